@@ -11,7 +11,7 @@ from onebitrec.errors import InputError
 from onebitrec.feedback.encoding import thumb_rows
 from onebitrec.feedback.levels import like_level
 from onebitrec.feedback.tables import ratings_table, read_as
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
 
 __all__ = ["binarize"]
 
@@ -75,7 +75,7 @@ def binarize(
     random = np.random.default_rng(None if seed is None else [seed, _STREAM])
     if isinstance(dither, Pairwise) and dither.order_only:
         rows = dither._compare(table, 0.0, sequences, random)
-        return Comparisons(rows, table.users, table.items, Reading(), None)
+        return Comparisons(rows, table.users, table.items, RatingSchema(), None)
     level = like_level(table.reading.scale, like_at)
     rows = dither._compare(table, level, sequences, random)
     return Comparisons(rows, table.users, table.items, table.reading, level)

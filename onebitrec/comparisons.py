@@ -17,7 +17,7 @@ from onebitrec.feedback.merging import merge
 from onebitrec.feedback.rows import NONE, Rows
 from onebitrec.feedback.tables import is_ranking, ratings_table
 from onebitrec.io import clean_pairs, comparison_file, pairs_from_rankings
-from onebitrec.io.reading import Reading, Scale
+from onebitrec.io.schema import RatingSchema, Scale
 
 __all__ = ["Comparisons", "read_comparisons"]
 
@@ -38,7 +38,7 @@ class Comparisons:
     _rows: Rows
     _users: Ids
     _items: Ids
-    _reading: Reading
+    _reading: RatingSchema
     like_level: float | None
     """The threshold that a thumbs up clears. Pairs alone have none."""
     _whole_cells: bool = True
@@ -99,9 +99,9 @@ class Comparisons:
         _check_frame("from_frame", frame)
         check_number("like_level", like_level, optional=True)
         kept, frame = frame.attrs.get("comparisons", {}), encoding.with_usual_names(frame)
-        reading = Reading.from_dict(kept["reading"]) if kept else Reading()
+        reading = RatingSchema.from_dict(kept["reading"]) if kept else RatingSchema()
         if scale is not None:
-            reading = Reading(scale=checked_scale(scale))
+            reading = RatingSchema(scale=checked_scale(scale))
         level = kept.get("like_level") if like_level is None else float(like_level)
         if level is None and "threshold" not in frame:
             level = _implied_level(np.zeros(0), reading.scale)

@@ -16,7 +16,7 @@ from onebitrec.feedback import centres, references
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import Rows
 from onebitrec.feedback.tables import RatingsTable
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import Scale
 
 __all__ = ["Discrete", "Fixed", "Gaussian", "Pairwise", "Uniform", "by_name"]
 

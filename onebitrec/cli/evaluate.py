@@ -78,7 +78,7 @@ def evaluate(
 def _read(
     path: str, test: str | None, reading: dict[str, Any]
 ) -> "tuple[pd.DataFrame, pd.DataFrame | None]":
-    from onebitrec.io import Reading, read_pairs, read_ratings, table_kind
+    from onebitrec.io import RatingSchema, read_pairs, read_ratings, table_kind
 
     def only(*names: str) -> dict[str, Any]:
         return {name: reading[name] for name in names if name in reading}
@@ -98,7 +98,9 @@ def _read(
     if not test:
         return table, None
     layout = only("columns", "separator", "encoding", "day_first", "repeats", "wide")
-    return table, read_ratings(test, reading=Reading.from_dict(table.attrs["reading"]), **layout)
+    return table, read_ratings(
+        test, reading=RatingSchema.from_dict(table.attrs["reading"]), **layout
+    )
 
 
 def _for_terminal(results: "Results") -> str:

@@ -12,10 +12,10 @@ from onebitrec.comparisons import like_level
 from onebitrec.errors import InputError
 from onebitrec.evaluation.splits import HeldOutItems, Split, as_split
 from onebitrec.io import clean_pairs, clean_ratings
-from onebitrec.io.reading import Reading, Scale
 from onebitrec.io.scales import found_scale
+from onebitrec.io.schema import RatingSchema, Scale
 
-_THUMBS = Reading(thumbs={"-1": -1, "1": 1})
+_THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ def is_pairs(table: pd.DataFrame) -> bool:
     return "winner" in table and "loser" in table
 
 
-def opinions(ratings: pd.DataFrame, reading: Reading | None = None) -> tuple[pd.DataFrame, Reading]:
+def opinions(
+    ratings: pd.DataFrame, reading: RatingSchema | None = None
+) -> tuple[pd.DataFrame, RatingSchema]:
     """Clean ratings with one row a cell, so that no cell can be on both sides, and no passes."""
     table, reading = clean_ratings(ratings, reading=reading)
     if reading.scale is None:
@@ -96,7 +98,7 @@ def make_folds(
         splitter, HeldOutItems
     ):
         raise InputError("The split 'items' is for pairs, and pairs take no other built-in split.")
-    table, reading = (clean_pairs(data), Reading()) if pairs else opinions(data)
+    table, reading = (clean_pairs(data), RatingSchema()) if pairs else opinions(data)
 
     if test is None:
         parts = [_cut(table, rows) for rows in splitter.test_rows(table, seed=seed)]
@@ -130,7 +132,7 @@ def make_folds(
 
 
 def new_fold(
-    train: pd.DataFrame, test: pd.DataFrame, reading: Reading, like_at: float | None
+    train: pd.DataFrame, test: pd.DataFrame, reading: RatingSchema, like_at: float | None
 ) -> Fold:
     """A fold whose scale, unless the user stated one, comes from the training rows alone."""
     if reading.scale is not None:

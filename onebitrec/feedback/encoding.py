@@ -12,7 +12,7 @@ from onebitrec.feedback.rows import NONE, Rows
 from onebitrec.io.cleaning import read_times
 from onebitrec.io.columns import named_for, plain_name
 from onebitrec.io.origin import Origin
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import Scale
 from onebitrec.io.table import Table
 
 _OWN_NAMES = ("sign", "threshold", "versus", "sequence", "time")

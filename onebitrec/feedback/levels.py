@@ -9,7 +9,7 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_number
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import Scale
 
 
 def between_steps(scale: Scale, at_least: Any) -> Array:

@@ -16,7 +16,7 @@ from onebitrec.feedback.encoding import times_of
 from onebitrec.feedback.ids import Ids
 from onebitrec.io import clean_ratings
 from onebitrec.io.columns import named_for
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
 
 _VALUE_OPTIONS = ("columns", "thumbs", "unrated", "repeats", "scale", "day_first")
 
@@ -31,10 +31,10 @@ class RatingsTable:
     time: Array | None
     users: Ids
     items: Ids
-    reading: Reading
+    reading: RatingSchema
 
 
-def ratings_table(ratings: Any, reading: Reading | None = None) -> RatingsTable:
+def ratings_table(ratings: Any, reading: RatingSchema | None = None) -> RatingsTable:
     """Index `ratings`. With `reading`, their values are read that way and nothing is guessed."""
     is_frame = isinstance(ratings, pd.DataFrame)
     frame, reading = clean_ratings(ratings if is_frame else _cells_of(ratings), reading=reading)

@@ -9,11 +9,14 @@ from onebitrec.io.pairs import clean_pairs as clean_pairs
 from onebitrec.io.pairs import pairs_from_rankings as pairs_from_rankings
 from onebitrec.io.pairs import read_pairs
 from onebitrec.io.ratings import read_ratings
-from onebitrec.io.reading import Reading as Reading
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import RatingSchema as RatingSchema
+from onebitrec.io.schema import Scale
 from onebitrec.io.titles import read_titles
 from onebitrec.io.writing import spreadsheet_safe as spreadsheet_safe
 from onebitrec.io.writing import terminal_safe as terminal_safe
 from onebitrec.io.writing import write_table as write_table
 
 __all__ = ["Scale", "fetch_movielens", "read_pairs", "read_ratings", "read_titles"]
+
+Reading = RatingSchema
+"""The name under which programs build the `reading=` of `read_ratings`."""

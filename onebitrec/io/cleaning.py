@@ -11,7 +11,7 @@ from onebitrec._support.notices import notice
 from onebitrec.io.columns import Columns, has_no_header, is_known_name, match_columns, plain_name
 from onebitrec.io.ids import cell_keys, has_repeats
 from onebitrec.io.origin import Origin, counted, shown
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
 from onebitrec.io.table import Table
 from onebitrec.io.times import from_day_numbers, to_seconds, with_clock
 from onebitrec.io.values import read_values
@@ -25,14 +25,14 @@ REPEATS = ("latest", "first", "error")
 def clean_ratings(
     frame: pd.DataFrame,
     *,
-    reading: Reading | None = None,
+    reading: RatingSchema | None = None,
     columns: Columns | None = None,
     thumbs: Any = None,
     unrated: float | str | None = "auto",
     repeats: str = "latest",
     scale: Any = None,
     day_first: bool | None = None,
-) -> tuple[pd.DataFrame, Reading]:
+) -> tuple[pd.DataFrame, RatingSchema]:
     """Match and check a DataFrame as `read_ratings` does a file. Ids keep their type.
 
     With `reading`, nothing is guessed: the values are read as that reading says.
@@ -75,7 +75,7 @@ def clean_ratings(
 
 def clean_table(
     table: Table, found: dict[str, Any], *, repeats: str, day_first: bool | None, **options: Any
-) -> tuple[pd.DataFrame, Reading]:
+) -> tuple[pd.DataFrame, RatingSchema]:
     """Clean the columns `found` for each role. The `options` are those of `read_values`."""
     check_choice("repeats (--repeats)", repeats, REPEATS)
     if day_first is not None:
@@ -128,9 +128,9 @@ def read_times(table: Table, name: Any, day_first: bool | None) -> np.ndarray:
     return to_seconds(column, table.origin, day_first=day_first)
 
 
-def _attached_reading(frame: pd.DataFrame) -> Reading | None:
+def _attached_reading(frame: pd.DataFrame) -> RatingSchema | None:
     try:
-        return Reading.from_dict(frame.attrs["reading"])
+        return RatingSchema.from_dict(frame.attrs["reading"])
     except (KeyError, TypeError):
         return None
 
@@ -162,7 +162,7 @@ def _summary(
     table: Table,
     found: dict[str, Any],
     ratings: pd.DataFrame,
-    reading: Reading,
+    reading: RatingSchema,
     dropped: dict[str, int],
 ) -> str:
     if reading.scale:

@@ -16,7 +16,7 @@ from onebitrec._support.atomic import atomic_path
 from onebitrec._support.extras import require
 from onebitrec.errors import InputError
 from onebitrec.io import read_table
-from onebitrec.io.reading import Reading, Scale
+from onebitrec.io.schema import RatingSchema, Scale
 
 FORMAT_VERSION = 1
 _FIRST_LINE = "# onebitrec comparisons"
@@ -85,7 +85,7 @@ def _attrs_from(header: dict[str, Any]) -> dict[str, Any]:
     if level is not None and not math.isfinite(level):
         raise ValueError("its like level is not a finite number")
     return {
-        "reading": Reading(scale=scale, thumbs=dict(header.get("thumbs", {}))).to_dict(),
+        "reading": RatingSchema(scale=scale, thumbs=dict(header.get("thumbs", {}))).to_dict(),
         "like_level": None if level is None else float(level),
         "whole_cells": header.get("whole_cells"),
     }

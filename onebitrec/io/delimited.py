@@ -13,7 +13,7 @@ import pandas as pd
 from onebitrec.errors import InputError
 from onebitrec.io.columns import named_for
 from onebitrec.io.decoding import line_at
-from onebitrec.io.fast_parser import Parsed, Rows
+from onebitrec.io.fast_parser import Parsed, TextRows
 from onebitrec.io.ids import CANONICAL_INTEGER
 from onebitrec.io.layout import Layout, Record, find_layout, records
 from onebitrec.io.origin import Origin, counted
@@ -92,7 +92,9 @@ class _Text:
             elif any(len(cell) > 12 or "e" in cell for cell in others):
                 has_long_decimals = True
         has_quotes = len(layout.separator.encode()) == 1 and source.data.find(b'"', start) >= 0
-        self.rows = Rows(source.data, start, layout.separator, width, has_quotes, has_long_decimals)
+        self.rows = TextRows(
+            source.data, start, layout.separator, width, has_quotes, has_long_decimals
+        )
 
     def parse(self, max_rows: int | None) -> Parsed:
         width = self.rows.width

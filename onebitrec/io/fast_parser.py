@@ -23,7 +23,7 @@ _ODD_START = re.compile(rb"0[0-9]|\+|-0")
 
 
 @dataclass(frozen=True)
-class Rows:
+class TextRows:
     """The rows of a UTF-8 table: `data` from the offset `start`, with `width` cells each."""
 
     data: bytes

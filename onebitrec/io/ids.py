@@ -16,7 +16,7 @@ _ROUNDED_INTEGER = re.compile(r"[1-9][.,][0-9]+[Ee]\+[12][0-9]")
 
 
 @dataclass(frozen=True)
-class Ids:
+class IdColumn:
     """A column of ids, with a code below `span` for each that is equal where the ids are."""
 
     values: Any
@@ -24,13 +24,15 @@ class Ids:
     span: int
 
 
-def checked_ids(column: pd.Series, role: str, origin: Origin, *, from_text: bool = False) -> Ids:
+def checked_ids(
+    column: pd.Series, role: str, origin: Origin, *, from_text: bool = False
+) -> IdColumn:
     """Refuse missing ids. Ids `from_text` are trimmed, and become integers if all are plain."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i" and len(column):
         values = column.to_numpy()
         low, high = int(values.min()), int(values.max())
         if low >= 0 and high < 2**31:
-            return Ids(values, values, high + 1)
+            return IdColumn(values, values, high + 1)
     try:
         codes, distinct = pd.factorize(column)
     except TypeError:
@@ -44,7 +46,7 @@ def checked_ids(column: pd.Series, role: str, origin: Origin, *, from_text: bool
     if missing.any():
         raise origin.error_at(missing, f"the {role} id is missing.")
     if not from_text or distinct.dtype.kind == "i":
-        return Ids(column.array, codes, len(distinct))
+        return IdColumn(column.array, codes, len(distinct))
     trimmed = [label.strip() for label in labels]
     merged, typed = pd.factorize(ids_from_text(trimmed))
     if typed.dtype.kind != "i" and all(map(_GROUPED_INTEGER.fullmatch, trimmed)):
@@ -59,10 +61,10 @@ def checked_ids(column: pd.Series, role: str, origin: Origin, *, from_text: bool
             f"which makes different {role}s one. If so, export them again as text."
         )
     if trimmed == labels and typed.dtype == column.dtype:
-        return Ids(column.array, codes, len(distinct))
+        return IdColumn(column.array, codes, len(distinct))
     if len(typed) < len(distinct):
         codes = merged[codes]
-    return Ids(typed.array.take(codes), codes, len(typed))
+    return IdColumn(typed.array.take(codes), codes, len(typed))
 
 
 def ids_from_text(labels: list[str]) -> pd.Index:
@@ -77,14 +79,14 @@ def ids_from_text(labels: list[str]) -> pd.Index:
     return pd.Index(labels)
 
 
-def cell_keys(users: Ids, items: Ids, rows: Any = slice(None)) -> np.ndarray:
+def cell_keys(users: IdColumn, items: IdColumn, rows: Any = slice(None)) -> np.ndarray:
     """One number for each (user, item), in the narrowest type, because that sorts fastest."""
     keys = users.codes[rows].astype(np.uint32 if users.span * items.span < 2**32 else np.int64)
     keys *= items.span
     return np.add(keys, items.codes[rows], out=keys, casting="unsafe")
 
 
-def has_repeats(users: Ids, items: Ids, rows: Any = slice(None)) -> bool:
+def has_repeats(users: IdColumn, items: IdColumn, rows: Any = slice(None)) -> bool:
     keys = cell_keys(users, items, rows)
     if (keys[1:] > keys[:-1]).all():
         return False

@@ -10,7 +10,7 @@ from onebitrec._support.checks import check_switch
 from onebitrec.io.cleaning import NEEDED, OPTIONAL, clean_table
 from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for
 from onebitrec.io.loading import kind_of, load_table
-from onebitrec.io.reading import Reading, Scale
+from onebitrec.io.schema import RatingSchema, Scale
 from onebitrec.io.sources import RATINGS_FILES, FilePath
 from onebitrec.io.spellings import parse_number
 from onebitrec.io.table import Table
@@ -31,7 +31,7 @@ def read_ratings(
     scale: Scale | Sequence[float] | None = None,
     day_first: bool | None = None,
     wide: bool = False,
-    reading: Reading | None = None,
+    reading: RatingSchema | None = None,
 ) -> pd.DataFrame:
     """Read stars or thumbs from a file, and say in a notice what was understood.
 
@@ -113,7 +113,7 @@ def _counts_rows(column: pd.Series) -> bool:
     return is_long and np.array_equal(column, np.arange(len(column)))
 
 
-def _rating_columns(table: Table, columns: Columns | None, reading: Reading | None) -> dict:
+def _rating_columns(table: Table, columns: Columns | None, reading: RatingSchema | None) -> dict:
     frame, origin = table.frame, table.origin
     names = list(frame.columns)
     is_positional = columns is None and has_no_header(names)

@@ -8,7 +8,7 @@ import numpy as np
 from onebitrec._support.checks import check_number
 from onebitrec.errors import InputError
 from onebitrec.io.origin import shown
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import Scale
 
 _STEPS = (1.0, 0.5, 0.25, 0.2, 0.1)
 _MOST_STEPS = 100

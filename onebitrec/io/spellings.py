@@ -35,7 +35,7 @@ def parse_number(text: str) -> float | None:
 
 
 def thumb_key(value: Any) -> str:
-    """A value as `Reading.thumbs` spells it, so that 1, 1.0 and "+1" are one key."""
+    """A value as `RatingSchema.thumbs` spells it, so that 1, 1.0 and "+1" are one key."""
     text = _EMOJI_MODIFIERS.sub("", str(value)).strip().lower().translate(_DASHES)
     number = parse_number(text)
     if number is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from onebitrec.io.ids import Ids, checked_ids
+from onebitrec.io.ids import IdColumn, checked_ids
 from onebitrec.io.origin import Origin
 
 
@@ -22,7 +22,7 @@ class Table:
     """What was assumed on the way, as sentences for the notice."""
     is_comparisons: bool = False
 
-    def ids(self, name: Any, role: str) -> Ids:
+    def ids(self, name: Any, role: str) -> IdColumn:
         if self.as_written is None:
             return checked_ids(self.frame[name], role, self.origin)
         return checked_ids(self.as_written(name), role, self.origin, from_text=True)

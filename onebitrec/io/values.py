@@ -12,8 +12,8 @@ from onebitrec._support.checks import check_number
 from onebitrec._support.threads import in_parallel
 from onebitrec.errors import InputError
 from onebitrec.io.origin import Origin, listed, shown
-from onebitrec.io.reading import Reading
 from onebitrec.io.scales import found_scale, likely_marker, off_scale, stated_scale, strays
+from onebitrec.io.schema import RatingSchema
 from onebitrec.io.spellings import (
     EMPTY_WORDS,
     SIGNS,
@@ -30,7 +30,7 @@ class Values:
     """Each row's rating, NaN where the row is dropped, and how it was understood."""
 
     ratings: np.ndarray
-    reading: Reading
+    reading: RatingSchema
     dropped: dict[str, int] = field(default_factory=dict)
     guessed: bool = False
 
@@ -39,8 +39,8 @@ def read_values(
     column: pd.Series,
     origin: Origin,
     *,
-    reading: Reading | None = None,
-    attached: Reading | None = None,
+    reading: RatingSchema | None = None,
+    attached: RatingSchema | None = None,
     thumbs: Any = None,
     unrated: Any = "auto",
     scale: Any = None,
@@ -57,7 +57,7 @@ def read_values(
     check_number("unrated (--unrated)", marker, optional=True)
     own_words = stated_thumbs(thumbs) if thumbs is not None else reading.thumbs if reading else {}
 
-    cells = _Cells(column, origin, own_words)
+    cells = _RatingColumn(column, origin, own_words)
     if attached and (thumbs is not None or not _still_fits(attached, cells, column, reading)):
         attached = None
     if attached and ask:
@@ -71,10 +71,10 @@ def read_values(
 
     guessed = False
     if thumbs is not None:
-        found = Reading(thumbs=own_words)
+        found = RatingSchema(thumbs=own_words)
         ratings = cells.signs(own_words)
     elif scale is not None:
-        found = Reading(scale=stated_scale(scale, cells.levels))
+        found = RatingSchema(scale=stated_scale(scale, cells.levels))
         ratings = cells.stars(found)
     elif attached and attached.scale is None:
         found = reading if reading and reading.scale is None else attached
@@ -91,7 +91,7 @@ def read_values(
     return Values(ratings, found, {why: n for why, n in dropped.items() if n}, guessed)
 
 
-class _Cells:
+class _RatingColumn:
     """A rating column split into `numbers`, with their distinct `levels`, and `words`."""
 
     def __init__(self, column: pd.Series, origin: Origin, own_words: Mapping[str, int]) -> None:
@@ -161,7 +161,7 @@ class _Cells:
             ratings[np.isin(self.codes, codes)] = thumbs[word]
         return ratings
 
-    def stars(self, reading: Reading) -> np.ndarray:
+    def stars(self, reading: RatingSchema) -> np.ndarray:
         assert reading.scale is not None
         self.refuse_words(list(self.words), "is a word among numbers.")
         if off_scale(self.levels, reading.scale).any():
@@ -184,7 +184,7 @@ def _distinct(numbers: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate(in_parallel(np.unique, blocks)))
 
 
-def _guess(cells: _Cells, *, ask: bool) -> Reading:
+def _guess(cells: _RatingColumn, *, ask: bool) -> RatingSchema:
     levels = cells.levels
     if cells.words:
         unknown = [word for word in cells.words if word not in THUMB_WORDS]
@@ -195,10 +195,10 @@ def _guess(cells: _Cells, *, ask: bool) -> Reading:
             unknown, f"is neither a number nor a known thumb. Name thumbs with {THUMBS_OPTION}."
         )
         thumbs = {word: THUMB_WORDS[word] for word in sorted(cells.words)}
-        return Reading(thumbs=thumbs | {thumb_key(x): int(x) for x in levels if abs(x) == 1})
+        return RatingSchema(thumbs=thumbs | {thumb_key(x): int(x) for x in levels if abs(x) == 1})
     if len(levels) <= 3 and set(levels) <= {-1, 0, 1}:
         zero = 0 if levels[0] == -1 else -1
-        return Reading(thumbs={thumb_key(level): int(level) or zero for level in levels})
+        return RatingSchema(thumbs={thumb_key(level): int(level) or zero for level in levels})
     if len(levels) == 2:
         low, high = map(thumb_key, levels)
         raise cells.origin.error(
@@ -222,10 +222,10 @@ def _guess(cells: _Cells, *, ask: bool) -> Reading:
             f"{usual[-1]:g}. Correct it, or pass it as unrated= (--unrated) if it is a marker, "
             "or give the scale= (--scale) that holds it.",
         )
-    return Reading(scale=found_scale(levels))
+    return RatingSchema(scale=found_scale(levels))
 
 
-def _known_signs(reading: Reading, cells: _Cells) -> dict[str, int]:
+def _known_signs(reading: RatingSchema, cells: _RatingColumn) -> dict[str, int]:
     """A thumbs reading's own values, with ±1 and the thumb words beside them."""
     present = {thumb_key(level) for level in cells.levels[:3]}
     known = THUMB_WORDS | reading.thumbs
@@ -238,7 +238,7 @@ def _known_signs(reading: Reading, cells: _Cells) -> dict[str, int]:
 
 
 def _still_fits(
-    attached: Reading, cells: _Cells, column: pd.Series, binding: Reading | None
+    attached: RatingSchema, cells: _RatingColumn, column: pd.Series, binding: RatingSchema | None
 ) -> bool:
     """Whether the values are still those that `attached` came with, and not written over."""
     if cells.words:

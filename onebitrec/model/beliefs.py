@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
-from onebitrec.model.exposure import cell_weights
-from onebitrec.model.intervals import Intervals
 from onebitrec.model.normal import truncated_moments
 from onebitrec.model.state import Model
+from onebitrec.ranking.exposure import DISLIKE_WEIGHT
 
 _MOST_ROUNDS = 40
 # All answers are matched at once, which can overshoot; after the first round, go part of the way.
@@ -62,7 +62,7 @@ def infer(
 
 
 @dataclass(frozen=True, eq=False)
-class Portrait:
+class UserPosterior:
     """All that one user's feedback implies."""
 
     intervals: Intervals
@@ -72,7 +72,7 @@ class Portrait:
     exposure: Array
 
     @classmethod
-    def of(cls, model: Model, rows: Rows) -> "Portrait":
+    def of(cls, model: Model, rows: Rows) -> "UserPosterior":
         completion, prior = model.completion, model.completion.prior
         if model.n_items > model.n_fitted_items:
             rows = rows.take(np.maximum(rows.item, rows.full("versus")) < model.n_fitted_items)
@@ -88,12 +88,12 @@ class Portrait:
             prior.mean(len(items), prior.by_item[items].sum(axis=0)),
             prior.precision(len(items)),
         )
-        terms = model.exposure.terms(items, cell_weights(intervals, model.like_level))
+        terms = model.exposure.terms(items, intervals.weights(model.like_level, DISLIKE_WEIGHT))
         return cls(
             intervals, belief, terms, model.exposure.from_sums(terms.sum(axis=0), len(items))
         )
 
-    def doubt(self, moment: Array, noise: float) -> float:
+    def predictive_variance(self, moment: Array, noise: float) -> float:
         """The variance of this user's preference for a typical item; see `item_moment`."""
         return float(np.sum(moment * self.belief.covariance)) + _ITEM_DOUBT * noise**2
 

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array, row_dots
-from onebitrec.model.quirks import Quirks
-
-COUNT_DAMPING = 10
-"""Added to a count of ratings before scaling by it, so that rare users and items stay tame."""
+from onebitrec.linalg.scaling import COUNT_DAMPING
+from onebitrec.model.residuals import CellResiduals
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ class Completion:
     """Their product is the variance of a preference. The last entry is for an unknown one."""
     like_shift: float = 0.0
     """Added to the like level for the chance of a like, where steps are not used evenly."""
-    quirks: Quirks | None = None
+    residuals: CellResiduals | None = None
     record: dict[str, list[Any]] = field(default_factory=dict)
     """One column for each quantity that was tracked, one row an iteration."""
     settings: dict[str, Any] = field(default_factory=dict)
@@ -82,8 +80,8 @@ class Completion:
         user_offset = np.where(known_user, vectors[users, 0], self.unknown_offsets[0])
         item_offset = np.where(known_item, self.items[items, 0], self.unknown_offsets[1])
         taste = row_dots(vectors, users, self.items, items, first_column=1)
-        if self.quirks is not None:
-            taste = taste + self.quirks.at(users, items)
+        if self.residuals is not None:
+            taste = taste + self.residuals.at(users, items)
         return (
             self.mean + user_offset.astype(float) + item_offset + taste * (known_user & known_item)
         )

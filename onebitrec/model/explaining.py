@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
-from onebitrec.model.beliefs import Portrait, item_moment
-from onebitrec.model.exposure import FLOOR, cell_verdicts
+from onebitrec.model.beliefs import UserPosterior, item_moment
 from onebitrec.model.ranking import Ranker
 from onebitrec.model.state import Model
+from onebitrec.ranking.exposure import FLOOR
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
@@ -29,7 +29,7 @@ def effects_on(ranker: Ranker, user: int, item: int) -> Effects:
     """Take each judged item out of the user's belief and exposure."""
     model = ranker.model
     rows = model.history.of_user(user)
-    portrait = Portrait.of(model, rows)
+    portrait = UserPosterior.of(model, rows)
     judged, users, items = portrait.intervals.cells.item, np.array([user]), np.array([item])
     design = model.completion.item_design(items)[0]
     if model.like_level is None:
@@ -44,14 +44,16 @@ def effects_on(ranker: Ranker, user: int, item: int) -> Effects:
         # An item takes all its pairs with it, which is no longer a small change: work it out.
         for place in np.argsort(-np.abs(moves), kind="stable")[:_MOST_WORKED_OUT]:
             others = (rows.item != judged[place]) & (rows.full("versus") != judged[place])
-            without = Portrait.of(model, rows.take(others))
+            without = UserPosterior.of(model, rows.take(others))
             moves[place] = (portrait.belief.mean - without.belief.mean) @ design
             exposures[place] = without.exposure
-            variances[place] *= without.doubt(moment, noise) / portrait.doubt(moment, noise)
-    if (quirks := model.completion.quirks) is not None:
+            variances[place] *= without.predictive_variance(
+                moment, noise
+            ) / portrait.predictive_variance(moment, noise)
+    if (quirks := model.completion.residuals) is not None:
         moves += quirks.at(users, items) * (judged == item)
 
-    lead = model.lead(users, items)
+    lead = model.z_score(users, items)
     above = lead * model.completion.deviation(users, items)
     key_without = lead_without = (above - moves) / np.sqrt(noise**2 + variances)
     if ranker.by_exposure:
@@ -60,13 +62,13 @@ def effects_on(ranker: Ranker, user: int, item: int) -> Effects:
         key_without = exposed * ndtr(lead_without) ** ranker.caution
     return Effects(
         judged,
-        np.sign(cell_verdicts(portrait.intervals, model.like_level)).astype(np.int8),
+        np.sign(portrait.intervals.verdicts(model.like_level)).astype(np.int8),
         ranker.score(ranker.key(users, items)) - ranker.score(key_without),
         ndtr(lead) - ndtr(lead_without),
     )
 
 
-def _in_closed_form(model: Model, portrait: Portrait, design: Array) -> tuple[Array, Array]:
+def _in_closed_form(model: Model, portrait: UserPosterior, design: Array) -> tuple[Array, Array]:
     """For each judged item: what it adds to a preference, and the exposure vector without it."""
     intervals, belief, prior = portrait.intervals, portrait.belief, model.completion.prior
     judged = intervals.cells.item

@@ -8,9 +8,9 @@ from scipy.special import ndtr
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE
-from onebitrec.model.beliefs import Portrait, item_moment
-from onebitrec.model.exposure import FLOOR
+from onebitrec.model.beliefs import UserPosterior, item_moment
 from onebitrec.model.state import Model
+from onebitrec.ranking.exposure import FLOOR
 
 KINDS = ("thumb", "threshold", "pair")
 
@@ -61,7 +61,7 @@ def choose(model: Model, user: int, n: int, kind: str, allowed: Array | None) ->
     ahead = ahead - thresholds[:, None]
     noise = completion.noise**2 * (2 if kind == "pair" else 1)
 
-    covariance = Portrait.of(model, rows).belief.covariance
+    covariance = UserPosterior.of(model, rows).belief.covariance
     if allowed is None:
         moment, worth = item_moment(model), exposure[candidates, None].astype(float) ** _FAMILIARITY
     else:

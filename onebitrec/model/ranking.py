@@ -10,8 +10,8 @@ from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.threads import in_parallel, serial_blas
-from onebitrec.model.exposure import FLOOR
 from onebitrec.model.state import Model
+from onebitrec.ranking.exposure import FLOOR
 
 _CELLS_PER_BLOCK = 1 << 20
 # Fewer users than this and the matrix product would spend its time reading the items.
@@ -50,7 +50,7 @@ class Ranker:
     by_exposure: bool
 
     def key(self, users: Array, items: Array) -> Array:
-        lead = self.model.lead(users, items)
+        lead = self.model.z_score(users, items)
         if not self.by_exposure:
             return lead
         return self.model.exposed(users, items) * ndtr(lead) ** self.caution
@@ -60,7 +60,7 @@ class Ranker:
         return key if self.by_exposure or self.model.like_level is None else ndtr(key)
 
     def top(self, users: Array, n: int, filters: Filters) -> Lists:
-        search = _Search(self, filters, n)
+        search = _TopSearch(self, filters, n)
         size = max(_CELLS_PER_BLOCK // max(len(search.items), 1), _FEWEST_USERS_PER_BLOCK)
         starts = range(0, len(users) if len(search.items) else 0, size)
         with serial_blas():
@@ -72,7 +72,7 @@ class Ranker:
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _TopSearch:
     """A cheap ceiling on every key, from one matrix product, picks the few to compute exactly.
 
     Since p_like is at most 1, exposure is such a ceiling. The n-th best key among the highest
@@ -128,9 +128,9 @@ class _Search:
         vectors[:, 0] = 1
         lead = vectors @ self._item_side.T
         lead += own[:, None].astype(lead.dtype)
-        if completion.quirks is not None:
+        if completion.residuals is not None:
             # A ceiling is all that is needed, so each user's largest quirk will do.
-            places, _, values = completion.quirks.of_users(users)
+            places, _, values = completion.residuals.of_users(users)
             largest = np.zeros(len(users), dtype=lead.dtype)
             np.maximum.at(largest, places, values)
             lead += largest[:, None] * self.filters.include_seen

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array, row_dots
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import Scale
 from onebitrec.model.completion import Completion
-from onebitrec.model.exposure import FLOOR, Exposure
 from onebitrec.model.history import History
 from onebitrec.model.normal import clipped_mean
+from onebitrec.ranking.exposure import FLOOR, Exposure
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Model:
             return np.full(len(users), self.like_level + self.completion.like_shift)
         return self.completion.mean + self.completion.users[users, 0].astype(float)
 
-    def lead(self, users: Array, items: Array) -> Array:
+    def z_score(self, users: Array, items: Array) -> Array:
         """How far each preference is above `level_of`, in standard deviations."""
         above = self.completion.preference(users, items) - self.level_of(users)
         return above / self.completion.deviation(users, items)
@@ -51,7 +51,7 @@ class Model:
         """On the data's own scale."""
         scale = self.scale
         if scale is None and self.one_threshold:
-            return 2 * ndtr(self.lead(users, items)) - 1
+            return 2 * ndtr(self.z_score(users, items)) - 1
         preference = self.completion.preference(users, items)
         if scale is None:
             return preference

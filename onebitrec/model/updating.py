@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
-from onebitrec.model.beliefs import Portrait, infer, item_moment
-from onebitrec.model.completion import COUNT_DAMPING
+from onebitrec.linalg.scaling import COUNT_DAMPING
+from onebitrec.model.beliefs import UserPosterior, infer, item_moment
 from onebitrec.model.history import History
-from onebitrec.model.intervals import Intervals
 from onebitrec.model.state import Model
 
 
@@ -54,7 +54,7 @@ def visitor(model: Model, rows: Rows) -> Model:
         model.completion,
         users=model.completion.users[:0],
         user_variance=None if variance is None else variance[-1:],
-        quirks=None,
+        residuals=None,
     )
     exposure = replace(model.exposure, users=model.exposure.users[:0])
     nobody = replace(model, completion=completion, exposure=exposure, history=History.left_out(0))
@@ -63,10 +63,10 @@ def visitor(model: Model, rows: Rows) -> Model:
 
 def with_feedback(model: Model, changes: dict[int, Rows]) -> Model:
     """With each user's feedback replaced by their rows in `changes`."""
-    if (quirks := model.completion.quirks) is not None:
+    if (quirks := model.completion.residuals) is not None:
         still_judged = Rows.concat(list(changes.values())).opinions().mentions()
         quirks = quirks.restricted(np.array(list(changes)), *still_judged)
-        model = replace(model, completion=replace(model.completion, quirks=quirks))
+        model = replace(model, completion=replace(model.completion, residuals=quirks))
     touched = [*changes.values(), *map(model.history.of_user, changes)]
     return _with_refitted_items(_with_moved_users(model, changes), touched)
 
@@ -77,7 +77,7 @@ def without_user(model: Model, user: int) -> Model:
         completion,
         users=np.delete(completion.users, user, axis=0),
         user_variance=None if variance is None else np.delete(variance, user),
-        quirks=completion.quirks and completion.quirks.without_user(user),
+        residuals=completion.residuals and completion.residuals.without_user(user),
     )
     exposure = replace(model.exposure, users=np.delete(model.exposure.users, user, axis=0))
     history = model.history.without_user(user)
@@ -95,18 +95,20 @@ def _with_moved_users(model: Model, changes: dict[int, Rows]) -> Model:
     vectors, exposures = completion.users.copy(), model.exposure.users.copy()
     variances = None if completion.user_variance is None else completion.user_variance.copy()
     moment = None if variances is None else item_moment(model)
-    blank = Portrait.of(model, Rows.empty())
+    blank = UserPosterior.of(model, Rows.empty())
     for user, rows in changes.items():
         earlier = model.history.of_user(user)
-        before = Portrait.of(model, earlier) if len(earlier) else blank
-        after = Portrait.of(model, rows)
+        before = UserPosterior.of(model, earlier) if len(earlier) else blank
+        after = UserPosterior.of(model, rows)
         afresh = not len(before.intervals) or not len(after.intervals)
         if afresh:
             before, vectors[user], exposures[user] = blank, blank.belief.mean, blank.exposure
         vectors[user] += after.belief.mean - before.belief.mean
         exposures[user] += after.exposure - before.exposure
         if variances is not None and moment is not None:
-            change = after.doubt(moment, completion.noise) / before.doubt(moment, completion.noise)
+            change = after.predictive_variance(
+                moment, completion.noise
+            ) / before.predictive_variance(moment, completion.noise)
             variances[user] = variances[-1 if afresh else user] * change
     return replace(
         model,

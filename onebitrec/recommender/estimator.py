@@ -11,16 +11,16 @@ from scipy.special import ndtr
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
+from onebitrec.distributed.fitting import fit_on_cluster
+from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import InputError, NotFittedError
 from onebitrec.feedback.ids import UNKNOWN
 from onebitrec.feedback.tables import read_as
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import Scale
 from onebitrec.model import updating
 from onebitrec.model.ranking import Ranker
 from onebitrec.model.state import Model
-from onebitrec.partitioned.sources import is_spread
 from onebitrec.recommender import changes, fitting, lists, parameters, storage
-from onebitrec.recommender.cluster import fit_on_cluster
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.settings import Settings
 from onebitrec.recommender.titles import titles_in
@@ -99,7 +99,7 @@ class Recommender(Settings):
                 'This model has no like level: pairs alone do not say where "like" begins. '
                 "Use predict_pair, or fit it with some thumbs too."
             )
-        return ndtr(fitted.model.lead(*fitted.cells(users, items)))
+        return ndtr(fitted.model.z_score(*fitted.cells(users, items)))
 
     def predict_pair(self, users: Any, items: Any, versus: Any) -> Array:
         """The chance that each user prefers `items` to `versus`."""

@@ -14,7 +14,7 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
 from onebitrec.model.state import Model
 
 
@@ -23,7 +23,7 @@ class Fitted:
     model: Model
     users: Ids
     items: Ids
-    reading: Reading
+    reading: RatingSchema
     titles: Array | None = None
     """One string for each item, empty where it has none."""
 

@@ -18,18 +18,18 @@ from onebitrec.feedback.levels import like_level
 from onebitrec.feedback.rows import Rows
 from onebitrec.feedback.tables import kind_of
 from onebitrec.io import clean_ratings
+from onebitrec.linalg.problem import Problem
 from onebitrec.model.history import History
 from onebitrec.model.state import Model
+from onebitrec.ranking.exposure import fit_exposure
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.titles import lined_up
 from onebitrec.solvers.adjustments import adjusted
 from onebitrec.solvers.base import Solver, Tick
-from onebitrec.solvers.exposure import fit_exposure
-from onebitrec.solvers.problem import Problem
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FitConfig:
     """A Recommender's settings for a fit, checked."""
 
     solver: Solver
@@ -40,7 +40,7 @@ class Recipe:
     progress: bool
 
 
-def fit(recipe: Recipe, data: Any, titles: pd.Series | None) -> Fitted:
+def fit(recipe: FitConfig, data: Any, titles: pd.Series | None) -> Fitted:
     comparisons = as_comparisons(recipe, data)
     check_informative(comparisons._rows)
     if _is_one_rating(comparisons._rows):
@@ -57,7 +57,7 @@ def fit(recipe: Recipe, data: Any, titles: pd.Series | None) -> Fitted:
     return Fitted(solve(recipe, problem, history), users, items, reading, lined)
 
 
-def solve(recipe: Recipe, problem: Problem, history: History) -> Model:
+def solve(recipe: FitConfig, problem: Problem, history: History) -> Model:
     for_solver, for_exposure = np.random.default_rng(recipe.seed).spawn(2)
     with serial_blas(), _progress_bar(recipe.progress) as tick:
         try:
@@ -83,7 +83,7 @@ def solve(recipe: Recipe, problem: Problem, history: History) -> Model:
     )
 
 
-def as_comparisons(recipe: Recipe, data: Any) -> Comparisons:
+def as_comparisons(recipe: FitConfig, data: Any) -> Comparisons:
     if isinstance(data, list | tuple) and data and isinstance(data[0], Comparisons | pd.DataFrame):
         return _mixed(recipe, data)
     kind = "comparisons" if isinstance(data, Comparisons) else kind_of(data)
@@ -103,7 +103,7 @@ def as_comparisons(recipe: Recipe, data: Any) -> Comparisons:
     return data
 
 
-def _mixed(recipe: Recipe, data: Sequence[Any]) -> Comparisons:
+def _mixed(recipe: FitConfig, data: Sequence[Any]) -> Comparisons:
     """The dither goes to the parts that hold star ratings, and like_at to those with a scale."""
     parts, scaled, starred, only_ones = [], [], [], False
     for part in data:

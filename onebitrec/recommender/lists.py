@@ -76,7 +76,7 @@ def recommendations(
         model = updating.with_new_users(model, 1)
         ranker = replace(ranker, model=model)
     place, item, key = ranker.top(users, n or model.n_items, filters)
-    p_like = np.nan if model.like_level is None else ndtr(model.lead(users[place], item))
+    p_like = np.nan if model.like_level is None else ndtr(model.z_score(users[place], item))
     return fitted.table(
         {
             "user": labels.take(place),

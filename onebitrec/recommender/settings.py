@@ -8,7 +8,7 @@ from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec.binarizing import as_dither
 from onebitrec.dithers import Dither
 from onebitrec.errors import InputError
-from onebitrec.recommender.fitting import Recipe
+from onebitrec.recommender.fitting import FitConfig
 from onebitrec.solvers import as_solver
 from onebitrec.solvers.base import Solver
 
@@ -75,7 +75,7 @@ class Settings:
         vars(self).update(vars(Settings(**merged)))
         return self
 
-    def _recipe(self) -> Recipe:
+    def _recipe(self) -> FitConfig:
         check_count("sequences", self.sequences)
         check_count("seed", self.seed, at_least=0, optional=True)
         check_number("like_at", self.like_at, optional=True)
@@ -88,7 +88,7 @@ class Settings:
             )
         dither = None if self.dither is None else as_dither(self.dither)
         solver = as_solver(self.solver)
-        return Recipe(solver, dither, self.sequences, self.like_at, self.seed, self.progress)
+        return FitConfig(solver, dither, self.sequences, self.like_at, self.seed, self.progress)
 
 
 _DEFAULTS = {name: given.default for name, given in inspect.signature(Settings).parameters.items()}

@@ -15,12 +15,12 @@ from onebitrec._support.atomic import atomic_path
 from onebitrec.errors import InputError
 from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.rows import NONE, Rows
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
 from onebitrec.model.completion import Completion, UserPrior
-from onebitrec.model.exposure import Exposure
 from onebitrec.model.history import History
-from onebitrec.model.quirks import Quirks
+from onebitrec.model.residuals import CellResiduals
 from onebitrec.model.state import Model
+from onebitrec.ranking.exposure import Exposure
 from onebitrec.recommender.fitted import Fitted
 
 FORMAT_VERSION = 1
@@ -76,9 +76,9 @@ def write(
         "history": (history.all_rows(), _ROWS),
         "users": (history, ("missing",)),
     }
-    # Quirks show who compared what, so they go where the feedback goes.
-    if with_history and completion.quirks is not None:
-        groups["quirks"] = completion.quirks, _QUIRKS
+    # CellResiduals show who compared what, so they go where the feedback goes.
+    if with_history and completion.residuals is not None:
+        groups["quirks"] = completion.residuals, _QUIRKS
     arrays = {
         f"{group}/{name}.npy": array
         for group, (source, names) in groups.items()
@@ -130,12 +130,12 @@ def _assemble(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
         noise=float(document["noise"]),
         like_shift=float(document["like_shift"]),
         prior=UserPrior(**arrays("prior", _PRIOR)),
-        quirks=Quirks(**quirks) if quirks else None,
+        residuals=CellResiduals(**quirks) if quirks else None,
         record=document["record"],
         settings=document["settings"],
         **arrays("completion", _COMPLETION),
     )
-    reading = Reading.from_dict(document["reading"])
+    reading = RatingSchema.from_dict(document["reading"])
     model = Model(
         completion,
         Exposure(**arrays("exposure", _EXPOSURE)),
@@ -179,8 +179,8 @@ def _check(fitted: Fitted) -> None:
         (exposure.input_weights, (n_items,)),
         (model.history.missing, (n_users,)),
     ]
-    if completion.quirks is not None:
-        expected.append((completion.quirks.values, completion.quirks.keys.shape))
+    if completion.residuals is not None:
+        expected.append((completion.residuals.values, completion.residuals.keys.shape))
     for array, shape in expected:
         if array is not None and (array.shape != shape or not np.isfinite(array).all()):
             raise ValueError("its arrays do not fit together")

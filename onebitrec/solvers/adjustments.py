@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array, row_dots
+from onebitrec.feedback.intervals import Intervals
+from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.model.completion import Completion
-from onebitrec.model.intervals import Intervals
-from onebitrec.solvers.problem import HoldOut, Problem
 
 _MOST_CELLS = 50_000
 _FEWEST_CELLS = 100

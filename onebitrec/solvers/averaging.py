@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.solvers.sparse import LowRank
+from onebitrec.linalg.sparse import LowRank
 
 
 class RunningMean:

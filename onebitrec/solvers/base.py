@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from onebitrec._support.checks import check_number, check_switch
+from onebitrec.linalg.problem import NOTHING_HELD, HoldOut, Problem
+from onebitrec.linalg.scaling import Scaling
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.calibration import Calibration, Validator
 from onebitrec.solvers.features import Features
 from onebitrec.solvers.finishing import finish
 from onebitrec.solvers.offsets import Baseline, fit_offsets
-from onebitrec.solvers.problem import NOTHING_HELD, HoldOut, Problem
-from onebitrec.solvers.scaling import Scaling
-from onebitrec.solvers.sparse import LowRank
 
 Tick = Callable[[str], None]
 """Called after each iteration with the name of the stage, for a progress bar."""

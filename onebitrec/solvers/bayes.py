@@ -7,9 +7,11 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count, check_switch
+from onebitrec.linalg import kernels
+from onebitrec.linalg.problem import Problem, Summary
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion
-from onebitrec.model.quirks import Quirks
-from onebitrec.solvers import kernels
+from onebitrec.model.residuals import CellResiduals
 from onebitrec.solvers.averaging import RunningMean
 from onebitrec.solvers.base import Solver, Tick
 from onebitrec.solvers.calibration import Calibration
@@ -17,9 +19,7 @@ from onebitrec.solvers.features import Features
 from onebitrec.solvers.finishing import finish
 from onebitrec.solvers.obsvt import OBSVT2
 from onebitrec.solvers.offsets import Baseline
-from onebitrec.solvers.problem import Problem, Summary
 from onebitrec.solvers.sampler import ITEM_ONE, USER_ONE, Chain
-from onebitrec.solvers.sparse import LowRank
 
 # Factors drift so little in this many sweeps that they can be averaged before they are multiplied.
 _WINDOW = 10
@@ -77,7 +77,7 @@ class Bayes(Solver):
             completion,
             user_variance=_with_unknown(users * unit**2, summary.user_counts),
             item_variance=_with_unknown(items, summary.item_counts),
-            quirks=_quirks(problem, chain, unit),
+            residuals=_quirks(problem, chain, unit),
             record=record | {"noise": [value * unit for value in record["noise"]]},
             settings={"rank": width - 2, "draws": draws},
         )
@@ -129,12 +129,12 @@ def _sample(
     return average, float(np.mean(noises[-draws:])), record
 
 
-def _quirks(problem: Problem, chain: Chain, unit: float) -> Quirks | None:
+def _quirks(problem: Problem, chain: Chain, unit: float) -> CellResiduals | None:
     if chain.links is None or problem.intervals.versus is None:
         return None
     cells, linked = problem.intervals.cells, chain.links.is_linked
-    return Quirks.in_cells(
-        cells.user[linked], cells.item[linked], chain.links.quirks[linked] * unit
+    return CellResiduals.in_cells(
+        cells.user[linked], cells.item[linked], chain.links.residuals[linked] * unit
     )
 
 

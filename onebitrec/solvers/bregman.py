@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.checks import check_choice, check_count, check_switch
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.base import Groundwork
 from onebitrec.solvers.constraints import Accumulated, Constraints, Projected
 from onebitrec.solvers.iteration import Iterate, Loop
 from onebitrec.solvers.obsvt import OBSVT, Plan
-from onebitrec.solvers.sparse import LowRank
 
 _INNER = {"obsvt1": Projected, "obsvt2": Accumulated}
 

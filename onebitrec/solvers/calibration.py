@@ -6,10 +6,10 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import over_rows
-from onebitrec.model.intervals import Intervals
-from onebitrec.solvers import kernels
+from onebitrec.feedback.intervals import Intervals
+from onebitrec.linalg import kernels
+from onebitrec.linalg.sparse import LowRank, Pattern
 from onebitrec.solvers.offsets import Baseline
-from onebitrec.solvers.sparse import LowRank, Pattern
 
 _MOST_NEWTON_STEPS = 30
 # On very sparse data X can be near zero in all held-out cells, which then set no limit on the gain.

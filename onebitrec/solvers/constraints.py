@@ -6,10 +6,10 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import over_rows
-from onebitrec.solvers import kernels
+from onebitrec.linalg import kernels
+from onebitrec.linalg.problem import HoldOut, Problem
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.offsets import offsets_at
-from onebitrec.solvers.problem import HoldOut, Problem
-from onebitrec.solvers.sparse import LowRank
 
 
 class Residual(NamedTuple):

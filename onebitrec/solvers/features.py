@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.solvers.problem import Problem
-from onebitrec.solvers.scaling import Scaling
-from onebitrec.solvers.subspace import Subspace
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.scaling import Scaling
+from onebitrec.linalg.subspace import Subspace
 
 _WIDTH = 32
 _SWEEPS = 3

@@ -4,12 +4,12 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec.errors import DivergenceError
+from onebitrec.linalg.problem import Summary
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion, UserPrior
 from onebitrec.solvers.calibration import Calibration
 from onebitrec.solvers.features import Features
 from onebitrec.solvers.offsets import Baseline
-from onebitrec.solvers.problem import Summary
-from onebitrec.solvers.sparse import LowRank
 
 # Fitted factors are shrunk, so real users differ more than they show.
 _UNSHRINK = 1.4

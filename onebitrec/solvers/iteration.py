@@ -9,9 +9,9 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec.errors import DivergenceError
+from onebitrec.linalg.sparse import LowRank
+from onebitrec.linalg.subspace import Singular, Subspace
 from onebitrec.solvers.constraints import Constraints
-from onebitrec.solvers.sparse import LowRank
-from onebitrec.solvers.subspace import Singular, Subspace
 
 _FIRST_SWEEPS = 3
 # Spare directions beyond the rank, without which the next singular value could not be seen.

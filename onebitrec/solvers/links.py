@@ -12,9 +12,9 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import in_parallel
-from onebitrec.solvers import kernels
-from onebitrec.solvers.problem import Problem
-from onebitrec.solvers.sparse import group_by
+from onebitrec.linalg import kernels
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.sparse import group_by
 
 _WORK_PER_PART = 100_000
 _WORK_PER_SMALL_PART = 5_000
@@ -66,7 +66,7 @@ class Links:
         self._own_links = np.append(np.arange(len(first)), ~np.flatnonzero(second >= 0))[order]
         self.is_linked = np.diff(self._starts) > 0
         self.hidden = np.clip(hidden, self.cell_lower, self.cell_upper)
-        self.quirks = np.zeros(n_cells)
+        self.residuals = np.zeros(n_cells)
         self._redraws = 0
         self.slip_noise, self.random = 1.0, random
         # Links never join two users, so parts made of whole users can be drawn at the same time.
@@ -88,6 +88,6 @@ class Links:
         squares = sum(in_parallel(draw, self._parts)) + _SLIP_PRIOR_COUNT * noise**2
         # A mean that weighs each draw by its number, so the first ones hardly count.
         self._redraws += 1
-        self.quirks += (self.hidden - preference - self.quirks) * (2 / (self._redraws + 1))
+        self.residuals += (self.hidden - preference - self.residuals) * (2 / (self._redraws + 1))
         variance = squares / self.random.chisquare(len(self._links[0]) + _SLIP_PRIOR_COUNT)
         self.slip_noise = max(float(np.sqrt(variance)), _LEAST_SLIP * noise)

@@ -8,13 +8,13 @@ import numpy as np
 
 from onebitrec._support.checks import check_choice, check_count, check_number, check_switch
 from onebitrec.errors import InputError
+from onebitrec.linalg.problem import NOTHING_HELD, Problem
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.base import Groundwork, Tick, ValidatedSolver, hold_out_of
 from onebitrec.solvers.calibration import Calibration, Validator
 from onebitrec.solvers.features import Features
 from onebitrec.solvers.mle_descent import Descent, Likelihood, Point
 from onebitrec.solvers.offsets import Baseline, fit_offsets
-from onebitrec.solvers.problem import NOTHING_HELD, Problem
 
 # A rank this low means that the radius is still far too small, so it grows faster.
 _LOW_RANK = 5

@@ -7,11 +7,11 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import over_rows
-from onebitrec.solvers import kernels
+from onebitrec.linalg import kernels
+from onebitrec.linalg.scaling import Scaling
+from onebitrec.linalg.sparse import LowRank, Matrix
+from onebitrec.linalg.subspace import Subspace
 from onebitrec.solvers.base import Groundwork
-from onebitrec.solvers.scaling import Scaling
-from onebitrec.solvers.sparse import LowRank, Matrix
-from onebitrec.solvers.subspace import Subspace
 
 _FIRST_WIDTH = 16
 _SPARE = 4

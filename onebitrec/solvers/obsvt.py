@@ -9,14 +9,14 @@ import numpy as np
 from onebitrec._support.checks import check_choice, check_count, check_number, check_switch
 from onebitrec._support.notices import notice
 from onebitrec.errors import DivergenceError
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.subspace import Subspace
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.base import Groundwork, Tick, ValidatedSolver
 from onebitrec.solvers.calibration import Calibration
 from onebitrec.solvers.constraints import Accumulated, Constraints, Projected
 from onebitrec.solvers.iteration import Loop
-from onebitrec.solvers.problem import Problem
 from onebitrec.solvers.stopping import Outcome, follow
-from onebitrec.solvers.subspace import Subspace
 
 Self = TypeVar("Self", bound="OBSVT")
 

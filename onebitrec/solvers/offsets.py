@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.model.intervals import Intervals
+from onebitrec.feedback.intervals import Intervals
+from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.solvers.features import Features
-from onebitrec.solvers.problem import HoldOut, Problem
 
 # Prior variances, in units of the noise variance: an offset's at the start, and a feature weight's.
 _FIRST_VARIANCE = 0.2

@@ -7,11 +7,11 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice, check_number
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.sparse import LowRank, Pattern
 from onebitrec.solvers.base import Groundwork
 from onebitrec.solvers.constraints import Accumulated, Constraints, Residual
 from onebitrec.solvers.obsvt import OBSVT, Plan
-from onebitrec.solvers.problem import Problem
-from onebitrec.solvers.sparse import LowRank, Pattern
 
 # Above this share of the rows, indexing them costs more than evaluating X in all of them.
 _SHORT = 0.15

@@ -10,11 +10,11 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import in_parallel
-from onebitrec.solvers import kernels
+from onebitrec.linalg import kernels
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.features import Features
 from onebitrec.solvers.links import Links, random_parts
-from onebitrec.solvers.problem import Problem
-from onebitrec.solvers.sparse import LowRank
 
 USER_ONE, ITEM_ONE = 1, 0
 """The column that is fixed at 1."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.calibration import Calibration, Validator
 from onebitrec.solvers.iteration import Iterate
-from onebitrec.solvers.sparse import LowRank
 
 # An iteration counts as progress if it lowers the loss by this share.
 _PROGRESS = 1e-4

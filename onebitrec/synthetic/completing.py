@@ -9,9 +9,9 @@ from onebitrec._support.checks import check_count
 from onebitrec._support.threads import serial_blas
 from onebitrec.comparisons import Comparisons
 from onebitrec.errors import InputError
+from onebitrec.linalg.problem import Problem
 from onebitrec.solvers import as_solver
 from onebitrec.solvers.base import Solver
-from onebitrec.solvers.problem import Problem
 
 
 def shape_of(comparisons: Any) -> tuple[int, int]:

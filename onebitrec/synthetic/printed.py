@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from onebitrec.errors import DivergenceError
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import MLE, Bregman, Randomized
 from onebitrec.solvers.obsvt import OBSVT
-from onebitrec.solvers.problem import Problem
-from onebitrec.solvers.sparse import LowRank
 from onebitrec.synthetic.trials import Draw, Setting
 
 Tuned = TypeVar("Tuned")

@@ -13,9 +13,9 @@ from scipy.special import expit
 
 from onebitrec._support.arrays import Array
 from onebitrec.errors import DivergenceError
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import MLE, OBSVT2, Randomized
 from onebitrec.solvers.mle_descent import LOGISTIC_DEVIATION, onto_ball
-from onebitrec.solvers.sparse import LowRank
 from onebitrec.synthetic import printed
 from onebitrec.synthetic.experiments import Extent
 from onebitrec.synthetic.trials import TUNING_SEED, Draw, Setting

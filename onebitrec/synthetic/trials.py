@@ -9,9 +9,9 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.notices import no_notices
 from onebitrec.binarizing import binarize
 from onebitrec.comparisons import Comparisons
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.base import Solver
-from onebitrec.solvers.problem import Problem
-from onebitrec.solvers.sparse import LowRank
 from onebitrec.synthetic.completing import completed, problem_of
 from onebitrec.synthetic.matrices import low_rank_matrix, observe, paper_dither
 

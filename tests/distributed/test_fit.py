@@ -8,13 +8,13 @@ import pytest
 
 import onebitrec as obr
 from onebitrec import dithers
+from onebitrec.distributed import sources, team
+from onebitrec.distributed.fitting import prepare
+from onebitrec.distributed.team import Team
 from onebitrec.errors import InputError
 from onebitrec.feedback.rows import Rows
-from onebitrec.partitioned import sources, team
-from onebitrec.partitioned.team import Team
-from onebitrec.recommender.cluster import prepare
+from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.solvers import OBSVT1, OBSVT2
-from onebitrec.solvers.problem import HoldOut, Problem
 from tests.distributed.helpers import (
     QUICK,
     SETTLED,

@@ -24,7 +24,7 @@ def model(thumbs):
 
 
 def test_lists_are_those_of_recommend(client, model, thumbs, tmp_path, monkeypatch):
-    monkeypatch.setattr("onebitrec.distributed._ROWS_PER_FILE", 300)
+    monkeypatch.setattr("onebitrec.distributed.lists._ROWS_PER_FILE", 300)
     strangers = pd.DataFrame({"user": [-5, 1], "item": [100, -5], "rating": 1})
     history = write_files(tmp_path / "log", [*cut(thumbs, 2), strangers])
     folder = tmp_path / "lists"
@@ -49,7 +49,7 @@ def test_both_items_of_a_pair_are_seen(client, stars, tmp_path):
 
 def test_a_model_with_variances_and_quirks(client, stars, tmp_path):
     model = obr.Recommender("bayes", exposure=False).fit(make_pairs(stars).head(500))
-    assert model._fitted.model.completion.quirks is not None
+    assert model._fitted.model.completion.residuals is not None
     write_recommendations(model, tmp_path / "lists", include_seen=True, client=client)
     assert_holds(tmp_path / "lists", model.recommend(include_seen=True))
 
@@ -72,7 +72,7 @@ def test_a_failure_among_the_files_leaves_the_earlier_lists(client, model, tmp_p
         raise OSError("No space left")
 
     write_recommendations(model, tmp_path / "lists", n=2, client=client)
-    monkeypatch.setattr("onebitrec.distributed._write", full_disk)
+    monkeypatch.setattr("onebitrec.distributed.lists._write", full_disk)
     with pytest.raises(OSError, match="No space"):
         write_recommendations(model, tmp_path / "lists", client=client)
     assert_holds(tmp_path / "lists", model.recommend(n=2))

@@ -4,8 +4,8 @@ import pytest
 
 import onebitrec as obr
 from onebitrec import dithers
+from onebitrec.distributed import connection
 from onebitrec.errors import InputError
-from onebitrec.partitioned import connection
 from tests.distributed.helpers import cut, make_pairs, spread, write_files
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 import pytest
 
 import onebitrec as obr
+from onebitrec.distributed import connection, team
+from onebitrec.distributed.connection import WorkerLostError
 from onebitrec.errors import InputError
-from onebitrec.partitioned import connection, team
-from onebitrec.partitioned.connection import WorkerLostError
 from onebitrec.recommender import fitting
 from tests.distributed.helpers import QUICK, assert_same_model, spread
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from onebitrec.errors import InputError
-from onebitrec.io import Reading, Scale, clean_ratings
+from onebitrec.io import RatingSchema, Scale, clean_ratings
 
 
 def frame_of(*ratings):
@@ -36,7 +36,7 @@ def test_names_are_matched_and_ids_keep_their_type():
     ratings, reading = clean_ratings(frame)
     assert ratings.to_numpy().tolist() == [[3, "7", 1, 86_400], [4, "007", -1, 172_800]]
     assert (ratings["user"].dtype, ratings["item"].dtype) == (np.uint8, "category")
-    assert Reading.from_dict(json.loads(json.dumps(ratings.attrs["reading"]))) == reading
+    assert RatingSchema.from_dict(json.loads(json.dumps(ratings.attrs["reading"]))) == reading
 
 
 def test_ids_in_the_index_and_nullable_types():
@@ -106,7 +106,7 @@ def test_votes_overwritten_with_zero_and_one_have_no_passes():
         (ONE_TWO, [1], [-1]),
         (ONE_TWO, [2, "up"], [1, 1]),
         (ONE_TWO, [1, -1], [1, -1]),
-        (Reading(Scale(1, 5, 1), unrated=0), [0, 2], [2]),
+        (RatingSchema(Scale(1, 5, 1), unrated=0), [0, 2], [2]),
     ],
 )
 def test_a_stored_reading_is_applied(reading, given, expected):

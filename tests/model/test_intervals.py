@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from onebitrec import Scale
+from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import NONE, Rows
-from onebitrec.model.intervals import Intervals
 
 INF = np.inf
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec import Comparisons
-from onebitrec.solvers.problem import Problem
+from onebitrec.linalg.problem import Problem
 
 SHAPE = (12, 9)
 

@@ -6,10 +6,10 @@ import pytest
 
 import onebitrec as obr
 from onebitrec.errors import DivergenceError
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import OBSVT2
 from onebitrec.solvers.calibration import Calibration
 from onebitrec.solvers.iteration import Iterate
-from onebitrec.solvers.sparse import LowRank
 from onebitrec.solvers.stopping import follow
 
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from onebitrec.feedback.rows import Rows
+from onebitrec.linalg import kernels
+from onebitrec.linalg.problem import HoldOut, Problem
+from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix, group_by
 from onebitrec.model.normal import truncated_moments
-from onebitrec.solvers import kernels
 from onebitrec.solvers.links import Links
-from onebitrec.solvers.problem import HoldOut, Problem
-from onebitrec.solvers.sparse import LowRank, Pattern, SparseMatrix, group_by
 
 INF = np.inf
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from onebitrec.errors import DivergenceError, InputError
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import OBSVT1, OBSVT2, Bregman, Randomized
-from onebitrec.solvers.sparse import LowRank
 from tests.solvers.small_problems import (
     SHAPE,
     comparison_table,

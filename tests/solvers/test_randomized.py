@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
+from onebitrec.linalg.problem import HoldOut
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import OBSVT2, Randomized
-from onebitrec.solvers.problem import HoldOut
 from onebitrec.solvers.randomized import Sketched, gaussian_round_trip
-from onebitrec.solvers.sparse import LowRank
 from tests.solvers.small_problems import SHAPE, comparison_table, problem_of, solved
 
 SKETCHES = ["rows", "blocks", "gaussian"]

@@ -9,9 +9,9 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array, stable_order, starts_of
 from onebitrec._support.extras import require
+from onebitrec.distributed.pieces import Columns, Piece
 from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.feedback.rows import NONE, Rows
-from onebitrec.partitioned.pieces import Columns, Piece
 
 _FEWEST_BLOCKS = 256
 _ROWS_PER_BLOCK = 1_000_000
@@ -20,7 +20,7 @@ _MOST_ROWS_PER_PART = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Routing:
     """Where each row goes, and as what."""
 
     users: Ids
@@ -48,7 +48,7 @@ def _even(before: Array, count: int) -> Array:
     return np.unique(np.concatenate([[0], inner, [len(before) - 1]]))
 
 
-def shards_of(client: Any, pieces: list[Any], plan: Plan) -> list[list[Any]]:
+def shards_of(client: Any, pieces: list[Any], plan: Routing) -> list[list[Any]]:
     """For each part, the futures of its rows from each piece, in the table's order."""
     delayed = require("dask", extra="dask").delayed
     (shared,) = client.scatter([plan], hash=False)
@@ -66,7 +66,7 @@ def joined(*shards: Columns | None) -> Columns:
     return {name: np.concatenate([shard[name] for shard in present]) for name in present[0]}
 
 
-def _split(piece: Piece | None, plan: Plan) -> list[Columns | None]:
+def _split(piece: Piece | None, plan: Routing) -> list[Columns | None]:
     n_parts = len(plan.edges) - 1
     if piece is None:
         return [None] * n_parts

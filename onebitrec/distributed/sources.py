@@ -17,14 +17,14 @@ from onebitrec.io.cleaning import NEEDED, OPTIONAL
 from onebitrec.io.columns import is_known_name, match_columns, named_for, plain_name
 from onebitrec.io.comparison_file import FORMAT_VERSION
 from onebitrec.io.origin import Origin, listed
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
 
 _ROWS_PER_PIECE = 2_000_000
 _COMPARING = ("sign", "threshold", "versus", "sequence")
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SpreadTable:
     name: str
     kind: str
     """ "ratings", "pairs" or "comparisons"."""
@@ -49,7 +49,7 @@ def is_spread(data: Any) -> bool:
     return is_dask_frame(data) or (is_path(data) and Path(data).expanduser().is_dir())
 
 
-def source_of(data: Any) -> Source:
+def source_of(data: Any) -> SpreadTable:
     if is_dask_frame(data):
         return _from_dask(data)
     if is_path(data):
@@ -60,17 +60,17 @@ def source_of(data: Any) -> Source:
     )
 
 
-def _from_dask(frame: Any) -> Source:
+def _from_dask(frame: Any) -> SpreadTable:
     name = "The Dask DataFrame"
     if is_known_name(frame.index.name) and frame.index.name not in frame.columns:
         frame = frame.reset_index()
     kind, columns = _roles(list(frame.columns), name)
     parts = frame[list(columns.values())].to_delayed()
     frames = {f"{name}, partition {at}": part for at, part in enumerate(parts)}
-    return Source(name, kind, columns, frames)
+    return SpreadTable(name, kind, columns, frames)
 
 
-def _from_parquet(path: Any) -> Source:
+def _from_parquet(path: Any) -> SpreadTable:
     delayed = require("dask", extra="dask").delayed
     frames: dict[str, Any] = {}
     agreed: tuple[Path, str, dict[str, Any]] | None = None
@@ -94,7 +94,7 @@ def _from_parquet(path: Any) -> Source:
             frames[label] = delayed(load, pure=False)()
     if agreed is None:
         raise InputError(f"{path}: there are no rows.")
-    return Source(str(path), *agreed[1:], frames)
+    return SpreadTable(str(path), *agreed[1:], frames)
 
 
 def _essential(columns: dict[str, Any]) -> set[str]:
@@ -144,7 +144,7 @@ def _footer(file: Path) -> tuple[list[str], dict[str, Any], list[int]]:
     if header:
         if header.get("format") != FORMAT_VERSION:
             raise InputError(f"{file} has a format that this onebitrec does not read. Upgrade it.")
-        reading = Reading().to_dict() | {name: header[name] for name in ("scale", "thumbs")}
+        reading = RatingSchema().to_dict() | {name: header[name] for name in ("scale", "thumbs")}
         attrs["comparisons"] = {"reading": reading, "like_level": header["like_level"]}
     sizes = [footer.row_group(at).num_rows for at in range(footer.num_row_groups)]
     return schema.names, attrs, sizes

@@ -1,14 +1,20 @@
-"""Fitting the exposure model: a smoothly filtered truncated SVD of who rated what."""
+"""What a user would try at all, from who rated what."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.model.completion import COUNT_DAMPING
-from onebitrec.model.exposure import Exposure
-from onebitrec.solvers.problem import NOTHING_HELD, HoldOut, Problem
-from onebitrec.solvers.scaling import Scaling
-from onebitrec.solvers.sparse import LowRank, SparseMatrix
-from onebitrec.solvers.subspace import Singular, Subspace
+from onebitrec.linalg.problem import NOTHING_HELD, HoldOut, Problem
+from onebitrec.linalg.scaling import COUNT_DAMPING, Scaling
+from onebitrec.linalg.sparse import LowRank, SparseMatrix
+from onebitrec.linalg.subspace import Singular, Subspace
+
+FLOOR = 1e-6
+"""The least exposure, so that preference still orders the items that nothing points to."""
+
+# Saved exposure vectors were summed with this weight, so it is part of the file format.
+DISLIKE_WEIGHT = 0.7
 
 _WIDTH = 63
 _USER_POWER, _ITEM_POWER = 0.5, 0.35
@@ -22,6 +28,32 @@ _HELD_SHARE = 0.1
 _POPULARITY_WEIGHT = 1e-3
 
 
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """Exposure is `users @ items.T`. The last column is popularity.
+
+    A user's vector is a weighted sum over the items that they rated, so a new thumb counts at
+    once.
+    """
+
+    users: Array
+    items: Array
+    input_weights: Array
+    """For each item: undoes the scaling of its row in `items`, and discounts the popular."""
+    filter: Array
+    """For each column, how much of it is kept. The last entry weighs popularity."""
+
+    def from_sums(self, sums: Array, counts: Array | int) -> Array:
+        """User vectors, from their sums of `terms` and how many items they rated."""
+        damped = np.asarray(counts)[..., None] + COUNT_DAMPING
+        vectors = sums * self.filter / np.sqrt(damped)
+        vectors[..., -1:] = self.filter[-1] * COUNT_DAMPING / damped
+        return vectors.astype(np.float32)
+
+    def terms(self, items: Array, weights: Array) -> Array:
+        return self.items[items] * (weights * self.input_weights[items])[:, None]
+
+
 def fit_exposure(problem: Problem, random: np.random.Generator) -> Exposure:
     summary = problem.summary
     rows = Scaling.by_counts(summary.user_counts, _USER_POWER)
@@ -30,10 +62,12 @@ def fit_exposure(problem: Problem, random: np.random.Generator) -> Exposure:
     subspace = Subspace(problem.shape, _WIDTH + 1, random, (rows, columns))
 
     hold_out = HoldOut(_HELD_SHARE, int(random.integers(2**32)))
-    kept = problem.tried(hold_out)
+    kept = problem.tried(DISLIKE_WEIGHT, hold_out)
     singular = subspace.sweep(kept, 3)
-    cut_off = _best_cut_off(singular, item_scale, kept, problem.tried(hold_out, held=True), rows)
-    tried = problem.tried(NOTHING_HELD)
+    cut_off = _best_cut_off(
+        singular, item_scale, kept, problem.tried(DISLIKE_WEIGHT, hold_out, held=True), rows
+    )
+    tried = problem.tried(DISLIKE_WEIGHT, NOTHING_HELD)
     singular = subspace.sweep(tried, 3)
 
     passed, vectors = (

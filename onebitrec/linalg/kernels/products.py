@@ -3,8 +3,8 @@
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.solvers.kernels.compiling import kernel
-from onebitrec.solvers.kernels.lanes import LANES, load, multiply_add, repeat, store, total
+from onebitrec.linalg.kernels.compiling import kernel
+from onebitrec.linalg.kernels.lanes import LANES, load, multiply_add, repeat, store, total
 
 
 @kernel

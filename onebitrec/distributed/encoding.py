@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array, run_starts, stable_order
+from onebitrec.distributed.pieces import Columns
+from onebitrec.distributed.problem import pooled
+from onebitrec.distributed.splitting import joined
+from onebitrec.distributed.team import Each, Remote
 from onebitrec.dithers import Discrete, Dither, Fixed, Gaussian, Pairwise, Uniform
 from onebitrec.errors import InputError
 from onebitrec.feedback import centres
@@ -14,11 +18,7 @@ from onebitrec.feedback.encoding import thumb_rows, whole_rows
 from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.rows import Rows
 from onebitrec.feedback.tables import RatingsTable
-from onebitrec.io.reading import Reading
-from onebitrec.partitioned.pieces import Columns
-from onebitrec.partitioned.problem import pooled
-from onebitrec.partitioned.splitting import joined
-from onebitrec.partitioned.team import Each, Remote
+from onebitrec.io.schema import RatingSchema
 
 # Keeps the thresholds independent of the solver's draws from the same seed.
 _STREAM = 0xC1D5
@@ -50,7 +50,7 @@ def latest_ratings(*shards: Columns | None) -> Columns:
     return {name: column[order[last]] for name, column in columns.items()}
 
 
-def plain_rows(ratings: Columns, reading: Reading, level: float) -> Rows:
+def plain_rows(ratings: Columns, reading: RatingSchema, level: float) -> Rows:
     """Thumbs as they are, and stars kept whole."""
     cells = ratings["user"], ratings["item"], ratings["rating"]
     if reading.scale is None:
@@ -72,7 +72,7 @@ def extremes(rows: Rows) -> Rows:
 class Dithering:
     dither: Any
     sequences: int
-    reading: Reading
+    reading: RatingSchema
     level: float
     seed: int | None
 

@@ -17,17 +17,17 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_count, check_switch
+from onebitrec.distributed.connection import connected, surviving
+from onebitrec.distributed.pieces import Columns, pieces_of
+from onebitrec.distributed.sources import source_of
+from onebitrec.distributed.splitting import Routing, shards_of
 from onebitrec.errors import InputError
 from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.rows import Rows
 from onebitrec.model.history import History
-from onebitrec.model.quirks import Quirks
 from onebitrec.model.ranking import Filters, Ranker
-from onebitrec.partitioned.connection import connected, surviving
-from onebitrec.partitioned.pieces import Columns, pieces_of
-from onebitrec.partitioned.sources import source_of
-from onebitrec.partitioned.splitting import Plan, shards_of
-from onebitrec.recommender import Recommender, lists
+from onebitrec.model.residuals import CellResiduals
+from onebitrec.recommender import lists
 from onebitrec.recommender.fitted import Fitted
 
 __all__ = ["write_recommendations"]
@@ -37,7 +37,7 @@ _OUR_FILE = re.compile(r"recommendations-\d+\.parquet")
 
 
 def write_recommendations(
-    model: Recommender,
+    model: Any,
     folder: str | os.PathLike[str],
     *,
     history: Any = None,
@@ -67,7 +67,7 @@ def write_recommendations(
     >>> model = Recommender().fit("ratings/", client=client)  # doctest: +SKIP
     >>> write_recommendations(model, "lists/", history="ratings/", client=client)  # doctest: +SKIP
     """
-    if not isinstance(model, Recommender):
+    if not hasattr(model, "__sklearn_is_fitted__"):
         raise InputError(f"model must be a fitted Recommender, not {type(model).__name__}.")
     check_count("n", n)
     check_switch("include_seen", include_seen)
@@ -90,7 +90,7 @@ def write_recommendations(
         edges = np.linspace(0, n_users, max(min(n_files, n_users), 1) + 1).astype(int)
         seen: list[list[Any]] = [[] for _ in edges[1:]]
         if source is not None:
-            plan = Plan(fitted.users, fitted.items, edges, cells_only=True)
+            plan = Routing(fitted.users, fitted.items, edges, cells_only=True)
             seen = shards_of(running, pieces_of(source), plan)
         (shared,) = running.scatter([job], hash=False)
         with _replacing(target) as scratch:
@@ -127,7 +127,7 @@ class _Users(NamedTuple):
     labels: pd.Index
     vectors: Array
     variance: Array | None
-    quirks: Quirks | None
+    residuals: CellResiduals | None
     exposure: Array
     history: History
 
@@ -135,7 +135,7 @@ class _Users(NamedTuple):
 def _runs(fitted: Fitted, edges: Array) -> Iterator[_Users]:
     model = fitted.model
     rows, variance = model.history.all_rows(), model.completion.user_variance
-    quirks = model.completion.quirks
+    quirks = model.completion.residuals
     starts = np.searchsorted(rows.user, edges)
     for (first, stop), span in zip(pairwise(edges.tolist()), pairwise(starts), strict=True):
         own, held = slice(first, stop), rows.take(slice(*span))
@@ -143,7 +143,9 @@ def _runs(fitted: Fitted, edges: Array) -> Iterator[_Users]:
             fitted.users.labels[own],
             model.completion.users[own],
             None if variance is None else np.append(variance[own], variance[-1]),
-            None if quirks is None else Quirks.in_cells(*quirks.of_users(np.arange(first, stop))),
+            None
+            if quirks is None
+            else CellResiduals.in_cells(*quirks.of_users(np.arange(first, stop))),
             model.exposure.users[own],
             History.holding(replace(held, user=held.user - first), model.history.missing[own]),
         )
@@ -154,7 +156,10 @@ def _with_users(fitted: Fitted, users: _Users) -> Fitted:
     model = replace(
         model,
         completion=replace(
-            model.completion, users=users.vectors, user_variance=users.variance, quirks=users.quirks
+            model.completion,
+            users=users.vectors,
+            user_variance=users.variance,
+            residuals=users.residuals,
         ),
         exposure=replace(model.exposure, users=users.exposure),
         history=users.history,

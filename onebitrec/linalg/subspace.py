@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.solvers.scaling import Scaling
-from onebitrec.solvers.sparse import LowRank, Matrix
+from onebitrec.linalg.scaling import Scaling
+from onebitrec.linalg.sparse import LowRank, Matrix
 
 
 class Singular(NamedTuple):

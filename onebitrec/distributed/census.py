@@ -9,14 +9,14 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.extras import require
 from onebitrec._support.notices import notice
+from onebitrec.distributed.pieces import Piece
+from onebitrec.distributed.sources import SpreadTable
 from onebitrec.errors import InputError
 from onebitrec.feedback.ids import Ids
 from onebitrec.io import terminal_safe
 from onebitrec.io.origin import Origin, counted, shown
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
 from onebitrec.io.values import read_values
-from onebitrec.partitioned.pieces import Piece
-from onebitrec.partitioned.sources import Source
 
 _JOINED_AT_ONCE = 8
 # Ratings with more levels than this are continuous, and only the two ends of them matter.
@@ -55,7 +55,7 @@ def numbered(counts: pd.Series) -> tuple[Ids, Array]:
     return ids, np.bincount(index, counts.to_numpy()).astype(np.int64)
 
 
-def read_once(census: Census, source: Source) -> tuple[Reading, pd.Series | None]:
+def read_once(census: Census, source: SpreadTable) -> tuple[RatingSchema, pd.Series | None]:
     """The reading of a table of ratings, and the rating for each value unless it is the value.
 
     The rules are those of one machine, applied to every distinct value in its proportion.
@@ -65,7 +65,7 @@ def read_once(census: Census, source: Source) -> tuple[Reading, pd.Series | None
     sample = pd.Series(counts.index.repeat(copies), name=source.columns["rating"])
     origin = Origin(source.name, lambda row: "in at least one row", is_file=False)
     noted = census.fact("reading")
-    attached = Reading.from_dict(noted) if noted else None
+    attached = RatingSchema.from_dict(noted) if noted else None
     values = read_values(sample, origin, attached=attached)
     names = {role: str(name) for role, name in source.columns.items() if role != "clock"}
     reading = replace(values.reading, columns=attached.columns if attached else names)
@@ -76,7 +76,7 @@ def read_once(census: Census, source: Source) -> tuple[Reading, pd.Series | None
     return reading, pd.Series(values.ratings[np.cumsum(copies) - 1], counts.index)
 
 
-def check_time_unit(census: Census, source: Source) -> None:
+def check_time_unit(census: Census, source: SpreadTable) -> None:
     # Seconds since 1970 pass 6e8 in 1989, and milliseconds pass 1e11 in 1973.
     earliest, latest = census.time_range
     if earliest >= 6e8 and latest >= max(1e11, 100 * earliest):

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from onebitrec.solvers.kernels import LANES
+from onebitrec.linalg.kernels import LANES
 
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)

@@ -14,12 +14,11 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import in_parallel
+from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
-from onebitrec.io.reading import Scale
-from onebitrec.model.exposure import cell_weights
-from onebitrec.model.intervals import Intervals
-from onebitrec.solvers import kernels
-from onebitrec.solvers.sparse import LowRank, Pattern, SparseMatrix
+from onebitrec.io.schema import Scale
+from onebitrec.linalg import kernels
+from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix
 
 State = TypeVar("State")
 
@@ -155,9 +154,12 @@ class Problem:
         """Who rated what: 1 in every rated cell."""
         return SparseMatrix(self.pattern, np.ones(len(self.pattern), dtype=np.float32))
 
-    def tried(self, hold_out: HoldOut, *, held: bool = False) -> SparseMatrix:
+    def tried(
+        self, dislike_weight: float, hold_out: HoldOut, *, held: bool = False
+    ) -> SparseMatrix:
         """The weights of the exposure model, in the cells that are kept, or in the `held` ones."""
-        return SparseMatrix(self.pattern, self._weights * (self._held_cells(hold_out) == held))
+        weights = self.intervals.weights(self.like_level, dislike_weight)
+        return SparseMatrix(self.pattern, weights * (self._held_cells(hold_out) == held))
 
     def offset_sums(
         self,
@@ -196,10 +198,6 @@ class Problem:
         """Where each user's intervals begin."""
         user = self.intervals.user
         return np.searchsorted(user, np.arange(self.shape[0] + 1, dtype=user.dtype))
-
-    @cached_property
-    def _weights(self) -> Array:
-        return cell_weights(self.intervals, self.like_level)
 
     @cached_property
     def _cell_hashes(self) -> Array:

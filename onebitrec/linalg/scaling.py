@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.model.completion import COUNT_DAMPING
+
+COUNT_DAMPING = 10
+"""Added to a count of ratings before scaling by it, so that rare users and items stay tame."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.threads import over_rows
-from onebitrec.solvers import kernels
+from onebitrec.linalg import kernels
 
 _CACHE_LINE = 64
 

@@ -18,7 +18,7 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Reading:
+class RatingSchema:
     """Stars on a `scale`, or thumbs where `scale` is None."""
 
     scale: Scale | None = None
@@ -32,6 +32,6 @@ class Reading:
         return asdict(self)
 
     @classmethod
-    def from_dict(cls, fields: dict[str, Any]) -> "Reading":
+    def from_dict(cls, fields: dict[str, Any]) -> "RatingSchema":
         scale = fields["scale"] and Scale(**fields["scale"])
         return cls(**{**fields, "scale": scale})

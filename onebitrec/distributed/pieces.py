@@ -7,6 +7,7 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.extras import require
+from onebitrec.distributed.sources import SpreadTable
 from onebitrec.errors import InputError
 from onebitrec.feedback import encoding
 from onebitrec.feedback.ids import Ids
@@ -14,7 +15,6 @@ from onebitrec.io import clean_pairs
 from onebitrec.io.ids import checked_ids
 from onebitrec.io.origin import Origin, shown
 from onebitrec.io.times import with_clock
-from onebitrec.partitioned.sources import Source
 
 Columns = dict[str, Array]
 
@@ -32,7 +32,7 @@ class Piece(NamedTuple):
     """What all pieces must agree on."""
 
 
-def pieces_of(source: Source) -> list[Any]:
+def pieces_of(source: SpreadTable) -> list[Any]:
     """A delayed `Piece` for each frame; None for one without rows."""
     delayed = require("dask", extra="dask").delayed
     columns = delayed(source.columns, traverse=False)

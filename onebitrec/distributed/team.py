@@ -17,7 +17,7 @@ import numpy as np
 
 from onebitrec._support.notices import no_notices
 from onebitrec._support.threads import serial_blas
-from onebitrec.partitioned.connection import WorkerLostError, live_workers
+from onebitrec.distributed.connection import WorkerLostError, live_workers
 
 _SECONDS_BETWEEN_CHECKS = 1.0
 # Larger arguments are scattered, because Dask warns of them inside a task.

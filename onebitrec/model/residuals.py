@@ -10,7 +10,7 @@ _ITEM_BITS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Quirks:
+class CellResiduals:
     """A sparse addition to the preferences. An item that won all its pairs tends to win again."""
 
     keys: Array
@@ -18,7 +18,7 @@ class Quirks:
     values: Array
 
     @classmethod
-    def in_cells(cls, users: Array, items: Array, values: Array) -> "Quirks":
+    def in_cells(cls, users: Array, items: Array, values: Array) -> "CellResiduals":
         return cls(_keys(users, items), values.astype(np.float32))
 
     def at(self, users: Array, items: Array) -> Array:
@@ -35,20 +35,20 @@ class Quirks:
         places = np.repeat(np.arange(len(users)), ends - begins)
         return places, self.keys[own] - _keys(users[places], 0), self.values[own]
 
-    def restricted(self, users: Array, kept_users: Array, kept_items: Array) -> "Quirks":
+    def restricted(self, users: Array, kept_users: Array, kept_items: Array) -> "CellResiduals":
         """Of the quirks of `users`, only those in the cells (kept_users, kept_items)."""
         places, items, _ = self.of_users(users)
         gone = np.setdiff1d(_keys(users[places], items), _keys(kept_users, kept_items))
         if not len(gone):
             return self
         at = np.searchsorted(self.keys, gone)
-        return Quirks(np.delete(self.keys, at), np.delete(self.values, at))
+        return CellResiduals(np.delete(self.keys, at), np.delete(self.values, at))
 
-    def without_user(self, user: int) -> "Quirks":
+    def without_user(self, user: int) -> "CellResiduals":
         """With later users renumbered."""
         owners = self.keys >> _ITEM_BITS
         keys = self.keys - ((owners > user).astype(np.int64) << _ITEM_BITS)
-        return Quirks(keys[owners != user], self.values[owners != user])
+        return CellResiduals(keys[owners != user], self.values[owners != user])
 
 
 def _keys(users: Array, items: Array | int) -> Array:

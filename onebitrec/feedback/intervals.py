@@ -9,7 +9,7 @@ import numpy as np
 from onebitrec._support.arrays import Array, run_starts, stable_order
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE, Rows
-from onebitrec.io.reading import Scale
+from onebitrec.io.schema import Scale
 
 # An exact rating gets this sliver of the scale, so that it has a probability like any other.
 _SLIVER = 1e-5
@@ -120,6 +120,20 @@ class Intervals:
         if cells.of_versus is not None:
             result[self.is_pair] += versus_sign * values[cells.of_versus]
         return result
+
+    def verdicts(self, like_level: float | None) -> Array:
+        """For each cell, from -1 where all that is known speaks against it to 1."""
+        level: Array | float = np.nan if like_level is None else like_level
+        if self.versus is not None:
+            level = np.where(self.is_pair, 0, level)
+        votes: Array = (self.lower >= level).astype(np.float32) - (self.upper <= level)
+        if self.cells.of_item is not None:
+            votes = self.onto_cells(votes) / self.onto_cells(np.ones_like(votes), versus_sign=1)
+        return votes
+
+    def weights(self, like_level: float | None, dislike_weight: float) -> Array:
+        """For each cell, from `dislike_weight` for a dislike to 1 for a like."""
+        return 1 - (1 - dislike_weight) / 2 * (1 - self.verdicts(like_level))
 
     def _tightest(self, pair: Array) -> "Intervals":
         first = run_starts(self.user, self.item)

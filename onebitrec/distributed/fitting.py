@@ -6,26 +6,26 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
+from onebitrec.distributed import encoding
+from onebitrec.distributed.census import Census, census_of, check_time_unit, numbered, read_once
+from onebitrec.distributed.connection import connected, surviving
+from onebitrec.distributed.pieces import pieces_of
+from onebitrec.distributed.problem import PartitionedProblem
+from onebitrec.distributed.sources import SpreadTable, source_of
+from onebitrec.distributed.splitting import Routing, blocks_and_parts, shards_of
+from onebitrec.distributed.team import Remote, Team
 from onebitrec.dithers import Pairwise
 from onebitrec.errors import InputError
 from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.levels import like_level
 from onebitrec.feedback.rows import Rows
-from onebitrec.io.reading import Reading
+from onebitrec.io.schema import RatingSchema
+from onebitrec.linalg.problem import Problem
 from onebitrec.model.history import History
-from onebitrec.partitioned import encoding
-from onebitrec.partitioned.census import Census, census_of, check_time_unit, numbered, read_once
-from onebitrec.partitioned.connection import connected, surviving
-from onebitrec.partitioned.pieces import pieces_of
-from onebitrec.partitioned.problem import PartitionedProblem
-from onebitrec.partitioned.sources import Source, source_of
-from onebitrec.partitioned.splitting import Plan, blocks_and_parts, shards_of
-from onebitrec.partitioned.team import Remote, Team
 from onebitrec.recommender.fitted import Fitted
-from onebitrec.recommender.fitting import Recipe, as_comparisons, check_informative, solve
+from onebitrec.recommender.fitting import FitConfig, as_comparisons, check_informative, solve
 from onebitrec.recommender.titles import lined_up
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
-from onebitrec.solvers.problem import Problem
 
 # The others reach into single rows, which no process here has all of.
 _SOLVERS = (OBSVT1, OBSVT2, Offsets)
@@ -35,11 +35,11 @@ class Prepared(NamedTuple):
     problem: PartitionedProblem
     users: Ids
     items: Ids
-    reading: Reading
+    reading: RatingSchema
     titles: pd.Series | None
 
 
-def fit_on_cluster(recipe: Recipe, data: Any, titles: pd.Series | None, client: Any) -> Fitted:
+def fit_on_cluster(recipe: FitConfig, data: Any, titles: pd.Series | None, client: Any) -> Fitted:
     if type(recipe.solver) not in _SOLVERS:
         raise InputError(
             f"The solver {type(recipe.solver).__name__} runs on one machine only. "
@@ -63,7 +63,7 @@ def fit_on_cluster(recipe: Recipe, data: Any, titles: pd.Series | None, client: 
         return surviving(running, attempt)
 
 
-def prepare(recipe: Recipe, source: Source, team: Team) -> Prepared:
+def prepare(recipe: FitConfig, source: SpreadTable, team: Team) -> Prepared:
     """Read `source` on the workers, and leave it there as comparisons split by user."""
     client = team.client
     pieces = client.compute(pieces_of(source))
@@ -74,8 +74,8 @@ def prepare(recipe: Recipe, source: Source, team: Team) -> Prepared:
     (users, counts), (items, _) = numbered(census.users), numbered(census.items)
     blocks, edges = blocks_and_parts(counts, len(team.workers))
     has_ratings = source.kind == "ratings"
-    reading, values = read_once(census, source) if has_ratings else (Reading(), None)
-    plan = Plan(users, items, edges, values)
+    reading, values = read_once(census, source) if has_ratings else (RatingSchema(), None)
+    plan = Routing(users, items, edges, values)
     build = encoding.latest_ratings if has_ratings else encoding.latest_comparisons
     rows = team.settle(build, shards_of(client, pieces, plan))
     del pieces
@@ -94,8 +94,8 @@ def prepare(recipe: Recipe, source: Source, team: Team) -> Prepared:
 
 
 def _compared(
-    recipe: Recipe, ratings: Remote, reading: Reading, plan: Plan, blocks: Array
-) -> tuple[Remote, Reading, float | None]:
+    recipe: FitConfig, ratings: Remote, reading: RatingSchema, plan: Routing, blocks: Array
+) -> tuple[Remote, RatingSchema, float | None]:
     """What `binarize` or `Comparisons.from_ratings` does on one machine."""
     dither = recipe.dither
     if reading.scale is None:
@@ -108,7 +108,7 @@ def _compared(
         return ratings.derive(encoding.plain_rows, reading, level), reading, level
     dithering = encoding.Dithering(dither, recipe.sequences, reading, level, recipe.seed)
     rows = dithering.rows(ratings, plan.users, plan.items, blocks, plan.edges)
-    return (rows, Reading(), None) if order_only else (rows, reading, level)
+    return (rows, RatingSchema(), None) if order_only else (rows, reading, level)
 
 
 def _as_frame(sample: Rows, noted: dict[str, Any] | None) -> pd.DataFrame:

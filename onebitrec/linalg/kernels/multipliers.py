@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.solvers.kernels.compiling import kernel
+from onebitrec.linalg.kernels.compiling import kernel
 
 
 @kernel

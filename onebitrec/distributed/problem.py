@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec.distributed.team import Each, Remote
+from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE, Rows
-from onebitrec.io.reading import Scale
-from onebitrec.model.intervals import Intervals
-from onebitrec.partitioned.team import Each, Remote
+from onebitrec.io.schema import Scale
+from onebitrec.linalg.problem import HoldOut, OffsetSums, Problem, Summary
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.constraints import Residual
-from onebitrec.solvers.problem import HoldOut, OffsetSums, Problem, Summary
-from onebitrec.solvers.sparse import LowRank
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +84,10 @@ class PartitionedProblem:
     def rated(self) -> "Partitioned":
         return Partitioned(self._parts.derive("rated"), self.edges)
 
-    def tried(self, hold_out: HoldOut, *, held: bool = False) -> "Partitioned":
-        return Partitioned(self._parts.derive(_tried, hold_out, held), self.edges)
+    def tried(
+        self, dislike_weight: float, hold_out: HoldOut, *, held: bool = False
+    ) -> "Partitioned":
+        return Partitioned(self._parts.derive(_tried, dislike_weight, hold_out, held), self.edges)
 
     def offset_sums(
         self,
@@ -179,8 +181,8 @@ def _problem(
     return Problem(rows, shape, scale, like_level, collapse=collapse, user_numbers=numbers)
 
 
-def _tried(problem: Problem, hold_out: HoldOut, held: bool) -> Any:
-    return problem.tried(hold_out, held=held)
+def _tried(problem: Problem, dislike_weight: float, hold_out: HoldOut, held: bool) -> Any:
+    return problem.tried(dislike_weight, hold_out, held=held)
 
 
 def _sliced(by_user: Array, edges: Array) -> Each:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from onebitrec._support.arrays import Array
-from onebitrec.solvers.kernels.compiling import kernel
+from onebitrec.linalg.kernels.compiling import kernel
 
 _ROOT_HALF = math.sqrt(0.5)
 _PEAK = 1 / math.sqrt(2 * math.pi)

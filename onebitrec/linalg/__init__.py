@@ -1,0 +1,1 @@
+"""The comparisons as a linear operator: sparse products, the truncated SVD, and their kernels."""
