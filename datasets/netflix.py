@@ -11,7 +11,7 @@ from onebitrec.io import clean_ratings
 from onebitrec.io.decoding import decoded
 from onebitrec.io.known_layouts import is_netflix, parse_netflix
 from onebitrec.io.sources import Source, every_source
-from onebitrec.io.times import to_seconds
+from onebitrec.io.times import parse_times
 
 RATINGS_FILES = ("mv_*.txt", "combined_data_*.txt", "training_set.tar")
 TITLES_FILES = ("movie_titles.*",)
@@ -21,7 +21,7 @@ def read_blocks(source: Source) -> pd.DataFrame:
     if not is_netflix(source):
         raise source.error("expected a line 'movie:', then lines 'user,rating,date'.", line=1)
     table = parse_netflix(source)
-    return table.frame.assign(timestamp=to_seconds(table.frame["timestamp"], table.origin))
+    return table.frame.assign(timestamp=parse_times(table.frame["timestamp"], table.origin).seconds)
 
 
 def read_movie_titles(path: Path) -> pd.Series:

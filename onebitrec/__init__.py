@@ -28,8 +28,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from onebitrec import distributed, dithers, errors, evaluation, solvers, synthetic
-    from onebitrec.binarizing import binarize
-    from onebitrec.comparisons import Comparisons, read_comparisons
+    from onebitrec.comparisons import Comparisons, binarize, read_comparisons
     from onebitrec.evaluation import evaluate
     from onebitrec.io import Scale, fetch_movielens, read_pairs, read_ratings, read_titles
     from onebitrec.io.demo import demo_ratings
@@ -40,7 +39,7 @@ _HOMES = {
     "Comparisons": "comparisons",
     "Recommender": "recommender",
     "Scale": "io",
-    "binarize": "binarizing",
+    "binarize": "comparisons",
     "demo_ratings": "io.demo",
     "evaluate": "evaluation",
     "fetch_movielens": "io",

@@ -2,27 +2,25 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from onebitrec._support.checks import check_number
+from onebitrec._support.checks import check_count, check_number
+from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
-from onebitrec.feedback import encoding
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.levels import checked_scale, like_level
-from onebitrec.feedback.merging import merge
-from onebitrec.feedback.rows import NONE, Rows
-from onebitrec.feedback.tables import is_ranking, ratings_table
-from onebitrec.io import clean_pairs, comparison_file, pairs_from_rankings
-from onebitrec.io.schema import RatingSchema, Scale
+from onebitrec.feedback import frames
+from onebitrec.feedback.conversion import Encoding, settled, to_feedback
+from onebitrec.feedback.levels import checked_scale
+from onebitrec.feedback.rows import Feedback
+from onebitrec.feedback.tables import ratings_table, read_as
+from onebitrec.io import comparison_file, pairs_from_rankings
+from onebitrec.io.schema import Scale
 
-__all__ = ["Comparisons", "read_comparisons"]
+__all__ = ["Comparisons", "binarize", "read_comparisons"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Comparisons:
     """Rows of `sign * (X[user, item] - X[user, versus] - threshold) >= 0`, with their ids.
 
@@ -35,28 +33,27 @@ class Comparisons:
     0  ann  tea     1        0.0  coffee
     """
 
-    _rows: Rows
-    _users: Ids
-    _items: Ids
-    _reading: RatingSchema
-    like_level: float | None
-    """The threshold that a thumbs up clears. Pairs alone have none."""
-    _whole_cells: bool = True
-    """False for answers to thresholds, which leave the rest of what a cell holds standing."""
+    def __init__(self, _feedback: Feedback) -> None:
+        self._feedback = settled(_feedback)
+
+    @property
+    def like_level(self) -> float | None:
+        """The threshold that a thumbs up clears. Pairs alone have none."""
+        return self._feedback.like_level
 
     @property
     def scale(self) -> Scale | None:
         """The rating scale behind the thresholds; None for thumbs and pairs."""
-        return self._reading.scale
+        return self._feedback.schema.scale
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._feedback.rows)
 
     def __repr__(self) -> str:
         scale = f", scale {self.scale}" if self.scale else ""
         return (
-            f"<Comparisons: {len(self):,} rows, {len(self._users):,} users, "
-            f"{len(self._items):,} items{scale}>"
+            f"<Comparisons: {len(self):,} rows, {len(self._feedback.users):,} users, "
+            f"{len(self._feedback.items):,} items{scale}>"
         )
 
     @classmethod
@@ -65,27 +62,19 @@ class Comparisons:
 
         `ratings` is a DataFrame, a SciPy sparse matrix, or an array with NaN in missing cells.
         """
-        table = ratings_table(ratings)
-        scale, cells = table.reading.scale, (table.user, table.item, table.rating)
-        level = like_level(scale, like_at)
-        if scale is None:
-            rows = encoding.thumb_rows(*cells, level, table.time)
-        else:
-            rows = encoding.whole_rows(*cells, scale, table.time)
-        return cls(rows, table.users, table.items, table.reading, level)
+        return cls(to_feedback(ratings_table(ratings), Encoding(like_at=like_at)))
 
     @classmethod
     def from_pairs(cls, pairs: pd.DataFrame) -> "Comparisons":
         """Choices, from the columns user, winner and loser. Contradictions and cycles are kept."""
         _check_frame("from_pairs", pairs)
-        checked = pairs_from_rankings(pairs) if is_ranking(pairs) else clean_pairs(pairs)
-        return cls.from_frame(encoding.pair_table(checked))
+        return cls(frames.from_pairs(pairs))
 
     @classmethod
     def from_rankings(cls, rankings: pd.DataFrame) -> "Comparisons":
         """Every pair within each user's ranking, from the columns user, item and rank."""
         _check_frame("from_rankings", rankings)
-        return cls.from_frame(encoding.pair_table(pairs_from_rankings(rankings)))
+        return cls(frames.from_pairs(pairs_from_rankings(rankings)))
 
     @classmethod
     def from_frame(
@@ -98,18 +87,9 @@ class Comparisons:
         """
         _check_frame("from_frame", frame)
         check_number("like_level", like_level, optional=True)
-        kept, frame = frame.attrs.get("comparisons", {}), encoding.with_usual_names(frame)
-        reading = RatingSchema.from_dict(kept["reading"]) if kept else RatingSchema()
-        if scale is not None:
-            reading = RatingSchema(scale=checked_scale(scale))
-        level = kept.get("like_level") if like_level is None else float(like_level)
-        if level is None and "threshold" not in frame:
-            level = _implied_level(np.zeros(0), reading.scale)
-        rows, users, items = encoding.comparison_rows(frame, level)
-        levelled = rows.threshold[~rows.is_pair & (rows.sign != 0)]
-        if level is None and len(levelled):
-            level = _implied_level(levelled, reading.scale)
-        return cls(rows, users, items, reading, level, encoding.speaks_of_whole_cells(frame))
+        scale = None if scale is None else checked_scale(scale)
+        level = None if like_level is None else float(like_level)
+        return cls(frames.from_frame(frame, scale=scale, level=level))
 
     @classmethod
     def concat(cls, parts: Iterable["Comparisons"]) -> "Comparisons":
@@ -120,72 +100,66 @@ class Comparisons:
         parts = list(parts)
         if not parts or not all(isinstance(part, Comparisons) for part in parts):
             raise InputError("concat takes one or more Comparisons.")
-        lead = max(
-            parts,
-            key=lambda part: (bool(part.scale), bool(part.like_level), part.like_level is not None),
-        )
-        users, items = lead._users, lead._items
-        rows = Rows.empty()
-        for part in parts:
-            (user, users), (item, items) = (
-                users.extended(part._users.labels),
-                items.extended(part._items.labels),
-            )
-            new = part._on_scale(lead.scale, lead.like_level).renumbered(user, item)
-            rows = merge(rows, new, whole_cells=part._whole_cells)
-        (user, users), (item, items) = Ids.number(users.labels), Ids.number(items.labels)
-        rows, whole_cells = rows.renumbered(user, item), any(part._whole_cells for part in parts)
-        return cls(rows, users, items, lead._reading, lead.like_level, whole_cells)
+        return cls(to_feedback(parts, Encoding()))
 
     def to_frame(self) -> pd.DataFrame:
-        """user, item, sign and threshold, then versus, sequence and time where they are used."""
-        columns: dict[str, Any] = self._rows.columns()
-        columns["user"] = self._users.labels.take(columns["user"])
-        columns["item"] = self._items.labels.take(columns["item"])
-        if "versus" in columns:
-            columns["versus"] = self._items.labels_or_blank(columns["versus"])
-        if "sequence" in columns and (blank := columns["sequence"] == NONE).any():
-            columns["sequence"] = pd.arrays.IntegerArray(columns["sequence"], blank)
-        frame = pd.DataFrame(columns, copy=True)
-        frame.attrs["comparisons"] = {
-            "reading": self._reading.to_dict(),
-            "like_level": self.like_level,
-            "whole_cells": self._whole_cells,
-        }
-        return frame
+        """user, item, sign and threshold, then versus, sequence and time where they are used.
+
+        Where answers are mixed with other rows, a column kind tells them apart.
+        """
+        return frames.to_frame(self._feedback)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write CSV, or Parquet if the name ends in .parquet. `read_comparisons` reads it back."""
         comparison_file.write(self.to_frame(), path)
 
-    def _on_scale(self, scale: Scale | None, level: float | None) -> Rows:
-        """These rows, ready to join data on `scale` with the like level `level`."""
-        rows = self._rows
-        if self.scale is not None and self.scale != scale:
-            advice = " If they are one, read both with scale= (--scale)." if scale else ""
-            raise InputError(
-                f"Two scales cannot be mixed: {self.scale}, and {scale or 'thumbs'}.{advice}"
-            )
-        if self.scale is None and self.like_level == 0 and level:
-            return replace(rows, threshold=np.where(rows.is_pair, 0, level) + rows.threshold)
-        return rows
+
+def binarize(
+    ratings: Any,
+    dither: Dither | str = "fixed",
+    *,
+    sequences: int = 1,
+    like_at: float | None = None,
+    seed: int | None = 0,
+    **reading: Any,
+) -> Comparisons:
+    """Compare each rating with `sequences` thresholds, and keep only the signs.
+
+    Parameters
+    ----------
+    ratings : DataFrame, SciPy sparse matrix, or array with NaN in the missing cells
+    dither : one of `onebitrec.dithers`, or its name
+        The default gives plain thumbs.
+    like_at : float
+        A rating of this or more is a like. By default 4 on five stars, otherwise the midpoint.
+    reading
+        For a DataFrame that is ambiguous, the options of `read_ratings`, as in `Recommender.fit`.
+
+    >>> import pandas as pd
+    >>> stars = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [5, 1, 4]})
+    >>> binarize(stars).to_frame()
+       user  item  sign  threshold
+    0     1     7     1        3.5
+    1     1     8    -1        3.5
+    2     2     7     1        3.5
+    """
+    dither = as_dither(dither)
+    check_count("sequences", sequences)
+    check_count("seed", seed, at_least=0, optional=True)
+    encoding = Encoding(like_at=like_at, dither=dither, sequences=sequences, seed=seed)
+    return Comparisons(to_feedback(ratings_table(read_as(ratings, reading)), encoding))
+
+
+def read_comparisons(path: str | os.PathLike[str]) -> Comparisons:
+    """Read a file that `Comparisons.save` or `onebitrec convert` wrote."""
+    frame, is_settled = comparison_file.read(path)
+    try:
+        feedback = frames.from_frame(frame)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return Comparisons(replace(feedback, part=None) if is_settled else feedback)
 
 
 def _check_frame(method: str, given: Any) -> None:
     if not isinstance(given, pd.DataFrame):
         raise InputError(f"{method} takes a DataFrame, not {type(given).__name__}.")
-
-
-def _implied_level(thresholds: Any, scale: Scale | None) -> float | None:
-    if len(thresholds) and thresholds.min() == thresholds.max():
-        return float(thresholds[0])
-    return None if scale is None else like_level(scale, None)
-
-
-def read_comparisons(path: str | os.PathLike[str]) -> Comparisons:
-    """Read a file that `Comparisons.save` or `onebitrec convert` wrote."""
-    frame = comparison_file.read(path)
-    try:
-        return Comparisons.from_frame(frame)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error

@@ -13,10 +13,10 @@ from onebitrec._support.checks import check_choice, check_count, check_number, c
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
 from onebitrec.feedback import centres, references
-from onebitrec.feedback.levels import between_steps
-from onebitrec.feedback.rows import Rows
+from onebitrec.feedback.levels import between_steps, like_level
+from onebitrec.feedback.rows import Kind, Rows
 from onebitrec.feedback.tables import RatingsTable
-from onebitrec.io.schema import Scale
+from onebitrec.io.schema import RatingSchema, Scale
 
 __all__ = ["Discrete", "Fixed", "Gaussian", "Pairwise", "Uniform", "by_name"]
 
@@ -32,6 +32,19 @@ class Dither(ABC):
     @abstractmethod
     def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
         """Compare each rating with its thresholds."""
+
+    def _outcome(
+        self, schema: RatingSchema, like_at: float | None
+    ) -> tuple[RatingSchema, float | None]:
+        """The schema and like level of the comparisons, for ratings with `schema`."""
+        return schema, like_level(schema.scale, like_at)
+
+    def _check_suits_thumbs(self) -> None:
+        if not isinstance(self, Fixed) or self.per != "cell" or self.centre is not None:
+            raise InputError(
+                "These are thumbs, one bit each already: there is no rating to compare with a "
+                f"{type(self).__name__.lower()} dither. Use the default, plain fixed dither."
+            )
 
 
 @dataclass(frozen=True)
@@ -69,22 +82,26 @@ class _Centred(Dither):
         return drawn
 
     def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
-        scale = table.reading.scale
+        scale = table.schema.scale
         assert scale is not None
         deviation = float(table.rating.std()) or scale.step or 1.0
         scatter = self._scatter((len(table.rating), sequences), deviation, random)
         overall = self._overall_centre(table.rating, level)
         centre = centres.of_cells(table, self.per, self.centre, overall, scatter[:, 0], random)
-        threshold = self._thresholds(centre[:, None] + scatter, scale).ravel()
+        return self._against(table, centre[:, None] + scatter)
+
+    def _against(self, table: RatingsTable, drawn: Array) -> Rows:
+        """`drawn` has a row for each rating, and a column for each sequence."""
+        assert table.schema.scale is not None
+        threshold, sequences = self._thresholds(drawn, table.schema.scale).ravel(), drawn.shape[1]
         return Rows(
             table.user.repeat(sequences),
             table.item.repeat(sequences),
             np.where(table.rating.repeat(sequences) >= threshold, 1, -1).astype(np.int8),
             threshold,
+            Kind.BIT.repeat(len(threshold)),
             sequence=(
-                np.tile(np.arange(sequences, dtype=np.int32), len(centre))
-                if sequences > 1
-                else None
+                np.tile(np.arange(sequences, dtype=np.int32), len(drawn)) if sequences > 1 else None
             ),
             time=None if table.time is None else table.time.repeat(sequences),
         )
@@ -208,6 +225,13 @@ class Pairwise(Dither):
             return f"order against {sequences} item{plural} a user"
         return f"{sequences} bit{plural} a rating plus {sequences} whole rating{plural} a user"
 
+    def _outcome(
+        self, schema: RatingSchema, like_at: float | None
+    ) -> tuple[RatingSchema, float | None]:
+        if self.order_only:
+            return RatingSchema(day_first=schema.day_first), None
+        return super()._outcome(schema, like_at)
+
     def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
         chosen = references.choose(table, self.references, sequences, random)
         compare = references.order_rows if self.order_only else references.threshold_rows
@@ -236,3 +260,13 @@ def by_name(name: str, *, per: str = "cell") -> Dither:
     if per == "item":
         raise InputError("The pairwise dither picks references for each user, not for each item.")
     return Pairwise()
+
+
+def as_dither(dither: Any) -> Dither:
+    if isinstance(dither, str):
+        return by_name(dither)
+    if not isinstance(dither, Dither):
+        raise InputError(
+            f"dither must be a name or an object such as dithers.Gaussian(), not {dither!r}."
+        )
+    return dither

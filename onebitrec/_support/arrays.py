@@ -46,16 +46,18 @@ def stable_order(keys: Array) -> Array:
     return packed
 
 
-def row_dots(
-    left: Array, rows: Array, right: Array, columns: Array, first_column: int = 0
-) -> Array:
+def chunks(count: int) -> list[slice]:
+    """Parts of a run of rows, small enough to gather a vector for each."""
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
+
+
+def row_dots(left: Array, rows: Array, right: Any, columns: Array, first_column: int = 0) -> Array:
     """The entries (rows, columns) of `left @ right.T`, in bounded memory.
 
     Unlike a matrix product, each entry comes out the same to the last bit in any batch.
     """
-    out = np.empty(len(rows), dtype=np.result_type(left, right))
-    for start in range(0, len(rows), _ROWS_AT_ONCE):
-        part = slice(start, start + _ROWS_AT_ONCE)
+    out = np.empty(len(rows), dtype=np.result_type(left.dtype, right.dtype))
+    for part in chunks(len(rows)):
         some_left, some_right = left.take(rows[part], 0), right.take(columns[part], 0)
         out[part] = np.einsum("ij,ij->i", some_left[:, first_column:], some_right[:, first_column:])
     return out

@@ -2,9 +2,12 @@
 
 import logging
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import takewhile
+from traceback import walk_stack
 
 _silenced: ContextVar[bool] = ContextVar("silenced", default=False)
 
@@ -36,3 +39,10 @@ def no_notices() -> Iterator[None]:
         yield
     finally:
         _silenced.reset(token)
+
+
+def warn(message: str) -> None:
+    """Warn at the first line outside this package, however deep the call."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
+    depth = len(list(takewhile(lambda name: name.startswith("onebitrec."), modules)))
+    warnings.warn(message, UserWarning, stacklevel=depth + 1)

@@ -95,7 +95,7 @@ def _wording(model: "Recommender", question: "pd.DataFrame", kind: str | None) -
     name, scale = _set_off(name_of(model, asked.item)), model.scale_
     if not pd.isna(asked.versus):
         return f"Do you prefer {name} to {_set_off(name_of(model, asked.versus))}?"
-    if scale is None or kind == "thumb" or model._fitted.model.one_threshold:
+    if scale is None or kind == "thumb" or model._parameters.one_threshold:
         return f"Do you like {name}?"
     least = asked.threshold + scale.step / 2
     amount = f"{least:g}" if least == scale.high else f"at least {least:.3g}"

@@ -45,24 +45,27 @@ def read_feedback(path: str, reading: dict[str, Any], model: "Recommender | None
     """Ratings, pairs or comparisons, by what the file holds.
 
     Ratings for a `model` are read as its own were, unless `reading` says what the values mean.
+    Their repeats are left for it to settle against its own rows.
     """
     from onebitrec import Comparisons, read_comparisons, read_pairs, read_ratings
 
-    path = rereadable(path)
-    kind = _kind(path, reading, model)
+    path, schema = rereadable(path), model._fitted.schema if model else None
+    kind = _kind(path, reading, schema)
     usable = {"comparisons": (), "pairs": _PAIRS_OPTIONS}.get(kind, reading)
     if unused := ["--" + name.replace("_", "-") for name in reading if name not in usable]:
         tell(f"Warning: {Path(path).name} holds {kind}, and is read without {', '.join(unused)}.")
     if kind == "comparisons":
         return read_comparisons(path)
+    if schema is None:
+        return (read_pairs if kind == "pairs" else read_ratings)(path, **_only(reading, *usable))
+    as_fitted: dict[str, Any] = {"day_first": schema.day_first}
     if kind == "pairs":
-        return read_pairs(path, **_only(reading, *_PAIRS_OPTIONS))
-    if model is None:
-        return read_ratings(path, **reading)
+        return read_pairs(path, **as_fitted | _only(reading, *usable))
     if _only(reading, *_VALUE_OPTIONS):
-        ratings = read_ratings(path, **reading)
+        ratings = read_ratings(path, **as_fitted | reading)
         return Comparisons.from_ratings(ratings) if "thumbs" in reading else ratings
-    return read_ratings(path, reading=model._fitted.reading, **reading)
+    as_fitted = {"reading": schema, "repeats": None}
+    return read_ratings(path, **as_fitted | reading)
 
 
 def read_history(path: str | None, model: "Recommender") -> Any:
@@ -121,8 +124,7 @@ def _unmarked(ids: "pd.Series", known: "pd.Index") -> "pd.Series":
     return ids.replace({id_: id_[1:] for id_ in marked if id_ not in known and id_[1:] in known})
 
 
-def _kind(path: str, reading: dict[str, Any], model: "Recommender | None") -> str:
-    from onebitrec.feedback import tables
+def _kind(path: str, reading: dict[str, Any], schema: Any) -> str:
     from onebitrec.io import loading, sources
 
     roles = set(reading["columns"]) if isinstance(reading.get("columns"), dict) else set()
@@ -136,10 +138,10 @@ def _kind(path: str, reading: dict[str, Any], model: "Recommender | None") -> st
     )
     if "rating" in roles and not head.is_comparisons:
         return "ratings"
+    if head.kind != "signs":
+        return head.kind
     # A model of stars would take a sign of 1 for one star.
-    if model is not None and model.scale_ and tables.kind_of(head.frame) == "comparisons":
-        return "comparisons"
-    return loading.kind_of(head)
+    return "comparisons" if schema and schema.scale else "ratings"
 
 
 def _only(options: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -39,8 +39,9 @@ def find_item(model: "Recommender", text: str) -> Any:
 
 def name_of(model: "Recommender", item: Any) -> str:
     """The item's title, or its id where it has none, safe for a terminal."""
+    from onebitrec.feedback.ids import as_index
     from onebitrec.io import terminal_safe
 
     fitted = model._fitted
-    title = "" if fitted.titles is None else fitted.titles[fitted.item_index(item)]
+    title = "" if fitted.titles is None else fitted.titles.of(as_index(item))[0]
     return terminal_safe(title or (item if isinstance(item, str) else f"item {item}"))

@@ -1,5 +1,6 @@
-"""What is known of a whole table, gathered from its pieces, and the one reading of its values."""
+"""What is known of a whole table, gathered from its pieces, and the one schema of its values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.extras import require
 from onebitrec._support.notices import notice
 from onebitrec.distributed.pieces import Piece
-from onebitrec.distributed.sources import SpreadTable
+from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
 from onebitrec.feedback.ids import Ids
 from onebitrec.io import terminal_safe
@@ -28,25 +28,38 @@ _SAMPLE_ROWS = 100_000
 class Census:
     users: pd.Series
     items: pd.Series
-    values: pd.Series
-    """How many rows have each user, item and rating."""
+    """How many rows have each user and item."""
     titles: pd.Series | None
     time_range: tuple[float, float]
     facts: dict[str, tuple[Any, str]]
     """Each with the first piece that showed it."""
 
-    def fact(self, name: str) -> Any:
-        return self.facts[name][0] if name in self.facts else None
+
+def census_of(client: Any, pieces: list[Any], table: SpreadTable) -> Census:
+    census = _gathered(client, [delayed(_count, pure=False)(p) for p in pieces], _joined, table)
+    # Seconds since 1970 pass 6e8 in 1989, and milliseconds pass 1e11 in 1973.
+    earliest, latest = census.time_range
+    if earliest >= 6e8 and latest >= max(1e11, 100 * earliest):
+        raise InputError(
+            f"{table.name}: the times run from {earliest:g} to {latest:g}, which looks like two "
+            "units, such as seconds and milliseconds. Give them all in one."
+        )
+    return census
 
 
-def census_of(pieces: list[Any]) -> Any:
-    """A delayed `Census`, joined on the workers; None if there are no rows."""
-    delayed = require("dask", extra="dask").delayed
-    level = [delayed(_count, pure=False)(piece) for piece in pieces]
-    while len(level) > 1:
-        groups = (level[at : at + _JOINED_AT_ONCE] for at in range(0, len(level), _JOINED_AT_ONCE))
-        level = [delayed(_joined, pure=False)(*group) for group in groups]
-    return level[0]
+def schema_of(client: Any, table: SpreadTable) -> RatingSchema:
+    """By the rules of one machine, applied to every distinct value in its proportion."""
+    column, count = table.columns["rating"], delayed(_count_values, pure=False)
+    parts = [count(frame, column) for frame in table.frames.values()]
+    counts, n_rows, attached = _gathered(client, parts, _joined_values, table)
+    copies = np.ceil(counts.to_numpy() * min(1, _SAMPLE_ROWS / n_rows)).astype(int)
+    sample = pd.Series(counts.index.repeat(copies), name=column)
+    origin = Origin(table.name, lambda row: "in at least one row", is_file=False)
+    names = {role: str(name) for role, name in table.columns.items() if role != "clock"}
+    schema = read_values(sample, origin, attached=attached).reading
+    meaning = f"from {schema.scale}" if schema.scale else f"as thumbs {schema.thumbs}"
+    notice(terminal_safe(f"{table.name}: {counted(n_rows, 'rating')} {meaning}."))
+    return replace(schema, columns=attached.columns if attached else names)
 
 
 def numbered(counts: pd.Series) -> tuple[Ids, Array]:
@@ -55,78 +68,63 @@ def numbered(counts: pd.Series) -> tuple[Ids, Array]:
     return ids, np.bincount(index, counts.to_numpy()).astype(np.int64)
 
 
-def read_once(census: Census, source: SpreadTable) -> tuple[RatingSchema, pd.Series | None]:
-    """The reading of a table of ratings, and the rating for each value unless it is the value.
+def _gathered(client: Any, level: list[Any], join: Callable[..., Any], table: SpreadTable) -> Any:
+    """Join the results on the workers, a few at a time. None stands for no rows."""
 
-    The rules are those of one machine, applied to every distinct value in its proportion.
-    """
-    counts, n_rows = census.values, int(census.users.sum())
-    copies = np.ceil(counts.to_numpy() * min(1, _SAMPLE_ROWS / n_rows)).astype(int)
-    sample = pd.Series(counts.index.repeat(copies), name=source.columns["rating"])
-    origin = Origin(source.name, lambda row: "in at least one row", is_file=False)
-    noted = census.fact("reading")
-    attached = RatingSchema.from_dict(noted) if noted else None
-    values = read_values(sample, origin, attached=attached)
-    names = {role: str(name) for role, name in source.columns.items() if role != "clock"}
-    reading = replace(values.reading, columns=attached.columns if attached else names)
-    meaning = f"from {reading.scale}" if reading.scale else f"as thumbs {reading.thumbs}"
-    notice(terminal_safe(f"{source.name}: {counted(n_rows, 'rating')} {meaning}."))
-    if reading.scale and counts.index.dtype.kind in "iuf":
-        return reading, None
-    return reading, pd.Series(values.ratings[np.cumsum(copies) - 1], counts.index)
+    def joined(*some: Any) -> Any:
+        parts = [part for part in some if part is not None]
+        return join(parts) if parts else None
+
+    while len(level) > 1:
+        groups = (level[at : at + _JOINED_AT_ONCE] for at in range(0, len(level), _JOINED_AT_ONCE))
+        level = [delayed(joined, pure=False)(*group) for group in groups]
+    if (result := client.compute(level[0]).result()) is None:
+        raise InputError(f"{table.name}: there are no rows.")
+    return result
 
 
-def check_time_unit(census: Census, source: SpreadTable) -> None:
-    # Seconds since 1970 pass 6e8 in 1989, and milliseconds pass 1e11 in 1973.
-    earliest, latest = census.time_range
-    if earliest >= 6e8 and latest >= max(1e11, 100 * earliest):
-        raise InputError(
-            f"{source.name}: the times run from {earliest:g} to {latest:g}, which looks like two "
-            "units, such as seconds and milliseconds. Give them all in one."
-        )
+def _count_values(frame: pd.DataFrame, column: Any) -> tuple[pd.Series, int, Any] | None:
+    try:
+        codes, values = pd.factorize(frame[column])
+    except TypeError:
+        raise InputError("The ratings must be numbers or words, not lists.") from None
+    counts = pd.Series(np.bincount(codes[codes >= 0]), np.asarray(values))
+    attached = RatingSchema.attached_to(frame) if column == "rating" else None
+    return (_ends(counts), len(frame), attached) if len(counts) else None
+
+
+def _joined_values(parts: list[tuple[pd.Series, int, Any]]) -> tuple[pd.Series, int, Any]:
+    counts, sizes, attached = zip(*parts, strict=True)
+    # A schema that came with the frames is only a hint; unless all agree, the values decide.
+    agreed = attached[0] if all(schema == attached[0] for schema in attached) else None
+    return _ends(_summed(list(counts))), sum(sizes), agreed
 
 
 def _count(piece: Piece | None) -> Census | None:
     if piece is None:
         return None
-
-    def counts(name: str, labels: pd.Index) -> pd.Series:
-        codes = piece.columns.get(name, np.zeros(0, int))
-        return pd.Series(np.bincount(codes, minlength=len(labels)), labels)
-
-    times = piece.columns.get("time", np.zeros(0))
-    times = times[times > 0]
+    rows, users, items = piece.feedback.rows, piece.feedback.users, piece.feedback.items
     return Census(
-        counts("user", piece.users),
-        counts("item", piece.items),
-        _ends(counts("rating", piece.values)),
+        pd.Series(np.bincount(rows.user, minlength=len(users)), users.labels),
+        pd.Series(np.bincount(rows.item, minlength=len(items)), items.labels),
         piece.titles,
-        (times.min(initial=np.inf), times.max(initial=0)),
+        piece.time_range,
         {name: (fact, piece.name) for name, fact in piece.facts.items()},
     )
 
 
-def _joined(*some: Census | None) -> Census | None:
-    parts = [part for part in some if part is not None]
-    if not parts:
-        return None
+def _joined(parts: list[Census]) -> Census:
     facts: dict[str, tuple[Any, str]] = {}
     for name, (fact, piece) in (entry for part in parts for entry in part.facts.items()):
         first, first_piece = facts.setdefault(name, (fact, piece))
-        if fact == first:
-            continue
-        if name == "reading":
-            # It is only a hint that came with the frames; without it, the values decide.
-            facts[name] = (None, piece)
-            continue
-        both = f": {shown(first)} and {shown(fact)}" if isinstance(fact, str) else ""
-        raise InputError(f"{first_piece} and {piece} differ in their {name}{both}.")
+        if fact != first:
+            both = f": {shown(first)} and {shown(fact)}" if isinstance(fact, str) else ""
+            raise InputError(f"{first_piece} and {piece} differ in their {name}{both}.")
     titles = [part.titles for part in parts if part.titles is not None]
     latest = pd.concat(titles) if titles else None
     return Census(
         _summed([part.users for part in parts]),
         _summed([part.items for part in parts]),
-        _ends(_summed([part.values for part in parts])),
         None if latest is None else latest[~latest.index.duplicated("last")],
         (min(part.time_range[0] for part in parts), max(part.time_range[1] for part in parts)),
         facts,

@@ -1,127 +1,100 @@
 """A fit whose comparisons stay on the workers of a Dask cluster."""
 
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from onebitrec._support.arrays import Array
-from onebitrec.distributed import encoding
-from onebitrec.distributed.census import Census, census_of, check_time_unit, numbered, read_once
+from onebitrec.distributed.census import census_of, numbered, schema_of
 from onebitrec.distributed.connection import connected, surviving
+from onebitrec.distributed.dithering import check_dither, dithered
 from onebitrec.distributed.pieces import pieces_of
 from onebitrec.distributed.problem import PartitionedProblem
 from onebitrec.distributed.sources import SpreadTable, source_of
-from onebitrec.distributed.splitting import Routing, blocks_and_parts, shards_of
-from onebitrec.distributed.team import Remote, Team
-from onebitrec.dithers import Pairwise
-from onebitrec.errors import InputError
-from onebitrec.feedback.ids import Ids
+from onebitrec.distributed.splitting import Routing, blocks_and_parts, settled_rows, shards_of
+from onebitrec.distributed.team import Team
+from onebitrec.feedback.conversion import Encoding, check_informative, check_suits
+from onebitrec.feedback.frames import implied_level
 from onebitrec.feedback.levels import like_level
-from onebitrec.feedback.rows import Rows
+from onebitrec.feedback.rows import Feedback, Kind, Rows
 from onebitrec.io.schema import RatingSchema
-from onebitrec.linalg.problem import Problem
-from onebitrec.model.history import History
-from onebitrec.recommender.fitted import Fitted
-from onebitrec.recommender.fitting import FitConfig, as_comparisons, check_informative, solve
-from onebitrec.recommender.titles import lined_up
-from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
 
-# The others reach into single rows, which no process here has all of.
-_SOLVERS = (OBSVT1, OBSVT2, Offsets)
+Fit = TypeVar("Fit")
 
 
 class Prepared(NamedTuple):
+    feedback: Feedback
+    """Without its rows, which `problem` has."""
     problem: PartitionedProblem
-    users: Ids
-    items: Ids
-    reading: RatingSchema
     titles: pd.Series | None
+    latest_time: float
 
 
-def fit_on_cluster(recipe: FitConfig, data: Any, titles: pd.Series | None, client: Any) -> Fitted:
-    if type(recipe.solver) not in _SOLVERS:
-        raise InputError(
-            f"The solver {type(recipe.solver).__name__} runs on one machine only. "
-            "On a cluster, use obsvt2, obsvt1 or offsets."
-        )
-    encoding.check_dither(recipe.dither)
-    source = source_of(data)
-    if recipe.dither is not None and source.kind != "ratings":
-        raise InputError(
-            f"A dither needs ratings, but these are {source.kind} already. Leave it unset."
-        )
+def on_cluster(data: Any, encoding: Encoding, client: Any, solve: Callable[..., Fit]) -> Fit:
+    """`solve(*prepared)`, started again if a worker is lost."""
+    check_dither(encoding.dither)
+    table = source_of(data)
 
-    def attempt(workers: list[str]) -> Fitted:
+    def attempt(workers: list[str]) -> Fit:
         with Team(running, workers) as team:
-            problem, users, items, reading, own_titles = prepare(recipe, source, team)
-            lined = lined_up(own_titles if titles is None else titles, items)
-            model = solve(recipe, cast(Problem, problem), History.left_out(len(users)))
-        return Fitted(model, users, items, reading, lined)
+            return solve(*prepare(table, encoding, team))
 
     with connected(client) as running:
         return surviving(running, attempt)
 
 
-def prepare(recipe: FitConfig, source: SpreadTable, team: Team) -> Prepared:
-    """Read `source` on the workers, and leave it there as comparisons split by user."""
-    client = team.client
-    pieces = client.compute(pieces_of(source))
-    census: Census | None = client.compute(census_of(pieces)).result()
-    if census is None:
-        raise InputError(f"{source.name}: there are no rows.")
-    check_time_unit(census, source)
+def prepare(table: SpreadTable, encoding: Encoding, team: Team) -> Prepared:
+    """Read `table` on the workers, and leave it there as comparisons split by user."""
+    client, dither, level = team.client, encoding.dither, None
+    schema, for_pieces = RatingSchema(), Encoding()
+    if table.kind == "ratings":
+        written = schema_of(client, table)
+        check_suits(encoding, [("ratings", written, None)])
+        dither = dither if written.scale else None
+        if dither is None:
+            schema, level = written, like_level(written.scale, encoding.like_at)
+        else:
+            schema, level = dither._outcome(written, encoding.like_at)
+        for_pieces = replace(encoding, schema=replace(written, columns={}), like_level=level)
+
+    pieces = client.compute(pieces_of(table, for_pieces))
+    census = census_of(client, pieces, table)
     (users, counts), (items, _) = numbered(census.users), numbered(census.items)
     blocks, edges = blocks_and_parts(counts, len(team.workers))
-    has_ratings = source.kind == "ratings"
-    reading, values = read_once(census, source) if has_ratings else (RatingSchema(), None)
-    plan = Routing(users, items, edges, values)
-    build = encoding.latest_ratings if has_ratings else encoding.latest_comparisons
-    rows = team.settle(build, shards_of(client, pieces, plan))
-    del pieces
+    routing = Routing(users, items, edges)
+    shards, latest = shards_of(client, pieces, routing)
+    rows = team.settle(_part_rows, shards)
+    del pieces, shards
+    if table.kind == "ratings" and dither is not None:
+        rows = dithered(rows, for_pieces, routing, blocks)
 
-    level = None
-    if has_ratings:
-        rows, reading, level = _compared(recipe, rows, reading, plan, blocks)
-    sample = Rows.concat(rows.fetch(encoding.extremes))
+    sample = Rows.concat(rows.fetch(_extremes))
+    if table.kind != "ratings":
+        schema, level = census.facts["scale and like level"][0] or (schema, None)
+        if level is None and len(
+            levelled := sample.threshold[~sample.is_pair & (sample.sign != 0)]
+        ):
+            level = implied_level(levelled, schema.scale)
+        check_suits(encoding, [(table.kind, schema, level)])
     check_informative(sample)
-    if not has_ratings:
-        like = as_comparisons(recipe, _as_frame(sample, census.fact("scale and like level")))
-        reading, level = like._reading, like.like_level
     vary = bool(np.ptp(sample.opinions().threshold))
-    problem = PartitionedProblem(rows, edges, len(items), reading.scale, level, vary)
-    return Prepared(problem, users, items, reading, census.titles)
-
-
-def _compared(
-    recipe: FitConfig, ratings: Remote, reading: RatingSchema, plan: Routing, blocks: Array
-) -> tuple[Remote, RatingSchema, float | None]:
-    """What `binarize` or `Comparisons.from_ratings` does on one machine."""
-    dither = recipe.dither
-    if reading.scale is None:
-        # Whether the dither and like_at suit thumbs does not depend on which thumbs they are.
-        as_comparisons(recipe, pd.DataFrame({"user": 0, "item": [0, 1], "rating": [1, -1]}))
-        dither = None
-    order_only = isinstance(dither, Pairwise) and dither.order_only
-    level = 0.0 if order_only else like_level(reading.scale, recipe.like_at)
-    if dither is None:
-        return ratings.derive(encoding.plain_rows, reading, level), reading, level
-    dithering = encoding.Dithering(dither, recipe.sequences, reading, level, recipe.seed)
-    rows = dithering.rows(ratings, plan.users, plan.items, blocks, plan.edges)
-    return (rows, RatingSchema(), None) if order_only else (rows, reading, level)
-
-
-def _as_frame(sample: Rows, noted: dict[str, Any] | None) -> pd.DataFrame:
-    """The extreme rows, each from a user of its own: they imply the same like level as all."""
-    levelled = ~sample.is_pair
-    frame = pd.DataFrame(
-        {
-            "user": np.arange(len(sample)),
-            "item": 0,
-            "sign": sample.sign,
-            "threshold": sample.threshold,
-            "versus": np.where(levelled, np.nan, 1),
-        }
+    problem = PartitionedProblem(rows, edges, len(items), schema.scale, level, vary)
+    return Prepared(
+        Feedback(Rows.empty(), users, items, schema, level), problem, census.titles, latest
     )
-    frame.attrs["comparisons"] = noted or {}
-    return frame
+
+
+def _part_rows(*shards: Any) -> Rows:
+    return replace(settled_rows(*shards), time=None)
+
+
+def _extremes(rows: Rows) -> Rows:
+    """The rows with the lowest and highest threshold, for each sign and kind."""
+    kinds, picked = rows.kind * 3 + rows.sign, []
+    for kind in range(-1, 3 * len(Kind)):
+        if len(own := np.flatnonzero(kinds == kind)):
+            thresholds = rows.threshold[own]
+            picked += [own[thresholds.argmin()], own[thresholds.argmax()]]
+    return rows.take(np.array(picked, dtype=int))

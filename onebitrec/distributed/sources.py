@@ -12,15 +12,13 @@ import pandas as pd
 
 from onebitrec._support.extras import require
 from onebitrec.errors import InputError
-from onebitrec.feedback.tables import kind_of
+from onebitrec.feedback.frames import OWN_NAMES
 from onebitrec.io.cleaning import NEEDED, OPTIONAL
-from onebitrec.io.columns import is_known_name, match_columns, named_for, plain_name
-from onebitrec.io.comparison_file import FORMAT_VERSION
+from onebitrec.io.columns import is_known_name, kind_of, match_columns, named_for, plain_name
+from onebitrec.io.comparison_file import attrs_from, check_version
 from onebitrec.io.origin import Origin, listed
-from onebitrec.io.schema import RatingSchema
 
 _ROWS_PER_PIECE = 2_000_000
-_COMPARING = ("sign", "threshold", "versus", "sequence")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +30,10 @@ class SpreadTable:
     """The table's own name for each role."""
     frames: dict[str, Any]
     """A delayed DataFrame for each piece, in the table's order, by its name in messages."""
+
+
+def delayed(*arguments: Any, **options: Any) -> Any:
+    return require("dask", extra="dask").delayed(*arguments, **options)
 
 
 def is_dask_frame(data: Any) -> bool:
@@ -71,7 +73,6 @@ def _from_dask(frame: Any) -> SpreadTable:
 
 
 def _from_parquet(path: Any) -> SpreadTable:
-    delayed = require("dask", extra="dask").delayed
     frames: dict[str, Any] = {}
     agreed: tuple[Path, str, dict[str, Any]] | None = None
     for file in _parquet_files(path):
@@ -99,7 +100,7 @@ def _from_parquet(path: Any) -> SpreadTable:
 
 def _essential(columns: dict[str, Any]) -> set[str]:
     """A file of comparisons leaves out the columns that none of its rows uses."""
-    optional = {"versus", "sequence", "timestamp"} if "sign" in columns else set()
+    optional = {"versus", "sequence", "timestamp", "kind"} if "sign" in columns else set()
     return columns.keys() - optional
 
 
@@ -142,10 +143,8 @@ def _footer(file: Path) -> tuple[list[str], dict[str, Any], list[int]]:
         raise InputError(f"{file} is not a whole Parquet file: {error}") from error
     attrs = {}
     if header:
-        if header.get("format") != FORMAT_VERSION:
-            raise InputError(f"{file} has a format that this onebitrec does not read. Upgrade it.")
-        reading = RatingSchema().to_dict() | {name: header[name] for name in ("scale", "thumbs")}
-        attrs["comparisons"] = {"reading": reading, "like_level": header["like_level"]}
+        check_version(header, file)
+        attrs["comparisons"] = attrs_from(header)
     sizes = [footer.row_group(at).num_rows for at in range(footer.num_row_groups)]
     return schema.names, attrs, sizes
 
@@ -188,15 +187,17 @@ class _Loader:
 
 
 def _roles(names: list[Any], name: str) -> tuple[str, dict[str, Any]]:
-    kind, origin = kind_of(pd.DataFrame(columns=names)), Origin(name, str)
+    kind, origin = kind_of(names), Origin(name, str)
+    kind = "comparisons" if kind == "signs" else kind
     if kind == "pairs":
         if not named_for("winner", names):
             raise origin.error("a cluster does not read rankings. Give user, winner and loser.")
-        # Pairs accumulate, so their times decide nothing.
-        return kind, match_columns(names, origin, needed=("user", "winner", "loser"))
-    if kind == "comparisons":
+        columns = match_columns(
+            names, origin, needed=("user", "winner", "loser"), optional=["timestamp"]
+        )
+    elif kind == "comparisons":
         columns = match_columns(names, origin, needed=("user", "item"), optional=["timestamp"])
-        columns |= {plain_name(own): own for own in names if plain_name(own) in _COMPARING}
+        columns |= {plain_name(own): own for own in names if plain_name(own) in OWN_NAMES}
     else:
         columns = match_columns(names, origin, needed=NEEDED, optional=OPTIONAL)
     clocks = [other for other in names if plain_name(other) == "time"]

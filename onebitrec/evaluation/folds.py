@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import no_notices
-from onebitrec.comparisons import like_level
 from onebitrec.errors import InputError
 from onebitrec.evaluation.splits import HeldOutItems, Split, as_split
+from onebitrec.feedback.levels import like_level
 from onebitrec.io import clean_pairs, clean_ratings
 from onebitrec.io.scales import found_scale
 from onebitrec.io.schema import RatingSchema, Scale

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from onebitrec import dithers
-from onebitrec.binarizing import as_dither
-from onebitrec.comparisons import like_level
+from onebitrec.dithers import as_dither
 from onebitrec.errors import InputError
 from onebitrec.evaluation.contenders import Contender
 from onebitrec.evaluation.folds import Fold
+from onebitrec.feedback.levels import like_level
 from onebitrec.recommender import Recommender
 from onebitrec.solvers import BY_NAME, as_solver
 

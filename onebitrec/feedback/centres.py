@@ -34,7 +34,11 @@ def of_cells(
     if centre is not None or per == "cell":
         return np.full(len(group), overall if centre is None else float(centre))
     sums = np.bincount(group, table.rating - overall)
-    return overall + (sums / (np.bincount(group) + _RATINGS_FOR_HALF))[group]
+    return shrunk_means(overall, sums, np.bincount(group))[group]
+
+
+def shrunk_means(overall: float, sums_above: Array, counts: Array) -> Array:
+    return overall + sums_above / (counts + _RATINGS_FOR_HALF)
 
 
 def _supplied(centres: pd.Series, ids: Ids, overall: float) -> Array:

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from rpds import HashTrieMap
 
 from onebitrec._support.arrays import Array
 from onebitrec.errors import InputError
 
 UNKNOWN = -1
+
+_FEW = 64
 
 
 def is_many(ids: Any) -> bool:
@@ -47,25 +50,44 @@ def _other_spelling(value: Any) -> Any:
 
 
 class Ids:
-    """An immutable two-way map between ids and 0, 1, 2, ..."""
+    """An immutable two-way map between ids and 0, 1, 2, ...
+
+    Ids that come later lie in persistent maps beside the first ones, so adding one copies nothing.
+    """
 
     def __init__(self, labels: Any) -> None:
-        self.labels: pd.Index = as_index(labels)
+        self._first: pd.Index = as_index(labels)
+        self._later_index: HashTrieMap[Any, int] = HashTrieMap()
+        self._later_label: HashTrieMap[int, Any] = HashTrieMap()
+        self._labels: pd.Index | None = self._first
         # pandas builds its hash table on first use, which is not safe from several threads.
-        if len(self.labels):
-            self.labels.get_loc(self.labels[0])
-            self.labels.get_indexer(self.labels[[0, 0]])
+        if len(self._first) > 1:
+            self._first.get_loc(self._first[0])
+            self._first.get_indexer(self._first[[0, 0]])
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self._first) + len(self._later_label)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Ids, (self.labels,)
+
+    @property
+    def labels(self) -> pd.Index:
+        if self._labels is None:
+            later = [self._later_label[at] for at in range(len(self._first), len(self))]
+            self._labels = self._first.append(pd.Index(later, self.dtype, tupleize_cols=False))
+        return self._labels
+
+    @property
+    def dtype(self) -> Any:
+        return self._first.dtype
 
     @classmethod
     def number(cls, ids: Any) -> tuple[Array, "Ids"]:
         """Index ids in sorted order, so that the order of the rows changes no result."""
         values = as_index(ids)
+        if len(values) == 1:
+            return np.zeros(1, np.int32), cls(values.infer_objects())
         if values.dtype.kind == "i" and len(values):
             raw = values.to_numpy()
             if raw.min() >= 0 and raw.max() < 4 * len(raw):
@@ -81,11 +103,11 @@ class Ids:
     def find(self, ids: Any) -> Array:
         """The index of each id, or `UNKNOWN`."""
         wanted = as_index(ids)
-        found = self.labels.get_indexer(wanted)
-        both_integers = wanted.dtype.kind in "iu" and self.labels.dtype.kind in "iu"
-        if not both_integers and (missed := found == UNKNOWN).any():
-            respelled = pd.Index([_other_spelling(value) for value in wanted[missed]], dtype=object)
-            found[missed] = self.labels.get_indexer(respelled)
+        found = self._lookup(wanted)
+        both_integers = wanted.dtype.kind in "iu" and self.dtype.kind in "iu"
+        if not both_integers and (missed := np.flatnonzero(found == UNKNOWN)).size:
+            respelled = [_other_spelling(value) for value in wanted[missed].tolist()]
+            found[missed] = self._lookup(pd.Index(respelled, dtype=object, tupleize_cols=False))
         return found
 
     def extended(self, ids: Any) -> tuple[Array, "Ids"]:
@@ -95,16 +117,32 @@ class Ids:
         missed = found == UNKNOWN
         if not missed.any():
             return found, self
-        codes, new = pd.factorize(self._in_own_spelling(wanted[missed]))
-        found[missed] = len(self) + codes
-        if new.dtype == self.labels.dtype:
-            return found, Ids(self.labels.append(new))
-        # Through Python objects: pandas would join large integers of two kinds as floats.
-        return found, Ids(self.labels.tolist() + new.tolist())
+        codes, distinct = pd.factorize(self._in_own_spelling(wanted[missed]))
+        found[missed], new = len(self) + codes, distinct.tolist()
+        if not self._fit_in(distinct):
+            # Through Python objects: pandas would join large integers of two kinds as floats.
+            return found, Ids(self.labels.tolist() + new)
+        indices, result = range(len(self), len(self) + len(new)), Ids.__new__(Ids)
+        result._first, result._labels = self._first, None
+        result._later_index = self._later_index.update(dict(zip(new, indices, strict=True)))
+        result._later_label = self._later_label.update(dict(zip(indices, new, strict=True)))
+        return found, result
 
-    def labels_or_blank(self, indices: Array) -> Any:
+    def take(self, indices: Array) -> pd.Index:
+        is_first = indices < len(self._first)
+        if is_first.all():
+            return self._first.take(indices)
+        if self._labels is not None or len(indices) > len(self._later_label) + _FEW:
+            return self.labels.take(indices)
+        labels = np.empty(len(indices), dtype=object)
+        labels[is_first] = self._first.take(indices[is_first]).to_numpy(object)
+        for place in np.flatnonzero(~is_first).tolist():
+            labels[place] = self._later_label[int(indices[place])]
+        return pd.Index(labels, self.dtype)
+
+    def take_or_blank(self, indices: Array) -> Any:
         """The ids at `indices`, blank at negative ones. Integers stay exact."""
-        labels = self.labels.take(np.maximum(indices, 0))
+        labels = self.take(np.maximum(indices, 0))
         if (indices >= 0).all():
             return labels
         if labels.dtype.kind in "iu":
@@ -117,13 +155,35 @@ class Ids:
             return []
         return [id_ for id_ in self.labels if isinstance(id_, Integral) and str(id_) in self.labels]
 
-    def without(self, index: int) -> "Ids":
-        return Ids(self.labels.delete(index))
+    def _lookup(self, wanted: pd.Index) -> Array:
+        if len(wanted) <= _FEW and self.dtype.kind != "M":
+            # get_indexer would first convert all the ids held, if their type is not that wanted.
+            found = np.array([self._first_index(id_) for id_ in wanted.tolist()], dtype=np.intp)
+        else:
+            found = self._first.get_indexer(wanted)
+        if self._later_index and (missed := np.flatnonzero(found == UNKNOWN)).size:
+            found[missed] = [self._later_index.get(id_, UNKNOWN) for id_ in wanted[missed].tolist()]
+        return found
+
+    def _first_index(self, id_: Any) -> int:
+        try:
+            return self._first.get_loc(id_)
+        except (LookupError, TypeError, OverflowError, pd.errors.InvalidIndexError):
+            return UNKNOWN
+
+    def _fit_in(self, new: pd.Index) -> bool:
+        """Whether `new` can be held in the type of the first ids."""
+        if new.dtype == self.dtype or (self.dtype == object and len(self)):
+            return True
+        if new.dtype.kind in "iu" and self.dtype.kind in "iu":
+            limits = np.iinfo(self.dtype)
+            return bool(limits.min <= int(new.min()) and int(new.max()) <= limits.max)
+        return as_index(self._first[:1].tolist() + new.tolist()).dtype == self.dtype
 
     def _in_own_spelling(self, ids: pd.Index) -> pd.Index:
-        if ids.dtype == self.labels.dtype:
+        if ids.dtype == self.dtype:
             return ids
-        own = {"integer": int, "string": str}.get(self.labels.inferred_type)
+        own = {"integer": int, "string": str}.get(self._first.inferred_type)
         if own is None:
             return ids
         whole = (int(id_) if isinstance(id_, float) and id_.is_integer() else id_ for id_ in ids)

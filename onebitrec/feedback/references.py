@@ -6,8 +6,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.notices import notice
-from onebitrec.feedback.encoding import thumb_rows, whole_rows
-from onebitrec.feedback.rows import NONE, Rows
+from onebitrec.feedback.rows import NONE, Kind, Rows
 from onebitrec.feedback.tables import RatingsTable
 
 
@@ -25,7 +24,7 @@ def choose(table: RatingsTable, how: str, count: int, random: np.random.Generato
 
 def threshold_rows(table: RatingsTable, chosen: Array) -> Rows:
     """ "At least as good as the reference?" for each other rating, and the references whole."""
-    scale = table.reading.scale
+    scale = table.schema.scale
     assert scale is not None
     own, reference, rows = _against(table, chosen)
     level = table.rating[reference]
@@ -34,7 +33,9 @@ def threshold_rows(table: RatingsTable, chosen: Array) -> Rows:
     sign = np.where(table.rating[own] >= threshold, 1, -1).astype(np.int8)
     kept = chosen[chosen != NONE]
     time = None if table.time is None else table.time[kept]
-    whole = whole_rows(table.user[kept], table.item[kept], table.rating[kept], scale, time)
+    whole = Rows.of_ratings(
+        table.user[kept], table.item[kept], table.rating[kept], scale.step, time
+    )
     return Rows.concat([replace(rows, sign=sign, threshold=threshold), whole])
 
 
@@ -46,10 +47,12 @@ def order_rows(table: RatingsTable, chosen: Array) -> Rows:
     own, reference, rows = _against(table, chosen)
     sign = np.sign(table.rating[own] - table.rating[reference]).astype(np.int8)
     notice(f"Dropped {np.count_nonzero(sign == 0):,} ties of {len(sign):,} pairs.")
-    pairs = replace(rows, sign=sign, versus=table.item[reference]).opinions()
+    pairs = replace(
+        rows, sign=sign, kind=Kind.PAIR.repeat(len(own)), versus=table.item[reference]
+    ).opinions()
     left = np.delete(np.arange(len(table.user)), np.append(own[sign != 0], reference[sign != 0]))
     time = None if table.time is None else table.time[left]
-    passes = thumb_rows(table.user[left], table.item[left], np.zeros(len(left)), 0.0, time)
+    passes = Rows.of_thumbs(table.user[left], table.item[left], np.zeros(len(left)), 0.0, time)
     return Rows.concat([pairs, passes])
 
 
@@ -63,6 +66,7 @@ def _against(table: RatingsTable, chosen: Array) -> tuple[Array, Array, Rows]:
         table.item[own],
         np.zeros(len(own), dtype=np.int8),
         np.zeros(len(own)),
+        Kind.BIT.repeat(len(own)),
         sequence=np.tile(np.arange(count, dtype=np.int32), len(others)),
         time=None if table.time is None else table.time[own],
     )

@@ -1,17 +1,37 @@
 """Comparisons as flat arrays over integer indices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, run_starts, stable_order
+from onebitrec._support.arrays import Array, stable_order
+from onebitrec.feedback.ids import Ids
+from onebitrec.io.schema import RatingSchema
 
 NONE = -1
 """In `versus` and `sequence`: the row has none."""
 
 _BLANKS = {"versus": np.int32(NONE), "sequence": np.int32(NONE), "time": np.float64("nan")}
+
+
+class Kind(IntEnum):
+    """What a row came from. Model files hold these numbers."""
+
+    THUMB = 0
+    RATING = 1
+    """One of the two rows of a whole rating."""
+    BIT = 2
+    """A rating against one of its dither's thresholds."""
+    ANSWER = 3
+    """To a question about one threshold. It leaves the rest of what its cell holds standing."""
+    PAIR = 4
+    PASS = 5
+
+    def repeat(self, count: int) -> Array:
+        return np.full(count, self, dtype=np.int8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +46,7 @@ class Rows:
     item: Array
     sign: Array
     threshold: Array
+    kind: Array
     versus: Array | None = None
     sequence: Array | None = None
     time: Array | None = None
@@ -35,7 +56,31 @@ class Rows:
 
     @classmethod
     def empty(cls) -> "Rows":
-        return cls(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int8), np.zeros(0))
+        return cls.of_thumbs(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), 0.0)
+
+    @classmethod
+    def of_thumbs(
+        cls, user: Array, item: Array, sign: Array, level: float, time: Array | None = None
+    ) -> "Rows":
+        sign = sign.astype(np.int8)
+        kind = (sign == 0) * np.int8(Kind.PASS)
+        return cls(user, item, sign, np.full(len(user), level), kind, time=time)
+
+    @classmethod
+    def of_ratings(
+        cls, user: Array, item: Array, rating: Array, step: float, time: Array | None = None
+    ) -> "Rows":
+        """Two rows a rating, half a step below and above it, as sequences 0 and 1."""
+        side = np.tile(np.array([1, -1], dtype=np.int8), len(user))
+        return cls(
+            user.repeat(2),
+            item.repeat(2),
+            side,
+            rating.repeat(2) - side * (step / 2),
+            Kind.RATING.repeat(len(side)),
+            sequence=(side < 0).astype(np.int32),
+            time=None if time is None else time.repeat(2),
+        )
 
     @classmethod
     def concat(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -45,8 +90,7 @@ class Rows:
         return cls(**{name: np.concatenate([part.full(name) for part in parts]) for name in used})
 
     def columns(self) -> dict[str, Array]:
-        named = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return {name: column for name, column in named if column is not None}
+        return {name: column for name, column in vars(self).items() if column is not None}
 
     def full(self, name: str) -> Array:
         """A column, filled with its blank where it is not used."""
@@ -59,6 +103,17 @@ class Rows:
     @property
     def is_pair(self) -> Array:
         return np.zeros(len(self), bool) if self.versus is None else self.versus != NONE
+
+    @property
+    def latest_time(self) -> float:
+        return -np.inf if self.time is None else float(np.fmax.reduce(self.time, initial=-np.inf))
+
+    def same_as(self, other: "Rows") -> bool:
+        """Whether both say the same, in the same order, whenever they said it."""
+        return len(self) == len(other) and all(
+            np.array_equal(self.full(name), other.full(name))
+            for name in ("user", "item", "sign", "threshold", "versus")
+        )
 
     def opinions(self) -> "Rows":
         """The rows that are not passes."""
@@ -78,6 +133,11 @@ class Rows:
         versus = None if self.versus is None else np.append(items, np.int32(NONE))[self.versus]
         return replace(self, user=users[self.user], item=items[self.item], versus=versus)
 
+    def known(self, users: Array, items: Array) -> "Rows":
+        """As `renumbered`, less the rows with a user or an item that is given no index."""
+        rows = self.renumbered(users, items)
+        return rows.take((np.minimum(rows.user, rows.item) >= 0) & (rows.is_pair == self.is_pair))
+
     def mentions(self) -> tuple[Array, Array]:
         """Users and items of every cell that a row touches, on either side of a pair."""
         if self.versus is None:
@@ -85,13 +145,15 @@ class Rows:
         pair = self.is_pair
         return np.append(self.user, self.user[pair]), np.append(self.item, self.versus[pair])
 
-    def without_repeats(self) -> "Rows":
-        """Keep the latest answer for each cell, threshold and sequence, and every pair."""
-        cells = self.cell_keys()
-        if run_starts(np.sort(cells)).all():
-            return self
-        own = np.where(self.is_pair, np.arange(len(self)), NONE)
-        keys = (self.threshold, self.full("sequence"), own, cells)
-        order = np.lexsort((np.nan_to_num(self.full("time"), nan=np.inf), *keys))
-        last = np.roll(run_starts(*(key[order] for key in keys)), -1)
-        return self if last.all() else self.take(np.sort(order[last]))
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """Rows with their ids, and with how their values were read."""
+
+    rows: Rows
+    users: Ids
+    items: Ids
+    schema: RatingSchema
+    like_level: float | None
+    part: Array | None = None
+    """While repeats are not settled: which of the given tables each row came in."""

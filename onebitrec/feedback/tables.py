@@ -12,10 +12,11 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
-from onebitrec.feedback.encoding import times_of
 from onebitrec.feedback.ids import Ids
+from onebitrec.feedback.rows import Rows
 from onebitrec.io import clean_ratings
-from onebitrec.io.columns import named_for
+from onebitrec.io.columns import has_no_header, kind_of, match_columns, named_for
+from onebitrec.io.origin import Origin
 from onebitrec.io.schema import RatingSchema
 
 _VALUE_OPTIONS = ("columns", "thumbs", "unrated", "repeats", "scale", "day_first")
@@ -23,7 +24,7 @@ _VALUE_OPTIONS = ("columns", "thumbs", "unrated", "repeats", "scale", "day_first
 
 @dataclass(frozen=True, eq=False)
 class RatingsTable:
-    """One row for each rated cell. Thumbs are 1, -1, or 0 for a pass."""
+    """Ratings over integer indices. Thumbs are 1, -1, or 0 for a pass."""
 
     user: Array
     item: Array
@@ -31,13 +32,25 @@ class RatingsTable:
     time: Array | None
     users: Ids
     items: Ids
-    reading: RatingSchema
+    schema: RatingSchema
+
+    def rows(self, level: float, *, as_thumbs: bool = False) -> Rows:
+        """Thumbs at the like `level`, and stars whole unless `as_thumbs`."""
+        scale, rating = self.schema.scale, self.rating
+        if scale is not None and not as_thumbs:
+            return Rows.of_ratings(self.user, self.item, rating, scale.step, self.time)
+        sign = rating if scale is None else np.where(rating >= level, 1, -1)
+        return Rows.of_thumbs(self.user, self.item, sign, level, self.time)
 
 
-def ratings_table(ratings: Any, reading: RatingSchema | None = None) -> RatingsTable:
-    """Index `ratings`. With `reading`, their values are read that way and nothing is guessed."""
+def ratings_table(ratings: Any, schema: RatingSchema | None = None) -> RatingsTable:
+    """Index `ratings`. With a `schema`, nothing is guessed, and repeats are left in."""
     is_frame = isinstance(ratings, pd.DataFrame)
-    frame, reading = clean_ratings(ratings if is_frame else _cells_of(ratings), reading=reading)
+    frame, schema = clean_ratings(
+        ratings if is_frame else _cells_of(ratings),
+        reading=schema,
+        repeats=None if schema else "latest",
+    )
     if is_frame:
         (user, users), (item, items) = Ids.number(frame["user"]), Ids.number(frame["item"])
         for role, ids in ("user", users), ("item", items):
@@ -50,7 +63,8 @@ def ratings_table(ratings: Any, reading: RatingSchema | None = None) -> RatingsT
         user, item = frame["user"].to_numpy(np.int32), frame["item"].to_numpy(np.int32)
         users, items = (Ids(np.arange(size)) for size in ratings.shape)
     rating = frame["rating"].to_numpy(np.float64)
-    return RatingsTable(user, item, rating, times_of(frame), users, items, reading)
+    time = frame["timestamp"].to_numpy(np.float64, copy=True) if "timestamp" in frame else None
+    return RatingsTable(user, item, rating, time, users, items, schema)
 
 
 def read_as(data: Any, options: dict[str, Any]) -> Any:
@@ -62,6 +76,29 @@ def read_as(data: Any, options: dict[str, Any]) -> Any:
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"{next(iter(options))}= is for one pandas DataFrame of ratings.")
     return clean_ratings(data, **options)[0]
+
+
+def with_ratings(data: Any, y: Any) -> Any:
+    """scikit-learn's `X` and `y` as one table. A table with ratings of its own keeps them."""
+    if y is None or named_for("rating", getattr(data, "columns", ())):
+        return data
+    if np.shape(y) != (len(data),) or np.ndim(data) != 2:
+        raise InputError(f"y must have one rating for each row, not the shape {np.shape(y)}.")
+    if isinstance(data, pd.DataFrame) and not has_no_header(list(data.columns)):
+        return data if kind_of(data.columns) != "ratings" else data.assign(rating=np.asarray(y))
+    users, items = cells_in(data, None)
+    return pd.DataFrame({"user": users, "item": items, "rating": np.asarray(y)})
+
+
+def cells_in(users: Any, items: Any) -> tuple[Any, Any]:
+    """Users and items, given apart or as one table."""
+    if items is not None:
+        return users, items
+    if np.ndim(users) != 2:
+        raise InputError("Give the items too, or one table with the columns user and item.")
+    table = pd.DataFrame(users).infer_objects()
+    found = match_columns(list(table.columns), Origin.of_frame(table), needed=("user", "item"))
+    return table[found["user"]], table[found["item"]]
 
 
 def _cells_of(matrix: Any) -> pd.DataFrame:
@@ -95,19 +132,3 @@ def _is_listing(matrix: Array) -> bool:
     if (ids % 1).any() or ids.min() < 0:
         return False
     return bool((ratings % 1).any() or ids.max() > 2 * np.abs(ratings).max())
-
-
-def is_ranking(data: Any) -> bool:
-    columns = list(getattr(data, "columns", ()))
-    others = named_for("rating", columns) + named_for("winner", columns)
-    return bool(named_for("rank", columns)) and not others
-
-
-def kind_of(data: Any) -> str:
-    """Whether a table holds "pairs" (or rankings), "comparisons" or "ratings", by its columns."""
-    columns = list(getattr(data, "columns", ()))
-    if (named_for("winner", columns) and named_for("loser", columns)) or is_ranking(data):
-        return "pairs"
-    names = {str(name).strip().lower() for name in columns}
-    is_signed = "sign" in names or {"threshold", "versus"} <= names
-    return "comparisons" if is_signed and "rating" not in names else "ratings"

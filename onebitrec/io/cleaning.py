@@ -13,7 +13,7 @@ from onebitrec.io.ids import cell_keys, has_repeats
 from onebitrec.io.origin import Origin, counted, shown
 from onebitrec.io.schema import RatingSchema
 from onebitrec.io.table import Table
-from onebitrec.io.times import from_day_numbers, to_seconds, with_clock
+from onebitrec.io.times import Times, from_day_numbers, moments, parse_times, with_clock
 from onebitrec.io.values import read_values
 from onebitrec.io.writing import terminal_safe
 
@@ -29,13 +29,14 @@ def clean_ratings(
     columns: Columns | None = None,
     thumbs: Any = None,
     unrated: float | str | None = "auto",
-    repeats: str = "latest",
+    repeats: str | None = "latest",
     scale: Any = None,
     day_first: bool | None = None,
 ) -> tuple[pd.DataFrame, RatingSchema]:
     """Match and check a DataFrame as `read_ratings` does a file. Ids keep their type.
 
-    With `reading`, nothing is guessed: the values are read as that reading says.
+    With `reading`, nothing is guessed: the values are read as that schema says. `repeats=None`
+    keeps every row, for a caller that settles them against earlier ones.
 
     >>> frame = pd.DataFrame({"user": [1, 1], "item": ["a", "b"], "rating": ["up", "down"]})
     >>> ratings, reading = clean_ratings(frame)
@@ -46,7 +47,7 @@ def clean_ratings(
     id_levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
     table = Table(frame.reset_index(id_levels) if id_levels else frame, origin)
     frame = table.frame
-    attached = _attached_reading(frame)
+    attached = RatingSchema.attached_to(frame)
     remembered = dict(reading.columns) if reading else {}
     has_remembered = all(remembered.get(role) in frame.columns for role in NEEDED)
     if attached or not has_remembered:
@@ -74,10 +75,15 @@ def clean_ratings(
 
 
 def clean_table(
-    table: Table, found: dict[str, Any], *, repeats: str, day_first: bool | None, **options: Any
+    table: Table,
+    found: dict[str, Any],
+    *,
+    repeats: str | None,
+    day_first: bool | None,
+    **options: Any,
 ) -> tuple[pd.DataFrame, RatingSchema]:
     """Clean the columns `found` for each role. The `options` are those of `read_values`."""
-    check_choice("repeats (--repeats)", repeats, REPEATS)
+    check_choice("repeats (--repeats)", repeats or "latest", REPEATS)
     if day_first is not None:
         check_switch("day_first (--day-first)", day_first)
     origin = table.origin
@@ -86,14 +92,16 @@ def clean_table(
     users, items = table.ids(found["user"], "user"), table.ids(found["item"], "item")
     values = read_values(table.frame[found["rating"]], origin, **options)
     parts = {"user": users.values, "item": items.values, "rating": values.ratings}
+    known = options.get("reading") or options.get("attached")
+    usual = known.day_first if known else None
     if "timestamp" in found:
-        parts["timestamp"] = read_times(table, found["timestamp"], day_first)
+        parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
     if "title" in found:
         parts["title"] = table.text(found["title"])
 
     dropped = dict(values.dropped)
     rows = np.flatnonzero(~np.isnan(values.ratings)) if dropped else None
-    if has_repeats(users, items, slice(None) if rows is None else rows):
+    if repeats and has_repeats(users, items, slice(None) if rows is None else rows):
         keys = cell_keys(users, items)
         rated = np.arange(len(keys)) if rows is None else rows
         rows = _one_row_a_cell(keys, rated, parts, repeats, origin)
@@ -104,9 +112,10 @@ def clean_table(
     if rows is not None:
         parts = {role: part[rows] for role, part in parts.items()}
 
-    known = options.get("reading") or options.get("attached")
     names = known.columns if known else {role: str(name) for role, name in found.items()}
-    reading = replace(values.reading, columns=names)
+    reading = replace(
+        values.reading, columns=names, day_first=usual if day_first is None else day_first
+    )
     # A DataFrame's own arrays are copied, so that changing the result leaves the input alone.
     ratings = pd.DataFrame(parts, copy=not origin.is_file and rows is None)
     ratings.attrs["reading"] = reading.to_dict()
@@ -118,27 +127,20 @@ def clean_table(
     return ratings, reading
 
 
-def read_times(table: Table, name: Any, day_first: bool | None) -> np.ndarray:
+def read_times(table: Table, name: Any, day_first: bool | None, usual: bool | None) -> Times:
     column = table.frame[name]
     if "date" in plain_name(name):
         column = from_day_numbers(column)
     clocks = [other for other in table.frame.columns if plain_name(other) == "time"]
     if plain_name(name) == "date" and len(clocks) == 1:
         column = with_clock(column, table.frame[clocks[0]])
-    return to_seconds(column, table.origin, day_first=day_first)
-
-
-def _attached_reading(frame: pd.DataFrame) -> RatingSchema | None:
-    try:
-        return RatingSchema.from_dict(frame.attrs["reading"])
-    except (KeyError, TypeError):
-        return None
+    return parse_times(column, table.origin, day_first=day_first, usual=usual)
 
 
 def _one_row_a_cell(
     keys: np.ndarray, rows: np.ndarray, parts: dict[str, Any], repeats: str, origin: Origin
 ) -> np.ndarray:
-    """Those of `rows` that stay, in their order. An empty time counts as the earliest."""
+    """Those of `rows` that stay, in their order."""
     if repeats == "error":
         row = rows[np.argmax(pd.Index(keys[rows]).duplicated())]
         raise origin.error_at(
@@ -150,7 +152,7 @@ def _one_row_a_cell(
     repeated = pd.Index(keys[rows]).isin(ordered[1:][ordered[1:] == ordered[:-1]])
     rivals = rows[repeated]
     if "timestamp" in parts:
-        times = np.nan_to_num(parts["timestamp"][rivals], nan=-np.inf)
+        times = moments(parts["timestamp"][rows])[repeated]
         rivals = rivals[np.argsort(times, kind="stable")]
     stays = np.zeros(len(keys), dtype=bool)
     stays[rows] = True

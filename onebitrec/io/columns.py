@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -58,7 +59,12 @@ _ALL_NAMES = frozenset().union(*(group for groups in _NAMES.values() for group i
 
 def plain_name(name: Any) -> str:
     """A column's name without case, spaces, punctuation or RecBole's `:type` ending."""
-    text = unicodedata.normalize("NFKC", str(name)).lower()
+    return _plain_text(str(name))
+
+
+@lru_cache(maxsize=1024)
+def _plain_text(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).lower()
     return re.sub(r":(token|float)(_seq)?$|[\W_]", "", text)
 
 
@@ -73,6 +79,25 @@ def named_for(role: str, names: Iterable[Any]) -> list[Any]:
         if found := [name for name, text in plain if text in group]:
             return found
     return []
+
+
+def kind_of(names: Iterable[Any]) -> str:
+    """What a table holds, by its columns: "pairs" (or rankings), "comparisons" or "ratings".
+
+    Or "signs": thumbs under the name sign, which are both ratings and comparisons.
+    """
+    names = list(names)
+    if (named_for("winner", names) and named_for("loser", names)) or is_ranking(names):
+        return "pairs"
+    plain = set(map(plain_name, names))
+    if "rating" in plain or not ("sign" in plain or {"threshold", "versus"} <= plain):
+        return "ratings"
+    return "comparisons" if plain & {"threshold", "versus", "sequence"} else "signs"
+
+
+def is_ranking(names: Sequence[Any]) -> bool:
+    others = named_for("rating", names) + named_for("winner", names)
+    return bool(named_for("rank", names)) and not others
 
 
 def requested_names(columns: Columns | None) -> list[str]:

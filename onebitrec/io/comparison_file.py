@@ -59,11 +59,11 @@ def write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             frame.to_csv(file, index=False, lineterminator="\n", quoting=quoting)
 
 
-def read(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The reverse of `write`. Rows are numbered from 1."""
+def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, bool]:
+    """The reverse of `write`, with rows numbered from 1; and whether they are as it left them."""
     try:
         header, frame = _read_either(Path(path).expanduser())
-        frame.attrs["comparisons"] = _attrs_from(header)
+        frame.attrs["comparisons"] = attrs_from(header)
         if len(frame) < header.get("rows", 0):
             raise InputError(
                 f"{path} is cut off: it has {len(frame):,} of its {header['rows']:,} rows. "
@@ -74,10 +74,10 @@ def read(path: str | os.PathLike[str]) -> pd.DataFrame:
     except (ValueError, TypeError, EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise InputError(f"{path} is not a whole file of comparisons: {error}") from error
     frame.index += 1
-    return frame
+    return frame, header.get("rows") == len(frame)
 
 
-def _attrs_from(header: dict[str, Any]) -> dict[str, Any]:
+def attrs_from(header: dict[str, Any]) -> dict[str, Any]:
     scale = header.get("scale") and Scale(**header["scale"])
     level = header.get("like_level")
     if scale and not (-math.inf < scale.low <= scale.high < math.inf and scale.step >= 0):
@@ -97,14 +97,14 @@ def _read_either(path: Path) -> tuple[dict[str, Any], pd.DataFrame]:
     if magic == b"PAR1":
         table = require("pyarrow.parquet", extra="formats").read_table(path)
         header = json.loads((table.schema.metadata or {}).get(_PARQUET_KEY, b'{"format": 1}'))
-        _check_version(header, path)
+        check_version(header, path)
         return header, table.to_pandas(integer_object_nulls=True).reset_index(drop=True)
     opener: Any = gzip.open if magic.startswith(b"\x1f\x8b") else open
     with opener(path, "rb") as file:
         first = file.readline(_LONGEST_HEADER_LINE).removeprefix(b"\xef\xbb\xbf")
         if first.startswith(_FIRST_LINE.encode()):
             header = _read_header(file)
-            _check_version(header, path)
+            check_version(header, path)
             frame = _read_rows(file, header)
             file.seek(file.tell() - 1)
             if header.get("rows") == len(frame) and file.read(1) != b"\n":
@@ -146,7 +146,7 @@ def _read_rows(file: IO[bytes], header: dict[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def _check_version(header: dict[str, Any], path: Path) -> None:
+def check_version(header: dict[str, Any], path: Path) -> None:
     version = header.get("format")
     if not isinstance(version, int):
         raise InputError(f"{path} is damaged: its header gives no format version.")

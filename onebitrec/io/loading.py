@@ -51,22 +51,11 @@ def load_table(
     return replace(table, is_comparisons=source.data.startswith(b"# onebitrec comparisons"))
 
 
-def kind_of(table: Table) -> str:
-    names = list(table.frame.columns)
-    if table.is_comparisons or {"sign", "threshold"} <= set(map(plain_name, names)):
-        return "comparisons"
-    has_pairs = named_for("winner", names) and named_for("loser", names)
-    if has_pairs or (named_for("rank", names) and not named_for("rating", names)):
-        return "pairs"
-    return "ratings"
-
-
 def table_kind(path: FilePath, *, separator: str | None = None, encoding: str | None = None) -> str:
     """What a file holds, by its header: "ratings", "pairs" (or rankings) or "comparisons"."""
     look_for = RATINGS_FILES + PAIRS_FILES
-    return kind_of(
-        load_table(path, separator=separator, encoding=encoding, look_for=look_for, max_rows=5)
-    )
+    head = load_table(path, separator=separator, encoding=encoding, look_for=look_for, max_rows=5)
+    return "ratings" if head.kind == "signs" else head.kind
 
 
 def read_table(

@@ -7,10 +7,11 @@ import pandas as pd
 
 from onebitrec._support.notices import notice
 from onebitrec.io.cleaning import read_times
-from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for
+from onebitrec.io.columns import Columns, has_no_header, is_ranking, match_columns, named_for
 from onebitrec.io.ids import cell_keys, checked_ids, has_repeats
-from onebitrec.io.loading import kind_of, load_table
+from onebitrec.io.loading import load_table
 from onebitrec.io.origin import Origin, counted, shown
+from onebitrec.io.schema import RatingSchema
 from onebitrec.io.sources import PAIRS_FILES, FilePath
 from onebitrec.io.table import Table
 from onebitrec.io.writing import terminal_safe
@@ -47,20 +48,20 @@ def read_pairs(
         path, separator=separator, encoding=encoding, columns=columns, look_for=PAIRS_FILES
     )
     names = list(table.frame.columns)
-    if kind_of(table) == "comparisons":
+    if table.kind == "comparisons":
         raise table.origin.error(
             "this file holds comparisons, not pairs. Read it with onebitrec.read_comparisons."
         )
     roles = set(columns) if isinstance(columns, dict) else set()
     has_winners = "winner" in roles or named_for("winner", names)
     if "rank" in roles or (named_for("rank", names) and not has_winners):
-        pairs, source = _from_rankings(table, columns, day_first), "rankings"
+        pairs, source = _from_rankings(table, columns, day_first, None), "rankings"
     elif columns is None and named_for("rating", names) and not has_winners:
         raise table.origin.error(
             "this file holds ratings, not pairs. Read it with onebitrec.read_ratings."
         )
     else:
-        pairs, source = _from_choices(table, columns, day_first), "user, winner and loser"
+        pairs, source = _from_choices(table, columns, day_first, None), "user, winner and loser"
         if has_no_header(names):
             source += " by position, as there is no header"
     summary = f"{table.origin.name}: {counted(len(pairs), 'pair')}, from {source}"
@@ -68,18 +69,25 @@ def read_pairs(
     return pairs
 
 
-def clean_pairs(
-    frame: pd.DataFrame, *, columns: Columns | None = None, day_first: bool | None = None
-) -> pd.DataFrame:
-    """Match and check the columns user, winner, loser and, if there is one, timestamp."""
-    return _from_choices(Table(frame, Origin.of_frame(frame)), columns, day_first)
+def clean_pairs(frame: pd.DataFrame, *, usual: bool | None = None) -> pd.DataFrame:
+    """Choices or rankings as checked columns user, winner, loser and perhaps timestamp.
+
+    `usual` is as in `parse_times`.
+    """
+    table, attached = Table(frame, Origin.of_frame(frame)), RatingSchema.attached_to(frame)
+    read = _from_rankings if is_ranking(list(frame.columns)) else _from_choices
+    return read(table, None, attached.day_first if attached else None, usual)
 
 
-def pairs_from_rankings(
-    frame: pd.DataFrame, *, columns: Columns | None = None, day_first: bool | None = None
-) -> pd.DataFrame:
+def pairs_from_rankings(frame: pd.DataFrame) -> pd.DataFrame:
     """Every pair that the columns user, item and rank imply. The lowest rank is the best."""
-    return _from_rankings(Table(frame, Origin.of_frame(frame)), columns, day_first)
+    return _from_rankings(Table(frame, Origin.of_frame(frame)), None, None, None)
+
+
+def _with_date_order(pairs: pd.DataFrame, day_first: bool | None) -> pd.DataFrame:
+    if day_first is not None:
+        pairs.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
+    return pairs
 
 
 def _match(table: Table, needed: tuple[str, ...], columns: Columns | None) -> dict[str, Any]:
@@ -95,7 +103,9 @@ def _match(table: Table, needed: tuple[str, ...], columns: Columns | None) -> di
     return found
 
 
-def _from_choices(table: Table, columns: Columns | None, day_first: bool | None) -> pd.DataFrame:
+def _from_choices(
+    table: Table, columns: Columns | None, day_first: bool | None, usual: bool | None
+) -> pd.DataFrame:
     found = _match(table, ("user", "winner", "loser"), columns)
     parts = {role: table.ids(found[role], role).values for role in ("user", "winner", "loser")}
     count = len(table.frame)
@@ -109,11 +119,13 @@ def _from_choices(table: Table, columns: Columns | None, day_first: bool | None)
         item = shown(parts["winner"][int(np.argmax(same))])
         raise table.origin.error_at(same, f"item {item} is compared with itself.")
     if "timestamp" in found:
-        parts["timestamp"] = read_times(table, found["timestamp"], day_first)
-    return pd.DataFrame(parts)
+        parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
+    return _with_date_order(pd.DataFrame(parts), day_first)
 
 
-def _from_rankings(table: Table, columns: Columns | None, day_first: bool | None) -> pd.DataFrame:
+def _from_rankings(
+    table: Table, columns: Columns | None, day_first: bool | None, usual: bool | None
+) -> pd.DataFrame:
     origin = table.origin
     found = _match(table, ("user", "item", "rank"), columns)
     users, items = table.ids(found["user"], "user"), table.ids(found["item"], "item")
@@ -153,6 +165,6 @@ def _from_rankings(table: Table, columns: Columns | None, day_first: bool | None
         "loser": items.values[losers],
     }
     if "timestamp" in found:
-        times = read_times(table, found["timestamp"], day_first)
+        times, day_first = read_times(table, found["timestamp"], day_first, usual)
         parts["timestamp"] = np.fmax(times[winners], times[losers])
-    return pd.DataFrame(parts)
+    return _with_date_order(pd.DataFrame(parts), day_first)

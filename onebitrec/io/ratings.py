@@ -9,7 +9,7 @@ import pandas as pd
 from onebitrec._support.checks import check_switch
 from onebitrec.io.cleaning import NEEDED, OPTIONAL, clean_table
 from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for
-from onebitrec.io.loading import kind_of, load_table
+from onebitrec.io.loading import load_table
 from onebitrec.io.schema import RatingSchema, Scale
 from onebitrec.io.sources import RATINGS_FILES, FilePath
 from onebitrec.io.spellings import parse_number
@@ -27,7 +27,7 @@ def read_ratings(
     encoding: str | None = None,
     thumbs: Mapping[Any, Any] | Sequence[Any] | None = None,
     unrated: float | str | None = "auto",
-    repeats: str = "latest",
+    repeats: str | None = "latest",
     scale: Scale | Sequence[float] | None = None,
     day_first: bool | None = None,
     wide: bool = False,
@@ -49,7 +49,7 @@ def read_ratings(
     unrated : the number that marks a row as not rated; such rows are dropped. None means that
         every number is a rating. By default, a suspicious 0, -1 or 99 is an error.
     repeats : which rating of a user and item counts, by time or else by row: "latest", "first",
-        or "error" to refuse repeats.
+        or "error" to refuse repeats. None keeps them all.
     scale : `(low, high)` or `(low, high, step)`; by default, found from the ratings.
     day_first : whether 01/02/2024 is in February; by default, found from the dates.
     wide : the file has a row for each user and a column for each item.
@@ -80,8 +80,8 @@ def read_ratings(
         columns=columns or (reading.columns if reading else None),
         look_for=RATINGS_FILES,
     )
-    kind = kind_of(table)
-    if kind != "ratings" and (columns is None or table.is_comparisons):
+    kind = table.kind
+    if kind not in ("ratings", "signs") and (columns is None or table.is_comparisons):
         raise table.origin.error(
             f"this file holds {kind}, not ratings. Read it with onebitrec.read_{kind}."
         )

@@ -1,6 +1,6 @@
 """How a table's values were understood, kept so that later rows are read the same way."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -27,11 +27,23 @@ class RatingSchema:
     unrated: float | None = None
     columns: dict[str, str] = field(default_factory=dict)
     """The data's own name for each of user, item, rating and timestamp."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is in February; None if the data had no such dates."""
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        scale = self.scale and dict(vars(self.scale))
+        own = {"scale": scale, "thumbs": dict(self.thumbs), "columns": dict(self.columns)}
+        return vars(self) | own
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "RatingSchema":
         scale = fields["scale"] and Scale(**fields["scale"])
         return cls(**{**fields, "scale": scale})
+
+    @classmethod
+    def attached_to(cls, frame: Any) -> "RatingSchema | None":
+        """The schema that a reader left on its result. A DataFrame has no other place for one."""
+        try:
+            return cls.from_dict(frame.attrs["reading"])
+        except (KeyError, TypeError):
+            return None

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from onebitrec.io.columns import kind_of
 from onebitrec.io.ids import IdColumn, checked_ids
 from onebitrec.io.origin import Origin
 
@@ -21,6 +22,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     """What was assumed on the way, as sentences for the notice."""
     is_comparisons: bool = False
+
+    @property
+    def kind(self) -> str:
+        return "comparisons" if self.is_comparisons else kind_of(self.frame.columns)
 
     def ids(self, name: Any, role: str) -> IdColumn:
         if self.as_written is None:

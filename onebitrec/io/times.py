@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,19 +19,41 @@ _IGNORE = "Remove the column, or pass columns={'timestamp': None} (--columns tim
 _DAY_FIRST = "day_first=True (--day-first) or day_first=False (--month-first)"
 
 
-def to_seconds(column: pd.Series, origin: Origin, *, day_first: bool | None = None) -> np.ndarray:
-    """Seconds since 1970: int64 if all are whole, else float64 with NaN for an empty time."""
+class Times(NamedTuple):
+    seconds: np.ndarray
+    """Since 1970: int64 if all are whole, else float64 with NaN for an empty time."""
+    day_first: bool | None
+
+
+def parse_times(
+    column: pd.Series, origin: Origin, *, day_first: bool | None = None, usual: bool | None = None
+) -> Times:
+    """`day_first` is binding. `usual`, the order of earlier data, settles dates that read both."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i":
-        return _from_numbers(column.to_numpy(dtype=np.int64))
+        return Times(_from_numbers(column.to_numpy(dtype=np.int64)), day_first)
     if column.dtype.kind == "M":
         seconds = _from_dates(column)
     elif column.dtype.kind in "iuf":
         seconds = _from_numbers(column.to_numpy(dtype=np.float64, na_value=np.nan))
     else:
-        seconds = _from_text(column, origin, day_first)
+        seconds, day_first = _from_text(column, origin, day_first, usual)
     if np.isinf(seconds).any():
         raise origin.error_at(np.isinf(seconds), f"the time is infinite. {_IGNORE}")
-    return _whole_if_possible(seconds)
+    return Times(_whole_if_possible(seconds), day_first)
+
+
+def moments(times: np.ndarray, latest: float = -np.inf) -> np.ndarray:
+    """When each row of a log happened. One without a time comes just after all times before it.
+
+    `latest` is the latest time before the log. Rows at the same moment go by their order.
+
+    >>> np.argsort(moments(np.array([5, np.nan, 3, 5, 6])), kind="stable").tolist()
+    [2, 0, 3, 1, 4]
+    """
+    blank = np.isnan(times)
+    if not blank.any():
+        return times
+    return np.where(blank, np.nextafter(np.fmax(np.fmax.accumulate(times), latest), np.inf), times)
 
 
 def from_day_numbers(column: pd.Series) -> pd.Series:
@@ -81,12 +103,14 @@ def _from_dates(dates: Any) -> np.ndarray:
     return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
-def _from_text(column: pd.Series, origin: Origin, day_first: bool | None) -> np.ndarray:
+def _from_text(
+    column: pd.Series, origin: Origin, day_first: bool | None, usual: bool | None
+) -> Times:
     first = column.iloc[0] if len(column) else None
     if isinstance(first, str) and re.match(r"\d{4}-\d\d-\d\d", first):
         seconds = _from_dates(pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True))
         if not np.isnan(seconds).any():
-            return seconds
+            return Times(seconds, day_first)
 
     codes, distinct = pd.factorize(column)
     labels = [str(value).strip() for value in distinct.tolist()]
@@ -96,21 +120,23 @@ def _from_text(column: pd.Series, origin: Origin, day_first: bool | None) -> np.
     seconds[list(numbers)] = _from_numbers(_whole_if_possible(np.array(list(numbers.values()))))
 
     dates = [at for at in filled if at not in numbers]
-    readings = []
-    for order in (True, False) if day_first is None else (day_first,):
-        seconds[dates] = _parse_dates([_year_first(labels[at], order) for at in dates])
-        readings.append(seconds.copy())
-        if not any(_DAY_AND_MONTH.match(labels[at]) for at in dates):
-            break
-    failures = [[at for at in dates if np.isnan(reading[at])] for reading in readings]
-    if all(failures):
+    is_ordered = any(_DAY_AND_MONTH.match(labels[at]) for at in dates)
+    readings, failures = {}, []
+    for order in (True, False) if day_first is None and is_ordered else (day_first,):
+        seconds[dates] = _parse_dates([_year_first(labels[at], bool(order)) for at in dates])
+        failures.append([at for at in dates if np.isnan(seconds[at])])
+        if not failures[-1]:
+            readings[order] = seconds.copy()
+    if not readings:
         bad = min(failures, key=len)[0]
         both = len(failures) > 1 and not set(failures[0]) & set(failures[1])
         cause = "puts day and month in another order than other rows" if both else "is not a date"
         raise origin.error_at(codes == bad, f"{shown(labels[bad])} {cause}. {_IGNORE}")
-    readings = [reading for reading, failed in zip(readings, failures, strict=True) if not failed]
-    if len(readings) == 2 and not np.array_equal(readings[0], readings[1], equal_nan=True):
-        one, other = (reading[filled] for reading in readings)
+    order = usual if usual in readings else next(iter(readings))
+    if len(readings) == 2 and usual is None:
+        if np.array_equal(readings[True], readings[False], equal_nan=True):
+            return Times(readings[True][codes], None)
+        one, other = (reading[filled] for reading in readings.values())
         example = filled[int(np.argmax(one != other))]
         doubt = f"dates such as {shown(labels[example])} read both day-first and month-first"
         if not np.array_equal(np.argsort(one, kind="stable"), np.argsort(other, kind="stable")):
@@ -121,7 +147,7 @@ def _from_text(column: pd.Series, origin: Origin, day_first: bool | None) -> np.
             f"{origin.name}: {doubt}, in the same order of events. Took day-first; "
             "day_first=False (--month-first) changes that."
         )
-    return readings[0][codes]
+    return Times(readings[order][codes], order)
 
 
 def _as_number(label: str) -> float | None:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, row_dots
+from onebitrec._support.arrays import Array, chunks, spans
 from onebitrec.linalg.scaling import COUNT_DAMPING
-from onebitrec.model.residuals import CellResiduals
+
+_ITEM_BITS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,41 @@ class UserPrior:
 
 
 @dataclass(frozen=True, eq=False)
+class CellResiduals:
+    """A sparse addition to the preferences. An item that won all its pairs tends to win again."""
+
+    keys: Array
+    """user * 2**32 + item, ascending."""
+    values: Array
+
+    @classmethod
+    def in_cells(cls, users: Array, items: Array, values: Array) -> "CellResiduals":
+        return cls(_keys(users, items), values.astype(np.float32))
+
+    def at(self, users: Array, items: Array) -> Array:
+        if not len(self.keys):
+            return np.zeros(len(users))
+        wanted = _keys(users, items)
+        places = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
+        return self.values[places] * (self.keys[places] == wanted)
+
+    def of_users(self, users: Array) -> tuple[Array, Array, Array]:
+        """Positions in `users`, items and values."""
+        begins, ends = (np.searchsorted(self.keys, _keys(users + end, 0)) for end in (0, 1))
+        own = spans(begins, ends)
+        places = np.repeat(np.arange(len(users)), ends - begins)
+        return places, self.keys[own] - _keys(users[places], 0), self.values[own]
+
+    @property
+    def cells(self) -> tuple[Array, Array]:
+        return self.keys >> _ITEM_BITS, self.keys & ((1 << _ITEM_BITS) - 1)
+
+
+def _keys(users: Array, items: Array | int) -> Array:
+    return (users.astype(np.int64) << _ITEM_BITS) + items
+
+
+@dataclass(frozen=True, eq=False)
 class Completion:
     """The preference matrix: `mean + user offset + item offset + user factors @ item factors`.
 
@@ -52,7 +88,8 @@ class Completion:
 
     mean: float
     users: Array
-    items: Array
+    items: Any
+    """An array; in a model that has taken in new items, a `PagedArray`."""
     noise: float
     """The standard deviation of what is added to a preference before it is compared."""
     prior: UserPrior
@@ -74,22 +111,31 @@ class Completion:
         return self.users.shape[1] - 1
 
     def preference(self, users: Array, items: Array) -> Array:
-        known_user, known_item = users >= 0, items >= 0
-        # Index -1 needs a row to land on, even once every user has been forgotten.
-        vectors = self.users if len(self.users) else np.zeros_like(self.items[:1])
-        user_offset = np.where(known_user, vectors[users, 0], self.unknown_offsets[0])
-        item_offset = np.where(known_item, self.items[items, 0], self.unknown_offsets[1])
-        taste = row_dots(vectors, users, self.items, items, first_column=1)
-        if self.residuals is not None:
-            taste = taste + self.residuals.at(users, items)
-        return (
-            self.mean + user_offset.astype(float) + item_offset + taste * (known_user & known_item)
-        )
+        # Index -1 needs a row to land on, even where no user is known.
+        vectors = self.users if len(self.users) else np.zeros((1, self.rank + 1), self.users.dtype)
+        result = np.empty(len(users))
+        for part in chunks(len(users)):
+            known_user, known_item = users[part] >= 0, items[part] >= 0
+            user, item = vectors.take(users[part], 0), self.items.take(items[part], 0)
+            interaction = np.einsum("ij,ij->i", user[:, 1:], item[:, 1:])
+            if self.residuals is not None:
+                interaction = interaction + self.residuals.at(users[part], items[part])
+            result[part] = (
+                self.mean
+                + np.where(known_user, user[:, 0], self.unknown_offsets[0]).astype(float)
+                + np.where(known_item, item[:, 0], self.unknown_offsets[1])
+                + interaction * (known_user & known_item)
+            )
+        return result
 
     def variance(self, users: Array, items: Array) -> Array:
         if self.user_variance is None or self.item_variance is None:
             return np.zeros(len(users))
-        return self.user_variance[users].astype(float) * self.item_variance[items]
+        return self.user_variance[users].astype(float) * self.variance_of_items(items)
+
+    def variance_of_items(self, items: Array) -> Array:
+        assert self.item_variance is not None
+        return self.item_variance[np.minimum(items, len(self.item_variance) - 1)]
 
     def deviation(self, users: Array, items: Array) -> Array:
         """The standard deviation of what is compared: noise and uncertainty together."""
@@ -97,6 +143,6 @@ class Completion:
 
     def item_design(self, items: Array) -> Array:
         """Rows that, times a user's vector, give the user's part of each preference."""
-        design = self.items[items].astype(np.float64)
+        design = self.items.take(items, 0).astype(np.float64)
         design[:, 0] = 1
         return design

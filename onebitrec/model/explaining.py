@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
-from onebitrec.model.beliefs import UserPosterior, item_moment
-from onebitrec.model.ranking import Ranker
+from onebitrec.model.parameters import Parameters
+from onebitrec.model.posterior import UserPosterior
+from onebitrec.model.ranker import Ranker
 from onebitrec.model.state import Model
-from onebitrec.ranking.exposure import FLOOR
+from onebitrec.model.users import UserStates
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
@@ -25,52 +26,48 @@ class Effects(NamedTuple):
     chance: Array
 
 
-def effects_on(ranker: Ranker, user: int, item: int) -> Effects:
-    """Take each judged item out of the user's belief and exposure."""
-    model = ranker.model
-    rows = model.history.of_user(user)
-    portrait = UserPosterior.of(model, rows)
-    judged, users, items = portrait.intervals.cells.item, np.array([user]), np.array([item])
-    design = model.completion.item_design(items)[0]
-    if model.like_level is None:
+def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
+    """Take each judged item out of one user's posterior and exposure."""
+    model, shared, rows = ranker.model, ranker.model.parameters, state.rows
+    predictor, posterior = model.predictor(state), UserPosterior.of(shared, rows)
+    completion, judged = predictor.completion, posterior.intervals.cells.item
+    cell = np.zeros(1, int), np.array([item])
+    design = completion.item_design(cell[1])[0]
+    if shared.like_level is None:
         design[0] = 0
-    moves, exposures = _in_closed_form(model, portrait, design)
-    noise, variances = (
-        model.completion.noise,
-        model.completion.variance(users, items).repeat(len(judged)),
-    )
-    if portrait.intervals.versus is not None:
-        moment = item_moment(model)
+    moves, exposures = _in_closed_form(shared, posterior, design)
+    variances = completion.variance(*cell).repeat(len(judged))
+    if posterior.intervals.versus is not None:
+        variance = posterior.predictive_variance(shared)
         # An item takes all its pairs with it, which is no longer a small change: work it out.
         for place in np.argsort(-np.abs(moves), kind="stable")[:_MOST_WORKED_OUT]:
             others = (rows.item != judged[place]) & (rows.full("versus") != judged[place])
-            without = UserPosterior.of(model, rows.take(others))
-            moves[place] = (portrait.belief.mean - without.belief.mean) @ design
+            without = UserPosterior.of(shared, rows.take(others))
+            moves[place] = (posterior.belief.mean - without.belief.mean) @ design
             exposures[place] = without.exposure
-            variances[place] *= without.predictive_variance(
-                moment, noise
-            ) / portrait.predictive_variance(moment, noise)
-    if (quirks := model.completion.residuals) is not None:
-        moves += quirks.at(users, items) * (judged == item)
+            variances[place] *= without.predictive_variance(shared) / variance
+    if state.residuals is not None:
+        moves += state.residuals.at(*cell) * (judged == item)
 
-    lead = model.z_score(users, items)
-    above = lead * model.completion.deviation(users, items)
-    key_without = lead_without = (above - moves) / np.sqrt(noise**2 + variances)
-    if ranker.by_exposure:
-        exposures += model.exposure.users[user] - portrait.exposure
-        exposed = np.maximum(exposures @ model.exposure.items[item], FLOOR)
-        key_without = exposed * ndtr(lead_without) ** ranker.caution
+    z_score, exposure = predictor.z_score(*cell), model.items.exposure.take(cell[1])[0]
+    above = z_score * completion.deviation(*cell)
+    z_without = (above - moves) / np.sqrt(completion.noise**2 + variances)
+    key_without = ranker.key(
+        (exposures + state.exposure - posterior.exposure) @ exposure, z_without
+    )
     return Effects(
         judged,
-        np.sign(portrait.intervals.verdicts(model.like_level)).astype(np.int8),
-        ranker.score(ranker.key(users, items)) - ranker.score(key_without),
-        ndtr(lead) - ndtr(lead_without),
+        np.sign(posterior.intervals.verdicts(shared.like_level)).astype(np.int8),
+        ranker.score(ranker.key(state.exposure @ exposure, z_score)) - ranker.score(key_without),
+        ndtr(z_score) - ndtr(z_without),
     )
 
 
-def _in_closed_form(model: Model, portrait: UserPosterior, design: Array) -> tuple[Array, Array]:
+def _in_closed_form(
+    shared: Parameters, posterior: UserPosterior, design: Array
+) -> tuple[Array, Array]:
     """For each judged item: what it adds to a preference, and the exposure vector without it."""
-    intervals, belief, prior = portrait.intervals, portrait.belief, model.completion.prior
+    intervals, belief, prior = posterior.intervals, posterior.belief, shared.completion.prior
     judged = intervals.cells.item
     reach = belief.covariance @ design
 
@@ -85,18 +82,19 @@ def _in_closed_form(model: Model, portrait: UserPosterior, design: Array) -> tup
     moves += (prior.mean(len(judged), whole) - prior.mean(fewer, whole - by_item)) @ (
         prior.precision(len(judged)) @ reach
     )
-    terms = portrait.exposure_terms
-    return moves, model.exposure.from_sums(terms.sum(axis=0) - terms, np.full(len(terms), fewer))
+    terms = posterior.exposure_terms
+    return moves, shared.exposure.from_sums(terms.sum(axis=0) - terms, np.full(len(terms), fewer))
 
 
 def similarities(model: Model, item: int, *, by_exposure: bool) -> Array:
     """Every item's likeness to `item`, from -1 to 1."""
-    taste = model.completion.users[:, 1:]
-    by_taste = _cosines(model.completion.items[:, 1:], taste.T @ taste, item)
-    if not by_exposure and model.completion.rank:
+    shared = model.parameters
+    by_taste = _cosines(model.items.vectors.dense()[:, 1:], shared.user_moment, item)
+    if not by_exposure and shared.completion.rank:
         return by_taste
-    by_audience = _cosines(model.exposure.items[:, :-1], np.diag(model.exposure.filter[:-1]), item)
-    share = _TASTE_SHARE if model.completion.rank else 0
+    audience = model.items.exposure.dense()[:, :-1]
+    by_audience = _cosines(audience, np.diag(shared.exposure.filter[:-1]), item)
+    share = _TASTE_SHARE if shared.completion.rank else 0
     return share * by_taste + (1 - share) * by_audience
 
 

@@ -8,8 +8,10 @@ from scipy.special import ndtr
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE
-from onebitrec.model.beliefs import UserPosterior, item_moment
+from onebitrec.model.parameters import Parameters
+from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.state import Model
+from onebitrec.model.users import UserStates
 from onebitrec.ranking.exposure import FLOOR
 
 KINDS = ("thumb", "threshold", "pair")
@@ -27,17 +29,19 @@ class Question(NamedTuple):
     versus: int
 
 
-def usual_kind(model: Model) -> str:
+def usual_kind(model: Parameters) -> str:
     if model.like_level is None:
         return "pair"
     return "thumb" if model.one_threshold or model.scale is None else "threshold"
 
 
-def choose(model: Model, user: int, n: int, kind: str, allowed: Array | None) -> list[Question]:
+def choose(
+    model: Model, state: UserStates, n: int, kind: str, allowed: Array | None
+) -> list[Question]:
     """Up to `n` questions about unseen items, each chosen as if those before were answered."""
-    completion, rows = model.completion, model.history.of_user(user)
-    exposure = np.maximum(model.exposure.items @ model.exposure.users[user], FLOOR)
-    is_open = np.full(model.n_items, allowed is None)
+    shared, completion, rows = model.parameters, model.predictor(state).completion, state.rows
+    exposure = np.maximum(model.items.exposure.products(state.exposure)[0], FLOOR)
+    is_open = np.full(len(model.items), allowed is None)
     if allowed is not None:
         is_open[allowed] = True
     is_open[rows.mentions()[1]] = False
@@ -54,16 +58,16 @@ def choose(model: Model, user: int, n: int, kind: str, allowed: Array | None) ->
     # With no references, compare with an item whose vector and preference are zero.
     design = completion.item_design(candidates)
     against = completion.item_design(references) if len(references) else design[:1] * 0
-    ahead = completion.preference(np.full(len(candidates), user), candidates)[:, None]
-    thresholds = _thresholds(model, kind, ahead[:, 0])
+    ahead = completion.preference(np.zeros_like(candidates), candidates)[:, None]
+    thresholds = _thresholds(shared, kind, ahead[:, 0])
     if len(references):
-        ahead = ahead - completion.preference(np.full(len(references), user), references)
+        ahead = ahead - completion.preference(np.zeros_like(references), references)
     ahead = ahead - thresholds[:, None]
     noise = completion.noise**2 * (2 if kind == "pair" else 1)
 
-    covariance = UserPosterior.of(model, rows).belief.covariance
+    covariance = UserPosterior.of(shared, rows).belief.covariance
     if allowed is None:
-        moment, worth = item_moment(model), exposure[candidates, None].astype(float) ** _FAMILIARITY
+        moment, worth = shared.item_moment, exposure[candidates, None].astype(float) ** _FAMILIARITY
     else:
         # The caller has said which items matter and can be answered.
         wanted = completion.item_design(allowed)
@@ -89,7 +93,7 @@ def _most(values: Array, among: Array, count: int) -> Array:
     return among[np.argsort(-values[among], kind="stable")[:count]]
 
 
-def _thresholds(model: Model, kind: str, preference: Array) -> Array:
+def _thresholds(model: Parameters, kind: str, preference: Array) -> Array:
     scale = model.scale
     if kind != "threshold" or scale is None:
         return np.full(len(preference), model.like_level if kind == "thumb" else 0.0)
@@ -105,7 +109,7 @@ def _squares(design: Array, against: Array, matrix: Array) -> Array:
     return np.maximum(own - 2 * left @ against.T, 0)
 
 
-def _information(lead: Array) -> Array:
+def _information(z_score: Array) -> Array:
     """The share of a normal variable's variance that learning its sign removes, on average."""
-    lead = np.clip(lead, -8, 8)
-    return np.exp(-(lead**2)) / (2 * np.pi * ndtr(lead) * ndtr(-lead))
+    z_score = np.clip(z_score, -8, 8)
+    return np.exp(-(z_score**2)) / (2 * np.pi * ndtr(z_score) * ndtr(-z_score))

@@ -1,6 +1,6 @@
 """What a user would try at all, from who rated what."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,18 +30,23 @@ _POPULARITY_WEIGHT = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """Exposure is `users @ items.T`. The last column is popularity.
+    """Exposure is a user's vector times `items.T`. The last column is popularity.
 
     A user's vector is a weighted sum over the items that they rated, so a new thumb counts at
     once.
     """
 
-    users: Array
     items: Array
     input_weights: Array
     """For each item: undoes the scaling of its row in `items`, and discounts the popular."""
     filter: Array
     """For each column, how much of it is kept. The last entry weighs popularity."""
+    regression: Array
+    """Turns the sum of a new item's raters' vectors into its own: see `item_regression`."""
+
+    @property
+    def blank(self) -> Array:
+        return self.from_sums(np.zeros((1, len(self.filter))), 0)
 
     def from_sums(self, sums: Array, counts: Array | int) -> Array:
         """User vectors, from their sums of `terms` and how many items they rated."""
@@ -54,7 +59,8 @@ class Exposure:
         return self.items[items] * (weights * self.input_weights[items])[:, None]
 
 
-def fit_exposure(problem: Problem, random: np.random.Generator) -> Exposure:
+def fit_exposure(problem: Problem, random: np.random.Generator) -> tuple[Exposure, Array]:
+    """The model, and each user's vector."""
     summary = problem.summary
     rows = Scaling.by_counts(summary.user_counts, _USER_POWER)
     columns = Scaling.by_counts(summary.item_counts, _ITEM_POWER)
@@ -79,9 +85,17 @@ def fit_exposure(problem: Problem, random: np.random.Generator) -> Exposure:
     popularity = (summary.item_counts / summary.item_counts.max()).astype(np.float32)
     items = np.column_stack([vectors * output_scale[:, None], popularity])
     input_weights = 1 / (item_scale * output_scale)
-    blank = Exposure(items[:0], items, input_weights, np.append(passed, _POPULARITY_WEIGHT))
+    blank = Exposure(items, input_weights, np.append(passed, _POPULARITY_WEIGHT), items[:0])
     users = blank.from_sums(tried.times(items * input_weights[:, None]), summary.user_counts)
-    return Exposure(users, items, input_weights, blank.filter)
+    return replace(blank, regression=item_regression(users)), users
+
+
+def item_regression(users: Array) -> Array:
+    """Exposure is a regression of who rated an item on the users' vectors. Popularity stays."""
+    gram = (users.T @ users).astype(np.float64)
+    inverse = np.linalg.inv(gram + (1e-3 * np.trace(gram) / len(gram) + 1e-12) * np.eye(len(gram)))
+    inverse[:, -1] = 0
+    return inverse
 
 
 def _filter(values: Array, cut_off: int) -> Array:

@@ -2,31 +2,35 @@
 
 import os
 import threading
+import weakref
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
-from onebitrec.distributed.fitting import fit_on_cluster
-from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import InputError, NotFittedError
-from onebitrec.feedback.ids import UNKNOWN
-from onebitrec.feedback.tables import read_as
+from onebitrec.feedback.conversion import settled, to_feedback
+from onebitrec.feedback.intervals import Intervals
+from onebitrec.feedback.tables import cells_in, read_as, with_ratings
 from onebitrec.io.schema import Scale
 from onebitrec.model import updating
-from onebitrec.model.ranking import Ranker
-from onebitrec.model.state import Model
-from onebitrec.recommender import changes, fitting, lists, parameters, storage
+from onebitrec.model.parameters import Parameters
+from onebitrec.model.ranker import Ranker
+from onebitrec.recommender import changes, fitting, lists, settings, storage
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.settings import Settings
 from onebitrec.recommender.titles import titles_in
 
 # Readers take the current state and need no lock. Writers take turns, or one's change is lost.
-_writing = threading.Lock()
+# Kept outside the models, so that a copy or a pickle has a lock of its own.
+_locks: "weakref.WeakKeyDictionary[Recommender, threading.Lock]" = weakref.WeakKeyDictionary()
+if hasattr(os, "register_at_fork"):
+    # A forked child inherits the locks, but none of the threads that hold them.
+    os.register_at_fork(after_in_child=_locks.clear)
 
 
 class Recommender(Settings):
@@ -62,56 +66,77 @@ class Recommender(Settings):
     _state: Fitted | None = None
 
     def fit(
-        self, data: Any, *, titles: Any = None, client: Any = None, **reading: Any
+        self, data: Any, y: Any = None, *, titles: Any = None, client: Any = None, **reading: Any
     ) -> "Recommender":
         """Start afresh from `data`.
 
         `data` is `Comparisons`; a DataFrame of ratings, pairs or comparisons; a list of those, to
-        mix them; a SciPy sparse matrix; or an array with NaN in its missing cells. `titles` maps
-        item ids to titles, which results then show; a title column in `data` does the same.
-        `reading` settles a DataFrame that is ambiguous, with the options of `read_ratings`:
-        columns, thumbs, unrated, repeats, scale and day_first.
+        mix them; a list of dicts; a SciPy sparse matrix; or an array with NaN in its missing
+        cells. For scikit-learn, it may hold only users and items, with their ratings in `y`.
+
+        `titles` maps item ids to titles, which results then show; a title column in `data` does
+        the same. `reading` settles a DataFrame that is ambiguous, with the options of
+        `read_ratings`: columns, thumbs, unrated, repeats, scale and day_first.
 
         With a Dask DataFrame or a folder of Parquet files, the comparisons stay on the workers of
         `client`, a Dask client or a scheduler's address, and the model holds no feedback.
         """
-        recipe, data = self._recipe(), read_as(data, reading)
-        if client is None and not is_spread(data):
-            self._state = fitting.fit(recipe, data, titles_in(titles, data))
-        else:
-            self._state = fit_on_cluster(recipe, data, titles_in(titles, data), client)
+        config, data = self._config(), read_as(with_ratings(data, y), reading)
+        with self._lock:
+            self._state = fitting.fit(config, data, titles_in(titles, data), client)
         return self
 
-    def predict(self, users: Any, items: Any) -> Array:
+    def predict(self, users: Any, items: Any = None) -> Array:
         """The expected rating; for thumbs 2 · p_like − 1, and for pairs alone the preference.
 
-        `users` and `items` go in pairs; a single id goes with all of the other. An unknown id
-        falls back on the offsets, with one warning.
+        `users` and `items` go in pairs; a single id goes with all of the other. `users` may also
+        be a table of both. An unknown id falls back on the offsets, with one warning.
         """
-        fitted = self._fitted
-        return fitted.model.prediction(*fitted.cells(users, items))
+        predictor, cells = self._fitted.cells(*cells_in(users, items))
+        return predictor.prediction(*cells)
 
-    def predict_proba(self, users: Any, items: Any) -> Array:
+    def predict_proba(self, users: Any, items: Any = None) -> Array:
         """The chance of a like, given that the user rates the item."""
-        fitted = self._fitted
-        if fitted.model.like_level is None:
+        if self.like_level_ is None:
             raise InputError(
                 'This model has no like level: pairs alone do not say where "like" begins. '
                 "Use predict_pair, or fit it with some thumbs too."
             )
-        return ndtr(fitted.model.z_score(*fitted.cells(users, items)))
+        predictor, cells = self._fitted.cells(*cells_in(users, items))
+        return ndtr(predictor.z_score(*cells))
 
     def predict_pair(self, users: Any, items: Any, versus: Any) -> Array:
         """The chance that each user prefers `items` to `versus`."""
-        fitted = self._fitted
-        return fitted.model.prefers(*fitted.cells(users, items, versus))
+        predictor, cells = self._fitted.cells(users, items, versus)
+        return predictor.prefers(*cells)
 
-    def predict_std(self, users: Any, items: Any) -> Array:
+    def predict_std(self, users: Any, items: Any = None) -> Array:
         """The standard deviation of each preference, noise apart. Needs the solver "bayes"."""
-        fitted = self._fitted
-        if fitted.model.completion.user_variance is None:
+        if self._parameters.completion.user_variance is None:
             raise InputError('This solver gives no uncertainty. Fit with solver="bayes".')
-        return np.sqrt(fitted.model.completion.variance(*fitted.cells(users, items)))
+        predictor, cells = self._fitted.cells(*cells_in(users, items))
+        return np.sqrt(predictor.completion.variance(*cells))
+
+    def score(self, data: Any, y: Any = None) -> float:
+        """The mean log chance of the likes, dislikes and choices in `data`: higher is better.
+
+        This is what scikit-learn's searches maximise. `data` and `y` are as in `fit`.
+        """
+        fitted = self._fitted
+        held = settled(to_feedback(with_ratings(data, y), fitted.encoding))
+        judged = Intervals.collapsed(held.rows.take(~held.rows.is_pair), self.scale_)
+        signs, pairs = np.sign(judged.verdicts(self.like_level_)), held.rows.opinions()
+        predictor, cells = fitted.cells(
+            held.users.take(judged.cells.user), held.items.take(judged.cells.item)
+        )
+        logs = log_ndtr(signs * predictor.z_score(*cells))[signs != 0]
+        if len(pairs := pairs.take(pairs.is_pair)):
+            items = held.items.take(pairs.item), held.items.take(pairs.full("versus"))
+            chances = self.predict_pair(held.users.take(pairs.user), *items)
+            logs = np.append(logs, np.log(np.where(pairs.sign > 0, chances, 1 - chances)))
+        if not len(logs):
+            raise InputError("There is nothing to score: no row is a like, a dislike or a choice.")
+        return float(logs.mean())
 
     def recommend(
         self,
@@ -150,11 +175,14 @@ class Recommender(Settings):
         check_switch("include_seen", include_seen)
         fitted = self._fitted
         labels, found = lists.resolve_users(fitted, users, unknown)
+        source: Any = fitted.model.users
         if not include_seen:
-            fitted = changes.with_history(fitted, found[found != UNKNOWN], history)
+            distinct, places = np.unique(found, return_inverse=True)
+            if (states := changes.supplied(fitted, distinct, history)) is not None:
+                source, found = states, places
         filters = lists.filters_for(fitted, labels, allow, exclude, include_seen)
-        ranker = self._ranker(fitted.model, caution, exposure)
-        return lists.recommendations(fitted, ranker, labels, found, n, filters)
+        ranker = self._ranker(fitted, caution, exposure)
+        return lists.recommendations(fitted, ranker, labels, source, found, n, filters)
 
     def recommend_for(
         self,
@@ -171,10 +199,11 @@ class Recommender(Settings):
         check_count("n", n, optional=True)
         fitted, nobody = self._fitted, pd.Index([0])
         with serial_blas():
-            model = updating.visitor(fitted.model, changes.visitor_rows(fitted, likes, dislikes))
+            rows = changes.visitor_rows(fitted, likes, dislikes)
+            state = updating.moved(fitted.model.parameters, fitted.model.users.blank, rows)
         filters = lists.visitor_filters(fitted, allow, exclude)
-        ranker = self._ranker(model, caution, exposure)
-        table = lists.recommendations(fitted, ranker, nobody, np.zeros(1, int), n, filters)
+        ranker = self._ranker(fitted, caution, exposure)
+        table = lists.recommendations(fitted, ranker, nobody, state, np.zeros(1, int), n, filters)
         return table.drop(columns="user")
 
     def similar_items(self, item: Any, n: int = 10) -> pd.DataFrame:
@@ -193,10 +222,10 @@ class Recommender(Settings):
         """
         check_count("n", n, optional=True)
         fitted = self._fitted
-        index, target = fitted.user_index(user), fitted.item_index(item)
-        fitted = changes.with_history(fitted, np.array([index]), history)
+        index, target = np.array([fitted.user_index(user)]), fitted.item_index(item)
         with serial_blas():
-            return lists.explanation(fitted, self._ranker(fitted.model), index, target, n)
+            state = changes.with_history(fitted, index, history).users.take(index)
+            return lists.explanation(fitted, self._ranker(fitted), state, target, n)
 
     def ask(
         self,
@@ -223,13 +252,11 @@ class Recommender(Settings):
     def update(self, feedback: Any, *, titles: Any = None, history: Any = None) -> "Recommender":
         """Take in ratings, pairs or answers from new or known users, without a refit.
 
-        A thumb or rating replaces the cell's earlier one, by time or else by arrival. Values are
-        read as they were in `fit`. If anything is wrong, the model stays as it was.
+        `feedback` is as in `fit`, and its values are read as they were there. A thumb or rating
+        replaces the cell's earlier one; a row without a time happened now. If anything is wrong,
+        the model stays as it was.
         """
-        with _writing, serial_blas():
-            self._state = changes.updated(
-                self._fitted, feedback, titles_in(titles, feedback), history
-            )
+        self._update(feedback, titles, history)
         return self
 
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
@@ -237,14 +264,14 @@ class Recommender(Settings):
 
         What the fitted items' vectors learned from that feedback goes only with a new `fit`.
         """
-        with _writing, serial_blas():
+        with self._lock, serial_blas():
             self._state = changes.forgotten(self._fitted, user, items, history)
         return self
 
     def save(self, path: str | os.PathLike[str], *, history: bool = True) -> None:
         """Write the model, with every user's feedback unless `history` is False."""
         check_switch("history", history)
-        plain = parameters.to_plain(self.get_params())
+        plain = settings.to_plain(self.get_params())
         storage.write(path, self._fitted, plain, with_history=history)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -260,30 +287,30 @@ class Recommender(Settings):
 
     @property
     def titles_(self) -> pd.Series | None:
-        titles = self._fitted.titles
-        return None if titles is None else pd.Series(titles, self.items_, name="title", copy=True)
+        titles, items = self._fitted.titles, self.items_
+        return None if titles is None else pd.Series(titles.of(items), items, name="title")
 
     @property
     def scale_(self) -> Scale | None:
-        return self._fitted.model.scale
+        return self._parameters.scale
 
     @property
     def like_level_(self) -> float | None:
-        return self._fitted.model.like_level
+        return self._parameters.like_level
 
     @property
     def rank_(self) -> int:
-        return self._fitted.model.completion.rank
+        return self._parameters.completion.rank
 
     @property
     def settings_(self) -> dict[str, Any]:
         """What the solver chose, such as its shrinkage, step, margin and iterations."""
-        return dict(self._fitted.model.completion.settings)
+        return dict(self._parameters.completion.settings)
 
     @property
     def history_(self) -> pd.DataFrame:
         """The solver's run, one row an iteration: rank, violated share and validation loss."""
-        return pd.DataFrame(self._fitted.model.completion.record).apply(pd.to_numeric)
+        return pd.DataFrame(self._parameters.completion.record).apply(pd.to_numeric)
 
     @property
     def _fitted(self) -> Fitted:
@@ -291,22 +318,37 @@ class Recommender(Settings):
             raise NotFittedError("This Recommender is not fitted yet. Call fit first.")
         return self._state
 
+    @property
+    def _lock(self) -> threading.Lock:
+        return _locks.setdefault(self, threading.Lock())
+
+    @property
+    def _parameters(self) -> Parameters:
+        return self._fitted.model.parameters
+
+    def _update(self, feedback: Any, titles: Any, history: Any) -> int:
+        """Returns how many rows were dropped because a later one stands."""
+        with self._lock, serial_blas():
+            names = titles_in(titles, feedback)
+            self._state, dropped = changes.updated(self._fitted, feedback, names, history)
+        return dropped
+
     def _ranker(
-        self, model: Model, caution: float | None = None, exposure: bool | None = None
+        self, fitted: Fitted, caution: float | None = None, exposure: bool | None = None
     ) -> Ranker:
         caution = self.caution if caution is None else caution
         exposure = self.exposure if exposure is None else exposure
         check_number("caution", caution, at_least=0)
         check_switch("exposure", exposure)
-        return Ranker(model, float(caution), bool(exposure))
+        return Ranker(fitted.model, float(caution), bool(exposure))
 
 
 def load(path: str | os.PathLike[str]) -> Recommender:
     """Read a model that `Recommender.save` wrote. The file holds no pickle, so no code runs."""
     fitted, plain = storage.read(path)
     try:
-        recommender = Recommender(**parameters.from_plain(plain | {"progress": False}))
-    except (LookupError, TypeError) as error:
+        recommender = Recommender(**settings.from_plain(plain | {"progress": False}))
+    except (LookupError, TypeError, AttributeError, InputError) as error:
         raise InputError(
             f"{path} is damaged, or has a setting from a newer onebitrec: {error}"
         ) from error

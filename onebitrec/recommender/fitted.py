@@ -1,21 +1,22 @@
 """A fitted model together with its ids."""
 
-import sys
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from itertools import takewhile
-from traceback import walk_stack
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.notices import warn
 from onebitrec.errors import InputError, UnknownIdError
+from onebitrec.feedback.conversion import Encoding
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.io.schema import RatingSchema
+from onebitrec.model.parameters import Predictor
 from onebitrec.model.state import Model
+from onebitrec.model.users import UserStates, UserStore
+from onebitrec.recommender.titles import Titles
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +24,21 @@ class Fitted:
     model: Model
     users: Ids
     items: Ids
-    reading: RatingSchema
-    titles: Array | None = None
-    """One string for each item, empty where it has none."""
+    schema: RatingSchema
+    titles: Titles | None = None
+
+    @property
+    def encoding(self) -> Encoding:
+        """Reads further feedback as the fit's was read."""
+        shared = self.model.parameters
+        return Encoding(
+            schema=self.schema, like_level=shared.like_level, as_thumbs=shared.one_threshold
+        )
+
+    def with_users(self, labels: pd.Index, states: UserStates) -> "Fitted":
+        """The same model, with these as its only users."""
+        store = UserStore(states, self.model.users.blank)
+        return replace(self, model=replace(self.model, users=store), users=Ids(labels))
 
     def user_index(self, user: Any) -> int:
         return _one(self.users, user, "user", " Add them with update().")
@@ -38,17 +51,15 @@ class Fitted:
         if isinstance(items, Mapping):
             raise InputError("Give a list of items, not a dict, whose values would be ignored.")
         wanted = as_index(() if items is None else items)
-        if len(wanted) and wanted.dtype == bool and self.items.labels.dtype != bool:
+        if len(wanted) and wanted.dtype == bool and self.items.dtype != bool:
             raise InputError("Give item ids, not a mask of True and False: model.items_[mask].")
         found = self.items.find(wanted)
         if warn_as and (found == UNKNOWN).any():
-            warn_unknown(
-                f"{warn_as}: ignored {describe_ids(wanted[found == UNKNOWN], 'unknown item')}."
-            )
+            warn(f"{warn_as}: ignored {describe_ids(wanted[found == UNKNOWN], 'unknown item')}.")
         return np.unique(found[found != UNKNOWN])
 
-    def cells(self, users: Any, *item_columns: Any) -> list[Array]:
-        """Indices for a prediction. One user or item goes with many of the other."""
+    def cells(self, users: Any, *item_columns: Any) -> tuple[Predictor, list[Array]]:
+        """What predicts these cells, and their indices. One id goes with many of the other."""
         columns = [self.users.find(users), *map(self.items.find, item_columns)]
         given = zip(columns, (users, *item_columns), strict=True)
         lengths = [len(column) for column, ids in given if is_many(ids)]
@@ -60,29 +71,24 @@ class Fitted:
         user, *items = (np.broadcast_to(column, lengths[:1] or 1) for column in columns)
         counts = np.sum(user == UNKNOWN), np.sum(np.min(items, axis=0) == UNKNOWN)
         if any(counts):
-            warn_unknown(
+            warn(
                 f"Of {len(user):,} predictions, {counts[0]:,} are for an unknown user and "
                 f"{counts[1]:,} for an unknown item. They fall back on the offsets."
             )
-        return [user, *items]
+        distinct, place = np.unique(user, return_inverse=True)
+        predictor = self.model.predictor(self.model.users.take(distinct, with_rows=False))
+        return predictor, [np.where(user == UNKNOWN, UNKNOWN, place), *items]
 
     def table(self, columns: dict[str, Any]) -> pd.DataFrame:
         """A result, with `item` turned from indices into ids, and titles where there are any."""
-        items = columns["item"]
-        titles = {} if self.titles is None else {"title": self.titles[items]}
-        return pd.DataFrame(columns | {"item": self.items.labels.take(items)} | titles)
+        items = self.items.take(columns["item"])
+        titles = {} if self.titles is None else {"title": self.titles.of(items)}
+        return pd.DataFrame(columns | {"item": items} | titles)
 
 
 def describe_ids(ids: pd.Index, noun: str) -> str:
     shown = ", ".join(map(repr, ids[:3].tolist())) + (", ..." if len(ids) > 3 else "")
     return f"{noun} {shown}" if len(ids) == 1 else f"{len(ids):,} {noun}s ({shown})"
-
-
-def warn_unknown(message: str) -> None:
-    """Warn at the first line outside this package, however deep the call."""
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
-    depth = len(list(takewhile(lambda name: name.startswith("onebitrec."), modules)))
-    warnings.warn(message, UserWarning, stacklevel=depth + 1)
 
 
 def one_id(value: Any, noun: str) -> pd.Index:

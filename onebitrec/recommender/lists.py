@@ -11,14 +11,16 @@ from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.checks import check_choice
+from onebitrec._support.notices import warn
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
-from onebitrec.feedback.rows import Rows
 from onebitrec.io.columns import named_for
-from onebitrec.model import explaining, questions, updating
-from onebitrec.model.ranking import Filters, Ranker
+from onebitrec.model import explaining, questions
+from onebitrec.model.ranker import Ranker
+from onebitrec.model.users import UserStates, UserStore
+from onebitrec.ranking.top import Filters
 from onebitrec.recommender.changes import with_history
-from onebitrec.recommender.fitted import Fitted, describe_ids, one_id, warn_unknown
+from onebitrec.recommender.fitted import Fitted, describe_ids, one_id
 
 
 def resolve_users(fitted: Fitted, users: Any, unknown: str) -> tuple[pd.Index, Array]:
@@ -38,8 +40,8 @@ def resolve_users(fitted: Fitted, users: Any, unknown: str) -> tuple[pd.Index, A
         if wanted.hasnans:
             raise InputError("A user id is missing. For someone without one, use recommend_for.")
         codes, ids = fitted.users.extended(wanted)
-        return ids.labels.take(codes), found
-    return fitted.users.labels.take(found[~missed]), found[~missed]
+        return ids.take(codes), found
+    return fitted.users.take(found[~missed]), found[~missed]
 
 
 def filters_for(
@@ -67,16 +69,17 @@ def visitor_filters(fitted: Fitted, allow: Any, exclude: Any) -> Filters:
 
 
 def recommendations(
-    fitted: Fitted, ranker: Ranker, labels: pd.Index, users: Array, n: int | None, filters: Filters
+    fitted: Fitted,
+    ranker: Ranker,
+    labels: pd.Index,
+    source: UserStore | UserStates,
+    users: Array,
+    n: int | None,
+    filters: Filters,
 ) -> pd.DataFrame:
-    """`users` index into `ranker.model`; `UNKNOWN` ones get the popular list."""
-    model = ranker.model
-    if (users == UNKNOWN).any():
-        users = np.where(users == UNKNOWN, model.n_users, users)
-        model = updating.with_new_users(model, 1)
-        ranker = replace(ranker, model=model)
-    place, item, key = ranker.top(users, n or model.n_items, filters)
-    p_like = np.nan if model.like_level is None else ndtr(model.z_score(users[place], item))
+    """The lists of `users` in `source`, under their `labels`."""
+    (place, item, key), z_score = ranker.top(source, users, n or len(fitted.items), filters)
+    p_like = np.nan if fitted.model.parameters.like_level is None else ndtr(z_score)
     return fitted.table(
         {
             "user": labels.take(place),
@@ -89,16 +92,18 @@ def recommendations(
 
 
 def explanation(
-    fitted: Fitted, ranker: Ranker, user: int, item: int, n: int | None
+    fitted: Fitted, ranker: Ranker, state: UserStates, item: int, n: int | None
 ) -> pd.DataFrame:
-    effects = explaining.effects_on(ranker, user, item)
+    effects = explaining.effects_on(ranker, state, item)
     order = np.argsort(-np.abs(effects.score), kind="stable")[:n]
     return fitted.table(
         {
             "item": effects.item[order],
             "sign": effects.sign[order],
             "effect": effects.score[order],
-            "p_like_effect": np.nan if fitted.model.like_level is None else effects.chance[order],
+            "p_like_effect": np.nan
+            if fitted.model.parameters.like_level is None
+            else effects.chance[order],
         }
     )
 
@@ -114,7 +119,7 @@ def similar(fitted: Fitted, item: int, n: int, by_exposure: bool) -> pd.DataFram
 def next_questions(
     fitted: Fitted, user: Any, n: int, kind: str | None, allow: Any, history: Any
 ) -> pd.DataFrame:
-    model = fitted.model
+    model = fitted.model.parameters
     kind = questions.usual_kind(model) if kind is None else kind
     check_choice("kind", kind, questions.KINDS)
     if kind == "thumb" and model.like_level is None:
@@ -122,19 +127,15 @@ def next_questions(
     if kind == "threshold" and (model.scale is None or model.one_threshold):
         raise InputError("A threshold question needs a model fitted on ratings or dithered bits.")
     labels, found = resolve_users(fitted, one_id(user, "user"), "popular")
-    index = int(found[0])
-    if index == UNKNOWN:
-        model, index = updating.visitor(model, Rows.empty()), 0
-    else:
-        model = with_history(fitted, found, history).model
+    state = with_history(fitted, found, history).users.take(found)
     allowed = None if allow is None else fitted.known_items(_plain_filter(allow), warn_as="allow")
-    asked = questions.choose(model, index, n, kind, allowed)
+    asked = questions.choose(fitted.model, state, n, kind, allowed)
     item, threshold, versus = np.array(asked, dtype=float).reshape(-1, 3).T
     others = versus.astype(int)
     columns = {"user": labels.repeat(len(asked)), "item": item.astype(int), "threshold": threshold}
-    table = fitted.table(columns | {"versus": fitted.items.labels_or_blank(others)})
+    table = fitted.table(columns | {"versus": fitted.items.take_or_blank(others)})
     if fitted.titles is not None and kind == "pair":
-        table["versus_title"] = fitted.titles[others]
+        table["versus_title"] = fitted.titles.of(fitted.items.take(others))
     return table
 
 
@@ -166,7 +167,7 @@ def _by_user(
     named_row = distinct.find(named)
     row, column = named_row[owners], fitted.items.find(items)
     if name == "allow" and (missed := (column == UNKNOWN) & (row != UNKNOWN)).any():
-        warn_unknown(f"allow: ignored {describe_ids(items[missed].unique(), 'unknown item')}.")
+        warn(f"allow: ignored {describe_ids(items[missed].unique(), 'unknown item')}.")
     known = (row != UNKNOWN) & (column != UNKNOWN)
     entries = np.ones(np.count_nonzero(known), dtype=bool), (row[known], column[known])
     matrix = scipy.sparse.csr_array(entries, shape=(len(distinct), len(fitted.items)))

@@ -1,18 +1,24 @@
-"""The settings of a Recommender, with scikit-learn's habits."""
+"""The settings of a Recommender, with scikit-learn's habits, and as plain values for its file."""
 
 import inspect
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
+import pandas as pd
+
+from onebitrec import dithers, solvers
 from onebitrec._support.checks import check_count, check_number, check_switch
-from onebitrec.binarizing import as_dither
-from onebitrec.dithers import Dither
+from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
+from onebitrec.feedback.conversion import Encoding
 from onebitrec.recommender.fitting import FitConfig
 from onebitrec.solvers import as_solver
 from onebitrec.solvers.base import Solver
 
 Self = TypeVar("Self", bound="Settings")
+
+_TABLES = {"solver": solvers.BY_NAME, "dither": dithers.BY_NAME}
 
 
 class Settings:
@@ -36,7 +42,7 @@ class Settings:
         self.exposure = exposure
         self.seed = seed
         self.progress = progress
-        self._recipe()
+        self._config()
 
     def __repr__(self) -> str:
         given = (
@@ -52,9 +58,11 @@ class Settings:
 
         return Tags(estimator_type=None, target_tags=TargetTags(required=False))
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments."""
-        return {name: getattr(self, name) for name in _DEFAULTS}
+    def get_params(self, deep: bool = False) -> dict[str, Any]:
+        """The constructor's arguments. `deep` adds the solver's settings, as `solver__step`."""
+        own = {name: getattr(self, name) for name in _DEFAULTS}
+        nested = vars(as_solver(self.solver)) if deep else {}
+        return own | {f"solver__{name}": value for name, value in nested.items()}
 
     def set_params(self: Self, **parameters: Any) -> Self:
         """Change settings. `solver__step=0.5` changes one of the solver's.
@@ -68,14 +76,15 @@ class Settings:
             if name == "solver" and inner:
                 solver: Any = as_solver(merged[name])
                 _check_name(inner, [field.name for field in fields(solver)])
-                value = replace(solver, **{inner: value})
+                same = getattr(solver, inner) is value
+                value = merged[name] if same else replace(solver, **{inner: value})
             else:
                 _check_name(key, list(merged))
             merged[name] = value
         vars(self).update(vars(Settings(**merged)))
         return self
 
-    def _recipe(self) -> FitConfig:
+    def _config(self) -> FitConfig:
         check_count("sequences", self.sequences)
         check_count("seed", self.seed, at_least=0, optional=True)
         check_number("like_at", self.like_at, optional=True)
@@ -87,8 +96,10 @@ class Settings:
                 "sequences needs a dither, such as gaussian; without one, stars stay whole."
             )
         dither = None if self.dither is None else as_dither(self.dither)
-        solver = as_solver(self.solver)
-        return FitConfig(solver, dither, self.sequences, self.like_at, self.seed, self.progress)
+        encoding = Encoding(
+            like_at=self.like_at, dither=dither, sequences=self.sequences, seed=self.seed
+        )
+        return FitConfig(as_solver(self.solver), encoding, self.progress)
 
 
 _DEFAULTS = {name: given.default for name, given in inspect.signature(Settings).parameters.items()}
@@ -97,3 +108,30 @@ _DEFAULTS = {name: given.default for name, given in inspect.signature(Settings).
 def _check_name(name: str, known: list[str]) -> None:
     if name not in known:
         raise InputError(f"There is no setting {name!r}. There are: {', '.join(known)}.")
+
+
+def to_plain(parameters: dict[str, Any]) -> dict[str, Any]:
+    plain = dict(parameters)
+    for key, table in _TABLES.items():
+        if is_dataclass(value := plain[key]):
+            name, kind = next(entry for entry in table.items() if isinstance(value, entry[1]))
+            settings = {field.name: _plain(getattr(value, field.name)) for field in fields(kind)}
+            plain[key] = {"name": name, "settings": settings}
+    return plain
+
+
+def from_plain(plain: dict[str, Any]) -> dict[str, Any]:
+    parameters = dict(plain)
+    for key, table in _TABLES.items():
+        if isinstance(value := parameters[key], dict):
+            settings = {
+                name: dict(setting["pairs"]) if isinstance(setting, dict) else setting
+                for name, setting in value["settings"].items()
+            }
+            parameters[key] = table[value["name"]](**settings)
+    return parameters
+
+
+def _plain(setting: Any) -> Any:
+    # As pairs, since JSON would turn integer ids into text if they were keys.
+    return {"pairs": list(setting.items())} if isinstance(setting, Mapping | pd.Series) else setting

@@ -4,87 +4,56 @@ import json
 import os
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
 from onebitrec.errors import InputError
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.rows import NONE, Rows
+from onebitrec.feedback.frames import implied_answers, kinds_of
+from onebitrec.feedback.ids import UNKNOWN, Ids
+from onebitrec.feedback.rows import NONE, Kind, Rows
 from onebitrec.io.schema import RatingSchema
-from onebitrec.model.completion import Completion, UserPrior
-from onebitrec.model.history import History
-from onebitrec.model.residuals import CellResiduals
+from onebitrec.model.completion import CellResiduals, Completion, UserPrior
+from onebitrec.model.parameters import Parameters
 from onebitrec.model.state import Model
-from onebitrec.ranking.exposure import Exposure
+from onebitrec.ranking.exposure import Exposure, item_regression
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.recommender.titles import Titles
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FORMAT_NAME = "onebitrec model"
 _DOCUMENT = "model.json"
 
 # Spelled out, so that renaming a field cannot change the format unnoticed.
-_COMPLETION = ("users", "items", "unknown_offsets", "user_variance", "item_variance")
-_PRIOR = (
-    "base",
-    "by_count",
-    "by_item",
-    "covariance",
-    "least_count",
-    "newcomer_covariance",
-)
-_QUIRKS = ("keys", "values")
-_EXPOSURE = ("users", "items", "input_weights", "filter")
-_ROWS = ("user", "item", "sign", "threshold", "versus", "sequence", "time")
+_PRIOR = ("base", "by_count", "by_item", "covariance", "least_count", "newcomer_covariance")
+_EXPOSURE = ("input_weights", "filter", "regression")
+_ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
 
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError),
-    *(ValueError, LookupError, TypeError, AttributeError, MemoryError, SyntaxError, TokenError),
+    *(
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        MemoryError,
+        OverflowError,
+        SyntaxError,
+        TokenError,
+    ),
 )
 
 
 def write(
     path: str | os.PathLike[str], fitted: Fitted, parameters: dict[str, Any], *, with_history: bool
 ) -> None:
-    model, completion = fitted.model, fitted.model.completion
-    history = model.history if with_history else History.left_out(model.n_users)
-    document = {
-        "format": _FORMAT_NAME,
-        "version": FORMAT_VERSION,
-        "parameters": parameters,
-        "user_ids": _plain_ids(fitted.users),
-        "item_ids": _plain_ids(fitted.items),
-        "titles": None if fitted.titles is None else fitted.titles.tolist(),
-        "reading": fitted.reading.to_dict(),
-        "like_level": model.like_level,
-        "one_threshold": model.one_threshold,
-        "n_fitted_items": model.n_fitted_items,
-        "mean": completion.mean,
-        "noise": completion.noise,
-        "like_shift": completion.like_shift,
-        "record": completion.record,
-        "settings": completion.settings,
-    }
-    groups: dict[str, tuple[Any, tuple[str, ...]]] = {
-        "completion": (completion, _COMPLETION),
-        "prior": (completion.prior, _PRIOR),
-        "exposure": (model.exposure, _EXPOSURE),
-        "history": (history.all_rows(), _ROWS),
-        "users": (history, ("missing",)),
-    }
-    # CellResiduals show who compared what, so they go where the feedback goes.
-    if with_history and completion.residuals is not None:
-        groups["quirks"] = completion.residuals, _QUIRKS
-    arrays = {
-        f"{group}/{name}.npy": array
-        for group, (source, names) in groups.items()
-        for name in names
-        if (array := getattr(source, name)) is not None
-    }
+    document, arrays = _document(fitted, parameters), _arrays(fitted.model, with_history)
     # Some arrays are optional, so only this list can show that one has gone missing.
     text = json.dumps(document | {"arrays": list(arrays)}, default=lambda number: number.item())
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", compresslevel=1) as archive:
@@ -109,44 +78,141 @@ def read(path: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
                         f"{path} has format {document['version']}, newer than the "
                         f"{FORMAT_VERSION} that this onebitrec reads. Upgrade onebitrec."
                     )
-                fitted = _assemble(document, archive)
-            _check(fitted)
-            return fitted, document["parameters"]
+                arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
+            if document["version"] == 1:
+                _migrate_from_1(document, arrays)
+            _check(document, arrays)
+            return _assemble(document, arrays), document["parameters"]
         except InputError:
             raise
         except _DAMAGE as error:
             raise InputError(f"{path} is damaged, or is not a onebitrec model: {error}") from error
 
 
-def _assemble(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
-    def arrays(group: str, names: tuple[str, ...]) -> dict[str, Any]:
-        paths = {name: f"{group}/{name}.npy" for name in names}
-        listed = document["arrays"]
-        return {name: _array(archive, at) for name, at in paths.items() if at in listed}
+def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
+    model, titles = fitted.model, fitted.titles
+    shared, completion, spare = model.parameters, model.parameters.completion, []
+    if titles is not None:
+        unrated = titles.ids.labels[fitted.items.find(titles.ids.labels) == UNKNOWN]
+        spare = list(zip(_plain_ids(Ids(unrated)), titles.of(unrated), strict=True))
+    return {
+        "format": _FORMAT_NAME,
+        "version": FORMAT_VERSION,
+        "parameters": parameters,
+        "user_ids": _plain_ids(fitted.users),
+        "item_ids": _plain_ids(fitted.items),
+        "titles": None if titles is None else titles.of(fitted.items.labels).tolist(),
+        "spare_titles": spare,
+        "reading": fitted.schema.to_dict(),
+        "like_level": shared.like_level,
+        "one_threshold": shared.one_threshold,
+        "n_fitted_items": shared.n_items,
+        "fitted_until": _plain_time(model.fitted_until),
+        "latest_time": _plain_time(model.latest_time),
+        "mean": completion.mean,
+        "noise": completion.noise,
+        "like_shift": completion.like_shift,
+        "record": completion.record,
+        "settings": completion.settings,
+    }
 
-    quirks = arrays("quirks", _QUIRKS)
-    completion = Completion(
-        mean=float(document["mean"]),
-        noise=float(document["noise"]),
-        like_shift=float(document["like_shift"]),
-        prior=UserPrior(**arrays("prior", _PRIOR)),
-        residuals=CellResiduals(**quirks) if quirks else None,
-        record=document["record"],
-        settings=document["settings"],
-        **arrays("completion", _COMPLETION),
+
+def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
+    shared, users = model.parameters, model.users.everyone()
+    users = users if with_history else users.without_feedback()
+    completion = model.predictor(users).completion
+    arrays = {
+        "completion/users": users.vectors,
+        "completion/items": model.items.vectors.dense(),
+        "completion/unknown_offsets": completion.unknown_offsets,
+        "completion/user_variance": completion.user_variance,
+        "completion/item_variance": completion.item_variance,
+        "completion/user_moment": shared.user_moment,
+        **{f"prior/{name}": getattr(completion.prior, name) for name in _PRIOR},
+        "exposure/users": users.exposure,
+        "exposure/items": model.items.exposure.dense(),
+        **{f"exposure/{name}": getattr(shared.exposure, name) for name in _EXPOSURE},
+        "new_items/sums": model.items.sums.dense(),
+        **{f"history/{name}": getattr(users.rows, name) for name in _ROWS},
+        "history/kind": users.rows.kind if len(users.rows) else None,
+        "users/missing": users.missing,
+        "quirks/keys": users.residuals and users.residuals.keys,
+        "quirks/values": users.residuals and users.residuals.values,
+    }
+    return {f"{name}.npy": array for name, array in arrays.items() if array is not None}
+
+
+def _migrate_from_1(document: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Work out what format 1 did not store. The sums of new items wait for the model."""
+    n_fitted, factors = document["n_fitted_items"], arrays["completion/users"][:, 1:]
+    for name in ("prior/by_item", "exposure/input_weights"):
+        arrays[name] = arrays[name][:n_fitted]
+    if (variance := arrays.get("completion/item_variance")) is not None:
+        arrays["completion/item_variance"] = np.append(variance[:n_fitted], variance[-1])
+    arrays["completion/user_moment"] = factors.T @ factors
+    arrays["exposure/regression"] = item_regression(arrays["exposure/users"])
+    rows, scale = _rows(arrays), RatingSchema.from_dict(document["reading"]).scale
+    answers = implied_answers(rows, whole_cells=True)
+    arrays["history/kind"] = kinds_of(rows, answers, scale, document["like_level"])
+    latest = _plain_time(rows.latest_time)
+    document.update(spare_titles=[], fitted_until=latest, latest_time=latest)
+
+
+def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
+    def group(prefix: str, names: tuple[str, ...]) -> dict[str, Array]:
+        return {name: arrays[f"{prefix}/{name}"] for name in names}
+
+    n_fitted, schema = document["n_fitted_items"], RatingSchema.from_dict(document["reading"])
+    vectors, exposures = (
+        np.split(arrays[f"{g}/items"], [n_fitted]) for g in ("completion", "exposure")
     )
-    reading = RatingSchema.from_dict(document["reading"])
-    model = Model(
+    has_residuals = "quirks/keys" in arrays
+    completion = Completion(
+        mean=document["mean"],
+        users=arrays["completion/users"],
+        items=vectors[0],
+        noise=document["noise"],
+        prior=UserPrior(**group("prior", _PRIOR)),
+        unknown_offsets=arrays["completion/unknown_offsets"],
+        user_variance=arrays.get("completion/user_variance"),
+        item_variance=arrays.get("completion/item_variance"),
+        like_shift=document["like_shift"],
+        residuals=CellResiduals(**group("quirks", ("keys", "values"))) if has_residuals else None,
+        record=dict(document["record"]),
+        settings=dict(document["settings"]),
+    )
+    shared = Parameters(
         completion,
-        Exposure(**arrays("exposure", _EXPOSURE)),
-        History.holding(Rows(**arrays("history", _ROWS)), **arrays("users", ("missing",))),
-        reading.scale,
+        schema.scale,
         document["like_level"],
         document["one_threshold"],
-        document["n_fitted_items"],
+        Exposure(exposures[0], **group("exposure", _EXPOSURE)),
+        arrays["completion/user_moment"],
     )
-    titles = None if document["titles"] is None else np.array(document["titles"], dtype=object)
-    return Fitted(model, Ids(document["user_ids"]), Ids(document["item_ids"]), reading, titles)
+    times = (document[name] for name in ("fitted_until", "latest_time"))
+    until, latest = (-np.inf if time is None else time for time in times)
+    rows = _rows(arrays).sorted()
+    model = Model.of(shared, arrays["exposure/users"], rows, arrays["users/missing"], until)
+
+    new, placement = np.arange(n_fitted, len(document["item_ids"])), model.items.placement
+    sums = arrays.get("new_items/sums", np.zeros((len(new), placement.width)))
+    if document["version"] == 1:
+        judged, added = placement.sums(model.users.first)
+        sums[judged - n_fitted] = added
+    items = model.items.with_new(new, vectors[1], exposures[1], sums)
+    model = replace(model, items=items, latest_time=latest)
+    item_ids, titles = Ids(document["item_ids"]), None
+    if document["titles"] is not None:
+        spare = pd.Series(dict(document["spare_titles"]), dtype=object)
+        titles = Titles().with_more(pd.Series(document["titles"], item_ids.labels)).with_more(spare)
+    return Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles)
+
+
+def _rows(arrays: dict[str, Array]) -> Rows:
+    columns: dict[str, Any] = {name: arrays.get(f"history/{name}") for name in _ROWS}
+    if columns["kind"] is None:
+        columns["kind"] = Kind.BIT.repeat(len(columns["user"]))
+    return Rows(**columns)
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> Array:
@@ -158,41 +224,69 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
     return array
 
 
-def _check(fitted: Fitted) -> None:
-    model, n_users, n_items = fitted.model, len(fitted.users), len(fitted.items)
-    completion, exposure, rows = model.completion, model.exposure, model.history.rows
-    width, exposure_width = completion.rank + 1, len(exposure.filter)
-    expected = [
-        (completion.users, (n_users, width)),
-        (completion.items, (n_items, width)),
-        (completion.user_variance, (n_users + 1,)),
-        (completion.item_variance, (n_items + 1,)),
-        (completion.unknown_offsets, (2,)),
-        (completion.prior.base, (width,)),
-        (completion.prior.by_count, (width,)),
-        (completion.prior.by_item, (n_items, width)),
-        (completion.prior.covariance, (width, width)),
-        (completion.prior.least_count, ()),
-        (completion.prior.newcomer_covariance, (width, width)),
-        (exposure.users, (n_users, exposure_width)),
-        (exposure.items, (n_items, exposure_width)),
-        (exposure.input_weights, (n_items,)),
-        (model.history.missing, (n_users,)),
-    ]
-    if completion.residuals is not None:
-        expected.append((completion.residuals.values, completion.residuals.keys.shape))
-    for array, shape in expected:
-        if array is not None and (array.shape != shape or not np.isfinite(array).all()):
+def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Refuse whatever would fail later, or give results that mean nothing."""
+    for name in ("user_ids", "item_ids"):
+        ids = document[name]
+        if not all(type(id_) in (str, int, float, bool) and id_ == id_ for id_ in ids):
+            raise ValueError(f"one of its {name} is neither text nor a number")
+        if not isinstance(ids, list) or len(set(ids)) < len(ids):
+            raise ValueError(f"its {name} repeat")
+    schema = RatingSchema.from_dict(document["reading"])
+    numbers = {name: document[name] for name in ("mean", "noise", "like_shift")}
+    optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
+    optional["unrated"] = schema.unrated
+    numbers |= {name: value for name, value in optional.items() if value is not None}
+    for name, value in (numbers | (vars(schema.scale) if schema.scale else {})).items():
+        if type(value) not in (int, float) or not np.isfinite(value):
+            raise ValueError(f"its {name} is not a finite number")
+    if document["noise"] <= 0 or not isinstance(document["one_threshold"], bool):
+        raise ValueError("its noise or its threshold is impossible")
+
+    n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
+    n_fitted, rows = document["n_fitted_items"], _rows(arrays)
+    width, exposure_width = arrays["completion/users"].shape[1], len(arrays["exposure/filter"])
+    shapes = {
+        "completion/users": (n_users, width),
+        "completion/items": (n_items, width),
+        "completion/user_variance": (n_users + 1,),
+        "completion/item_variance": (n_fitted + 1,),
+        "completion/unknown_offsets": (2,),
+        "completion/user_moment": (width - 1, width - 1),
+        "prior/base": (width,),
+        "prior/by_count": (width,),
+        "prior/by_item": (n_fitted, width),
+        "prior/covariance": (width, width),
+        "prior/least_count": (),
+        "prior/newcomer_covariance": (width, width),
+        "exposure/users": (n_users, exposure_width),
+        "exposure/items": (n_items, exposure_width),
+        "exposure/input_weights": (n_fitted,),
+        "exposure/filter": (exposure_width,),
+        "exposure/regression": (exposure_width, exposure_width),
+        "new_items/sums": (n_items - n_fitted, 2 + 2 * width + exposure_width),
+        "users/missing": (n_users,),
+        "quirks/values": np.shape(arrays.get("quirks/keys", ())),
+        "history/threshold": (len(rows),),
+    }
+    for name, shape in shapes.items():
+        if name in arrays and (arrays[name].shape != shape or not np.isfinite(arrays[name]).all()):
             raise ValueError("its arrays do not fit together")
+    if type(n_fitted) is not int or not 0 < n_fitted <= n_items or arrays["prior/least_count"] < 1:
+        raise ValueError("its counts are impossible")
     if any(column.shape != (len(rows),) for column in rows.columns().values()):
         raise ValueError("the columns of its feedback differ in length")
-    limits = (
-        (rows.user, 0, n_users),
-        (rows.item, 0, n_items),
-        (rows.full("versus"), NONE, n_items),
-    )
-    if len(rows) and any(column.min() < low or column.max() >= end for column, low, end in limits):
-        raise ValueError("its feedback names users or items that it does not have")
+    ranges = {"user": (0, n_users), "item": (0, n_items), "versus": (NONE, n_items)}
+    for name, (low, end) in (ranges | {"sign": (-1, 2), "kind": (0, len(Kind))}).items():
+        column = rows.full(name)
+        if column.dtype.kind != "i" or (
+            len(rows) and not low <= column.min() <= column.max() < end
+        ):
+            raise ValueError(f"its feedback has a {name} that cannot be")
+
+
+def _plain_time(time: float) -> float | None:
+    return None if time == -np.inf else time
 
 
 def _plain_ids(ids: Ids) -> list[Any]:

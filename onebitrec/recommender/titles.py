@@ -1,21 +1,51 @@
-"""Item titles, lined up with the item indices."""
+"""Titles by item id, also for items that the model has yet to meet."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.paged import PagedArray
 from onebitrec.errors import InputError
+from onebitrec.feedback.conversion import parts_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.io.columns import named_for
+
+
+@dataclass(frozen=True, eq=False)
+class Titles:
+    ids: Ids = field(default_factory=lambda: Ids([]))
+    texts: PagedArray = field(default_factory=lambda: PagedArray(np.zeros(0, object)))
+
+    def of(self, items: pd.Index) -> Array:
+        """Empty for an item that has none."""
+        found = self.ids.find(items)
+        titles = np.full(len(items), "", dtype=object)
+        titles[found != UNKNOWN] = self.texts.take(found[found != UNKNOWN])
+        return titles
+
+    def with_more(self, titles: pd.Series) -> "Titles":
+        places, ids = self.ids.extended(titles.index)
+        texts = np.array([str(title) for title in titles], dtype=object)
+        return Titles(ids, self.texts.with_rows(places, texts))
+
+
+def joined(earlier: Titles | None, titles: pd.Series | None, items: Ids) -> Titles | None:
+    """`titles` over the `earlier` ones, once it is sure that they are about these `items`."""
+    if titles is None:
+        return earlier
+    if len(titles) and (items.find(titles.index) == UNKNOWN).all():
+        raise InputError(f"No title belongs to a known item. Their ids start {titles.index[0]!r}.")
+    return (earlier or Titles()).with_more(titles)
 
 
 def titles_in(titles: Any, data: Any) -> pd.Series | None:
     """`titles` as a Series by item id, or else those in a title column of `data`."""
     if titles is None:
-        parts = map(_title_column, data if isinstance(data, list | tuple) else [data])
+        parts = map(_title_column, parts_of(data))
         found = [part for part in parts if part is not None]
         return pd.concat(found) if found else None
     if isinstance(titles, pd.DataFrame):
@@ -36,21 +66,3 @@ def _title_column(table: Any) -> pd.Series | None:
         return None
     named = table[items + titles].dropna().drop_duplicates(items, keep="last")
     return named.set_index(items)[titles[0]].astype(object)
-
-
-def lined_up(titles: pd.Series | None, items: Ids, earlier: Array | None = None) -> Array | None:
-    """One title for each item: from `titles`, or else from `earlier`, or else empty."""
-    if titles is None and (earlier is None or len(earlier) == len(items)):
-        return earlier
-    result = np.full(len(items), "", dtype=object)
-    if earlier is not None:
-        result[: len(earlier)] = earlier
-    if titles is not None:
-        found = items.find(titles.index)
-        known = found != UNKNOWN
-        if len(titles) and not known.any():
-            raise InputError(
-                f"No title belongs to a known item. Their ids start {titles.index[0]!r}."
-            )
-        result[found[known]] = [str(title) for title in titles[known]]
-    return result

@@ -10,8 +10,7 @@ from onebitrec._support.checks import check_count, check_switch
 from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem, Summary
 from onebitrec.linalg.sparse import LowRank
-from onebitrec.model.completion import Completion
-from onebitrec.model.residuals import CellResiduals
+from onebitrec.model.completion import CellResiduals, Completion
 from onebitrec.solvers.averaging import RunningMean
 from onebitrec.solvers.base import Solver, Tick
 from onebitrec.solvers.calibration import Calibration

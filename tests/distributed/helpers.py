@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.solvers import OBSVT2
+from tests.recommender.small_data import exposures
 
 # With every setting given, there is no search, which would take hundreds of round trips.
 SETTLED = {"shrinkage": 20.0, "margin": 0.5, "max_rank": 8, "iterations": 4}
@@ -73,11 +74,7 @@ def assert_same_model(found, expected):
     assert found.users_.tolist() == expected.users_.tolist()
     assert found.items_.tolist() == expected.items_.tolist()
     assert (found.scale_, found.like_level_) == (expected.scale_, expected.like_level_)
-    assert found._fitted.reading == expected._fitted.reading
-    assert found._fitted.model.one_threshold == expected._fitted.model.one_threshold
+    assert found._fitted.encoding == expected._fitted.encoding
     np.testing.assert_allclose(predictions(found), predictions(expected), atol=TOLERANCE, rtol=0)
-    ours, theirs = (
-        model._fitted.model.exposure.users @ model._fitted.model.exposure.items.T
-        for model in (found, expected)
-    )
+    ours, theirs = exposures(found), exposures(expected)
     np.testing.assert_allclose(ours, theirs, atol=TOLERANCE * theirs.max(), rtol=0)

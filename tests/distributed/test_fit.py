@@ -12,6 +12,7 @@ from onebitrec.distributed import sources, team
 from onebitrec.distributed.fitting import prepare
 from onebitrec.distributed.team import Team
 from onebitrec.errors import InputError
+from onebitrec.feedback.conversion import Encoding
 from onebitrec.feedback.rows import Rows
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.solvers import OBSVT1, OBSVT2
@@ -34,23 +35,22 @@ def both(client, data, whole, **settings):
 
 def comparisons_on(client, data, workers=None, **settings):
     """The rows that the workers would fit, joined, and what was decided about them."""
-    recipe = obr.Recommender(**settings)._recipe()
+    encoding = obr.Recommender(**settings)._config().encoding
     with Team(client, workers or sorted(client.nthreads())) as parts:
-        prepared = prepare(recipe, sources.source_of(data), parts)
+        prepared = prepare(sources.source_of(data), encoding, parts)
         problem = prepared.problem
         own = problem.rows.fetch("sorted")
     shifted = zip(own, problem.edges, strict=False)
     rows = Rows.concat([replace(part, user=part.user + first) for part, first in shifted])
     assert len(own) == 1 or max(map(len, own)) < 0.6 * len(rows)
-    return obr.Comparisons(
-        rows, prepared.users, prepared.items, prepared.reading, problem.like_level
-    )
+    return obr.Comparisons(replace(prepared.feedback, rows=rows))
 
 
 def assert_same_comparisons(found, expected):
-    assert (found._reading, found.like_level) == (expected._reading, expected.like_level)
+    found, expected = found._feedback, expected._feedback
+    assert (found.schema, found.like_level) == (expected.schema, expected.like_level)
     ours, theirs = (
-        replace(bits, _rows=replace(bits._rows.sorted(), time=None)).to_frame()
+        obr.Comparisons(replace(bits, rows=replace(bits.rows.sorted(), time=None))).to_frame()
         for bits in (found, expected)
     )
     pd.testing.assert_frame_equal(ours, theirs, check_like=True)
@@ -93,10 +93,10 @@ def test_parts_that_each_see_one_threshold_or_no_pair(client, stars, collapse):
     frame = stars.assign(sign=np.sign(stars["rating"] - threshold), threshold=threshold)
     frame["versus"] = np.where((frame["user"] > 650) & (frame["item"] > 170), 100, np.nan)
     bits = obr.Comparisons.from_frame(frame.drop(columns="rating"), scale=(1, 5, 1))
-    whole = Problem(bits._rows, (240, 80), bits.scale, bits.like_level, collapse=collapse)
+    whole = Problem(bits._feedback.rows, (240, 80), bits.scale, bits.like_level, collapse=collapse)
     with Team(client, sorted(client.nthreads())) as parts:
         source = sources.source_of(spread(bits.to_frame()))
-        problem = prepare(obr.Recommender()._recipe(), source, parts).problem
+        problem = prepare(source, Encoding(), parts).problem
         problem = problem if collapse else problem.separate()
         summary, held = problem.summary, problem.held_intervals(HoldOut(0.3, 7))
     for name, expected in vars(whole.summary).items():

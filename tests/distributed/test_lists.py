@@ -47,9 +47,9 @@ def test_both_items_of_a_pair_are_seen(client, stars, tmp_path):
     assert_holds(tmp_path / "lists", model.recommend())
 
 
-def test_a_model_with_variances_and_quirks(client, stars, tmp_path):
+def test_a_model_with_variances_and_residuals(client, stars, tmp_path):
     model = obr.Recommender("bayes", exposure=False).fit(make_pairs(stars).head(500))
-    assert model._fitted.model.completion.residuals is not None
+    assert model._fitted.model.users.first.residuals is not None
     write_recommendations(model, tmp_path / "lists", include_seen=True, client=client)
     assert_holds(tmp_path / "lists", model.recommend(include_seen=True))
 
@@ -67,7 +67,7 @@ def test_a_bad_history_leaves_the_earlier_lists(client, model, thumbs, tmp_path)
 
 
 def test_a_failure_among_the_files_leaves_the_earlier_lists(client, model, tmp_path, monkeypatch):
-    def full_disk(job, users, path):
+    def full_disk(model, users, options, path):
         path.write_bytes(b"half")
         raise OSError("No space left")
 

@@ -17,8 +17,11 @@ def assert_round_trip(bits, path):
     again = obr.read_comparisons(path)
     assert (again.scale, again.like_level) == (bits.scale, bits.like_level)
     assert again.to_frame().to_csv() == bits.to_frame().to_csv()
-    for ids in ("_users", "_items"):
-        assert getattr(again, ids).labels.tolist() == getattr(bits, ids).labels.tolist()
+    for ids in ("users", "items"):
+        assert (
+            getattr(again._feedback, ids).labels.tolist()
+            == getattr(bits._feedback, ids).labels.tolist()
+        )
 
 
 def with_ids(ids):

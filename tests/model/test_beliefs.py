@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from onebitrec.model.beliefs import infer
+from onebitrec.model.posterior import infer
 
 MEAN, COVARIANCE = np.array([0.3, -0.2]), np.array([[1.0, 0.3], [0.3, 0.6]])
 PRECISION = np.linalg.inv(COVARIANCE)

@@ -59,6 +59,11 @@ def all_predictions(model, users=None, items=None):
     return model.predict(*cells).reshape(len(users), len(items))
 
 
+def exposures(model):
+    inner = model._fitted.model
+    return inner.users.everyone().exposure.astype(float) @ inner.items.exposure.dense().T
+
+
 def assert_same_model(first, second):
     """To the last bit, in everything that a caller can see."""
     assert first.users_.tolist() == second.users_.tolist()

@@ -4,7 +4,6 @@ import pytest
 
 import onebitrec as obr
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.model import history
 from tests.recommender import small_data
 from tests.recommender.small_data import all_predictions, assert_same_model, rows
 
@@ -35,8 +34,7 @@ def test_added_users_are_predicted_nearly_as_well_as_by_a_refit(fitted):
     assert added < 1.15 * refit
 
 
-def test_one_at_a_time_is_the_same_as_all_at_once(fitted, monkeypatch):
-    monkeypatch.setattr(history, "_MOST_CHANGED", 2)
+def test_one_at_a_time_is_the_same_as_all_at_once(fitted):
     random = np.random.default_rng(0)
     log = rows(*zip(*random.integers((118, 101, 1), (124, 108, 6), (40, 3)).T, strict=True))
     log = log.sort_values("user", kind="stable")
@@ -122,7 +120,6 @@ def test_stars_become_thumbs_for_a_model_that_was_fitted_so():
         (rows((500, 101, 5)), {"titles": {"nothing": "Heat"}}),
         (obr.Comparisons.from_ratings(rows((1, 1, 10), (1, 2, 1), (1, 3, 6))), {}),
         ([rows((500, 101, 5)), rows((501, 101, 9))], {}),
-        (rows(), {}),
         ({"user": 1}, {}),
     ],
 )

@@ -7,7 +7,7 @@ import pytest
 
 import onebitrec as obr
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.model import ranking
+from onebitrec.model import ranker
 from tests.recommender import small_data
 from tests.recommender.small_data import rows
 
@@ -18,8 +18,7 @@ def dense_scores(model, caution=1.0, exposure=True):
     chance = model.predict_proba(users.repeat(len(items)), np.tile(items, len(users)))
     scores = chance.reshape(len(users), len(items))
     if exposure:
-        parts = model._fitted.model.exposure
-        scores = np.maximum(parts.users.astype(float) @ parts.items.T, 1e-6) * scores**caution
+        scores = np.maximum(small_data.exposures(model), 1e-6) * scores**caution
     return pd.DataFrame(scores, users, items)
 
 
@@ -29,7 +28,7 @@ def as_sets(table):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_lists_match_brute_force_under_every_filter(fitted, seed, monkeypatch):
-    monkeypatch.setattr(ranking, "_CELLS_PER_BLOCK", 1)
+    monkeypatch.setattr(ranker, "_CELLS_PER_BLOCK", 1)
     random, model = np.random.default_rng(seed), fitted(("stars", "bits")[seed % 2])
     news = rows((3, 170, 5), (500, 101, 1), (500, 900, 4), (7, 900, 2))
     model.update(news)

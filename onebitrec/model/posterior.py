@@ -8,16 +8,15 @@ from onebitrec._support.arrays import Array
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
 from onebitrec.model.normal import truncated_moments
-from onebitrec.model.state import Model
+from onebitrec.model.parameters import Parameters
 from onebitrec.ranking.exposure import DISLIKE_WEIGHT
 
 _MOST_ROUNDS = 40
 # All answers are matched at once, which can overshoot; after the first round, go part of the way.
 _DAMPING = 0.8
 _SETTLED = 2e-3
-_MOST_ITEMS_IN_MOMENT = 2000
 # The share of the noise variance that stands for what is uncertain about the items.
-_ITEM_DOUBT = 0.05
+_ITEM_VARIANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +71,11 @@ class UserPosterior:
     exposure: Array
 
     @classmethod
-    def of(cls, model: Model, rows: Rows) -> "UserPosterior":
-        completion, prior = model.completion, model.completion.prior
-        if model.n_items > model.n_fitted_items:
-            rows = rows.take(np.maximum(rows.item, rows.full("versus")) < model.n_fitted_items)
-        intervals = Intervals.collapsed(rows, model.scale)
+    def of(cls, shared: Parameters, rows: Rows) -> "UserPosterior":
+        completion, prior = shared.completion, shared.completion.prior
+        if (is_new := np.maximum(rows.item, rows.full("versus")) >= shared.n_items).any():
+            rows = rows.take(~is_new)
+        intervals = Intervals.collapsed(rows, shared.scale)
         items = intervals.cells.item
         design = intervals.from_cells(completion.item_design(items))
         known = intervals.from_cells(completion.mean + completion.items[items, 0].astype(float))
@@ -88,22 +87,12 @@ class UserPosterior:
             prior.mean(len(items), prior.by_item[items].sum(axis=0)),
             prior.precision(len(items)),
         )
-        terms = model.exposure.terms(items, intervals.weights(model.like_level, DISLIKE_WEIGHT))
+        terms = shared.exposure.terms(items, intervals.weights(shared.like_level, DISLIKE_WEIGHT))
         return cls(
-            intervals, belief, terms, model.exposure.from_sums(terms.sum(axis=0), len(items))
+            intervals, belief, terms, shared.exposure.from_sums(terms.sum(axis=0), len(items))
         )
 
-    def predictive_variance(self, moment: Array, noise: float) -> float:
-        """The variance of this user's preference for a typical item; see `item_moment`."""
-        return float(np.sum(moment * self.belief.covariance)) + _ITEM_DOUBT * noise**2
-
-
-def item_moment(model: Model) -> Array:
-    """M such that trace(M @ covariance) is a belief's variance for the typical rated item."""
-    popularity = model.exposure.items[: model.n_fitted_items, -1]
-    # Evenly spaced along the cumulated popularity: a sample of items as users meet them.
-    cumulated = np.cumsum(popularity, dtype=np.float64)
-    marks = (np.arange(_MOST_ITEMS_IN_MOMENT) + 0.5) / _MOST_ITEMS_IN_MOMENT * cumulated[-1]
-    items, counts = np.unique(np.searchsorted(cumulated, marks), return_counts=True)
-    design = model.completion.item_design(items)
-    return (design.T * counts) @ design / _MOST_ITEMS_IN_MOMENT
+    def predictive_variance(self, shared: Parameters) -> float:
+        """The variance of this user's preference for a typical item."""
+        own = float(np.sum(shared.item_moment * self.belief.covariance))
+        return own + _ITEM_VARIANCE * shared.completion.noise**2

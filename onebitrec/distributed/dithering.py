@@ -1,0 +1,105 @@
+"""Dithering each part's ratings, around the centres of all the data."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec.distributed.problem import pooled
+from onebitrec.distributed.splitting import Routing
+from onebitrec.distributed.team import Each, Remote
+from onebitrec.dithers import Discrete, Fixed, Gaussian, Pairwise, Uniform
+from onebitrec.errors import InputError
+from onebitrec.feedback import centres
+from onebitrec.feedback.conversion import Encoding
+from onebitrec.feedback.ids import Ids
+from onebitrec.feedback.rows import Rows
+from onebitrec.feedback.tables import RatingsTable
+from onebitrec.io.schema import RatingSchema
+
+# Keeps the thresholds independent of the solver's draws from the same seed.
+_STREAM = 0xC1D5
+
+
+def check_dither(dither: Any) -> None:
+    if dither is None:
+        return
+    known = isinstance(dither, Fixed | Gaussian | Uniform | Discrete | Pairwise)
+    if not known or isinstance(getattr(dither, "centre", None), str):
+        raise InputError(
+            f"The dither {dither!r} cannot be drawn on a cluster. Use one without a pilot, "
+            "or binarize the ratings first and fit the comparisons."
+        )
+
+
+def dithered(whole: Remote, encoding: Encoding, routing: Routing, blocks: Array) -> Remote:
+    """From each part's `whole` ratings. Thresholds are drawn block by block."""
+    dither, edges = encoding.dither, routing.edges
+    ratings = whole.derive(_as_table, encoding.schema)
+    centre: Any = None
+    deviation = 0.0
+    if not isinstance(dither, Pairwise):
+        assert encoding.schema is not None and encoding.schema.scale is not None
+        mean, deviation = pooled(ratings.fetch(_moments))
+        deviation = deviation or encoding.schema.scale.step or 1.0
+        # Nothing is drawn: this is for the dither's notices, which workers do not show.
+        dither._scatter((0, encoding.sequences), deviation, np.random.default_rng(0))
+        overall = dither._overall_centre(np.array([mean]), encoding.like_level)
+        centre = _centres(ratings, dither, overall, routing)
+        # A table of centres need not travel a second time.
+        encoding = replace(encoding, dither=replace(dither, centre=None))
+    own_blocks = Each([blocks[(blocks >= a) & (blocks <= b)] for a, b in pairwise(edges)])
+    return ratings.derive(_drawn, encoding, own_blocks, centre, deviation)
+
+
+def _centres(ratings: Remote, dither: Any, overall: float, routing: Routing) -> Any:
+    """One for each item, or else for each of a part's users."""
+    per, by_item, edges = dither.per, dither.per == "item", routing.edges
+    size = len(routing.items if by_item else routing.users)
+    if per == "cell" or dither.centre is not None:
+        each, ids = np.arange(size), (routing.users, routing.items)
+        table = RatingsTable(each, each, np.zeros(size), None, *ids, RatingSchema())
+        found = centres.of_cells(table, per, dither.centre, overall, each, np.random.default_rng(0))
+    else:
+        lengths = size if by_item else Each(np.diff(edges).tolist())
+        parts = ratings.fetch(_sums, per, overall, lengths)
+        found = centres.shrunk_means(overall, *np.sum(parts, 0) if by_item else np.hstack(parts))
+    return found if by_item else Each(np.split(found, edges[1:-1]))
+
+
+def _as_table(rows: Rows, schema: RatingSchema) -> RatingsTable:
+    rating = (rows.threshold[::2] + rows.threshold[1::2]) / 2
+    return RatingsTable(rows.user[::2], rows.item[::2], rating, None, Ids([]), Ids([]), schema)
+
+
+def _moments(table: RatingsTable) -> tuple[int, float, float]:
+    return len(table.rating), float(table.rating.mean()), float(table.rating.std())
+
+
+def _sums(table: RatingsTable, per: str, overall: float, size: int) -> Array:
+    group = getattr(table, per)
+    above = np.bincount(group, table.rating - overall, size)
+    return np.array([above, np.bincount(group, minlength=size)])
+
+
+def _drawn(
+    table: RatingsTable, encoding: Encoding, blocks: Array, centre: Array, deviation: float
+) -> Rows:
+    dither, count, seed, parts = encoding.dither, encoding.sequences, encoding.seed, []
+    for first, stop in pairwise(blocks.tolist()):
+        random = np.random.default_rng(None if seed is None else [seed, _STREAM, first])
+        offset, n_users = first - int(blocks[0]), stop - first
+        span = slice(*np.searchsorted(table.user, np.array([offset, offset + n_users], np.int32)))
+        user, item, rating = table.user[span], table.item[span], table.rating[span]
+        block = replace(table, user=user - offset, item=item, rating=rating)
+        if isinstance(dither, Pairwise):
+            rows = dither._compare(replace(block, users=Ids(range(n_users))), 0.0, count, random)
+        else:
+            drawn = dither._scatter((len(user), count), deviation, random)
+            rows = dither._against(
+                block, drawn + centre[item if dither.per == "item" else user, None]
+            )
+        parts.append(replace(rows, user=rows.user + offset))
+    return Rows.concat(parts).sorted()

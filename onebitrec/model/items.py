@@ -1,0 +1,176 @@
+"""Items that came after the fit. They follow their raters, and move no user.
+
+Each rater adds a term to an item's sums, and takes it back when they change. So an item's place
+does not depend on the order of the updates, and no update looks at its other raters.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from onebitrec._support.arrays import Array
+from onebitrec._support.paged import PagedArray
+from onebitrec.feedback.intervals import Intervals
+from onebitrec.linalg.scaling import COUNT_DAMPING
+from onebitrec.model.normal import truncated_moments
+from onebitrec.model.parameters import Parameters
+from onebitrec.model.users import UserStates
+
+# Less weight than this is what rounding leaves of raters who were taken back.
+_NO_WEIGHT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """From raters to sums, and from sums to an item's vectors.
+
+    An item's vector is a ridge regression on its raters' vectors. In the `basis`, the prior over
+    items is a standard normal and the users' covariance is diagonal.
+    """
+
+    parameters: Parameters
+
+    @property
+    def width(self) -> int:
+        """A weight and a spread, then the weighted raters, their pull, and their exposure."""
+        return 2 + 2 * len(self.blank_vector) + self.parameters.exposure.items.shape[1]
+
+    @property
+    def blank_vector(self) -> Array:
+        completion = self.parameters.completion
+        return np.append(completion.unknown_offsets[1], np.zeros(completion.rank))
+
+    @cached_property
+    def blank_exposure(self) -> Array:
+        """A new item starts as likely to be tried as the average one, or it would never show."""
+        return self.parameters.exposure.items.mean(axis=0)
+
+    @cached_property
+    def basis(self) -> tuple[Array, Array]:
+        """The basis, in units of the noise, and each direction's share of the users' variance."""
+        completion = self.parameters.completion
+        floor = np.append(0.01 * completion.noise**2, np.zeros(completion.rank))
+        spread = np.sqrt(completion.items.var(axis=0, dtype=np.float64) + floor) / completion.noise
+        among_users = np.pad(completion.prior.newcomer_covariance[1:, 1:], ((1, 0), (1, 0)))
+        variances, rotation = np.linalg.eigh(among_users * np.outer(spread, spread))
+        return spread[:, None] * rotation, np.maximum(variances, 0) / (variances.sum() or 1.0)
+
+    def sums(self, states: UserStates) -> tuple[Array, Array]:
+        """The new items that these users have judged, and what they add to each."""
+        shared, rows = self.parameters, states.rows
+        is_new = np.maximum(rows.item, rows.full("versus")) >= shared.n_items
+        if not (is_new & (rows.sign != 0)).any():
+            return np.zeros(0, int), np.zeros((0, self.width))
+        judged = Intervals.collapsed(rows, shared.scale)
+        counts = np.bincount(judged.cells.user, minlength=len(states))
+        # A pair counts for each new item in it, the other being as it would be with no raters.
+        versus = np.full(len(judged), -1) if judged.versus is None else judged.versus
+        first, second = (np.flatnonzero(side >= shared.n_items) for side in (judged.item, versus))
+        own = judged.take(np.append(first, second))
+        side = np.repeat([1.0, -1.0], [len(first), len(second)])
+        item = np.append(judged.item[first], versus[second])
+
+        design = states.vectors.astype(np.float64)
+        design[:, 0] = 1
+        design = design @ self.basis[0]
+        lengths = np.einsum("ij,ij->i", design, design)
+        weight, pull = self._matched(states, own, lengths[own.user])
+        items, place = np.unique(item, return_inverse=True)
+
+        def by_rater(values: Array) -> scipy.sparse.csr_array:
+            return scipy.sparse.csr_array((values, (place, own.user)), (len(items), len(states)))
+
+        raters = (by_rater(np.ones(len(own))) > 0).astype(float)
+        exposure = states.exposure * (counts[:, None] + COUNT_DAMPING) ** -0.5
+        weighted = by_rater(weight) @ np.column_stack([np.ones(len(states)), lengths, design])
+        return items, np.hstack([weighted, by_rater(side * pull) @ design, raters @ exposure])
+
+    def vectors(self, sums: Array) -> tuple[Array, Array]:
+        """Each item's row of the completion, and of the exposure."""
+        basis, shares = self.basis
+        sums = sums * (sums[:, :1] > _NO_WEIGHT)
+        weight, squares, centre, pull, exposure = np.hsplit(
+            sums, np.cumsum([1, 1, len(basis), len(basis)])
+        )
+        # The raters' Gram matrix is taken as their centre, plus a spread shaped like all users'.
+        centre = centre / np.sqrt(np.maximum(weight, _NO_WEIGHT))
+        diagonal = 1 + np.maximum(squares - _dots(centre, centre), 0) * shares
+        reach = centre / diagonal
+        moved = pull / diagonal - reach * _dots(reach, pull) / (1 + _dots(reach, centre))
+        vectors = self.blank_vector + self.parameters.completion.noise * moved @ basis.T
+        return vectors, self.blank_exposure + exposure @ self.parameters.exposure.regression
+
+    def _matched(self, states: UserStates, own: Intervals, variance: Array) -> tuple[Array, Array]:
+        """Each interval as a normal observation with the same moments: its weight and pull."""
+        completion = replace(self.parameters.completion, users=states.vectors)
+
+        def blank(items: Array) -> Array:
+            return completion.preference(
+                own.user, np.where(items < len(completion.items), items, -1)
+            )
+
+        expected = blank(own.item)
+        if own.versus is not None:
+            expected -= own.is_pair * blank(own.versus)
+        spread = np.sqrt(variance + own.noise_factor**2)
+        bounds = (
+            (side - expected) / (spread * completion.noise) for side in (own.lower, own.upper)
+        )
+        slope, shrink = truncated_moments(*bounds)
+        remaining = spread**2 - shrink * variance
+        return shrink / remaining, slope * spread / remaining
+
+
+@dataclass(frozen=True, eq=False)
+class ItemStore:
+    """Every item's vectors: the fitted ones, and after them the new ones."""
+
+    placement: Placement
+    vectors: PagedArray
+    exposure: PagedArray
+    sums: PagedArray
+    """One row for each new item."""
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    @classmethod
+    def of(cls, parameters: Parameters) -> "ItemStore":
+        placement = Placement(parameters)
+        arrays = parameters.completion.items, parameters.exposure.items
+        return cls(placement, *map(PagedArray, (*arrays, np.zeros((0, placement.width)))))
+
+    def grown_to(self, n_items: int) -> "ItemStore":
+        if n_items == len(self):
+            return self
+        items = np.arange(len(self), n_items)
+        return self._placed(items, np.zeros((len(items), self.placement.width)))
+
+    def following(self, before: UserStates, after: UserStates) -> "ItemStore":
+        """Once some users' states have changed from `before` to `after`."""
+        if not len(self.sums):
+            return self
+        (left, taken), (joined, added) = map(self.placement.sums, (before, after))
+        if not len(items := np.union1d(left, joined)):
+            return self
+        change = np.zeros((len(items), self.placement.width))
+        change[np.searchsorted(items, joined)] = added
+        change[np.searchsorted(items, left)] -= taken
+        return self._placed(items, self.sums.take(items - len(self.vectors.first)) + change)
+
+    def with_new(self, items: Array, vectors: Array, exposure: Array, sums: Array) -> "ItemStore":
+        return ItemStore(
+            self.placement,
+            self.vectors.with_rows(items, vectors),
+            self.exposure.with_rows(items, exposure),
+            self.sums.with_rows(items - len(self.vectors.first), sums),
+        )
+
+    def _placed(self, items: Array, sums: Array) -> "ItemStore":
+        return self.with_new(items, *self.placement.vectors(sums), sums)
+
+
+def _dots(left: Array, right: Array) -> Array:
+    return np.einsum("ij,ij->i", left, right)[:, None]

@@ -1,0 +1,81 @@
+"""What a fit leaves that all users share, and the predictions that follow from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from onebitrec._support.arrays import Array
+from onebitrec.io.schema import Scale
+from onebitrec.model.completion import Completion
+from onebitrec.model.normal import clipped_mean
+from onebitrec.ranking.exposure import Exposure
+
+_MOST_ITEMS_IN_MOMENT = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """A completion, read on the data's own scale."""
+
+    completion: Completion
+    scale: Scale | None
+    like_level: float | None
+    one_threshold: bool
+    """True if every comparison in the fit was with the same threshold, as thumbs are."""
+
+    def level_of(self, users: Array) -> Array:
+        """The like level; for pairs alone, each user's preference for an average item."""
+        if self.like_level is not None:
+            return np.full(len(users), self.like_level + self.completion.like_shift)
+        return self.completion.mean + self.completion.users[users, 0].astype(float)
+
+    def z_score(self, users: Array, items: Array) -> Array:
+        """How far each preference is above `level_of`, in standard deviations."""
+        above = self.completion.preference(users, items) - self.level_of(users)
+        return above / self.completion.deviation(users, items)
+
+    def prediction(self, users: Array, items: Array) -> Array:
+        """On the data's own scale."""
+        scale = self.scale
+        if scale is None and self.one_threshold:
+            return 2 * ndtr(self.z_score(users, items)) - 1
+        preference = self.completion.preference(users, items)
+        if scale is None:
+            return preference
+        if not scale.step:
+            return np.clip(preference, scale.low, scale.high)
+        # The ends of a stepped scale were fitted as open: a 5 is "5 or better".
+        deviation = self.completion.deviation(users, items)
+        return clipped_mean(preference, deviation, scale.low, scale.high)
+
+    def prefers(self, users: Array, items: Array, versus: Array) -> Array:
+        """The chance that each user puts `items` above `versus`."""
+        completion = self.completion
+        ahead = completion.preference(users, items) - completion.preference(users, versus)
+        deviations = completion.deviation(users, items), completion.deviation(users, versus)
+        return ndtr(ahead / np.hypot(*deviations))
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(Predictor):
+    """No update changes these. The completion has the fitted items, and no users."""
+
+    exposure: Exposure
+    user_moment: Array
+    """The Gram matrix of the users' factors, under which items are alike or not."""
+
+    @property
+    def n_items(self) -> int:
+        return len(self.completion.items)
+
+    @cached_property
+    def item_moment(self) -> Array:
+        """M such that trace(M @ covariance) is a belief's variance for the typical rated item."""
+        # Evenly spaced along the cumulated popularity: a sample of items as users meet them.
+        cumulated = np.cumsum(self.exposure.items[:, -1], dtype=np.float64)
+        marks = (np.arange(_MOST_ITEMS_IN_MOMENT) + 0.5) / _MOST_ITEMS_IN_MOMENT * cumulated[-1]
+        items, counts = np.unique(np.searchsorted(cumulated, marks), return_counts=True)
+        design = self.completion.item_design(items)
+        return (design.T * counts) @ design / _MOST_ITEMS_IN_MOMENT

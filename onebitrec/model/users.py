@@ -1,0 +1,141 @@
+"""What a model holds of each user: one record, in a store that changes without being copied."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from rpds import HashTrieMap
+
+from onebitrec._support.arrays import Array, spans
+from onebitrec._support.notices import warn
+from onebitrec.errors import InputError
+from onebitrec.feedback.rows import Rows
+from onebitrec.model.completion import CellResiduals
+
+
+@dataclass(frozen=True, eq=False)
+class UserStates:
+    """The records of one or more users, numbered from 0, as columns."""
+
+    vectors: Array
+    """The offset, then the factors."""
+    exposure: Array
+    missing: Array
+    """True where the model was fitted on feedback that is not among `rows`."""
+    rows: Rows
+    """Sorted by user, then item."""
+    variances: Array | None = None
+    residuals: CellResiduals | None = None
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.searchsorted(self.rows.user, np.arange(len(self) + 1, dtype=self.rows.user.dtype))
+
+    def rows_of(self, user: int) -> Rows:
+        return self.rows.take(slice(self.starts[user], self.starts[user + 1]))
+
+    def take(self, users: Array, *, with_rows: bool = True) -> "UserStates":
+        rows, residuals = Rows.empty(), self.residuals
+        if with_rows and len(users):
+            begins, ends = self.starts[users], self.starts[users + 1]
+            is_run = (begins[1:] == ends[:-1]).all()
+            rows = self.rows.take(slice(begins[0], ends[-1]) if is_run else spans(begins, ends))
+            rows = replace(rows, user=np.arange(len(users), dtype=np.int32).repeat(ends - begins))
+        return UserStates(
+            self.vectors[users],
+            self.exposure[users],
+            self.missing[users],
+            rows,
+            None if self.variances is None else self.variances[users],
+            residuals and CellResiduals.in_cells(*residuals.of_users(users)),
+        )
+
+    @classmethod
+    def concat(cls, parts: Sequence["UserStates"]) -> "UserStates":
+        def joined(name: str) -> Any:
+            columns = [getattr(part, name) for part in parts]
+            return None if columns[0] is None else np.concatenate(columns)
+
+        firsts = np.cumsum([0, *map(len, parts)], dtype=np.int32)[:-1]
+        rows = Rows.concat([part.rows for part in parts])
+        rows = replace(rows, user=rows.user + firsts.repeat([len(part.rows) for part in parts]))
+        own = [
+            (part.residuals.cells[0] + first, part.residuals.cells[1], part.residuals.values)
+            for part, first in zip(parts, firsts, strict=True)
+            if part.residuals is not None
+        ]
+        residuals = CellResiduals.in_cells(*map(np.hstack, zip(*own, strict=True))) if own else None
+        vectors, exposure, missing = map(joined, ("vectors", "exposure", "missing"))
+        return cls(vectors, exposure, missing, rows, joined("variances"), residuals)
+
+    def without_feedback(self) -> "UserStates":
+        # Residuals show who compared what, so they go where the feedback goes.
+        return replace(self, rows=Rows.empty(), missing=np.ones(len(self), bool), residuals=None)
+
+    def supplied(self, history: Rows) -> "UserStates":
+        """With `history` for those whose feedback is missing. Whoever it lacks stays missing."""
+        history = history.take(self.missing[history.user])
+        missing = self.missing.copy()
+        missing[history.user] = False
+        return replace(self, rows=Rows.concat([history, self.rows]).sorted(), missing=missing)
+
+
+@dataclass(frozen=True, eq=False)
+class UserStore:
+    """The users of a fit or a file, and over them one record for each who has changed since."""
+
+    first: UserStates
+    blank: UserStates
+    """Someone of whom nothing is known. Any index without a record gives this."""
+    changed: "HashTrieMap[int, UserStates]" = field(default_factory=HashTrieMap)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UserStore, (self.everyone(), self.blank)
+
+    def everyone(self) -> UserStates:
+        if not self.changed:
+            return self.first
+        return self.take(np.arange(max(len(self.first), max(self.changed) + 1)))
+
+    def take(self, users: Array, *, with_rows: bool = True) -> UserStates:
+        is_first = (users >= 0) & (users < len(self.first))
+        if self.changed:
+            is_first &= np.array([user not in self.changed for user in users.tolist()], dtype=bool)
+        if is_first.all():
+            return self.first.take(users, with_rows=with_rows)
+        records = [self.changed.get(user, self.blank) for user in users[~is_first].tolist()]
+        if len(users) == 1:
+            return records[0]
+        both = UserStates.concat([self.first.take(users[is_first], with_rows=with_rows), *records])
+        return both.take(np.argsort(np.argsort(~is_first, kind="stable")), with_rows=with_rows)
+
+    def with_states(self, users: Array, states: UserStates) -> "UserStore":
+        records = {user: _record(states, at) for at, user in enumerate(users.tolist())}
+        return replace(self, changed=self.changed.update(records))
+
+
+def check_supplied(n_missing: int, n_left: int) -> None:
+    """Of `n_missing` users, the history that was given had no rows for `n_left`."""
+    if n_left == n_missing > 0:
+        raise InputError(
+            "history= (--history) has no rows for the users asked for, so their rated items would "
+            "be taken as unseen. Check that its user and item ids are those of the fit."
+        )
+    if n_left:
+        warn(
+            f"history= (--history) has no rows for {n_left:,} of the {n_missing:,} users asked "
+            "for. Items that they have rated are taken as unseen."
+        )
+
+
+def _record(states: UserStates, place: int) -> UserStates:
+    if len(states) == 1:
+        return states
+    record = states.take(np.array([place]))
+    # Copied: a view would keep its whole batch in memory.
+    return replace(record, rows=record.rows.take(np.arange(len(record.rows))))

@@ -1,0 +1,103 @@
+"""Exact top-n lists, from a cheap ceiling on every item's key and the exact keys of a few."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from onebitrec._support.arrays import Array, starts_of
+
+_LOWEST = float(np.finfo(np.float32).min)
+
+
+class Lists(NamedTuple):
+    """One entry for each recommendation, ordered by `place`, then from best to worst."""
+
+    place: Array
+    """The user's position among those asked for."""
+    item: Array
+    key: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Filters:
+    """Which items may be recommended. Sparse matrices have one row for each user asked for."""
+
+    include_seen: bool = False
+    items: Array | None = None
+    """For everyone: only these, in ascending order."""
+    excluded: scipy.sparse.csr_array | None = None
+    allowed: scipy.sparse.csr_array | None = None
+    restricted: Array | None = None
+    """True for the users to whom `allowed` applies."""
+
+    def bar(self, ceiling: Array, places: slice, seen: tuple[Array, Array]) -> None:
+        """Sink what may not be listed. `ceiling` has these users' rows, and `items` as columns."""
+        if self.allowed is not None and self.restricted is not None:
+            allowed = self._in_columns(*self.allowed[places].nonzero())
+            kept = ceiling[allowed]
+            ceiling[self.restricted[places]] = -np.inf
+            ceiling[allowed] = kept
+        if self.excluded is not None:
+            ceiling[self._in_columns(*self.excluded[places].nonzero())] = -np.inf
+        if not self.include_seen:
+            ceiling[self._in_columns(*seen)] = -np.inf
+
+    def _in_columns(self, rows: Array, items: Array) -> tuple[Array, Array]:
+        if self.items is None:
+            return rows, items
+        columns = np.minimum(np.searchsorted(self.items, items), len(self.items) - 1)
+        present = self.items[columns] == items
+        return rows[present], columns[present]
+
+
+def best(
+    ceiling: Array, keys: Callable[[Array, Array], Array], n: int, lowered: Callable[[Array], Array]
+) -> Lists:
+    """Each row's `n` columns with the highest `keys(rows, columns)`. `ceiling` is overwritten.
+
+    The n-th best key among the highest ceilings is a bar, and no column whose ceiling is under
+    `lowered(bar)` can make the list.
+    """
+    n = min(n, ceiling.shape[1])
+    cut = _under_the_largest(ceiling, 3 * n)
+    row, column = _reaching(ceiling, cut)
+    key = keys(row, column)
+    bar = -np.partition(_padded(row, -key, len(ceiling), n), n - 1, axis=1)[:, n - 1]
+    if ((least := lowered(bar)) < cut).any():
+        ceiling[row, column] = -np.inf
+        more = _reaching(ceiling, least)
+        key = np.append(key, keys(*more))
+        row, column = np.append(row, more[0]), np.append(column, more[1])
+
+    stands = key >= bar[row]
+    row, column, key = row[stands], column[stands], key[stands]
+    order = np.lexsort((column, -key, row))
+    order = order[np.arange(len(row)) - starts_of(row, len(ceiling))[row[order]] < n]
+    return Lists(row[order], column[order], key[order])
+
+
+def _under_the_largest(ceiling: Array, count: int) -> Array:
+    """For each row, a value that its `count` largest entries reach, and not many more."""
+    groups, layers = 4 * count, ceiling.shape[1] // (4 * count)
+    if layers > 1:
+        # The maxima of interleaved groups: one fast pass, where a partition is a slow one.
+        ceiling = ceiling[:, : layers * groups].reshape(len(ceiling), layers, groups).max(axis=1)
+    place = max(ceiling.shape[1] - count, 0)
+    return np.partition(ceiling, place, axis=1)[:, place]
+
+
+def _reaching(ceiling: Array, cut: Array) -> tuple[Array, Array]:
+    """Rows and columns of the entries at or above their row's cut. Barred entries never are."""
+    cut = np.maximum(cut, _LOWEST).astype(ceiling.dtype)
+    return np.divmod(np.flatnonzero(ceiling >= cut[:, None]), ceiling.shape[1])
+
+
+def _padded(row: Array, values: Array, n_rows: int, least_width: int) -> Array:
+    """Ragged rows of values as a matrix, filled up with infinity."""
+    starts = starts_of(row, n_rows)
+    result = np.full((n_rows, max(int(np.diff(starts).max()), least_width)), np.inf)
+    result[row, np.arange(len(row)) - starts[row]] = values
+    return result
