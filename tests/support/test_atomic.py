@@ -1,10 +1,18 @@
+import errno
 import os
+import signal
 import stat
+import subprocess
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
-from onebitrec._support.atomic import atomic_path
+from onebitrec._support import atomic
+from onebitrec._support.atomic import atomic_folder, atomic_path, check_writable, locked
 
 
 def write(path, text, *, then=None):
@@ -55,3 +63,127 @@ def test_impossible_targets_are_named(tmp_path):
         write(tmp_path, "")
     with pytest.raises(FileNotFoundError, match="nowhere does not exist"):
         write(tmp_path / "nowhere" / "file", "")
+
+
+def names_in(folder):
+    return sorted(entry.name for entry in folder.iterdir())
+
+
+@contextmanager
+def stalled(writer, path, *, step="pass"):
+    """A process in the middle of a write, until its stdin is closed."""
+    code = (
+        f"import os, sys; from onebitrec._support.atomic import {writer}\n"
+        f"with {writer}(sys.argv[1]) as scratch:\n"
+        f"    {step}\n"
+        "    print(scratch, flush=True); sys.stdin.read()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, path], text=True, **pipes) as process:
+        yield process, Path(process.stdout.readline().strip())
+
+
+def test_threads_take_turns_and_may_lock_again(tmp_path):
+    path, link = tmp_path / "count", tmp_path / "link.txt"
+    link.symlink_to(path)
+    write(path, "0")
+
+    def add_one(name):
+        with locked(name):
+            write(path, str(int(path.read_text()) + 1))
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(add_one, [path, link] * 50))
+    assert path.read_text() == "100"
+    assert names_in(tmp_path) == ["count", "link.txt"]
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("writer", [atomic_path, atomic_folder])
+def test_the_next_save_removes_what_a_dead_writer_left(tmp_path, writer, ending):
+    with stalled(writer.__name__, tmp_path / "out") as (process, scratch):
+        process.send_signal(ending)
+        process.wait()
+    assert scratch.exists()
+    with writer(tmp_path / "out"):
+        pass
+    assert names_in(tmp_path) == ["out"]
+
+
+def test_a_live_writer_keeps_its_scratch_and_is_waited_for(tmp_path, monkeypatch):
+    waiting = threading.Event()
+    monkeypatch.setattr(atomic, "notice", lambda message: waiting.set())
+    with (
+        ThreadPoolExecutor(1) as pool,
+        stalled("atomic_path", tmp_path / "out") as (first, scratch),
+    ):
+        second = pool.submit(write, tmp_path / "out", "second")
+        assert waiting.wait(60)
+        write(tmp_path / "other", "")
+        assert scratch.exists()
+    second.result()
+    assert (first.returncode, (tmp_path / "out").read_text()) == (0, "second")
+    assert names_in(tmp_path) == ["other", "out"]
+
+
+def test_a_forked_child_does_not_keep_a_dead_holders_lock(tmp_path):
+    step = "os.fork() and os._exit(0)"
+    with stalled("locked", tmp_path / "out", step=step) as (parent, _):
+        parent.wait()
+        write(tmp_path / "out", "text")
+    assert names_in(tmp_path) == ["out"]
+
+
+def test_leftovers_of_the_first_release_go_and_other_files_stay(tmp_path):
+    kept = [".20240131.m.obr", ".0123abcd.other.obr", ".0123abcd.m.obr.gz", ".m.obr"]
+    for name in [*kept, ".0123abcd.m.obr", ".0123abcd.link"]:
+        (tmp_path / name).touch()
+    (tmp_path / "link").symlink_to("m.obr")
+    write(tmp_path / "link", "")
+    assert names_in(tmp_path) == sorted([*kept, "link", "m.obr"])
+
+
+@pytest.mark.parametrize("lacking", ["module", "file system"])
+def test_without_locks_a_save_works_and_removes_only_old_leftovers(tmp_path, monkeypatch, lacking):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    if lacking == "module":
+        monkeypatch.setattr(atomic, "fcntl", None)
+    else:
+        monkeypatch.setattr(atomic.fcntl, "flock", refuse)
+    for name in (".aaaaaaaa.out", ".bbbbbbbb.out"):
+        (tmp_path / name).touch()
+    os.utime(tmp_path / ".aaaaaaaa.out", (0, 0))
+    write(tmp_path / "out", "")
+    assert names_in(tmp_path) == [".bbbbbbbb.out", "out"]
+
+
+def test_a_read_only_file_is_refused_at_once(tmp_path, monkeypatch):
+    write(tmp_path / "out", "")
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    with pytest.raises(PermissionError, match="read-only"):
+        check_writable(tmp_path / "out")
+
+
+def test_a_folder_is_replaced_whole_or_not_at_all(tmp_path):
+    folder = tmp_path / "lists"
+    folder.mkdir(mode=0o700)
+    for name in ("first", "second"):
+        with atomic_folder(folder) as scratch:
+            (scratch / name).touch()
+    with pytest.raises(KeyboardInterrupt), atomic_folder(folder):
+        raise KeyboardInterrupt
+    assert (names_in(tmp_path), names_in(folder)) == (["lists"], ["second"])
+    assert stat.S_IMODE(folder.stat().st_mode) == 0o700
+
+
+def test_a_folder_comes_back_after_a_death_in_mid_swap(tmp_path):
+    (tmp_path / "lists" / "earlier").mkdir(parents=True)
+    step = "type(scratch).rename = lambda *paths: (os.rename(*paths), os._exit(1))"
+    with stalled("atomic_folder", tmp_path / "lists", step=step):
+        pass
+    assert not (tmp_path / "lists").exists()
+    with pytest.raises(KeyboardInterrupt), atomic_folder(tmp_path / "lists"):
+        raise KeyboardInterrupt
+    assert (names_in(tmp_path), names_in(tmp_path / "lists")) == (["lists"], ["earlier"])
