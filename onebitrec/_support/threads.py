@@ -20,22 +20,23 @@ _WORK_PER_PART = 1 << 21
 _MOST_WORK_PER_PART = 1 << 29
 
 
-class _State:
+class _ThreadState:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.pool = ThreadPoolExecutor(max_workers=256, thread_name_prefix="onebitrec")
-        self.blas: Any = None
-        self.blas_limit: Any = None
+        self.blas: list[Any] = []
+        # The thread counts for the last holder to put back, by library.
+        self.blas_original: dict[Any, int] = {}
         self.blas_holders = 0
 
 
-_state = _State()
+_state = _ThreadState()
 
 
 def _start_afresh() -> None:
     """A forked child inherits the pool and the lock, but none of the threads behind them."""
     global _state
-    _state = _State()
+    _state = _ThreadState()
 
 
 if hasattr(os, "register_at_fork"):
@@ -104,19 +105,34 @@ def over_rows(kernel: Callable[..., Any], rows: Array | int, *arguments: Any, co
 def serial_blas() -> Iterator[None]:
     """Keep BLAS to one thread.
 
-    Its idle threads spin and starve ours, and its sums would depend on the thread count. The
-    limit is process-wide, so it is counted and lifted by the last holder.
+    Its idle threads spin and starve ours, and its sums would depend on the thread count. Most
+    libraries have one limit for the process, which the last holder lifts. Some have one for each
+    thread, which that thread lifts.
     """
     state = _state
     with state.lock:
+        state.blas = state.blas or ThreadpoolController().select(user_api="blas").lib_controllers
+        found = {blas: count for blas in state.blas if (count := blas.num_threads) != 1}
         if state.blas_holders == 0:
-            state.blas = state.blas or ThreadpoolController()
-            state.blas_limit = state.blas.limit(limits=1, user_api="blas")
+            state.blas_original = dict(found)
+        else:
+            # What another holder's limit did not reach has a limit for each thread.
+            for blas in found:
+                state.blas_original.pop(blas, None)
+        for blas in found:
+            _set_threads(blas, 1)
         state.blas_holders += 1
     try:
         yield
     finally:
         with state.lock:
             state.blas_holders -= 1
-            if state.blas_holders == 0:
-                state.blas_limit.restore_original_limits()
+            own = {blas: n for blas, n in found.items() if blas not in state.blas_original}
+            for blas, count in (own if state.blas_holders else own | state.blas_original).items():
+                _set_threads(blas, count)
+
+
+def _set_threads(blas: Any, count: int) -> None:
+    # threadpoolctl 3.8's public setter obeys only the thread that used it first, and the last
+    # holder may be any thread.
+    getattr(blas, "_real_set_num_threads", blas.set_num_threads)(count)

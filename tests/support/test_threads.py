@@ -1,7 +1,11 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from onebitrec._support import threads
 from onebitrec._support.threads import in_parallel, over_rows, serial_blas, thread_count
 from onebitrec.errors import InputError
 
@@ -41,10 +45,11 @@ def test_the_thread_count_follows_the_environment(monkeypatch):
     assert thread_count() == 3
 
 
-def test_the_last_holder_gives_blas_its_threads_back():
-    def counts():
-        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+def counts():
+    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
+
+def test_the_last_holder_gives_blas_its_threads_back():
     with threadpool_limits(2, user_api="blas"):
         before = counts()
         with serial_blas():
@@ -52,3 +57,34 @@ def test_the_last_holder_gives_blas_its_threads_back():
                 pass
             assert min(counts(), default=1) == 1
         assert counts() == before
+
+
+def overlap(look):
+    """What this thread and another see while both hold the limit, and once the other left last."""
+    ours, theirs = serial_blas(), serial_blas()
+    with ThreadPoolExecutor(1) as other:
+        with ours:
+            other.submit(theirs.__enter__).result()
+            during = look(), other.submit(look).result()
+        other.submit(theirs.__exit__, None, None, None).result()
+        return during, (look(), other.submit(look).result())
+
+
+def test_the_last_holder_need_not_be_the_first():
+    with threadpool_limits(2, user_api="blas"):
+        before = counts()
+        during, after = overlap(counts)
+    assert [min(seen, default=1) for seen in during] == [1, 1]
+    assert after == (before, before)
+
+
+def test_a_limit_for_each_thread_is_set_and_lifted_in_each(monkeypatch):
+    class Blas(threading.local):
+        num_threads = 8
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    blas = Blas()
+    monkeypatch.setattr(threads._state, "blas", [blas])
+    assert overlap(lambda: blas.num_threads) == ((1, 1), (8, 8))
