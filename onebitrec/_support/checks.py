@@ -1,7 +1,9 @@
 """Checks of settings, with messages that say what was given and what would work."""
 
 import math
+import sys
 from collections.abc import Collection
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,12 +11,24 @@ import numpy as np
 
 from onebitrec.errors import InputError
 
+# Counts are stored in 32 bits, and so the product of two cannot overflow.
+_MOST = 2**31 - 1
+# By the setting's name. Each step of a size costs an array; a seed or a ceiling costs nothing.
+_MOST_OF: dict[str, float] = {
+    **dict.fromkeys(["sequences", "levels", "draws"], 1_000_000),
+    "rank": 10_000,
+    **dict.fromkeys(["n", "seed", "max_rank", "comparisons"], math.inf),
+    "max_iterations": sys.maxsize,
+}
+
 
 def check_count(name: str, value: Any, *, at_least: int = 1, optional: bool = False) -> None:
     if value is None and optional:
         return
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
         raise InputError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
+    if int(value) > (most := _MOST_OF.get(name, _MOST)):
+        raise InputError(f"{name} must be at most {most:,}, not {Decimal(int(value)):.10g}.")
 
 
 def check_number(
@@ -29,7 +43,7 @@ def check_number(
 ) -> None:
     if value is None and optional:
         return
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     number = float(value)
     for words, limit, holds in (
@@ -40,6 +54,13 @@ def check_number(
     ):
         if limit is not None and not holds(limit):
             raise InputError(f"{name} must be {words} {limit:g}, not {number:g}.")
+
+
+def _is_finite(number: Any) -> bool:
+    try:
+        return math.isfinite(number)
+    except OverflowError:
+        return False
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
