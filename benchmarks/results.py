@@ -96,7 +96,8 @@ def block(name: str, results: Results, *, trials: int, deep: bool) -> str:
     ]
     if name == "coat":
         with figures.style():
-            figures.calibration_curves(results).savefig(common.figure_path("coat.png"), dpi=100)
+            figure = figures.calibration_curves(results.table(), results.calibration())
+            figure.savefig(common.figure_path("coat.png"), dpi=100)
         paragraphs.append("![Calibration on Coat's random test set](figures/coat.png)")
     return "\n\n".join(paragraphs)
 

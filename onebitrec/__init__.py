@@ -29,7 +29,7 @@ __all__ = [
 if TYPE_CHECKING:
     from onebitrec import distributed, dithers, errors, evaluation, solvers, synthetic
     from onebitrec.comparisons import Comparisons, binarize, read_comparisons
-    from onebitrec.evaluation import evaluate
+    from onebitrec.evaluation.evaluate import evaluate
     from onebitrec.io import Scale, fetch_movielens, read_pairs, read_ratings, read_titles
     from onebitrec.io.demo import demo_ratings
     from onebitrec.recommender import Recommender, load

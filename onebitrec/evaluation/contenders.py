@@ -12,7 +12,7 @@ from onebitrec.errors import InputError
 
 __all__ = ["Contender", "Search"]
 
-Settings = dict[str, Any]
+Overrides = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ class Search:
     first: Sequence[Mapping[str, Any]] = ()
     grid: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
-    def trials(self, count: int, *, seed: int = 0) -> list[Settings]:
+    def trials(self, count: int, *, seed: int = 0) -> list[Overrides]:
         """Up to `count` different settings. A longer search begins with the shorter one."""
         chosen = [dict(settings) for settings in self.first[:count]]
         rng = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""The report's figures. Each returns None where no model has what it shows."""
+"""Figures from the tables of `Results`. Each is None where no model has what it shows."""
 
 import math
 from typing import Any
@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from onebitrec._support.extras import require
-from onebitrec.evaluation.contest import TUNED
+from onebitrec.evaluation.experiment import TUNED
 from onebitrec.evaluation.metrics import METRICS
-from onebitrec.evaluation.results import Results
 from onebitrec.io import terminal_safe
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -46,9 +45,8 @@ def _short(name: str) -> str:
     return name if len(name) <= 28 else name[:27] + "…"
 
 
-def _models(results: Results) -> pd.DataFrame:
+def _models(table: pd.DataFrame) -> pd.DataFrame:
     """The rows that ran, each with the name and number that it shares with its tuned form."""
-    table = results.table()
     names = [
         row.model.removesuffix(TUNED) if row.tuned else row.model for row in table.itertuples()
     ]
@@ -78,15 +76,15 @@ def _scatter(axes: Any, table: pd.DataFrame, x: str, y: str) -> None:
             axes.plot(row[x], row[y], **look(number), **hollow)
 
 
-def accuracy_against_time(results: Results) -> Any:
-    table = _models(results)
+def accuracy_against_time(table: pd.DataFrame, k: int) -> Any:
+    table = _models(table)
     if not (names := _measured(table, "auc", "pair_accuracy", "ndcg")):
         return None
     figure, panels = new_figure(1, len(names), (_WIDTH, 4))
     for axes, name in zip(panels, names, strict=True):
         _scatter(axes, table, "fit_seconds", name)
         axes.set(xscale="log", xlabel="Seconds to fit")
-        axes.set_ylabel(METRICS[name].title.format(k=results.k))
+        axes.set_ylabel(METRICS[name].title.format(k=k))
         axes.xaxis.set_major_formatter("{x:g}")
         low, high = axes.get_xlim()
         axes.xaxis.set_minor_formatter("{x:g}" if high < 10 * low else "")
@@ -94,8 +92,8 @@ def accuracy_against_time(results: Results) -> Any:
     return figure
 
 
-def calibration_curves(results: Results) -> Any:
-    table, curves = _models(results).drop_duplicates("name", keep="last"), results.calibration()
+def calibration_curves(table: pd.DataFrame, curves: pd.DataFrame) -> Any:
+    table = _models(table).drop_duplicates("name", keep="last")
     curves = curves[curves["rows"] >= 10]
     table = table[table["model"].isin(curves["model"])]
     if table.empty:
@@ -115,8 +113,8 @@ def calibration_curves(results: Results) -> Any:
     return figure
 
 
-def likes_against_dislikes(results: Results) -> Any:
-    table = _models(results)
+def likes_against_dislikes(table: pd.DataFrame) -> Any:
+    table = _models(table)
     if not _measured(table, "likes_found"):
         return None
     figure, (axes,) = new_figure(1, 1, (_WIDTH, 4))
@@ -126,8 +124,8 @@ def likes_against_dislikes(results: Results) -> Any:
     return figure
 
 
-def by_activity(results: Results) -> Any:
-    table, groups = _models(results).drop_duplicates("name", keep="last"), results.by_activity()
+def by_activity(table: pd.DataFrame, groups: pd.DataFrame, k: int) -> Any:
+    table = _models(table).drop_duplicates("name", keep="last")
     if not (names := _measured(groups, "user_auc", "pair_accuracy", "ndcg")):
         return None
     figure, panels = new_figure(1, len(names), (_WIDTH, 4))
@@ -136,31 +134,6 @@ def by_activity(results: Results) -> Any:
             own = groups[groups["model"] == row.model]
             axes.plot(own["activity"], own[name], **look(row.number), linewidth=1, markersize=5)
         axes.set_xlabel("The user's training rows")
-        axes.set_ylabel(METRICS[name].title.format(k=results.k))
+        axes.set_ylabel(METRICS[name].title.format(k=k))
     _legend(figure, table)
     return figure
-
-
-REPORT = (
-    (
-        "Accuracy against time",
-        "Up and to the left is better. Hollow markers are tuned.",
-        accuracy_against_time,
-    ),
-    (
-        "Calibration",
-        "On the dashed line, chances can be taken at their word. Bins under 10 rows are not drawn.",
-        calibration_curves,
-    ),
-    (
-        "Likes found against dislikes shown",
-        "Up and to the left is better. A list of obscure items meets neither. Hollow markers are "
-        "tuned.",
-        likes_against_dislikes,
-    ),
-    (
-        "By user activity",
-        "Users in quartiles of their training rows. Models are shown tuned, where they were.",
-        by_activity,
-    ),
-)

@@ -141,18 +141,23 @@ def rating_metrics(users: np.ndarray, errors: np.ndarray, weights: np.ndarray) -
 
 
 def list_metrics(
-    judged: np.ndarray, n_likes: np.ndarray, listed: np.ndarray, weights: np.ndarray
+    judged: np.ndarray,
+    n_likes: np.ndarray,
+    listed: np.ndarray,
+    weights: np.ndarray,
+    k: int | None = None,
 ) -> Samples:
     """Metrics of top-k lists, where only a like is a hit.
 
     `judged` is users × k: +1 where the listed item is a test like, -1 a test dislike, else 0.
     `n_likes` counts each user's test likes; users with none have no nDCG, precision, recall or
-    MAP. `listed` marks the users who were due a list.
+    MAP. `listed` marks the users who were due a list. With a `k`, `judged` may leave off the
+    places that neither a list nor a user's likes could fill.
     """
-    k = judged.shape[1]
+    k = k or judged.shape[1]
     hits = judged > 0
     found, shown = hits.sum(axis=1, dtype=np.float64), (judged < 0).sum(axis=1, dtype=np.float64)
-    places = np.arange(1, k + 1)
+    places = np.arange(1, judged.shape[1] + 1)
     gains = 1 / np.log2(places + 1)
     reachable = np.minimum(n_likes, k)
     per_user = {

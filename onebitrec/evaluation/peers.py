@@ -9,7 +9,7 @@ from scipy import sparse
 from onebitrec._support.extras import require
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError
-from onebitrec.evaluation.lists import Rated
+from onebitrec.evaluation.baselines import Rated
 
 
 class Implicit:
@@ -110,8 +110,8 @@ class SurpriseFactors(_Surprise):
 
     def predict(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
         rows, columns = self.rated.users.get_indexer(users), self.rated.items.get_indexer(items)
-        taste = np.einsum("nk,nk->n", self.left[rows], self.right[columns])
-        return self.user_offsets[rows] + self.item_offsets[columns] + taste
+        interaction = np.einsum("nk,nk->n", self.left[rows], self.right[columns])
+        return self.user_offsets[rows] + self.item_offsets[columns] + interaction
 
     def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
         right, offsets = self.right[:-1], self.item_offsets[:-1]

@@ -6,7 +6,8 @@ The page is built as a tree of elements, so that a user's text can never become 
 import base64
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -17,7 +18,9 @@ from onebitrec._support.notices import notice
 from onebitrec.errors import MissingExtraError
 from onebitrec.evaluation import figures
 from onebitrec.evaluation.metrics import METRICS
-from onebitrec.evaluation.results import Results
+
+Chart = tuple[str, str, Callable[[], Any]]
+"""A heading, a caption, and what draws the figure."""
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -53,27 +56,62 @@ _TABLES = (
 )
 
 
-def render(results: Results) -> str:
+def charts(
+    table: pd.DataFrame, calibration: pd.DataFrame, by_activity: pd.DataFrame, k: int
+) -> list[Chart]:
+    return [
+        (
+            "Accuracy against time",
+            "Up and to the left is better. Hollow markers are tuned.",
+            partial(figures.accuracy_against_time, table, k),
+        ),
+        (
+            "Calibration",
+            "On the dashed line, chances can be taken at their word. Bins under 10 rows are not "
+            "drawn.",
+            partial(figures.calibration_curves, table, calibration),
+        ),
+        (
+            "Likes found against dislikes shown",
+            "Up and to the left is better. A list of obscure items meets neither. Hollow markers "
+            "are tuned.",
+            partial(figures.likes_against_dislikes, table),
+        ),
+        (
+            "By user activity",
+            "Users in quartiles of their training rows. Models are shown tuned, where they were.",
+            partial(figures.by_activity, table, by_activity, k),
+        ),
+    ]
+
+
+def render(
+    title: str,
+    table: pd.DataFrame,
+    verdicts: list[str],
+    drawn: list[Chart],
+    protocol: dict[str, str],
+    k: int,
+) -> str:
     page = Element("html", lang="en")
     head = SubElement(page, "head")
     SubElement(head, "meta", charset="utf-8")
     SubElement(head, "meta", name="viewport", content="width=device-width, initial-scale=1")
-    _add(head, "title", results.title)
+    _add(head, "title", title)
     _add(head, "style", _STYLE)
     body = SubElement(page, "body")
-    _add(body, "h1", results.title)
-    _add(body, "p", results.protocol["Data"])
+    _add(body, "h1", title)
+    _add(body, "p", protocol["Data"])
 
-    table = results.table()
     failed = table[table["status"] != "ok"]
-    _bullets(body, "Which model", results.verdicts())
+    _bullets(body, "Which model", verdicts)
     _bullets(body, "Did not run", [f"{row.model}: {row.status}" for row in failed.itertuples()])
     table = table[table["status"] == "ok"]
     for heading, caption, names in _TABLES:
         if measured := [name for name in names.split() if name in table]:
             _heading(body, heading, caption)
-            _metric_table(body, table.dropna(subset=measured, how="all"), measured, results.k)
-    _figures(body, results)
+            _metric_table(body, table.dropna(subset=measured, how="all"), measured, k)
+    _figures(body, drawn)
 
     _heading(body, "Times and settings", "A tuned model with no settings kept its defaults.")
     rows = _table(body, ["Model"], ["Fit, s", "Lists, s", "Trials"], ["Chosen settings"])
@@ -87,7 +125,7 @@ def render(results: Results) -> str:
 
     _add(body, "h2", "Protocol")
     terms = SubElement(body, "dl")
-    for topic, words in results.protocol.items():
+    for topic, words in protocol.items():
         _add(terms, "dt", topic)
         _add(terms, "dd", words)
     return f"<!DOCTYPE html>\n{tostring(page, encoding='unicode', method='html')}\n"
@@ -141,16 +179,16 @@ def _metric_table(body: Element, table: pd.DataFrame, names: list[str], k: int) 
                 _add(cell, "small", f" ±{margin:.3f}")
 
 
-def _figures(body: Element, results: Results) -> None:
+def _figures(body: Element, drawn: list[Chart]) -> None:
     try:
         require("matplotlib", extra="plot")
     except MissingExtraError as error:
         notice(f"The report has no figures. {error}")
         _heading(body, "Figures", str(error))
         return
-    for heading, caption, draw in figures.REPORT:
+    for heading, caption, draw in drawn:
         with figures.style():
-            if (figure := draw(results)) is not None:
+            if (figure := draw()) is not None:
                 _heading(body, heading, caption)
                 SubElement(body, "img", alt=heading, src=_as_address(figure))
 

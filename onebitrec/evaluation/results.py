@@ -12,12 +12,14 @@ import pandas as pd
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_choice
 from onebitrec.errors import InputError
-from onebitrec.evaluation.contest import Row
+from onebitrec.evaluation import report
+from onebitrec.evaluation.experiment import ResultRow
 from onebitrec.evaluation.metrics import METRICS, interval
-from onebitrec.io import spreadsheet_safe
+from onebitrec.io.writing import check_folder, spreadsheet_safe, write_table
 
 __all__ = ["Results"]
 
+FILES = ("results.csv", "report.html")
 HEADLINES = ("auc", "pair_accuracy", "ndcg", "rmse")
 
 
@@ -25,7 +27,7 @@ HEADLINES = ("auc", "pair_accuracy", "ndcg", "rmse")
 class Results:
     """What `compare` returns. `protocol` says, topic by topic, how the figures were taken."""
 
-    _rows: list[Row]
+    _rows: list[ResultRow]
     protocol: dict[str, str]
     title: str
     k: int
@@ -102,15 +104,19 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write results.csv and report.html into `folder`, which is made if it is missing."""
-        from onebitrec.evaluation.report import render
-
-        target = make_folder(folder)
-        write_table(self, target)
-        page = render(self)
-        with atomic_path(target / "report.html") as scratch:
+        check_folder(folder, FILES)
+        self._save_table(folder)
+        table = self.table()
+        charts = report.charts(table, self.calibration(), self.by_activity(), self.k)
+        page = report.render(self.title, table, self.verdicts(), charts, self.protocol, self.k)
+        with atomic_path(Path(folder, "report.html")) as scratch:
             scratch.write_text(page, encoding="utf-8", errors="replace")
 
-    def _best(self, metric: str, given: str, but: str | None = None) -> Row | None:
+    def _save_table(self, folder: str | os.PathLike[str]) -> None:
+        Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
+        write_table(spreadsheet_safe(self.table()), Path(folder, "results.csv"))
+
+    def _best(self, metric: str, given: str, but: str | None = None) -> ResultRow | None:
         sign = 1 if METRICS[metric].higher_is_better else -1
         rows = [
             row
@@ -120,7 +126,7 @@ class Results:
         ]
         return max(rows, key=lambda row: sign * row.samples[metric][0], default=None)
 
-    def _record(self, row: Row) -> dict[str, Any]:
+    def _record(self, row: ResultRow) -> dict[str, Any]:
         settings = row.settings[0] if len(row.settings) == 1 else row.settings
         record: dict[str, Any] = {
             "model": row.label,
@@ -136,16 +142,3 @@ class Results:
                 keys = (f"{name}_{part}" for part in ("rival", "gap", "gap_low", "gap_high"))
                 record |= zip(keys, (rival.label, *gap), strict=True)
         return record
-
-
-def make_folder(folder: str | os.PathLike[str]) -> Path:
-    path = Path(folder).expanduser()
-    if path.exists() and not path.is_dir():
-        raise NotADirectoryError(f"Cannot write into {folder}: it is a file. Give a folder.")
-    path.mkdir(parents=True, exist_ok=True)
-    return path
-
-
-def write_table(results: Results, folder: Path) -> None:
-    with atomic_path(folder / "results.csv") as scratch:
-        spreadsheet_safe(results.table()).to_csv(scratch, index=False)

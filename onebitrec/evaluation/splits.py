@@ -54,6 +54,8 @@ class KFold(Split):
         check_count("folds", self.folds, at_least=2)
 
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
+        if self.folds > len(table):
+            raise InputError(f"{len(table):,} rows cannot make {self.folds:,} folds.")
         parts = np.random.default_rng(seed).permutation(len(table)) % self.folds
         return [parts == fold for fold in range(self.folds)]
 

@@ -1,4 +1,5 @@
 import multiprocessing
+import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from onebitrec import dithers
 from onebitrec.errors import InputError
-from onebitrec.evaluation import Contender, Search, compare, contender, contest, evaluate, splits
-from onebitrec.evaluation.catalogue import NAMES
+from onebitrec.evaluation import Contender, Search, compare, contender, evaluate, experiment, splits
+from onebitrec.evaluation.registry import NAMES
 from onebitrec.recommender import Recommender
 
 TIMES = ["fit_seconds", "recommend_seconds"]
@@ -67,9 +69,11 @@ def test_changing_the_test_ratings_changes_nothing_that_is_fitted(stars, monkeyp
     changed = stars.assign(rating=stars["rating"].mask(held_out, 5.5 - stars["rating"]))
 
     def outcome(ratings):
-        answers, score = [], contest.score
+        answers, score = [], experiment.score
         with monkeypatch.context() as patch:
-            patch.setattr(contest, "score", lambda *args: answers.append(args[0]) or score(*args))
+            patch.setattr(
+                experiment, "score", lambda *args: answers.append(args[0]) or score(*args)
+            )
             return evaluate(ratings, models, trials=1), answers
 
     (table, answers), (other_table, other_answers) = outcome(stars), outcome(changed)
@@ -234,3 +238,41 @@ def test_on_pairs_a_personal_model_beats_one_ranking_and_a_constant_earns_nothin
 def test_mistakes_are_refused_before_any_fit(thumbs, options, words):
     with pytest.raises(InputError, match=words):
         evaluate(thumbs, **options)
+
+
+def test_threads_give_blas_its_threads_back(thumbs):
+    with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(2) as client:
+        evaluate(thumbs, ["implicit-als"], trials=0)
+        before = threadpool_info()
+        evaluate(thumbs, ["offsets", "implicit-als"], split="kfold", trials=0, client=client)
+        assert threadpool_info() == before
+
+
+def test_a_list_longer_than_the_catalogue_changes_only_precision(thumbs):
+    whole, longer = (evaluate(thumbs, ["popularity"], k=k).iloc[0] for k in (50, 2_000_000_000))
+    for metric in ("ndcg", "recall", "map"):
+        assert longer[metric] == whole[metric]
+    assert longer["precision"] * 2e9 == pytest.approx(whole["precision"] * 50)
+
+
+def test_absurd_counts_are_refused(thumbs):
+    for options in ({"k": 10**5000}, {"trials": 2**63}, {"split": splits.KFold(folds=10**9)}):
+        with pytest.raises(InputError, match=r"at most|cannot make"):
+            evaluate(thumbs, ["popularity"], **options)
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        "import onebitrec.evaluation.evaluate",
+        "from onebitrec.evaluation.evaluate import compare",
+        "import sys, onebitrec.evaluation as e; e.evaluate = sys.modules[e.evaluate.__module__]",
+    ],
+)
+def test_evaluate_is_the_function_however_it_is_imported(first):
+    code = (
+        f"{first}; import onebitrec as obr, pickle; from onebitrec.evaluation import evaluate;"
+        "assert obr.evaluate is evaluate is pickle.loads(pickle.dumps(evaluate));"
+        "assert callable(evaluate)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -3,20 +3,26 @@
 import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from onebitrec import dithers
-from onebitrec._support.checks import check_choice
+from onebitrec._support.checks import check_choice, check_count
+from onebitrec.binarizing import as_dither
+from onebitrec.comparisons import like_level
 from onebitrec.errors import InputError
-from onebitrec.evaluation import ours
 from onebitrec.evaluation.baselines import BradleyTerry, Popularity
 from onebitrec.evaluation.contenders import Contender
 from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.peers import Implicit, SurpriseFactors, SurpriseNeighbours
 from onebitrec.evaluation.searches import SEARCHES
 from onebitrec.recommender import Recommender
+from onebitrec.solvers import BY_NAME, as_solver
 
 __all__ = ["contender"]
 
@@ -31,8 +37,12 @@ _PEERS: dict[str, Any] = {
     "surprise-svdpp": partial(SurpriseFactors, "svdpp"),
     "surprise-knn": SurpriseNeighbours,
 }
+# The peers take no larger seed.
+_PEER_SEEDS = 2**32
 _BASELINES: dict[str, Any] = {"popularity": Popularity, "bradley-terry": BradleyTerry}
-NAMES = (*ours.SOLVERS, *_BASELINES, *_PEERS)
+_FORMS = {"mle-published": ("mle", {"offsets": False, "scaling": False, "side_information": False})}
+SOLVERS = (*BY_NAME, *_FORMS)
+NAMES = (*SOLVERS, *_BASELINES, *_PEERS)
 
 
 def contender(
@@ -48,22 +58,23 @@ def contender(
     """
     model, _, feedback = name.partition(":")
     check_choice("model", model, NAMES)
+    check_count("seed", seed, at_least=0, optional=True)
     if feedback:
-        if model not in ours.SOLVERS and not model.startswith("surprise"):
+        if model not in SOLVERS and not model.startswith("surprise"):
             raise InputError(f"{model} takes no other input: leave out ':{feedback}'.")
-        inputs = ["stars", *(dithers.BY_NAME if model in ours.SOLVERS else [])]
+        inputs = ["stars", *(dithers.BY_NAME if model in SOLVERS else [])]
         check_choice(f"The input of {model}", feedback, inputs)
 
-    if model in ours.SOLVERS:
+    if model in SOLVERS:
         recommender = Recommender(
             dither=dithers.by_name(feedback) if feedback in dithers.BY_NAME else None,
             like_at=like_at if feedback else None,
             exposure=exposure,
             seed=seed,
         )
-        entry = ours.as_contender(name, recommender, solver=model)
+        entry = _as_contender(name, recommender, solver=model)
     else:
-        build = _BASELINES.get(model) or partial(_PEERS[model], seed=seed)
+        build = _BASELINES.get(model) or partial(_PEERS[model], seed=seed and seed % _PEER_SEEDS)
         # Surprise's neighbours score one cell at a time, too slowly to rank a catalogue.
         entry = Contender(name, build, lists=model != "surprise-knn")
     return replace(entry, sees="ratings" if feedback else "thumbs", search=SEARCHES.get(model))
@@ -102,7 +113,7 @@ def _from_object(model: Any, fold: Fold, like_at: float | None) -> Contender:
     if isinstance(model, Recommender):
         solver = model.solver
         name = solver if isinstance(solver, str) else type(solver).__name__.lower()
-        return ours.as_contender(name, ours.at_like_level(model, fold, like_at))
+        return _as_contender(name, at_like_level(model, fold, like_at))
     if not hasattr(model, "fit"):
         raise InputError(
             "A model is a name, a Recommender, a Contender or an object with a fit method, "
@@ -119,3 +130,59 @@ def _default_names(fold: Fold) -> list[str]:
     names = ["popularity", "offsets", "obsvt2", "obsvt1", "mle", "bayes"]
     names += ["implicit-als", "implicit-knn", "surprise-baseline", "surprise-svd"]
     return names if fold.scale is None else [*names, "obsvt2:stars", "surprise-svd:stars"]
+
+
+class _OrderOnly:
+    """A Recommender fitted on order alone, which has no like level and so no probabilities."""
+
+    def __init__(self, recommender: Recommender) -> None:
+        self.fit, self.predict = recommender.fit, recommender.predict
+        self.recommend = recommender.recommend
+
+
+def _as_contender(name: str, recommender: Recommender, *, solver: str | None = None) -> Contender:
+    """A contender with the settings of `recommender`, or with the named `solver` in its place."""
+    parameters = recommender.get_params() | {"progress": False}
+    if solver is not None:
+        parameters["solver"] = solver
+    dither = None if recommender.dither is None else as_dither(recommender.dither)
+    order_only = isinstance(dither, dithers.Pairwise) and dither.order_only
+    plain_thumbs = dither == dithers.Fixed()
+    label = None if dither is None else dither.describe(recommender.sequences)
+    return Contender(
+        name,
+        partial(_build, parameters, order_only),
+        sees="ratings",
+        input="thumbs" if plain_thumbs else label,
+        predicts_ratings=not (order_only or plain_thumbs),
+    )
+
+
+def at_like_level(recommender: Recommender, fold: Fold, like_at: float | None) -> Recommender:
+    """An unfitted copy whose likes are the ones that it will be tested on."""
+    own = recommender.like_at
+    if own is not None and like_level(fold.scale, own) != fold.like_level:
+        raise InputError(
+            f"A Recommender has like_at={own:g}, but would be tested on other likes. "
+            f"Pass like_at={own:g} to the evaluation too."
+        )
+    return Recommender(**recommender.get_params()).set_params(like_at=like_at)
+
+
+def _build(parameters: dict[str, Any], order_only: bool, **settings: Any) -> Any:
+    chosen = parameters["solver"]
+    base, form = _FORMS.get(chosen, (chosen, {})) if isinstance(chosen, str) else (chosen, {})
+    solver: Any = as_solver(base)
+    kind: Any = type(solver)
+    _warm_up(kind)
+    recommender = Recommender(**parameters | {"solver": replace(solver, **form | settings)})
+    return _OrderOnly(recommender) if order_only else recommender
+
+
+@cache
+def _warm_up(solver: type) -> None:
+    """Load the solver's compiled code, so that a process's first fit is not charged for it."""
+    users, items = np.divmod(np.arange(600), 20)
+    signs = np.where((users + items) % 2, 1, -1)
+    with suppress(InputError):
+        Recommender(solver()).fit(pd.DataFrame({"user": users, "item": items, "rating": signs}))

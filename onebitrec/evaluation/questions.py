@@ -12,8 +12,8 @@ from onebitrec._support.checks import check_choice, check_count
 from onebitrec.errors import InputError
 from onebitrec.evaluation import figures, metrics
 from onebitrec.evaluation.folds import Fold, new_fold, opinions
-from onebitrec.evaluation.ours import at_like_level
-from onebitrec.evaluation.running import quietly
+from onebitrec.evaluation.registry import at_like_level
+from onebitrec.evaluation.scoring import quietly
 from onebitrec.evaluation.splits import position_within
 from onebitrec.recommender import Recommender
 

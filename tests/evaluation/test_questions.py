@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from onebitrec.errors import InputError
-from onebitrec.evaluation import plot_questions, replay, replay_questions
+from onebitrec.evaluation import plot_questions, questions, replay_questions
 from onebitrec.recommender import Recommender
 
 
@@ -17,9 +17,9 @@ def test_every_strategy_starts_alike_and_learns(stars):
 
 def test_answers_are_true_and_never_come_from_training_or_test_rows(stars, monkeypatch):
     answers, folds = [], []
-    update, errors = Recommender.update, replay._errors
+    update, errors = Recommender.update, questions._errors
     monkeypatch.setattr(Recommender, "update", lambda m, t: answers.append(t) or update(m, t))
-    monkeypatch.setattr(replay, "_errors", lambda *args: folds.append(args[1]) or errors(*args))
+    monkeypatch.setattr(questions, "_errors", lambda *args: folds.append(args[1]) or errors(*args))
     replay_questions(stars, questions=2, users=4)
 
     given = pd.concat(answers).merge(stars)

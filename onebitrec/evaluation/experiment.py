@@ -11,17 +11,16 @@ import pandas as pd
 from onebitrec.errors import InputError, MissingExtraError
 from onebitrec.evaluation import metrics
 from onebitrec.evaluation.baselines import platt_scaling
-from onebitrec.evaluation.contenders import Contender, Settings
+from onebitrec.evaluation.contenders import Contender, Overrides
 from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.running import Answers, quietly, run
-from onebitrec.evaluation.scoring import score, validation_merit
+from onebitrec.evaluation.scoring import Answers, quietly, run, score, validation_merit
 
 TUNED = " (tuned)"
 Pending = Callable[[], Answers]
 
 
 @dataclass
-class Row:
+class ResultRow:
     """One line of the results: a model with its defaults, or tuned."""
 
     name: str
@@ -29,7 +28,7 @@ class Row:
     tuned: bool = False
     status: str = "ok"
     trials: int = 0
-    settings: list[Settings] = field(default_factory=list)
+    settings: list[Overrides] = field(default_factory=list)
     samples: metrics.Samples = field(default_factory=dict)
     by_activity: metrics.Samples = field(default_factory=dict)
     calibration: np.ndarray | None = None
@@ -41,7 +40,7 @@ class Row:
         return self.name + TUNED * self.tuned
 
 
-class Arena:
+class Experiment:
     """What all models share: the folds, the resampled users, and where the fits run."""
 
     def __init__(self, folds: list[Fold], *, k: int, trials: int, seed: int, client: Any) -> None:
@@ -52,7 +51,7 @@ class Arena:
         self.weights = np.vstack([metrics.user_weights(len(self.users), seed=seed), groups])
         self._sent: dict[int, Any] = {}
 
-    def start(self, contender: Contender, settings: Settings, fold: Fold, tuning: bool) -> Pending:
+    def start(self, contender: Contender, settings: Overrides, fold: Fold, tuning: bool) -> Pending:
         """Start a fit. Without a client, it runs when its result is asked for."""
         job = partial(run, contender, settings, self.k, tuning)
         if self.client is None:
@@ -65,15 +64,17 @@ class Arena:
         return self.client.submit(job, self._sent[id(fold)]).result
 
 
-class Contest:
-    """One contender's way through the arena: `start_trials`, `start_finals`, then `rows`."""
+class ModelSearch:
+    """One contender's tuning and test: `start_trials`, `start_finals`, then `rows`."""
 
-    def __init__(self, contender: Contender, arena: Arena) -> None:
-        self.contender, self.arena = contender, arena
+    def __init__(self, contender: Contender, experiment: Experiment) -> None:
+        self.contender, self.experiment = contender, experiment
         searched = (
-            contender.search.trials(arena.trials, seed=arena.seed) if contender.search else []
+            contender.search.trials(experiment.trials, seed=experiment.seed)
+            if contender.search
+            else []
         )
-        self.candidates: list[Settings] = [{}, *searched]
+        self.candidates: list[Overrides] = [{}, *searched]
         self.failure: str | None = None
         self._trials: list[list[Pending]] = []
         self._finals: list[dict[int, Pending]] = []
@@ -85,10 +86,10 @@ class Contest:
     def start_trials(self) -> None:
         try:
             needs_validation = self._check_verbs() or len(self.candidates) > 1
-            for fold in self.arena.folds:
+            for fold in self.experiment.folds:
                 inner = fold.validation if needs_validation else None
                 self._trials.append(
-                    [self.arena.start(self.contender, s, inner, True) for s in self.candidates]
+                    [self.experiment.start(self.contender, s, inner, True) for s in self.candidates]
                     if inner
                     else []
                 )
@@ -99,7 +100,7 @@ class Contest:
         """Refuse a model that cannot take part, and say whether its scores need calibrating."""
         with quietly():
             model = self.contender.build()
-        pairs = self.arena.folds[0].of_pairs
+        pairs = self.experiment.folds[0].of_pairs
         verbs = ["predict_pair"] if pairs else ["predict", "predict_proba", "recommend"]
         if not hasattr(model, "fit") or not any(hasattr(model, verb) for verb in verbs):
             kind = "pairs" if pairs else "ratings"
@@ -109,14 +110,14 @@ class Contest:
     def start_finals(self) -> None:
         if self.failure:
             return
-        for fold, trials in zip(self.arena.folds, self._trials, strict=True):
+        for fold, trials in zip(self.experiment.folds, self._trials, strict=True):
             answers, merits = {}, {}
             for number, pending in enumerate(trials):
                 assert fold.validation is not None
                 try:
                     answers[number] = pending()
                     merits[number] = validation_merit(
-                        answers[number], fold.validation, self.arena.k
+                        answers[number], fold.validation, self.experiment.k
                     )
                 except Exception as error:  # One bad setting does not end the search.
                     self._trial_failure = _status(error)
@@ -126,14 +127,16 @@ class Contest:
             self._validation.append({n: answers[n] for n in (0, best) if n in answers})
             self._finals.append(
                 {
-                    number: self.arena.start(self.contender, self.candidates[number], fold, False)
+                    number: self.experiment.start(
+                        self.contender, self.candidates[number], fold, False
+                    )
                     for number in {0, best}
                 }
             )
         self._trials = []
 
-    def rows(self) -> list[Row]:
-        blank = Row(self.contender.name, self._input())
+    def rows(self) -> list[ResultRow]:
+        blank = ResultRow(self.contender.name, self._input())
         if self.failure:
             return [replace(blank, status=self.failure)]
         defaults = self._row(blank, [0] * len(self._best))
@@ -145,18 +148,21 @@ class Contest:
         return [defaults, replace(tuned, tuned=True, trials=self._completed // len(self._best))]
 
     def _input(self) -> str:
-        fold = self.arena.folds[0]
+        fold = self.experiment.folds[0]
         if fold.of_pairs:
             return "pairs"
         whole = fold.scale is not None and self.contender.sees == "ratings"
         return self.contender.input or ("whole ratings" if whole else "thumbs")
 
-    def _row(self, blank: Row, choices: list[int]) -> Row:
-        arena = self.arena
+    def _row(self, blank: ResultRow, choices: list[int]) -> ResultRow:
+        experiment = self.experiment
         try:
             answers = [self._final(fold, choice) for fold, choice in enumerate(choices)]
-            on_folds = list(zip(answers, arena.folds, strict=True))
-            scored = [score(a, fold, arena.users, arena.weights, arena.k) for a, fold in on_folds]
+            on_folds = list(zip(answers, experiment.folds, strict=True))
+            scored = [
+                score(a, fold, experiment.users, experiment.weights, experiment.k)
+                for a, fold in on_folds
+            ]
         except Exception as error:
             return replace(blank, status=_status(error))
         means = {
@@ -169,7 +175,7 @@ class Contest:
             for a, fold in on_folds
             if a.chances is not None
         ]
-        groups = len(arena.activity_labels)
+        groups = len(experiment.activity_labels)
         return replace(
             blank,
             settings=[self.candidates[choice] for choice in choices],
@@ -182,7 +188,7 @@ class Contest:
 
     def _final(self, fold: int, choice: int) -> Answers:
         answers = self._finals[fold][choice]()
-        trial, inner = self._validation[fold].get(choice), self.arena.folds[fold].validation
+        trial, inner = self._validation[fold].get(choice), self.experiment.folds[fold].validation
         if answers.chances is not None or answers.scores is None:
             return answers
         if inner is None or trial is None or trial.scores is None:
