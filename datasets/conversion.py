@@ -11,9 +11,13 @@ import numpy as np
 import pandas as pd
 
 import onebitrec as obr
+from onebitrec._support.checks import check_count
 from onebitrec._support.notices import notice
-from onebitrec.errors import InputError, MissingExtraError
-from onebitrec.io import write_table
+from onebitrec.cli.options import with_options
+from onebitrec.cli.output import check_no_input
+from onebitrec.cli.program import plain_errors
+from onebitrec.errors import InputError
+from onebitrec.io.writing import Kind, check_file, write_table
 
 SOURCE = click.Path(path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -21,7 +25,7 @@ _OPTIONS = (
     click.option("-o", "--output", "path", type=_FILE, required=True, help="A .csv or .parquet."),
     click.option(
         "--dither",
-        type=click.Choice(["fixed", "gaussian", "uniform", "discrete", "pairwise"]),
+        type=click.Choice(list(obr.dithers.BY_NAME)),
         help="Write one-bit comparisons with this dither, in place of ratings.",
     ),
     click.option(
@@ -68,6 +72,14 @@ class Output:
             raise click.UsageError("--per, --sequences and --like-at need --dither.")
         if self.test_share is None and self.split != "random":
             raise click.UsageError("--split needs --test-share.")
+        check_count("sequences", self.sequences)
+
+    def files(self) -> list[tuple[Path, Kind]]:
+        """What `write` will write."""
+        kind: Kind = "a table" if self.dither is None else "comparisons"
+        if self.test_share is None:
+            return [(self.path, kind)]
+        return [(self._path_of("train"), kind), (self._path_of("test"), "a table")]
 
     def write(self, rows: pd.DataFrame) -> None:
         """Write ratings or pairs. Test rows are never dithered: they are the truth to score by."""
@@ -115,15 +127,23 @@ def converter(script: Callable[..., None]) -> click.Command:
 
     @functools.wraps(script)
     def run(**options: Any) -> None:
-        output = Output(**{field.name: options.pop(field.name) for field in fields(Output)})
-        try:
+        with plain_errors():
+            output = Output(**{field.name: options.pop(field.name) for field in fields(Output)})
+            _check_files(output, options)
             script(output=output, **options)
-        except (InputError, MissingExtraError, OSError) as error:
-            raise click.ClickException(str(error)) from error
 
-    for option in reversed(_OPTIONS):
-        run = option(run)  # type: ignore[assignment]
-    return click.command(context_settings={"help_option_names": ["-h", "--help"]})(run)
+    command = click.command(context_settings={"help_option_names": ["-h", "--help"]})
+    return command(with_options(run, _OPTIONS))
+
+
+def _check_files(output: Output, options: dict[str, Any]) -> None:
+    files = output.files()
+    if titles := options.get("titles"):
+        files.append((titles, "a table"))
+    sources = options.get("sources") or [options["source"]]
+    for path, kind in files:
+        check_no_input(path, *(source for source in sources if Path(source).is_file()))
+        check_file(path, kind)
 
 
 def file_in(source: Path, name: str) -> Path:

@@ -3,17 +3,7 @@
 import click
 
 from onebitrec import __version__
-from onebitrec.cli import (
-    ask,
-    changing,
-    demo,
-    evaluate,
-    fitting,
-    inspecting,
-    predict,
-    recommend,
-    reproduce,
-)
+from onebitrec.cli import changing, demo, experiments, fitting, querying
 from onebitrec.cli.program import Program
 
 __all__ = ["main"]
@@ -37,12 +27,12 @@ def main() -> None:
 main.add_command(demo.demo)
 main.add_command(fitting.convert)
 main.add_command(fitting.fit)
-main.add_command(recommend.recommend)
-main.add_command(predict.predict)
-main.add_command(inspecting.similar)
-main.add_command(inspecting.explain)
-main.add_command(ask.ask)
+main.add_command(querying.recommend)
+main.add_command(querying.predict)
+main.add_command(querying.similar)
+main.add_command(querying.explain)
+main.add_command(changing.ask)
 main.add_command(changing.update)
 main.add_command(changing.forget)
-main.add_command(evaluate.evaluate)
-main.add_command(reproduce.reproduce)
+main.add_command(experiments.evaluate)
+main.add_command(experiments.reproduce)

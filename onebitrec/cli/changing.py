@@ -1,25 +1,41 @@
-"""`onebitrec update` and `onebitrec forget`."""
+"""The commands that change a model: `update`, `forget` and `ask`."""
 
-from typing import Any
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from onebitrec.cli.inputs import history_option, read_feedback, read_history, rereadable
-from onebitrec.cli.naming import find_item
-from onebitrec.cli.output import check_output
+from onebitrec._support.atomic import check_writable, locked
+from onebitrec.cli.inputs import (
+    find_items,
+    history_option,
+    name_of,
+    read_feedback,
+    read_history,
+    rereadable,
+)
+from onebitrec.cli.options import model_argument, no_history_option, reading_options
+from onebitrec.cli.output import Destination, check_output, show
 from onebitrec.cli.program import tell
-from onebitrec.cli.reading_options import reading_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from onebitrec import Recommender
 
 _output_option = click.option(
     "-o", "--output", metavar="MODEL", help="Write here, and leave MODEL as it is."
 )
-_no_history_option = click.option(
-    "--no-history", is_flag=True, help="Leave the users' feedback out of the model."
-)
+_SIGNS = {"y": 1, "yes": 1, "n": -1, "no": -1, "s": 0, "skip": 0}
+_ENDINGS = ("q", "quit", "done")
+_HOW = "Answer y (yes), n (no), s (skip: you don't know it) or q (enough: recommend now)."
 
 
 @click.command()
-@click.argument("model_file", metavar="MODEL")
+@model_argument
 @click.argument("files", nargs=-1)
 @click.option("--user", metavar="ID", help="Whose --like and --dislike these are.")
 @click.option("--like", "likes", multiple=True, metavar="ITEM", help="By id or title.")
@@ -27,7 +43,7 @@ _no_history_option = click.option(
 @click.option("--titles", metavar="FILE", help="Titles for new or renamed items.")
 @_output_option
 @history_option
-@_no_history_option
+@no_history_option
 @reading_options
 def update(
     model_file: str,
@@ -53,25 +69,26 @@ def update(
     """
     if (user is None) == bool(likes or dislikes) or not (files or likes or dislikes):
         raise click.UsageError("Give files of feedback, or --user with --like or --dislike.")
+    _check_target(model_file, output, *files, titles, history)
     output = output or model_file
-    check_output(output, *files, titles, history)
 
     import pandas as pd
 
-    from onebitrec import load, read_titles
+    from onebitrec import read_titles
 
-    model = load(model_file)
-    users, items = len(model.users_), len(model.items_)
-    parts = [read_feedback(file, reading, model) for file in files]
-    if user is not None:
-        named = [find_item(model, text) for text in likes + dislikes]
-        if set(named[: len(likes)]) & set(named[len(likes) :]):
-            raise click.UsageError("An item cannot be both liked and disliked.")
-        signs = [1] * len(likes) + [-1] * len(dislikes)
-        parts.append(pd.DataFrame({"user": user, "item": named, "sign": signs}))
+    # A pipe may take its time, so it is drained before others have to wait for the model.
+    sources, history = [rereadable(file) for file in files], history and rereadable(history)
     names = None if titles is None else read_titles(rereadable(titles))
-    model.update(parts, titles=names, history=read_history(history, model))
-    model.save(output, history=not no_history)
+    with _editing(model_file, output, with_history=not no_history) as model:
+        users, items = len(model.users_), len(model.items_)
+        parts = [read_feedback(source, reading, model) for source in sources]
+        if user is not None:
+            liked, disliked = find_items(model, likes), find_items(model, dislikes)
+            if set(liked) & set(disliked):
+                raise click.UsageError("An item cannot be both liked and disliked.")
+            signs = [1] * len(liked) + [-1] * len(disliked)
+            parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
+        model.update(parts, titles=names, history=read_history(history, model))
     tell(
         f"Rows taken in: {sum(map(len, parts)):,}. New users: {len(model.users_) - users:,}. "
         f"New items: {len(model.items_) - items:,}. Wrote {output}."
@@ -79,14 +96,14 @@ def update(
 
 
 @click.command()
-@click.argument("model_file", metavar="MODEL")
+@model_argument
 @click.option("--user", required=True, metavar="ID", help="Whose feedback to forget.")
 @click.option(
     "--item", "items", multiple=True, metavar="ITEM", help="Only this item, by id or title."
 )
 @_output_option
 @history_option
-@_no_history_option
+@no_history_option
 def forget(
     model_file: str,
     user: str,
@@ -104,13 +121,136 @@ def forget(
       onebitrec forget movies.obr --user 42 --item Fargo
       onebitrec forget movies.obr --user 42
     """
+    _check_target(model_file, output, history)
+    output, history = output or model_file, history and rereadable(history)
+    with _editing(model_file, output, with_history=not no_history) as model:
+        model.forget(user, find_items(model, items) or None, history=read_history(history, model))
+    done = f"Removed user {user}" if not items else f"Forgot that feedback of user {user}"
+    tell(f"{done}. Wrote {output}.")
+
+
+@click.command()
+@model_argument
+@click.option("--user", metavar="ID", help="A known or new user.  [default: a visitor]")
+@click.option(
+    "--questions",
+    type=click.IntRange(min=1),
+    default=8,
+    metavar="N",
+    help="How many to ask.  [default: 8]",
+)
+@click.option(
+    "--kind",
+    type=click.Choice(["thumb", "threshold", "pair"]),
+    help="The kind of question.  [default: the kind that the model was fitted on]",
+)
+@click.option(
+    "-n", type=click.IntRange(min=1), default=10, metavar="N", help="List length.  [default: 10]"
+)
+@click.option("--save", is_flag=True, help="Keep the answers of --user in MODEL.")
+@history_option
+def ask(
+    model_file: str,
+    user: str | None,
+    questions: int,
+    kind: str | None,
+    n: int,
+    save: bool,
+    history: str | None,
+) -> None:
+    """Answer a few questions, and get recommendations.
+
+    Each question is chosen in the light of the answers so far. MODEL changes only with --save.
+
+    \b
+    Examples:
+      onebitrec ask movies.obr
+      onebitrec ask movies.obr --user ann --questions 12 --save
+    """
+    if save and user is None:
+        raise click.UsageError("--save needs --user, to say whose answers they are.")
+    if save:
+        check_writable(model_file)
+
     from onebitrec import load
 
-    output = output or model_file
-    check_output(output, history)
     model = load(model_file)
-    found = [find_item(model, text) for text in items] or None
-    model.forget(user, found, history=read_history(history, model))
-    model.save(output, history=not no_history)
-    done = f"Removed user {user}" if found is None else f"Forgot that feedback of user {user}"
-    tell(f"{done}. Wrote {output}.")
+    earlier = read_history(history, model)
+    who = f"visitor {uuid.uuid4()}" if user is None else user
+    answers = []
+    for number in range(1, questions + 1):
+        question = model.ask(who, kind=kind, history=earlier)
+        if question.empty:
+            break
+        if number == 1:
+            tell(_HOW)
+        sign = _answer(f"{number}/{questions}  {_wording(model, question, kind)}")
+        if sign is None:
+            break
+        answers.append(question.assign(sign=sign))
+        model.update(answers[-1], history=earlier)
+
+    table = model.recommend(who, n, unknown="popular", history=earlier)
+    tell("")
+    if save:
+        # Others may have changed the file while the person was typing.
+        with _editing(model_file, model_file) as latest:
+            for answer in answers:
+                latest.update(answer, history=earlier)
+        tell(f"Saved the answers in {model_file}.")
+    if table.empty:
+        tell("There is nothing left to recommend: every item has been rated or skipped.")
+    show(table.drop(columns="user") if user is None else table, Destination())
+
+
+def _check_target(model_file: str, output: str | None, *inputs: str | None) -> None:
+    if output:
+        check_output(output, "a model", *inputs)
+    else:
+        # Loading it will say best whether it is a model.
+        check_writable(model_file)
+
+
+@contextmanager
+def _editing(model_file: str, output: str, *, with_history: bool = True) -> Iterator["Recommender"]:
+    """Yield the model, and save it if the block succeeds. Other writers wait meanwhile."""
+    from onebitrec import load
+
+    with locked(output):
+        model = load(model_file)
+        yield model
+        model.save(output, history=with_history)
+
+
+def _wording(model: "Recommender", question: "pd.DataFrame", kind: str | None) -> str:
+    import pandas as pd
+
+    asked: Any = next(question.itertuples())
+    name, scale = _set_off(name_of(model, asked.item)), model.scale_
+    if not pd.isna(asked.versus):
+        return f"Do you prefer {name} to {_set_off(name_of(model, asked.versus))}?"
+    if scale is None or kind == "thumb" or model._fitted.model.one_threshold:
+        return f"Do you like {name}?"
+    least = asked.threshold + scale.step / 2
+    amount = f"{least:g}" if least == scale.high else f"at least {least:.3g}"
+    return f"Would you give {name} {amount} out of {scale.high:g}?"
+
+
+def _answer(question: str) -> int | None:
+    """The sign, or None to stop. The talk is on stderr, so that the list can be piped."""
+    while True:
+        click.echo(f"{question} [y/n/s/q] ", nl=False, err=True)
+        line = sys.stdin.readline()
+        if not line or not sys.stdin.isatty():
+            tell("")
+        word = line.strip().lower()
+        if not line or word in _ENDINGS:
+            return None
+        if word in _SIGNS:
+            return _SIGNS[word]
+        tell(_HOW)
+
+
+def _set_off(text: str) -> str:
+    is_sentence = text.endswith((".", "?", "!"))
+    return click.style(f'"{text}"' if is_sentence else text, bold=True)

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from onebitrec.cli.naming import find_item, name_of
+from onebitrec.cli.inputs import find_items, name_of
+from onebitrec.cli.options import (
+    seed_option,
+)
 from onebitrec.cli.output import as_text, check_output
 
 if TYPE_CHECKING:
@@ -25,7 +28,7 @@ _VISITOR_DISLIKES = ("Armageddon",)
 @click.command()
 @click.option("--user", default="2", metavar="ID", show_default=True, help="Whose list to show.")
 @click.option("-o", "--output", metavar="MODEL", help="Keep the model, to try the other commands.")
-@click.option("--seed", default=0, show_default=True, help="For the split and the fit.")
+@seed_option
 def demo(user: str, output: str | None, seed: int) -> None:
     """See it work on real film ratings.
 
@@ -40,7 +43,7 @@ def demo(user: str, output: str | None, seed: int) -> None:
 
     from onebitrec import Recommender, demo_ratings
 
-    check_output(output)
+    check_output(output, "a model")
     model = Recommender(dither="fixed", like_at=_LIKE_AT, seed=seed, progress=sys.stderr.isatty())
     ratings = demo_ratings()
     held = np.random.default_rng(seed).random(len(ratings)) < _HELD_OUT
@@ -56,10 +59,8 @@ def demo(user: str, output: str | None, seed: int) -> None:
 
     _section(f"On the {len(test):,} thumbs that were held out", _accuracy(model, train, test))
     _show_user(model, user)
-    likes, dislikes = (
-        [find_item(model, title) for title in titles]
-        for titles in (_VISITOR_LIKES, _VISITOR_DISLIKES)
-    )
+    likes = find_items(model, _VISITOR_LIKES, quiet=True)
+    dislikes = find_items(model, _VISITOR_DISLIKES, quiet=True)
     _section(
         f"For a visitor who likes {', '.join(_VISITOR_LIKES)}\n"
         f"and dislikes {', '.join(_VISITOR_DISLIKES)}",

@@ -7,11 +7,14 @@ from typing import Any
 
 import click
 
-from onebitrec.cli.dither_options import dither_options
 from onebitrec.cli.inputs import read_feedback, rereadable
+from onebitrec.cli.options import (
+    dither_options,
+    no_history_option,
+    reading_options,
+)
 from onebitrec.cli.output import check_output
 from onebitrec.cli.program import tell
-from onebitrec.cli.reading_options import reading_options
 
 _WORDS = {"true": True, "false": False, "none": None}
 
@@ -34,7 +37,7 @@ def convert(ratings: str, output: str, binarizing: dict[str, Any], reading: dict
     """
     from onebitrec import Comparisons, binarize, dithers
 
-    check_output(output, ratings)
+    check_output(output, "comparisons", ratings)
     data = read_feedback(ratings, reading)
     if not isinstance(data, Comparisons) and "rating" in data:
         bits = binarize(data, **binarizing)
@@ -83,7 +86,7 @@ def _value(text: str) -> Any:
 @click.option("--literal", is_flag=True, help="OB-SVT as the paper prints it, with no additions.")
 @click.option("--caution", default=1.0, show_default=True, help="The default for recommend.")
 @click.option("--exposure/--no-exposure", default=True, help="The default for recommend.")
-@click.option("--no-history", is_flag=True, help="Leave the users' feedback out of the model.")
+@no_history_option
 @click.option(
     "--scheduler", metavar="ADDRESS", help="Fit a folder of Parquet files on this Dask cluster."
 )
@@ -114,7 +117,7 @@ def fit(
     """
     from onebitrec import Recommender, read_titles
 
-    check_output(output, *files, titles)
+    check_output(output, "a model", *files, titles)
     if scheduler and (len(files) > 1 or reading):
         raise click.UsageError("--scheduler takes one folder, and no flags for reading files.")
     chosen = _literal(solver) if literal else solver

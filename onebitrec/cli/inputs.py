@@ -1,22 +1,25 @@
-"""The files that commands take: feedback of any kind, and lists of ids."""
+"""What commands take: feedback of any kind, lists of ids, and items by id or title."""
 
 import csv
 import re
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from onebitrec.cli.program import tell
+from onebitrec.errors import InputError, UnknownIdError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from onebitrec import Recommender
 
+_MOST_SUGGESTED = 4
 _PAIRS_OPTIONS = ("columns", "separator", "encoding", "day_first")
 _QUOTED = re.compile('"([^"]|"")+"')
 _VALUE_OPTIONS = ("thumbs", "scale", "unrated")
@@ -96,6 +99,47 @@ def read_items(path: str, model: "Recommender") -> "pd.DataFrame | list[Any]":
     if len(names) > 1 and (named_for("user", names) or not items):
         return read_cells(path, model)
     return _unmarked(table[items[0]], model.items_).dropna().tolist()
+
+
+def find_items(model: "Recommender", texts: Iterable[str], *, quiet: bool = False) -> list[Any]:
+    return [find_item(model, text, quiet=quiet) for text in texts]
+
+
+def find_item(model: "Recommender", text: str, *, quiet: bool = False) -> Any:
+    """The item with this id; or else with this title; or else the one whose title has it."""
+    index = model._fitted.items.find(text)[0]
+    if index >= 0:
+        return model.items_[index : index + 1].tolist()[0]
+    titles = model.titles_
+    if titles is None or not text.strip():
+        raise UnknownIdError(f"Unknown item {text!r}.")
+    wanted, folded = text.strip().casefold(), titles.str.casefold()
+    without_year = folded.str.replace(r"\s*\(\d{4}\)$", "", regex=True)
+    # MovieLens files a title as "Matrix, The".
+    filed = re.sub(r"^(the|an?) (.+)", r"\2, \1", wanted)
+    holds_it = folded.map(lambda title: wanted in title or filed in title)
+    for matches in (folded == wanted, without_year.isin([wanted, filed]), holds_it):
+        found = titles[matches.to_numpy(bool)]
+        if len(found) == 1:
+            if not quiet:
+                tell(f"Took {text!r} as a title: item {found.index[0]}, {found.iloc[0]}.")
+            return found.index.tolist()[0]
+        if len(found):
+            some = [f"{item} = {title}" for item, title in found.head(_MOST_SUGGESTED).items()]
+            more = "; ..." if len(found) > len(some) else ""
+            raise InputError(
+                f"{text!r} fits {len(found):,} titles. Give one's id: {'; '.join(some)}{more}"
+            )
+    raise UnknownIdError(f"Unknown item {text!r}: it is no id, and no title has it.")
+
+
+def name_of(model: "Recommender", item: Any) -> str:
+    """The item's title, or its id where it has none, safe for a terminal."""
+    from onebitrec.io import terminal_safe
+
+    fitted = model._fitted
+    title = "" if fitted.titles is None else fitted.titles[fitted.item_index(item)]
+    return terminal_safe(title or (item if isinstance(item, str) else f"item {item}"))
 
 
 def _as_lines(path: str, model: "Recommender") -> list[str] | None:

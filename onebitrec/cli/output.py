@@ -1,6 +1,5 @@
 """Results: a table on a terminal, CSV in a pipe, or a file."""
 
-import csv
 import functools
 import math
 import shutil
@@ -16,6 +15,8 @@ from onebitrec.cli.program import tell
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from onebitrec.io.writing import Kind
 
 _NARROWEST_TITLE = 20
 _GAP = "  "
@@ -43,19 +44,19 @@ def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_destination
 
 
-def check_output(output: str | None, *inputs: str | None) -> None:
+def check_output(output: str | None, kind: "Kind", *inputs: str | None) -> None:
     """Refuse, before any work is done, an output that cannot or must not be written."""
-    if output is None:
-        return
-    target = Path(output).expanduser()
+    from onebitrec.io.writing import check_file
+
     if output == "-":
         raise click.UsageError("-o takes a file name. Results go to stdout without it.")
-    if target.is_dir():
-        raise IsADirectoryError(f"Cannot write {output}: it is a folder. Give a file name.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(
-            f"Cannot write {output}: the folder {target.parent} does not exist."
-        )
+    if output is not None:
+        check_no_input(output, *inputs)
+        check_file(output, kind)
+
+
+def check_no_input(output: str | Path, *inputs: str | Path | None) -> None:
+    target = Path(output).expanduser()
     if not target.is_file():
         return
     for source in (Path(given).expanduser() for given in inputs if given):
@@ -69,17 +70,17 @@ def check_output(output: str | None, *inputs: str | None) -> None:
 
 
 def show(table: "pd.DataFrame", to: Destination) -> None:
-    from onebitrec.io import write_table
+    from onebitrec.io.writing import is_parquet, write_csv, write_table
 
     if to.path is not None:
-        is_parquet = Path(to.path).suffix.lower() in (".parquet", ".pq")
-        write_table(table if is_parquet else _for_csv(table, bool(to.exact_ids)), to.path)
+        write_table(table if is_parquet(to.path) else _for_csv(table, bool(to.exact_ids)), to.path)
         tell(f"Wrote {len(table):,} rows to {to.path}.")
     elif sys.stdout.isatty():
         click.echo(as_text(table))
     else:
         is_read_back = {"user", "item"} <= set(table.columns)
-        _pipe(_for_csv(table, is_read_back if to.exact_ids is None else to.exact_ids))
+        exact_ids = is_read_back if to.exact_ids is None else to.exact_ids
+        write_csv(_for_csv(table, exact_ids), sys.stdout.buffer)
 
 
 def as_text(table: "pd.DataFrame") -> str:
@@ -137,12 +138,3 @@ def _for_csv(table: "pd.DataFrame", exact_ids: bool) -> "pd.DataFrame":
         table = table.assign(title=table["title"].map(plain))
     ids = [name for name in ("user", "item") if name in table and exact_ids]
     return table.assign(**spreadsheet_safe(table.drop(columns=ids)))
-
-
-def _pipe(table: "pd.DataFrame") -> None:
-    texts = (column.unique() for _, column in table.items() if column.dtype.kind == "O")
-    # Minimal quoting leaves a lone carriage return bare, where it would end the row.
-    risky = any("\r" in str(text) for distinct in texts for text in distinct)
-    quoting: Any = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
-    # As bytes, so that the result is UTF-8 whatever the locale.
-    table.to_csv(sys.stdout.buffer, mode="wb", index=False, lineterminator="\n", quoting=quoting)

@@ -1,7 +1,9 @@
 """How every command ends: a mistake is a line or two, a warning one line, a closed pipe nothing."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,7 +24,7 @@ class Program(click.Group):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _short_usage_errors(), _plain_errors(), warnings.catch_warnings():
+        with _tidy_termination(), _short_usage_errors(), plain_errors(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             result = super().invoke(ctx)
             sys.stdout.flush()
@@ -51,6 +53,26 @@ class _Misuse(click.ClickException):
 
 
 @contextmanager
+def _tidy_termination() -> Iterator[None]:
+    """Let SIGTERM unwind the command, so that its scratch files go, before it ends the process."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def unwind(number: int, frame: Any) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    finally:
+        if signal.signal(signal.SIGTERM, signal.SIG_DFL) is not unwind:
+            signal.raise_signal(signal.SIGTERM)
+
+
+@contextmanager
 def _short_usage_errors() -> Iterator[None]:
     try:
         yield
@@ -62,7 +84,7 @@ def _short_usage_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def plain_errors() -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:

@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 import onebitrec as obr
+from onebitrec.cli import main
+from onebitrec.cli.options import DITHERS
 from onebitrec.dithers import Gaussian, Pairwise
 from tests.recommender import small_data
 from tests.recommender.small_data import assert_same_model
@@ -89,3 +91,9 @@ def test_a_model_without_history_takes_it_from_a_file(run):
     for line in ("recommend {} --all", "explain {} --user u1 --item i170"):
         expected = run(line.format("thumbs.obr")).stdout
         assert run(line.format("bare.obr --history thumbs.csv")).stdout == expected
+
+
+def test_the_flags_offer_every_dither_and_split():
+    assert tuple(obr.dithers.BY_NAME) == DITHERS
+    (split,) = (option for option in main.commands["evaluate"].params if option.name == "split")
+    assert list(split.type.choices) == list(obr.evaluation.splits.BY_NAME)

@@ -1,12 +1,15 @@
 """What only a real process shows: imports, pipes, locales and terminals."""
 
 import os
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import onebitrec as obr
+from onebitrec._support.atomic import locked
 from onebitrec.cli import main
 
 pexpect = pytest.importorskip("pexpect")
@@ -26,7 +29,14 @@ def imported_by(line, stdin=""):
 
 
 def on_a_terminal(line):
-    return pexpect.spawn(COMMAND[0], COMMAND[1:] + line.split(), encoding="utf-8", timeout=120)
+    return pexpect.spawn(
+        COMMAND[0],
+        COMMAND[1:] + line.split(),
+        encoding="utf-8",
+        timeout=120,
+        # A script's background job ignores SIGINT, and its children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
 
 
 def test_help_imports_only_click():
@@ -91,8 +101,59 @@ def test_a_conversation_asks_by_title_and_then_recommends():
     assert obr.load("stars.obr").recommend("ann", 4).equals(expected)
 
 
-def test_ctrl_c_ends_a_conversation_and_saves_nothing():
-    child = on_a_terminal("ask thumbs.obr --user ann --save")
+def test_others_may_write_while_a_person_types(run):
+    child = on_a_terminal("ask thumbs.obr --user ann --questions 2 --save")
+    child.expect(PROMPT)
+    child.sendline("y")
+    child.expect(PROMPT)
+    run("update thumbs.obr --user bob --like i101")
+    child.sendline("n")
+    child.read()
+    assert child.wait() == 0
+    assert {"ann", "bob"} <= set(obr.load("thumbs.obr").users_)
+
+
+def test_changes_at_the_same_time_all_survive():
+    before = sorted(Path().iterdir())
+    lines = [f"update thumbs.obr --user {name} --like i101" for name in "abcd"]
+    with locked("thumbs.obr"):
+        children = [on_a_terminal(line) for line in [*lines, "forget thumbs.obr --user u1"]]
+        for child in children:
+            child.expect("Waiting for another writer")
+    assert all("Wrote" in child.read() for child in children)
+    users = set(obr.load("thumbs.obr").users_)
+    assert set("abcd") <= users
+    assert "u1" not in users
+    assert sorted(Path().iterdir()) == before
+
+
+def test_a_fit_waits_for_a_change_to_end():
+    with locked("thumbs.obr"):
+        child = on_a_terminal("fit stars.csv --solver offsets -o thumbs.obr")
+        child.expect("Waiting for another writer")
+        obr.load("thumbs.obr").forget("u1").save("thumbs.obr")
+    assert "Wrote" in child.read()
+    assert obr.load("thumbs.obr").scale_ is not None
+
+
+def test_sigterm_during_a_save_leaves_nothing():
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    code = (
+        "import os, signal; from onebitrec.cli import main;"
+        "os.fsync = lambda file: signal.raise_signal(signal.SIGTERM);"
+        "main('forget thumbs.obr --user u1'.split())"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGTERM
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("inherited", [signal.default_int_handler, signal.SIG_IGN])
+def test_ctrl_c_ends_a_conversation_and_saves_nothing(inherited):
+    earlier = signal.signal(signal.SIGINT, inherited)
+    try:
+        child = on_a_terminal("ask thumbs.obr --user ann --save")
+    finally:
+        signal.signal(signal.SIGINT, earlier)
     child.expect(PROMPT)
     child.sendline("y")
     child.expect(PROMPT)

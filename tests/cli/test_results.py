@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import onebitrec as obr
-from onebitrec.cli.naming import find_item
+from onebitrec.cli.inputs import find_item
 from onebitrec.cli.output import as_text
 from tests.recommender.small_data import rows
 
@@ -145,3 +145,21 @@ def test_a_terminal_table_lines_up_wide_letters_and_cuts_long_titles(monkeypatch
 
 def test_evaluate_draws_no_progress_bar_into_a_log(run):
     assert "model/s" not in run("evaluate thumbs.csv --models offsets").stderr
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "update stars.obr --user 1 --like {}",
+        "update stars.obr --user 1 --dislike {}",
+        "forget stars.obr --user 1 --item {}",
+        "recommend stars.obr --like {}",
+        "recommend stars.obr --popular --allow {}",
+        "recommend stars.obr --popular --exclude {}",
+        "similar stars.obr --item {}",
+        "explain stars.obr --user 1 --item {}",
+    ],
+)
+def test_a_match_by_title_is_told(run, line):
+    assert "'1953' as a title: item 103, Film 103 (1953)" in run(line.format(1953)).stderr
+    assert "title" not in run(line.format(104)).stderr

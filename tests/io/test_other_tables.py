@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from onebitrec import io
-from onebitrec.cli.reading_options import reading_options
+from onebitrec.cli.options import reading_options
 from onebitrec.errors import InputError
 from tests.io.packing import zipped
 

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from onebitrec import synthetic
-from onebitrec.cli.reproduce import reproduce
+from onebitrec.cli.experiments import reproduce
 from onebitrec.solvers import MLE, OBSVT1
 from onebitrec.synthetic import experiments, printed, reproducing, timing
 from onebitrec.synthetic.trials import TUNING_SEED, Draw, Setting

@@ -1,4 +1,4 @@
-"""`onebitrec evaluate`: which model suits a file of ratings, and how sure that is."""
+"""`onebitrec evaluate`, on a user's ratings, and `onebitrec reproduce`, on the paper's."""
 
 import sys
 from pathlib import Path
@@ -6,9 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onebitrec.cli.output import Destination, check_output, show
+from onebitrec.cli.options import (
+    PAIRS_OPTIONS,
+    check_for_pairs,
+    like_at_option,
+    reading_options,
+    seed_option,
+)
+from onebitrec.cli.output import Destination, check_no_input, show
 from onebitrec.cli.program import tell
-from onebitrec.cli.reading_options import reading_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +39,7 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
     help="How to hold rows out.  [default: random; for pairs, items]",
 )
 @click.option("--test", metavar="FILE", help="Test on this file instead of a split.")
-@click.option("--like-at", type=float, metavar="X", help="A rating of X or more is a like.")
+@like_at_option
 @click.option("-k", default=10, show_default=True, help="The length of a list.")
 @click.option(
     "--trials", default=3, show_default=True, help="Settings to try for each model; 0 for none."
@@ -43,17 +49,20 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
     default=True,
     help="Turn off where users were assigned their items, to rank by preference alone.",
 )
-@click.option("--seed", default=0, show_default=True, help="For the split and every model.")
+@seed_option
 @reading_options
 def evaluate(
     ratings: str, models: str | None, test: str | None, reading: dict[str, Any], **options: Any
 ) -> None:
     """Compare models on held-out ratings or pairs."""
     from onebitrec.evaluation import compare
+    from onebitrec.evaluation.results import FILES
+    from onebitrec.io.writing import check_folder
 
-    folder = options["output"]
-    if folder and Path(folder, "results.csv").is_file():
-        check_output(str(Path(folder, "results.csv")), ratings, test)
+    if (folder := options["output"]) is not None:
+        for name in FILES:
+            check_no_input(Path(folder, name), ratings, test)
+        check_folder(folder, FILES)
     table, given = _read(ratings, test, reading)
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
     title = f"Models compared on {Path(ratings).name}"
@@ -90,14 +99,12 @@ def _read(
             "and name the dither with the model, as in --models obsvt2:gaussian."
         )
     if kind == "pairs":
-        layout = only("columns", "separator", "encoding", "day_first")
-        if extra := sorted(set(reading) - set(layout)):
-            raise click.ClickException(f"--{extra[0]} is for ratings, but this file holds pairs.")
-        return read_pairs(path, **layout), read_pairs(test, **layout) if test else None
+        check_for_pairs(reading, path)
+        return read_pairs(path, **reading), read_pairs(test, **reading) if test else None
     table = read_ratings(path, **reading)
     if not test:
         return table, None
-    layout = only("columns", "separator", "encoding", "day_first", "repeats", "wide")
+    layout = only(*PAIRS_OPTIONS, "repeats", "wide")
     return table, read_ratings(
         test, reading=RatingSchema.from_dict(table.attrs["reading"]), **layout
     )
@@ -116,3 +123,28 @@ def _for_terminal(results: "Results") -> str:
         text = shown.to_string(na_rep="", float_format="{:.3f}".format, col_space=8)
         blocks.append(f"From {given}\n{text}\n")
     return "\n".join(blocks)
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    default="reproduction",
+    show_default=True,
+    metavar="FOLDER",
+    help="Write errors.csv, errors.png, times.csv and times.png here.",
+)
+@click.option("--quick", is_flag=True, help="Small matrices: seconds instead of minutes.")
+def reproduce(output: str, quick: bool) -> None:
+    """Rerun the paper's figure and timing table.
+
+    Prints each method's mean relative error. The files have one row for each random draw.
+    """
+    from onebitrec import synthetic
+    from onebitrec.io.writing import check_folder
+
+    check_folder(output, ["errors.csv", "errors.png", "times.csv", "times.png"])
+    errors, _ = synthetic.reproduce(output, quick=quick, progress=sys.stderr.isatty())
+    points = errors.groupby(["experiment", "series", "form", "x"])["relative_error"]
+    show(points.agg(relative_error="mean", deviation="std").round(4).reset_index(), Destination())
+    tell(f"Wrote errors.csv, errors.png, times.csv and times.png in {output}.")

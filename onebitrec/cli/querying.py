@@ -1,25 +1,41 @@
-"""`onebitrec recommend`."""
+"""The commands that read a model: `recommend`, `predict`, `similar` and `explain`."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from onebitrec.cli.inputs import history_option, read_history, read_items
-from onebitrec.cli.naming import find_item
+from onebitrec.cli.inputs import (
+    find_item,
+    find_items,
+    history_option,
+    read_cells,
+    read_history,
+    read_items,
+)
+from onebitrec.cli.options import (
+    encoding_option,
+    model_argument,
+    n_option,
+    parsed,
+    separator_option,
+)
 from onebitrec.cli.output import Destination, check_output, destination_options, show
 
 if TYPE_CHECKING:
     from onebitrec import Recommender
 
+_ITEM_HELP = "An id, a title, or a part of only one title."
+
 
 @click.command()
-@click.argument("model_file", metavar="MODEL")
+@model_argument
 @click.option("--user", "users", multiple=True, metavar="ID", help="Repeat for more users.")
 @click.option("--all", "everyone", is_flag=True, help="Every user of the model.")
 @click.option("--like", "likes", multiple=True, metavar="ITEM", help="A visitor's like.")
 @click.option("--dislike", "dislikes", multiple=True, metavar="ITEM", help="A visitor's dislike.")
 @click.option("--popular", is_flag=True, help="The list for someone of whom nothing is known.")
-@click.option("-n", default=10, show_default=True, help="The length of each list.")
+@n_option
 @click.option("--allow", multiple=True, metavar="ITEM", help="Choose among these items only.")
 @click.option("--exclude", multiple=True, metavar="ITEM", help="Leave this item out.")
 @click.option(
@@ -77,26 +93,28 @@ def recommend(
         raise click.UsageError("Give one of --user, --all, --popular, or --like and --dislike.")
     if not (users or everyone) and (include_seen or history):
         raise click.UsageError("--include-seen and --history go with --user or --all.")
-    check_output(to.path, model_file, allow_file, exclude_file, history)
-
-    from onebitrec import load
-
-    model = load(model_file)
+    model = _load(to, model_file, allow_file, exclude_file, history)
     ranking["allow"] = _items(model, "--allow", allow, allow_file)
     ranking["exclude"] = _items(model, "--exclude", exclude, exclude_file)
     if users or everyone:
         ranking |= {"include_seen": include_seen, "history": read_history(history, model)}
         table = model.recommend(list(users) or None, unknown=unknown, **ranking)
     else:
-        liked, disliked = (
-            [find_item(model, text) for text in texts] for texts in (likes, dislikes)
-        )
+        liked, disliked = find_items(model, likes), find_items(model, dislikes)
         table = model.recommend_for(liked, disliked, **ranking)
     show(table, to)
 
 
+def _load(to: Destination, model_file: str, *other_inputs: str | None) -> "Recommender":
+    """The model, once it is certain that the result can be written."""
+    from onebitrec import load
+
+    check_output(to.path, "a table", model_file, *other_inputs)
+    return load(model_file)
+
+
 def _items(model: "Recommender", flag: str, texts: tuple[str, ...], path: str | None) -> Any:
-    named = [find_item(model, text) for text in texts]
+    named = find_items(model, texts)
     if path is None:
         return named or None
     listed = read_items(path, model)
@@ -105,3 +123,76 @@ def _items(model: "Recommender", flag: str, texts: tuple[str, ...], path: str | 
     if named:
         raise click.UsageError(f"{flag} cannot be joined with a {flag}-file that names users.")
     return listed
+
+
+@click.command()
+@model_argument
+@click.argument("cells_file", metavar="PAIRS")
+@click.option("--columns", metavar="USER,ITEM", help="The columns, by name or position from 0.")
+@separator_option
+@encoding_option
+@destination_options
+def predict(
+    model_file: str, cells_file: str, columns: str | None, to: Destination, **layout: str | None
+) -> None:
+    """Predict a rating and the chance of a like.
+
+    PAIRS has the columns user and item. Each row gives one of user, item, prediction and p_like,
+    in the same order. An unknown id falls back on the offsets, with a warning.
+
+    \b
+    Example:
+      onebitrec predict movies.obr pairs.csv > predictions.csv
+    """
+    model = _load(to, model_file, cells_file)
+    cells = read_cells(cells_file, model, columns=parsed("columns", columns), **layout)[
+        ["user", "item"]
+    ]
+    users, items = cells["user"], cells["item"]
+    prediction = model.predict(users, items)
+    with warnings.catch_warnings():
+        # `predict` has already counted the unknown ids.
+        warnings.simplefilter("ignore", UserWarning)
+        p_like = float("nan") if model.like_level_ is None else model.predict_proba(users, items)
+    show(cells.assign(prediction=prediction, p_like=p_like), to)
+
+
+@click.command()
+@model_argument
+@click.option("--item", required=True, metavar="ITEM", help=_ITEM_HELP)
+@n_option
+@destination_options
+def similar(model_file: str, item: str, n: int, to: Destination) -> None:
+    """List items that the same people try and like.
+
+    Gives rank, item and similarity, from -1 to 1.
+
+    \b
+    Example:
+      onebitrec similar movies.obr --item "Toy Story"
+    """
+    model = _load(to, model_file)
+    show(model.similar_items(find_item(model, item), n), to)
+
+
+@click.command()
+@model_argument
+@click.option("--user", required=True, metavar="ID", help="Whose recommendation it is.")
+@click.option("--item", required=True, metavar="ITEM", help=_ITEM_HELP)
+@n_option
+@history_option
+@destination_options
+def explain(
+    model_file: str, user: str, item: str, n: int, history: str | None, to: Destination
+) -> None:
+    """Show which of a user's thumbs move an item most.
+
+    Gives item, sign (the user's verdict on it), effect and p_like_effect: how much the score and
+    p_like of --item would fall without that thumb.
+
+    \b
+    Example:
+      onebitrec explain movies.obr --user 42 --item "Fargo"
+    """
+    model = _load(to, model_file, history)
+    show(model.explain(user, find_item(model, item), n, history=read_history(history, model)), to)
