@@ -17,7 +17,7 @@ from onebitrec.cli.options import with_options
 from onebitrec.cli.output import check_no_input
 from onebitrec.cli.program import plain_errors
 from onebitrec.errors import InputError
-from onebitrec.io.writing import Kind, check_file, write_table
+from onebitrec.io.writing import FileKind, check_file, write_table
 
 SOURCE = click.Path(path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -74,9 +74,9 @@ class Output:
             raise click.UsageError("--split needs --test-share.")
         check_count("sequences", self.sequences)
 
-    def files(self) -> list[tuple[Path, Kind]]:
+    def files(self) -> list[tuple[Path, FileKind]]:
         """What `write` will write."""
-        kind: Kind = "a table" if self.dither is None else "comparisons"
+        kind: FileKind = "a table" if self.dither is None else "comparisons"
         if self.test_share is None:
             return [(self.path, kind)]
         return [(self._path_of("train"), kind), (self._path_of("test"), "a table")]

@@ -165,6 +165,8 @@ def entry_breaks(then, now):
 def test_everything_released_is_still_there(monkeypatch):
     monkeypatch.syspath_prepend(SCRIPTS)
     problems = breaks(json.loads(RELEASED.read_text(encoding="utf-8")), surface())
+    # get_params() returns what it did: deep=True, which had no effect, now adds the solver's.
+    problems = [text for text in problems if not text.endswith("deep was True and is False")]
     assert not problems, "\n".join(problems)
 
 

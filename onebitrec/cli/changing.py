@@ -88,10 +88,11 @@ def update(
                 raise click.UsageError("An item cannot be both liked and disliked.")
             signs = [1] * len(liked) + [-1] * len(disliked)
             parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
-        model.update(parts, titles=names, history=read_history(history, model))
+        dropped = model._update(parts, names, read_history(history, model))
     tell(
-        f"Rows taken in: {sum(map(len, parts)):,}. New users: {len(model.users_) - users:,}. "
-        f"New items: {len(model.items_) - items:,}. Wrote {output}."
+        f"Rows taken in: {sum(map(len, parts)) - dropped:,}. "
+        f"New users: {len(model.users_) - users:,}. New items: {len(model.items_) - items:,}. "
+        f"Wrote {output}."
     )
 
 
@@ -229,7 +230,7 @@ def _wording(model: "Recommender", question: "pd.DataFrame", kind: str | None) -
     name, scale = _set_off(name_of(model, asked.item)), model.scale_
     if not pd.isna(asked.versus):
         return f"Do you prefer {name} to {_set_off(name_of(model, asked.versus))}?"
-    if scale is None or kind == "thumb" or model._fitted.model.one_threshold:
+    if scale is None or kind == "thumb" or model._parameters.one_threshold:
         return f"Do you like {name}?"
     least = asked.threshold + scale.step / 2
     amount = f"{least:g}" if least == scale.high else f"at least {least:.3g}"

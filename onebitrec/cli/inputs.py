@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from onebitrec.cli.options import PAIRS_OPTIONS
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError, UnknownIdError
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from onebitrec import Recommender
 
 _MOST_SUGGESTED = 4
-_PAIRS_OPTIONS = ("columns", "separator", "encoding", "day_first")
 _QUOTED = re.compile('"([^"]|"")+"')
 _VALUE_OPTIONS = ("thumbs", "scale", "unrated")
 
@@ -54,7 +54,7 @@ def read_feedback(path: str, reading: dict[str, Any], model: "Recommender | None
 
     path, schema = rereadable(path), model._fitted.schema if model else None
     kind = _kind(path, reading, schema)
-    usable = {"comparisons": (), "pairs": _PAIRS_OPTIONS}.get(kind, reading)
+    usable = {"comparisons": (), "pairs": PAIRS_OPTIONS}.get(kind, reading)
     if unused := ["--" + name.replace("_", "-") for name in reading if name not in usable]:
         tell(f"Warning: {Path(path).name} holds {kind}, and is read without {', '.join(unused)}.")
     if kind == "comparisons":
@@ -135,10 +135,11 @@ def find_item(model: "Recommender", text: str, *, quiet: bool = False) -> Any:
 
 def name_of(model: "Recommender", item: Any) -> str:
     """The item's title, or its id where it has none, safe for a terminal."""
+    from onebitrec.feedback.ids import as_index
     from onebitrec.io import terminal_safe
 
-    fitted = model._fitted
-    title = "" if fitted.titles is None else fitted.titles[fitted.item_index(item)]
+    titles = model._fitted.titles
+    title = "" if titles is None else titles.of(as_index(item))[0]
     return terminal_safe(title or (item if isinstance(item, str) else f"item {item}"))
 
 

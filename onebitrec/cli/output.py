@@ -16,7 +16,7 @@ from onebitrec.cli.program import tell
 if TYPE_CHECKING:
     import pandas as pd
 
-    from onebitrec.io.writing import Kind
+    from onebitrec.io.writing import FileKind
 
 _NARROWEST_TITLE = 20
 _GAP = "  "
@@ -44,7 +44,7 @@ def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_destination
 
 
-def check_output(output: str | None, kind: "Kind", *inputs: str | None) -> None:
+def check_output(output: str | None, kind: "FileKind", *inputs: str | None) -> None:
     """Refuse, before any work is done, an output that cannot or must not be written."""
     from onebitrec.io.writing import check_file
 

@@ -13,14 +13,14 @@ import pandas as pd
 
 from onebitrec import dithers
 from onebitrec._support.checks import check_choice, check_count
-from onebitrec.binarizing import as_dither
-from onebitrec.comparisons import like_level
+from onebitrec.dithers import as_dither
 from onebitrec.errors import InputError
 from onebitrec.evaluation.baselines import BradleyTerry, Popularity
 from onebitrec.evaluation.contenders import Contender
 from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.peers import Implicit, SurpriseFactors, SurpriseNeighbours
 from onebitrec.evaluation.searches import SEARCHES
+from onebitrec.feedback.levels import like_level
 from onebitrec.recommender import Recommender
 from onebitrec.solvers import BY_NAME, as_solver
 

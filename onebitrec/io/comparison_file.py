@@ -17,6 +17,7 @@ from onebitrec._support.extras import require
 from onebitrec.errors import InputError
 from onebitrec.io import read_table
 from onebitrec.io.schema import RatingSchema, Scale
+from onebitrec.io.writing import check_name, is_parquet
 
 FORMAT_VERSION = 1
 _FIRST_LINE = "# onebitrec comparisons"
@@ -42,15 +43,13 @@ def write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         "whole_cells": kept["whole_cells"],
         "rows": len(frame),
     }
-    name = Path(path).name.lower()
-    if name.endswith((".xlsx", ".xls", ".json", ".jsonl", ".zip", ".tsv", ".bz2", ".xz", ".zst")):
-        raise InputError(f"Cannot write {path}: name the file .csv, .csv.gz or .parquet.")
+    check_name(path, "comparisons")
     texts = _text_ids(frame, header)
     with atomic_path(path) as scratch:
-        if name.endswith((".parquet", ".pq")):
+        if is_parquet(path):
             _write_parquet(frame, scratch, header)
             return
-        opener: Any = gzip.open if name.endswith(".gz") else open
+        opener: Any = gzip.open if Path(path).suffix.lower() == ".gz" else open
         with opener(scratch, "wt", encoding="utf-8", newline="") as file:
             file.write(_FIRST_LINE + "\n")
             file.writelines(f"# {key}: {json.dumps(value)}\n" for key, value in header.items())

@@ -19,7 +19,7 @@ from onebitrec._support.atomic import atomic_path, check_writable, is_stream
 from onebitrec._support.extras import require
 from onebitrec.errors import InputError
 
-Kind = Literal["a table", "comparisons", "a model", "a web page", "an image"]
+FileKind = Literal["a table", "comparisons", "a model", "a web page", "an image"]
 
 _NEVER = (".xlsx", ".xls", ".json", ".jsonl", ".zip")
 # The suffixes that are refused, and those to advise.
@@ -27,7 +27,11 @@ _SUFFIXES = {
     "a table": (_NEVER, ".csv, .csv.gz, .tsv or .parquet"),
     "comparisons": ((*_NEVER, ".tsv", ".bz2", ".xz", ".zst"), ".csv, .csv.gz or .parquet"),
 }
-_KIND_BY_SUFFIX: dict[str, Kind] = {".csv": "a table", ".html": "a web page", ".png": "an image"}
+_KIND_BY_SUFFIX: dict[str, FileKind] = {
+    ".csv": "a table",
+    ".html": "a web page",
+    ".png": "an image",
+}
 _HEAD_BYTES = 1 << 16
 _PACKED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma", b"(\xb5/\xfd": "zstandard"}
 # In lower case.
@@ -79,7 +83,7 @@ def is_parquet(path: str | os.PathLike[str]) -> bool:
     return Path(path).suffix.lower() in (".parquet", ".pq")
 
 
-def check_name(path: str | os.PathLike[str], kind: Kind) -> None:
+def check_name(path: str | os.PathLike[str], kind: FileKind) -> None:
     """Refuse a suffix that promises a format in which `kind` cannot be written."""
     if kind not in _SUFFIXES:
         return
@@ -91,7 +95,7 @@ def check_name(path: str | os.PathLike[str], kind: Kind) -> None:
         require("pyarrow", extra="formats")
 
 
-def check_file(path: str | os.PathLike[str], kind: Kind) -> None:
+def check_file(path: str | os.PathLike[str], kind: FileKind) -> None:
     """Refuse, before any work, a file that cannot be written or holds something of another kind."""
     check_name(path, kind)
     check_writable(path)

@@ -3,7 +3,7 @@ import pytest
 
 from onebitrec import Scale
 from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.rows import NONE, Rows
+from onebitrec.feedback.rows import NONE, Kind, Rows
 
 INF = np.inf
 
@@ -11,7 +11,9 @@ INF = np.inf
 def one_cell(*answers, scale=None):
     sign, threshold = np.array(answers, dtype=float).T
     zeros = np.zeros(len(sign), np.int32)
-    result = Intervals.collapsed(Rows(zeros, zeros, sign.astype(np.int8), threshold), scale)
+    result = Intervals.collapsed(
+        Rows(zeros, zeros, sign.astype(np.int8), threshold, Kind.BIT.repeat(len(sign))), scale
+    )
     return list(zip(result.lower, result.upper, strict=True))
 
 
@@ -40,7 +42,9 @@ def test_cells_and_intervals_are_linked_by_the_dense_operator():
     user, item = random.integers(4, size=(2, 60)).astype(np.int32)
     versus = np.where(random.random(60) < 0.5, NONE, item + 1).astype(np.int32)
     sign = random.choice([-1, 1], 60).astype(np.int8)
-    intervals = Intervals.collapsed(Rows(user, item, sign, random.normal(size=60), versus), None)
+    intervals = Intervals.collapsed(
+        Rows(user, item, sign, random.normal(size=60), Kind.BIT.repeat(60), versus), None
+    )
     cells, matrix = intervals.cells, random.normal(size=(4, 6))
     matrix[:, NONE] = 0
     expected = matrix[intervals.user, intervals.item] - matrix[intervals.user, intervals.versus]
