@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 
-def median_seconds(jobs: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+def median_seconds(jobs: Mapping[Any, Callable[[], Any]], rounds: int = 5) -> dict[Any, float]:
     """Run the jobs in turn, `rounds` times over."""
-    times: dict[str, list[float]] = {name: [] for name in jobs}
+    times: dict[Any, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds):
         for name, job in jobs.items():
             start = time.perf_counter()

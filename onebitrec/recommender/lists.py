@@ -39,7 +39,9 @@ def resolve_users(fitted: Fitted, users: Any, unknown: str) -> tuple[pd.Index, A
     if missed.any() and unknown == "popular":
         if wanted.hasnans:
             raise InputError("A user id is missing. For someone without one, use recommend_for.")
-        codes, ids = fitted.users.extended(wanted)
+        # Beside a few known ids, which give them their spelling: an id of another type copies all.
+        some = np.union1d(found[~missed], np.arange(min(len(fitted.users), 1)))
+        codes, ids = Ids(fitted.users.take(some)).extended(wanted)
         return ids.take(codes), found
     return fitted.users.take(found[~missed]), found[~missed]
 

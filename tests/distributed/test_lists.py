@@ -99,3 +99,15 @@ def test_folds_and_trials_run_on_the_same_client(client, stars):
     assert here["status"].tolist() == ["ok", "ok"]
     scores = [name for name in here if "seconds" not in name]
     pd.testing.assert_frame_equal(pd.DataFrame(there[scores]), pd.DataFrame(here[scores]))
+
+
+def test_a_history_that_lacks_users_is_told(client, model, thumbs, tmp_path):
+    folder, light = tmp_path / "lists", forgetful(model, tmp_path)
+    others = spread(thumbs.assign(user=thumbs["user"] + 1))
+    with pytest.raises(InputError, match="no rows for the users asked for"):
+        write_recommendations(light, folder, history=others, client=client)
+    assert not folder.exists()
+    with pytest.warns(UserWarning, match="no rows for 1 of the 240"):
+        write_recommendations(
+            light, folder, history=spread(thumbs.query("user > 1")), client=client
+        )

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -227,3 +229,65 @@ def test_a_pair_answered_with_a_rating_is_not_taken_for_one_star(fitted):
     model = fitted("stars")
     with pytest.raises(InputError, match="column named sign"):
         model.update(model.ask(1, kind="pair").assign(rating=1))
+
+
+@pytest.mark.parametrize("nothing", [rows(), rows(columns=ANSWER), [], (), [rows()]])
+def test_no_rows_change_nothing(fitted, nothing):
+    assert_same_model(fitted("stars").update(nothing), fitted("stars"))
+
+
+def test_records_are_read_as_a_table_is(fitted):
+    table = rows((500, 101, 1), (1, 900, -1), columns="user item sign")
+    assert_same_model(
+        fitted("stars").update(table.to_dict("records")), fitted("stars").update(table)
+    )
+
+
+def test_the_title_of_an_unrated_item_is_kept_for_later(tmp_path):
+    titles = small_data.titles() | {900: "Sequel"}
+    obr.Recommender("offsets").fit(small_data.stars(), titles=titles).save(tmp_path / "model.obr")
+    model = obr.load(tmp_path / "model.obr").update(rows((1, 900, 5)))
+    assert model.titles_.to_dict() == titles
+    assert model.recommend(2, allow=[900])["title"].tolist() == ["Sequel"]
+
+
+def test_a_history_of_other_users_is_refused_and_does_no_harm(fitted, bare):
+    stars, thumb = small_data.stars(), rows((5, 101, 1))
+    others = stars.assign(user=stars["user"] + 1000)
+    for call in (bare.recommend, lambda **given: bare.update(thumb, **given)):
+        with pytest.raises(InputError, match="no rows for the users asked for"):
+            call(history=others)
+    expected = fitted("stars").update(thumb).recommend(5)
+    pd.testing.assert_frame_equal(bare.update(thumb, history=stars).recommend(5), expected)
+
+
+def test_a_history_that_lacks_some_users_warns_and_can_be_made_good(fitted, bare):
+    stars, first, second = small_data.stars(), rows((5, 169, 1), (6, 169, 1)), rows((5, 170, 5))
+    with pytest.warns(UserWarning, match="no rows for 1 of the 120 users"):
+        bare.recommend(history=stars.query("user != 5"))
+    with pytest.warns(UserWarning, match="no rows for 1 of the 2 users"):
+        bare.update(first, history=stars.query("user != 5"))
+    expected = fitted("stars").update([first, second]).recommend([5, 6])
+    found = bare.update(second, history=stars).recommend([5, 6])
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("ids", ["integers", "text"])
+def test_a_thumb_and_a_list_allocate_nothing_the_size_of_the_users(ids):
+    n_users, name = 60_000, {"integers": int, "text": "u{}".format}[ids]
+    user = np.arange(2 * n_users) // 2
+    thumbs = {"user": [*map(name, user)], "item": np.arange(len(user)) % 7, "sign": 1}
+    thumbs["sign"] = np.where(user % 3, 1, -1)
+    model = obr.Recommender("offsets").fit(pd.DataFrame(thumbs), titles={0: "Heat"})
+
+    def serve(fresh):
+        for user, item in ((5, 1), (fresh, 1), (5, fresh)):
+            model.update([{"user": name(user), "item": item, "sign": -1}]).recommend(name(user))
+        model.recommend("nobody", unknown="popular")
+
+    serve(10**6)
+    tracemalloc.start()
+    serve(10**6 + 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * n_users

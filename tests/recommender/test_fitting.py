@@ -8,6 +8,9 @@ import pandas as pd
 import pytest
 import scipy.sparse
 from sklearn.base import clone
+from sklearn.metrics import log_loss
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 import onebitrec as obr
@@ -255,3 +258,26 @@ def test_parts_that_show_different_scales_name_the_option():
     stars = small_data.stars()
     with pytest.raises(InputError, match=r"Two scales.*--scale"):
         obr.Recommender().fit([stars, stars[stars["rating"] < 5]])
+
+
+def test_pipelines_and_searches_work():
+    data = small_data.stars()
+    cells, stars = data[["user", "item"]], data["rating"]
+    expected = obr.Recommender("offsets").fit(data).predict(data["user"], data["item"])
+    for given in ((data,), (cells, stars), (cells.to_numpy(), stars.to_numpy())):
+        pipeline = Pipeline([("model", obr.Recommender("offsets"))]).fit(*given)
+        np.testing.assert_array_equal(pipeline.predict(given[0]), expected)
+
+    folds, grid = KFold(2, shuffle=True, random_state=0), {"solver__max_rank": [1, 4]}
+    search = GridSearchCV(obr.Recommender(), grid, cv=folds, error_score="raise").fit(cells, stars)
+    assert search.best_params_ == {"solver__max_rank": 4}
+    chances = search.predict_proba(cells)
+    assert search.score(cells, stars) == pytest.approx(-log_loss(stars >= 4, chances))
+
+
+def test_deep_parameters_name_the_solvers_settings():
+    model = obr.Recommender(obr.solvers.OBSVT1(step=0.5))
+    deep = model.get_params(deep=True)
+    assert deep["solver__step"] == 0.5
+    assert obr.Recommender().set_params(**deep).get_params() == model.get_params()
+    assert obr.Recommender(**model.get_params()).solver == model.solver

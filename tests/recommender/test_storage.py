@@ -159,3 +159,25 @@ def test_an_interrupted_save_leaves_the_earlier_file_whole(tiny, path, failure, 
         tiny.forget(1).save(path)
     assert path.read_bytes() == earlier
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"user_ids": [1, 1]},
+        {"item_ids": ["a", "b", "c", ["d"]]},
+        {"like_level": "3.5"},
+        {"noise": float("nan")},
+        {"noise": 0},
+        {"mean": None},
+        {"n_fitted_items": 9},
+        {"latest_time": "now"},
+        {"titles": ["only one"]},
+        {"parameters": {"solver": "svd", "dither": None}},
+    ],
+    ids=repr,
+)
+def test_impossible_values_are_refused(tiny, path, change):
+    rewrite(path, "model.json", lambda text: json.dumps(json.loads(text) | change))
+    with pytest.raises(InputError, match="damaged"):
+        obr.load(path)

@@ -1,0 +1,68 @@
+import multiprocessing
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import pytest
+
+from onebitrec.recommender import changes
+from tests.recommender import small_data
+from tests.recommender.small_data import assert_same_model, rows
+
+THUMB = rows((500, 101, 5))
+
+
+@contextmanager
+def stalled_update(model, monkeypatch):
+    """An update in another thread, which stays half done until the event is set."""
+    inside, go_on, updated = threading.Event(), threading.Event(), changes.updated
+
+    def slowly(*arguments):
+        monkeypatch.setattr(changes, "updated", updated)
+        inside.set()
+        go_on.wait(60)
+        return updated(*arguments)
+
+    monkeypatch.setattr(changes, "updated", slowly)
+    with ThreadPoolExecutor(2) as pool:
+        pool.submit(model.update, THUMB)
+        inside.wait(60)
+        try:
+            yield pool, go_on
+        finally:
+            go_on.set()
+
+
+def test_a_refit_outlasts_an_update_that_began_before_it(fitted, monkeypatch):
+    model, expected = fitted("stars"), fitted("thumbs")
+    with stalled_update(model, monkeypatch) as (pool, _):
+        refit = pool.submit(model.fit, small_data.thumbs())
+        threading.Event().wait(0.5)
+        assert not refit.done()
+    assert_same_model(model, expected)
+
+
+def test_one_model_does_not_wait_for_another(fitted, monkeypatch):
+    busy, other = fitted("stars"), fitted("stars")
+    with stalled_update(busy, monkeypatch) as (pool, _):
+        assert 500 in pool.submit(other.update, THUMB).result(30).users_
+        assert 500 not in busy.users_
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_child_forked_during_an_update_can_update(fitted, monkeypatch):
+    model = fitted("stars")
+    with stalled_update(model, monkeypatch):
+        child = multiprocessing.get_context("fork").Process(target=model.update, args=[THUMB])
+        child.start()
+        child.join(30)
+        child.kill()
+    assert child.exitcode == 0
+
+
+def test_no_update_is_lost_among_threads(fitted):
+    model = fitted("stars")
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda user: model.update(rows((user, user, 5))), range(500, 540)))
+    assert set(range(500, 540)) <= set(model.users_) & set(model.items_)
