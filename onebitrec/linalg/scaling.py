@@ -26,14 +26,14 @@ class Scaling:
     def by_counts(cls, counts: Array, power: float) -> "Scaling":
         return cls(((counts + COUNT_DAMPING) ** -power).astype(np.float32)[:, None])
 
-    def favouring(self, features: Array, boost: float) -> "Scaling":
-        """Also enlarge what `features` can explain: its variance by `boost`, on average."""
-        energies, rotation = np.linalg.eigh((features.T @ features).astype(np.float64))
+    def favouring(self, factors: Array, boost: float) -> "Scaling":
+        """Also enlarge what `factors` can explain: its variance by `boost`, on average."""
+        energies, rotation = np.linalg.eigh((factors.T @ factors).astype(np.float64))
         kept = energies > 1e-5 * energies[-1]
         if not boost or not kept.any():
             return self
         energies, rotation = energies[kept], rotation[:, kept]
-        directions = features @ (rotation / np.sqrt(energies)).astype(np.float32)
+        directions = factors @ (rotation / np.sqrt(energies)).astype(np.float32)
         boosts = np.sqrt(1 + boost * energies / energies.mean()) - 1
         return Scaling(self.weights, directions, boosts.astype(np.float32)[:, None])
 

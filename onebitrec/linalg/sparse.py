@@ -19,6 +19,10 @@ class LowRank(NamedTuple):
     left: Array
     right: Array
 
+    @classmethod
+    def zero(cls, shape: tuple[int, int], width: int = 0) -> "LowRank":
+        return cls(*(np.zeros((size, width), np.float32) for size in shape))
+
 
 class Matrix(Protocol):
     """A users × items matrix, known through its products with thin dense ones."""

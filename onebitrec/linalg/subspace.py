@@ -1,5 +1,7 @@
 """A truncated SVD that follows a slowly changing matrix."""
 
+from collections.abc import Callable
+from copy import copy, deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +9,9 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.linalg.scaling import Scaling
 from onebitrec.linalg.sparse import LowRank, Matrix
+
+# Spare directions beyond the rank, without which the next singular value could not be seen.
+_SPARE = 4
 
 
 class Singular(NamedTuple):
@@ -39,6 +44,12 @@ class Subspace:
     def width(self) -> int:
         return self.basis.shape[1]
 
+    def fork(self) -> "Subspace":
+        """A copy that goes on from here as this one would, and leaves this one as it is."""
+        other = copy(self)
+        other.random, other._latest = deepcopy(self.random), None
+        return other
+
     def widen(self, width: int) -> None:
         more = min(width, *self.shape) - self.width
         self.basis = np.hstack([self.basis, self._noise(more)])
@@ -67,6 +78,18 @@ class Subspace:
         singular = Singular(left @ rotation, values.astype(self.dtype), self.basis)
         self._latest = singular, scaled_left, rotation
         return singular
+
+    def shrink(
+        self, matrix: Matrix, rule: Callable[[Array], Array], max_rank: int | None, sweeps: int = 1
+    ) -> tuple[Singular, Array]:
+        """The SVD, and what `rule` leaves of its values. It widens when their rank outgrows it."""
+        widest = min(max_rank or max(self.shape), *self.shape)
+        singular = self.sweep(matrix, sweeps)
+        while (kept := rule(singular.values))[-_SPARE:].any() and self.width < widest:
+            self.widen(min(2 * self.width, widest))
+            singular = self.sweep(matrix, max(sweeps, 2))
+        kept[widest:] = 0
+        return singular, kept
 
     def unscaled(self, singular: Singular, values: Array) -> LowRank:
         """The matrix with these singular vectors and `values`, in the data's own units."""

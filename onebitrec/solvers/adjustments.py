@@ -3,38 +3,44 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array, row_dots
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.model.completion import Completion
+from onebitrec.model.normal import density_over_mass
 
 _MOST_CELLS = 50_000
 _FEWEST_CELLS = 100
 _MOST_STEPS = 0.45
-_HALVINGS = 12
 
 
 def adjusted(problem: Problem, completion: Completion) -> Completion:
     sample = problem.held_intervals(HoldOut(min(_MOST_CELLS / problem.summary.n_cells, 0.99), 0))
     return replace(
         completion,
-        unknown_offsets=completion.unknown_offsets + _rare_tastes(problem, completion, sample),
+        unknown_offsets=_unknown_offsets(problem, completion, sample),
         like_shift=_like_shift(problem, completion, sample),
     )
 
 
-def _rare_tastes(problem: Problem, completion: Completion, sample: Intervals) -> Array:
-    """What taste adds in the cells of the least rated users, and of the least rated items.
+def _unknown_offsets(problem: Problem, completion: Completion, sample: Intervals) -> Array:
+    """What a user, and an item, adds to a preference where it is rarely rated, as unknowns are.
 
-    Whoever seeks out an obscure item tends to like it, so an unknown one is better than its
-    offset alone would say.
+    That is its offset plus the interaction in its cells, since whoever seeks out an obscure item
+    tends to like it. Both are means over cells, weighted by the id's count ** -2: the offset over
+    all cells, and the interaction over the sample, with a prior of one cell at zero.
     """
-    users, items = sample.user, sample.item
-    taste = row_dots(completion.users, users, completion.items, items, first_column=1)
-    counts = problem.summary.user_counts[users], problem.summary.item_counts[items]
-    return np.array([taste @ count**-2.0 / (np.sum(count**-2.0) + 1) for count in counts])
+    users, items, summary = completion.users, completion.items, problem.summary
+    interaction = row_dots(users, sample.user, items, sample.item, first_column=1)
+
+    def estimate(offsets: Array, counts: Array, sampled: Array) -> float:
+        weights = np.maximum(counts, 1) ** -2.0
+        offset = np.average(offsets, weights=weights * counts)
+        return offset + interaction @ weights[sampled] / (weights[sampled].sum() + 1)
+
+    for_user = estimate(users[:, 0], summary.user_counts, sample.user)
+    return np.array([for_user, estimate(items[:, 0], summary.item_counts, sample.item)])
 
 
 def _like_shift(problem: Problem, completion: Completion, sample: Intervals) -> float:
@@ -55,17 +61,19 @@ def _like_shift(problem: Problem, completion: Completion, sample: Intervals) -> 
     sample, above = sample.take(touching), above[touching]
     preference = completion.preference(sample.user, sample.item)
     deviation = completion.deviation(sample.user, sample.item)
+    # Mirrored where need be, so that the bound that moves is the lower one.
+    side = np.where(above, 1, -1) / deviation
+    near = side * (np.where(above, sample.lower, sample.upper) - preference)
+    far = side * (np.where(above, sample.upper, sample.lower) - preference)
 
     def slope(shift: float) -> float:
-        """Of the log likelihood: each interval's density over its mass, at the moving bound."""
-        lower = (sample.lower + shift * above - preference) / deviation
-        upper = (sample.upper + shift * ~above - preference) / deviation
-        near, far = np.where(above, lower, -upper), np.where(above, upper, -lower)
-        mass = np.maximum(ndtr(-near) - ndtr(-far), 1e-12)
-        return float(np.sum(np.where(above, -1, 1) * np.exp(-0.5 * near**2) / mass / deviation))
+        """Of the log likelihood, which is concave."""
+        return -float(side @ density_over_mass(near + side * shift, far))
 
-    low, high = -_MOST_STEPS * scale.step, _MOST_STEPS * scale.step
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if slope(middle) > 0 else (low, middle)
-    return (low + high) / 2
+    # Here, because it is slow to import and only ratings on a scale need it.
+    from scipy.optimize import brentq
+
+    most = _MOST_STEPS * scale.step
+    if slope(-most) <= 0:
+        return -most
+    return most if slope(most) >= 0 else brentq(slope, -most, most, xtol=1e-4 * scale.step)

@@ -1,4 +1,4 @@
-"""Bayesian factorisation of the comparisons: settings, the start, and the length of the run."""
+"""Bayesian factorisation of the comparisons: settings, the start, and the mean of the draws."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,14 +11,13 @@ from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem, Summary
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import CellResiduals, Completion
-from onebitrec.solvers.averaging import RunningMean
 from onebitrec.solvers.base import Solver, Tick
 from onebitrec.solvers.calibration import Calibration
-from onebitrec.solvers.features import Features
-from onebitrec.solvers.finishing import finish
+from onebitrec.solvers.context import FitContext
 from onebitrec.solvers.obsvt import OBSVT2
 from onebitrec.solvers.offsets import Baseline
 from onebitrec.solvers.sampler import ITEM_ONE, USER_ONE, Chain
+from onebitrec.solvers.tuning import quick_fit
 
 # Factors drift so little in this many sweeps that they can be averaged before they are multiplied.
 _WINDOW = 10
@@ -60,31 +59,82 @@ class Bayes(Solver):
         draws = self.draws or int(np.clip(round(1.5e5 / summary.n_intervals**0.5, -1), 60, 600))
 
         starter = OBSVT2(side_information=self.side_information, max_rank=width - 2)
-        ground = starter._groundwork(problem, random)
-        start = starter._quick(ground, random, tick)
-        chain = _chain_from(problem, start, ground.features, width, random)
+        context, start = quick_fit(starter, problem, random, tick)
+        chain = _chain_from(context, start, width, random)
         average, noise, record = _sample(chain, summary, draws, tick)
 
         unit = start.noise
-        if chain.links is not None and not summary.n_bounds:
-            noise = float(np.hypot(noise, chain.links.slip_noise / np.sqrt(2)))
+        if chain.latents is not None and not summary.n_bounds:
+            noise = float(np.hypot(noise, chain.latents.slip_noise / np.sqrt(2)))
         matrix = LowRank(average.mean.left * unit, average.mean.right)
         baseline = replace(Baseline.flat(problem, centred=False), centre=start.mean)
-        completion = finish(summary, ground.features, baseline, matrix, Calibration(noise * unit))
+        completion = replace(context, baseline=baseline).finish(matrix, Calibration(noise * unit))
         users, items = average.variances()
         return replace(
             completion,
             user_variance=_with_unknown(users * unit**2, summary.user_counts),
             item_variance=_with_unknown(items, summary.item_counts),
-            residuals=_quirks(problem, chain, unit),
+            residuals=_residuals(problem, chain, unit),
             record=record | {"noise": [value * unit for value in record["noise"]]},
             settings={"rank": width - 2, "draws": draws},
         )
 
 
+class RunningMean:
+    """The mean of low-rank matrices, cut to `rank`, and the variance along its rows and columns.
+
+    Errors are weighed by `user_share` and `item_share`, the shares of all ratings, since those
+    are the cells that will be asked about.
+    """
+
+    def __init__(self, user_share: Array, item_share: Array, rank: int) -> None:
+        self.shares = user_share.astype(np.float32), item_share.astype(np.float32)
+        self.rank, self.count = rank, 0
+        self.mean = LowRank.zero((len(user_share), len(item_share)))
+        self._squares = np.zeros(len(user_share)), np.zeros(len(item_share))
+        self._weight = 0.0
+
+    def add(self, matrix: LowRank) -> None:
+        self.count += 1
+        left = np.hstack([self.mean.left * (1 - 1 / self.count), matrix.left / self.count])
+        right = np.hstack([self.mean.right, matrix.right])
+        left_root, right_root = _root(self._gram(left, 0)), _root(self._gram(right, 1))
+        across, values, down = np.linalg.svd(left_root @ right_root.T)
+        kept = np.flatnonzero(values > 1e-4 * values[0])[: self.rank]
+        half = values[kept] ** -0.5
+        self.mean = LowRank(
+            left @ (right_root.T @ down[kept].T * half).astype(np.float32),
+            right @ (left_root.T @ across[:, kept] * half).astype(np.float32),
+        )
+
+    def note_spread(self, draw: LowRank) -> None:
+        """Count how far `draw` lies from the mean so far, trusting a longer mean more."""
+        sides = np.hstack([draw.left, -self.mean.left]), np.hstack([draw.right, self.mean.right])
+        for own in (0, 1):
+            gram = self._gram(sides[1 - own], 1 - own).astype(np.float32)
+            squares = np.einsum("ij,ij->i", sides[own] @ gram, sides[own])
+            self._squares[own][:] += self.count * np.maximum(squares, 0)
+        self._weight += self.count
+
+    def variances(self) -> tuple[Array, Array]:
+        """For each user, the variance at a typical item; for each item, a factor around 1."""
+        users, items = (squares / self._weight + 1e-12 for squares in self._squares)
+        return users, items / (self.shares[1] @ items)
+
+    def _gram(self, side: Array, which: int) -> Array:
+        return ((side.T * self.shares[which]) @ side).astype(np.float64)
+
+
+def _root(gram: Array) -> Array:
+    """R with R.T @ R = gram, even where it is singular."""
+    values, vectors = np.linalg.eigh(gram)
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+
+
 def _chain_from(
-    problem: Problem, start: Completion, features: Features, width: int, random: np.random.Generator
+    context: FitContext, start: Completion, width: int, random: np.random.Generator
 ) -> Chain:
+    problem = context.problem
     users, items = (
         0.1 * random.standard_normal((size, width), np.float32) for size in problem.shape
     )
@@ -93,11 +143,11 @@ def _chain_from(
     if start.rank:
         # Through a RunningMean for its balanced factors, as the two priors are alike.
         user_share, item_share = (np.full(size, 1 / size) for size in problem.shape)
-        taste = RunningMean(user_share, item_share, width - 2)
-        taste.add(LowRank(start.users[:, 1:] / start.noise, start.items[:, 1:]))
-        for vectors, factors in zip((users, items), taste.mean, strict=True):
+        interaction = RunningMean(user_share, item_share, width - 2)
+        interaction.add(LowRank(start.users[:, 1:] / start.noise, start.items[:, 1:]))
+        for vectors, factors in zip((users, items), interaction.mean, strict=True):
             vectors[:, 2 : 2 + factors.shape[1]] += factors
-    return Chain(problem, LowRank(users, items), features, start.mean, start.noise, random)
+    return Chain(problem, LowRank(users, items), context.implicit, start.mean, start.noise, random)
 
 
 def _sample(
@@ -128,12 +178,12 @@ def _sample(
     return average, float(np.mean(noises[-draws:])), record
 
 
-def _quirks(problem: Problem, chain: Chain, unit: float) -> CellResiduals | None:
-    if chain.links is None or problem.intervals.versus is None:
+def _residuals(problem: Problem, chain: Chain, unit: float) -> CellResiduals | None:
+    if chain.latents is None or problem.intervals.versus is None:
         return None
-    cells, linked = problem.intervals.cells, chain.links.is_linked
+    cells, linked = problem.intervals.cells, chain.latents.is_linked
     return CellResiduals.in_cells(
-        cells.user[linked], cells.item[linked], chain.links.residuals[linked] * unit
+        cells.user[linked], cells.item[linked], chain.latents.residuals[linked] * unit
     )
 
 

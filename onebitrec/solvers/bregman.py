@@ -1,6 +1,7 @@
 """Adaptive thresholds: the Bregman iteration around OB-SVT-I or OB-SVT-II."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.checks import check_choice, check_count, check_switch
+from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank
-from onebitrec.solvers.base import Groundwork
-from onebitrec.solvers.constraints import Accumulated, Constraints, Projected
-from onebitrec.solvers.iteration import Iterate, Loop
-from onebitrec.solvers.obsvt import OBSVT, Plan
+from onebitrec.solvers.constraints import Constraints
+from onebitrec.solvers.obsvt import OBSVT, Accumulated, Loop, Projected
+from onebitrec.solvers.tuning import Iterate
 
 _INNER = {"obsvt1": Projected, "obsvt2": Accumulated}
 
@@ -41,26 +42,6 @@ class Thresholds:
     def squares_at_zero(self) -> float:
         violation = self.constraints.violation(np.zeros_like(self.lower))
         return float(violation @ violation)
-
-
-@dataclass
-class AdaptiveLoop(Loop):
-    inner_iterations: int
-    warm_start: bool
-
-    def run(self, shrinkage: float, step: float) -> Iterator[Iterate]:
-        thresholds = Thresholds(self.constraints)
-        if self.warm_start:
-            for number, iterate in enumerate(super().run(shrinkage, step), start=1):
-                yield iterate
-                if number % self.inner_iterations == 0:
-                    thresholds.adapt(iterate.matrix)
-                    # Higher thresholds are missed by more, which is no sign of divergence.
-                    self._at_zero = self._at_zero._replace(squares=thresholds.squares_at_zero())
-        while True:
-            last = next(islice(super().run(shrinkage, step), self.inner_iterations - 1, None))
-            yield last._replace(change=thresholds.adapt(last.matrix))
-            self.measure()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,13 +79,20 @@ class Bregman(OBSVT):
         """The algorithm as the paper prints it, with every addition off, then `settings`."""
         return super().literal(**{"warm_start": False} | settings)
 
-    def _constraints(self, ground: Groundwork, margin: float, seed: int) -> Constraints:
-        return _INNER[self.inner](ground.problem, *self._constraint_arguments(ground, margin))
+    def _constraints(self, problem: Problem, *arguments: Any) -> Accumulated:
+        return _INNER[self.inner](problem, *arguments)
 
-    def _loop(self, ground: Groundwork, plan: Plan, margin: float, seed: int) -> Loop:
-        inner = super()._loop(ground, plan, margin, seed)
-        own: dict[str, Any] = {
-            "inner_iterations": self.inner_iterations,
-            "warm_start": self.warm_start,
-        }
-        return AdaptiveLoop(**vars(inner), **own)
+    def _iterates(self, loop: Loop, shrinkage: float, step: float, seed: int) -> Iterator[Iterate]:
+        loop.constraints = copy(loop.constraints)  # Other runs need the bounds unmoved.
+        thresholds = Thresholds(loop.constraints)
+        if self.warm_start:
+            for number, iterate in enumerate(loop.run(shrinkage, step), start=1):
+                yield iterate
+                if number % self.inner_iterations == 0:
+                    thresholds.adapt(iterate.matrix)
+                    # Higher thresholds are missed by more, which is no sign of divergence.
+                    loop.squares_at_zero = thresholds.squares_at_zero()
+        while True:
+            last = next(islice(loop.run(shrinkage, step), self.inner_iterations - 1, None))
+            yield last._replace(change=thresholds.adapt(last.matrix))
+            loop.measure()

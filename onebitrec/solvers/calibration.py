@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.threads import over_rows
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.linalg import kernels
 from onebitrec.linalg.sparse import LowRank, Pattern
 from onebitrec.solvers.offsets import Baseline
+
+UNVALIDATED_GAIN = 0.5
+"""How far the low-rank part is trusted on data too small to hold cells out."""
 
 _MOST_NEWTON_STEPS = 30
 # On very sparse data X can be near zero in all held-out cells, which then set no limit on the gain.
@@ -61,10 +63,10 @@ class Validator:
         self.weights = np.array([1.0, 0.0, 1.0, 0.0])
 
     def calibrate(self, matrix: LowRank) -> Calibration:
-        taste = self.held.from_cells(self.pattern.sample(matrix)) * self.per_row
+        interaction = self.held.from_cells(self.pattern.sample(matrix)) * self.per_row
         # At unit size, the weight changes little from one iterate to the next.
-        size = float(np.sqrt(np.mean(taste**2))) or 1.0
-        self.design[2] = taste / size
+        size = float(np.sqrt(np.mean(interaction**2))) or 1.0
+        self.design[2] = interaction / size
         weights, loss = self._minimised(self.weights, self.free)
         if weights[3] < 0:
             weights[3] = 0
@@ -98,9 +100,7 @@ class Validator:
 
     def _derivatives(self, weights: Array) -> tuple[float, Array, Array]:
         lower, upper = weights[0] * self.bounds - weights[1:] @ self.design
-        terms = np.empty((5, len(self)))
-        over_rows(kernels.likelihood.all_interval_terms, len(self), lower, upper, terms, cost=400)
-        mass, at_low, at_high, low, high = terms
+        mass, at_low, at_high, low, high = kernels.likelihood.all_interval_terms(lower, upper)
         pull = at_high - at_low
         bend_low, bend_high = low * at_low, high * at_high
         slope, curvature = np.zeros(4), 1e-6 * np.eye(4)

@@ -1,12 +1,10 @@
 """The inequalities and their multipliers: the half of an OB-SVT iteration that sees the data."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.threads import over_rows
-from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.offsets import offsets_at
@@ -22,11 +20,8 @@ class Residual(NamedTuple):
 class Constraints:
     """`lower <= A(X) <= upper` for the part of X that the offsets leave, with multipliers y.
 
-    A multiplier is positive where it holds up a lower bound and negative where it holds down an
-    upper one, which folds the comparison's sign into it. As a `Matrix`, this is A*(y).
+    As a `Matrix`, this is A*(y). The subclasses in `obsvt.py` say how y moves.
     """
-
-    projects: ClassVar[bool]
 
     def __init__(
         self,
@@ -57,18 +52,6 @@ class Constraints:
         self._set(self._stepped)
         return self._residual(violation)
 
-    def ascend(self, matrix: LowRank, step: float, momentum: float) -> Residual:
-        """Move the multipliers, given the current X. Returns how far X is from feasible."""
-        values = self.problem.apply(matrix)
-        before = self.multipliers, self._stepped
-        ahead, stepped = np.empty_like(values), np.empty_like(values)
-        rates = np.array([step, momentum], dtype=values.dtype)
-        arguments = (self.lower, self.upper), before, (ahead, stepped), rates, self.projects, values
-        over_rows(kernels.multipliers.ascend, len(values), *arguments, cost=8)
-        self._stepped = stepped
-        self._set(ahead)
-        return self._residual(values)
-
     def violation(self, values: Array) -> Array:
         """The paper's (t - A(X))⁺, signed: how far each value is from its interval."""
         nearest = np.maximum(values, self.lower)
@@ -95,15 +78,3 @@ class Constraints:
     def _residual(self, violation: Array) -> Residual:
         violated = int(np.count_nonzero(violation != 0))
         return Residual(violated, self.n_active, float(violation @ violation))
-
-
-class Projected(Constraints):
-    """OB-SVT-I: y ← (y + δ (t - A(X)))⁺, on whichever side of the interval is in force."""
-
-    projects = True
-
-
-class Accumulated(Constraints):
-    """OB-SVT-II: y ← y + δ (t - A(X))⁺."""
-
-    projects = False

@@ -1,35 +1,194 @@
-"""The maximum likelihood baseline of Davenport, Plan, van den Berg and Wootters (2014)."""
+"""The maximum likelihood baseline of Davenport, Plan, van den Berg and Wootters (2014).
 
+It is accelerated projected gradient on the likelihood, inside a nuclear-norm ball.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice, check_count, check_number, check_switch
 from onebitrec.errors import InputError
-from onebitrec.linalg.problem import NOTHING_HELD, Problem
+from onebitrec.linalg import kernels
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.scaling import Scaling
+from onebitrec.linalg.sparse import LowRank, Matrix
+from onebitrec.linalg.subspace import Subspace
 from onebitrec.model.completion import Completion
-from onebitrec.solvers.base import Groundwork, Tick, ValidatedSolver, hold_out_of
-from onebitrec.solvers.calibration import Calibration, Validator
-from onebitrec.solvers.features import Features
-from onebitrec.solvers.mle_descent import Descent, Likelihood, Point
-from onebitrec.solvers.offsets import Baseline, fit_offsets
+from onebitrec.solvers.base import Tick, ValidatedSolver, add_row
+from onebitrec.solvers.calibration import UNVALIDATED_GAIN, Calibration
+from onebitrec.solvers.context import FitContext
+from onebitrec.solvers.offsets import Baseline
 
+LOGISTIC_DEVIATION = np.pi / np.sqrt(3)
+
+_FIRST_WIDTH = 16
+_STEP_GROWTH = 1.15
 # A rank this low means that the radius is still far too small, so it grows faster.
 _LOW_RANK = 5
 _RADIUS_GROWTH, _EARLY_GROWTH = 1.5, 2.0
 _MOST_RADII = 25
 # The search ends after this many radii without a gain, or at a loss this many nats above the best.
 _PATIENCE, _CLEAR_LOSS = 3, 5.0
-# For data too small to hold cells out: the first radius, trusted by half.
-_UNVALIDATED_GAIN = 0.5
+
+
+class Likelihood:
+    """The log likelihood of the intervals that are not held out, in what the offsets leave."""
+
+    def __init__(self, context: FitContext, link: str, noise: float) -> None:
+        self.problem, self.link = context.problem, link
+        intervals = self.problem.intervals
+        offsets, kept = context.baseline.at(intervals), ~self.problem.is_held(context.hold_out)
+        self.lower = np.where(kept, intervals.lower - offsets, -np.inf).astype(np.float32)
+        self.upper = np.where(kept, intervals.upper - offsets, np.inf).astype(np.float32)
+        sharpness = 1 / (noise * intervals.noise_factor)
+        if link == "logistic":
+            sharpness *= LOGISTIC_DEVIATION
+            bend = 0.25 * np.isfinite(self.lower) + 0.25 * np.isfinite(self.upper)
+        else:
+            bend = kept
+        self.sharpness = sharpness.astype(np.float32)
+        self.most_curvature = (bend * sharpness**2).astype(np.float32)
+
+    def slopes(self, values: Array) -> Array:
+        """The derivative in each of `values`, which are A(X)."""
+        low, high = (self.lower - values) * self.sharpness, (self.upper - values) * self.sharpness
+        if self.link == "logistic":
+            # The mass F(high) - F(low) is F(high) F(-low) times a constant, so the sides part.
+            return 0.5 * self.sharpness * (np.tanh(0.5 * low) + np.tanh(0.5 * high))
+        terms = kernels.likelihood.all_interval_terms(low.astype(float), high.astype(float))
+        return self.sharpness * (terms[1] - terms[2]).astype(np.float32)
+
+    def curvature(self, change: Array) -> float:
+        """An upper bound on the second derivative along a change in A(X)."""
+        return float((self.most_curvature * change) @ change)
+
+
+def onto_ball(values: Array, radius: float) -> Array:
+    """The nearest nonnegative vector with a sum of at most `radius`. `values` are descending."""
+    levels = (np.cumsum(values, dtype=np.float64) - radius) / np.arange(1, len(values) + 1)
+    return np.maximum(values - max(levels.max(), 0), 0).astype(values.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """The scaled matrix Z, and A(X) for the X that it stands for."""
+
+    factors: LowRank
+    values: Array
+
+    def plus(self, share: float, other: "Position") -> "Position":
+        """`self + share * (self - other)`."""
+        if not share:
+            return self
+        left = np.hstack([(1 + share) * self.factors.left, -share * other.factors.left])
+        right = np.hstack([self.factors.right, other.factors.right])
+        return Position(LowRank(left, right), self.values + share * (self.values - other.values))
+
+
+@dataclass(frozen=True, eq=False)
+class _Stepped:
+    """`point + step * gradient`, in the scaled space: low-rank plus sparse."""
+
+    point: LowRank
+    step: float
+    gradient: Matrix
+    rows: Scaling
+    columns: Scaling
+
+    def times(self, right: Array) -> Array:
+        pull = self.rows.apply_transposed(self.gradient.times(self.columns.apply(right)))
+        return self.point.left @ (self.point.right.T @ right) + self.step * pull
+
+    def transposed_times(self, left: Array) -> Array:
+        pull = self.columns.apply_transposed(self.gradient.transposed_times(self.rows.apply(left)))
+        return self.point.right @ (self.point.left.T @ left) + self.step * pull
+
+
+class Descent:
+    """FISTA (Beck and Teboulle, 2009), with backtracking and restarts. Runs start from the last."""
+
+    def __init__(self, solver: "MLE", context: FitContext, random: np.random.Generator) -> None:
+        self.problem, self.max_rank = context.problem, solver.max_rank
+        self.likelihood = Likelihood(context, solver.link, solver.noise or context.baseline.noise)
+        self.scalings = context.scalings(by_counts=solver.scaling, boost=1.0)
+        width = min(_FIRST_WIDTH, self.max_rank or _FIRST_WIDTH)
+        self.subspace = Subspace(self.problem.shape, width, random)
+        nothing = LowRank.zero(self.problem.shape, width=1)
+        self.point = self._point(nothing)
+        gradient = self.problem.adjoint(self.likelihood.slopes(self.point.values))
+        singular = self.subspace.sweep(_Stepped(nothing, 1.0, gradient, *self.scalings), 3)
+        leading = self._point(LowRank(singular.left[:, :1], singular.right[:, :1]))
+        self.step = 1 / (self.likelihood.curvature(leading.values) or 1.0)
+        self.first_radius = self.step * float(singular.values[0]) or 1.0
+        """How far the likelihood keeps rising along the best matrix of rank one, at the least."""
+
+    @property
+    def matrix(self) -> LowRank:
+        return self._unscaled(self.point.factors)
+
+    @property
+    def rank(self) -> int:
+        return int(self.point.factors.left.any(axis=0).sum())
+
+    def run(self, radius: float) -> Iterator[float]:
+        """Yields each iteration's move, relative to the size of the matrix."""
+        before, streak = self.point, 0
+        while True:
+            ahead = self.point.plus(streak / (streak + 3), before)
+            before, (self.point, from_ahead) = self.point, self._stepped(ahead, radius)
+            moved = _distance(self.point.factors, before.factors)
+            # An obtuse angle at the new point: momentum has carried it uphill.
+            uphill = from_ahead + moved < _distance(ahead.factors, before.factors)
+            streak = 0 if uphill else streak + 1
+            yield float(np.sqrt(moved / (np.sum(self.point.factors.left**2) or 1.0)))
+
+    def _stepped(self, start: Position, radius: float) -> tuple[Position, float]:
+        """One projected gradient step, and its squared length."""
+        gradient = self.problem.adjoint(self.likelihood.slopes(start.values))
+        while True:
+            target = _Stepped(start.factors, self.step, gradient, *self.scalings)
+            point = self._point(self._projected(target, radius))
+            moved = _distance(point.factors, start.factors)
+            overshoot = self.step * self.likelihood.curvature(point.values - start.values)
+            rounding = 1e-10 * np.sum(point.factors.left**2)
+            if overshoot <= moved + rounding:
+                if _STEP_GROWTH * overshoot < moved:
+                    self.step *= _STEP_GROWTH
+                return point, moved
+            self.step *= 0.6
+
+    def _projected(self, target: Matrix, radius: float) -> LowRank:
+        singular, kept = self.subspace.shrink(
+            target, partial(onto_ball, radius=radius), self.max_rank
+        )
+        rank = max(int(np.count_nonzero(kept)), 1)
+        return LowRank((singular.left * kept)[:, :rank], singular.right[:, :rank])
+
+    def _point(self, factors: LowRank) -> Position:
+        return Position(factors, self.problem.apply(self._unscaled(factors)))
+
+    def _unscaled(self, factors: LowRank) -> LowRank:
+        rows, columns = self.scalings
+        return LowRank(rows.apply(factors.left), columns.apply(factors.right))
+
+
+def _distance(one: LowRank, other: LowRank) -> float:
+    """The squared Frobenius distance, in double precision because its terms nearly cancel."""
+    left = np.hstack([one.left, -other.left], dtype=np.float64)
+    right = np.hstack([one.right, other.right], dtype=np.float64)
+    return max(float(np.sum((left.T @ left) * (right.T @ right))), 0.0)
 
 
 class _Choice(NamedTuple):
     radius: float
     noise: float
-    point: Point
+    point: Position
     calibration: Calibration
 
 
@@ -86,56 +245,40 @@ class MLE(ValidatedSolver):
         return cls(**plain | settings)
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
-        ground = self._groundwork(problem, random)
-        descent = self._descent(ground, random)
-        record: dict[str, list[Any]] = {
-            name: [] for name in ("iteration", "radius", "rank", "validation_loss")
-        }
-        radius, noise = self.radius or descent.first_radius, self.noise or ground.baseline.noise
-        gain = _UNVALIDATED_GAIN if self.radius is None else 1.0
+        context = self._context(problem, random)
+        descent = Descent(self, context, random)
+        record: dict[str, list[Any]] = {}
+        radius, noise = self.radius or descent.first_radius, self.noise or context.baseline.noise
+        gain = UNVALIDATED_GAIN if self.radius is None else 1.0
         calibration = Calibration(noise, gain=gain)
-        if ground.validator is not None:
-            radius, noise, descent.point, calibration = self._search(ground, descent, record, tick)
-            ground = ground.with_all_cells()
-            descent.likelihood = Likelihood(ground, self.link, noise)
+        if context.validator is not None:
+            radius, noise, descent.point, calibration = self._search(context, descent, record, tick)
+            context = context.with_all_cells()
+            descent.likelihood = Likelihood(context, self.link, noise)
         iterations = self._descend(descent, radius, tick, "fitting")
         _note(record, iterations, radius, descent.rank, None)
         settings = {"radius": float(radius), "noise": float(noise), "iterations": iterations}
-        completion = ground.finish(descent.matrix, calibration)
+        completion = context.finish(descent.matrix, calibration)
         return replace(completion, record=record, settings=settings)
 
-    def _groundwork(self, problem: Problem, random: np.random.Generator) -> Groundwork:
+    def _context(
+        self, problem: Problem, random: np.random.Generator, start: Baseline | None = None
+    ) -> FitContext:
         """Unlike OB-SVT's, it measures from the mean threshold even without offsets."""
-        baseline = Baseline.flat(problem, centred=True)
+        start = start or Baseline.flat(problem, centred=True)
         if self.blind and problem.summary.bounds_deviation:
-            problem, baseline = _blinded(problem, baseline)
-        varied = problem.summary.shows_noise
-        if self.noise and not varied:
-            baseline = replace(baseline, noise=self.noise)
-        hold_out = hold_out_of(problem, self.validation, random)
-        features = (
-            Features.of(problem, random) if self.side_information else Features.none(problem.shape)
-        )
-        if self.offsets:
-            baseline = fit_offsets(problem, features, hold_out, baseline)
-        validator = None
-        if hold_out != NOTHING_HELD:
-            held = problem.held_intervals(hold_out)
-            validator = Validator(held, baseline, learn_noise=varied, learn_offsets=self.offsets)
-        return Groundwork(problem, features, hold_out, baseline, validator, self.offsets)
-
-    def _descent(self, ground: Groundwork, random: np.random.Generator) -> Descent:
-        likelihood = Likelihood(ground, self.link, self.noise or ground.baseline.noise)
-        scalings = ground.scalings(by_counts=self.scaling, boost=1.0)
-        return Descent(likelihood, scalings, self.max_rank, random)
+            problem, start = _blinded(problem, start)
+        if self.noise and not problem.summary.shows_noise:
+            start = replace(start, noise=self.noise)
+        return super()._context(problem, random, start)
 
     def _search(
-        self, ground: Groundwork, descent: Descent, record: dict[str, list[Any]], tick: Tick
+        self, context: FitContext, descent: Descent, record: dict[str, list[Any]], tick: Tick
     ) -> _Choice:
         """Widen the ball, each solution starting the next, until the held-out loss turns."""
-        validator, choices = ground.validator, []
+        validator, choices = context.validator, []
         assert validator is not None
-        radius, noise = self.radius or descent.first_radius, self.noise or ground.baseline.noise
+        radius, noise = self.radius or descent.first_radius, self.noise or context.baseline.noise
         for _ in range(1 if self.radius else _MOST_RADII):
             iterations = self._descend(descent, radius, tick, "tuning")
             calibration = validator.calibrate(descent.matrix)
@@ -148,7 +291,7 @@ class MLE(ValidatedSolver):
             radius *= _EARLY_GROWTH if descent.rank < _LOW_RANK else _RADIUS_GROWTH
             if self.noise is None and calibration.noise != noise:
                 noise = calibration.noise
-                descent.likelihood = Likelihood(ground, self.link, noise)
+                descent.likelihood = Likelihood(context, self.link, noise)
         return best
 
     def _descend(self, descent: Descent, radius: float, tick: Tick, stage: str) -> int:
@@ -159,6 +302,13 @@ class MLE(ValidatedSolver):
             if change < self.tolerance and iterations > 2:
                 break
         return iterations
+
+
+def mle_path(solver: MLE, problem: Problem, radius: float) -> Iterator[LowRank]:
+    """X after each iteration, without end, for a solver with no offsets and no held-out cells."""
+    random = np.random.default_rng(0)
+    descent = Descent(solver, solver._context(problem, random), random)
+    return (descent.matrix for _ in descent.run(radius))
 
 
 def _blinded(problem: Problem, flat: Baseline) -> tuple[Problem, Baseline]:
@@ -177,8 +327,9 @@ def _blinded(problem: Problem, flat: Baseline) -> tuple[Problem, Baseline]:
     return blinded, replace(flat, centre=centre, noise=spread)
 
 
-def _note(record: dict[str, list[Any]], iterations: int, *values: Any) -> None:
+def _note(
+    record: dict[str, list[Any]], iterations: int, radius: float, rank: int, loss: float | None
+) -> None:
     """One row for each radius, numbered by the iterations so far."""
-    so_far = iterations + sum(record["iteration"][-1:])
-    for column, value in zip(record.values(), (so_far, *values), strict=True):
-        column.append(value)
+    so_far = iterations + record.get("iteration", [0])[-1]
+    add_row(record, iteration=so_far, radius=radius, rank=rank, validation_loss=loss)

@@ -1,64 +1,203 @@
-"""OB-SVT-I and OB-SVT-II (Eamaz, Yeganegi and Soltanalian, 2023): settings, and their tuning."""
+"""OB-SVT-I and OB-SVT-II (Eamaz, Yeganegi and Soltanalian, 2023).
+
+For comparisons A(X) ≥ t, with one multiplier y each, an iteration is
+
+    X = D_τ(A*(y))               subtract the shrinkage τ from each singular value
+    y ← (y + δ (t − A(X)))⁺      OB-SVT-I, with the step δ
+    y ← y + δ (t − A(X))⁺        OB-SVT-II
+
+Here a comparison is `lower ≤ A(X) ≤ upper`, and its sign is folded into y: positive where y holds
+up a lower bound, and negative where it holds down an upper one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from functools import cache
+from itertools import count
+from typing import Any, TypeVar
 
 import numpy as np
 
-from onebitrec._support.checks import check_choice, check_count, check_number, check_switch
+from onebitrec._support.arrays import Array
+from onebitrec._support.checks import check_choice, check_count, check_switch
 from onebitrec._support.notices import notice
+from onebitrec._support.threads import over_rows
 from onebitrec.errors import DivergenceError
+from onebitrec.linalg.kernels import kernel
 from onebitrec.linalg.problem import Problem
-from onebitrec.linalg.subspace import Subspace
+from onebitrec.linalg.sparse import LowRank
+from onebitrec.linalg.subspace import Singular, Subspace
 from onebitrec.model.completion import Completion
-from onebitrec.solvers.base import Groundwork, Tick, ValidatedSolver
-from onebitrec.solvers.calibration import Calibration
-from onebitrec.solvers.constraints import Accumulated, Constraints, Projected
-from onebitrec.solvers.iteration import Loop
-from onebitrec.solvers.stopping import Outcome, follow
+from onebitrec.solvers.base import Tick
+from onebitrec.solvers.constraints import Constraints, Residual
+from onebitrec.solvers.context import FitContext
+from onebitrec.solvers.tuning import Hyperparameters, Iterate, Start, TunedSolver
 
 Self = TypeVar("Self", bound="OBSVT")
 
-_WIDTH = 32
-# Other plans are tried on held-out cells up to this many cells, where a run costs milliseconds.
-_MOST_CELLS_TO_SEARCH = 300_000
-# Another plan must gain this many nats on the held-out cells, or the gain may be luck.
-_CLEAR_GAIN = 3.0
-# Where the held-out cells are a smaller share than this, only the offsets take them back in.
-_LEAST_SHARE_TO_REFIT = 0.05
-_MOST_HALVINGS = 8
-# More factors can be told from noise only with this many cells for each user and item.
-_CELLS_TO_WIDEN = 64
-# For data too small to hold cells out: a short run, trusted by half.
-_UNVALIDATED_ITERATIONS, _UNVALIDATED_GAIN = 8, 0.5
+_FIRST_SWEEPS = 3
+# A run has diverged when its squared violations are this many times those of X = 0.
+_DIVERGED = 25
 
 
-class Plan(NamedTuple):
-    """The automatic settings, in units that carry over from one data set to another."""
+def iterate(
+    loop: "Loop", shrinkage: float, step: float
+) -> Iterator[tuple[LowRank, Array, Residual]]:
+    """Each X, its singular values, and how far it is from satisfying the comparisons."""
+    y, svd = loop.constraints, loop.subspace  # As a matrix, y is A*(y).
 
-    margin: float
-    """In standard deviations of the noise that the offsets leave."""
-    shrinkage: float = 10.1
-    """Full steps until X leaves zero. Not whole, or rounding would decide how many are skipped."""
-    step: float = 1.0
-    """As a share of 1 / curvature."""
-    boost: float = 1.0
-    width: int = _WIDTH
+    def soft_threshold(values: Array) -> Array:
+        return np.maximum(values - shrinkage, 0)
+
+    for k in count():
+        singular, shrunk = svd.shrink(y, soft_threshold, loop.max_rank, loop.sweeps)
+        x = svd.unscaled(singular, shrunk)  # X = D_τ(A*(y))
+        momentum = k / (k + 3) if loop.momentum else 0.0
+        yield x, shrunk, y.ascend(x, step, momentum)  # y moves by one of the two rules below
 
 
-class Run(NamedTuple):
-    plan: Plan
-    outcome: Outcome
-    settings: dict[str, Any]
+def projected(y: float, step: float, value: float, lower: float, upper: float) -> float:
+    """OB-SVT-I: y ← (y + δ (t − A(X)))⁺, for one comparison. `value` is its A(X)."""
+    released = value - y / step  # The same rule, in a form that serves both bounds.
+    return step * (min(max(released, lower), upper) - released)
 
-    @property
-    def loss(self) -> float:
-        return self.outcome.calibration.loss if self.outcome.calibration else np.inf
+
+def accumulated(y: float, step: float, value: float, lower: float, upper: float) -> float:
+    """OB-SVT-II: y ← y + δ (t − A(X))⁺."""
+    return y + step * (min(max(value, lower), upper) - value)
+
+
+def ascend_rows(
+    bounds: tuple[Array, Array],
+    before: tuple[Array, Array],
+    after: tuple[Array, Array],
+    rates: Array,
+    projects: bool,
+    values: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """The kernel that applies either rule, in one pass. `values`, A(X), become violations.
+
+    `before` and `after` each hold the multipliers with their momentum, and without.
+    """
+    (multipliers, stepped_before), (ahead, stepped_after) = before, after
+    step, momentum = rates[0], rates[1]
+    for row in range(np.uint64(start), np.uint64(stop)):
+        value, lower, upper = values[row], bounds[0][row], bounds[1][row]
+        if projects:
+            stepped = projected(multipliers[row], step, value, lower, upper)
+        else:
+            stepped = accumulated(multipliers[row], step, value, lower, upper)
+        ahead[row] = stepped + momentum * (stepped - stepped_before[row])
+        stepped_after[row], values[row] = stepped, min(max(value, lower), upper) - value
+
+
+class Accumulated(Constraints):
+    """Constraints whose multipliers move as in OB-SVT-II."""
+
+    projects = False
+
+    def ascend(self, matrix: LowRank, step: float, momentum: float) -> Residual:
+        """Move the multipliers, given the current X. Returns how far X is from feasible."""
+        values = self.problem.apply(matrix)
+        before = self.multipliers, self._stepped
+        ahead, stepped = np.empty_like(values), np.empty_like(values)
+        rates = np.array([step, momentum], dtype=values.dtype)
+        arguments = (self.lower, self.upper), before, (ahead, stepped), rates, self.projects, values
+        over_rows(kernel(ascend_rows, projected, accumulated), len(values), *arguments, cost=8)
+        self._stepped = stepped
+        self._set(ahead)
+        return self._residual(values)
+
+
+class Projected(Accumulated):
+    """Constraints whose multipliers are also projected, as in OB-SVT-I."""
+
+    projects = True
+
+
+@dataclass
+class Loop:
+    """What a run iterates on, and the skipping, checking and averaging around `iterate`."""
+
+    constraints: Accumulated
+    subspace: Subspace
+    max_rank: int | None
+    sweeps: int
+    momentum: bool
+    averaging: bool
+    largest: float = 0.0
+    curvature: float = 0.0
+    squares_at_zero: float = 0.0
+
+    def measure(self) -> None:
+        """Find the first gradient's largest singular value, and ‖A(X)‖² in its leading directions.
+
+        That curvature bounds the step as ‖A‖² does, but only for the spread-out matrices that
+        shrinkage lets through, so it allows about the paper's 1 / (share of cells rated).
+        """
+        self.squares_at_zero = self.constraints.restart(1.0).squares
+        left, values, right = self.subspace.sweep(self.constraints, _FIRST_SWEEPS)
+        one = np.ones_like(values[:1])
+        leading = (Singular(left[:, [k]], one, right[:, [k]]) for k in range(min(2, len(values))))
+        energies = (self.constraints.energy(self.subspace.unscaled(each, one)) for each in leading)
+        self.largest, self.curvature = float(values[0]), max(energies)
+
+    def fork(self) -> "Loop":
+        """A loop to run, so that this one's measurements serve any shrinkage and step."""
+        return replace(self, subspace=self.subspace.fork())
+
+    def run(self, shrinkage: float, step: float) -> Iterator[Iterate]:
+        """Call `measure` first. The iterations in which X stays zero are skipped in closed form."""
+        skipped = shrinkage / (step * self.largest) // 1 if self.largest else 0
+        self.constraints.restart((skipped + 1) * step)
+        steps, average, before = (
+            iterate(self, shrinkage, step),
+            _Average(self.max_rank),
+            np.zeros(0),
+        )
+        for iteration in count(1):
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    matrix, shrunk, residual = next(steps)
+                if not residual.squares <= _DIVERGED * self.squares_at_zero:
+                    raise FloatingPointError
+            except FloatingPointError:
+                raise DivergenceError(
+                    f"The step {step:.4g} is too large for this data: the run diverged at "
+                    f"iteration {iteration}. Use a smaller step, or leave it unset."
+                ) from None
+            moved = np.linalg.norm(shrunk - np.pad(before, (0, len(shrunk) - len(before))))
+            before = shrunk
+            yield Iterate(
+                average.add(matrix, self.subspace.basis, iteration) if self.averaging else matrix,
+                int(np.count_nonzero(shrunk)),
+                residual.violated / max(residual.constraints, 1),
+                float(moved / np.linalg.norm(shrunk)) if shrunk.any() else 1.0,
+            )
+
+
+class _Average:
+    """The mean of the iterates, weighted by their number, in the latest one's row space."""
+
+    def __init__(self, max_rank: int | None) -> None:
+        self.max_rank = max_rank
+
+    def add(self, matrix: LowRank, basis: Array, iteration: int) -> LowRank:
+        weight = 2 / (iteration + 1)
+        left = weight * matrix.left
+        if iteration > 1:
+            left += self._left @ ((1 - weight) * (self._basis.T @ basis))
+        if self.max_rank is not None:
+            left[:, self.max_rank :] = 0
+        self._left: Array = left
+        self._basis: Array = basis
+        return LowRank(left, matrix.right)
 
 
 @dataclass(frozen=True, kw_only=True)
-class OBSVT(ValidatedSolver):
+class OBSVT(TunedSolver):
     """Settings that all forms of OB-SVT share. None means: chosen from the training data.
 
     Parameters
@@ -92,32 +231,15 @@ class OBSVT(ValidatedSolver):
     precision : "single" or "double"
     """
 
-    shrinkage: float | None = None
-    step: float | None = None
-    margin: float | None = None
-    iterations: int | None = None
-    max_iterations: int = 300
-    tolerance: float = 1e-5
-    max_rank: int | str | None = "auto"
     momentum: bool = True
     averaging: bool = True
     collapse: bool = True
     sweeps: int = 1
     precision: str = "single"
 
-    _CONSTRAINTS: ClassVar[type[Constraints]]
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("shrinkage", self.shrinkage, at_least=0, optional=True)
-        check_number("step", self.step, above=0, optional=True)
-        check_number("margin", self.margin, optional=True)
-        check_number("tolerance", self.tolerance, at_least=0)
-        check_count("iterations", self.iterations, optional=True)
-        check_count("max_iterations", self.max_iterations)
         check_count("sweeps", self.sweeps)
-        if self.max_rank != "auto":
-            check_count("max_rank", self.max_rank, optional=True)
         for name in ("momentum", "averaging", "collapse"):
             check_switch(name, getattr(self, name))
         check_choice("precision", self.precision, ("single", "double"))
@@ -135,139 +257,74 @@ class OBSVT(ValidatedSolver):
         return cls(**plain | settings)
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
-        ground = self._groundwork(problem if self.collapse else problem.separate(), random)
-        if (
-            self.margin is not None
-            and self.margin <= 0
-            and not self.offsets
-            and _holds_at_zero(problem)
-        ):
-            notice(
-                "X = 0 satisfies thumbs and pairs, so nothing is learned. Set a positive margin."
+        if self.margin is not None and self.margin <= 0 and not self.offsets:
+            _tell_if_zero_holds(problem)
+        return super()._solve(problem if self.collapse else problem.separate(), random, tick)
+
+    def _starter(self, context: FitContext, seed: int) -> Start:
+        """Runs share what their settings leave the same: the constraints, and the measurements."""
+        dtype = np.float32 if self.precision == "single" else np.float64
+        baseline = context.baseline
+
+        @cache
+        def constraints(margin: float) -> Accumulated:
+            offsets = baseline.centre + baseline.users.values, baseline.items.values
+            return self._constraints(context.problem, *offsets, margin, context.hold_out, dtype)
+
+        @cache
+        def measured(margin: float, boost: float, width: int) -> Loop:
+            max_rank: Any = width if self.max_rank == "auto" else self.max_rank
+            scalings = context.scalings(by_counts=self.scaling, boost=boost)
+            random = np.random.default_rng(seed)
+            svd = Subspace(context.problem.shape, width, random, scalings, dtype)
+            loop = Loop(
+                constraints(margin), svd, max_rank, self.sweeps, self.momentum, self.averaging
             )
-        seed = int(random.integers(2**32))
-        tuned = final = self._search(ground, seed, tick)
-        held_share, ground = ground.hold_out.share, ground.with_all_cells()
-        if held_share >= _LEAST_SHARE_TO_REFIT:
-            final = self._run(ground, tuned.plan, seed, tick, tuned.outcome.iterations)
-        return self._completion(ground, tuned, final)
+            loop.measure()
+            return loop.fork()  # A fork does not hold on to the SVD's scratch arrays.
 
-    def _quick(self, ground: Groundwork, random: np.random.Generator, tick: Tick) -> Completion:
-        """One run, with no search and without the held-out cells: a start for another solver."""
-        seed = int(random.integers(2**32))
-        run = self._run(ground, self._first_plan(ground), seed, tick, self.iterations)
-        return self._completion(ground, run, run)
-
-    def _completion(self, ground: Groundwork, tuned: Run, final: Run) -> Completion:
-        gain = _UNVALIDATED_GAIN if self.validation else 1.0
-        calibration = tuned.outcome.calibration or Calibration(ground.baseline.noise, gain=gain)
-        completion = ground.finish(final.outcome.matrix, calibration)
-        return replace(completion, record=tuned.outcome.record, settings=final.settings)
-
-    def _search(self, ground: Groundwork, seed: int, tick: Tick) -> Run:
-        """Start from the usual plan, and change one setting at a time while that clearly helps."""
-        summary = ground.problem.summary
-        best = self._run(ground, self._first_plan(ground), seed, tick, self.iterations)
-        if ground.validator is None or summary.n_intervals > _MOST_CELLS_TO_SEARCH:
-            return best
-        for name, factor in self._changes(ground):
-            for _ in range(3):
-                if name == "width" and best.outcome.rank < best.plan.width:
-                    break
-                plan = best.plan._replace(**{name: getattr(best.plan, name) * factor})
-                run = self._run(ground, plan, seed, tick, self.iterations)
-                if (best.loss - run.loss) * len(ground.validator) < _CLEAR_GAIN:
-                    break
-                best = run
-        return best
-
-    def _first_plan(self, ground: Groundwork) -> Plan:
-        summary = ground.problem.summary
-        return Plan(margin=1.0 if summary.shows_noise else 2.0)
-
-    def _changes(self, ground: Groundwork) -> Iterator[tuple[str, float]]:
-        """The settings that are left to the data, each with a factor to try on it."""
-        summary = ground.problem.summary
-        if self.margin is None and (summary.shows_noise or not summary.n_bounds):
-            yield "margin", 0.5
-        if self.shrinkage is None:
-            yield "shrinkage", 2.5
-        if ground.features.informative:
-            yield "boost", 0.25
-        dense = summary.n_cells > _CELLS_TO_WIDEN * sum(ground.problem.shape)
-        if self.max_rank == "auto" and dense:
-            yield "width", 2
-
-    def _constraints(self, ground: Groundwork, margin: float, seed: int) -> Constraints:
-        return ground.problem.start(self._CONSTRAINTS, *self._constraint_arguments(ground, margin))
-
-    def _constraint_arguments(self, ground: Groundwork, margin: float) -> tuple[Any, ...]:
-        baseline = ground.baseline
-        user_offsets = baseline.centre + baseline.users.values
-        return user_offsets, baseline.items.values, margin, ground.hold_out, self._dtype
-
-    @property
-    def _dtype(self) -> Any:
-        return np.float32 if self.precision == "single" else np.float64
-
-    def _loop(self, ground: Groundwork, plan: Plan, margin: float, seed: int) -> Loop:
-        max_rank: Any = plan.width if self.max_rank == "auto" else self.max_rank
-        scalings = ground.scalings(by_counts=self.scaling, boost=plan.boost)
-        random = np.random.default_rng(seed)
-        subspace = Subspace(ground.problem.shape, plan.width, random, scalings, self._dtype)
-        constraints = self._constraints(ground, margin, seed)
-        return Loop(constraints, subspace, max_rank, self.sweeps, self.momentum, self.averaging)
-
-    def _run(
-        self, ground: Groundwork, plan: Plan, seed: int, tick: Tick, iterations: int | None
-    ) -> Run:
-        margin = plan.margin * ground.baseline.noise if self.margin is None else self.margin
-        if iterations is None and ground.validator is None and self.validation:
-            iterations = _UNVALIDATED_ITERATIONS
-        stage = "fitting" if ground.validator is None else "tuning"
-        for halvings in range(_MOST_HALVINGS + 1):
-            loop = self._loop(ground, plan, margin, seed)
-            largest, curvature = loop.measure()
-            full_step = 1 / curvature if curvature else 1.0
-            step = float(self.step or plan.step * full_step)
-            shrinkage = plan.shrinkage * full_step * largest
+        def start(chosen: Hyperparameters) -> tuple[Iterator[Iterate], dict[str, Any]]:
+            margin = float(chosen.margin * baseline.noise if self.margin is None else self.margin)
+            loop = measured(margin, chosen.boost, chosen.width).fork()
+            full_step = 1 / loop.curvature if loop.curvature else 1.0
+            step = float(self.step or chosen.step * full_step)
+            shrinkage = chosen.shrinkage * full_step * loop.largest
             shrinkage = float(shrinkage if self.shrinkage is None else self.shrinkage)
-            try:
-                outcome = follow(
-                    loop.run(shrinkage, step),
-                    ground.validator,
-                    lambda: tick(stage),
-                    limit=iterations or self.max_iterations,
-                    stop_early=iterations is None,
-                    tolerance=0.0 if iterations or ground.validator else self.tolerance,
-                )
-                break
-            except DivergenceError:
-                if self.step:
-                    raise
-                if halvings == _MOST_HALVINGS:
-                    raise DivergenceError(
-                        "The run diverges at every step that was tried. A shrinkage or margin "
-                        "that was set by hand may be far too large for this data."
-                    ) from None
-                plan = plan._replace(step=plan.step / 2)
-        settings = {"shrinkage": shrinkage, "step": step, "margin": float(margin)}
-        return Run(plan, outcome, settings | {"iterations": outcome.iterations})
+            settings = {"shrinkage": shrinkage, "step": step, "margin": margin}
+            return self._iterates(loop, shrinkage, step, seed), settings
 
+        return start
 
-def _holds_at_zero(problem: Problem) -> bool:
-    return not (problem.summary.bounds_deviation or problem.summary.bounds_mean)
+    def _constraints(self, problem: Problem, *arguments: Any) -> Accumulated:
+        """A form of OB-SVT overrides this to move its multipliers in its own way."""
+        return problem.start(Accumulated, *arguments)
+
+    def _iterates(self, loop: Loop, shrinkage: float, step: float, seed: int) -> Iterator[Iterate]:
+        """Other runs will use `loop.constraints` too, so only the multipliers may change."""
+        return loop.run(shrinkage, step)
 
 
 @dataclass(frozen=True, kw_only=True)
 class OBSVT1(OBSVT):
     """OB-SVT-I: minimises τ‖X‖* + ½‖X‖² under the comparisons. See `OBSVT2` for the settings."""
 
-    _CONSTRAINTS = Projected
+    def _constraints(self, problem: Problem, *arguments: Any) -> Accumulated:
+        return problem.start(Projected, *arguments)
 
 
 @dataclass(frozen=True, kw_only=True)
 class OBSVT2(OBSVT):
     __doc__ = f"OB-SVT-II, the default: multipliers only ever grow.\n\n    {OBSVT.__doc__}"
 
-    _CONSTRAINTS = Accumulated
+
+def obsvt_path(solver: OBSVT, problem: Problem) -> Iterator[LowRank]:
+    """X after each iteration, without end, for a solver with no offsets and no held-out cells."""
+    problem = problem if solver.collapse else problem.separate()
+    context = solver._context(problem, np.random.default_rng(0))
+    iterates, _ = solver._starter(context, 0)(solver._first_guess(context))
+    return (each.matrix for each in iterates)
+
+
+def _tell_if_zero_holds(problem: Problem) -> None:
+    if not (problem.summary.bounds_deviation or problem.summary.bounds_mean):
+        notice("X = 0 satisfies thumbs and pairs, so nothing is learned. Set a positive margin.")

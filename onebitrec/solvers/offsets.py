@@ -7,9 +7,9 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.linalg.problem import HoldOut, Problem
-from onebitrec.solvers.features import Features
+from onebitrec.solvers.implicit_factors import ImplicitFactors
 
-# Prior variances, in units of the noise variance: an offset's at the start, and a feature weight's.
+# Prior variances, over the noise variance: of an offset at the start, and of a factor's weight.
 _FIRST_VARIANCE = 0.2
 _WEIGHT_VARIANCE = 0.05
 # The first variance counts as this many users or items, which steadies tiny data.
@@ -19,14 +19,14 @@ _SETTLED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class OffsetGroup:
     """The offsets of all users or of all items, with their learned normal prior."""
 
     values: Array
     prior_mean: Array
     prior_variance: float
 
-    def stepped(self, sums: Array) -> "Side":
+    def stepped(self, sums: Array) -> "OffsetGroup":
         """After one Newton step on each offset."""
         slope, curvature = sums.T
         pull = (self.prior_mean - self.values) / self.prior_variance
@@ -40,8 +40,8 @@ class Baseline:
     """`centre + users.values[user] + items.values[item]`, and the noise that is left."""
 
     centre: float
-    users: Side
-    items: Side
+    users: OffsetGroup
+    items: OffsetGroup
     noise: float
 
     @classmethod
@@ -52,7 +52,7 @@ class Baseline:
         if scale is not None and not summary.shows_noise:
             noise = (scale.high - scale.low) / 4 or noise
         users, items = (
-            Side(np.zeros(size), np.zeros(size), _FIRST_VARIANCE * noise**2)
+            OffsetGroup(np.zeros(size), np.zeros(size), _FIRST_VARIANCE * noise**2)
             for size in problem.shape
         )
         return cls(summary.bounds_mean if centred else 0.0, users, items, noise)
@@ -71,7 +71,7 @@ def offsets_at(users: Array, items: Array, intervals: Intervals) -> Array:
 
 
 def fit_offsets(
-    problem: Problem, features: Features, hold_out: HoldOut, start: Baseline | None = None
+    problem: Problem, implicit: ImplicitFactors, hold_out: HoldOut, start: Baseline | None = None
 ) -> Baseline:
     """Newton sweeps over the offsets, their priors and, if thresholds vary, the noise."""
     fit = start or Baseline.flat(problem, centred=True)
@@ -85,8 +85,8 @@ def fit_offsets(
             fit.centre + fit.users.prior_mean,
             1 / fit.users.prior_variance,
         )
-        users = _with_new_prior(fit.users, sums.users, features.users, fit.noise, relearn=False)
-        items = _with_new_prior(fit.items, sums.items, features.items, fit.noise, relearn=True)
+        users = _with_new_prior(fit.users, sums.users, implicit.users, fit.noise, relearn=False)
+        items = _with_new_prior(fit.items, sums.items, implicit.items, fit.noise, relearn=True)
         noise = fit.noise
         if summary.shows_noise:
             # Bounded, since data that the offsets separate would send the noise to zero.
@@ -107,23 +107,25 @@ def fit_offsets(
 
 
 def _with_new_prior(
-    side: Side, sums: Array, features: Array, noise: float, *, relearn: bool
-) -> Side:
+    group: OffsetGroup, sums: Array, implicit: Array, noise: float, *, relearn: bool
+) -> OffsetGroup:
     """Step the offsets and re-estimate their prior, by empirical Bayes on the Newton model.
 
     The users' step must be the one that the items' sums assumed, under the earlier prior, so
     only the items take theirs under the new one (`relearn`).
     """
     slope, curvature = sums.T
-    trust = 1 / (1 + curvature * side.prior_variance)
-    design = np.column_stack([np.ones(len(features), dtype=np.float32), features])
-    ridge = np.append(1.0, np.full(features.shape[1], 1 / _WEIGHT_VARIANCE))
+    trust = 1 / (1 + curvature * group.prior_variance)
+    design = np.column_stack([np.ones(len(implicit), dtype=np.float32), implicit])
+    ridge = np.append(1.0, np.full(implicit.shape[1], 1 / _WEIGHT_VARIANCE))
     weighted = design * (curvature * trust * noise**2).astype(np.float32)[:, None]
-    target = ((slope + curvature * side.values) * trust * noise**2).astype(np.float32)
+    target = ((slope + curvature * group.values) * trust * noise**2).astype(np.float32)
     weights = np.linalg.solve(design.T @ weighted + np.diag(ridge), design.T @ target)
-    with_mean = replace(side, prior_mean=(design @ weights.astype(np.float32)).astype(np.float64))
+    with_mean = replace(group, prior_mean=(design @ weights.astype(np.float32)).astype(np.float64))
     stepped = with_mean.stepped(sums)
     squares = np.sum((stepped.values - stepped.prior_mean) ** 2)
     squares += _FIRST_VARIANCE_COUNT * _FIRST_VARIANCE * noise**2
     variance = float(squares / (np.sum(1 - trust) + _FIRST_VARIANCE_COUNT))
-    return Side((stepped if relearn else side.stepped(sums)).values, stepped.prior_mean, variance)
+    return OffsetGroup(
+        (stepped if relearn else group.stepped(sums)).values, stepped.prior_mean, variance
+    )

@@ -1,5 +1,6 @@
 """Randomized OB-SVT: each iteration of OB-SVT-II sees only a sketch of the comparisons."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,10 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice, check_number
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank, Pattern
-from onebitrec.solvers.base import Groundwork
-from onebitrec.solvers.constraints import Accumulated, Constraints, Residual
-from onebitrec.solvers.obsvt import OBSVT, Plan
+from onebitrec.solvers.constraints import Residual
+from onebitrec.solvers.context import FitContext
+from onebitrec.solvers.obsvt import OBSVT, Accumulated, Loop
+from onebitrec.solvers.tuning import Hyperparameters, Iterate
 
 # Above this share of the rows, indexing them costs more than evaluating X in all of them.
 _SHORT = 0.15
@@ -33,9 +35,12 @@ def gaussian_round_trip(vector: Array, length: int, random: np.random.Generator)
 class Sketched(Accumulated):
     """y ← y + δ SᵀS (t - A(X))⁺, with a new S each time, scaled so that SᵀS is I on average."""
 
-    def __init__(self, problem: Problem, sketch: str, share: float, seed: int, *rest: Any) -> None:
+    random: np.random.Generator
+    """Set for each run."""
+
+    def __init__(self, problem: Problem, sketch: str, share: float, *rest: Any) -> None:
         super().__init__(problem, *rest)
-        self.sketch, self.share, self.random = sketch, share, np.random.default_rng([seed, 1])
+        self.sketch, self.share = sketch, share
         rows, sequence = np.flatnonzero(self.active), problem.intervals.sequence
         self.blocks = [rows]
         if sketch != "rows" and sequence is not None and len(rows):
@@ -94,13 +99,16 @@ class Randomized(OBSVT):
         check_choice("sketch", self.sketch, ("rows", "blocks", "gaussian"))
         check_number("share", self.share, above=0, at_most=1)
 
-    def _first_plan(self, ground: Groundwork) -> Plan:
-        plan = super()._first_plan(ground)
-        return plan._replace(step=plan.step * self.share**0.5)
+    def _first_guess(self, context: FitContext) -> Hyperparameters:
+        return super()._first_guess(context)._replace(step=self.share**0.5)
 
-    def _constraints(self, ground: Groundwork, margin: float, seed: int) -> Constraints:
-        problem, arguments = ground.problem, self._constraint_arguments(ground, margin)
+    def _constraints(self, problem: Problem, *arguments: Any) -> Accumulated:
         # A collapsed interval no longer says which sequence it came from.
         if self.sketch == "blocks" and self.collapse and problem.rows.sequence is not None:
             problem = problem.separate()
-        return Sketched(problem, self.sketch, self.share, seed, *arguments)
+        return Sketched(problem, self.sketch, self.share, *arguments)
+
+    def _iterates(self, loop: Loop, shrinkage: float, step: float, seed: int) -> Iterator[Iterate]:
+        assert isinstance(loop.constraints, Sketched)
+        loop.constraints.random = np.random.default_rng([seed, 1])
+        return loop.run(shrinkage, step)

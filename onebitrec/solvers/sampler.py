@@ -4,6 +4,7 @@ A user's row is (offset, 1, factors) and an item's (1, offset, factors), so that
 is a preference. All is in units of the noise that the run starts with.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,8 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.threads import in_parallel
 from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem
-from onebitrec.linalg.sparse import LowRank
-from onebitrec.solvers.features import Features
-from onebitrec.solvers.links import Links, random_parts
+from onebitrec.linalg.sparse import LowRank, group_by
+from onebitrec.solvers.implicit_factors import ImplicitFactors
 
 USER_ONE, ITEM_ONE = 1, 0
 """The column that is fixed at 1."""
@@ -22,6 +22,27 @@ USER_ONE, ITEM_ONE = 1, 0
 # The Wishart prior's guess at the variance of one coordinate.
 _PRIOR_VARIANCE = 0.02
 _NOISE_PRIOR_COUNT = 5
+_WORK_PER_PART = 100_000
+_WORK_PER_SMALL_PART = 5_000
+_FEWEST_PARTS = 4
+_WORK_PER_ROW = 30
+# Hidden values move by about one slip at a time, so slips have a floor, as a share of the noise,
+# and are redrawn several times a sweep.
+_LEAST_SLIP = 0.5
+_ROUNDS = 3
+_SLIP_PRIOR_COUNT = 20
+
+Part = tuple[np.random.Generator, tuple[int, int]]
+
+
+def random_parts(starts: Array, random: np.random.Generator) -> list[Part]:
+    """Spans of rows, each with a random stream. They depend on the data, never on the threads."""
+    work = starts + _WORK_PER_ROW * np.arange(len(starts))
+    n_parts = max(
+        work[-1] // _WORK_PER_PART, min(_FEWEST_PARTS, work[-1] // _WORK_PER_SMALL_PART), 1
+    )
+    edges = np.searchsorted(work, np.linspace(0, work[-1], n_parts + 1)).tolist()
+    return list(zip(random.spawn(n_parts), pairwise(edges), strict=True))
 
 
 class Entries(NamedTuple):
@@ -33,29 +54,29 @@ class Entries(NamedTuple):
     upper: Array
 
 
-class Side:
-    """The vectors of all users or of all items, and their prior: N(features @ weights, Λ⁻¹)."""
+class VectorBlock:
+    """The vectors of all users or of all items, and their prior: N(implicit @ weights, Λ⁻¹)."""
 
     def __init__(
         self,
         entries: Entries,
         vectors: Array,
         one: int,
-        features: Array,
+        implicit: Array,
         random: np.random.Generator,
     ) -> None:
         self.entries, self.vectors, self.one, self.random = entries, vectors, one, random
         self.free = np.delete(np.arange(vectors.shape[1]), one)
-        self.design = np.column_stack([np.ones(len(vectors), np.float32), features])
+        self.design = np.column_stack([np.ones(len(vectors), np.float32), implicit])
         self.design_gram = (self.design.T @ self.design).astype(np.float64)
         self.ridge = 1.0
         self.squares = np.zeros(len(vectors))
         self.parts = random_parts(entries.starts, random)
 
-    def redraw(self, partners: "Side", noise: float) -> None:
+    def redraw(self, partners: "VectorBlock", noise: float) -> None:
         prior, vectors = self._draw_prior(), (self.vectors, partners.vectors)
 
-        def draw(part: tuple[np.random.Generator, tuple[int, int]]) -> None:
+        def draw(part: Part) -> None:
             arguments = (tuple(self.entries), vectors, prior, noise, self.one, self.squares)
             kernels.gibbs.draw_vectors(*arguments, part[0], *part[1])
 
@@ -79,12 +100,70 @@ class Side:
         self.ridge = random.gamma(1 + whitened[1:].size / 2) / (1 + np.sum(whitened[1:] ** 2) / 2)
 
         width = self.vectors.shape[1]
-        precision, pulls = (
-            np.zeros((width, width), np.float32),
-            np.zeros((len(root), width), np.float32),
-        )
+        precision = np.zeros((width, width), np.float32)
+        pulls = np.zeros((len(root), width), np.float32)
         precision[block], pulls[:, self.free] = factor @ factor.T, whitened @ factor.T
         return precision, self.design @ pulls
+
+
+class PairLatents:
+    """The hidden values of the cells in pairs or contradictory answers, which link them.
+
+    All that a user says about an item rests on one hidden value, preference plus noise
+    (Thurstone, 1927). A pair compares two hidden values, with a slip of its own that lets answers
+    contradict each other. Were each pair's noise independent, the 45 pairs of one ranking of ten
+    would count as 45 observations, and the fit would be far too sure of itself.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        lower: Array,
+        upper: Array,
+        hidden: Array,
+        random: np.random.Generator,
+    ) -> None:
+        cells, pair, n_cells = problem.intervals.cells, problem.intervals.is_pair, len(hidden)
+        assert cells.of_item is not None
+        first, second = cells.of_item.astype(np.int32), np.full(len(pair), -1, np.int32)
+        if cells.of_versus is not None:
+            second[pair] = cells.of_versus
+        alone = ~pair & (np.bincount(first[~pair], minlength=n_cells) == 1)[first]
+        self.cell_lower = np.full(n_cells, -np.inf, np.float32)
+        self.cell_upper = np.full(n_cells, np.inf, np.float32)
+        self.cell_lower[first[alone]], self.cell_upper[first[alone]] = lower[alone], upper[alone]
+
+        first, second = first[~alone], second[~alone]
+        self._links = first, second, lower[~alone], upper[~alone], np.zeros(len(first), np.float32)
+        self._starts, order = group_by(np.append(first, second[second >= 0]), n_cells)
+        self._own_links = np.append(np.arange(len(first)), ~np.flatnonzero(second >= 0))[order]
+        self.is_linked = np.diff(self._starts) > 0
+        self.hidden = np.clip(hidden, self.cell_lower, self.cell_upper)
+        self.residuals = np.zeros(n_cells)
+        self._redraws = 0
+        self.slip_noise, self.random = 1.0, random
+        # Links never join two users, so parts made of whole users can be drawn at the same time.
+        users = problem.pattern.user_starts
+        self._parts = [
+            (stream, (int(users[start]), int(users[stop])))
+            for stream, (start, stop) in random_parts(self._starts[users], random)
+        ]
+
+    def redraw(self, preference: Array, noise: float) -> None:
+        cells = self._starts, self._own_links, preference, self.cell_lower, self.cell_upper
+
+        def draw(part: Part) -> float:
+            arguments = cells, self._links, self.hidden, (noise, self.slip_noise), part[0]
+            for _ in range(_ROUNDS):
+                squares = kernels.gibbs.draw_linked_cells(*arguments, *part[1])
+            return squares
+
+        squares = sum(in_parallel(draw, self._parts)) + _SLIP_PRIOR_COUNT * noise**2
+        # A mean that weighs each draw by its number, so the first ones hardly count.
+        self._redraws += 1
+        self.residuals += (self.hidden - preference - self.residuals) * (2 / (self._redraws + 1))
+        variance = squares / self.random.chisquare(len(self._links[0]) + _SLIP_PRIOR_COUNT)
+        self.slip_noise = max(float(np.sqrt(variance)), _LEAST_SLIP * noise)
 
 
 class Chain:
@@ -94,7 +173,7 @@ class Chain:
         self,
         problem: Problem,
         start: LowRank,
-        features: Features,
+        implicit: ImplicitFactors,
         centre: float,
         unit: float,
         random: np.random.Generator,
@@ -105,10 +184,10 @@ class Chain:
         shift = centre if intervals.versus is None else centre * ~intervals.is_pair
         lower = ((intervals.lower - shift) / unit).astype(np.float32)
         upper = ((intervals.upper - shift) / unit).astype(np.float32)
-        self.links = None
+        self.latents = None
         if intervals.cells.of_item is not None:
-            self.links = Links(problem, lower, upper, pattern.sample(start), random)
-            lower, upper = self.links.cell_lower.copy(), self.links.cell_upper.copy()
+            self.latents = PairLatents(problem, lower, upper, pattern.sample(start), random)
+            lower, upper = self.latents.cell_lower.copy(), self.latents.cell_upper.copy()
         by_user = Entries(pattern.user_starts, pattern.item, lower, upper)
         by_item = Entries(
             pattern.item_starts,
@@ -116,16 +195,16 @@ class Chain:
             lower[pattern.by_item],
             upper[pattern.by_item],
         )
-        self.users = Side(by_user, start.left, USER_ONE, features.users, random)
-        self.items = Side(by_item, start.right, ITEM_ONE, features.items, random)
+        self.users = VectorBlock(by_user, start.left, USER_ONE, implicit.users, random)
+        self.items = VectorBlock(by_item, start.right, ITEM_ONE, implicit.items, random)
 
     @property
     def matrix(self) -> LowRank:
         return LowRank(self.users.vectors, self.items.vectors)
 
     def sweep(self) -> None:
-        if self.links is not None:
-            self._pin_linked_cells(self.links)
+        if self.latents is not None:
+            self._pin_linked_cells(self.latents)
         self.items.redraw(self.users, self.noise)
         self.users.redraw(self.items, self.noise)
         if self.learns_noise:
@@ -134,10 +213,10 @@ class Chain:
             count = len(self.pattern) + _NOISE_PRIOR_COUNT
             self.noise = float(np.sqrt(squares / self.random.chisquare(count)))
 
-    def _pin_linked_cells(self, links: Links) -> None:
+    def _pin_linked_cells(self, latents: PairLatents) -> None:
         """Once drawn, a linked cell's hidden value is an interval of no width for the vectors."""
-        links.redraw(self.pattern.sample(self.matrix), self.noise)
+        latents.redraw(self.pattern.sample(self.matrix), self.noise)
         for side, order in ((self.users, slice(None)), (self.items, self.pattern.by_item)):
-            hidden, linked = links.hidden[order], links.is_linked[order]
+            hidden, linked = latents.hidden[order], latents.is_linked[order]
             np.copyto(side.entries.lower, hidden, where=linked)
             np.copyto(side.entries.upper, hidden, where=linked)

@@ -1,8 +1,14 @@
 """Matrix completion without the recommender: test matrices, diagnostics, the paper's results."""
 
-from onebitrec.synthetic.bounds import Bound, comparisons_needed, error_bound
 from onebitrec.synthetic.completing import complete
-from onebitrec.synthetic.diagnostics import Diagnosis, diagnose, relative_error
+from onebitrec.synthetic.diagnostics import (
+    Bound,
+    Diagnosis,
+    comparisons_needed,
+    diagnose,
+    error_bound,
+    relative_error,
+)
 from onebitrec.synthetic.matrices import low_rank_matrix, observe, paper_dither
 from onebitrec.synthetic.reproducing import reproduce
 

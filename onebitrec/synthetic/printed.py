@@ -1,6 +1,6 @@
 """The algorithms as printed, with the settings that the paper leaves open chosen on one draw."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -10,10 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from onebitrec.errors import DivergenceError
-from onebitrec.linalg.problem import Problem
-from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import MLE, Bregman, Randomized
-from onebitrec.solvers.obsvt import OBSVT
+from onebitrec.solvers.obsvt import OBSVT, obsvt_path
 from onebitrec.synthetic.trials import Draw, Setting
 
 Tuned = TypeVar("Tuned")
@@ -30,16 +28,6 @@ _PROGRESS = 0.005
 def paper_step(setting: Setting) -> float:
     """The paper's 1.2 n₁n₂ / m′, divided by the number of sequences, without which it diverges."""
     return 1.2 / setting.share / setting.sequences
-
-
-def iterates(solver: OBSVT, problem: Problem) -> Iterator[LowRank]:
-    """X after each iteration, for a solver with no offsets and every number set by hand."""
-    assert solver.shrinkage is not None and solver.step and solver.margin is not None
-    problem = problem if solver.collapse else problem.separate()
-    ground = solver._groundwork(problem, np.random.default_rng(0))
-    loop = solver._loop(ground, solver._first_plan(ground), solver.margin, 0)
-    loop.measure()
-    return (iterate.matrix for iterate in loop.run(solver.shrinkage, solver.step))
 
 
 def obsvt(kind: type[OBSVT], draw: Draw, **settings: Any) -> OBSVT:
@@ -88,7 +76,7 @@ def mle(draw: Draw, *, blind: bool) -> MLE:
 def _stopped_best(solver: OBSVT, draw: Draw, limit: int, patience: int) -> tuple[float, OBSVT]:
     errors: list[float] = []
     with suppress(DivergenceError):
-        for matrix in islice(iterates(solver, draw.problem), limit):
+        for matrix in islice(obsvt_path(solver, draw.problem), limit):
             errors.append(draw.error(matrix))
             if min(errors[-patience:]) > (1 - _PROGRESS) * min(errors[:-patience], default=np.inf):
                 break

@@ -15,7 +15,8 @@ from onebitrec._support.arrays import Array
 from onebitrec.errors import DivergenceError
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import MLE, OBSVT2, Randomized
-from onebitrec.solvers.mle_descent import LOGISTIC_DEVIATION, onto_ball
+from onebitrec.solvers.mle import LOGISTIC_DEVIATION, mle_path, onto_ball
+from onebitrec.solvers.obsvt import obsvt_path
 from onebitrec.synthetic import printed
 from onebitrec.synthetic.experiments import Extent
 from onebitrec.synthetic.trials import TUNING_SEED, Draw, Setting
@@ -36,14 +37,12 @@ def _obsvt(draw: Draw, alpha: float, share: float = 1.0) -> Iterator[LowRank]:
     settings = printed.FAST_SVD | {"shrinkage": alpha * draw.setting.size, "collapse": True}
     step = share * printed.paper_step(draw.setting)
     kind = OBSVT2.literal if share == 1 else partial(Randomized.literal, share=share)
-    yield from printed.iterates(kind(step=step, **settings), draw.problem)
+    yield from obsvt_path(kind(step=step, **settings), draw.problem)
 
 
 def _mle(draw: Draw, radius: float) -> Iterator[LowRank]:
     solver = MLE.published(noise=draw.setting.noise_deviation, validation=0)
-    random = np.random.default_rng(0)
-    descent = solver._descent(solver._groundwork(draw.problem, random), random)
-    yield from (descent.matrix for _ in descent.run(radius))
+    yield from mle_path(solver, draw.problem, radius)
 
 
 def full_svd_mle(draw: Draw, radius: float, spectral: bool = True) -> Iterator[Array]:
@@ -61,10 +60,8 @@ def full_svd_mle(draw: Draw, radius: float, spectral: bool = True) -> Iterator[A
         signed = sharpness * rows.sign
         return signed * expit(signed * (rows.threshold - matrix[cells]))
 
-    matrix, step = (
-        np.zeros(draw.problem.shape),
-        4 / sharpness**2 / (draw.setting.share if spectral else 1),
-    )
+    matrix = np.zeros(draw.problem.shape)
+    step = 4 / sharpness**2 / (draw.setting.share if spectral else 1)
     slope = slopes(matrix)
     while True:
         target = matrix.copy()

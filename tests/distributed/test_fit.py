@@ -57,7 +57,7 @@ def assert_same_comparisons(found, expected):
 
 
 def test_automatic_settings_are_those_of_one_machine(client, thumbs, monkeypatch):
-    monkeypatch.setattr("onebitrec.solvers.obsvt._MOST_CELLS_TO_SEARCH", 0)
+    monkeypatch.setattr("onebitrec.solvers.tuning._MOST_CELLS_TO_SEARCH", 0)
     found = both(client, spread(thumbs), thumbs, solver=OBSVT2(max_iterations=10))
     assert found.rank_ > 0
     with pytest.raises(InputError, match="does not hold"):

@@ -9,8 +9,7 @@ from onebitrec.errors import DivergenceError
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import OBSVT2
 from onebitrec.solvers.calibration import Calibration
-from onebitrec.solvers.iteration import Iterate
-from onebitrec.solvers.stopping import follow
+from onebitrec.solvers.tuning import Iterate, follow
 
 
 def best_iteration(losses):

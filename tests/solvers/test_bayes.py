@@ -14,7 +14,7 @@ import onebitrec as obr
 from onebitrec import synthetic
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers import Bayes
-from onebitrec.solvers.averaging import RunningMean
+from onebitrec.solvers.bayes import RunningMean
 
 SHAPE = (200, 150)
 EVERY_CELL = tuple(np.indices(SHAPE).reshape(2, -1))

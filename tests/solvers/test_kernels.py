@@ -9,7 +9,8 @@ from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix, group_by
 from onebitrec.model.normal import truncated_moments
-from onebitrec.solvers.links import Links
+from onebitrec.solvers.obsvt import accumulated, ascend_rows, projected
+from onebitrec.solvers.sampler import PairLatents
 
 INF = np.inf
 
@@ -161,15 +162,15 @@ def test_linked_cells_match_rejection_sampling():
     bounds = (
         side.astype(np.float32) for side in (problem.intervals.lower, problem.intervals.upper)
     )
-    links = Links(problem, *bounds, np.tile(preference, n), random)
+    latents = PairLatents(problem, *bounds, np.tile(preference, n), random)
     for _ in range(20):
-        links.slip_noise = slip
-        links.redraw(np.tile(preference, n), 1.0)
+        latents.slip_noise = slip
+        latents.redraw(np.tile(preference, n), 1.0)
 
     hidden = preference + random.normal(size=(400_000, 3))
     gaps = -np.diff(hidden) + slip * random.normal(size=(400_000, 2))
     accepted = hidden[(gaps > 0).all(axis=1) & (hidden[:, 2] > 0)]
-    drawn = links.hidden.reshape(n, 3)
+    drawn = latents.hidden.reshape(n, 3)
     np.testing.assert_allclose(drawn.mean(axis=0), accepted.mean(axis=0), atol=0.04)
     np.testing.assert_allclose(np.cov(drawn.T), np.cov(accepted.T), atol=0.04)
 
@@ -185,7 +186,7 @@ def test_multiplier_step_matches_the_printed_rules(projects):
     bounds = np.where(sign > 0, threshold, -INF), np.where(sign > 0, INF, threshold)
     after = np.empty(50), np.empty(50)
     arguments = bounds, (sign * y, earlier), after, np.array([0.3, 0.5]), projects, values
-    kernels.multipliers.ascend(*arguments, 0, 50)
+    kernels.kernel(ascend_rows, projected, accumulated)(*arguments, 0, 50)
     np.testing.assert_allclose(after[1], sign * expected, atol=1e-12)
     np.testing.assert_allclose(after[0], 1.5 * sign * expected - 0.5 * earlier, atol=1e-12)
     np.testing.assert_allclose(values, sign * np.maximum(slack, 0))

@@ -6,7 +6,7 @@ from scipy.stats import logistic, norm
 from onebitrec import Comparisons, Recommender
 from onebitrec.errors import InputError
 from onebitrec.solvers import MLE
-from onebitrec.solvers.mle_descent import onto_ball
+from onebitrec.solvers.mle import onto_ball
 from tests.solvers.small_problems import SHAPE, comparison_table, dense_system, solved
 
 EXACT = {"validation": 0, "max_rank": None, "max_iterations": 400, "tolerance": 1e-5}

@@ -15,7 +15,8 @@ def updates(sketch, share, draws):
     """The problem, its exact violations, and `draws` sketched updates with a step of 1."""
     problem = problem_of(comparison_table(sequences=3, pairs=20))
     zeros = [np.zeros(size) for size in SHAPE]
-    constraints = Sketched(problem, sketch, share, 0, *zeros, 0.0, HoldOut(0.2, 0), np.float64)
+    constraints = Sketched(problem, sketch, share, *zeros, 0.0, HoldOut(0.2, 0), np.float64)
+    constraints.random = np.random.default_rng([0, 1])
     matrix = LowRank(*(np.random.default_rng(1).normal(size=(size, 2)) for size in SHAPE))
     found = []
     for _ in range(draws):

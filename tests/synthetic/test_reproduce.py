@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from onebitrec import synthetic
 from onebitrec.cli.experiments import reproduce
 from onebitrec.solvers import MLE, OBSVT1
+from onebitrec.solvers.obsvt import obsvt_path
 from onebitrec.synthetic import experiments, printed, reproducing, timing
 from onebitrec.synthetic.trials import TUNING_SEED, Draw, Setting
 
@@ -62,7 +63,7 @@ def test_settings_are_tuned_on_a_draw_that_is_never_scored():
 def test_the_tuned_solver_gives_the_best_iterate_of_the_tuning_run():
     draw = Draw(SMALL, TUNING_SEED)
     solver = printed.obsvt(OBSVT1, draw)
-    errors = [draw.error(each) for each in islice(printed.iterates(solver, draw.problem), 150)]
+    errors = [draw.error(each) for each in islice(obsvt_path(solver, draw.problem), 150)]
     assert draw.error(draw.estimate(solver)) == pytest.approx(min(errors), rel=0.03)
 
 

@@ -8,7 +8,10 @@ import pytest
 
 from onebitrec import binarize, dithers
 from onebitrec.errors import DivergenceError
-from onebitrec.solvers import OBSVT1, OBSVT2
+from onebitrec.linalg.problem import NOTHING_HELD
+from onebitrec.linalg.subspace import Subspace
+from onebitrec.solvers import OBSVT2
+from onebitrec.solvers.obsvt import Loop, Projected
 from onebitrec.synthetic import (
     comparisons_needed,
     complete,
@@ -74,9 +77,10 @@ def test_theorem_3_the_multipliers_approach_their_limit_below_a_step_of_2_over_m
     limit, optimal = (
         each[-1] for each in dense_run(system, bounds, 4.0, step, 4000, projected=True)
     )
-    solver = OBSVT1.literal(shrinkage=4.0, step=step)
-    ground = solver._groundwork(problem_of(table), np.random.default_rng(0))
-    loop = solver._loop(ground, solver._first_plan(ground), 0.0, 0)
+    problem, no_offsets = problem_of(table), map(np.zeros, SHAPE)
+    constraints = Projected(problem, *no_offsets, 0.0, NOTHING_HELD, np.float64)
+    subspace = Subspace(SHAPE, 32, np.random.default_rng(0), dtype=np.float64)
+    loop = Loop(constraints, subspace, max_rank=None, sweeps=3, momentum=False, averaging=False)
     loop.measure()
     distances, gaps = [], []
     for iterate in islice(loop.run(4.0, step), 300):

@@ -6,13 +6,35 @@ called from several threads or after a fork. The tests hold a NumPy twin of each
 """
 
 import importlib
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 LANES = 16
 """Rows of factors are padded to a multiple of this."""
 
+# Infinite bounds are everyday values here, so the flags that assume finite numbers stay off.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+
+
+@cache
+def kernel(function: Callable[..., Any], *helpers: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, compiled with the plain functions of its module that it calls, `helpers`.
+
+    Outside this package, call it where the loop is run: as a decorator it would import numba.
+    """
+    import numba.extending
+
+    for helper in helpers:
+        numba.extending.register_jitable(**_OPTIONS)(helper)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        # No writable cache folder, as in a read-only container: compile in each process.
+        return numba.njit(**_OPTIONS)(function)
+
 
 def __getattr__(name: str) -> Any:
-    if name in ("gibbs", "likelihood", "multipliers", "products"):
+    if name in ("gibbs", "likelihood", "products"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

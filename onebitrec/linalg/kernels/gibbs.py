@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.kernels.compiling import kernel
+from onebitrec.linalg.kernels import kernel
 from onebitrec.linalg.kernels.lanes import LANES, load, multiply_add, repeat, store, total
 
 # Partners' vectors are gathered this many at a time, few enough to stay in the first-level cache.

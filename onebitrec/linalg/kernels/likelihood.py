@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import erfcx
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.kernels.compiling import kernel
+from onebitrec._support.threads import over_rows
+from onebitrec.linalg.kernels import kernel
 
 _ROOT_HALF = math.sqrt(0.5)
 _PEAK = 1 / math.sqrt(2 * math.pi)
@@ -61,9 +62,15 @@ def interval_slopes(lower: float, upper: float) -> tuple[float, float, float]:
     return at_low - at_high, high * at_high - low * at_low, high**3 * at_high - low**3 * at_low
 
 
+def all_interval_terms(lower: Array, upper: Array) -> Array:
+    """`interval_terms` of each interval, as five rows."""
+    terms = np.empty((5, len(lower)))
+    over_rows(_fill_terms, len(lower), lower, upper, terms, cost=400)
+    return terms
+
+
 @kernel
-def all_interval_terms(lower: Array, upper: Array, out: Array, start: int, stop: int) -> None:
-    """`interval_terms` of each interval, down the columns of `out`."""
+def _fill_terms(lower: Array, upper: Array, out: Array, start: int, stop: int) -> None:
     for row in range(start, stop):
         terms = interval_terms(lower[row], upper[row])
         for which in range(5):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.kernels.compiling import kernel
+from onebitrec.linalg.kernels import kernel
 from onebitrec.linalg.kernels.lanes import LANES, load, multiply_add, repeat, store, total
 
 

@@ -17,8 +17,8 @@ _COUNT_WEIGHT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
-    """Centred features of each user and item, about one in squared length. The last is the count.
+class ImplicitFactors:
+    """Centred factors of each user and item, about one in squared length. The last is the count.
 
     Before centring, a user's are `(count + damping) ** -0.5` times the sum of `by_item` over
     their items, then `by_count * log(1 + count)`.
@@ -35,12 +35,12 @@ class Features:
         return self.by_item.shape[1] > 0
 
     @classmethod
-    def none(cls, shape: tuple[int, int]) -> "Features":
+    def none(cls, shape: tuple[int, int]) -> "ImplicitFactors":
         users, items = (np.zeros((size, 1), dtype=np.float32) for size in shape)
         return cls(users, items, items[:, :0], 0.0, np.zeros(1))
 
     @classmethod
-    def of(cls, problem: Problem, random: np.random.Generator) -> "Features":
+    def of(cls, problem: Problem, random: np.random.Generator) -> "ImplicitFactors":
         """The leading singular vectors of the pattern, scaled by counts, times their values."""
         counts = problem.summary.user_counts, problem.summary.item_counts
         rows, columns = (Scaling.by_counts(count, 0.5) for count in counts)
@@ -55,11 +55,11 @@ class Features:
 
 
 def _centred(block: Array, counts: Array) -> tuple[Array, Array, float, float]:
-    """The features, their centre, the block's size and the weight of the log count."""
+    """The factors, their centre, the block's size and the weight of the log count."""
     size = float(np.sqrt(block.var(axis=0).sum()))
     size = size if size > 1e-4 else 1.0
     log_counts = np.log1p(counts)
     by_count = _COUNT_WEIGHT / max(float(log_counts.std()), 0.5)
-    features = np.column_stack([block / size, (by_count * log_counts).astype(np.float32)])
-    centre = features.mean(axis=0, dtype=np.float64)
-    return features - centre.astype(np.float32), centre, size, by_count
+    factors = np.column_stack([block / size, (by_count * log_counts).astype(np.float32)])
+    centre = factors.mean(axis=0, dtype=np.float64)
+    return factors - centre.astype(np.float32), centre, size, by_count

@@ -1,0 +1,223 @@
+"""Choosing OB-SVT's settings from the data: searching, retrying, stopping and refitting."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from onebitrec._support.checks import check_count, check_number
+from onebitrec.errors import DivergenceError
+from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.sparse import LowRank
+from onebitrec.model.completion import Completion
+from onebitrec.solvers.base import Tick, ValidatedSolver, add_row
+from onebitrec.solvers.calibration import UNVALIDATED_GAIN, Calibration, Validator
+from onebitrec.solvers.context import FitContext
+
+# Other settings are tried on held-out cells up to this many cells, where a run costs milliseconds.
+_MOST_CELLS_TO_SEARCH = 300_000
+# A change must gain this many nats on the held-out cells, or the gain may be luck.
+_CLEAR_GAIN = 3.0
+# Where the held-out cells are a smaller share than this, only the offsets take them back in.
+_LEAST_SHARE_TO_REFIT = 0.05
+_MOST_HALVINGS = 8
+# More factors can be told from noise only with this many cells for each user and item.
+_CELLS_TO_WIDEN = 64
+# For data too small to hold cells out.
+_UNVALIDATED_ITERATIONS = 8
+# An iteration counts as progress if it lowers the loss by this share.
+_PROGRESS = 1e-4
+# A loss this share above its best is overfitting, not resting.
+_RISE = 2e-3
+
+
+class Hyperparameters(NamedTuple):
+    """The automatic settings, in units that carry over from one data set to another."""
+
+    margin: float
+    """In standard deviations of the noise that the offsets leave."""
+    shrinkage: float = 10.1
+    """Full steps until X leaves zero. Not whole, or rounding would decide how many are skipped."""
+    step: float = 1.0
+    """As a share of 1 / curvature."""
+    boost: float = 1.0
+    width: int = 32
+
+
+class Iterate(NamedTuple):
+    matrix: LowRank
+    rank: int
+    violated_share: float
+    change: float
+    """How much the singular values moved in this iteration, relative to their size."""
+
+
+Start = Callable[[Hyperparameters], tuple[Iterator[Iterate], dict[str, Any]]]
+"""Begins a run. Returns its iterates, and its settings in the data's own units."""
+
+
+class Outcome(NamedTuple):
+    matrix: LowRank
+    rank: int
+    iterations: int
+    calibration: Calibration | None
+    record: dict[str, list[Any]]
+
+
+class Run(NamedTuple):
+    chosen: Hyperparameters
+    outcome: Outcome
+    settings: dict[str, Any]
+
+    @property
+    def loss(self) -> float:
+        return self.outcome.calibration.loss if self.outcome.calibration else np.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class TunedSolver(ValidatedSolver):
+    """Chooses those of these settings that are left unset. `OBSVT` describes them."""
+
+    shrinkage: float | None = None
+    step: float | None = None
+    margin: float | None = None
+    iterations: int | None = None
+    max_iterations: int = 300
+    tolerance: float = 1e-5
+    max_rank: int | str | None = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("shrinkage", self.shrinkage, at_least=0, optional=True)
+        check_number("step", self.step, above=0, optional=True)
+        check_number("margin", self.margin, optional=True)
+        check_number("tolerance", self.tolerance, at_least=0)
+        check_count("iterations", self.iterations, optional=True)
+        check_count("max_iterations", self.max_iterations)
+        if self.max_rank != "auto":
+            check_count("max_rank", self.max_rank, optional=True)
+
+    @abstractmethod
+    def _starter(self, context: FitContext, seed: int) -> Start: ...
+
+    def _first_guess(self, context: FitContext) -> Hyperparameters:
+        return Hyperparameters(margin=1.0 if context.problem.summary.shows_noise else 2.0)
+
+    def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
+        context, seed = self._context(problem, random), int(random.integers(2**32))
+        tuned = final = self._search(context, self._starter(context, seed), tick)
+        held_share, context = context.hold_out.share, context.with_all_cells()
+        if held_share >= _LEAST_SHARE_TO_REFIT:
+            fixed = replace(self, iterations=tuned.outcome.iterations)
+            final = fixed._run(context, self._starter(context, seed), tuned.chosen, tick)
+        return self._completion(context, tuned, final)
+
+    def _search(self, context: FitContext, start: Start, tick: Tick) -> Run:
+        """From the first guess, change one setting at a time while that clearly helps."""
+        best = self._run(context, start, self._first_guess(context), tick)
+        if context.validator is None or context.problem.summary.n_intervals > _MOST_CELLS_TO_SEARCH:
+            return best
+        for name, factor in self._changes(context):
+            for _ in range(3):
+                if name == "width" and best.outcome.rank < best.chosen.width:
+                    break
+                changed = best.chosen._replace(**{name: getattr(best.chosen, name) * factor})
+                run = self._run(context, start, changed, tick)
+                if (best.loss - run.loss) * len(context.validator) < _CLEAR_GAIN:
+                    break
+                best = run
+        return best
+
+    def _changes(self, context: FitContext) -> Iterator[tuple[str, float]]:
+        """The settings that are left to the data, each with a factor to try on it."""
+        summary = context.problem.summary
+        if self.margin is None and (summary.shows_noise or not summary.n_bounds):
+            yield "margin", 0.5
+        if self.shrinkage is None:
+            yield "shrinkage", 2.5
+        if context.implicit.informative:
+            yield "boost", 0.25
+        dense = summary.n_cells > _CELLS_TO_WIDEN * sum(context.problem.shape)
+        if self.max_rank == "auto" and dense:
+            yield "width", 2
+
+    def _run(self, context: FitContext, start: Start, chosen: Hyperparameters, tick: Tick) -> Run:
+        """One run, with the step halved for as long as it diverges."""
+        validator, iterations = context.validator, self.iterations
+        if iterations is None and validator is None and self.validation:
+            iterations = _UNVALIDATED_ITERATIONS
+        for _ in range(_MOST_HALVINGS + 1):
+            iterates, settings = start(chosen)
+            try:
+                outcome = follow(
+                    iterates,
+                    validator,
+                    lambda: tick("fitting" if validator is None else "tuning"),
+                    limit=iterations or self.max_iterations,
+                    stop_early=iterations is None,
+                    tolerance=0.0 if iterations or validator else self.tolerance,
+                )
+                return Run(chosen, outcome, settings | {"iterations": outcome.iterations})
+            except DivergenceError:
+                if self.step:
+                    raise
+                chosen = chosen._replace(step=chosen.step / 2)
+        raise DivergenceError(
+            "The run diverges at every step that was tried. A shrinkage or margin "
+            "that was set by hand may be far too large for this data."
+        )
+
+    def _completion(self, context: FitContext, tuned: Run, final: Run) -> Completion:
+        gain = UNVALIDATED_GAIN if self.validation else 1.0
+        calibration = tuned.outcome.calibration or Calibration(context.baseline.noise, gain=gain)
+        completion = context.finish(final.outcome.matrix, calibration)
+        return replace(completion, record=tuned.outcome.record, settings=final.settings)
+
+
+def quick_fit(
+    solver: TunedSolver, problem: Problem, random: np.random.Generator, tick: Tick
+) -> tuple[FitContext, Completion]:
+    """One run, with no search and without the held-out cells: a start for another solver."""
+    context = solver._context(problem, random)
+    start = solver._starter(context, int(random.integers(2**32)))
+    run = solver._run(context, start, solver._first_guess(context), tick)
+    return context, solver._completion(context, run, run)
+
+
+def follow(
+    run: Iterable[Iterate],
+    validator: Validator | None,
+    tick: Callable[[], None],
+    *,
+    limit: int,
+    stop_early: bool,
+    tolerance: float = 0.0,
+) -> Outcome:
+    """The best of at most `limit` iterates with `stop_early`, and otherwise the last."""
+    record: dict[str, list[Any]] = {}
+    if validator is not None:
+        validator.restart()
+    best_loss, progressed = float("inf"), 0
+    for number, iterate in enumerate(islice(run, limit), start=1):
+        tick()
+        calibration = None if validator is None else validator.calibrate(iterate.matrix)
+        loss = None if calibration is None else calibration.loss
+        rank, share = iterate.rank, iterate.violated_share
+        add_row(record, iteration=number, rank=rank, violated_share=share, validation_loss=loss)
+        if loss is None or not stop_early or number == 1 or loss < best_loss * (1 - _PROGRESS):
+            best = Outcome(iterate.matrix, rank, number, calibration, record)
+            best_loss, progressed = loss or 0.0, number
+        rising = loss is not None and loss > best_loss * (1 + _RISE)
+        if number - progressed >= _patience(iterate, number, rising) or iterate.change < tolerance:
+            break
+    return best
+
+
+def _patience(iterate: Iterate, number: int, rising: bool) -> int:
+    """How long to wait for progress. Until the next singular value enters, the loss can rest."""
+    if iterate.rank >= iterate.matrix.left.shape[1]:
+        return 3 + number // 10
+    return (8 if rising else 30) + number // 4
