@@ -1,5 +1,7 @@
 """OB-SVT against a convex solver and against the paper's equations, written densely."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
@@ -164,3 +166,19 @@ def test_a_step_that_diverges_is_an_error(kind):
 def test_impossible_settings_are_named(kind, setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         kind(**setting)
+
+
+@pytest.mark.parametrize("solver", [OBSVT1(), OBSVT2(), Randomized(), Bregman(inner_iterations=2)])
+def test_a_run_is_the_same_after_another_that_shared_its_measurements(solver):
+    problem = problem_of(comparison_table(shape=(60, 50), noise=0.5), collapse=True)
+    context = solver._context(problem, np.random.default_rng(0))
+    guess = solver._first_guess(context)
+
+    def sixth(start, shrinkage):
+        iterates, _ = start(guess._replace(shrinkage=shrinkage))
+        left, right = next(islice(iterates, 5, None)).matrix
+        return left @ right.T
+
+    used = solver._starter(context, 0)
+    sixth(used, 3.3)
+    np.testing.assert_array_equal(sixth(used, 7.7), sixth(solver._starter(context, 0), 7.7))
