@@ -107,7 +107,7 @@ def test_gram_and_noisy_solve_match_numpy(width):
     batch = random.normal(size=(96, width)).astype(np.float32)
     target, jitter = random.normal(size=(2, width)).astype(np.float32)
     system = np.vstack([np.eye(width, dtype=np.float32), target])
-    kernels.gibbs.add_gram(batch, 70, system)
+    kernels.gibbs.add_gram(batch.T.copy(), 70, system)
     precision = np.eye(width) + batch[:70].T @ batch[:70]
     np.testing.assert_allclose(np.triu(system[:-1]), np.triu(precision), atol=1e-4)
 

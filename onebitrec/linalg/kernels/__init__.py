@@ -11,10 +11,11 @@ from functools import cache
 from typing import Any
 
 LANES = 16
-"""Rows of factors are padded to a multiple of this."""
+"""Rows of factors are padded to a multiple of this, so that they fill whole vector registers."""
 
 # Infinite bounds are everyday values here, so the flags that assume finite numbers stay off.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+_FAST_MATH = {"contract", "arcp", "nsz"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
 
 
 @cache
@@ -27,11 +28,25 @@ def kernel(function: Callable[..., Any], *helpers: Callable[..., Any]) -> Callab
 
     for helper in helpers:
         numba.extending.register_jitable(**_OPTIONS)(helper)
+    return _compile(function, _OPTIONS)
+
+
+def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel whose sums may be reordered, which lets them run in vector registers.
+
+    It is inlined in its callers, so a constant that they pass becomes a fixed loop length.
+    """
+    return _compile(function, _OPTIONS | {"fastmath": _FAST_MATH | {"reassoc"}, "inline": "always"})
+
+
+def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    import numba
+
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # No writable cache folder, as in a read-only container: compile in each process.
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)
 
 
 def __getattr__(name: str) -> Any:

@@ -3,13 +3,15 @@
 import math
 
 import numpy as np
+from numpy import uint32, uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.kernels import kernel
-from onebitrec.linalg.kernels.lanes import LANES, load, multiply_add, repeat, store, total
+from onebitrec.linalg.kernels import kernel, vector_kernel
 
 # Partners' vectors are gathered this many at a time, few enough to stay in the first-level cache.
 _BATCH = 96
+# A batch is padded with zeros to a multiple of this, which spares its loops a scalar tail.
+_PADDING = 8
 
 
 @kernel
@@ -41,31 +43,26 @@ def truncated_normal(lower: float, upper: float, random: np.random.Generator) ->
             return side * draw
 
 
-@kernel
+@vector_kernel
 def add_gram(batch: Array, count: int, gram: Array) -> None:
-    """Add `batch[:count].T @ batch[:count]` to the upper triangle of `gram`, and a little more."""
-    width = gram.shape[1]
-    for row in range(0, width, 4):
-        for at in range(row - row % LANES, width, LANES):
-            first, second = load(gram, row, at), load(gram, row + 1, at)
-            third, fourth = load(gram, row + 2, at), load(gram, row + 3, at)
-            column = np.uint64(row)
-            for entry in range(np.uint64(count)):
-                lanes = load(batch, entry, at)
-                first = multiply_add(repeat(batch, batch[entry, column]), lanes, first)
-                second = multiply_add(
-                    repeat(batch, batch[entry, column + np.uint64(1)]), lanes, second
-                )
-                third = multiply_add(
-                    repeat(batch, batch[entry, column + np.uint64(2)]), lanes, third
-                )
-                fourth = multiply_add(
-                    repeat(batch, batch[entry, column + np.uint64(3)]), lanes, fourth
-                )
-            store(gram, row, at, first)
-            store(gram, row + 1, at, second)
-            store(gram, row + 2, at, third)
-            store(gram, row + 3, at, fourth)
+    """Add `batch[:, :count]` times its transpose to the upper triangle of `gram`, and a bit more.
+
+    It works in tiles of two by four, whose sums stay in registers.
+    """
+    for row in range(0, len(batch), 2):
+        i, j = uint64(row), uint64(row + 1)
+        for column in range(row - row % 4, len(batch), 4):
+            a, b, c, d = uint64(column), uint64(column + 1), uint64(column + 2), uint64(column + 3)
+            ia, ib, ic, id_ = gram[i, a], gram[i, b], gram[i, c], gram[i, d]
+            ja, jb, jc, jd = gram[j, a], gram[j, b], gram[j, c], gram[j, d]
+            for k in range(uint64(count)):
+                x, y = batch[i, k], batch[j, k]
+                ia, ja = ia + x * batch[a, k], ja + y * batch[a, k]
+                ib, jb = ib + x * batch[b, k], jb + y * batch[b, k]
+                ic, jc = ic + x * batch[c, k], jc + y * batch[c, k]
+                id_, jd = id_ + x * batch[d, k], jd + y * batch[d, k]
+            gram[i, a], gram[i, b], gram[i, c], gram[i, d] = ia, ib, ic, id_
+            gram[j, a], gram[j, b], gram[j, c], gram[j, d] = ja, jb, jc, jd
 
 
 @kernel
@@ -75,27 +72,25 @@ def solve_with_noise(system: Array, noise: Array, out: Array) -> None:
     The upper triangle of `system[:-1]` is P and its last row is b. Both are overwritten.
     """
     width = system.shape[1]
+    line = np.empty(width, np.float32)
     # Gaussian elimination, a whole row at a time. Entries under the diagonal are never read.
     for pivot in range(width):
         size = system[pivot, pivot] = max(system[pivot, pivot], 1e-12)
-        inverse = np.float32(-1) / size
+        inverse = np.float32(-1 / size)
         out[pivot] = system[width, pivot] + math.sqrt(size) * noise[pivot]
-        for row in range(pivot + 1, width + 1):
-            last = row == width
-            factor = repeat(
-                system, inverse * (system[width, pivot] if last else system[pivot, row])
-            )
-            first = pivot if last else row
-            for at in range(first - first % LANES, width, LANES):
-                updated = multiply_add(factor, load(system, pivot, at), load(system, row, at))
-                store(system, row, at, updated)
+        for k in range(uint64(width)):
+            line[k] = system[pivot, k]
+        for row in range(uint64(pivot + 1), uint64(width + 1)):
+            factor = inverse * (system[row, pivot] if row == width else line[row])
+            for k in range(uint64(width)):
+                system[row, k] += factor * line[k]
     for column in range(width - 1, -1, -1):
         value = out[column] = out[column] / system[column, column]
-        for row in range(np.uint64(column)):
-            out[row] -= system[row, np.uint64(column)] * value
+        for row in range(uint64(column)):
+            out[row] -= system[row, uint64(column)] * value
 
 
-@kernel
+@vector_kernel
 def draw_vectors(
     entries: tuple[Array, Array, Array, Array],
     vectors: tuple[Array, Array],
@@ -117,43 +112,45 @@ def draw_vectors(
     own, partners = vectors
     precision, anchors = prior
     width = own.shape[1]
-    batch = np.empty((_BATCH, width), dtype=np.float32)
+    batch = np.empty((width, _BATCH), dtype=np.float32)
     values = np.empty(_BATCH, dtype=np.float32)
     system = np.empty((width + 1, width), dtype=np.float32)
     jitter = np.empty(width, dtype=np.float32)
-    zero, scale = repeat(own, 0), repeat(own, 1 / noise)
-    for row in range(start, stop):
-        for at in range(0, width, LANES):
-            for line in range(width):
-                store(system, line, at, load(precision, line, at))
-            store(system, width, at, load(anchors, row, at))
-        row_squares = 0.0
-        for first in range(starts[row], starts[row + 1], _BATCH):
-            count = min(_BATCH, starts[row + 1] - first)
+    scale, factors = np.float32(1 / noise), range(uint64(width))
+    for row in range(uint64(start), uint64(stop)):
+        for line in factors:
+            for k in factors:
+                system[line, k] = precision[line, k]
+            system[width, line] = anchors[row, line]
+        row_squares, end = 0.0, starts[row + uint64(1)]
+        for first in range(starts[row], end, _BATCH):
+            count = min(_BATCH, end - first)
+            padded = uint64(count + -count % _PADDING)
             # Gather first and draw afterwards: the draws' branches would stall the loads.
-            for slot in range(np.uint64(count)):
-                sums = zero
-                for at in range(0, width, LANES):
-                    lanes = load(partners, partner[np.uint64(first) + slot], at)
-                    lanes = multiply_add(scale, lanes, zero)
-                    sums = multiply_add(lanes, load(own, row, at), sums)
-                    store(batch, slot, at, lanes)
-                values[slot] = total(sums)
-            for slot in range(np.uint64(count)):
-                entry, value = np.uint64(first) + slot, values[slot]
+            for slot in range(uint64(count)):
+                other = uint32(partner[uint64(first) + slot])
+                for k in factors:
+                    batch[k, slot] = scale * partners[other, k]
+            batch[:, count:padded], values[:] = 0, 0
+            for k in factors:
+                weight = own[row, k]
+                for slot in range(padded):
+                    values[slot] += weight * batch[k, slot]
+            for slot in range(uint64(count)):
+                entry, value = uint64(first) + slot, values[slot]
                 low, high = lower[entry] / noise - value, upper[entry] / noise - value
                 hidden = truncated_normal(low, high, random)
                 row_squares += hidden * hidden
-                values[slot] += hidden - batch[slot, fixed]
-            for at in range(0, width, LANES):
-                sums = load(system, width, at)
-                for slot in range(np.uint64(count)):
-                    sums = multiply_add(repeat(own, values[slot]), load(batch, slot, at), sums)
-                store(system, width, at, sums)
-            add_gram(batch, count, system)
+                values[slot] += hidden - batch[fixed, slot]
+            for k in factors:
+                total = system[width, k]
+                for slot in range(padded):
+                    total += values[slot] * batch[k, slot]
+                system[width, k] = total
+            add_gram(batch, padded, system)
         squares[row] = row_squares
 
-        for line in range(width):
+        for line in factors:
             system[line, fixed] = system[fixed, line] = 0
             jitter[line] = random.standard_normal()
         system[fixed, fixed], system[width, fixed], jitter[fixed] = 1, 1, 0

@@ -1,65 +1,95 @@
-"""Products between a sparse pattern and dense factors."""
+"""Products between a sparse pattern and dense factors.
 
-import numpy as np
+A factor's row is a short loop, so each pass over it serves four entries. Indices are unsigned,
+since numba checks a signed one for wrapping around, and that keeps a loop from being vectorised.
+"""
+
+from numpy import uint32, uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.kernels import kernel
-from onebitrec.linalg.kernels.lanes import LANES, load, multiply_add, repeat, store, total
+from onebitrec.linalg.kernels import kernel, vector_kernel
+
+# Rows of this width get loops of a fixed length, which are faster.
+_USUAL_WIDTH = 32
+_ONE, _TWO, _THREE, _FOUR = map(uint64, (1, 2, 3, 4))
 
 
-@kernel
+@vector_kernel
 def sampled_product(
     starts: Array, columns: Array, left: Array, right: Array, out: Array, start: int, stop: int
 ) -> None:
     """The entries of `left @ right.T` that lie on the pattern."""
-    width = left.shape[1]
     for row in range(start, stop):
-        entries = range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
-        if width == 2 * LANES:
-            # The usual width: the user's whole vector stays in registers.
-            head, tail = load(left, row, 0), load(left, row, LANES)
-            for entry in entries:
-                sums = multiply_add(head, load(right, columns[entry], 0), repeat(left, 0))
-                out[entry] = total(multiply_add(tail, load(right, columns[entry], LANES), sums))
-            continue
-        for entry in entries:
-            sums = repeat(left, 0)
-            for at in range(0, width, LANES):
-                sums = multiply_add(load(left, row, at), load(right, columns[entry], at), sums)
-            out[entry] = total(sums)
+        span = uint64(starts[row]), uint64(starts[row + 1])
+        if left.shape[1] == _USUAL_WIDTH:
+            _dots(span, columns, left[row], right, out, _USUAL_WIDTH)
+        else:
+            _dots(span, columns, left[row], right, out, left.shape[1])
 
 
-@kernel
+@vector_kernel
+def _dots(
+    span: tuple[uint64, uint64], columns: Array, own: Array, right: Array, out: Array, width: int
+) -> None:
+    at, end = span
+    while at < end:
+        # A short last group repeats its last entry.
+        last = end - _ONE
+        second, third, fourth = min(at + _ONE, last), min(at + _TWO, last), min(at + _THREE, last)
+        a, b = uint32(columns[at]), uint32(columns[second])
+        c, d = uint32(columns[third]), uint32(columns[fourth])
+        dot_a = dot_b = dot_c = dot_d = own.dtype.type(0)
+        for k in range(uint64(width)):
+            dot_a += own[k] * right[a, k]
+            dot_b += own[k] * right[b, k]
+            dot_c += own[k] * right[c, k]
+            dot_d += own[k] * right[d, k]
+        out[at], out[second], out[third], out[fourth] = dot_a, dot_b, dot_c, dot_d
+        at += _FOUR
+
+
+@vector_kernel
 def sparse_product(
     starts: Array, columns: Array, values: Array, dense: Array, out: Array, start: int, stop: int
 ) -> None:
     """The sparse matrix with `values` on the pattern, times `dense`."""
-    width = dense.shape[1]
-    paired = width - width % (2 * LANES)
     for row in range(start, stop):
-        entries = range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
-        # Two sums at once hide the latency of each multiply-add.
-        for at in range(0, paired, 2 * LANES):
-            head = tail = repeat(dense, 0)
-            for entry in entries:
-                value = repeat(dense, values[entry])
-                head = multiply_add(value, load(dense, columns[entry], at), head)
-                tail = multiply_add(value, load(dense, columns[entry], at + LANES), tail)
-            store(out, row, at, head)
-            store(out, row, at + LANES, tail)
-        if paired < width:
-            head = repeat(dense, 0)
-            for entry in entries:
-                value = repeat(dense, values[entry])
-                head = multiply_add(value, load(dense, columns[entry], paired), head)
-            store(out, row, paired, head)
+        span = uint64(starts[row]), uint64(starts[row + 1])
+        if dense.shape[1] == _USUAL_WIDTH:
+            _weighted_sum(span, columns, values, dense, out[row], _USUAL_WIDTH)
+        else:
+            _weighted_sum(span, columns, values, dense, out[row], dense.shape[1])
+
+
+@vector_kernel
+def _weighted_sum(
+    span: tuple[uint64, uint64],
+    columns: Array,
+    values: Array,
+    dense: Array,
+    sums: Array,
+    width: int,
+) -> None:
+    at, end = span
+    sums[:] = 0
+    while at + _FOUR <= end:
+        a, b = uint32(columns[at]), uint32(columns[at + _ONE])
+        c, d = uint32(columns[at + _TWO]), uint32(columns[at + _THREE])
+        w, x, y, z = values[at], values[at + _ONE], values[at + _TWO], values[at + _THREE]
+        for k in range(uint64(width)):
+            sums[k] += w * dense[a, k] + x * dense[b, k] + y * dense[c, k] + z * dense[d, k]
+        at += _FOUR
+    for entry in range(at, end):
+        a, w = uint32(columns[entry]), values[entry]
+        for k in range(uint64(len(sums))):
+            sums[k] += w * dense[a, k]
 
 
 @kernel
 def gather(values: Array, positions: Array, out: Array, start: int, stop: int) -> None:
     """`out = values[positions]`."""
-    for entry in range(np.uint64(start), np.uint64(stop)):
-        out[entry] = values[np.uint32(positions[entry])]
+    for entry in range(uint64(start), uint64(stop)):
+        out[entry] = values[uint32(positions[entry])]
 
 
 @kernel
