@@ -73,8 +73,8 @@ def main() -> None:
     new_items = ITEMS + np.arange(NEW_ITEMS_OF_ONE_USER)
     many.update(pd.DataFrame({"user": 0, "item": new_items, "sign": new_items % 2 * 2 - 1}))
     items = count()
-    jobs = {"": lambda: many.update([{"user": 0, "item": next(items), "sign": 1}])}
-    busy = 1000 * median_seconds(jobs, 21)[""]
+    thumb = {"": lambda: many.update([{"user": 0, "item": next(items), "sign": 1}])}
+    busy = 1000 * median_seconds(thumb, 21)[""]
     text = (
         "## The cost of a thumb\n\n"
         f"Milliseconds for one thumb and then that user's list: medians of {ROUNDS} runs taken in "

@@ -7,8 +7,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.notices import no_notices
-from onebitrec.binarizing import binarize
-from onebitrec.comparisons import Comparisons
+from onebitrec.comparisons import Comparisons, binarize
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.solvers.base import Solver

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from onebitrec.feedback.rows import Rows
+from onebitrec.feedback.rows import Kind, Rows
 from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix, group_by
@@ -70,7 +70,9 @@ def test_offset_sweep_matches_numpy():
     user, item = (random.integers(0, size, n).astype(np.int32) for size in shape)
     versus = np.where(random.random(n) < 0.3, (item + 1) % 15, -1).astype(np.int32)
     sign = random.choice([-1, 1], n).astype(np.int8)
-    problem = Problem(Rows(user, item, sign, random.normal(0, 2, n), versus), shape, None, 0.0)
+    problem = Problem(
+        Rows(user, item, sign, random.normal(0, 2, n), Kind.BIT.repeat(n), versus), shape, None, 0.0
+    )
     users, items, prior_mean = (random.normal(size=size) for size in (20, 15, 20))
     hold_out = HoldOut(0.2, 7)
     sums = problem.offset_sums(hold_out, users, items, noise, prior_mean, precision)
@@ -156,6 +158,7 @@ def test_linked_cells_match_rejection_sampling():
         np.tile(np.array([0, 1, 2], np.int32), n),
         np.ones(3 * n, np.int8),
         np.zeros(3 * n),
+        np.tile([Kind.PAIR, Kind.PAIR, Kind.THUMB], n),
         np.tile(np.array([1, 2, -1], np.int32), n),
     )
     problem, random = Problem(rows, (n, 3), None, 0.0), np.random.default_rng(5)
