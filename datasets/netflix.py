@@ -8,9 +8,8 @@ from conversion import SOURCE, Output, converter, titles_option, write_titles
 
 from onebitrec.errors import InputError
 from onebitrec.io import clean_ratings
-from onebitrec.io.decoding import decoded
-from onebitrec.io.known_layouts import is_netflix, parse_netflix
-from onebitrec.io.sources import Source, every_source
+from onebitrec.io.formats import is_netflix, parse_netflix
+from onebitrec.io.sources import Source, decoded, every_source
 from onebitrec.io.times import parse_times
 
 RATINGS_FILES = ("mv_*.txt", "combined_data_*.txt", "training_set.tar")

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from onebitrec.comparisons import Comparisons, binarize, read_comparisons
     from onebitrec.evaluation.evaluate import evaluate
     from onebitrec.io import Scale, fetch_movielens, read_pairs, read_ratings, read_titles
-    from onebitrec.io.demo import demo_ratings
+    from onebitrec.io.movielens import demo_ratings
     from onebitrec.recommender import Recommender, load
 
 # Names are imported on first use, so that the command line starts without NumPy and pandas.
@@ -40,7 +40,7 @@ _HOMES = {
     "Recommender": "recommender",
     "Scale": "io",
     "binarize": "comparisons",
-    "demo_ratings": "io.demo",
+    "demo_ratings": "io.movielens",
     "evaluate": "evaluation",
     "fetch_movielens": "io",
     "load": "recommender",

@@ -9,10 +9,9 @@ import pandas as pd
 from onebitrec._support.checks import check_choice, check_switch
 from onebitrec._support.notices import notice
 from onebitrec.io.columns import Columns, has_no_header, is_known_name, match_columns, plain_name
-from onebitrec.io.ids import cell_keys, has_repeats
 from onebitrec.io.origin import Origin, counted, shown
 from onebitrec.io.schema import RatingSchema
-from onebitrec.io.table import Table
+from onebitrec.io.table import Table, cell_keys, has_repeats
 from onebitrec.io.times import Times, from_day_numbers, moments, parse_times, with_clock
 from onebitrec.io.values import read_values
 from onebitrec.io.writing import terminal_safe

@@ -12,13 +12,11 @@ import pandas as pd
 
 from onebitrec.errors import InputError
 from onebitrec.io.columns import named_for
-from onebitrec.io.decoding import line_at
 from onebitrec.io.fast_parser import Parsed, TextRows
-from onebitrec.io.ids import CANONICAL_INTEGER
 from onebitrec.io.layout import Layout, Record, find_layout, records
 from onebitrec.io.origin import Origin, counted
-from onebitrec.io.sources import Source
-from onebitrec.io.table import Table
+from onebitrec.io.sources import Source, line_at
+from onebitrec.io.table import CANONICAL_INTEGER, Table
 
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+(e[+-]?[0-9]+)?")
 _LINE_END = re.compile(rb"\r\n?|\n|\Z")

@@ -10,10 +10,9 @@ from itertools import islice
 
 from onebitrec.errors import InputError
 from onebitrec.io.columns import is_known_name, plain_name
-from onebitrec.io.decoding import MAX_LINE_BYTES
 from onebitrec.io.origin import shown
-from onebitrec.io.sources import Source
-from onebitrec.io.spellings import EMPTY_WORDS, THUMB_WORDS, parse_number, thumb_key
+from onebitrec.io.sources import MAX_LINE_BYTES, Source
+from onebitrec.io.values import EMPTY_WORDS, THUMB_WORDS, parse_number, thumb_key
 
 SPACES = " "
 

@@ -9,13 +9,19 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.io.columns import Columns, match_columns, named_for, plain_name, requested_names
-from onebitrec.io.decoding import decoded
 from onebitrec.io.delimited import parse_delimited
-from onebitrec.io.formats import OLD_WORKBOOK, parse_json, parse_parquet, workbook_as_csv
-from onebitrec.io.ids import ids_from_text
-from onebitrec.io.known_layouts import is_netflix, is_orders, parse_netflix, parse_orders
-from onebitrec.io.sources import PAIRS_FILES, RATINGS_FILES, FilePath, open_source
-from onebitrec.io.table import Table
+from onebitrec.io.formats import (
+    OLD_WORKBOOK,
+    is_netflix,
+    is_orders,
+    parse_json,
+    parse_netflix,
+    parse_orders,
+    parse_parquet,
+    workbook_as_csv,
+)
+from onebitrec.io.sources import PAIRS_FILES, RATINGS_FILES, FilePath, decoded, open_source
+from onebitrec.io.table import Table, ids_from_text
 
 _DECIMAL = re.compile(r"[+-]?(0|[1-9][0-9]{0,14})?([.,][0-9]+)?([eE][+-]?[0-9]+)?(?<=[0-9])")
 _JSON = re.compile(rb'\s*((#|//|```).*\n\s*){0,50}(\{\s*["}\']|\[\s*[{\]])')

@@ -8,12 +8,11 @@ import pandas as pd
 from onebitrec._support.notices import notice
 from onebitrec.io.cleaning import read_times
 from onebitrec.io.columns import Columns, has_no_header, is_ranking, match_columns, named_for
-from onebitrec.io.ids import cell_keys, checked_ids, has_repeats
 from onebitrec.io.loading import load_table
 from onebitrec.io.origin import Origin, counted, shown
 from onebitrec.io.schema import RatingSchema
 from onebitrec.io.sources import PAIRS_FILES, FilePath
-from onebitrec.io.table import Table
+from onebitrec.io.table import Table, cell_keys, checked_ids, has_repeats
 from onebitrec.io.writing import terminal_safe
 
 MAX_PAIRS = 200_000_000

@@ -9,7 +9,7 @@ import pandas as pd
 
 from onebitrec._support.notices import notice
 from onebitrec.io.origin import Origin, shown
-from onebitrec.io.spellings import EMPTY_WORDS, parse_number
+from onebitrec.io.values import EMPTY_WORDS, parse_number
 
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from onebitrec.errors import InputError
-from onebitrec.io import decoding, fast_parser, read_ratings, sources
+from onebitrec.io import fast_parser, read_ratings, sources
 from tests.io.packing import tarred, zipped
 
 TOP = "user,item,rating\n"
@@ -189,7 +189,7 @@ def test_a_missing_file(tmp_path):
 
 def test_a_line_past_the_limit(file_of):
     with pytest.raises(InputError, match=r"line 5.*limit of 4 MiB"):
-        read_ratings(file_of(STARS + "x" * (decoding.MAX_LINE_BYTES + 1) + "\n"))
+        read_ratings(file_of(STARS + "x" * (sources.MAX_LINE_BYTES + 1) + "\n"))
 
 
 def test_a_long_review_within_the_limit(file_of):
