@@ -105,9 +105,8 @@ def clean_table(
         rated = np.arange(len(keys)) if rows is None else rows
         rows = _one_row_a_cell(keys, rated, parts, repeats, origin)
         by = "time" if "timestamp" in parts else "row"
-        dropped[f"repeating a user and item (the {repeats} by {by} counts)"] = len(rated) - len(
-            rows
-        )
+        why = f"repeating a user and item (the {repeats} by {by} counts)"
+        dropped[why] = len(rated) - len(rows)
     if rows is not None:
         parts = {role: part[rows] for role, part in parts.items()}
 

@@ -15,13 +15,11 @@ import pandas as pd
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.extras import require
 from onebitrec.errors import InputError
-from onebitrec.io import read_table
+from onebitrec.io.loading import read_table
 from onebitrec.io.schema import RatingSchema, Scale
-from onebitrec.io.writing import check_name, is_parquet
+from onebitrec.io.writing import COMPARISONS_KEY, COMPARISONS_LINE, check_name, is_parquet
 
 FORMAT_VERSION = 1
-_FIRST_LINE = "# onebitrec comparisons"
-_PARQUET_KEY = b"onebitrec"
 _LONGEST_HEADER_LINE = 1 << 16
 _ID_COLUMNS = {"user": "user_ids", "item": "item_ids", "versus": "item_ids"}
 _NUMBER_COLUMNS = ("sign", "threshold", "sequence", "time")
@@ -51,7 +49,7 @@ def write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             return
         opener: Any = gzip.open if Path(path).suffix.lower() == ".gz" else open
         with opener(scratch, "wt", encoding="utf-8", newline="") as file:
-            file.write(_FIRST_LINE + "\n")
+            file.write(COMPARISONS_LINE.decode() + "\n")
             file.writelines(f"# {key}: {json.dumps(value)}\n" for key, value in header.items())
             # Minimal quoting leaves a lone carriage return bare, where it would end the row.
             quoting: Any = csv.QUOTE_ALL if any("\r" in id_ for id_ in texts) else csv.QUOTE_MINIMAL
@@ -95,13 +93,13 @@ def _read_either(path: Path) -> tuple[dict[str, Any], pd.DataFrame]:
         magic = raw.read(4)
     if magic == b"PAR1":
         table = require("pyarrow.parquet", extra="formats").read_table(path)
-        header = json.loads((table.schema.metadata or {}).get(_PARQUET_KEY, b'{"format": 1}'))
+        header = json.loads((table.schema.metadata or {}).get(COMPARISONS_KEY, b'{"format": 1}'))
         check_version(header, path)
         return header, table.to_pandas(integer_object_nulls=True).reset_index(drop=True)
     opener: Any = gzip.open if magic.startswith(b"\x1f\x8b") else open
     with opener(path, "rb") as file:
         first = file.readline(_LONGEST_HEADER_LINE).removeprefix(b"\xef\xbb\xbf")
-        if first.startswith(_FIRST_LINE.encode()):
+        if first.startswith(COMPARISONS_LINE):
             header = _read_header(file)
             check_version(header, path)
             frame = _read_rows(file, header)
@@ -181,5 +179,5 @@ def _write_parquet(frame: pd.DataFrame, path: Path, header: dict[str, Any]) -> N
     table = arrow.Table.from_pandas(
         frame.astype(dict.fromkeys(text, "string")), preserve_index=False
     )
-    table = table.replace_schema_metadata({_PARQUET_KEY: json.dumps(header)})
+    table = table.replace_schema_metadata({COMPARISONS_KEY: json.dumps(header)})
     require("pyarrow.parquet", extra="formats").write_table(table, path)

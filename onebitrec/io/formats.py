@@ -15,6 +15,7 @@ from onebitrec._support.extras import require
 from onebitrec.io.origin import Origin, listed, shown
 from onebitrec.io.sources import MAX_UNPACKED_BYTES, Source, line_at
 from onebitrec.io.table import Table
+from onebitrec.io.writing import COMPARISONS_KEY
 
 _COMMENT_LINE = re.compile(r"^(#|//|```).*", re.MULTILINE)
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -47,7 +48,7 @@ def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
     return Table(
         frame,
         Origin(source.name, lambda row: f"row {row + 1}"),
-        is_comparisons=b"onebitrec" in (file.schema_arrow.metadata or {}),
+        is_comparisons=COMPARISONS_KEY in (file.schema_arrow.metadata or {}),
     )
 
 

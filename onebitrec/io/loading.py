@@ -22,6 +22,7 @@ from onebitrec.io.formats import (
 )
 from onebitrec.io.sources import PAIRS_FILES, RATINGS_FILES, FilePath, decoded, open_source
 from onebitrec.io.table import Table, ids_from_text
+from onebitrec.io.writing import COMPARISONS_LINE
 
 _DECIMAL = re.compile(r"[+-]?(0|[1-9][0-9]{0,14})?([.,][0-9]+)?([eE][+-]?[0-9]+)?(?<=[0-9])")
 _JSON = re.compile(rb'\s*((#|//|```).*\n\s*){0,50}(\{\s*["}\']|\[\s*[{\]])')
@@ -54,7 +55,7 @@ def load_table(
     table = parse_delimited(
         source, notes, separator=separator, header_words=requested_names(columns), max_rows=max_rows
     )
-    return replace(table, is_comparisons=source.data.startswith(b"# onebitrec comparisons"))
+    return replace(table, is_comparisons=source.data.startswith(COMPARISONS_LINE))
 
 
 def table_kind(path: FilePath, *, separator: str | None = None, encoding: str | None = None) -> str:
@@ -114,5 +115,4 @@ def _typed(table: Table, name: Any) -> Any:
     )
     if not is_id and all(_DECIMAL.fullmatch(label) for label in labels if label):
         return np.array([float(label.replace(",", ".") or "nan") for label in [*labels, ""]])[codes]
-    texts = pd.Index([*labels, ""])
-    return texts.where(texts != "").array.take(codes)
+    return table.text(name)

@@ -18,11 +18,6 @@ from onebitrec.io.values import parse_number
 
 _BY_POSITION = "columns=[USER, ITEM, RATING] (--columns USER,ITEM,RATING)"
 
-WIDE_OPTIONS = (
-    "pass wide=True (--wide), with the value that marks an unrated cell as unrated= (--unrated): "
-    "often 0, -1 or 99"
-)
-
 
 def read_ratings(
     path: FilePath,
@@ -90,16 +85,17 @@ def read_ratings(
         raise table.origin.error(
             f"this file holds {kind}, not ratings. Read it with onebitrec.read_{kind}."
         )
-    if columns is None and not wide and looks_wide(table):
-        if not is_surely_wide(table, unrated):
+    if columns is None and not wide and _looks_wide(table):
+        if not _is_surely_wide(table, unrated):
             raise table.origin.error(
                 f"none of its {table.frame.shape[1]} columns is named as the item or the rating. "
-                f"If it is a wide matrix with a row for each user, {WIDE_OPTIONS}. "
+                f"If it is a wide matrix with a row for each user, pass wide=True (--wide), with "
+                "the value that marks an unrated cell as unrated= (--unrated): often 0, -1 or 99. "
                 f"Otherwise give {_BY_POSITION}, by name or by position from 0."
             )
         wide = True
     if wide:
-        table, columns = unstacked(table, unrated), None
+        table, columns = _unstacked(table, unrated), None
     ratings, _ = clean_table(
         table,
         _rating_columns(table, columns, reading),
@@ -162,13 +158,13 @@ def _rating_columns(table: Table, columns: Columns | None, reading: RatingSchema
     )
 
 
-def looks_wide(table: Table) -> bool:
+def _looks_wide(table: Table) -> bool:
     """Whether there are more columns than a list of ratings has, and none is named as in one."""
     names = list(table.frame.columns)
     return len(names) > 4 and not named_for("item", names) and not named_for("rating", names)
 
 
-def is_surely_wide(table: Table, unrated: Any) -> bool:
+def _is_surely_wide(table: Table, unrated: Any) -> bool:
     """Whether a table that looks wide cannot be a list of ratings with a few extra columns."""
     cells = table.frame.iloc[:, 1:]
     if isinstance(unrated, str) or any(dtype.kind not in "if" for dtype in cells.dtypes):
@@ -176,7 +172,7 @@ def is_surely_wide(table: Table, unrated: Any) -> bool:
     return cells.shape[1] > 10 or not ((cells.abs() > 10) & (cells != unrated)).any(axis=None)
 
 
-def unstacked(table: Table, unrated: Any) -> Table:
+def _unstacked(table: Table, unrated: Any) -> Table:
     """The matrix as rows of user, item and rating. Rows and columns without ids count from 0."""
     frame, origin = table.frame, table.origin
     names = list(frame.columns)

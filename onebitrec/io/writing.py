@@ -21,6 +21,10 @@ from onebitrec.errors import InputError
 
 FileKind = Literal["a table", "comparisons", "a model", "a web page", "an image"]
 
+# How a file of comparisons is told from another table: as text, and as Parquet.
+COMPARISONS_LINE = b"# onebitrec comparisons"
+COMPARISONS_KEY = b"onebitrec"
+
 _NEVER = (".xlsx", ".xls", ".json", ".jsonl", ".zip")
 # The suffixes that are refused, and those to advise.
 _SUFFIXES = {
@@ -36,7 +40,7 @@ _HEAD_BYTES = 1 << 16
 _PACKED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma", b"(\xb5/\xfd": "zstandard"}
 # In lower case.
 _OPENINGS = {
-    "comparisons": (b"# onebitrec comparisons",),
+    "comparisons": (COMPARISONS_LINE,),
     "a database": (b"sqlite format 3",),
     "an image": (b"\x89png", b"\xff\xd8\xff", b"gif87a", b"gif89a", b"<svg"),
     "a web page": (b"<!doctype html", b"<html"),
@@ -132,7 +136,7 @@ def _kind_in(path: Path) -> str | None:
     with suppress(Exception):
         if head.startswith(b"PAR1"):
             schema = require("pyarrow.parquet", extra="formats").read_schema(path)
-            return "comparisons" if b"onebitrec" in (schema.metadata or {}) else "a table"
+            return "comparisons" if COMPARISONS_KEY in (schema.metadata or {}) else "a table"
         for magic, module in _PACKED.items():
             if head.startswith(magic):
                 with import_module(module).open(path, "rb") as file:
