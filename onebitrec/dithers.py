@@ -13,25 +13,71 @@ from onebitrec._support.checks import check_choice, check_count, check_number, c
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
 from onebitrec.feedback import centres, references
+from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.levels import between_steps, like_level
 from onebitrec.feedback.rows import Kind, Rows
 from onebitrec.feedback.tables import RatingsTable
 from onebitrec.io.schema import RatingSchema, Scale
 
-__all__ = ["Discrete", "Fixed", "Gaussian", "Pairwise", "Uniform", "by_name"]
+__all__ = ["Discrete", "Dither", "Fixed", "Gaussian", "Pairwise", "Uniform", "by_name"]
 
 Random = np.random.Generator
 _PER = ("cell", "user", "item")
 
 
-class Dither(ABC):
-    @abstractmethod
+class Dither:
+    """The base of all dithers. For one of your own, subclass it and define `thresholds`.
+
+    >>> class Logistic(Dither):
+    ...     def thresholds(self, users, items, ratings, sequences, random):
+    ...         return random.logistic(3.5, 0.6, (len(ratings), sequences))
+    >>> from onebitrec import binarize
+    >>> stars = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [5, 1, 4]})
+    >>> len(binarize(stars, Logistic(), sequences=2))
+    6
+    """
+
+    def thresholds(
+        self, users: Array, items: Array, ratings: Array, sequences: int, random: Random
+    ) -> Array:
+        """Return finite thresholds in rating units, of the shape (len(ratings), sequences).
+
+        A rating at or above its threshold gives +1. The built-in dithers, which also need the
+        scale and the like level, draw theirs only through `binarize`.
+
+        Parameters
+        ----------
+        users, items, ratings : arrays with one entry for each rating
+            The ids are the data's own. Thresholds are stored beside the bits, so they reveal
+            whatever they take from `ratings`: say that in `describe`.
+        random : numpy.random.Generator
+            Draw from it alone, so that `seed` decides the result.
+        """
+        raise NotImplementedError(f"Draw the thresholds of {type(self).__name__} with binarize.")
+
     def describe(self, sequences: int = 1) -> str:
         """What the comparisons reveal of the ratings, as a label for results."""
+        return "1 bit a rating" if sequences == 1 else f"{sequences} bits a rating"
 
-    @abstractmethod
     def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
         """Compare each rating with its thresholds."""
+        users, items = table.users.labels[table.user], table.items.labels[table.item]
+        given = self.thresholds(
+            np.asarray(users), np.asarray(items), table.rating.copy(), sequences, random
+        )
+        name, shape = f"{type(self).__name__}.thresholds", (len(table.rating), sequences)
+        try:
+            drawn = np.array(given, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} must return an array of numbers: {error}.") from error
+        if drawn.shape != shape:
+            raise InputError(
+                f"{name} must return the shape {shape}, a row for each rating and a column for "
+                f"each sequence, not {drawn.shape}."
+            )
+        if wrong := np.count_nonzero(~np.isfinite(drawn)):
+            raise InputError(f"{name} returned {wrong:,} values that are not finite.")
+        return _bits(table, drawn)
 
     def _outcome(
         self, schema: RatingSchema, like_at: float | None
@@ -47,8 +93,37 @@ class Dither(ABC):
             )
 
 
+def _bits(table: RatingsTable, thresholds: Array) -> Rows:
+    """`thresholds` has a row for each rating, and a column for each sequence."""
+    (count, sequences), threshold = thresholds.shape, thresholds.ravel()
+    return Rows(
+        table.user.repeat(sequences),
+        table.item.repeat(sequences),
+        np.where(table.rating.repeat(sequences) >= threshold, 1, -1).astype(np.int8),
+        threshold,
+        Kind.BIT.repeat(len(threshold)),
+        sequence=np.tile(np.arange(sequences, dtype=np.int32), count) if sequences > 1 else None,
+        time=None if table.time is None else table.time.repeat(sequences),
+    )
+
+
 @dataclass(frozen=True)
-class _Centred(Dither):
+class Unsaved(Dither):
+    """Stands in a loaded model for a dither of the user's own, whose code no file holds."""
+
+    name: str
+
+    def thresholds(
+        self, users: Array, items: Array, ratings: Array, sequences: int, random: Random
+    ) -> Array:
+        raise InputError(
+            f"This model was fitted with the dither {self.name}, and a model file holds no code. "
+            f"To fit it again, first call set_params(dither={self.name}(...))."
+        )
+
+
+@dataclass(frozen=True)
+class _Centred(Dither, ABC):
     """Thresholds scattered around a centre, with a draw for each cell and sequence."""
 
     _: KW_ONLY
@@ -66,45 +141,39 @@ class _Centred(Dither):
             raise InputError('A pilot or a table of centres needs per="user" or per="item".')
 
     def describe(self, sequences: int = 1) -> str:
-        bits = "1 bit a rating" if sequences == 1 else f"{sequences} bits a rating"
+        bits = super().describe(sequences)
         if self.per == "cell" or self.centre is not None:
             return bits
         return f"{bits} plus {self.per} means"
 
     @abstractmethod
-    def _scatter(self, shape: tuple[int, int], deviation: float, random: Random) -> Array:
-        """Distances from the centre, for ratings with the standard deviation `deviation`."""
+    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+        """Distances from the centre. `spread` is a column, with a row for each rating."""
+
+    def _spreads(self, ids: Ids, deviation: float) -> Array:
+        """One for each of `ids`, where the ratings have the standard deviation `deviation`."""
+        return np.zeros(len(ids))
 
     def _overall_centre(self, ratings: Array, level: float) -> float:
         return float(ratings.mean())
 
-    def _thresholds(self, drawn: Array, scale: Scale) -> Array:
+    def _snapped(self, drawn: Array, scale: Scale) -> Array:
         return drawn
 
     def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
         scale = table.schema.scale
         assert scale is not None
         deviation = float(table.rating.std()) or scale.step or 1.0
-        scatter = self._scatter((len(table.rating), sequences), deviation, random)
+        group, ids = centres.groups(table, self.per)
+        spread = self._spreads(ids, deviation)[group, None]
+        scatter = self._scatter((len(table.rating), sequences), spread, random)
         overall = self._overall_centre(table.rating, level)
         centre = centres.of_cells(table, self.per, self.centre, overall, scatter[:, 0], random)
         return self._against(table, centre[:, None] + scatter)
 
     def _against(self, table: RatingsTable, drawn: Array) -> Rows:
-        """`drawn` has a row for each rating, and a column for each sequence."""
         assert table.schema.scale is not None
-        threshold, sequences = self._thresholds(drawn, table.schema.scale).ravel(), drawn.shape[1]
-        return Rows(
-            table.user.repeat(sequences),
-            table.item.repeat(sequences),
-            np.where(table.rating.repeat(sequences) >= threshold, 1, -1).astype(np.int8),
-            threshold,
-            Kind.BIT.repeat(len(threshold)),
-            sequence=(
-                np.tile(np.arange(sequences, dtype=np.int32), len(drawn)) if sequences > 1 else None
-            ),
-            time=None if table.time is None else table.time.repeat(sequences),
-        )
+        return _bits(table, self._snapped(drawn, table.schema.scale))
 
 
 @dataclass(frozen=True)
@@ -120,7 +189,7 @@ class Fixed(_Centred):
     def _overall_centre(self, ratings: Array, level: float) -> float:
         return level if self.per == "cell" else float(ratings.mean())
 
-    def _scatter(self, shape: tuple[int, int], deviation: float, random: Random) -> Array:
+    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
         if shape[1] > 1:
             notice("A fixed dither asks the same question in every sequence: more add nothing.")
         if self.per != "cell":
@@ -130,17 +199,33 @@ class Fixed(_Centred):
             )
         return np.zeros(shape)
 
-    def _thresholds(self, drawn: Array, scale: Scale) -> Array:
+    def _snapped(self, drawn: Array, scale: Scale) -> Array:
         return between_steps(scale, drawn)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Spread(_Centred):
-    spread: float | None = None
+    spread: float | Mapping[Any, float] | pd.Series | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("spread", self.spread, above=0, optional=True)
+        if not isinstance(self.spread, Mapping | pd.Series):
+            check_number("spread", self.spread, above=0, optional=True)
+        elif self.per == "cell":
+            raise InputError('A table of spreads needs per="user" or per="item".')
+        else:
+            for id_, spread in self.spread.items():
+                check_number(f"The spread for {id_!r}", spread, above=0)
+
+    def _usual_spread(self, deviation: float) -> float:
+        """The spread that gives the thresholds the standard deviation `deviation`."""
+        return deviation
+
+    def _spreads(self, ids: Ids, deviation: float) -> Array:
+        usual = self._usual_spread(deviation)
+        if isinstance(self.spread, Mapping | pd.Series):
+            return centres.supplied("spread", self.spread, ids, usual)
+        return np.full(len(ids), float(self.spread or usual))
 
 
 @dataclass(frozen=True)
@@ -155,12 +240,13 @@ class Gaussian(_Spread):
         By default the mean rating; a user's or item's mean is shrunk towards the overall one,
         and the thresholds then reveal it. Supplied centres reveal nothing. "pilot" spends a
         quarter of the cells on the overall centre, and estimates the centres from those bits.
-    spread : float
-        The standard deviation, in rating units. By default that of the ratings.
+    spread : number, or mapping from id to number
+        The standard deviation, in rating units. By default, and for an id that the mapping
+        lacks, that of the ratings. `per` says whether the ids are users or items.
     """
 
-    def _scatter(self, shape: tuple[int, int], deviation: float, random: Random) -> Array:
-        return random.normal(0, self.spread or deviation, shape)
+    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+        return random.normal(0, spread, shape)
 
 
 @dataclass(frozen=True)
@@ -170,8 +256,11 @@ class Uniform(_Spread):
     The default `spread` gives them the standard deviation of the ratings.
     """
 
-    def _scatter(self, shape: tuple[int, int], deviation: float, random: Random) -> Array:
-        return random.uniform(-1, 1, shape) * (self.spread or 3**0.5 * deviation)
+    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+        return random.uniform(-1, 1, shape) * spread
+
+    def _usual_spread(self, deviation: float) -> float:
+        return 3**0.5 * deviation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,12 +278,17 @@ class Discrete(_Spread):
         if self.levels % 2:
             raise InputError(f"levels must be even, not {self.levels}.")
 
-    def _scatter(self, shape: tuple[int, int], deviation: float, random: Random) -> Array:
-        half = self.levels // 2
-        grid = np.delete(np.arange(-half, half + 1), half) / half
-        return random.choice(grid, shape) * (self.spread or deviation / grid.std())
+    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+        return random.choice(self._grid(), shape) * spread
 
-    def _thresholds(self, drawn: Array, scale: Scale) -> Array:
+    def _usual_spread(self, deviation: float) -> float:
+        return deviation / float(self._grid().std())
+
+    def _grid(self) -> Array:
+        half = self.levels // 2
+        return np.delete(np.arange(-half, half + 1), half) / half
+
+    def _snapped(self, drawn: Array, scale: Scale) -> Array:
         return between_steps(scale, drawn)
 
 
@@ -262,11 +356,21 @@ def by_name(name: str, *, per: str = "cell") -> Dither:
     return Pairwise()
 
 
+def is_own(dither: Any) -> bool:
+    """Whether it is a user's own subclass of `Dither`, or stands for one."""
+    return isinstance(dither, Dither) and not isinstance(dither, tuple(BY_NAME.values()))
+
+
 def as_dither(dither: Any) -> Dither:
     if isinstance(dither, str):
         return by_name(dither)
     if not isinstance(dither, Dither):
         raise InputError(
             f"dither must be a name or an object such as dithers.Gaussian(), not {dither!r}."
+        )
+    if is_own(dither) == (type(dither).thresholds is Dither.thresholds):
+        raise InputError(
+            f"{type(dither).__name__} must subclass dithers.Dither itself, not a built-in dither, "
+            "and define thresholds(users, items, ratings, sequences, random)."
         )
     return dither

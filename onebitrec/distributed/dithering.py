@@ -10,7 +10,7 @@ from onebitrec._support.arrays import Array
 from onebitrec.distributed.problem import pooled
 from onebitrec.distributed.splitting import Routing
 from onebitrec.distributed.team import Each, Remote
-from onebitrec.dithers import Discrete, Fixed, Gaussian, Pairwise, Uniform
+from onebitrec.dithers import Pairwise, is_own
 from onebitrec.errors import InputError
 from onebitrec.feedback import centres
 from onebitrec.feedback.conversion import Encoding
@@ -24,10 +24,12 @@ _STREAM = 0xC1D5
 
 
 def check_dither(dither: Any) -> None:
-    if dither is None:
-        return
-    known = isinstance(dither, Fixed | Gaussian | Uniform | Discrete | Pairwise)
-    if not known or isinstance(getattr(dither, "centre", None), str):
+    if is_own(dither):
+        raise InputError(
+            "A dither of your own cannot be drawn on a cluster, where no worker sees all the "
+            "ratings. Binarize the ratings first and fit the comparisons."
+        )
+    if isinstance(getattr(dither, "centre", None), str):
         raise InputError(
             f"The dither {dither!r} cannot be drawn on a cluster. Use one without a pilot, "
             "or binarize the ratings first and fit the comparisons."
@@ -39,34 +41,38 @@ def dithered(whole: Remote, encoding: Encoding, routing: Routing, blocks: Array)
     dither, edges = encoding.dither, routing.edges
     ratings = whole.derive(_as_table, encoding.schema)
     centre: Any = None
-    deviation = 0.0
+    spread: Any = None
     if not isinstance(dither, Pairwise):
         assert encoding.schema is not None and encoding.schema.scale is not None
         mean, deviation = pooled(ratings.fetch(_moments))
         deviation = deviation or encoding.schema.scale.step or 1.0
         # Nothing is drawn: this is for the dither's notices, which workers do not show.
-        dither._scatter((0, encoding.sequences), deviation, np.random.default_rng(0))
+        dither._scatter((0, encoding.sequences), np.zeros((0, 1)), np.random.default_rng(0))
         overall = dither._overall_centre(np.array([mean]), encoding.like_level)
         centre = _centres(ratings, dither, overall, routing)
-        # A table of centres need not travel a second time.
-        encoding = replace(encoding, dither=replace(dither, centre=None))
+        spread = dither._spreads(
+            routing.items if dither.per == "item" else routing.users, deviation
+        )
+        if dither.per != "item":
+            centre, spread = (Each(np.split(each, edges[1:-1])) for each in (centre, spread))
+        # Tables of centres and spreads need not travel a second time.
+        sent = {name: None for name in ("centre", "spread") if hasattr(dither, name)}
+        encoding = replace(encoding, dither=replace(dither, **sent))
     own_blocks = Each([blocks[(blocks >= a) & (blocks <= b)] for a, b in pairwise(edges)])
-    return ratings.derive(_drawn, encoding, own_blocks, centre, deviation)
+    return ratings.derive(_drawn, encoding, own_blocks, centre, spread)
 
 
-def _centres(ratings: Remote, dither: Any, overall: float, routing: Routing) -> Any:
-    """One for each item, or else for each of a part's users."""
+def _centres(ratings: Remote, dither: Any, overall: float, routing: Routing) -> Array:
+    """One for each item, or else for each user."""
     per, by_item, edges = dither.per, dither.per == "item", routing.edges
     size = len(routing.items if by_item else routing.users)
     if per == "cell" or dither.centre is not None:
         each, ids = np.arange(size), (routing.users, routing.items)
         table = RatingsTable(each, each, np.zeros(size), None, *ids, RatingSchema())
-        found = centres.of_cells(table, per, dither.centre, overall, each, np.random.default_rng(0))
-    else:
-        lengths = size if by_item else Each(np.diff(edges).tolist())
-        parts = ratings.fetch(_sums, per, overall, lengths)
-        found = centres.shrunk_means(overall, *np.sum(parts, 0) if by_item else np.hstack(parts))
-    return found if by_item else Each(np.split(found, edges[1:-1]))
+        return centres.of_cells(table, per, dither.centre, overall, each, np.random.default_rng(0))
+    lengths = size if by_item else Each(np.diff(edges).tolist())
+    parts = ratings.fetch(_sums, per, overall, lengths)
+    return centres.shrunk_means(overall, *np.sum(parts, 0) if by_item else np.hstack(parts))
 
 
 def _as_table(rows: Rows, schema: RatingSchema) -> RatingsTable:
@@ -85,7 +91,7 @@ def _sums(table: RatingsTable, per: str, overall: float, size: int) -> Array:
 
 
 def _drawn(
-    table: RatingsTable, encoding: Encoding, blocks: Array, centre: Array, deviation: float
+    table: RatingsTable, encoding: Encoding, blocks: Array, centre: Array, spread: Array
 ) -> Rows:
     dither, count, seed, parts = encoding.dither, encoding.sequences, encoding.seed, []
     for first, stop in pairwise(blocks.tolist()):
@@ -97,9 +103,8 @@ def _drawn(
         if isinstance(dither, Pairwise):
             rows = dither._compare(replace(block, users=Ids(range(n_users))), 0.0, count, random)
         else:
-            drawn = dither._scatter((len(user), count), deviation, random)
-            rows = dither._against(
-                block, drawn + centre[item if dither.per == "item" else user, None]
-            )
+            group = item if dither.per == "item" else user
+            drawn = dither._scatter((len(user), count), spread[group, None], random)
+            rows = dither._against(block, drawn + centre[group, None])
         parts.append(replace(rows, user=rows.user + offset))
     return Rows.concat(parts).sorted()

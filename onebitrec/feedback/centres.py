@@ -1,4 +1,4 @@
-"""Where a dither's thresholds are centred."""
+"""Where a dither's thresholds are centred, and settings that differ by user or item."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,9 +26,9 @@ def of_cells(
     random: np.random.Generator,
 ) -> Array:
     """The centre for each row of `table`. `per` and `centre` are as in `dithers.Gaussian`."""
-    group, ids = (table.item, table.items) if per == "item" else (table.user, table.users)
+    group, ids = groups(table, per)
     if isinstance(centre, Mapping | pd.Series):
-        return _supplied(pd.Series(centre), ids, overall)[group]
+        return supplied("centre", centre, ids, overall)[group]
     if isinstance(centre, str):
         return overall + _from_pilot(table.rating - overall, group, first_scatter, random)
     if centre is not None or per == "cell":
@@ -37,19 +37,26 @@ def of_cells(
     return shrunk_means(overall, sums, np.bincount(group))[group]
 
 
+def groups(table: RatingsTable, per: str) -> tuple[Array, Ids]:
+    """Each row's item or else its user, and their ids."""
+    return (table.item, table.items) if per == "item" else (table.user, table.users)
+
+
 def shrunk_means(overall: float, sums_above: Array, counts: Array) -> Array:
     return overall + sums_above / (counts + _RATINGS_FOR_HALF)
 
 
-def _supplied(centres: pd.Series, ids: Ids, overall: float) -> Array:
-    values = pd.to_numeric(centres, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+def supplied(setting: str, by_id: Any, ids: Ids, default: float) -> Array:
+    """A number for each of `ids`, from the mapping or Series that was given as `setting`."""
+    given = pd.Series(by_id)
+    values = pd.to_numeric(given, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     if not np.isfinite(values).all():
-        wrong = centres.index[~np.isfinite(values)][0]
-        raise InputError(f"The centre for {wrong!r} is not a finite number.")
-    found = ids.find(centres.index)
+        wrong = given.index[~np.isfinite(values)][0]
+        raise InputError(f"The {setting} for {wrong!r} is not a finite number.")
+    found = ids.find(given.index)
     if (found == UNKNOWN).all():
-        raise InputError("None of the ids in centre appears in the ratings.")
-    result = np.full(len(ids), overall)
+        raise InputError(f"None of the ids in {setting} appears in the ratings.")
+    result = np.full(len(ids), default)
     result[found[found != UNKNOWN]] = values[found != UNKNOWN]
     return result
 

@@ -18,7 +18,7 @@ from onebitrec.solvers.base import Solver
 
 Self = TypeVar("Self", bound="Settings")
 
-_TABLES = {"solver": solvers.BY_NAME, "dither": dithers.BY_NAME}
+_TABLES = {"solver": solvers.BY_NAME, "dither": dithers.BY_NAME | {"own": dithers.Unsaved}}
 
 
 class Settings:
@@ -112,6 +112,8 @@ def _check_name(name: str, known: list[str]) -> None:
 
 def to_plain(parameters: dict[str, Any]) -> dict[str, Any]:
     plain = dict(parameters)
+    if dithers.is_own(dither := plain["dither"]) and not isinstance(dither, dithers.Unsaved):
+        plain["dither"] = dithers.Unsaved(type(dither).__name__)
     for key, table in _TABLES.items():
         if is_dataclass(value := plain[key]):
             name, kind = next(entry for entry in table.items() if isinstance(value, entry[1]))

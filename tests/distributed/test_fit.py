@@ -216,3 +216,12 @@ def test_pairwise_dither_tells_the_truth(client, stars, order_only):
 
     bar = rated("versus") if order_only else frame["threshold"]
     np.testing.assert_array_equal(np.sign(rated("item") - bar), frame["sign"])
+
+
+@pytest.mark.parametrize("per", ["user", "item"])
+def test_each_id_has_its_own_spread(client, stars, per):
+    spreads = stars.groupby(per).size().index.to_series() / 500
+    dither = dithers.Uniform(per=per, centre=3, spread=spreads)
+    frame = comparisons_on(client, spread(stars), dither=dither, sequences=30).to_frame()
+    widest = (frame["threshold"] - 3).abs().groupby(frame[per]).max()
+    assert (widest / spreads).between(0.9, 1.001).all()

@@ -30,6 +30,7 @@ def test_no_client(thumbs, given, message):
     [
         ({"solver": "mle"}, None, "MLE runs on one machine only"),
         ({"dither": dithers.Gaussian(per="user", centre="pilot")}, None, "without a pilot"),
+        ({"dither": dithers.Unsaved("Mine")}, None, "dither of your own cannot"),
         ({"dither": "fixed"}, make_pairs, "these are pairs already"),
         ({"dither": "gaussian"}, lambda f: f.assign(rating=f["rating"] > 3), "thumbs, one bit"),
         ({"like_at": 9}, None, "makes no rating a like"),
