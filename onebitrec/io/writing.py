@@ -106,7 +106,8 @@ def check_file(path: str | os.PathLike[str], kind: FileKind) -> None:
     target = Path(path).expanduser()
     if is_stream(target) or not target.exists() or not target.stat().st_size:
         return
-    if (found := _kind_in(target)) != kind:
+    # Comparisons are a table too, so either may replace the other.
+    if (found := _kind_in(target)) != kind and {found, kind} != {"a table", "comparisons"}:
         raise FileExistsError(
             f"Cannot write {path}: it holds {found or 'something else'}, not {kind}. "
             "Choose another name, or remove it first."

@@ -51,8 +51,9 @@ def test_only_a_file_of_the_same_kind_is_replaced(run, there, name):
     make(run, there, name)
     for kind, line in WRITERS.items():
         before = contents()
-        result = run(line.format(name), succeeds=kind == there)
-        assert kind == there or ("it holds" in result.stderr and contents() == before)
+        is_alike = kind == there or {kind, there} == {"table", "comparisons"}
+        result = run(line.format(name), succeeds=is_alike)
+        assert is_alike or ("it holds" in result.stderr and contents() == before)
 
 
 @pytest.mark.parametrize("name", ["out.tsv", "out.csv.bz2", "out.csv.xz", "out"])
