@@ -1,6 +1,8 @@
 """`onebitrec evaluate`, on a user's ratings, and `onebitrec reproduce`, on the paper's."""
 
 import sys
+from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +11,8 @@ import click
 from onebitrec.cli.options import (
     PAIRS_OPTIONS,
     check_for_pairs,
-    like_at_option,
+    dither_options,
     reading_options,
-    seed_option,
 )
 from onebitrec.cli.output import Destination, check_no_input, show
 from onebitrec.cli.program import tell
@@ -39,7 +40,6 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
     help="How to hold rows out.  [default: random; for pairs, items]",
 )
 @click.option("--test", metavar="FILE", help="Test on this file instead of a split.")
-@like_at_option
 @click.option("-k", default=10, show_default=True, help="The length of a list.")
 @click.option(
     "--trials", default=3, show_default=True, help="Settings to try for each model; 0 for none."
@@ -49,22 +49,40 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
     default=True,
     help="Turn off where users were assigned their items, to rank by preference alone.",
 )
-@seed_option
+@dither_options(default=None)
 @reading_options
 def evaluate(
-    ratings: str, models: str | None, test: str | None, reading: dict[str, Any], **options: Any
+    ratings: str,
+    models: str | None,
+    test: str | None,
+    reading: dict[str, Any],
+    binarizing: dict[str, Any],
+    **options: Any,
 ) -> None:
-    """Compare models on held-out ratings or pairs."""
+    """Compare models on held-out ratings or pairs.
+
+    With --test, RATINGS may be a file of comparisons. With --dither, onebitrec's solvers learn
+    from ratings through that dither.
+    """
     from onebitrec.evaluation import compare
+    from onebitrec.evaluation.dithered import with_dither
     from onebitrec.evaluation.results import FILES
     from onebitrec.io.writing import check_folder
 
+    dither, sequences = binarizing.pop("dither"), binarizing.pop("sequences")
+    if dither is None and sequences != 1:
+        raise click.UsageError("--sequences needs --dither.")
     if (folder := options["output"]) is not None:
         for name in FILES:
             check_no_input(Path(folder, name), ratings, test)
         check_folder(folder, FILES)
     table, given = _read(ratings, test, reading)
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
+    if dither is not None:
+        if "rating" not in getattr(table, "columns", ()):
+            raise click.UsageError(f"A dither needs ratings, and {ratings} holds none.")
+        names = with_dither(names, dither, sequences, exposure=options["exposure"], **binarizing)
+    options |= binarizing
     title = f"Models compared on {Path(ratings).name}"
     results = compare(
         table, names, test=given, title=title, progress=sys.stderr.isatty(), **options
@@ -86,18 +104,23 @@ def evaluate(
 
 def _read(
     path: str, test: str | None, reading: dict[str, Any]
-) -> "tuple[pd.DataFrame, pd.DataFrame | None]":
-    from onebitrec.io import RatingSchema, read_pairs, read_ratings, table_kind
+) -> "tuple[Any, pd.DataFrame | None]":
+    from onebitrec import read_comparisons
+    from onebitrec.io import RatingSchema, Scale, read_pairs, read_ratings, table_kind
 
     def only(*names: str) -> dict[str, Any]:
         return {name: reading[name] for name in names if name in reading}
 
     kind = table_kind(path, **only("separator", "encoding"))
     if kind == "comparisons":
-        raise click.ClickException(
-            "This file holds comparisons, which have no ratings to test on. Give the ratings, "
-            "and name the dither with the model, as in --models obsvt2:gaussian."
-        )
+        bits = read_comparisons(path)
+        if not test:
+            return bits, None
+        if table_kind(test, **only("separator", "encoding")) == "pairs":
+            check_for_pairs(reading, test)
+            return bits, read_pairs(test, **reading)
+        known = RatingSchema(bits.scale) if bits.scale else None
+        return bits, read_ratings(test, reading=known, **reading)
     if kind == "pairs":
         check_for_pairs(reading, path)
         return read_pairs(path, **reading), read_pairs(test, **reading) if test else None
@@ -105,9 +128,15 @@ def _read(
     if not test:
         return table, None
     layout = only(*PAIRS_OPTIONS, "repeats", "wide")
-    return table, read_ratings(
-        test, reading=RatingSchema.from_dict(table.attrs["reading"]), **layout
-    )
+    schema = RatingSchema.from_dict(table.attrs["reading"])
+    if not schema.scale or schema.scale.step or "scale" in reading:
+        return table, read_ratings(test, reading=schema, **layout)
+    # Of continuous ratings, the lowest or the highest may well be among the test rows.
+    given = read_ratings(test, reading=replace(schema, scale=Scale(-inf, inf, 0)), **layout)
+    low, high = float(given["rating"].min()), float(given["rating"].max())
+    both = Scale(min(low, schema.scale.low), max(high, schema.scale.high), 0.0)
+    table.attrs["reading"] = given.attrs["reading"] = replace(schema, scale=both).to_dict()
+    return table, given
 
 
 def _for_terminal(results: "Results") -> str:

@@ -140,17 +140,18 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_options(with_reading, _READING_OPTIONS)
 
 
-_DITHER_OPTIONS = (
-    click.option(
-        "--dither",
-        type=click.Choice(DITHERS),
-        help="How thresholds are drawn; fixed gives plain thumbs.",
-    ),
-    click.option(
-        "--per",
-        type=click.Choice(["cell", "user", "item"]),
-        help="Centre them on the overall mean, the user's or the item's.  [default: cell]",
-    ),
+_dither_option = click.option(
+    "--dither",
+    type=click.Choice(DITHERS),
+    help="How thresholds are drawn; fixed gives plain thumbs.",
+)
+_per_option = functools.partial(
+    click.option,
+    "--per",
+    type=click.Choice(["cell", "user", "item"]),
+    help="Centre them on the overall mean, the user's or the item's.  [default: cell]",
+)
+_DITHER_DETAILS = (
     click.option("--sequences", default=1, metavar="M", help="Bits for each rating.  [default: 1]"),
     click.option(
         "--spread", type=float, metavar="X", help="How far thresholds scatter, in rating units."
@@ -168,8 +169,11 @@ _DITHER_OPTIONS = (
 )
 
 
-def dither_options(*, default: str | None) -> Callable[..., Any]:
-    """Add the flags to a command, which gets `binarizing`: keyword arguments for `binarize`."""
+def dither_options(*, default: str | None, per: str | None = None) -> Callable[..., Any]:
+    """Add the flags to a command, which gets `binarizing`: keyword arguments for `binarize`.
+
+    `default` and `per` are what --dither and --per hold when they are not given.
+    """
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
@@ -180,10 +184,14 @@ def dither_options(*, default: str | None) -> Callable[..., Any]:
                 for key in ("per", "spread", "references", "order_only")
                 if (value := options.pop(key)) is not None
             }
+            if details.get("per") == per:
+                details.pop("per", None)
             binarizing = {key: options.pop(key) for key in ("sequences", "like_at", "seed")}
             return command(binarizing=binarizing | {"dither": _dither(name, details)}, **options)
 
-        return with_options(with_dither, _DITHER_OPTIONS)
+        return with_options(
+            with_dither, (_dither_option, _per_option(default=per), *_DITHER_DETAILS)
+        )
 
     return decorate
 

@@ -10,7 +10,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from onebitrec._support.checks import check_count, check_switch
+from onebitrec.comparisons import Comparisons
 from onebitrec.errors import InputError
+from onebitrec.evaluation.dithered import as_tables
 from onebitrec.evaluation.experiment import Experiment, ModelSearch
 from onebitrec.evaluation.folds import Fold, make_folds
 from onebitrec.evaluation.metrics import CALIBRATION_BINS, RESAMPLES
@@ -23,7 +25,9 @@ from onebitrec.io.writing import check_folder, terminal_safe
 __all__ = ["compare", "evaluate"]
 
 
-def evaluate(ratings: pd.DataFrame, models: Models = None, **options: Any) -> pd.DataFrame:
+def evaluate(
+    ratings: pd.DataFrame | Comparisons, models: Models = None, **options: Any
+) -> pd.DataFrame:
     """Compare models on held-out rows. Returns one row a model, and another for its tuned form.
 
     The columns are model, input, the metrics, fit_seconds, recommend_seconds, status, tuned,
@@ -43,7 +47,7 @@ def evaluate(ratings: pd.DataFrame, models: Models = None, **options: Any) -> pd
 
 
 def compare(
-    ratings: pd.DataFrame,
+    ratings: pd.DataFrame | Comparisons,
     models: Models = None,
     *,
     split: Split | str | None = None,
@@ -64,6 +68,7 @@ def compare(
     ----------
     ratings
         Stars or thumbs as user, item, rating[, timestamp], or pairs as user, winner, loser.
+        With `test`, also `Comparisons`.
     models
         Names such as "obsvt2" or "surprise-svd:stars", `Recommender`s, `Contender`s or unfitted
         models of your own; or a dict from a label to one of these. By default, the quick ones.
@@ -96,6 +101,10 @@ def compare(
         raise InputError(f"client must be a Dask client or an executor, not {client!r}.")
     if output is not None:
         check_folder(output, FILES)
+    if isinstance(ratings, Comparisons):
+        ratings, models, test, like_at = as_tables(
+            ratings, models, test, like_at, exposure=exposure, seed=seed
+        )
     folds, split_words = make_folds(ratings, split=split, test=test, like_at=like_at, seed=seed)
     contenders = line_up(models, folds[0], like_at=like_at, exposure=exposure, seed=seed)
 

@@ -12,6 +12,7 @@ from onebitrec.errors import InputError, MissingExtraError
 from onebitrec.evaluation import metrics
 from onebitrec.evaluation.baselines import platt_scaling
 from onebitrec.evaluation.contenders import Contender, Overrides
+from onebitrec.evaluation.dithered import SkippedError
 from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.scoring import Answers, quietly, run, score, validation_merit
 
@@ -197,6 +198,8 @@ class ModelSearch:
 
 
 def _status(error: Exception) -> str:
+    if isinstance(error, SkippedError):
+        return f"skipped: {error}"
     if isinstance(error, MissingExtraError):
         return f"not installed: {error}"
     cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

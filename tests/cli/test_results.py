@@ -163,3 +163,30 @@ def test_evaluate_draws_no_progress_bar_into_a_log(run):
 def test_a_match_by_title_is_told(run, line):
     assert "'1953' as a title: item 103, Film 103 (1953)" in run(line.format(1953)).stderr
     assert "title" not in run(line.format(104)).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "dither"),
+    [
+        ("uniform --per user --spread 2", obr.dithers.Uniform(per="user", spread=2)),
+        ("pairwise --order-only", obr.dithers.Pairwise(order_only=True)),
+    ],
+)
+def test_evaluate_gives_the_solvers_the_dither(table, flags, dither):
+    line = "evaluate stars.csv --models obsvt2,popularity --trials 0 --sequences 2 --dither "
+    found, own = table(line + flags), obr.Recommender(dither=dither, sequences=2)
+    expected = obr.evaluate(obr.read_ratings("stars.csv"), [own, "popularity"], trials=0)
+    assert found["input"].tolist() == [dither.describe(2), "thumbs"]
+    assert found["ndcg"].tolist() == pytest.approx(expected["ndcg"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("stars.csv --sequences 2", "needs --dither"),
+        ("pairs.csv --dither gaussian", "needs ratings"),
+        ("stars.csv --dither gaussian --models popularity", "onebitrec's solvers"),
+    ],
+)
+def test_evaluate_refuses_a_dither_that_would_do_nothing(run, line, cause):
+    assert cause in run(f"evaluate {line}", succeeds=False).stderr
