@@ -13,7 +13,7 @@ import pandas as pd
 import onebitrec as obr
 from onebitrec._support.checks import check_count
 from onebitrec._support.notices import notice
-from onebitrec.cli.options import with_options
+from onebitrec.cli.options import dither_options, with_options
 from onebitrec.cli.output import check_no_input
 from onebitrec.cli.program import plain_errors
 from onebitrec.errors import InputError
@@ -23,20 +23,7 @@ SOURCE = click.Path(path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _OPTIONS = (
     click.option("-o", "--output", "path", type=_FILE, required=True, help="A .csv or .parquet."),
-    click.option(
-        "--dither",
-        type=click.Choice(list(obr.dithers.BY_NAME)),
-        help="Write one-bit comparisons with this dither, in place of ratings.",
-    ),
-    click.option(
-        "--per",
-        type=click.Choice(["cell", "user", "item"]),
-        default="cell",
-        show_default=True,
-        help="Whose mean the dither is centred on.",
-    ),
-    click.option("--sequences", type=click.IntRange(1), default=1, help="Bits for each rating."),
-    click.option("--like-at", type=float, help="A rating of this or more is a like."),
+    dither_options(default=None, per="cell"),
     click.option(
         "--test-share",
         type=click.FloatRange(0, 1, min_open=True, max_open=True),
@@ -49,7 +36,6 @@ _OPTIONS = (
         show_default=True,
         help="Hold out rows at random, or the latest ones.",
     ),
-    click.option("--seed", type=click.IntRange(0), default=0, help="For the split and the dither."),
 )
 titles_option = click.option("--titles", type=_FILE, help="Also write the items' titles here.")
 
@@ -59,20 +45,27 @@ class Output:
     """Where and how to write a data set."""
 
     path: Path
-    dither: str | None
-    per: str
-    sequences: int
-    like_at: float | None
+    binarizing: dict[str, Any]
+    """Keyword arguments for `binarize`. Without a dither, the rows are written as they are."""
     test_share: float | None
     split: str
-    seed: int
 
     def __post_init__(self) -> None:
-        if self.dither is None and (self.per, self.sequences, self.like_at) != ("cell", 1, None):
-            raise click.UsageError("--per, --sequences and --like-at need --dither.")
+        sequences, like_at = self.binarizing["sequences"], self.binarizing["like_at"]
+        if self.dither is None and (sequences, like_at) != (1, None):
+            raise click.UsageError("--sequences and --like-at need --dither.")
         if self.test_share is None and self.split != "random":
             raise click.UsageError("--split needs --test-share.")
-        check_count("sequences", self.sequences)
+        check_count("sequences", sequences)
+        check_count("seed", self.binarizing["seed"], at_least=0)
+
+    @property
+    def dither(self) -> obr.dithers.Dither | None:
+        return self.binarizing["dither"]
+
+    @property
+    def keeps_like_level(self) -> bool:
+        return self.dither is not None and not getattr(self.dither, "order_only", False)
 
     def files(self) -> list[tuple[Path, FileKind]]:
         """What `write` will write."""
@@ -81,21 +74,24 @@ class Output:
             return [(self.path, kind)]
         return [(self._path_of("train"), kind), (self._path_of("test"), "a table")]
 
-    def write(self, rows: pd.DataFrame) -> None:
-        """Write ratings or pairs. Test rows are never dithered: they are the truth to score by."""
+    def write(self, rows: pd.DataFrame, *, like_at: float | None = None) -> None:
+        """Write ratings or pairs. `like_at` is the data set's own default for --like-at.
+
+        Test rows are never dithered: they are the truth to score by.
+        """
         if self.test_share is None:
-            self._write_training(rows, self.path)
+            self._write_training(rows, self.path, like_at)
             return
         # The split comes first, so that no test rating helps to centre a dither.
         held_out = self._held_out(rows, self.test_share)
         if held_out.all() or not held_out.any():
             raise InputError(f"--test-share {self.test_share:g} leaves one of the parts empty.")
-        self._write_training(rows[~held_out], self._path_of("train"))
+        self._write_training(rows[~held_out], self._path_of("train"), like_at)
         _write_rows(rows[held_out], self._path_of("test"))
 
     def _held_out(self, rows: pd.DataFrame, share: float) -> np.ndarray:
         if self.split == "random":
-            return np.random.default_rng(self.seed).random(len(rows)) < share
+            return np.random.default_rng(self.binarizing["seed"]).random(len(rows)) < share
         if "timestamp" not in rows or rows["timestamp"].isna().any():
             raise InputError("--split time needs a time in every row.")
         return (rows["timestamp"] > rows["timestamp"].quantile(1 - share)).to_numpy()
@@ -105,16 +101,16 @@ class Output:
         ending = "".join(self.path.suffixes[-2 if is_packed else -1 :])
         return self.path.with_name(f"{self.path.name.removesuffix(ending)}.{part}{ending}")
 
-    def _write_training(self, rows: pd.DataFrame, path: Path) -> None:
+    def _write_training(self, rows: pd.DataFrame, path: Path, like_at: float | None) -> None:
         if self.dither is None:
             _write_rows(rows, path)
             return
         if "winner" not in rows:
-            dither = obr.dithers.by_name(self.dither, per=self.per)
-            bits = obr.binarize(
-                rows, dither, sequences=self.sequences, like_at=self.like_at, seed=self.seed
-            )
-        elif self.dither == "pairwise":
+            settings = dict(self.binarizing)
+            if settings["like_at"] is None:
+                settings["like_at"] = like_at
+            bits = obr.binarize(rows, **settings)
+        elif isinstance(self.dither, obr.dithers.Pairwise):
             bits = obr.Comparisons.from_pairs(rows)
         else:
             raise InputError("Pairs hold no rating to dither. Use --dither pairwise.")
@@ -127,13 +123,13 @@ def converter(script: Callable[..., None]) -> click.Command:
 
     @functools.wraps(script)
     def run(**options: Any) -> None:
-        with plain_errors():
-            output = Output(**{field.name: options.pop(field.name) for field in fields(Output)})
-            _check_files(output, options)
-            script(output=output, **options)
+        output = Output(**{field.name: options.pop(field.name) for field in fields(Output)})
+        _check_files(output, options)
+        script(output=output, **options)
 
     command = click.command(context_settings={"help_option_names": ["-h", "--help"]})
-    return command(with_options(run, _OPTIONS))
+    # Outermost, since making the dither from its flags can fail too.
+    return command(plain_errors()(with_options(run, _OPTIONS)))
 
 
 def _check_files(output: Output, options: dict[str, Any]) -> None:

@@ -1,5 +1,7 @@
 """The scripts in datasets/, on small files in each publisher's layout."""
 
+import gzip
+import io
 import runpy
 from pathlib import Path
 
@@ -9,7 +11,10 @@ import pytest
 from click.testing import CliRunner
 
 import onebitrec as obr
+from onebitrec.cli import main
+from onebitrec.io import table_kind
 from tests.io.packing import old_workbook, tarred, zipped
+from tests.recommender import small_data
 
 SCRIPTS = Path(__file__).parents[2] / "datasets"
 STARS = "user,item,rating,timestamp\n" + "".join(
@@ -151,3 +156,136 @@ def test_the_dither_sees_the_training_rows_alone(dither, suffix, run, file_of):
 def test_dither_options_need_a_dither(run, file_of):
     file_of(STARS, "in.csv")
     assert "need --dither" in run("table.py in.csv -o out.csv --sequences 2", succeeds=False)
+
+
+@pytest.mark.parametrize(
+    ("flags", "dither"),
+    [
+        ("uniform --per item --spread 0.3", obr.dithers.Uniform(per="item", spread=0.3)),
+        (
+            "pairwise --order-only --references random",
+            obr.dithers.Pairwise(order_only=True, references="random"),
+        ),
+    ],
+)
+def test_the_scripts_take_the_dither_flags_of_convert(flags, dither, run, file_of):
+    file_of(STARS, "in.csv")
+    run(f"table.py in.csv -o bits.csv --sequences 2 --dither {flags}")
+    expected = obr.binarize(obr.read_ratings("in.csv"), dither, sequences=2).to_frame()
+    pd.testing.assert_frame_equal(obr.read_comparisons("bits.csv").to_frame(), expected)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [("--dither gaussian --spread -1", "above 0"), ("--per user", "needs --dither")],
+)
+def test_wrong_dither_flags(flags, cause, run, file_of):
+    file_of(STARS, "in.csv")
+    assert cause in run(f"table.py in.csv -o out.csv {flags}", succeeds=False)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.csv.gz", "out.parquet"])
+def test_a_rerun_with_other_flags_replaces_the_output(name, run, file_of):
+    file_of(STARS, "in.csv")
+    for flags, kind in [("", "ratings"), ("--dither gaussian", "comparisons"), ("", "ratings")]:
+        run(f"table.py in.csv -o {name} {flags}")
+        assert table_kind(name) == kind
+
+
+def evaluated(flags):
+    line = f"evaluate out.train.csv --test out.test.csv --trials 0 {flags}"
+    result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return pd.read_csv(io.StringIO(result.stdout)).set_index("model")
+
+
+@pytest.mark.parametrize(
+    "dither", ["", "fixed", "gaussian --sequences 2", "pairwise", "pairwise --order-only"]
+)
+def test_evaluate_takes_what_a_script_writes(dither, run):
+    small_data.stars().to_csv("in.csv", index=False)
+    run(f"table.py in.csv -o out.csv --test-share 0.2 {dither and '--dither'} {dither}")
+    table = evaluated("--models obsvt2,popularity")
+    assert table.loc["obsvt2", "auc"] > 0.6
+    assert (table.loc["popularity", "status"] == "ok") == (dither in ("", "fixed"))
+
+
+def test_evaluate_takes_pairs_written_as_comparisons(run):
+    small_data.pairs(1500).to_csv("in.csv", index=False)
+    scores = []
+    for flags in ("", "--dither pairwise"):
+        run(f"table.py in.csv -o out.csv --test-share 0.2 {flags}")
+        scores.append(evaluated("--models bradley-terry")["log_loss"].item())
+    assert scores[0] == pytest.approx(scores[1])
+
+
+def test_evaluate_takes_continuous_test_ratings_beyond_the_training_ones(run):
+    stars = small_data.stars()
+    stars["rating"] = stars["rating"] + np.linspace(0, 0.01, len(stars))
+    stars.iloc[::2].to_csv("out.train.csv", index=False)
+    stars.iloc[1::2].assign(rating=stars["rating"] * 1.1).to_csv("out.test.csv", index=False)
+    assert evaluated("--models offsets")["status"].item() == "ok"
+
+
+def test_movietweetings(run, file_of):
+    file_of("1::0104257::0::99\n1::1853728::8::98\n2::0104257::7::97\n", "mt/ratings.dat")
+    file_of("0104257::Léon (1994)::Crime|Drama\n1853728::Up (2009)::\n", "mt/movies.dat")
+    run("movietweetings.py mt/ratings.dat -o out.csv --titles titles.csv")
+    assert lines_of("out.csv") == ["1,0104257,0,99", "1,1853728,8,98", "2,0104257,7,97"]
+    assert lines_of("titles.csv") == ["0104257,Léon (1994)", "1853728,Up (2009)"]
+    for flags, signs in [("", [-1, 1, -1]), ("--like-at 7", [-1, 1, 1])]:
+        run(f"movietweetings.py mt -o out.csv --dither fixed {flags}")
+        assert obr.read_comparisons("out.csv").to_frame()["sign"].tolist() == signs
+
+
+def test_steam_as_tables(run, file_of):
+    file_of("user,item,recommend,year\n0,7,True,2011\n1,7,False,0\n", "steam/reviews.csv")
+    file_of("item,app_name,tags\n7,Moles,A|B\n8,,A\n", "steam/games.csv")
+    run("steam.py steam -o out.csv --titles titles.csv")
+    assert lines_of("out.csv") == ["0,7,1,1293840000", "1,7,-1,"]
+    assert lines_of("titles.csv") == ["7,Moles"]
+
+
+def test_steam_as_published(run, file_of):
+    reviews = [
+        {"item_id": "7", "recommend": True, "posted": "Posted January 2, 2011."},
+        {"item_id": "8", "recommend": False, "posted": "Posted June 24."},
+    ]
+    users = f"{ {'user_id': 'ann', 'reviews': reviews} }\n{ {'user_id': 'bo', 'reviews': []} }\n"
+    file_of(gzip.compress(users.encode()), "steam/australian_user_reviews.json.gz")
+    file_of("{u'id': u'7', u'app_name': u'Moles'}\n{u'price': 1}\n", "steam/steam_games.json")
+    run("steam.py steam -o out.csv --titles titles.csv")
+    assert lines_of("out.csv") == ["ann,7,1,1293926400", "ann,8,-1,"]
+    assert lines_of("titles.csv") == ["7,Moles"]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("{'user_id': 'a', 'reviews': []}\n{'user_id': 'b', 'rev", "line 2: it is cut off"),
+        ("{'user_id': 'a'}\n", "'reviews' is missing"),
+        ("user,item,recommend,year\n0,7,True,11\n", "line 2: the year must be"),
+        ("user,item,rating\n0,7,1\n", "expected the columns"),
+    ],
+)
+def test_wrong_steam_files(content, cause, run, file_of):
+    file_of(content, "in.txt")
+    assert cause in run("steam.py in.txt -o out.csv", succeeds=False)
+
+
+@pytest.mark.parametrize(
+    ("script", "folder", "counts"),
+    [
+        ("movietweetings.py", "movietweetings-100k", (100_000, 16_554, 0, 0)),
+        ("steam.py", "steam", (58_431, 25_458, -1, 9933)),
+    ],
+)
+def test_real_files(script, folder, counts, run, data_folder):
+    Path("source").symlink_to(data_folder / folder)
+    run(f"{script} source -o out.csv --titles titles.csv")
+    rows = pd.read_csv("out.csv")
+    untimed = rows["timestamp"].isna().sum()
+    assert (len(rows), rows["user"].nunique(), rows["rating"].min(), untimed) == counts
+    assert rows["item"].isin(pd.read_csv("titles.csv")["item"]).mean() > 0.9
+    run(f"{script} source -o out.csv --dither fixed --test-share 0.05")
+    assert evaluated("--models offsets")["auc"].item() > 0.7
