@@ -36,7 +36,7 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 @click.option("-o", "--output", metavar="FOLDER", help="Write results.csv and report.html here.")
 @click.option(
     "--split",
-    type=click.Choice(["random", "kfold", "time", "last", "new-users", "items"]),
+    type=click.Choice(["random", "kfold", "time", "last", "new-users", "items", "replay"]),
     help="How to hold rows out.  [default: random; for pairs, items]",
 )
 @click.option("--test", metavar="FILE", help="Test on this file instead of a split.")
@@ -76,6 +76,8 @@ def evaluate(
         for name in FILES:
             check_no_input(Path(folder, name), ratings, test)
         check_folder(folder, FILES)
+    if replay := options["split"] == "replay":
+        reading = {"repeats": None} | reading  # A changed mind is part of the history.
     table, given = _read(ratings, test, reading)
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
     if dither is not None:
@@ -85,7 +87,7 @@ def evaluate(
     options |= binarizing
     title = f"Models compared on {Path(ratings).name}"
     results = compare(
-        table, names, test=given, title=title, progress=sys.stderr.isatty(), **options
+        table, names, test=given, title=title, progress=replay or sys.stderr.isatty(), **options
     )
 
     table = results.table()
@@ -94,7 +96,7 @@ def evaluate(
     else:
         show(table, Destination())
     failures = [f"{row.model} {row.status}" for row in table.itertuples() if row.status != "ok"]
-    for line in (*results.verdicts(), *failures):
+    for line in (*results.summary(), *failures):
         tell(line)
     if folder:
         tell(f"Wrote results.csv and report.html in {folder}.")

@@ -1,27 +1,66 @@
-"""Models with one opinion for all users, and lists and chances for models that only score."""
+"""Models with one opinion for all users, and chances for models that only score."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, sparse, special
 
-_CELLS_A_BLOCK = 2_000_000
+from onebitrec._support.checks import check_number
+from onebitrec.evaluation.interactions import InterestModel
+from onebitrec.evaluation.verbs import UnsuitedError
 
 
-class Popularity:
-    """Lists the items with the most likes."""
+class Popularity(InterestModel):
+    """Lists the items that the most users have liked or viewed."""
 
-    def fit(self, thumbs: pd.DataFrame) -> "Popularity":
-        self.rated = Rated(thumbs)
-        self.likes = np.bincount(self.rated.columns, thumbs["rating"].to_numpy() > 0)
+    def most_liked(self) -> list[Any]:
+        return self.rated.items[np.argsort(-self.counts, kind="stable")].tolist()
+
+    def _learn(self) -> None:
+        """The counts are all that it needs."""
+
+    def _scores(self, users: np.ndarray, marks: sparse.csr_matrix) -> np.ndarray:
+        return np.tile(self.counts, (len(users), 1))
+
+
+class Trending(Popularity):
+    """Counts likes and views that fade. `half_life` is a share of the training rows' time span."""
+
+    def __init__(self, *, half_life: float = 0.01) -> None:
+        check_number("half_life", half_life, above=0)
+        self.half_life = half_life
+
+    def fit(self, thumbs: pd.DataFrame, views: pd.DataFrame | None = None) -> "Trending":
+        if "timestamp" not in thumbs or thumbs["timestamp"].nunique() < 2:
+            raise UnsuitedError("It needs times, which this data lacks or this split hides.")
+        super().fit(thumbs, views)
+        self._start = float(thumbs["timestamp"].min())
+        self._rate = np.log(2) / (self.half_life * (thumbs["timestamp"].max() - self._start))
+        self._log_counts = np.zeros(0)
+        self._count(thumbs, views)
         return self
 
-    def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
-        return self.rated.top(lambda rows: np.tile(self.likes, (len(rows), 1)), users, n)
+    def update(self, thumbs: pd.DataFrame, views: pd.DataFrame | None = None) -> None:
+        super().update(thumbs, views)
+        self._count(thumbs, views)
 
-    def most_liked(self, n: int) -> pd.Index:
-        return self.rated.items[np.argsort(-self.likes, kind="stable")[:n]]
+    def _count(self, thumbs: pd.DataFrame, views: pd.DataFrame | None) -> None:
+        # Later events weigh more, so old counts need no touching. As logarithms, none overflows.
+        never = np.full(len(self.counts) - len(self._log_counts), np.finfo(np.float64).min)
+        self._log_counts = np.append(self._log_counts, never)
+        for events, counted in (thumbs, thumbs["rating"].to_numpy() > 0), (views, slice(None)):
+            if events is None:
+                continue
+            columns = np.array([self.rated.columns[item] for item in events["item"].tolist()], int)
+            ages = np.zeros(len(events))
+            if "timestamp" in events:
+                ages = np.nan_to_num(events["timestamp"].to_numpy() - self._start)
+            np.logaddexp.at(self._log_counts, columns[counted], self._rate * ages[counted])
+
+    def _scores(self, users: np.ndarray, marks: sparse.csr_matrix) -> np.ndarray:
+        return np.tile(self._log_counts, (len(users), 1))
 
 
 class BradleyTerry:
@@ -58,53 +97,3 @@ def _logistic_fit(signed_features: np.ndarray | sparse.csr_matrix, ridge: float)
 
     start = np.zeros(signed_features.shape[1])
     return optimize.minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B").x
-
-
-class Rated:
-    """Who rated what in a table of ratings, with ids turned into positions."""
-
-    def __init__(self, ratings: pd.DataFrame) -> None:
-        self.rows, self.users = pd.factorize(ratings["user"])
-        self.columns, self.items = pd.factorize(ratings["item"])
-        self.cells = self.matrix(np.ones(len(ratings)))
-
-    def matrix(self, values: np.ndarray) -> sparse.csr_matrix:
-        """Users × items, from one value for each rating. Zeros are not stored."""
-        shape = len(self.users), len(self.items)
-        matrix = sparse.csr_matrix((values, (self.rows, self.columns)), shape, dtype=np.float32)
-        matrix.eliminate_zeros()
-        return matrix
-
-    def lists(self, rows: np.ndarray, columns: np.ndarray, keep: np.ndarray) -> pd.DataFrame:
-        """Columns user and item, from a block of item positions with one row for each user."""
-        users = np.broadcast_to(rows[:, None], columns.shape)[keep]
-        return pd.DataFrame({"user": self.users[users], "item": self.items[columns[keep]]})
-
-    def top(
-        self, score_rows: Callable[[np.ndarray], np.ndarray], users: np.ndarray, n: int
-    ) -> pd.DataFrame:
-        """Each user's `n` best unrated items, given a function from rows to rows × items."""
-        rows = self.users.get_indexer(users)
-        n = min(n, len(self.items))
-        step = max(1, _CELLS_A_BLOCK // len(self.items))
-        found = []
-        for block in np.split(rows, range(step, len(rows), step)):
-            cost = -np.asarray(score_rows(block), dtype=np.float64)
-            cost[self.cells[block].nonzero()] = np.inf
-            best = _lowest(cost, n)
-            order = np.take_along_axis(cost, best, axis=1).argsort(axis=1, kind="stable")
-            best = np.take_along_axis(best, order, axis=1)
-            found.append(self.lists(block, best, np.take_along_axis(cost, best, axis=1) < np.inf))
-        return pd.concat(found, ignore_index=True)
-
-
-def _lowest(cost: np.ndarray, n: int) -> np.ndarray:
-    """The columns of each row's `n` lowest costs, ascending. A tie goes to the earlier column."""
-    best = np.argpartition(cost, n - 1, axis=1)[:, :n]
-    # Which of equal costs argpartition picks depends on NumPy's version and on the processor.
-    bar = np.take_along_axis(cost, best[:, -1:], axis=1)
-    reaching = cost <= bar
-    for row in np.flatnonzero(np.count_nonzero(reaching, axis=1) > n):
-        columns = np.flatnonzero(reaching[row])
-        best[row] = columns[np.argsort(cost[row, columns], kind="stable")[:n]]
-    return np.sort(best, axis=1)

@@ -55,6 +55,9 @@ class Contender:
       items that the user rated in training. Only users seen in training are asked for.
     - `predict_pair(users, items, versus)`: the chance that the item is preferred, for pairs.
 
+    With `update(table)` it is given later rows, on replay and in the dislike probe. If `fit` or
+    `update` has a parameter `views`, it gets the views there, or None when there are none.
+
     With `sees="thumbs"` its ratings are ±1. With `sees="ratings"` they are whole, and `predict`
     should answer on their scale. `input` names the input in the table, where that is neither.
     `search` holds the settings that tuning tries. `lists=False` skips the list metrics, and

@@ -13,6 +13,7 @@ from onebitrec.dithers import Dither, Fixed, Pairwise
 from onebitrec.errors import InputError
 from onebitrec.evaluation.contenders import Contender
 from onebitrec.evaluation.registry import SOLVERS, contender
+from onebitrec.evaluation.verbs import UnsuitedError
 from onebitrec.feedback.levels import like_level
 from onebitrec.io import RatingSchema, Scale, clean_ratings
 from onebitrec.recommender import Recommender
@@ -20,10 +21,6 @@ from onebitrec.recommender import Recommender
 _USUAL = ("offsets", "obsvt2", "obsvt1", "mle", "bayes")
 _CELL = ["user", "item"]
 _THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
-
-
-class SkippedError(InputError):
-    """A model cannot learn from this input."""
 
 
 def with_dither(
@@ -185,7 +182,7 @@ def _skipped(name: str, needs: str) -> Contender:
 
 
 def _refuse(reason: str) -> None:
-    raise SkippedError(reason)
+    raise UnsuitedError(reason)
 
 
 class _Verbs:

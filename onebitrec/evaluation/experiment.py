@@ -10,11 +10,14 @@ import pandas as pd
 
 from onebitrec.errors import InputError, MissingExtraError
 from onebitrec.evaluation import metrics
+from onebitrec.evaluation.answers import Answers, RunOptions, run
 from onebitrec.evaluation.baselines import platt_scaling
 from onebitrec.evaluation.contenders import Contender, Overrides
-from onebitrec.evaluation.dithered import SkippedError
+from onebitrec.evaluation.examples import choose_examples
 from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.scoring import Answers, quietly, run, score, validation_merit
+from onebitrec.evaluation.groups import activity_groups, row_groups
+from onebitrec.evaluation.scoring import describe_lists, score, validation_merit
+from onebitrec.evaluation.verbs import UnsuitedError, cause_of, quietly
 
 TUNED = " (tuned)"
 Pending = Callable[[], Answers]
@@ -35,6 +38,14 @@ class ResultRow:
     calibration: np.ndarray | None = None
     fit_seconds: float = np.nan
     recommend_seconds: float = np.nan
+    update_seconds: float = np.nan
+    takes_new_rows: bool | None = None
+    dislikes: str | None = None
+    probe_failure: str | None = None
+    by_group: dict[str, metrics.Samples] = field(default_factory=dict)
+    example_lists: list[list[Any]] = field(default_factory=list)
+    """Its items for each of the experiment's examples."""
+    code: str = ""
 
     @property
     def label(self) -> str:
@@ -44,17 +55,20 @@ class ResultRow:
 class Experiment:
     """What all models share: the folds, the resampled users, and where the fits run."""
 
-    def __init__(self, folds: list[Fold], *, k: int, trials: int, seed: int, client: Any) -> None:
-        self.folds, self.k, self.trials, self.seed, self.client = folds, k, trials, seed, client
+    def __init__(self, folds: list[Fold], options: RunOptions, *, trials: int, client: Any) -> None:
+        self.folds, self.options, self.trials, self.client = folds, options, trials, client
+        self.k, self.seed = options.k, options.seed
         self.users = pd.Index(pd.concat([fold.test["user"] for fold in folds]).unique())
-        self.activity_labels, groups = _activity_groups(folds, self.users)
+        self.activity_labels, groups = activity_groups(folds, self.users)
         # A group of users is one more row of weights, after the resamples.
-        self.weights = np.vstack([metrics.user_weights(len(self.users), seed=seed), groups])
+        self.weights = np.vstack([metrics.user_weights(len(self.users), seed=self.seed), groups])
+        self.row_groups = [row_groups(fold) for fold in folds]
+        self.examples = choose_examples(folds[0], self.seed)
         self._sent: dict[int, Any] = {}
 
     def start(self, contender: Contender, settings: Overrides, fold: Fold, tuning: bool) -> Pending:
         """Start a fit. Without a client, it runs when its result is asked for."""
-        job = partial(run, contender, settings, self.k, tuning)
+        job = partial(run, contender, settings, self.options, tuning)
         if self.client is None:
             return partial(job, fold)
         if id(fold) not in self._sent:
@@ -141,7 +155,7 @@ class ModelSearch:
         if self.failure:
             return [replace(blank, status=self.failure)]
         defaults = self._row(blank, [0] * len(self._best))
-        if len(self.candidates) == 1:
+        if len(self.candidates) == 1 or defaults.status.startswith("skipped"):
             return [defaults]
         if not self._completed:
             return [defaults, replace(blank, tuned=True, status=self._trial_failure)]
@@ -162,15 +176,13 @@ class ModelSearch:
             on_folds = list(zip(answers, experiment.folds, strict=True))
             scored = [
                 score(a, fold, experiment.users, experiment.weights, experiment.k)
+                | describe_lists(a, fold, experiment.users, experiment.weights)
                 for a, fold in on_folds
             ]
+            by_group = self._by_group(answers)
         except Exception as error:
             return replace(blank, status=_status(error))
-        means = {
-            name: pd.DataFrame([fold[name] for fold in scored]).mean().to_numpy()
-            for name in scored[0]
-            if all(name in fold for fold in scored)
-        }
+        means, first = _mean_over_folds(scored), answers[0]
         bins = [
             metrics.calibration_sums(fold.liked, a.chances)
             for a, fold in on_folds
@@ -185,7 +197,29 @@ class ModelSearch:
             calibration=np.sum(bins, axis=0) if bins else None,
             fit_seconds=float(np.mean([a.fit_seconds for a in answers])),
             recommend_seconds=float(np.mean([a.recommend_seconds for a in answers])),
+            update_seconds=first.update_seconds,
+            takes_new_rows=first.takes_new_rows,
+            dislikes=", ".join(dict.fromkeys(a.dislikes for a in answers if a.dislikes)) or None,
+            probe_failure=first.probe_failure,
+            by_group=by_group,
+            example_lists=[]
+            if first.lists is None
+            else [example.items_in(first.lists) for example in experiment.examples],
         )
+
+    def _by_group(self, answers: list[Answers]) -> dict[str, metrics.Samples]:
+        experiment = self.experiment
+        weights = experiment.weights[: 1 + metrics.RESAMPLES]
+        scored: dict[str, list[metrics.Samples]] = {name: [] for name in experiment.row_groups[0]}
+        for said, fold, groups in zip(
+            answers, experiment.folds, experiment.row_groups, strict=True
+        ):
+            for name, rows in groups.items():
+                if rows.any():
+                    scored[name].append(
+                        score(said, fold, experiment.users, weights, experiment.k, rows)
+                    )
+        return {name: _mean_over_folds(folds) for name, folds in scored.items() if folds}
 
     def _final(self, fold: int, choice: int) -> Answers:
         answers = self._finals[fold][choice]()
@@ -198,20 +232,16 @@ class ModelSearch:
 
 
 def _status(error: Exception) -> str:
-    if isinstance(error, SkippedError):
-        return f"skipped: {error}"
     if isinstance(error, MissingExtraError):
         return f"not installed: {error}"
-    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return f"failed: {' '.join(cause.split())}"
+    return f"{'skipped' if isinstance(error, UnsuitedError) else 'failed'}: {cause_of(error)}"
 
 
-def _activity_groups(folds: list[Fold], users: pd.Index) -> tuple[list[str], np.ndarray]:
-    """Up to four groups of users by their training rows: the ranges, and groups × users."""
-    per_fold = [fold.train["user"].value_counts().reindex(users, fill_value=0) for fold in folds]
-    counts = np.rint(np.mean(per_fold, axis=0)).astype(np.int64)
-    quartile = np.searchsorted(np.quantile(counts, [0.25, 0.5, 0.75]), counts)
-    groups = np.unique(quartile)[:, None] == quartile
-    ranges = [(counts[group].min(), counts[group].max()) for group in groups]
-    labels = [f"{low}" if low == high else f"{low}–{high}" for low, high in ranges]
-    return labels, groups.astype(np.uint8)
+def _mean_over_folds(scored: list[metrics.Samples]) -> metrics.Samples:
+    if len(scored) == 1:
+        return scored[0]
+    return {
+        name: pd.DataFrame([fold[name] for fold in scored]).mean().to_numpy()
+        for name in scored[0]
+        if all(name in fold for fold in scored)
+    }

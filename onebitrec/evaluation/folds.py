@@ -3,13 +3,18 @@
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import no_notices
 from onebitrec.errors import InputError
-from onebitrec.evaluation.splits import HeldOutItems, Split, as_split
+from onebitrec.evaluation.baselines import Popularity
+from onebitrec.evaluation.colikes import CoLikes
+from onebitrec.evaluation.splits import HeldOutItems, Replay, Split, as_split
+from onebitrec.evaluation.views import checked_views, in_cells, training_views, view_times
+from onebitrec.evaluation.walk import Walk, plan_walk
 from onebitrec.feedback.levels import like_level
 from onebitrec.io import clean_pairs, clean_ratings
 from onebitrec.io.scales import found_scale
@@ -28,6 +33,12 @@ class Fold:
     like_level: float = 0.0
     validation: "Fold | None" = None
     """The training rows, split again."""
+    views: pd.DataFrame | None = None
+    """Those that go with the training rows."""
+    walk: Walk | None = None
+    """On replay, all that follows training. `test` holds its targets."""
+    split: Split | None = None
+    """None where the test rows were given."""
 
     @property
     def of_pairs(self) -> bool:
@@ -50,10 +61,77 @@ class Fold:
         winners, losers = self.test["winner"].to_numpy(), self.test["loser"].to_numpy()
         return users, np.where(self.liked, winners, losers), np.where(self.liked, losers, winners)
 
-    def thumbs(self) -> pd.DataFrame:
-        thumbs = self.train.assign(rating=np.where(self.train["rating"] >= self.like_level, 1, -1))
+    @property
+    def of_likes_alone(self) -> bool:
+        """Beside views that is enough for lists, but it leaves nothing to predict."""
+        return self.views is not None and bool((self.train["rating"] >= self.like_level).all())
+
+    @cached_property
+    def list_of_row(self) -> np.ndarray:
+        """The list that each test row judges: its user's, or on replay its own."""
+        return np.arange(len(self.test)) if self.walk else pd.factorize(self.test["user"])[0]
+
+    @cached_property
+    def list_users(self) -> np.ndarray:
+        return self.question[0][np.unique(self.list_of_row, return_index=True)[1]]
+
+    @cached_property
+    def earlier_rows(self) -> np.ndarray:
+        """For each test row, how many of its user's rows a model can have had."""
+        if self.walk:
+            return self.walk.own_rows_before
+        return self.train["user"].value_counts().reindex(self.test["user"], fill_value=0).to_numpy()
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """The user and item of each training row and view."""
+        tables = [table for table in (self.train, self.views) if table is not None]
+        return pd.concat([table[["user", "item"]] for table in tables], ignore_index=True)
+
+    @cached_property
+    def n_items(self) -> int:
+        """The size of the catalogue, by the end of the walk if there is one."""
+        return pd.concat([table["item"] for table in self._tables]).nunique()
+
+    @cached_property
+    def latest_time(self) -> float | None:
+        if "timestamp" not in self.train or self.train["timestamp"].isna().all():
+            return None
+        return pd.concat([t["timestamp"] for t in self._tables if "timestamp" in t]).max()
+
+    @property
+    def _tables(self) -> list[pd.DataFrame]:
+        later = (self.walk.rows, self.walk.views) if self.walk else ()
+        return [table for table in (self.train, self.views, *later) if table is not None]
+
+    @cached_property
+    def raters(self) -> pd.Series:
+        """Each training item's number of rows, the most rated first."""
+        rows, items = pd.factorize(self.train["item"])
+        return pd.Series(np.bincount(rows), items).sort_values(ascending=False, kind="stable")
+
+    @cached_property
+    def most_liked(self) -> list[Any]:
+        """The list for a user that a model does not know."""
+        return Popularity().fit(self.as_thumbs(self.train), self.views).most_liked()
+
+    @cached_property
+    def colikes(self) -> CoLikes:
+        return CoLikes(self.train[self.train["rating"] >= self.like_level])
+
+    def as_thumbs(self, rows: pd.DataFrame) -> pd.DataFrame:
+        thumbs = rows.assign(rating=np.where(rows["rating"] >= self.like_level, 1, -1))
         thumbs.attrs = {"reading": _THUMBS.to_dict()}
         return thumbs
+
+    def on_scale(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Later ratings on the training rows' scale, since a model may refuse any other."""
+        assert self.scale is not None
+        low, high, step = self.scale.low, self.scale.high, self.scale.step
+        ratings = rows["rating"].clip(low, high)
+        # Downwards, so that no dislike becomes a like.
+        steps = np.floor((ratings - low) / step + 1e-4) if step else None
+        return rows.assign(rating=ratings if steps is None else low + step * steps)
 
     def unseen(self) -> tuple[int, int]:
         """How many test rows have a user, and how many an item, that training lacks."""
@@ -68,10 +146,10 @@ def is_pairs(table: pd.DataFrame) -> bool:
 
 
 def opinions(
-    ratings: pd.DataFrame, reading: RatingSchema | None = None
+    ratings: pd.DataFrame, reading: RatingSchema | None = None, *, repeats: str | None = "latest"
 ) -> tuple[pd.DataFrame, RatingSchema]:
     """Clean ratings with one row a cell, so that no cell can be on both sides, and no passes."""
-    table, reading = clean_ratings(ratings, reading=reading)
+    table, reading = clean_ratings(ratings, reading=reading, repeats=repeats)
     if reading.scale is None:
         table = table[table["rating"] != 0]
     return table.reset_index(drop=True), reading
@@ -84,6 +162,7 @@ def make_folds(
     test: pd.DataFrame | None,
     like_at: float | None,
     seed: int,
+    views: pd.DataFrame | None = None,
 ) -> tuple[list[Fold], str]:
     """The folds, and how they were made in words."""
     for table in (data, test):
@@ -98,18 +177,29 @@ def make_folds(
         splitter, HeldOutItems
     ):
         raise InputError("The split 'items' is for pairs, and pairs take no other built-in split.")
-    table, reading = (clean_pairs(data), RatingSchema()) if pairs else opinions(data)
+    if test is not None and split is not None:
+        raise InputError("Give a split or a test table, not both.")
+    if pairs and views is not None:
+        raise InputError("Pairs are judged without lists, so views cannot help. Leave them out.")
+    # A replay keeps repeats: dropping a row because of a later one would use the future.
+    repeats = None if isinstance(splitter, Replay) else "latest"
+    table, reading = (
+        (clean_pairs(data), RatingSchema()) if pairs else opinions(data, repeats=repeats)
+    )
+    if views is not None:
+        table, views = _same_id_types(table, checked_views(views))
+    words = str(splitter)
+    if isinstance(splitter, Replay):
+        return [_replay_fold(table, views, splitter, reading, like_at, seed)], words
 
     if test is None:
         parts = [_cut(table, rows) for rows in splitter.test_rows(table, seed=seed)]
-        words = str(splitter)
     else:
-        if split is not None:
-            raise InputError("Give a split or a test table, not both.")
         if is_pairs(test) != pairs:
             raise InputError("The training and test tables must both be ratings, or both pairs.")
         given = clean_pairs(test) if pairs else opinions(test, reading)[0]
         train, given = _same_id_types(table, given)
+        views = None if views is None else _same_id_types(train, views)[1]
         parts, words = [(train, given)], "the test rows were given"
         if not pairs and (repeated := in_cells(given, train)).any():
             parts = [(train, given[~repeated].reset_index(drop=True))]
@@ -117,18 +207,65 @@ def make_folds(
 
     folds: list[Fold] = []
     for train, held_out in parts:
-        if train.empty or held_out.empty:
-            raise InputError(
-                f"This leaves {len(train):,} rows to train on and {len(held_out):,} to test on "
-                f"({words}). Give more rows, or choose another split."
-            )
+        _check_sizes(len(train), len(held_out), words)
         with no_notices() if folds else nullcontext():
             fold = new_fold(train, held_out, reading, like_at)
+        fold = _as_shown(replace(fold, split=splitter if test is None else None), views)
         inner_train, inner_test = _cut(train, splitter.validation_rows(train, seed=seed))
         if len(inner_train) and len(inner_test):
-            fold = replace(fold, validation=replace(fold, train=inner_train, test=inner_test))
+            inner = _as_shown(replace(fold, train=inner_train, test=inner_test), fold.views)
+            fold = replace(fold, validation=inner)
         folds.append(fold)
     return folds, words
+
+
+def _check_sizes(train: int, test: int, words: str) -> None:
+    if not train or not test:
+        raise InputError(
+            f"This leaves {train:,} rows to train on and {test:,} to test on ({words}). "
+            "Give more rows, or choose another split."
+        )
+
+
+def _as_shown(fold: Fold, views: pd.DataFrame | None) -> Fold:
+    """With the views that models may see, and without times if the split hides them."""
+    train = fold.train
+    views = None if views is None else training_views(views, fold.test, fold.split)
+    if fold.split is not None and fold.split.hides_times:
+        train = train.drop(columns="timestamp", errors="ignore")
+        views = None if views is None else views.drop(columns="timestamp", errors="ignore")
+    return replace(fold, train=train, views=views)
+
+
+def _replay_fold(
+    table: pd.DataFrame,
+    views: pd.DataFrame | None,
+    split: Replay,
+    reading: RatingSchema,
+    like_at: float | None,
+    seed: int,
+) -> Fold:
+    log = table.iloc[split.order(table, seed=seed)].reset_index(drop=True)
+    if views is not None:
+        views = views.iloc[np.argsort(view_times(views).to_numpy(), kind="stable")]
+    start = split.training_size(len(log))
+    _check_sizes(start, len(log) - start, str(split))
+    whole = replace(new_fold(log[:start].copy(), log[start:], reading, like_at), split=split)
+
+    def cut(rows: pd.DataFrame, views: pd.DataFrame | None, start: int) -> Fold:
+        walk = plan_walk(rows, views, start, split.sample, seed)
+        train = whole.train[:start].drop_duplicates(["user", "item"], keep="last")
+        if views is not None:
+            views = views[views["timestamp"] < rows["timestamp"][start]].reset_index(drop=True)
+        test = walk.rows.iloc[walk.targets].reset_index(drop=True)
+        return replace(whole, train=train.reset_index(drop=True), test=test, views=views, walk=walk)
+
+    fold = cut(log, views, start)
+    _check_sizes(start, len(fold.test), f"{split}; a test row needs a user with an earlier row")
+    if inner_start := split.training_size(start):
+        inner = cut(log[:start], fold.views, inner_start)
+        fold = replace(fold, validation=inner if len(inner.test) else None)
+    return fold
 
 
 def new_fold(
@@ -141,12 +278,6 @@ def new_fold(
             reading = replace(reading, scale=found_scale(levels))
         train.attrs["reading"] = reading.to_dict()
     return Fold(train, test, reading.scale, like_level(reading.scale, like_at))
-
-
-def in_cells(rows: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-    """Whether each row's user and item are in `table`, which has one row a cell."""
-    cells = table[["user", "item"]].assign(found=True)
-    return rows[["user", "item"]].merge(cells, how="left")["found"].notna().to_numpy()
 
 
 def _cut(table: pd.DataFrame, held_out: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -41,6 +41,9 @@ METRICS = {
     "dislikes_shown": Metric("Dislikes a list", False, np.inf),
     "dislike_share": Metric("Dislike share", False),
     "coverage": Metric("Coverage"),
+    "mean_popularity": Metric("Popularity", False),
+    "likeness": Metric("Likeness", False),
+    "neighbours_rise": Metric("Neighbours rise", False),
 }
 
 
@@ -73,7 +76,7 @@ def mean_over_rows(users: np.ndarray, values: np.ndarray, weights: np.ndarray) -
     return _ratio(weights @ totals, weights @ counts)
 
 
-def _mean_over_users(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def mean_over_users(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Users whose value is NaN are left out."""
     counted = np.isfinite(values).astype(np.float64)
     return _ratio(weights @ np.nan_to_num(values), weights @ counted)
@@ -101,7 +104,7 @@ def order_metrics(
     wins = _by_user(likers, ranks[likes], weights) - n_likes * (n_likes + 1) / 2
     return {
         "auc": _ratio(right, total),
-        "user_auc": _mean_over_users(_ratio(wins, n_likes * n_dislikes), weights),
+        "user_auc": mean_over_users(_ratio(wins, n_likes * n_dislikes), weights),
     }
 
 
@@ -168,5 +171,5 @@ def list_metrics(
         "likes_found": _ratio(found, listed),
         "dislikes_shown": _ratio(shown, listed),
     }
-    samples = {name: _mean_over_users(values, weights) for name, values in per_user.items()}
+    samples = {name: mean_over_users(values, weights) for name, values in per_user.items()}
     return {**samples, "dislike_share": _ratio(weights @ shown, weights @ (found + shown))}

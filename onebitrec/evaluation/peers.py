@@ -9,15 +9,14 @@ from scipy import sparse
 from onebitrec._support.extras import require
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError
-from onebitrec.evaluation.baselines import Rated
+from onebitrec.evaluation.interactions import InterestModel, has_interest
+from onebitrec.evaluation.lists import Rated
 
 
-class Implicit:
-    """One of implicit's models, "als", "bpr" or "knn", for lists from thumbs.
+class Implicit(InterestModel):
+    """One of implicit's models, "als", "bpr" or "knn". Settings but `dislike` go to implicit.
 
-    A like has the value 1 and a dislike the value `dislike`: below 0 it counts against the item,
-    at 0 it is left out, and above 0 it counts as interest. BPR would read any stored value as a
-    like, so it gets likes alone. Other settings go to implicit.
+    BPR would read any stored value as a like, so it gets no dislikes.
     """
 
     def __init__(self, kind: str, *, seed: int = 0, dislike: float = 0.0, **settings: Any) -> None:
@@ -38,26 +37,54 @@ class Implicit:
             else:
                 self.model = implicit.nearest_neighbours.BM25Recommender(**settings)
 
-    def fit(self, thumbs: pd.DataFrame) -> "Implicit":
-        self.rated = Rated(thumbs)
-        self.values = self.rated.matrix(np.where(thumbs["rating"] > 0, 1.0, self.dislike))
-        with serial_blas():
-            self.model.fit(self.values, show_progress=False)
-        return self
+    def update(self, thumbs: pd.DataFrame, views: pd.DataFrame | None = None) -> None:
+        # Users now come one at a time, and waking threads for one costs more than its work.
+        self.model.num_threads = 1
+        super().update(thumbs, views)
 
     def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
-        if self.kind == "knn":
-            # Its own recommend takes one matrix both to score and to filter, which would list
-            # disliked items. This is the same product.
-            similarity = self.model.similarity
-            return self.rated.top(lambda rows: (self.values[rows] @ similarity).toarray(), users, n)
-        rows = self.rated.users.get_indexer(users)
-        seen = self.rated.cells[rows]
+        # The neighbours' own recommend takes one matrix both to score and to filter, which would
+        # list disliked items. No model's own knows of what came after the fit.
+        if self.kind == "knn" or self.rated.has_grown:
+            return super().recommend(users, n)
+        seen = self.rated.of(users)
+        warm = has_interest(self._values(seen))
+        found = [] if warm.all() else [super().recommend(users[~warm], n)]
+        if warm.any():
+            users, seen = users[warm], seen[warm].astype(np.float32)
+            rows = np.array([self.rated.rows[user] for user in users.tolist()])
+            with serial_blas():
+                columns, _ = self.model.recommend(rows, seen, N=min(n, seen.shape[1]))
+            # A list that runs out of candidates comes back padded with rated items.
+            keep = np.arange(columns.shape[1]) < seen.shape[1] - seen.getnnz(axis=1)[:, None]
+            found.append(self._table(users, columns, keep))
+        return pd.concat(found, ignore_index=True)
+
+    def _learn(self) -> None:
         with serial_blas():
-            columns, _ = self.model.recommend(rows, seen, N=min(n, seen.shape[1]))
-        # A list that runs out of candidates comes back padded with rated items.
-        candidates = seen.shape[1] - seen.getnnz(axis=1)
-        return self.rated.lists(rows, columns, np.arange(columns.shape[1]) < candidates[:, None])
+            self.model.fit(self.values, show_progress=False)
+
+    def _scores(self, users: np.ndarray, marks: sparse.csr_matrix) -> np.ndarray:
+        values = self._values(marks)
+        if self.kind == "knn":
+            return self._widened((values @ self.model.similarity).toarray(), values)
+        names = users.tolist()
+        factors = self.model.user_factors[[self.rated.rows.get(user, 0) for user in names]]
+        stale = np.flatnonzero([user in self.changed for user in names])
+        with serial_blas():
+            if len(stale):
+                own = values if len(stale) == len(names) else values[stale]
+                factors[stale] = self.model.recalculate_user(stale, own)
+            return self._widened(factors @ self.model.item_factors.T, values)
+
+
+class ImplicitBPR:
+    """implicit's BPR, which has no way to recalculate a user, and so no `update`."""
+
+    def __init__(self, **settings: Any) -> None:
+        peer = Implicit("bpr", **settings)
+        self.fit, self.recommend = peer.fit, peer.recommend
+        self.dislikes_count = peer.dislikes_count
 
 
 class _Surprise:
@@ -68,6 +95,12 @@ class _Surprise:
         values = ratings["rating"].to_numpy(dtype=np.float64)
         if not np.isfinite(values).all():
             raise InputError("Surprise needs a finite value for every rating.")
+        # Its rates and penalties suit thumbs and five stars. On 0 to 100 its SVD diverges.
+        span = np.ptp(values)
+        suits = not span or 4 <= span <= 4.5 or (np.abs(values) == 1).all()
+        self.unit = 1.0 if suits else span / 4
+        self.zero = 0.0 if suits else values.min() - self.unit
+        values = (values - self.zero) / self.unit
         # Surprise too numbers ids in order of appearance, so its inner ids are these positions.
         self.rated = Rated(ratings)
         table = pd.DataFrame({"user": self.rated.rows, "item": self.rated.columns, "value": values})
@@ -111,7 +144,8 @@ class SurpriseFactors(_Surprise):
     def predict(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
         rows, columns = self.rated.users.get_indexer(users), self.rated.items.get_indexer(items)
         interaction = np.einsum("nk,nk->n", self.left[rows], self.right[columns])
-        return self.user_offsets[rows] + self.item_offsets[columns] + interaction
+        scaled = self.user_offsets[rows] + self.item_offsets[columns] + interaction
+        return self.zero + self.unit * scaled
 
     def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
         right, offsets = self.right[:-1], self.item_offsets[:-1]
@@ -132,4 +166,5 @@ class SurpriseNeighbours(_Surprise):
     def predict(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
         rows, columns = self.rated.users.get_indexer(users), self.rated.items.get_indexer(items)
         cells = zip(rows.tolist(), columns.tolist(), strict=True)
-        return np.array([self.algorithm.predict(*cell, clip=False).est for cell in cells])
+        scaled = np.array([self.algorithm.predict(*cell, clip=False).est for cell in cells])
+        return self.zero + self.unit * scaled

@@ -13,8 +13,8 @@ from onebitrec.errors import InputError
 from onebitrec.evaluation import figures, metrics
 from onebitrec.evaluation.folds import Fold, new_fold, opinions
 from onebitrec.evaluation.registry import at_like_level
-from onebitrec.evaluation.scoring import quietly
 from onebitrec.evaluation.splits import position_within
+from onebitrec.evaluation.verbs import quietly
 from onebitrec.recommender import Recommender
 
 __all__ = ["plot_questions", "replay_questions"]

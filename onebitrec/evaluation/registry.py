@@ -15,10 +15,11 @@ from onebitrec import dithers
 from onebitrec._support.checks import check_choice, check_count
 from onebitrec.dithers import as_dither
 from onebitrec.errors import InputError
-from onebitrec.evaluation.baselines import BradleyTerry, Popularity
+from onebitrec.evaluation.baselines import BradleyTerry, Popularity, Trending
 from onebitrec.evaluation.contenders import Contender
+from onebitrec.evaluation.ease import Ease
 from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.peers import Implicit, SurpriseFactors, SurpriseNeighbours
+from onebitrec.evaluation.peers import Implicit, ImplicitBPR, SurpriseFactors, SurpriseNeighbours
 from onebitrec.evaluation.searches import SEARCHES
 from onebitrec.feedback.levels import like_level
 from onebitrec.recommender import Recommender
@@ -30,7 +31,7 @@ Models = Iterable[Any] | Mapping[str, Any] | None
 
 _PEERS: dict[str, Any] = {
     "implicit-als": partial(Implicit, "als"),
-    "implicit-bpr": partial(Implicit, "bpr"),
+    "implicit-bpr": ImplicitBPR,
     "implicit-knn": partial(Implicit, "knn"),
     "surprise-baseline": partial(SurpriseFactors, "baseline"),
     "surprise-svd": partial(SurpriseFactors, "svd"),
@@ -39,7 +40,13 @@ _PEERS: dict[str, Any] = {
 }
 # The peers take no larger seed.
 _PEER_SEEDS = 2**32
-_BASELINES: dict[str, Any] = {"popularity": Popularity, "bradley-terry": BradleyTerry}
+_BASELINES: dict[str, Any] = {
+    "popularity": Popularity,
+    "trending": Trending,
+    "ease": Ease,
+    "bradley-terry": BradleyTerry,
+}
+_WITH_INTEREST = ("implicit-als", "implicit-knn", "ease")
 _FORMS = {"mle-published": ("mle", {"offsets": False, "scaling": False, "side_information": False})}
 SOLVERS = (*BY_NAME, *_FORMS)
 NAMES = (*SOLVERS, *_BASELINES, *_PEERS)
@@ -51,7 +58,8 @@ def contender(
     """The `Contender` behind a name, to inspect or to alter with `dataclasses.replace`.
 
     A plain name learns from thumbs. "NAME:stars" gets whole ratings, and for onebitrec's solvers
-    "NAME:gaussian" (or another dither) gets one dithered bit a rating.
+    "NAME:gaussian" (or another dither) gets one dithered bit a rating. "ease", "implicit-als" and
+    "implicit-knn" learn from likes; as "NAME:interest" they count a dislike as interest too.
 
     >>> contender("obsvt2:gaussian").input
     '1 bit a rating'
@@ -59,7 +67,9 @@ def contender(
     model, _, feedback = name.partition(":")
     check_choice("model", model, NAMES)
     check_count("seed", seed, at_least=0, optional=True)
-    if feedback:
+    if feedback and model in _WITH_INTEREST:
+        check_choice(f"The input of {model}", feedback, ["likes", "interest"])
+    elif feedback:
         if model not in SOLVERS and not model.startswith("surprise"):
             raise InputError(f"{model} takes no other input: leave out ':{feedback}'.")
         inputs = ["stars", *(dithers.BY_NAME if model in SOLVERS else [])]
@@ -74,16 +84,31 @@ def contender(
         )
         entry = _as_contender(name, recommender, solver=model)
     else:
-        build = _BASELINES.get(model) or partial(_PEERS[model], seed=seed and seed % _PEER_SEEDS)
+        build = partial(build_peer, name, seed)
         # Surprise's neighbours score one cell at a time, too slowly to rank a catalogue.
         entry = Contender(name, build, lists=model != "surprise-knn")
-    return replace(entry, sees="ratings" if feedback else "thumbs", search=SEARCHES.get(model))
+    whole = feedback and model not in _WITH_INTEREST
+    search = SEARCHES.get(name, SEARCHES.get(model))
+    return replace(entry, sees="ratings" if whole else "thumbs", search=search)
+
+
+def build_peer(name: str, seed: int, /, **settings: Any) -> Any:
+    model, _, feedback = name.partition(":")
+    if feedback == "interest":
+        settings = {"dislike": 1.0} | settings
+    if model in _BASELINES:
+        return _BASELINES[model](**settings)
+    return _PEERS[model](**{"seed": seed and seed % _PEER_SEEDS} | settings)
 
 
 def line_up(
     models: Models, fold: Fold, *, like_at: float | None, exposure: bool, seed: int
 ) -> list[Contender]:
     """Whatever was passed as `models`, as contenders with distinct names."""
+    if models is None and fold.walk:
+        # Each trial of a solver would be one more walk, and a solver tunes itself as it fits.
+        usual = line_up(_default_names(fold), fold, like_at=like_at, exposure=exposure, seed=seed)
+        return [replace(each, search=None) if each.name in SOLVERS else each for each in usual]
     if models is None:
         models = _default_names(fold)
     elif isinstance(models, str) or not isinstance(models, Iterable):
@@ -127,8 +152,15 @@ def _from_object(model: Any, fold: Fold, like_at: float | None) -> Contender:
 def _default_names(fold: Fold) -> list[str]:
     if fold.of_pairs:
         return ["bradley-terry", "obsvt2", "mle", "bayes"]
-    names = ["popularity", "offsets", "obsvt2", "obsvt1", "mle", "bayes"]
-    names += ["implicit-als", "implicit-knn", "surprise-baseline", "surprise-svd"]
+    timed = "timestamp" in fold.train and fold.train["timestamp"].nunique() > 1
+    counting = ["popularity", "trending"] if timed else ["popularity"]
+    if fold.of_likes_alone:
+        return [*counting, "obsvt2", "ease", "implicit-als"]
+    if fold.walk:
+        return [*counting, "obsvt2", "ease", "ease:interest", "implicit-als", "surprise-svd"]
+    names = [*counting, "offsets", "obsvt2", "obsvt1", "mle", "bayes"]
+    names += ["ease", "implicit-als", "implicit-als:interest", "implicit-knn"]
+    names += ["surprise-baseline", "surprise-svd"]
     return names if fold.scale is None else [*names, "obsvt2:stars", "surprise-svd:stars"]
 
 
@@ -137,7 +169,7 @@ class _OrderOnly:
 
     def __init__(self, recommender: Recommender) -> None:
         self.fit, self.predict = recommender.fit, recommender.predict
-        self.recommend = recommender.recommend
+        self.recommend, self.update = recommender.recommend, recommender.update
 
 
 def _as_contender(name: str, recommender: Recommender, *, solver: str | None = None) -> Contender:
@@ -151,7 +183,7 @@ def _as_contender(name: str, recommender: Recommender, *, solver: str | None = N
     label = None if dither is None else dither.describe(recommender.sequences)
     return Contender(
         name,
-        partial(_build, parameters, order_only),
+        partial(build_recommender, parameters, order_only),
         sees="ratings",
         input="thumbs" if plain_thumbs else label,
         predicts_ratings=not (order_only or plain_thumbs),
@@ -169,13 +201,17 @@ def at_like_level(recommender: Recommender, fold: Fold, like_at: float | None) -
     return Recommender(**recommender.get_params()).set_params(like_at=like_at)
 
 
-def _build(parameters: dict[str, Any], order_only: bool, **settings: Any) -> Any:
-    chosen = parameters["solver"]
+def tuned_solver(chosen: Any, settings: dict[str, Any]) -> Any:
     base, form = _FORMS.get(chosen, (chosen, {})) if isinstance(chosen, str) else (chosen, {})
     solver: Any = as_solver(base)
+    return replace(solver, **form | settings)
+
+
+def build_recommender(parameters: dict[str, Any], order_only: bool, **settings: Any) -> Any:
+    solver = tuned_solver(parameters["solver"], settings)
     kind: Any = type(solver)
     _warm_up(kind)
-    recommender = Recommender(**parameters | {"solver": replace(solver, **form | settings)})
+    recommender = Recommender(**parameters | {"solver": solver})
     return _OrderOnly(recommender) if order_only else recommender
 
 

@@ -8,6 +8,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -17,10 +18,15 @@ from onebitrec._support.extras import require
 from onebitrec._support.notices import notice
 from onebitrec.errors import MissingExtraError
 from onebitrec.evaluation import figures
+from onebitrec.evaluation.examples import Example
 from onebitrec.evaluation.metrics import METRICS
 
 Chart = tuple[str, str, Callable[[], Any]]
 """A heading, a caption, and what draws the figure."""
+
+MODELS_SIDE_BY_SIDE = 4
+_MARKS = {True: ("✓ ", "best"), False: ("✗ ", "disliked"), None: ("", "")}
+_UNMARKED = ("coverage", "mean_popularity", "likeness", "neighbours_rise")
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -33,9 +39,18 @@ table { border-collapse: collapse; width: 100%; font-size: 14px }
 th, td { padding: .3rem .5rem; border-bottom: 1px solid #dde2e8; text-align: left }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
 .input { white-space: nowrap }
+.settings { min-width: 16rem }
 .best { font-weight: 700; background: #eaf4ec }
 small { font-weight: 400 }
-img { max-width: 100% }
+img { width: 100%; min-width: 44rem }
+h3 { margin: 1.4rem 0 .2rem; font-size: 1rem }
+.summary p { color: inherit; font-size: 17px; max-width: 48rem }
+pre { background: #f3f5f8; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere }
+.lists td { vertical-align: top; min-width: 9rem; overflow-wrap: anywhere }
+.lists table { table-layout: fixed; min-width: 38rem; font-size: 13px }
+.disliked { background: #fbeae5 }
+.model { position: sticky; left: 0; background: #fff; min-width: 7rem }
+@media (max-width: 40rem) { body { margin: 1rem auto } h1 { font-size: 1.5rem } }
 dt { font-weight: 600; margin-top: .6rem }
 dd { margin: 0 }
 """
@@ -51,7 +66,14 @@ _TABLES = (
         "Lists",
         "Dislike share is the dislikes among the listed items that the user judged in the test. "
         "A model that predicts is tuned for its predictions, not for its lists.",
-        "ndcg precision recall map dislike_share coverage",
+        "ndcg precision recall map dislike_share",
+    ),
+    (
+        "What the lists are like",
+        "Neighbours rise is how often a dislike lifted the items most like it: it should be near "
+        "0. Coverage is the share of the catalogue in some list, popularity the share of users who "
+        "rated a listed item, and likeness the cosine of co-likes within a list.",
+        "neighbours_rise coverage mean_popularity likeness",
     ),
 )
 
@@ -86,9 +108,16 @@ def charts(
 
 
 def render(
+    *,
     title: str,
+    summary: list[str],
+    code: str,
+    examples: list[Example],
+    lists: dict[str, list[list[Any]]],
+    titles: dict[Any, str],
+    notes: list[str],
     table: pd.DataFrame,
-    verdicts: list[str],
+    groups: pd.DataFrame,
     drawn: list[Chart],
     protocol: dict[str, str],
     k: int,
@@ -101,27 +130,32 @@ def render(
     _add(head, "style", _STYLE)
     body = SubElement(page, "body")
     _add(body, "h1", title)
-    _add(body, "p", protocol["Data"])
-
-    failed = table[table["status"] != "ok"]
-    _bullets(body, "Which model", verdicts)
-    _bullets(body, "Did not run", [f"{row.model}: {row.status}" for row in failed.itertuples()])
+    opening = _add(body, "div", style="summary")
+    for sentence in summary:
+        _add(opening, "p", sentence)
+    if code:
+        _add(body, "p", "To fit it, after import onebitrec as obr:")
+        _add(body, "pre", code)
+    _add(body, "p", f"{protocol['Data']} {protocol['Split']}")
+    _bullets(body, "Notes on the models", notes)
+    if lists:
+        _examples(body, examples, lists, titles)
     table = table[table["status"] == "ok"]
+    _figures(body, drawn)
     for heading, caption, names in _TABLES:
         if measured := [name for name in names.split() if name in table]:
             _heading(body, heading, caption)
             _metric_table(body, table.dropna(subset=measured, how="all"), measured, k)
-    _figures(body, drawn)
+    _group_tables(body, groups, k)
 
     _heading(body, "Times and settings", "A tuned model with no settings kept its defaults.")
-    rows = _table(body, ["Model"], ["Fit, s", "Lists, s", "Trials"], ["Chosen settings"])
+    rows = _table(body, ["Fit, s", "Lists, s", "Trials"], ["Chosen settings"])
     for row in table.itertuples():
-        line = SubElement(rows, "tr")
-        _add(line, "td", row.model)
+        line = _line(rows, row.model)
         for seconds in (row.fit_seconds, row.recommend_seconds):
             _add(line, "td", "" if pd.isna(seconds) else f"{seconds:.2f}", "number")
         _add(line, "td", str(row.trials or ""), "number")
-        _add(line, "td", row.settings.replace('"', ""))
+        _add(line, "td", row.settings.replace('"', ""), "settings")
 
     _add(body, "h2", "Protocol")
     terms = SubElement(body, "dl")
@@ -150,33 +184,102 @@ def _bullets(body: Element, heading: str, lines: list[str]) -> None:
             _add(bullets, "li", line)
 
 
-def _table(
-    body: Element, left: list[str], numbers: list[str], right: Iterable[str] = ()
-) -> Element:
+def _examples(
+    body: Element,
+    examples: list[Example],
+    lists: dict[str, list[list[Any]]],
+    titles: dict[Any, str],
+) -> None:
+    def named(items: Iterable[Any]) -> str:
+        return "; ".join(titles.get(item, f"item {item}") for item in items)
+
+    _heading(
+        body,
+        "Some users' lists",
+        "Users drawn at random, and the best models. ✓ is a like in the test, and ✗ a dislike.",
+    )
+    for number, example in enumerate(examples):
+        _add(body, "h3", f"User {example.user}")
+        to_find = [item for item, liked in example.tested.items() if liked]
+        more = f"; and {len(to_find) - 5:,} more" if len(to_find) > 5 else ""
+        for label, words in (
+            ("Liked", named(example.likes)),
+            ("Disliked", named(example.dislikes)),
+            ("To find", named(to_find[:5]) + more),
+        ):
+            if words:
+                _add(_add(body, "p"), "b", f"{label}: ").tail = words
+        table = SubElement(_add(body, "div", style="wide lists"), "table")
+        header = SubElement(table, "tr")
+        for model in lists:
+            _add(header, "th", model)
+        for items in zip_longest(*(own[number] for own in lists.values())):
+            line = SubElement(table, "tr")
+            for item in items:
+                mark, style = _MARKS[example.tested.get(item)]
+                _add(line, "td", "" if item is None else mark + named([item]), style)
+
+
+def _group_tables(body: Element, groups: pd.DataFrame, k: int) -> None:
+    names = [name for name in ("ndcg", "auc", "pair_accuracy") if name in groups]
+    if names:
+        _heading(
+            body,
+            "By group",
+            "Test rows by how many earlier rows their user had, and by their item: the most rated "
+            "fifth in training are popular.",
+        )
+    for name in names:
+        if (measured := groups.dropna(subset=name)).empty:
+            continue
+        _add(body, "h3", METRICS[name].title.format(k=k))
+        labels = [label for label in groups["group"].unique() if label in set(measured["group"])]
+        rows = _table(body, [label.capitalize() for label in labels])
+        for model, own in measured.groupby("model", sort=False):
+            line, records = _line(rows, str(model)), own.set_index("group").to_dict("index")
+            for label in labels:
+                _number(line, records.get(label, {}), name)
+
+
+def _table(body: Element, numbers: list[str], words: Iterable[str] = ()) -> Element:
     table = SubElement(_add(body, "div", style="wide"), "table")
     header = SubElement(SubElement(table, "thead"), "tr")
-    for title in (*left, *numbers, *right):
+    _add(header, "th", "Model", "model")
+    for title in (*numbers, *words):
         _add(header, "th", title, "number" if title in numbers else "")
     return SubElement(table, "tbody")
 
 
+def _line(rows: Element, model: str) -> Element:
+    line = SubElement(rows, "tr")
+    _add(line, "td", model, "model")
+    return line
+
+
+def _number(line: Element, record: dict[Any, Any], name: str, *, best: bool = False) -> None:
+    if pd.isna(value := record.get(name)):
+        _add(line, "td")
+        return
+    cell = _add(line, "td", f"{value:.3f}", "number best" if best else "number")
+    if pd.notna(record.get(f"{name}_high")):
+        margin = max(record[f"{name}_high"] - value, value - record[f"{name}_low"])
+        _add(cell, "small", f" ±{margin:.3f}")
+
+
 def _metric_table(body: Element, table: pd.DataFrame, names: list[str], k: int) -> None:
-    rows = _table(body, ["Model", "Input"], [METRICS[name].title.format(k=k) for name in names])
+    # Words go last, so that a phone's first screen has the figures.
+    words = {"input": "Input"} | ({"dislikes": "Dislikes"} if "neighbours_rise" in names else {})
+    titles = [METRICS[name].title.format(k=k) for name in names]
+    rows = _table(body, titles, words.values())
     for row in table.to_dict("records"):
-        line = SubElement(rows, "tr")
-        _add(line, "td", row["model"])
-        _add(line, "td", row["input"], "input")
+        line = _line(rows, row["model"])
         for name in names:
-            if pd.isna(row[name]):
-                _add(line, "td")
-                continue
             rivals = table.loc[table["input"] == row["input"], name].dropna()
             best = rivals.max() if METRICS[name].higher_is_better else rivals.min()
-            style = "number best" if row[name] == best and len(rivals) > 1 else "number"
-            cell = _add(line, "td", f"{row[name]:.3f}", style)
-            if pd.notna(row.get(f"{name}_high")):
-                margin = max(row[f"{name}_high"] - row[name], row[name] - row[f"{name}_low"])
-                _add(cell, "small", f" ±{margin:.3f}")
+            marked = row[name] == best and len(rivals) > 1 and name not in _UNMARKED
+            _number(line, row, name, best=marked)
+        for column in words:
+            _add(line, "td", "" if pd.isna(row[column]) else row[column], "input")
 
 
 def _figures(body: Element, drawn: list[Chart]) -> None:
@@ -190,7 +293,9 @@ def _figures(body: Element, drawn: list[Chart]) -> None:
         with figures.style():
             if (figure := draw()) is not None:
                 _heading(body, heading, caption)
-                SubElement(body, "img", alt=heading, src=_as_address(figure))
+                SubElement(
+                    _add(body, "div", style="wide"), "img", alt=heading, src=_as_address(figure)
+                )
 
 
 def _as_address(figure: Any) -> str:

@@ -12,15 +12,18 @@ import pandas as pd
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_choice
 from onebitrec.errors import InputError
-from onebitrec.evaluation import report
+from onebitrec.evaluation import report, summary
+from onebitrec.evaluation.examples import Example
 from onebitrec.evaluation.experiment import ResultRow
-from onebitrec.evaluation.metrics import METRICS, interval
+from onebitrec.evaluation.metrics import METRICS, Samples, interval
 from onebitrec.io.writing import check_folder, spreadsheet_safe, write_table
 
 __all__ = ["Results"]
 
 FILES = ("results.csv", "report.html")
 HEADLINES = ("auc", "pair_accuracy", "ndcg", "rmse")
+_BY_GROUP = ("ndcg", "recall", "auc", "log_loss", "rmse", "pair_accuracy")
+_TRAITS = ("takes_new_rows", "dislikes", "update_seconds")
 
 
 @dataclass(repr=False)
@@ -32,6 +35,10 @@ class Results:
     title: str
     k: int
     _activity_labels: list[str]
+    _warning: str | None
+    _caveat: str
+    _examples: list[Example]
+    _titles: dict[Any, str]
 
     def __repr__(self) -> str:
         return f"<Results of {', '.join(row.label for row in self._rows)}>"
@@ -46,6 +53,7 @@ class Results:
             *("tuned", "trials", "settings"),
             *(f"{name}_{end}" for name in measured if name != "coverage" for end in ends),
             *(f"{n}_{part}" for n in headlines for part in ("rival", "gap", "gap_low", "gap_high")),
+            *_TRAITS,
         ]
         table = pd.DataFrame([self._record(row) for row in self._rows], columns=columns)
         table.attrs["protocol"] = dict(self.protocol)
@@ -70,6 +78,34 @@ class Results:
             for group, label in enumerate(self._activity_labels)
         )
 
+    def by_group(self) -> pd.DataFrame:
+        """The main metrics, with intervals over users, for groups of test rows: model, group, …
+
+        The groups are users with under 5, 5 to 20 and over 20 earlier rows, and popular items (the
+        most rated fifth of those in training) and rare ones. An empty group is left out.
+        """
+        return pd.DataFrame(
+            {"model": row.label, "group": group}
+            | _with_intervals({name: samples[name] for name in _BY_GROUP if name in samples})
+            for row in self._rows
+            for group, samples in row.by_group.items()
+        )
+
+    def summary(self) -> list[str]:
+        """A few plain sentences: which model to use, how sure that is, and what is not shown."""
+        advice = summary.advice(self._rows, self.k)
+        return [self._warning, *advice] if self._warning else [*advice, self._caveat]
+
+    def code(self, model: str | None = None) -> str:
+        """The line that fits a model with its chosen settings; by default, the winner."""
+        rows = {row.label: row for row in self._rows if row.code}
+        if model is not None:
+            check_choice("model", model, rows)
+            return rows[model].code
+        if (row := summary.winner(self._rows)) is None:
+            raise InputError("No model was measured, so there is no winner.")
+        return row.code
+
     def calibration(self) -> pd.DataFrame:
         """For each tenth of predicted chance: model, rows, mean `predicted`, share `observed`."""
         records = [
@@ -84,9 +120,10 @@ class Results:
     def verdicts(self) -> list[str]:
         """A sentence for each headline metric: which model leads, and how surely.
 
-        It compares models with the same input: the first in the table that two of them had.
+        It compares models with the same input: the first in the table that two of them had. If
+        the split can show little, a sentence that says so comes first.
         """
-        sentences = []
+        sentences = [self._warning] if self._warning else []
         for metric in HEADLINES:
             for given in dict.fromkeys(row.input for row in self._rows):
                 leader = self._best(metric, given)
@@ -107,8 +144,24 @@ class Results:
         check_folder(folder, FILES)
         self._save_table(folder)
         table = self.table()
-        charts = report.charts(table, self.calibration(), self.by_activity(), self.k)
-        page = report.render(self.title, table, self.verdicts(), charts, self.protocol, self.k)
+        # On replay most users have no training rows, and the table by group serves instead.
+        activity = pd.DataFrame() if "Replay" in self.protocol else self.by_activity()
+        charts = report.charts(table, self.calibration(), activity, self.k)
+        winner = summary.winner(self._rows)
+        page = report.render(
+            title=self.title,
+            summary=self.summary(),
+            code=winner.code if winner else "",
+            examples=self._examples,
+            lists=self._example_lists(),
+            titles=self._titles,
+            notes=self._notes(),
+            table=table,
+            groups=self.by_group(),
+            drawn=charts,
+            protocol=self.protocol,
+            k=self.k,
+        )
         with atomic_path(Path(folder, "report.html")) as scratch:
             scratch.write_text(page, encoding="utf-8", errors="replace")
 
@@ -117,14 +170,30 @@ class Results:
         write_table(spreadsheet_safe(self.table()), Path(folder, "results.csv"))
 
     def _best(self, metric: str, given: str, but: str | None = None) -> ResultRow | None:
-        sign = 1 if METRICS[metric].higher_is_better else -1
-        rows = [
-            row
-            for row in self._rows
-            if row.input == given and row.name != but
-            if metric in row.samples and np.isfinite(row.samples[metric][0])
-        ]
-        return max(rows, key=lambda row: sign * row.samples[metric][0], default=None)
+        return summary.best([row for row in self._rows if row.input == given], metric, but)
+
+    def _example_lists(self) -> dict[str, list[list[Any]]]:
+        """Those of the winner and of the next best models, each in its better form."""
+        lists: dict[str, list[list[Any]]] = {}
+        rows, row = self._rows, summary.winner(self._rows)
+        while row is not None and row.example_lists and len(lists) < report.MODELS_SIDE_BY_SIDE:
+            lists[row.label] = row.example_lists
+            rows = [other for other in rows if other.name != row.name]
+            row = summary.best(rows, "ndcg")
+        return lists
+
+    def _notes(self) -> list[str]:
+        notes = []
+        for row in self._rows:
+            if row.status != "ok":
+                notes.append(f"{row.label}: {row.status}")
+            elif "Replay" in self.protocol and not row.takes_new_rows:
+                notes.append(
+                    f"{row.name} cannot take new rows, so it knows only the training rows."
+                )
+            if row.probe_failure:
+                notes.append(f"{row.name} could not be probed: {row.probe_failure}")
+        return list(dict.fromkeys(notes))
 
     def _record(self, row: ResultRow) -> dict[str, Any]:
         settings = row.settings[0] if len(row.settings) == 1 else row.settings
@@ -134,11 +203,18 @@ class Results:
         }
         for name in ("input", "status", "tuned", "trials", "fit_seconds", "recommend_seconds"):
             record[name] = getattr(row, name)
-        for name, samples in row.samples.items():
-            bounded = np.clip(interval(samples), 0, METRICS[name].at_most)
-            record |= zip((name, f"{name}_low", f"{name}_high"), bounded, strict=True)
+        record |= {name: getattr(row, name) for name in _TRAITS} | _with_intervals(row.samples)
+        for name in row.samples:
             if name in HEADLINES and (rival := self._best(name, row.input, row.name)):
                 gap = self.difference(row.label, rival.label, name)
                 keys = (f"{name}_{part}" for part in ("rival", "gap", "gap_low", "gap_high"))
                 record |= zip(keys, (rival.label, *gap), strict=True)
         return record
+
+
+def _with_intervals(measured: Samples) -> dict[str, float]:
+    record: dict[str, float] = {}
+    for name, samples in measured.items():
+        bounded = np.clip(interval(samples), 0, METRICS[name].at_most)
+        record |= zip((name, f"{name}_low", f"{name}_high"), bounded, strict=True)
+    return record

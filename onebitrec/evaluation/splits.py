@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,31 @@ import pandas as pd
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec.errors import InputError
 
-__all__ = ["ByTime", "HeldOutItems", "KFold", "LeaveLastOut", "NewUsers", "Random", "Split"]
+__all__ = [
+    "ByTime",
+    "HeldOutItems",
+    "KFold",
+    "LeaveLastOut",
+    "NewUsers",
+    "Random",
+    "Replay",
+    "Split",
+]
+
+
+_NOT_THE_FUTURE = (
+    "A random split rewards guessing what people have rated already, and cannot show what they "
+    "will like next. With times, the split replay can."
+)
 
 
 class Split(ABC):
     """Chooses test rows. Subclass it for a split of your own; `str` of it goes in the protocol."""
+
+    hides_times: ClassVar[bool] = False
+    """Whether models get their rows without timestamps."""
+    caveat: ClassVar[str] = ""
+    """What this split cannot show, for the top of the report."""
 
     @abstractmethod
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
@@ -32,6 +53,9 @@ class Random(Split):
     [array([False,  True,  True,  True])]
     """
 
+    hides_times = True
+    caveat = _NOT_THE_FUTURE
+
     share: float = 0.2
 
     def __post_init__(self) -> None:
@@ -47,6 +71,9 @@ class Random(Split):
 @dataclass(frozen=True, kw_only=True)
 class KFold(Split):
     """Every row is tested once, in one of `folds` random parts of equal size."""
+
+    hides_times = True
+    caveat = _NOT_THE_FUTURE
 
     folds: int = 5
 
@@ -70,6 +97,11 @@ class KFold(Split):
 class ByTime(Split):
     """The latest `share` of the rows. Rows with the same timestamp stay on one side."""
 
+    caveat = (
+        "No model is told of anything after the cut, so this split cannot show how one follows "
+        "its users. The split replay can."
+    )
+
     share: float = 0.2
 
     def __post_init__(self) -> None:
@@ -83,8 +115,55 @@ class ByTime(Split):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Replay(Split):
+    """Fit on the past, and walk through the latest `share` of the rows as a deployed model would.
+
+    Just before each of a `sample` of them (None for all), a model that has been given every
+    earlier row is asked for that user's list, and for its chance of a like. The sample is drawn
+    from the rows of users with an earlier row.
+
+    >>> Replay(share=0.5).test_rows(pd.DataFrame({"timestamp": [4, 1, 3, 2]}))
+    [array([ True, False,  True, False])]
+    """
+
+    caveat = (
+        "A replay knows only what people went on to rate. It cannot show how they would have "
+        "taken items that they never met."
+    )
+
+    share: float = 0.1
+    sample: int | None = 2000
+
+    def __post_init__(self) -> None:
+        check_number("share", self.share, above=0, below=1)
+        check_count("sample", self.sample, optional=True)
+
+    def order(self, table: pd.DataFrame, *, seed: int = 0) -> np.ndarray:
+        """The rows' positions by time, with ties in a random order."""
+        times = _times(table).to_numpy()
+        if len(np.unique(times)) < 2:
+            raise InputError("Replay needs times that differ. Without, use random or kfold.")
+        return np.lexsort((np.random.default_rng(seed).random(len(times)), times))
+
+    def training_size(self, rows: int) -> int:
+        return rows - max(1, round(self.share * rows))
+
+    def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
+        """All the rows that are walked through, sampled or not."""
+        return [np.argsort(self.order(table, seed=seed)) >= self.training_size(len(table))]
+
+    def __str__(self) -> str:
+        return f"the latest {self.share:.0%} of all ratings are replayed in order of time"
+
+
+@dataclass(frozen=True, kw_only=True)
 class LeaveLastOut(Split):
     """Each user's `last` latest rows, ties by row order. A user's first row always trains."""
+
+    caveat = (
+        "Other users' later ratings are in training, so this split cannot show how a model "
+        "follows trends. The split replay can."
+    )
 
     last: int = 1
 
@@ -105,6 +184,8 @@ class NewUsers(Split):
 
     The known rows are their earliest if there are timestamps, and random otherwise.
     """
+
+    caveat = "Only newcomers are tested, so this split cannot show how regular users fare."
 
     share: float = 0.2
     known: int = 5
@@ -132,6 +213,8 @@ class HeldOutItems(Split):
     None of the user's training pairs names a held-out item, so no test pair follows from them
     by transitivity. The default holds out 3 of 10 items.
     """
+
+    caveat = "Only choices between two items are tested, so this split cannot show lists."
 
     share: float = 0.3
 
@@ -167,6 +250,7 @@ BY_NAME: dict[str, type[Split]] = {
     "last": LeaveLastOut,
     "new-users": NewUsers,
     "items": HeldOutItems,
+    "replay": Replay,
 }
 
 

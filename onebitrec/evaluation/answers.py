@@ -1,0 +1,199 @@
+"""One fit of one model on a fold, and what it says about the test rows."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from onebitrec.errors import InputError
+from onebitrec.evaluation.contenders import Contender, Overrides
+from onebitrec.evaluation.deployment import Deployment
+from onebitrec.evaluation.folds import Fold
+from onebitrec.evaluation.lists import Rated
+from onebitrec.evaluation.probe import probe, probe_users
+from onebitrec.evaluation.verbs import (
+    ask,
+    catalogue_scores,
+    cause_of,
+    quietly,
+    recommended,
+    takes_views,
+)
+from onebitrec.evaluation.views import in_cells
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    k: int
+    probes: int
+    seed: int
+    progress: bool
+
+
+@dataclass
+class Answers:
+    """What a model said about a fold's test rows. None where it has no such verb."""
+
+    fit_seconds: float
+    takes_new_rows: bool
+    dislikes: str | None
+    scores: np.ndarray | None = None
+    chances: np.ndarray | None = None
+    ratings: np.ndarray | None = None
+    lists: pd.DataFrame | None = None
+    """The columns list, as `Fold.list_of_row` numbers them, place from 0, and item."""
+    recommend_seconds: float = np.nan
+    update_seconds: float = np.nan
+    rose: pd.Series | None = None
+    probe_failure: str | None = None
+
+
+def run(
+    contender: Contender, settings: Overrides, options: RunOptions, tuning: bool, fold: Fold
+) -> Answers:
+    """Fit on the training rows, and answer each test row before the model can have seen it."""
+    whole = fold.scale is not None and contender.sees == "ratings"
+    with quietly():
+        model = contender.build(**settings)
+        answers = _fit(model, fold, whole)
+        if fold.of_pairs:
+            answers.scores = answers.chances = ask(model, "predict_pair", fold.question)
+            return answers
+
+        verbs = [verb for verb in ("predict_proba", "predict") if hasattr(model, verb)]
+        verbs = [] if fold.of_likes_alone else verbs
+        # Tuning judges lists only where there are no scores.
+        k = options.k if contender.lists and not (tuning and verbs) else 0
+        deployment = None
+        if fold.walk is not None:
+            deployment = Deployment(model, fold, fold.list_users)
+            said = _replay(deployment, answers, verbs, k, whole, options.progress)
+        else:
+            said = {verb: ask(model, verb, fold.question) for verb in verbs}
+            if k:
+                answers.lists, answers.recommend_seconds = _lists(model, fold, k)
+        answers.chances = said.get("predict_proba")
+        answers.scores = said.get("predict_proba", said.get("predict"))
+        if "predict" in said and fold.scale is not None and whole and contender.predicts_ratings:
+            answers.ratings = said["predict"].clip(fold.scale.low, fold.scale.high)
+
+        if k and options.probes and answers.takes_new_rows and not tuning:
+            users = probe_users(fold, options.probes, options.seed)
+            try:
+                deployment = deployment or Deployment(model, fold, users)
+                answers.rose = probe(deployment, users, whole=whole, seed=options.seed)
+            except Exception as error:  # Its `update` may mean something else. The rest stands.
+                answers.probe_failure = cause_of(error)
+    return answers
+
+
+def _fit(model: Any, fold: Fold, whole: bool) -> Answers:
+    table = fold.train.copy() if whole or fold.of_pairs else fold.as_thumbs(fold.train)
+    views = {}
+    if fold.views is not None and takes_views(model.fit):
+        views["views"] = fold.views.copy() if len(fold.views) else None
+    started = time.perf_counter()
+    model.fit(table, **views)
+    seconds = time.perf_counter() - started
+    return Answers(seconds, hasattr(model, "update"), getattr(model, "dislikes_count", None))
+
+
+def _replay(
+    deployment: Deployment, answers: Answers, verbs: list[str], k: int, whole: bool, progress: bool
+) -> dict[str, np.ndarray]:
+    """Walk on from target to target. Returns what each verb said, and fills in the lists."""
+    model, fold, walk = deployment.model, deployment.fold, deployment.fold.walk
+    assert walk is not None
+    if not deployment.updates and not k:
+        return {verb: ask(model, verb, fold.question) for verb in verbs}
+    rows = fold.on_scale(walk.rows) if whole else fold.as_thumbs(walk.rows)
+    rows.attrs = {}  # pandas would copy them at every step, and a fitted model has its own.
+    said = {verb: np.empty(len(fold.test)) for verb in verbs}
+    listed: list[tuple[int, int, Any]] = []
+    rows_told = views_told = 0
+    updating = listing = 0.0
+    # disable=None keeps this fast bar out of log files.
+    with tqdm(walk.targets, unit="row", leave=False, disable=None if progress else True) as bar:
+        for at, _ in enumerate(bar):
+            question = [ids[at : at + 1] for ids in fold.question]
+            new_rows = rows.iloc[rows_told : walk.rows_before[at]].copy()
+            new_views = None
+            if walk.views is not None:
+                new_views = walk.views.iloc[views_told : walk.views_before[at]].copy()
+            rows_told, views_told = walk.rows_before[at], walk.views_before[at]
+            try:
+                started = time.perf_counter()
+                deployment.tell(new_rows, new_views)
+                told = time.perf_counter()
+                if k:
+                    listed += [(at, *entry) for entry in enumerate(deployment.top(question[0], k))]
+                updating, listing = updating + told - started, listing + time.perf_counter() - told
+                for verb in verbs:
+                    (said[verb][at],) = ask(model, verb, question)
+            except Exception as error:
+                # A score on the rows so far would not compare with the other models'.
+                where = f"at test row {at + 1:,} of {len(fold.test):,} in the replay"
+                raise InputError(f"{where}: {cause_of(error)}") from error
+    if deployment.updates:
+        answers.update_seconds = updating
+    if k:
+        answers.lists = pd.DataFrame(listed, columns=["list", "place", "item"])
+        answers.lists = answers.lists.astype({"list": np.intp, "place": np.intp})
+        answers.recommend_seconds = listing
+    return said
+
+
+def _lists(model: Any, fold: Fold, k: int) -> tuple[pd.DataFrame, float]:
+    """Every test user's list, by the same rules for all models, and the seconds that it took."""
+    users = pd.Index(fold.list_users)
+    told = fold.events if takes_views(model.fit) else fold.train
+    known = users.isin(told["user"])
+    # Whatever cannot leave out the viewed items gets room to spare.
+    spare = np.zeros(len(users), dtype=np.int64)
+    if fold.views is not None:
+        viewed = fold.views.groupby("user", observed=True)["item"].nunique()
+        spare = viewed.reindex(users, fill_value=0).to_numpy() * (told is fold.train)
+
+    def popular(strangers: np.ndarray, n: int) -> pd.DataFrame:
+        items = pd.DataFrame({"item": fold.most_liked[:n]})
+        return pd.DataFrame({"user": strangers}).merge(items, how="cross")
+
+    started = time.perf_counter()
+    own = partial(recommended if hasattr(model, "recommend") else partial(_by_score, told), model)
+    found = _in_batches(own, fold.list_users[known], k, spare[known])
+    seconds = time.perf_counter() - started
+    found = [lists[lists["user"].isin(users[known])] for lists in found]
+    found += _in_batches(popular, fold.list_users[~known], k, spare[~known])
+
+    lists = pd.concat(found, ignore_index=True).drop_duplicates()
+    lists = lists[lists["item"].isin(fold.events["item"])]
+    lists = lists[~in_cells(lists, fold.events)] if len(lists) else lists
+    numbers = users.get_indexer(lists["user"])
+    places = pd.Series(numbers).groupby(numbers).cumcount().to_numpy()
+    lists = pd.DataFrame({"list": numbers, "place": places, "item": lists["item"].to_numpy()})
+    return lists[places < k], seconds
+
+
+def _in_batches(
+    recommend: Callable[[np.ndarray, int], pd.DataFrame],
+    users: np.ndarray,
+    k: int,
+    spare: np.ndarray,
+) -> list[pd.DataFrame]:
+    """Lists of at least `k + spare` items. Rounding up to powers of two keeps the calls few."""
+    spare = np.where(spare > 0, 2 ** np.ceil(np.log2(np.maximum(spare, 1))), 0)
+    batches = (recommend(users[spare == more], k + int(more)) for more in np.unique(spare))
+    return [lists[["user", "item"]] for lists in batches]
+
+
+def _by_score(told: pd.DataFrame, model: Any, users: np.ndarray, n: int) -> pd.DataFrame:
+    rated = Rated(told)
+    items = rated.items.to_numpy()
+    return rated.top(
+        lambda rows: catalogue_scores(model, rated.users[rows].to_numpy(), items), users, n
+    )

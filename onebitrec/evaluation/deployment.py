@@ -1,0 +1,66 @@
+"""A fitted model in use: it is told what happens, and asked for one user's list at a time."""
+
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from onebitrec.evaluation.folds import Fold
+from onebitrec.evaluation.verbs import catalogue_scores, recommended, takes_views
+
+
+class Deployment:
+    """Keeps the record of what `users` have met, so that the same rules bind every model's list."""
+
+    def __init__(self, model: Any, fold: Fold, users: np.ndarray) -> None:
+        self.model, self.fold = model, fold
+        self.updates = hasattr(model, "update")
+        self.met: dict[Any, set[Any]] = {user: set() for user in users.tolist()}
+        self.catalogue: dict[Any, None] = {}
+        self._known: set[Any] = set()
+        self._untold: Counter[Any] = Counter()
+        self._updates_views = self.updates and fold.views is not None and takes_views(model.update)
+        for events, told in (fold.train, True), (fold.views, takes_views(model.fit)):
+            if events is not None:
+                self.catalogue |= dict.fromkeys(events["item"].unique().tolist())
+                self._record(events[events["user"].isin(users)], told=told)
+
+    def tell(self, rows: pd.DataFrame, views: pd.DataFrame | None = None) -> None:
+        """Give the model as much of this as it takes. Either table may be empty."""
+        views = views if views is not None and len(views) else None
+        self._record(rows, told=self.updates)
+        if views is not None:
+            self._record(views, told=self._updates_views)
+        if self._updates_views and (len(rows) or views is not None):
+            self.model.update(rows, views=views)
+        elif self.updates and len(rows):
+            self.model.update(rows)
+
+    def top(self, user: np.ndarray, n: int) -> list[Any]:
+        """The best `n` items that have been met by someone, but not by `user`, an array of one."""
+        (name,) = user.tolist()
+        n = min(n, len(self.catalogue))
+        if name not in self._known:
+            ranked = self.fold.most_liked
+        elif hasattr(self.model, "recommend"):
+            # It cannot leave out what it was not told of, so it gets room to spare.
+            ranked = recommended(self.model, user, n + self._untold[name])["item"].tolist()
+        else:
+            items = pd.Index(list(self.catalogue)).to_numpy()
+            (scores,) = catalogue_scores(self.model, user, items)
+            ranked = items[np.argsort(-scores, kind="stable")].tolist()
+        met = self.met[name]
+        allowed = (item for item in ranked if item in self.catalogue and item not in met)
+        return list(islice(dict.fromkeys(allowed), n))
+
+    def _record(self, events: pd.DataFrame, *, told: bool) -> None:
+        for user, item in zip(events["user"].tolist(), events["item"].tolist(), strict=True):
+            self.catalogue[item] = None
+            if (met := self.met.get(user)) is not None:
+                if told:
+                    self._known.add(user)
+                elif item not in met:
+                    self._untold[user] += 1
+                met.add(item)
