@@ -10,6 +10,7 @@ import shlex
 import sys
 import zipfile
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -17,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.atomic import atomic_path
+from onebitrec.io import clean_ratings
 
 TITLES = {
     "ml-100k": "MovieLens 100K",
@@ -27,10 +29,18 @@ TITLES = {
     "coat": "Coat",
     "coat-random": "Coat, random items",
     "sushi": "Sushi",
+    "ml-1m-ordered": "MovieLens 1M, in order",
+    "movietweetings": "MovieTweetings 100K",
+    "amazon-music": "Amazon Music",
+    "kuairec": "KuaiRec",
+    "anime": "Anime",
+    "deskdrop": "Deskdrop",
+    "steam": "Steam",
 }
 CREDITS = {
     **dict.fromkeys(
-        ["ml-100k", "ml-latest-small", "ml-1m"], "Data: GroupLens (Harper and Konstan, 2015)."
+        ["ml-100k", "ml-latest-small", "ml-1m", "ml-1m-ordered"],
+        "Data: GroupLens (Harper and Konstan, 2015).",
     ),
     **dict.fromkeys(
         ["polis", "polis-brexit"],
@@ -39,7 +49,16 @@ CREDITS = {
     ),
     **dict.fromkeys(["coat", "coat-random"], "Data: Schnabel et al., ICML 2016."),
     "sushi": "Data: Toshihiro Kamishima, KDD 2003.",
+    "movietweetings": "Data: MovieTweetings (Dooms et al., 2013).",
+    **dict.fromkeys(
+        ["amazon-music", "kuairec"], "Data: the splits of SIGformer (Chen et al., SIGIR 2024)."
+    ),
+    "anime": "Data: MyAnimeList, through CooperUnion and Arthur Fortes.",
+    "deskdrop": "Data: CI&T Deskdrop.",
+    "steam": "Data: the McAuley group's Steam reviews.",
 }
+LIKE_AT = {"movietweetings": 8, "anime": 8}
+"""The lowest like, on the scales that are not of five stars."""
 _COLUMNS = ["user", "item", "rating", "timestamp"]
 
 
@@ -98,6 +117,42 @@ def _sushi() -> pd.DataFrame:
     )
 
 
+def _movielens_1m_ordered() -> pd.DataFrame:
+    ratings = pd.read_csv(data_path("ml-1m/ratings_ordered.csv.gz"))
+    return ratings.rename(columns={"position": "timestamp"})
+
+
+def _movietweetings() -> pd.DataFrame:
+    path = data_path("movietweetings-100k/ratings.dat")
+    # Its 0 is a rating, and no mark for "unrated".
+    return clean_ratings(
+        pd.read_csv(path, sep="::", names=_COLUMNS, engine="python"), unrated=None
+    )[0]
+
+
+def signed_part(name: str, part: str) -> pd.DataFrame:
+    """The "train", "valid" or "test" rows of "amazon-music" or "kuairec", as thumbs."""
+    rows = pd.read_csv(data_path(f"signed/{name}/{part}.txt.gz"), sep=" ", names=_COLUMNS[:3])
+    return thumbs(rows, like_at=1 if name == "kuairec" else 4)
+
+
+def _anime(part: str) -> pd.DataFrame:
+    path = data_path(f"anime/anime_{part}.dat.gz")
+    return pd.read_csv(path, sep="\t", header=0, names=_COLUMNS[:3])
+
+
+def _deskdrop(*, likes: bool) -> pd.DataFrame:
+    events = pd.read_csv(data_path("deskdrop/events.csv.gz"))
+    events = events.rename(columns={"personId": "user", "contentId": "item"}).assign(rating=1)
+    return events.loc[(events["eventType"] == "LIKE") == likes, _COLUMNS].reset_index(drop=True)
+
+
+def _steam() -> pd.DataFrame:
+    reviews = pd.read_csv(data_path("steam/reviews.csv.gz"))
+    reviews = reviews.drop_duplicates(["user", "item"], keep="last", ignore_index=True)
+    return reviews[["user", "item"]].assign(rating=np.where(reviews["recommend"], 1, -1))
+
+
 _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "ml-100k": _movielens_100k,
     "ml-latest-small": _movielens_small,
@@ -107,7 +162,15 @@ _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "coat": lambda: _coat("train"),
     "coat-random": lambda: _coat("test"),
     "sushi": _sushi,
+    "ml-1m-ordered": _movielens_1m_ordered,
+    "movietweetings": _movietweetings,
+    "amazon-music": partial(signed_part, "amazon-music", "train"),
+    "kuairec": partial(signed_part, "kuairec", "train"),
+    "anime": partial(_anime, "ratings"),
+    "deskdrop": partial(_deskdrop, likes=True),
+    "steam": _steam,
 }
+_VIEW_LOADERS = {"anime": partial(_anime, "history"), "deskdrop": partial(_deskdrop, likes=False)}
 
 
 def load(name: str) -> pd.DataFrame:
@@ -115,8 +178,15 @@ def load(name: str) -> pd.DataFrame:
 
     Polis comes in order of time, with each voter's latest vote and without passes.
     Sushi comes as user, winner, loser: all 45 pairs of each person's ranking.
+    In "ml-1m-ordered" the timestamp is a rating's position among its user's. Amazon Music and
+    KuaiRec are their training rows, Deskdrop is its likes, and Steam has no times.
     """
     return _LOADERS[name]()
+
+
+def load_views(name: str) -> pd.DataFrame:
+    """All that was watched on "anime", rated or not, or every event but a like on "deskdrop"."""
+    return _VIEW_LOADERS[name]().drop(columns="rating")
 
 
 def standard_split(ratings: pd.DataFrame, *, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -125,9 +195,9 @@ def standard_split(ratings: pd.DataFrame, *, seed: int = 0) -> tuple[pd.DataFram
     return ratings[~held_out].reset_index(drop=True), ratings[held_out].reset_index(drop=True)
 
 
-def thumbs(ratings: pd.DataFrame) -> pd.DataFrame:
-    """Ratings of 4 or more as +1 and the rest as -1. Thumbs come back as they are."""
-    like_at = 1 if ratings["rating"].min() < 0 else 4
+def thumbs(ratings: pd.DataFrame, *, like_at: float = 4) -> pd.DataFrame:
+    """Ratings of `like_at` or more as +1 and the rest as -1. Thumbs come back as they are."""
+    like_at = 1 if ratings["rating"].min() < 0 else like_at
     return ratings.assign(rating=np.where(ratings["rating"] >= like_at, 1, -1))
 
 

@@ -16,6 +16,9 @@ from onebitrec.evaluation.metrics import METRICS
 DATA_SETS = ["ml-100k", "ml-latest-small", "ml-1m", "polis", "coat"]
 OURS = ["offsets", "obsvt2", "obsvt1", "randomized", "bregman", "mle", "mle-published", "bayes"]
 OURS_FROM_STARS = ["obsvt2:gaussian", "bayes:gaussian", "obsvt2:stars", "bayes:stars"]
+FOR_LISTS = [
+    name + form for name in ("ease", "implicit-als", "implicit-knn") for form in ("", ":interest")
+]
 # The slowest peers, and the data sets where they are quick enough to run without --deep.
 SLOW = {
     "surprise-knn": ["ml-100k", "polis", "coat"],
@@ -37,10 +40,11 @@ def line_up(name: str, *, deep: bool) -> list[Contender]:
     if not deep:
         ours = [replace(each, search=None) for each in ours]
     peers = ["surprise-baseline", "surprise-svd"]
-    peers += ["popularity", "implicit-als", "implicit-knn"] * stars
+    peers += ["popularity", *FOR_LISTS] * stars
     peers += [peer for peer, quick_on in SLOW.items() if deep or name in quick_on]
     peers += ["surprise-svd:stars"] * stars
-    everyone = ours + [contender(peer) for peer in peers]
+    # Surprise is tuned for its predictions, so its lists would be no fair measure of it.
+    everyone = ours + [replace(contender(p), lists=not p.startswith("surprise")) for p in peers]
     if stars:
         return everyone
     return [replace(each, lists=False) for each in everyone if "implicit" not in each.name]
@@ -48,7 +52,7 @@ def line_up(name: str, *, deep: bool) -> list[Contender]:
 
 def against_best_peer(results: Results, table: pd.DataFrame) -> list[str]:
     """The default and the Bayesian solver against the peer row that did best in the test."""
-    peers = table[table["model"].str.startswith(("surprise", "implicit"))]
+    peers = table[table["model"].str.startswith(("surprise", "implicit", "ease"))]
     lines = []
     for metric, given, suffixes in (
         ("auc", "thumbs", [""]),
@@ -89,7 +93,11 @@ def block(name: str, results: Results, *, trials: int, deep: bool) -> str:
         f"## {common.TITLES[name]}",
         " ".join(filter(None, [*protocol, tuning, NOTES.get(name), common.CREDITS[name]])),
         common.markdown_table(shown, formats={"Fit, s": ".2f"}),
-        "Surprise is tuned for its predictions and implicit for its lists. " * ("ndcg" in table)
+        (
+            "Surprise is tuned for its predictions, and implicit and EASE for their lists. They "
+            "learn from likes, and as `:interest` count a dislike as interest too. "
+        )
+        * ("ndcg" in table)
         + "Paired differences, with 95% intervals over users:",
         "\n".join(against_best_peer(results, table)),
         *(f"{row.model} {row.status}" for row in failed.itertuples()),

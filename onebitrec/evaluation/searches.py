@@ -1,8 +1,9 @@
 """What tuning tries for each named model.
 
-The peers' first settings did best on validation rows of the three MovieLens sets and Polis, and
-are spread so that one of them suits each. onebitrec's solvers choose their main settings during
-a fit, so their searches cover the choices that they do not make.
+The peers' first settings did best on validation rows of the three MovieLens sets, Polis,
+MovieTweetings, Amazon Music and KuaiRec, and are spread so that one of them suits each.
+onebitrec's solvers choose their main settings during a fit, so their searches cover the choices
+that they do not make.
 """
 
 from collections.abc import Sequence
@@ -35,6 +36,13 @@ _GRADIENT_STEPS: dict[str, Sequence[Any]] = {
     "reg_all": [0.02, 0.04, 0.06, 0.08, 0.1, 0.15],
     "init_std_dev": [0.01, 0.02, 0.05],
 }
+_ALS: dict[str, Sequence[Any]] = {
+    "factors": [16, 32, 64, 128, 192, 256],
+    "regularization": [5, 10, 20, 30, 45, 60, 100, 200],
+    "alpha": [1, 2, 3, 4, 6, 10, 20, 40, 60],
+}
+_RIDGES = [10, 30, 100, 300, 1000, 3000, 10_000]
+_INTEREST = [0.03, 0.1, 0.25, 0.5, 1]
 
 SEARCHES: dict[str, Search] = {
     **dict.fromkeys(["obsvt1", "obsvt2", "randomized", "bregman"], _OBSVT),
@@ -47,17 +55,34 @@ SEARCHES: dict[str, Search] = {
         ],
         grid={"rank": [14, 30, 46], "draws": [200, 600, 1500], "side_information": [True, False]},
     ),
+    "trending": _search(
+        (0.1,), (0.03,), (0.3,), (0.003,), (1.0,), half_life=[0.0003, 0.001, 0.005, 0.02, 0.05, 3.0]
+    ),
+    "ease": _search(
+        (60, 0), (600, 0), (4000, -0.3), (1500, 0), ridge=_RIDGES, dislike=[-1, -0.3, -0.1, 0]
+    ),
+    "ease:interest": _search(
+        (300, 0.4), (60, 0.3), (1000, 0.5), (300, 0.1), ridge=_RIDGES, dislike=_INTEREST
+    ),
     "implicit-als": _search(
-        (128, 30, 4, 0.1),
-        (128, 45, 2.5, 0.1),
+        (128, 35, 5, 0),
+        (128, 80, 30, 0),
+        (128, 45, 2.5, 0),
+        (64, 45, 4, -1),
         (32, 10, 2, 0),
         (64, 20, 2.5, -1),
+        **_ALS,
+        dislike=[-3, -1, -0.3, 0],
+    ),
+    "implicit-als:interest": _search(
+        (128, 30, 4, 0.1),
+        (128, 60, 20, 0.3),
+        (128, 45, 2.5, 0.1),
+        (32, 10, 2, 0.25),
         (128, 40, 6, 0.1),
         (64, 40, 2, 0.25),
-        factors=[16, 32, 64, 128, 192],
-        regularization=[5, 10, 20, 30, 40, 60],
-        alpha=[1, 2, 3, 4, 6, 10],
-        dislike=[-3, -1, 0, 0.1, 0.25, 0.5],
+        **_ALS,
+        dislike=_INTEREST,
     ),
     "implicit-bpr": _search(
         (64, 0.005, 0.01, 100),
@@ -69,12 +94,20 @@ SEARCHES: dict[str, Search] = {
         iterations=[50, 100, 200, 300],
     ),
     "implicit-knn": _search(
+        ("cosine", 100, 0),
+        ("cosine", 30, 0),
+        ("bm25", 100, 0),
+        weighting=["cosine", "bm25"],
+        K=[10, 30, 100, 300],
+        dislike=[0],
+    ),
+    "implicit-knn:interest": _search(
         ("cosine", 100, 0.5),
         ("cosine", 30, 0.5),
         ("bm25", 100, 0.25),
         weighting=["cosine", "bm25"],
         K=[10, 30, 100, 300],
-        dislike=[0, 0.25, 0.5, 1],
+        dislike=_INTEREST,
     ),
     "surprise-baseline": _search(
         (10, 3), (5, 5), (3, 2), reg_u=[1, 3, 5, 10, 20], reg_i=[1, 2, 3, 5, 10, 20]

@@ -61,7 +61,8 @@ def test_changing_the_test_ratings_changes_nothing_that_is_fitted(stars, monkeyp
             dithers.Pairwise(order_only=True),
         )
     ]
-    named = [replace(contender(name), search=None) for name in NAMES if name != "bradley-terry"]
+    names = [name for name in NAMES if name not in ("bradley-terry", "trending")]
+    named = [replace(contender(name), search=None) for name in names]
     models = [*named, *designed, "obsvt2:stars", "surprise-svd:stars", "implicit-als"]
     stars = stars[stars["user"] < 140].reset_index(drop=True)
     held_out = splits.Random().test_rows(stars)[0]
@@ -74,7 +75,7 @@ def test_changing_the_test_ratings_changes_nothing_that_is_fitted(stars, monkeyp
             patch.setattr(
                 experiment, "score", lambda *args: answers.append(args[0]) or score(*args)
             )
-            return evaluate(ratings, models, trials=1), answers
+            return evaluate(ratings, models, trials=1, probes=0), answers
 
     (table, answers), (other_table, other_answers) = outcome(stars), outcome(changed)
     assert set(table["status"]) == {"ok"}
@@ -132,9 +133,9 @@ def test_every_model_gets_the_same_rows_and_budget(thumbs):
     def spy(name, signs):
         class Spy(ItemMeans):
             def fit(self, ratings):
-                fitted[name].append(ratings["timestamp"].tolist())
+                fitted[name].append(ratings["item"].tolist())
                 super().fit(ratings)
-                ratings["timestamp"] = 0
+                ratings["item"] = 0
 
         return Contender(name, lambda sign=-1: Spy(sign), search=Search(grid={"sign": signs}))
 

@@ -4,9 +4,12 @@ import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
+import pytest
 from click.testing import CliRunner
 
+import onebitrec as obr
 from onebitrec.cli import main
 from onebitrec.evaluation import Contender, compare
 
@@ -42,6 +45,46 @@ def test_the_report_stands_alone_and_markup_stays_text(thumbs, tmp_path):
         drawing = base64.b64decode(address.removeprefix("data:image/svg+xml;base64,"))
         assert MARKUP in "".join(ElementTree.fromstring(drawing).itertext())
     assert not pd.read_csv(tmp_path / "results.csv")["model"][0].startswith("=")
+
+
+def test_the_report_opens_with_advice_then_lists_by_title_and_ends_with_tables(thumbs, tmp_path):
+    named = thumbs.assign(title="<i>" + thumbs["item"], user="<u>" + thumbs["user"].astype(str))
+    results = compare(named, ["popularity", "ease"], trials=0, probes=0, output=tmp_path)
+    page = Page(tmp_path / "report.html")
+    assert not page.tags & {"i", "u"}
+    winner = results.table().set_index("model")["ndcg"].idxmax()
+    parts = [f"use {winner}.", "cannot show", results.code(winner), "User <u>", "✓ <i>", "By group"]
+    places = [page.text.index(part) for part in parts]
+    assert places == sorted(places)
+
+
+def test_a_split_of_strangers_says_so_first_and_points_to_replay(thumbs):
+    by_user = thumbs.assign(timestamp=thumbs["user"])
+    results = compare(by_user, ["popularity", "ease"], split="time", trials=0)
+    for headline in results.summary()[0], results.verdicts()[0]:
+        assert "100% of its test rows" in headline
+        assert "replay" in headline
+    usual = compare(thumbs, ["popularity"], split="time", probes=0)
+    assert usual.summary()[0].startswith("For lists")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "ease:interest",
+        "offsets",
+        "offsets:gaussian",
+        obr.Recommender(obr.solvers.OBSVT2(max_rank=1), caution=2),
+    ],
+)
+def test_the_line_of_code_fits_the_model_that_was_measured(stars, model):
+    train, test = stars[:1800], stars[1800:].query("rating == 5").drop_duplicates("user")
+    results = compare(train, [model], test=test, like_at=3, probes=0)
+    row, names = results.table().iloc[-1], {"obr": obr, "ratings": train}
+    exec(results.code(row["model"]), names)
+    lists = names["model"].recommend(test["user"].to_numpy(), 10)
+    hits = lists.assign(place=lists.groupby("user").cumcount()).merge(test)
+    assert (1 / np.log2(hits["place"] + 2)).sum() / len(test) == pytest.approx(row["ndcg"])
 
 
 def test_without_matplotlib_the_report_keeps_its_tables(thumbs, tmp_path, monkeypatch):
