@@ -104,11 +104,10 @@ def calibration_curves(table: pd.DataFrame, curves: pd.DataFrame) -> Any:
         curve = curves[curves["model"] == row.model]
         axes.plot([0, 1], [0, 1], color="#9aa3ad", linewidth=0.8, linestyle="--")
         axes.plot(curve["predicted"], curve["observed"], **look(row.number), markersize=4)
-        axes.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+        axes.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], xlabel="Predicted chance")
         axes.set_title(_short(row.model), fontsize=9)
     for axes in panels[len(table) :]:
         axes.set_axis_off()
-    figure.supxlabel("Predicted chance", fontsize=9)
     figure.supylabel("Observed share", fontsize=9)
     return figure
 

@@ -34,10 +34,8 @@ class Interactions:
     def has_grown(self) -> bool:
         return bool(self._changed)
 
-    def add(
-        self, thumbs: pd.DataFrame, views: pd.DataFrame | None
-    ) -> list[tuple[Any, int, int, int]]:
-        """Returns the user, the item's column, the old mark and the new one, for each change."""
+    def add(self, thumbs: pd.DataFrame, views: pd.DataFrame | None) -> list[tuple[int, int, int]]:
+        """Returns the item's column, the old mark and the new one, for each change."""
         events = list(zip(*_ids(thumbs), _marks(thumbs).tolist(), strict=True))
         if views is not None:
             events += [(user, item, VIEWED) for user, item in zip(*_ids(views), strict=True)]
@@ -46,7 +44,7 @@ class Interactions:
             column = self.columns.setdefault(item, len(self.columns))
             own = self._changed[user] = self._own(user)
             if mark != VIEWED or column not in own:
-                changes.append((user, column, own.get(column, 0), mark))
+                changes.append((column, own.get(column, 0), mark))
                 own[column] = mark
         if len(self.columns) > len(self.items):
             self.items = pd.Index(list(self.columns)).to_numpy()
@@ -83,12 +81,10 @@ class InterestModel(ABC):
     """Lists from interest, where a like or a view has the value 1 and a dislike `dislike`.
 
     Below 0 a dislike counts against the item, at 0 it is left out, and above 0 it counts as
-    interest. `counts` holds each item's likes and views, and `changed` the users whose values
-    are no longer those of the fit.
+    interest. `counts` holds each item's likes and views.
     """
 
     dislike: float = 0.0
-    changed: set[Any]
 
     @property
     def dislikes_count(self) -> str:
@@ -101,17 +97,14 @@ class InterestModel(ABC):
         marks = self.rated.cells
         self.values = self._values(marks)
         self.counts = np.bincount(marks.indices, marks.data <= LIKED, marks.shape[1])
-        self.changed = set()
         self._learn()
         return self
 
     def update(self, thumbs: pd.DataFrame, views: pd.DataFrame | None = None) -> None:
         changes = self.rated.add(thumbs, views)
         self.counts = np.append(self.counts, np.zeros(len(self.rated.items) - len(self.counts)))
-        for user, column, old, new in changes:
+        for column, old, new in changes:
             self.counts[column] += (new <= LIKED) - (0 < old <= LIKED)
-            if self._value_of_mark[old] != self._value_of_mark[new]:
-                self.changed.add(user)
 
     def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
         found = []

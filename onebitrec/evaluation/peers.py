@@ -45,7 +45,10 @@ class Implicit(InterestModel):
     def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
         # The neighbours' own recommend takes one matrix both to score and to filter, which would
         # list disliked items. No model's own knows of what came after the fit.
-        if self.kind == "knn" or self.rated.has_grown:
+        # One user of ALS is always recalculated, or the probe would take the gap between its two
+        # solvers for the effect of a dislike.
+        recalculate = self.kind == "als" and len(users) == 1
+        if self.kind == "knn" or self.rated.has_grown or recalculate:
             return super().recommend(users, n)
         seen = self.rated.of(users)
         warm = has_interest(self._values(seen))
@@ -68,13 +71,11 @@ class Implicit(InterestModel):
         values = self._values(marks)
         if self.kind == "knn":
             return self._widened((values @ self.model.similarity).toarray(), values)
-        names = users.tolist()
-        factors = self.model.user_factors[[self.rated.rows.get(user, 0) for user in names]]
-        stale = np.flatnonzero([user in self.changed for user in names])
         with serial_blas():
-            if len(stale):
-                own = values if len(stale) == len(names) else values[stale]
-                factors[stale] = self.model.recalculate_user(stale, own)
+            if self.kind == "als":
+                factors = self.model.recalculate_user(np.arange(len(users)), values)
+            else:
+                factors = self.model.user_factors[[self.rated.rows[u] for u in users.tolist()]]
             return self._widened(factors @ self.model.item_factors.T, values)
 
 

@@ -17,9 +17,11 @@ _MANY_STRANGERS = 0.25
 
 def warning(folds: list[Fold]) -> str | None:
     """What must be said before any result, if so many test users are unknown."""
-    strangers = sum(int((fold.earlier_rows == 0).sum()) for fold in folds)
+    if folds[0].of_pairs or folds[0].walk:
+        return None
+    strangers = sum(int((~fold.test["user"].isin(fold.events["user"])).sum()) for fold in folds)
     share = strangers / sum(len(fold.test) for fold in folds)
-    if share < _MANY_STRANGERS or folds[0].of_pairs:
+    if share < _MANY_STRANGERS:
         return None
     return (
         f"This split can show little: {share:.0%} of its test rows are by users that training "

@@ -157,7 +157,7 @@ def _default_names(fold: Fold) -> list[str]:
     if fold.of_likes_alone:
         return [*counting, "obsvt2", "ease", "implicit-als"]
     if fold.walk:
-        return [*counting, "obsvt2", "ease", "ease:interest", "implicit-als", "surprise-svd"]
+        return [*counting, "obsvt2", "ease", "implicit-als", "surprise-svd"]
     names = [*counting, "offsets", "obsvt2", "obsvt1", "mle", "bayes"]
     names += ["ease", "implicit-als", "implicit-als:interest", "implicit-knn"]
     names += ["surprise-baseline", "surprise-svd"]
@@ -165,11 +165,11 @@ def _default_names(fold: Fold) -> list[str]:
 
 
 class _OrderOnly:
-    """A Recommender fitted on order alone, which has no like level and so no probabilities."""
+    """A Recommender fitted on order alone, which has no like level: no chances, no new ratings."""
 
     def __init__(self, recommender: Recommender) -> None:
         self.fit, self.predict = recommender.fit, recommender.predict
-        self.recommend, self.update = recommender.recommend, recommender.update
+        self.recommend = recommender.recommend
 
 
 def _as_contender(name: str, recommender: Recommender, *, solver: str | None = None) -> Contender:

@@ -38,6 +38,7 @@ p { margin: .2rem 0 .7rem }
 table { border-collapse: collapse; width: 100%; font-size: 14px }
 th, td { padding: .3rem .5rem; border-bottom: 1px solid #dde2e8; text-align: left }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
+.input, .settings { padding-left: 1.2rem }
 .input { white-space: nowrap }
 .settings { min-width: 16rem }
 .best { font-weight: 700; background: #eaf4ec }
@@ -45,7 +46,7 @@ small { font-weight: 400 }
 img { width: 100%; min-width: 44rem }
 h3 { margin: 1.4rem 0 .2rem; font-size: 1rem }
 .summary p { color: inherit; font-size: 17px; max-width: 48rem }
-pre { background: #f3f5f8; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere }
+pre { background: #f3f5f8; padding: .7rem; overflow-x: auto; font-size: 13px }
 .lists td { vertical-align: top; min-width: 9rem; overflow-wrap: anywhere }
 .lists table { table-layout: fixed; min-width: 38rem; font-size: 13px }
 .disliked { background: #fbeae5 }
@@ -111,7 +112,7 @@ def render(
     *,
     title: str,
     summary: list[str],
-    code: str,
+    code: tuple[str, str] | None,
     examples: list[Example],
     lists: dict[str, list[list[Any]]],
     titles: dict[Any, str],
@@ -134,13 +135,17 @@ def render(
     for sentence in summary:
         _add(opening, "p", sentence)
     if code:
-        _add(body, "p", "To fit it, after import onebitrec as obr:")
-        _add(body, "pre", code)
+        _add(body, "p", f"To fit {code[0]}, after import onebitrec as obr:")
+        _add(body, "pre", code[1])
     _add(body, "p", f"{protocol['Data']} {protocol['Split']}")
     _bullets(body, "Notes on the models", notes)
     if lists:
         _examples(body, examples, lists, titles)
     table = table[table["status"] == "ok"]
+    if "Replay" in protocol:
+        table = table.assign(
+            new_rows=table["takes_new_rows"].map({True: "taken", False: "ignored"})
+        )
     _figures(body, drawn)
     for heading, caption, names in _TABLES:
         if measured := [name for name in names.split() if name in table]:
@@ -246,7 +251,7 @@ def _table(body: Element, numbers: list[str], words: Iterable[str] = ()) -> Elem
     header = SubElement(SubElement(table, "thead"), "tr")
     _add(header, "th", "Model", "model")
     for title in (*numbers, *words):
-        _add(header, "th", title, "number" if title in numbers else "")
+        _add(header, "th", title, "number" if title in numbers else "input")
     return SubElement(table, "tbody")
 
 
@@ -269,6 +274,7 @@ def _number(line: Element, record: dict[Any, Any], name: str, *, best: bool = Fa
 def _metric_table(body: Element, table: pd.DataFrame, names: list[str], k: int) -> None:
     # Words go last, so that a phone's first screen has the figures.
     words = {"input": "Input"} | ({"dislikes": "Dislikes"} if "neighbours_rise" in names else {})
+    words |= {"new_rows": "New rows"} if "new_rows" in table else {}
     titles = [METRICS[name].title.format(k=k) for name in names]
     rows = _table(body, titles, words.values())
     for row in table.to_dict("records"):

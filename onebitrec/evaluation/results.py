@@ -97,7 +97,7 @@ class Results:
         return [self._warning, *advice] if self._warning else [*advice, self._caveat]
 
     def code(self, model: str | None = None) -> str:
-        """The line that fits a model with its chosen settings; by default, the winner."""
+        """The code that fits a model with its chosen settings; by default, the winner."""
         rows = {row.label: row for row in self._rows if row.code}
         if model is not None:
             check_choice("model", model, rows)
@@ -151,7 +151,7 @@ class Results:
         page = report.render(
             title=self.title,
             summary=self.summary(),
-            code=winner.code if winner else "",
+            code=(winner.label, winner.code) if winner else None,
             examples=self._examples,
             lists=self._example_lists(),
             titles=self._titles,

@@ -14,13 +14,14 @@ from onebitrec.solvers import BY_NAME, as_solver
 
 def fit_line(contender: Contender, settings: Overrides, fold: Fold) -> str:
     """It assumes `import onebitrec as obr`, and the tables `ratings` (or `pairs`) and `views`."""
-    table = "pairs" if fold.of_pairs else "ratings"
+    table, before = "pairs" if fold.of_pairs else "ratings", ""
     if fold.scale is not None and contender.sees == "thumbs":
         lowest_like = fold.like_level + fold.scale.step / 2
-        table = f"ratings.assign(rating=2 * (ratings.rating >= {lowest_like:g}) - 1)"
+        before = f"thumbs = ratings.assign(rating=2 * (ratings.rating >= {lowest_like:g}) - 1)\n"
+        table = "thumbs"
     if fold.views is not None and takes_views(contender.build(**settings).fit):
         table += ", views=views"
-    return f"model = {_constructor(contender.build, settings)}.fit({table})"
+    return f"{before}model = {_constructor(contender.build, settings)}.fit({table})"
 
 
 def _constructor(build: Any, settings: Overrides) -> str:

@@ -9,6 +9,7 @@ _PURPOSES = {
     "ndcg": "For lists",
     "auc": "For telling likes from dislikes",
     "pair_accuracy": "For choices between two items",
+    "rmse": "For predicting ratings",
 }
 # A model that ignores a dislike lifts its neighbours by chance in at most half the tries.
 _MOST_RISES = 0.5
@@ -36,7 +37,8 @@ def advice(rows: list[ResultRow], k: int) -> list[str]:
         if rival is None:
             sentences.append(f"{purpose}, only {leader.label} was measured. Its {figure}.")
         else:
-            gap, low, high = interval(leader.samples[metric] - rival.samples[metric])
+            lead = leader.samples[metric] - rival.samples[metric]
+            gap, low, high = interval(lead if METRICS[metric].higher_is_better else -lead)
             sure = "That lead is clear" if low > 0 else "That is too close to call"
             sentences.append(
                 f"{purpose}, use {leader.label}. Its {figure}, {gap:.3f} ahead of {rival.label}. "
