@@ -51,7 +51,13 @@ pre { background: #f3f5f8; padding: .7rem; overflow-x: auto; font-size: 13px }
 .lists table { table-layout: fixed; min-width: 38rem; font-size: 13px }
 .disliked { background: #fbeae5 }
 .model { position: sticky; left: 0; background: #fff; min-width: 7rem }
-@media (max-width: 40rem) { body { margin: 1rem auto } h1 { font-size: 1.5rem } }
+th.number { white-space: normal }
+.narrow { display: none }
+@media (max-width: 40rem) {
+  body { margin: 1rem auto }
+  h1 { font-size: 1.5rem }
+  .narrow { display: block }
+}
 dt { font-weight: 600; margin-top: .6rem }
 dd { margin: 0 }
 """
@@ -138,6 +144,7 @@ def render(
         _add(body, "p", f"To fit {code[0]}, after import onebitrec as obr:")
         _add(body, "pre", code[1])
     _add(body, "p", f"{protocol['Data']} {protocol['Split']}")
+    _add(body, "p", "Code, figures and tables scroll sideways.", "narrow")
     _bullets(body, "Notes on the models", notes)
     if lists:
         _examples(body, examples, lists, titles)
