@@ -22,6 +22,7 @@ __all__ = [
     "read_pairs",
     "read_ratings",
     "read_titles",
+    "read_views",
     "solvers",
     "synthetic",
 ]
@@ -30,7 +31,14 @@ if TYPE_CHECKING:
     from onebitrec import distributed, dithers, errors, evaluation, solvers, synthetic
     from onebitrec.comparisons import Comparisons, binarize, read_comparisons
     from onebitrec.evaluation.evaluate import evaluate
-    from onebitrec.io import Scale, fetch_movielens, read_pairs, read_ratings, read_titles
+    from onebitrec.io import (
+        Scale,
+        fetch_movielens,
+        read_pairs,
+        read_ratings,
+        read_titles,
+        read_views,
+    )
     from onebitrec.io.movielens import demo_ratings
     from onebitrec.recommender import Recommender, load
 
@@ -48,6 +56,7 @@ _HOMES = {
     "read_pairs": "io",
     "read_ratings": "io",
     "read_titles": "io",
+    "read_views": "io",
 }
 
 

@@ -46,6 +46,16 @@ def stable_order(keys: Array) -> Array:
     return packed
 
 
+def cell_hashes(user: Array, item: Array) -> Array:
+    """Evenly spread 32-bit numbers that depend on the cell alone."""
+    mixed = user.astype(np.uint32) * np.uint32(0x9E3779B1)
+    mixed += item.astype(np.uint32)
+    for multiplier in (0x85EBCA6B, 0xC2B2AE35):
+        mixed ^= mixed >> np.uint32(15)
+        mixed *= np.uint32(multiplier)
+    return mixed
+
+
 def chunks(count: int) -> list[slice]:
     """Parts of a run of rows, small enough to gather a vector for each."""
     return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]

@@ -15,7 +15,9 @@ from onebitrec.cli.inputs import (
     name_of,
     read_feedback,
     read_history,
+    read_views,
     rereadable,
+    views_option,
 )
 from onebitrec.cli.options import model_argument, no_history_option, reading_options
 from onebitrec.cli.output import Destination, check_output, show
@@ -37,6 +39,7 @@ _HOW = "Answer y (yes), n (no), s (skip: you don't know it) or q (enough: recomm
 @click.command()
 @model_argument
 @click.argument("files", nargs=-1)
+@views_option
 @click.option("--user", metavar="ID", help="Whose --like and --dislike these are.")
 @click.option("--like", "likes", multiple=True, metavar="ITEM", help="By id or title.")
 @click.option("--dislike", "dislikes", multiple=True, metavar="ITEM", help="By id or title.")
@@ -48,6 +51,7 @@ _HOW = "Answer y (yes), n (no), s (skip: you don't know it) or q (enough: recomm
 def update(
     model_file: str,
     files: tuple[str, ...],
+    views: str | None,
     user: str | None,
     likes: tuple[str, ...],
     dislikes: tuple[str, ...],
@@ -67,9 +71,11 @@ def update(
       onebitrec update movies.obr today.csv
       onebitrec update movies.obr --user ann --like Fargo --dislike "Die Hard"
     """
-    if (user is None) == bool(likes or dislikes) or not (files or likes or dislikes):
-        raise click.UsageError("Give files of feedback, or --user with --like or --dislike.")
-    _check_target(model_file, output, *files, titles, history)
+    if (user is None) == bool(likes or dislikes) or not (files or views or likes or dislikes):
+        raise click.UsageError(
+            "Give files of feedback, --views, or --user with --like or --dislike."
+        )
+    _check_target(model_file, output, *files, views, titles, history)
     output = output or model_file
 
     import pandas as pd
@@ -79,7 +85,9 @@ def update(
     # A pipe may take its time, so it is drained before others have to wait for the model.
     sources, history = [rereadable(file) for file in files], history and rereadable(history)
     names = None if titles is None else read_titles(rereadable(titles))
+    views = views and rereadable(views)
     with _editing(model_file, output, with_history=not no_history) as model:
+        viewed = read_views(views, model)
         users, items = len(model.users_), len(model.items_)
         parts = [read_feedback(source, reading, model) for source in sources]
         if user is not None:
@@ -88,9 +96,10 @@ def update(
                 raise click.UsageError("An item cannot be both liked and disliked.")
             signs = [1] * len(liked) + [-1] * len(disliked)
             parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
-        dropped = model._update(parts, names, read_history(history, model))
+        dropped = model._update(parts, viewed, names, read_history(history, model))
+    given = sum(len(part) for part in (*parts, viewed) if part is not None)
     tell(
-        f"Rows taken in: {sum(map(len, parts)) - dropped:,}. "
+        f"Rows taken in: {given - dropped:,}. "
         f"New users: {len(model.users_) - users:,}. New items: {len(model.items_) - items:,}. "
         f"Wrote {output}."
     )

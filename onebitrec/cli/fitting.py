@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from onebitrec.cli.inputs import read_feedback, rereadable
+from onebitrec.cli.inputs import read_feedback, read_views, rereadable, views_option
 from onebitrec.cli.options import (
     dither_options,
     no_history_option,
@@ -64,7 +64,8 @@ def _value(text: str) -> Any:
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.argument("files", nargs=-1)
+@views_option
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Such as movies.obr.")
 @click.option("--titles", metavar="FILE", help="Item ids and titles, to show in results.")
 @click.option(
@@ -86,6 +87,9 @@ def _value(text: str) -> Any:
 @click.option("--literal", is_flag=True, help="OB-SVT as the paper prints it, with no additions.")
 @click.option("--caution", default=1.0, show_default=True, help="The default for recommend.")
 @click.option("--exposure/--no-exposure", default=True, help="The default for recommend.")
+@click.option(
+    "--recency/--no-recency", default=True, help="Let lists follow time, where the data has times."
+)
 @no_history_option
 @click.option(
     "--scheduler", metavar="ADDRESS", help="Fit a folder of Parquet files on this Dask cluster."
@@ -94,6 +98,7 @@ def _value(text: str) -> Any:
 @reading_options
 def fit(
     files: tuple[str, ...],
+    views: str | None,
     output: str,
     titles: str | None,
     solver: str,
@@ -113,11 +118,14 @@ def fit(
     Examples:
       onebitrec fit ratings.csv --titles movies.csv -o movies.obr
       onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
+      onebitrec fit thumbs.csv --views clicks.csv -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """
     from onebitrec import Recommender, read_titles
 
-    check_output(output, "a model", *files, titles)
+    check_output(output, "a model", *files, views, titles)
+    if not files and views is None:
+        raise click.UsageError("Give files of feedback, or --views.")
     if scheduler and (len(files) > 1 or reading):
         raise click.UsageError("--scheduler takes one folder, and no flags for reading files.")
     chosen = _literal(solver) if literal else solver
@@ -126,8 +134,9 @@ def fit(
 
     names = None if titles is None else read_titles(rereadable(titles))
     parts = files if scheduler else [read_feedback(file, reading) for file in files]
+    viewed = read_views(views, day_first=reading.get("day_first"))
     started = time.perf_counter()
-    model.fit(parts[0] if len(parts) == 1 else parts, titles=names, client=scheduler)
+    model.fit(parts[0] if len(parts) == 1 else parts, views=viewed, titles=names, client=scheduler)
     seconds = time.perf_counter() - started
     model.save(output, history=not no_history)
     tell(

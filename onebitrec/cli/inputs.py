@@ -27,6 +27,9 @@ _VALUE_OPTIONS = ("thumbs", "scale", "unrated")
 history_option = click.option(
     "--history", metavar="FILE", help="The users' feedback, for a model saved with --no-history."
 )
+views_option = click.option(
+    "--views", metavar="FILE", help="Clicks, plays or purchases: user, item[, timestamp, weight]."
+)
 
 
 def rereadable(path: str) -> str:
@@ -69,6 +72,15 @@ def read_feedback(path: str, reading: dict[str, Any], model: "Recommender | None
         return Comparisons.from_ratings(ratings) if "thumbs" in reading else ratings
     as_fitted = {"reading": schema, "repeats": None}
     return read_ratings(path, **as_fitted | reading)
+
+
+def read_views(
+    path: str | None, model: "Recommender | None" = None, day_first: bool | None = None
+) -> "pd.DataFrame | None":
+    from onebitrec import io
+
+    day_first = model._fitted.schema.day_first if model else day_first
+    return None if path is None else io.read_views(rereadable(path), day_first=day_first)
 
 
 def read_history(path: str | None, model: "Recommender") -> Any:

@@ -42,7 +42,8 @@ _ITEM_HELP = "An id, a title, or a part of only one title."
     "--allow-file", metavar="FILE", help="An item a line; or user and item, for each user's own."
 )
 @click.option("--exclude-file", metavar="FILE", help="Laid out like --allow-file.")
-@click.option("--include-seen", is_flag=True, help="Keep items that the user rated or passed.")
+@click.option("--include-seen", is_flag=True, help="Keep items rated, passed or viewed.")
+@click.option("--include-viewed", is_flag=True, help="Keep items that were only viewed.")
 @click.option(
     "--caution", type=float, metavar="X", help="More gives fewer dislikes, and fewer hits."
 )
@@ -72,6 +73,7 @@ def recommend(
     allow_file: str | None,
     exclude_file: str | None,
     include_seen: bool,
+    include_viewed: bool,
     unknown: str,
     history: str | None,
     to: Destination,
@@ -91,13 +93,16 @@ def recommend(
     is_visitor = bool(likes or dislikes)
     if bool(users) + everyone + is_visitor + popular != 1:
         raise click.UsageError("Give one of --user, --all, --popular, or --like and --dislike.")
-    if not (users or everyone) and (include_seen or history):
-        raise click.UsageError("--include-seen and --history go with --user or --all.")
+    if not (users or everyone) and (include_seen or include_viewed or history):
+        raise click.UsageError(
+            "--include-seen, --include-viewed and --history go with --user or --all."
+        )
     model = _load(to, model_file, allow_file, exclude_file, history)
     ranking["allow"] = _items(model, "--allow", allow, allow_file)
     ranking["exclude"] = _items(model, "--exclude", exclude, exclude_file)
     if users or everyone:
-        ranking |= {"include_seen": include_seen, "history": read_history(history, model)}
+        ranking |= {"include_seen": include_seen, "include_viewed": include_viewed}
+        ranking["history"] = read_history(history, model)
         table = model.recommend(list(users) or None, unknown=unknown, **ranking)
     else:
         liked, disliked = find_items(model, likes), find_items(model, dislikes)

@@ -77,7 +77,8 @@ def _centres(ratings: Remote, dither: Any, overall: float, routing: Routing) -> 
 
 def _as_table(rows: Rows, schema: RatingSchema) -> RatingsTable:
     rating = (rows.threshold[::2] + rows.threshold[1::2]) / 2
-    return RatingsTable(rows.user[::2], rows.item[::2], rating, None, Ids([]), Ids([]), schema)
+    time = None if rows.time is None else rows.time[::2]
+    return RatingsTable(rows.user[::2], rows.item[::2], rating, time, Ids([]), Ids([]), schema)
 
 
 def _moments(table: RatingsTable) -> tuple[int, float, float]:
@@ -99,7 +100,8 @@ def _drawn(
         offset, n_users = first - int(blocks[0]), stop - first
         span = slice(*np.searchsorted(table.user, np.array([offset, offset + n_users], np.int32)))
         user, item, rating = table.user[span], table.item[span], table.rating[span]
-        block = replace(table, user=user - offset, item=item, rating=rating)
+        time = None if table.time is None else table.time[span]
+        block = replace(table, user=user - offset, item=item, rating=rating, time=time)
         if isinstance(dither, Pairwise):
             rows = dither._compare(replace(block, users=Ids(range(n_users))), 0.0, count, random)
         else:

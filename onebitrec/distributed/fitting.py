@@ -15,7 +15,8 @@ from onebitrec.distributed.problem import PartitionedProblem
 from onebitrec.distributed.sources import SpreadTable, source_of
 from onebitrec.distributed.splitting import Routing, blocks_and_parts, settled_rows, shards_of
 from onebitrec.distributed.team import Team
-from onebitrec.feedback.conversion import Encoding, check_informative, check_suits
+from onebitrec.errors import InputError
+from onebitrec.feedback.conversion import Encoding, check_suits, lack_of_comparison
 from onebitrec.feedback.frames import implied_level
 from onebitrec.feedback.levels import like_level
 from onebitrec.feedback.rows import Feedback, Kind, Rows
@@ -65,7 +66,7 @@ def prepare(table: SpreadTable, encoding: Encoding, team: Team) -> Prepared:
     blocks, edges = blocks_and_parts(counts, len(team.workers))
     routing = Routing(users, items, edges)
     shards, latest = shards_of(client, pieces, routing)
-    rows = team.settle(_part_rows, shards)
+    rows = team.settle(settled_rows, shards)
     del pieces, shards
     if table.kind == "ratings" and dither is not None:
         rows = dithered(rows, for_pieces, routing, blocks)
@@ -78,16 +79,13 @@ def prepare(table: SpreadTable, encoding: Encoding, team: Team) -> Prepared:
         ):
             level = implied_level(levelled, schema.scale)
         check_suits(encoding, [(table.kind, schema, level)])
-    check_informative(sample)
+    if lack := lack_of_comparison(sample):
+        raise InputError(lack)
     vary = bool(np.ptp(sample.opinions().threshold))
     problem = PartitionedProblem(rows, edges, len(items), schema.scale, level, vary)
     return Prepared(
         Feedback(Rows.empty(), users, items, schema, level), problem, census.titles, latest
     )
-
-
-def _part_rows(*shards: Any) -> Rows:
-    return replace(settled_rows(*shards), time=None)
 
 
 def _extremes(rows: Rows) -> Rows:

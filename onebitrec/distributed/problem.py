@@ -21,6 +21,7 @@ from onebitrec.feedback.rows import NONE, Rows
 from onebitrec.io.schema import Scale
 from onebitrec.linalg.problem import HoldOut, OffsetSums, Problem, Summary
 from onebitrec.linalg.sparse import LowRank
+from onebitrec.ranking.events import EventLog, Events
 from onebitrec.solvers.constraints import Residual
 
 
@@ -84,10 +85,9 @@ class PartitionedProblem:
     def rated(self) -> "Partitioned":
         return Partitioned(self._parts.derive("rated"), self.edges)
 
-    def tried(
-        self, dislike_weight: float, hold_out: HoldOut, *, held: bool = False
-    ) -> "Partitioned":
-        return Partitioned(self._parts.derive(_tried, dislike_weight, hold_out, held), self.edges)
+    def events(self) -> "PartitionedEvents":
+        parts = self._parts.derive(_event_log)
+        return PartitionedEvents(parts, self.edges, self.shape, self.summary.n_cells)
 
     def offset_sums(
         self,
@@ -144,6 +144,33 @@ class Partitioned:
         return Each([LowRank(left, matrix.right) for left in lefts])
 
 
+@dataclass(frozen=True, eq=False)
+class PartitionedEvents:
+    """A stand-in for `EventLog`."""
+
+    parts: Remote
+    edges: Array
+    shape: tuple[int, int]
+    n_events: int
+
+    def __len__(self) -> int:
+        return self.n_events
+
+    def matrix(self, values: Callable[[Events], Array]) -> Partitioned:
+        return Partitioned(self.parts.derive("matrix", values), self.edges)
+
+    def sample(self, share: float) -> Events:
+        parts: list[Events] = self.parts.fetch("sample", share, Each(self.edges[:-1].tolist()))
+        if any(part.time is not None for part in parts):
+            parts = [replace(part, time=part.times) for part in parts]
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        joined: list[Any] = [None if own[0] is None else np.concatenate(own) for own in columns]
+        return Events(*joined)
+
+    def at_hand(self, sample: Events) -> Events:
+        return sample
+
+
 def pooled(groups: Sequence[tuple[int, float, float]]) -> tuple[float, float]:
     """The mean and deviation of all values, from each group's count, mean and deviation.
 
@@ -181,8 +208,8 @@ def _problem(
     return Problem(rows, shape, scale, like_level, collapse=collapse, user_numbers=numbers)
 
 
-def _tried(problem: Problem, dislike_weight: float, hold_out: HoldOut, held: bool) -> Any:
-    return problem.tried(dislike_weight, hold_out, held=held)
+def _event_log(problem: Problem) -> EventLog:
+    return EventLog(Events.of(problem.rows, problem.scale, problem.like_level, 1.0), problem.shape)
 
 
 def _sliced(by_user: Array, edges: Array) -> Each:

@@ -1,12 +1,15 @@
 """The one way in: from any feedback to rows."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 
+from onebitrec._support.arrays import Array
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
 from onebitrec.feedback import frames
@@ -17,6 +20,7 @@ from onebitrec.feedback.rows import Feedback, Kind, Rows
 from onebitrec.feedback.tables import RatingsTable, ratings_table
 from onebitrec.io.columns import kind_of, plain_name
 from onebitrec.io.schema import RatingSchema, Scale
+from onebitrec.io.views import clean_views
 
 # Keeps the thresholds independent of a split or a matrix that the caller drew with the same seed.
 _STREAM = 0x0B17
@@ -39,6 +43,14 @@ class Encoding:
     like_level: float | None = None
     as_thumbs: bool = False
     """The fit had one threshold. It has no unit for a star, so stars become thumbs."""
+    view_unit: float | None = None
+    """The weight of a view that is given none. By default, the median of the others."""
+
+
+class Views(NamedTuple):
+    """Marks a table as one of views."""
+
+    table: Any
 
 
 def to_feedback(data: Any, encoding: Encoding) -> Feedback:
@@ -46,7 +58,11 @@ def to_feedback(data: Any, encoding: Encoding) -> Feedback:
 
     Repeats may be left in, for `settled` or for a model to settle against its own rows.
     """
-    parts = [_checked(part, encoding.schema) for part in parts_of(data, encoding.schema)]
+    return from_parts(parts_of(data, encoding.schema), encoding)
+
+
+def from_parts(tables: list[Any], encoding: Encoding) -> Feedback:
+    parts = [_checked(table, encoding) for table in tables]
     if encoding.schema is not None:
         return _joined([_as_fitted(part, encoding) for part in parts], encoding)
     check_suits(encoding, [_outline(part) for part in parts])
@@ -77,11 +93,13 @@ def settled(feedback: Feedback) -> Feedback:
 
 def parts_of(data: Any, schema: RatingSchema | None = None) -> list[Any]:
     """`data` as a list of tables. For a fitted `schema`, a table without rows is left out."""
+    if isinstance(data, Views):
+        return [Views(part) for part in parts_of(data.table, RatingSchema())]
     if not isinstance(data, list | tuple) or (not data and schema is None):
         parts = [data]
     elif all(isinstance(part, Mapping) for part in data):
         parts = [_from_records(data)]
-    elif any(isinstance(part, pd.DataFrame) or hasattr(part, "_feedback") for part in data):
+    elif any(isinstance(part, pd.DataFrame | Views) or hasattr(part, "_feedback") for part in data):
         parts = [table for part in data for table in parts_of(part, schema)]
     else:
         parts = [data]
@@ -108,25 +126,24 @@ def check_suits(encoding: Encoding, parts: list[tuple[str, RatingSchema, float |
             )
 
 
-def check_informative(rows: Rows) -> None:
+def lack_of_comparison(rows: Rows) -> str | None:
+    """Why no solver could learn from `rows`, if none could."""
     signs = rows.sign
     if not signs.any():
-        raise InputError("There is nothing to fit: no row holds an opinion.")
+        return "There is nothing to fit: no row holds an opinion."
     if (rows.kind == Kind.RATING).all() and not np.ptp(rows.threshold[signs > 0]):
-        raise InputError(
+        return (
             "Every rating is the same, and one value holds no comparison. Add ratings that "
-            "differ, or use a library for implicit feedback."
+            "differ, or give these as views= (--views)."
         )
     if rows.is_pair.any() or (signs.min() < 0 < signs.max()):
-        return
+        return None
     if signs.max() > 0:
-        raise InputError(
-            "Every row is a like, and likes alone hold no comparison. Add dislikes (such as items "
-            "shown and skipped), raise like_at, or use a library for implicit feedback."
+        return (
+            "Every row is a like, and likes alone hold no comparison. Add dislikes, raise "
+            "like_at, or for lists without chances give clicks or likes as views= (--views)."
         )
-    raise InputError(
-        "Every row is a dislike, which holds no comparison. Add likes, or lower like_at."
-    )
+    return "Every row is a dislike, which holds no comparison. Add likes, or lower like_at."
 
 
 def _from_records(records: Any) -> pd.DataFrame:
@@ -138,7 +155,10 @@ def _from_records(records: Any) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _checked(data: Any, schema: RatingSchema | None) -> Feedback | RatingsTable:
+def _checked(data: Any, encoding: Encoding) -> Feedback | RatingsTable:
+    schema = encoding.schema
+    if isinstance(data, Views):
+        return _from_views(data.table, encoding)
     if isinstance(data := getattr(data, "_feedback", data), Feedback | RatingsTable):
         return data
     names, usual = list(getattr(data, "columns", ())), schema.day_first if schema else None
@@ -156,6 +176,29 @@ def _checked(data: Any, schema: RatingSchema | None) -> Feedback | RatingsTable:
             "sign: 1 for the item, -1 for versus, 0 to skip."
         )
     return ratings_table(data, schema)
+
+
+def _from_views(table: Any, encoding: Encoding) -> Feedback:
+    if scipy.sparse.issparse(table):
+        cells = table.tocoo()
+        table = pd.DataFrame({"user": cells.row, "item": cells.col, "weight": cells.data})
+        table = table[table["weight"] != 0]
+    if not isinstance(table, pd.DataFrame):
+        hint = " To read a file, call read_views first." * isinstance(table, str | os.PathLike)
+        raise InputError(f"views must be a DataFrame, not {type(table).__name__}.{hint}")
+    views = clean_views(table, usual=encoding.schema.day_first if encoding.schema else None)
+    (user, users), (item, items) = Ids.number(views["user"]), Ids.number(views["item"])
+    weight = views["weight"].to_numpy() if "weight" in views else np.full(len(views), np.nan)
+    weight = np.nan_to_num(weight, nan=encoding.view_unit or usual_weight(weight))
+    time = views["timestamp"].to_numpy(np.float64, copy=True) if "timestamp" in views else None
+    rows = Rows(
+        user, item, np.zeros(len(user), np.int8), weight, Kind.VIEW.repeat(len(user)), time=time
+    )
+    return Feedback(rows, users, items, RatingSchema.attached_to(views) or RatingSchema(), None)
+
+
+def usual_weight(weights: Array) -> float:
+    return float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
 
 
 def _outline(part: Feedback | RatingsTable) -> tuple[str, RatingSchema, float | None]:

@@ -131,10 +131,6 @@ class Intervals:
             votes = self.onto_cells(votes) / self.onto_cells(np.ones_like(votes), versus_sign=1)
         return votes
 
-    def weights(self, like_level: float | None, dislike_weight: float) -> Array:
-        """For each cell, from `dislike_weight` for a dislike to 1 for a like."""
-        return 1 - (1 - dislike_weight) / 2 * (1 - self.verdicts(like_level))
-
     def _tightest(self, pair: Array) -> "Intervals":
         first = run_starts(self.user, self.item)
         begins, cell = np.flatnonzero(first), np.cumsum(first) - 1

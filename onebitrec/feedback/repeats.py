@@ -17,8 +17,8 @@ def standing(rows: Rows, part: Array, when: Array | None = None) -> Array:
     """True for each row that no later one replaces.
 
     A thumb, rating, pass or set of dithered bits replaces all that was said of its cell before.
-    An answer replaces only what was said at its threshold. Pairs add up, but the same pair at
-    the same time counts once.
+    An answer replaces only what was said at its threshold. Pairs and views add up, but the same
+    one at the same time counts once.
 
     `part` says which table each row came in: a cell's bits from one table belong together. `when`
     holds the rows' `moments`.
@@ -26,13 +26,13 @@ def standing(rows: Rows, part: Array, when: Array | None = None) -> Array:
     stands, cells = np.ones(len(rows), dtype=bool), rows.cell_keys()
     if run_starts(np.sort(cells)).all():
         return stands
-    if rows.time is not None and rows.versus is not None:
-        pairs = np.flatnonzero(rows.is_pair & ~np.isnan(rows.time))[::-1]
-        same = cells, rows.versus, rows.sign, rows.threshold, rows.time
-        stands[pairs] = _is_last(*(key[pairs] for key in same)) | (part[pairs] == HELD)
+    if rows.time is not None and rows.adds_up.any():
+        timed = np.flatnonzero(rows.adds_up & ~np.isnan(rows.time))[::-1]
+        same = cells, rows.full("versus"), rows.sign, rows.threshold, rows.time
+        stands[timed] = _is_last(*(key[timed] for key in same)) | (part[timed] == HELD)
 
     when = moments(rows.full("time")) if when is None else when
-    order = np.flatnonzero(~rows.is_pair)
+    order = np.flatnonzero(~rows.adds_up)
     order = order[np.lexsort((when[order], cells[order]))]
     kind, threshold, source = rows.kind[order], rows.threshold[order], part[order]
     cell, place = np.cumsum(run_starts(cells[order])) - 1, np.arange(len(order))

@@ -29,6 +29,8 @@ class Kind(IntEnum):
     """To a question about one threshold. It leaves the rest of what its cell holds standing."""
     PAIR = 4
     PASS = 5
+    VIEW = 6
+    """No comparison at all: its sign is 0, and its `threshold` holds its weight."""
 
     def repeat(self, count: int) -> Array:
         return np.full(count, self, dtype=np.int8)
@@ -105,6 +107,11 @@ class Rows:
         return np.zeros(len(self), bool) if self.versus is None else self.versus != NONE
 
     @property
+    def adds_up(self) -> Array:
+        """True for pairs and views, which replace nothing and which nothing replaces."""
+        return self.is_pair | (self.kind == Kind.VIEW)
+
+    @property
     def latest_time(self) -> float:
         return -np.inf if self.time is None else float(np.fmax.reduce(self.time, initial=-np.inf))
 
@@ -112,7 +119,7 @@ class Rows:
         """Whether both say the same, in the same order, whenever they said it."""
         return len(self) == len(other) and all(
             np.array_equal(self.full(name), other.full(name))
-            for name in ("user", "item", "sign", "threshold", "versus")
+            for name in ("user", "item", "sign", "threshold", "versus", "kind")
         )
 
     def opinions(self) -> "Rows":

@@ -12,11 +12,12 @@ from onebitrec.io.ratings import read_ratings
 from onebitrec.io.schema import RatingSchema as RatingSchema
 from onebitrec.io.schema import Scale
 from onebitrec.io.titles import read_titles
+from onebitrec.io.views import read_views
 from onebitrec.io.writing import spreadsheet_safe as spreadsheet_safe
 from onebitrec.io.writing import terminal_safe as terminal_safe
 from onebitrec.io.writing import write_table as write_table
 
-__all__ = ["Scale", "fetch_movielens", "read_pairs", "read_ratings", "read_titles"]
+__all__ = ["Scale", "fetch_movielens", "read_pairs", "read_ratings", "read_titles", "read_views"]
 
 Reading = RatingSchema
 """The name under which programs build the `reading=` of `read_ratings`."""

@@ -49,12 +49,19 @@ _NAMES = {
             "time when",
         ],
         "title": [_TITLES + " titlename", "name"],
+        "weight": [
+            "weight weights count counts plays playcount clicks views quantity",
+            "amount duration seconds minutes hours playtime watchtime eventstrength strength",
+        ],
         "winner": ["winner winnerid chosen preferred better"],
         "loser": ["loser loserid rejected worse"],
         "rank": ["rank ranking position place"],
     }.items()
 }
-_ALL_NAMES = frozenset().union(*(group for groups in _NAMES.values() for group in groups))
+# A weight is never needed, so its names are no sign of a header or of another role.
+_ALL_NAMES = frozenset().union(
+    *(group for role, groups in _NAMES.items() if role != "weight" for group in groups)
+)
 
 
 def plain_name(name: Any) -> str:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from onebitrec._support.arrays import Array
+from onebitrec._support.arrays import Array, cell_hashes
 from onebitrec._support.threads import in_parallel
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
@@ -154,13 +154,6 @@ class Problem:
         """Who rated what: 1 in every rated cell."""
         return SparseMatrix(self.pattern, np.ones(len(self.pattern), dtype=np.float32))
 
-    def tried(
-        self, dislike_weight: float, hold_out: HoldOut, *, held: bool = False
-    ) -> SparseMatrix:
-        """The weights of the exposure model, in the cells that are kept, or in the `held` ones."""
-        weights = self.intervals.weights(self.like_level, dislike_weight)
-        return SparseMatrix(self.pattern, weights * (self._held_cells(hold_out) == held))
-
     def offset_sums(
         self,
         hold_out: HoldOut,
@@ -203,12 +196,7 @@ class Problem:
     def _cell_hashes(self) -> Array:
         cells = self.intervals.cells
         user = cells.user if self.user_numbers is None else self.user_numbers[cells.user]
-        mixed = user.astype(np.uint32) * np.uint32(0x9E3779B1)
-        mixed += cells.item.astype(np.uint32)
-        for multiplier in (0x85EBCA6B, 0xC2B2AE35):
-            mixed ^= mixed >> np.uint32(15)
-            mixed *= np.uint32(multiplier)
-        return mixed
+        return cell_hashes(user, cells.item)
 
     def _held_cells(self, hold_out: HoldOut) -> Array:
         # The seed turns the circle of hashes; the first arc is held out.

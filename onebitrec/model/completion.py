@@ -1,6 +1,6 @@
 """What every solver returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -105,6 +105,38 @@ class Completion:
     """One column for each quantity that was tracked, one row an iteration."""
     settings: dict[str, Any] = field(default_factory=dict)
     """The settings that the solver chose."""
+
+    @classmethod
+    def of_nothing(cls) -> "Completion":
+        """Zero for everyone, for a fit that had no comparison."""
+        nobody, zero, one = np.zeros((0, 1), np.float32), np.zeros(1), np.eye(1)
+        prior = UserPrior(zero, zero, nobody, one, np.array(1), one)
+        return cls(0.0, nobody, nobody, 1.0, prior, np.zeros(2))
+
+    def grown_to(self, shape: tuple[int, int]) -> "Completion":
+        """With more users and items, of whose preferences nothing is known."""
+        more_users, more_items = shape[0] - len(self.users), shape[1] - len(self.items)
+        if not more_users and not more_items:
+            return self
+        items = np.pad(self.items, ((0, more_items), (0, 0)))
+        items[len(self.items) :, 0] = self.unknown_offsets[1]
+        user_variance, item_variance = (
+            None if variance is None else np.pad(variance, (0, more), mode="edge")
+            for variance, more in (
+                (self.user_variance, more_users),
+                (self.item_variance, more_items),
+            )
+        )
+        return replace(
+            self,
+            users=np.pad(self.users, ((0, more_users), (0, 0))),
+            items=items,
+            prior=replace(
+                self.prior, by_item=np.pad(self.prior.by_item, ((0, more_items), (0, 0)))
+            ),
+            user_variance=user_variance,
+            item_variance=item_variance,
+        )
 
     @property
     def rank(self) -> int:

@@ -1,5 +1,6 @@
 """Why an item is recommended, and which items are alike."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,63 +11,101 @@ from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.state import Model
+from onebitrec.model.updating import forgetting
 from onebitrec.model.users import UserStates
+from onebitrec.ranking.events import Events
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
 _MOST_WORKED_OUT = 100
+_EVENTS_AT_ONCE = 500_000
 
 
 class Effects(NamedTuple):
-    """For each item that the user has judged: what would be lost by forgetting it."""
+    """For each item that the user has judged or viewed: what would be lost by forgetting it."""
 
     item: Array
     sign: Array
     score: Array
     chance: Array
+    trending: float | None
+    """How much of the score would go without the trend."""
 
 
 def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
-    """Take each judged item out of one user's posterior and exposure."""
-    model, shared, rows = ranker.model, ranker.model.parameters, state.rows
-    predictor, posterior = model.predictor(state), UserPosterior.of(shared, rows)
-    completion, judged = predictor.completion, posterior.intervals.cells.item
-    cell = np.zeros(1, int), np.array([item])
+    """Take each of one user's events out of their posterior and their interest."""
+    model, shared, cell = (
+        ranker.model,
+        ranker.model.parameters,
+        (np.zeros(1, int), np.array([item])),
+    )
+    events = shared.events(state.rows)
+    if not shared.signals.blend.new_item_input:
+        events = events.take(events.item < shared.n_items)
+    z_score = model.predictor(state).z_score(*cell)
+    z_without = z_score.repeat(len(events))
+    interest = _interest_without(ranker, events, state.exposure, item)
+    if shared.has_preferences:
+        judged, moved = _z_scores_without(model, state, item)
+        z_without[np.searchsorted(events.item, judged)] = moved
+    if state.rows.is_pair.any():
+        # An item takes all its pairs with it, which is no longer a small change: work it out.
+        for place in np.argsort(-np.abs(z_without - z_score), kind="stable")[:_MOST_WORKED_OUT]:
+            rest = forgetting(shared, state, events.item[[place]])
+            z_without[place] = model.predictor(rest).z_score(*cell)[0]
+            interest[place] = ranker.interest(shared.events(rest.rows), rest.exposure, item).at(
+                *cell
+            )[0]
+
+    def score(ranker: Ranker) -> Array:
+        interest = ranker.interest(events, state.exposure, item).at(*cell)
+        return ranker.score(ranker.key(interest, z_score))
+
+    trending = None
+    if model.trend is not None:
+        trending = float(
+            (score(ranker) - score(replace(ranker, model=replace(model, trend=None))))[0]
+        )
+    without = ranker.key(interest, z_without)
+    sign = np.sign(events.like - events.dislike).astype(np.int8)
+    effect = score(ranker) - ranker.score(without)
+    return Effects(events.item, sign, effect, ndtr(z_score) - ndtr(z_without), trending)
+
+
+def _interest_without(ranker: Ranker, events: Events, stored: Array, item: int) -> Array:
+    """For each event, the interest in `item` of a user who has all the others."""
+    signals, count = ranker.model.parameters.signals, len(events)
+    weights, counts = signals.inputs(events)
+    is_fitted, exposure = events.item < signals.n_items, signals.exposure
+    terms = exposure.terms(events.item * is_fitted) * (weights * is_fitted)[:, None]
+    stored = stored - signals.user_vectors(events, 1)
+    stored = stored + exposure.from_sums(terms.sum(axis=0) - terms, counts.sum() - counts)
+
+    result, size = np.zeros(count), max(_EVENTS_AT_ONCE // max(count, 1), 1)
+    for first in range(0, count, size):
+        left_out = np.arange(first, min(first + size, count))
+        user, kept = np.nonzero(left_out[:, None] != np.arange(count))
+        interest = ranker.interest(replace(events.take(kept), user=user), stored[left_out], item)
+        result[left_out] = interest.at(left_out - first, np.full(len(left_out), item))
+    return result
+
+
+def _z_scores_without(model: Model, state: UserStates, item: int) -> tuple[Array, Array]:
+    """The fitted items that the user has judged, and the z-score of `item` without each."""
+    shared, predictor = model.parameters, model.predictor(state)
+    completion, posterior = predictor.completion, UserPosterior.of(shared, state.rows)
+    judged, cell = posterior.intervals.cells.item, (np.zeros(1, int), np.array([item]))
     design = completion.item_design(cell[1])[0]
     if shared.like_level is None:
         design[0] = 0
-    moves, exposures = _in_closed_form(shared, posterior, design)
-    variances = completion.variance(*cell).repeat(len(judged))
-    if posterior.intervals.versus is not None:
-        variance = posterior.predictive_variance(shared)
-        # An item takes all its pairs with it, which is no longer a small change: work it out.
-        for place in np.argsort(-np.abs(moves), kind="stable")[:_MOST_WORKED_OUT]:
-            others = (rows.item != judged[place]) & (rows.full("versus") != judged[place])
-            without = UserPosterior.of(shared, rows.take(others))
-            moves[place] = (posterior.belief.mean - without.belief.mean) @ design
-            exposures[place] = without.exposure
-            variances[place] *= without.predictive_variance(shared) / variance
+    moves = _in_closed_form(shared, posterior, design)
     if state.residuals is not None:
         moves += state.residuals.at(*cell) * (judged == item)
-
-    z_score, exposure = predictor.z_score(*cell), model.items.exposure.take(cell[1])[0]
-    above = z_score * completion.deviation(*cell)
-    z_without = (above - moves) / np.sqrt(completion.noise**2 + variances)
-    key_without = ranker.key(
-        (exposures + state.exposure - posterior.exposure) @ exposure, z_without
-    )
-    return Effects(
-        judged,
-        np.sign(posterior.intervals.verdicts(shared.like_level)).astype(np.int8),
-        ranker.score(ranker.key(state.exposure @ exposure, z_score)) - ranker.score(key_without),
-        ndtr(z_score) - ndtr(z_without),
-    )
+    return judged, predictor.z_score(*cell) - moves / completion.deviation(*cell)
 
 
-def _in_closed_form(
-    shared: Parameters, posterior: UserPosterior, design: Array
-) -> tuple[Array, Array]:
-    """For each judged item: what it adds to a preference, and the exposure vector without it."""
+def _in_closed_form(shared: Parameters, posterior: UserPosterior, design: Array) -> Array:
+    """What each judged item adds to a preference."""
     intervals, belief, prior = posterior.intervals, posterior.belief, shared.completion.prior
     judged = intervals.cells.item
     reach = belief.covariance @ design
@@ -82,8 +121,7 @@ def _in_closed_form(
     moves += (prior.mean(len(judged), whole) - prior.mean(fewer, whole - by_item)) @ (
         prior.precision(len(judged)) @ reach
     )
-    terms = posterior.exposure_terms
-    return moves, shared.exposure.from_sums(terms.sum(axis=0) - terms, np.full(len(terms), fewer))
+    return moves
 
 
 def similarities(model: Model, item: int, *, by_exposure: bool) -> Array:
@@ -93,7 +131,7 @@ def similarities(model: Model, item: int, *, by_exposure: bool) -> Array:
     if not by_exposure and shared.completion.rank:
         return by_taste
     audience = model.items.exposure.dense()[:, :-1]
-    by_audience = _cosines(audience, np.diag(shared.exposure.filter[:-1]), item)
+    by_audience = _cosines(audience, np.diag(shared.signals.exposure.filter[:-1]), item)
     share = _TASTE_SHARE if shared.completion.rank else 0
     return share * by_taste + (1 - share) * by_audience
 

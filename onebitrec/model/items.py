@@ -35,17 +35,12 @@ class Placement:
     @property
     def width(self) -> int:
         """A weight and a spread, then the weighted raters, their pull, and their exposure."""
-        return 2 + 2 * len(self.blank_vector) + self.parameters.exposure.items.shape[1]
+        return 2 + 2 * len(self.blank_vector) + self.parameters.signals.exposure.items.shape[1]
 
     @property
     def blank_vector(self) -> Array:
         completion = self.parameters.completion
         return np.append(completion.unknown_offsets[1], np.zeros(completion.rank))
-
-    @cached_property
-    def blank_exposure(self) -> Array:
-        """A new item starts as likely to be tried as the average one, or it would never show."""
-        return self.parameters.exposure.items.mean(axis=0)
 
     @cached_property
     def basis(self) -> tuple[Array, Array]:
@@ -58,13 +53,24 @@ class Placement:
         return spread[:, None] * rotation, np.maximum(variances, 0) / (variances.sum() or 1.0)
 
     def sums(self, states: UserStates) -> tuple[Array, Array]:
-        """The new items that these users have judged, and what they add to each."""
+        """The new items that these users have met, and what they add to each."""
         shared, rows = self.parameters, states.rows
-        is_new = np.maximum(rows.item, rows.full("versus")) >= shared.n_items
-        if not (is_new & (rows.sign != 0)).any():
+        if not (np.maximum(rows.item, rows.full("versus")) >= shared.n_items).any():
             return np.zeros(0, int), np.zeros((0, self.width))
+        events = shared.events(rows)
+        met = events.weights(1, shared.signals.blend.view_weight)
+        exposure = (
+            states.exposure
+            / np.sqrt(np.bincount(events.user, met, len(states)) + COUNT_DAMPING)[:, None]
+        )
+        is_new = events.item >= shared.n_items
+        items = np.unique(events.item[is_new])
+
+        def matrix(values: Array, item: Array, user: Array) -> scipy.sparse.csr_array:
+            cells = np.searchsorted(items, item), user
+            return scipy.sparse.csr_array((values, cells), (len(items), len(states)))
+
         judged = Intervals.collapsed(rows, shared.scale)
-        counts = np.bincount(judged.cells.user, minlength=len(states))
         # A pair counts for each new item in it, the other being as it would be with no raters.
         versus = np.full(len(judged), -1) if judged.versus is None else judged.versus
         first, second = (np.flatnonzero(side >= shared.n_items) for side in (judged.item, versus))
@@ -77,30 +83,29 @@ class Placement:
         design = design @ self.basis[0]
         lengths = np.einsum("ij,ij->i", design, design)
         weight, pull = self._matched(states, own, lengths[own.user])
-        items, place = np.unique(item, return_inverse=True)
-
-        def by_rater(values: Array) -> scipy.sparse.csr_array:
-            return scipy.sparse.csr_array((values, (place, own.user)), (len(items), len(states)))
-
-        raters = (by_rater(np.ones(len(own))) > 0).astype(float)
-        exposure = states.exposure * (counts[:, None] + COUNT_DAMPING) ** -0.5
-        weighted = by_rater(weight) @ np.column_stack([np.ones(len(states)), lengths, design])
-        return items, np.hstack([weighted, by_rater(side * pull) @ design, raters @ exposure])
+        return items, np.hstack(
+            [
+                matrix(weight, item, own.user)
+                @ np.column_stack([np.ones(len(states)), lengths, design]),
+                matrix(side * pull, item, own.user) @ design,
+                matrix(met[is_new], events.item[is_new], events.user[is_new]) @ exposure,
+            ]
+        )
 
     def vectors(self, sums: Array) -> tuple[Array, Array]:
         """Each item's row of the completion, and of the exposure."""
         basis, shares = self.basis
-        sums = sums * (sums[:, :1] > _NO_WEIGHT)
         weight, squares, centre, pull, exposure = np.hsplit(
             sums, np.cumsum([1, 1, len(basis), len(basis)])
         )
         # The raters' Gram matrix is taken as their centre, plus a spread shaped like all users'.
-        centre = centre / np.sqrt(np.maximum(weight, _NO_WEIGHT))
+        centre = centre / np.sqrt(np.maximum(weight, _NO_WEIGHT)) * (weight > _NO_WEIGHT)
         diagonal = 1 + np.maximum(squares - _dots(centre, centre), 0) * shares
         reach = centre / diagonal
         moved = pull / diagonal - reach * _dots(reach, pull) / (1 + _dots(reach, centre))
         vectors = self.blank_vector + self.parameters.completion.noise * moved @ basis.T
-        return vectors, self.blank_exposure + exposure @ self.parameters.exposure.regression
+        signals = self.parameters.signals
+        return vectors, signals.average + exposure @ signals.exposure.regression
 
     def _matched(self, states: UserStates, own: Intervals, variance: Array) -> tuple[Array, Array]:
         """Each interval as a normal observation with the same moments: its weight and pull."""
@@ -139,7 +144,7 @@ class ItemStore:
     @classmethod
     def of(cls, parameters: Parameters) -> "ItemStore":
         placement = Placement(parameters)
-        arrays = parameters.completion.items, parameters.exposure.items
+        arrays = parameters.completion.items, parameters.signals.exposure.items
         return cls(placement, *map(PagedArray, (*arrays, np.zeros((0, placement.width)))))
 
     def grown_to(self, n_items: int) -> "ItemStore":

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
+from onebitrec.feedback.rows import Rows
 from onebitrec.io.schema import Scale
 from onebitrec.model.completion import Completion
 from onebitrec.model.normal import clipped_mean
-from onebitrec.ranking.exposure import Exposure
+from onebitrec.ranking.events import Events
+from onebitrec.ranking.signals import Signals
 
 _MOST_ITEMS_IN_MOMENT = 2000
 
@@ -62,19 +64,28 @@ class Predictor:
 class Parameters(Predictor):
     """No update changes these. The completion has the fitted items, and no users."""
 
-    exposure: Exposure
+    signals: Signals
     user_moment: Array
     """The Gram matrix of the users' factors, under which items are alike or not."""
+    has_preferences: bool = True
+    """False if the fit had views but no comparison to learn from, so that the completion is 0."""
 
     @property
     def n_items(self) -> int:
         return len(self.completion.items)
 
+    @property
+    def has_chances(self) -> bool:
+        return self.has_preferences and self.like_level is not None
+
+    def events(self, rows: Rows) -> Events:
+        return Events.of(rows, self.scale, self.like_level, self.signals.blend.view_unit)
+
     @cached_property
     def item_moment(self) -> Array:
         """M such that trace(M @ covariance) is a belief's variance for the typical rated item."""
         # Evenly spaced along the cumulated popularity: a sample of items as users meet them.
-        cumulated = np.cumsum(self.exposure.items[:, -1], dtype=np.float64)
+        cumulated = np.cumsum(self.signals.exposure.items[:, -1], dtype=np.float64)
         marks = (np.arange(_MOST_ITEMS_IN_MOMENT) + 0.5) / _MOST_ITEMS_IN_MOMENT * cumulated[-1]
         items, counts = np.unique(np.searchsorted(cumulated, marks), return_counts=True)
         design = self.completion.item_design(items)

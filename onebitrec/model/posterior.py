@@ -9,7 +9,6 @@ from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
 from onebitrec.model.normal import truncated_moments
 from onebitrec.model.parameters import Parameters
-from onebitrec.ranking.exposure import DISLIKE_WEIGHT
 
 _MOST_ROUNDS = 40
 # All answers are matched at once, which can overshoot; after the first round, go part of the way.
@@ -62,13 +61,10 @@ def infer(
 
 @dataclass(frozen=True, eq=False)
 class UserPosterior:
-    """All that one user's feedback implies."""
+    """What one user's comparisons with the fitted items say of their preferences."""
 
     intervals: Intervals
     belief: Belief
-    exposure_terms: Array
-    """One row for each of `intervals.cells`."""
-    exposure: Array
 
     @classmethod
     def of(cls, shared: Parameters, rows: Rows) -> "UserPosterior":
@@ -87,10 +83,7 @@ class UserPosterior:
             prior.mean(len(items), prior.by_item[items].sum(axis=0)),
             prior.precision(len(items)),
         )
-        terms = shared.exposure.terms(items, intervals.weights(shared.like_level, DISLIKE_WEIGHT))
-        return cls(
-            intervals, belief, terms, shared.exposure.from_sums(terms.sum(axis=0), len(items))
-        )
+        return cls(intervals, belief)
 
     def predictive_variance(self, shared: Parameters) -> float:
         """The variance of this user's preference for a typical item."""

@@ -7,12 +7,12 @@ from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.levels import between_steps
-from onebitrec.feedback.rows import NONE
+from onebitrec.feedback.rows import NONE, Kind
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
-from onebitrec.ranking.exposure import FLOOR
+from onebitrec.ranking.signals import FLOOR
 
 KINDS = ("thumb", "threshold", "pair")
 
@@ -44,7 +44,7 @@ def choose(
     is_open = np.full(len(model.items), allowed is None)
     if allowed is not None:
         is_open[allowed] = True
-    is_open[rows.mentions()[1]] = False
+    is_open[rows.take(rows.kind != Kind.VIEW).mentions()[1]] = False
     candidates = _most(exposure, np.flatnonzero(is_open), max(_CANDIDATES, 2 * n))
     references = np.zeros(0, dtype=int)
     if kind == "pair":

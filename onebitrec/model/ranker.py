@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from onebitrec._support.arrays import Array, row_dots
+from onebitrec._support.arrays import Array
 from onebitrec._support.threads import in_parallel, serial_blas
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
-from onebitrec.ranking.exposure import FLOOR
+from onebitrec.ranking.events import Events
+from onebitrec.ranking.signals import FLOOR, Interest, Query
 from onebitrec.ranking.top import Filters, Lists, best
 
 _CELLS_PER_BLOCK = 1 << 20
@@ -19,16 +20,22 @@ _FEWEST_USERS_PER_BLOCK = 32
 
 @dataclass(frozen=True, eq=False)
 class Ranker:
-    """Sorts by exposure × p_like ** caution, or by preference alone."""
+    """Sorts by interest × p_like ** caution, or by preference alone."""
 
     model: Model
     caution: float
     by_exposure: bool
 
-    def key(self, exposure: Array, z_score: Array) -> Array:
+    def interest(self, events: Events, stored: Array, only: int | None = None) -> Interest:
+        """Of the users who have these `events` and this `stored` exposure."""
+        model = self.model
+        query = Query(model.parameters.signals, model.items.exposure, events, len(stored))
+        return Interest(query, stored, None if model.trend is None else model.trend.interest, only)
+
+    def key(self, interest: Array, z_score: Array) -> Array:
         if not self.by_exposure:
             return z_score
-        return np.maximum(exposure, FLOOR) * ndtr(z_score) ** self.caution
+        return interest * ndtr(z_score) ** (self.caution * self.model.parameters.has_preferences)
 
     def score(self, key: Array) -> Array:
         """The key as it is shown: a z-score becomes p_like, where that exists."""
@@ -55,27 +62,30 @@ class Ranker:
     def _block(
         self, states: UserStates, places: slice, n: int, filters: Filters
     ) -> tuple[Array, ...]:
-        predictor, exposure = self.model.predictor(states), self.model.items.exposure
+        predictor = self.model.predictor(states)
 
         def items_in(columns: Array) -> Array:
             return columns if filters.items is None else filters.items[columns]
 
         def keys(users: Array, columns: Array) -> Array:
             items = items_in(columns)
-            exposed = row_dots(states.exposure, users, exposure, items)
-            return self.key(exposed, predictor.z_score(users, items))
+            z_score = predictor.z_score(users, items)
+            return self.key(interest.at(users, items), z_score) if self.by_exposure else z_score
 
         if self.by_exposure:
-            # Since p_like is at most 1, exposure is a ceiling on the key.
-            ceiling = exposure.products(states.exposure, filters.items)
+            # Dislikes and p_like are factors of at most 1, so the rest is a ceiling on the key.
+            interest = self.interest(self.model.parameters.events(states.rows), states.exposure)
+            ceiling = interest.ceiling(filters.items)
         else:
             ceiling = self._z_scores(states, filters)
-        filters.bar(ceiling, places, states.rows.mentions())
+        filters.bar(ceiling, places, states.rows)
         place, column, key = best(ceiling, keys, n, self._lowered)
         return place, items_in(column), key, predictor.z_score(place, items_in(column))
 
     def _lowered(self, bar: Array) -> Array:
         """Leaves room for the rounding of a single-precision ceiling."""
+        if self.by_exposure:
+            bar = np.maximum(bar, 0) ** (1 / self.model.parameters.signals.blend.power)
         lowered = bar - 1e-4 * np.abs(bar) - (1e-7 if self.by_exposure else 1e-4)
         return np.where(lowered <= FLOOR, -np.inf, lowered) if self.by_exposure else lowered
 

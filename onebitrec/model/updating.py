@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from onebitrec._support.arrays import Array
+from onebitrec._support.arrays import Array, run_starts
 from onebitrec.feedback.repeats import HELD, stamped, standing
 from onebitrec.feedback.rows import Rows
 from onebitrec.io.times import moments
@@ -13,6 +13,7 @@ from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
+from onebitrec.ranking.events import Events
 
 
 def moved(shared: Parameters, states: UserStates, rows: Rows) -> UserStates:
@@ -21,21 +22,21 @@ def moved(shared: Parameters, states: UserStates, rows: Rows) -> UserStates:
     The solver's own vector is better than the posterior's mean, so it is shifted, not replaced.
     Undoing a change then restores it, whatever came between.
     """
-    variances = None if states.variances is None else states.variances.copy()
+    rows, variances = rows.sorted(), None if states.variances is None else states.variances.copy()
     result = replace(
         states,
         vectors=states.vectors.copy(),
-        exposure=states.exposure.copy(),
+        exposure=states.exposure
+        + (_tastes(shared, rows, len(states)) - _tastes(shared, states.rows, len(states))),
         variances=variances,
-        rows=rows.sorted(),
+        rows=rows,
     )
-    for user in range(len(states)):
-        earlier, later = states.rows_of(user), result.rows_of(user)
+    for user in range(len(states) if shared.has_preferences else 0):
+        earlier, later = states.rows_of(user).opinions(), result.rows_of(user).opinions()
         if later.same_as(earlier):
             continue
         before, after = UserPosterior.of(shared, earlier), UserPosterior.of(shared, later)
         result.vectors[user] += after.belief.mean - before.belief.mean
-        result.exposure[user] += after.exposure - before.exposure
         if variances is not None:
             variances[user] *= after.predictive_variance(shared) / before.predictive_variance(
                 shared
@@ -68,19 +69,24 @@ def with_history(model: Model, users: Array, history: Rows) -> Model:
     return _with_states(model, users, before.supplied(history), after)
 
 
+def forgetting(shared: Parameters, state: UserStates, items: Array) -> UserStates:
+    """One user, as if they had said nothing of `items`."""
+    rows = state.rows
+    rows = rows.take(~(np.isin(rows.item, items) | np.isin(rows.full("versus"), items)))
+    after = moved(shared, state, rows)
+    if (residuals := state.residuals) is None:
+        return after
+    judged = np.isin(residuals.cells[1], rows.opinions().mentions()[1])
+    return replace(after, residuals=CellResiduals(residuals.keys[judged], residuals.values[judged]))
+
+
 def without_items(model: Model, user: int, items: Array) -> Model:
-    """As if the user had said nothing of `items`."""
     users = np.array([user])
     before = model.users.take(users)
-    gone = np.isin(before.rows.item, items) | np.isin(before.rows.full("versus"), items)
-    rows = before.rows.take(~gone)
-    if not rows.sign.any() and not before.missing[0]:
-        return _with_states(model, users, before, replace(model.users.blank, rows=rows))
-    after = moved(model.parameters, before, rows)
-    if (residuals := before.residuals) is not None:
-        judged = np.isin(residuals.cells[1], rows.opinions().mentions()[1])
-        kept = CellResiduals(residuals.keys[judged], residuals.values[judged])
-        after = replace(after, residuals=kept)
+    after = forgetting(model.parameters, before, items)
+    if not after.rows.sign.any() and not before.missing[0]:
+        # With no opinion left, what the solver made of them goes too.
+        after = moved(model.parameters, model.users.blank, after.rows)
     return _with_states(model, users, before, after)
 
 
@@ -89,18 +95,45 @@ def without_user(model: Model, user: int) -> Model:
     everyone, blank = model.users.everyone(), model.users.blank
     others = everyone.take(np.delete(np.arange(len(everyone)), user))
     others = replace(others, rows=others.rows.take(np.arange(len(others.rows))))
-    items = model.items.following(everyone.take(np.array([user])), blank)
-    return replace(model, users=UserStore(others, blank), items=items)
+    model = _followed(model, everyone.take(np.array([user])), blank)
+    return replace(model, users=UserStore(others, blank))
 
 
 def _merged(model: Model, held: Rows, log: Rows, part: Array) -> tuple[Rows, int]:
     earlier = np.nan_to_num(held.full("time"), nan=np.nextafter(model.fitted_until, np.inf))
     when = np.append(earlier, moments(log.full("time"), model.latest_time))
     stands = standing(Rows.concat([held, log]), np.append(np.full(len(held), HELD), part), when)
-    dropped = ~stands[len(held) :] & ~log.is_pair & (log.full("sequence") <= 0)
+    dropped = ~stands[len(held) :] & ~log.adds_up & (log.full("sequence") <= 0)
     return Rows.concat([held, stamped(log, model.latest_time)]).take(stands), int(dropped.sum())
 
 
+def _tastes(shared: Parameters, rows: Rows, n_users: int) -> Array:
+    return shared.signals.user_vectors(shared.events(rows), n_users)
+
+
 def _with_states(model: Model, users: Array, before: UserStates, after: UserStates) -> Model:
-    items = model.items.following(before, after)
-    return replace(model, users=model.users.with_states(users, after), items=items)
+    return replace(_followed(model, before, after), users=model.users.with_states(users, after))
+
+
+def _followed(model: Model, before: UserStates, after: UserStates) -> Model:
+    """With the new items and the trend as they are once these users have changed."""
+    shared, trend = model.parameters, model.trend
+    if trend is not None:
+        old, new = shared.events(before.rows), shared.events(after.rows)
+        columns = [
+            np.append(*both)
+            for both in zip(*(_trend_terms(shared, events) for events in (old, new)), strict=True)
+        ]
+        # An event that is there before and after is left alone.
+        order, sign = np.lexsort(columns), np.repeat([-1, 1], [len(old), len(new)])
+        first = run_starts(*(column[order] for column in columns))
+        changed = order[first & np.roll(first, -1)]
+        _, item, time, weight = (column[changed] for column in columns)
+        if (counts := (weight > 0) & np.isfinite(time)).any():
+            trend = trend.with_events(item[counts], time[counts], (sign[changed] * weight)[counts])
+    return replace(model, items=model.items.following(before, after), trend=trend)
+
+
+def _trend_terms(shared: Parameters, events: Events) -> tuple[Array, ...]:
+    weights = events.weights(0, shared.signals.blend.view_weight)
+    return events.user, events.item, events.times, weights

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from onebitrec._support.arrays import Array, starts_of
+from onebitrec.feedback.rows import Kind, Rows
 
 _LOWEST = float(np.finfo(np.float32).min)
 
@@ -26,6 +27,7 @@ class Filters:
     """Which items may be recommended. Sparse matrices have one row for each user asked for."""
 
     include_seen: bool = False
+    include_viewed: bool = False
     items: Array | None = None
     """For everyone: only these, in ascending order."""
     excluded: scipy.sparse.csr_array | None = None
@@ -33,7 +35,7 @@ class Filters:
     restricted: Array | None = None
     """True for the users to whom `allowed` applies."""
 
-    def bar(self, ceiling: Array, places: slice, seen: tuple[Array, Array]) -> None:
+    def bar(self, ceiling: Array, places: slice, rows: Rows) -> None:
         """Sink what may not be listed. `ceiling` has these users' rows, and `items` as columns."""
         if self.allowed is not None and self.restricted is not None:
             allowed = self._in_columns(*self.allowed[places].nonzero())
@@ -43,7 +45,8 @@ class Filters:
         if self.excluded is not None:
             ceiling[self._in_columns(*self.excluded[places].nonzero())] = -np.inf
         if not self.include_seen:
-            ceiling[self._in_columns(*seen)] = -np.inf
+            seen = rows.take(rows.kind != Kind.VIEW) if self.include_viewed else rows
+            ceiling[self._in_columns(*seen.mentions())] = -np.inf
 
     def _in_columns(self, rows: Array, items: Array) -> tuple[Array, Array]:
         if self.items is None:

@@ -10,9 +10,10 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.feedback.conversion import settled, to_feedback
+from onebitrec.feedback.conversion import Views, from_parts, parts_of, settled
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index
 from onebitrec.feedback.rows import Feedback, Kind, Rows
+from onebitrec.io.columns import named_for
 from onebitrec.io.origin import counted
 from onebitrec.model import updating
 from onebitrec.model.state import Model
@@ -23,9 +24,12 @@ from onebitrec.recommender.fitted import Fitted, describe_ids
 _DAY, _YEAR = 86_400, 31_557_600
 
 
-def updated(fitted: Fitted, data: Any, names: pd.Series | None, history: Any) -> tuple[Fitted, int]:
+def updated(
+    fitted: Fitted, data: Any, views: Any, names: pd.Series | None, history: Any
+) -> tuple[Fitted, int]:
     """The new state, and how many rows were dropped because a later one stands."""
-    new = _read(fitted, data)
+    given = [] if data is None else parts_of(data, fitted.schema)
+    new = _read(fitted, given + ([] if views is None else parts_of(Views(views))))
     rows = new.rows
     user, users = _added(fitted.users, new.users, rows.user)
     item, items = _added(fitted.items, new.items, np.column_stack([rows.item, rows.full("versus")]))
@@ -36,8 +40,7 @@ def updated(fitted: Fitted, data: Any, names: pd.Series | None, history: Any) ->
     _note_future(rows.latest_time, fitted.model.latest_time)
     changed, place = np.unique(user[rows.user], return_inverse=True)
     log = replace(rows.renumbered(user, item), user=place.astype(np.int32))
-    model = with_history(fitted, changed, history)
-    model = replace(model, items=model.items.grown_to(len(items)))
+    model = with_history(fitted, changed, history).grown_to(len(items))
     model, dropped = updating.with_rows(model, changed, log, new.part)
     if dropped:
         notice(f"Dropped {counted(dropped, 'row')}: a later one for the same user and item stands.")
@@ -99,8 +102,8 @@ def visitor_rows(fitted: Fitted, likes: Any, dislikes: Any) -> Rows:
     return replace(wins, kind=Kind.PAIR.repeat(len(wins)), versus=losers)
 
 
-def _read(fitted: Fitted, data: Any) -> Feedback:
-    feedback, model = to_feedback(data, fitted.encoding), fitted.model.parameters
+def _read(fitted: Fitted, parts: list[Any]) -> Feedback:
+    feedback, model = from_parts(parts, fitted.encoding), fitted.model.parameters
     rows = feedback.rows
     thresholds = rows.threshold[~rows.is_pair & (rows.sign != 0)]
     if model.scale is None and model.one_threshold and (thresholds != model.like_level).any():
@@ -123,13 +126,24 @@ def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
             "This model does not hold its users' feedback. Pass it as history= (--history), "
             "or, for a list that may have rated items in it, include_seen=True (--include-seen)."
         )
-    given = settled(_read(fitted, history))
+    parts = [
+        Views(part) if _holds_no_opinion(part) else part
+        for part in parts_of(history, fitted.schema)
+    ]
+    given = settled(_read(fitted, parts))
     index = fitted.users.find(given.users.labels)
     place = np.minimum(np.searchsorted(users, index), len(users) - 1)
     place[users[place] != index] = UNKNOWN
     rows = given.rows.known(place, fitted.items.find(given.items.labels))
     check_supplied(len(users), len(users) - len(np.unique(rows.user)))
     return rows
+
+
+def _holds_no_opinion(table: Any) -> bool:
+    """Whether all its columns are those of views."""
+    names = list(getattr(table, "columns", ()))
+    roles = ("user", "item", "timestamp", "weight")
+    return bool(names) and all(any(named_for(role, [name]) for role in roles) for name in names)
 
 
 def _added(known: Ids, given: Ids, used: Array) -> tuple[Array, Ids]:

@@ -20,6 +20,7 @@ from onebitrec.io.schema import Scale
 from onebitrec.model import updating
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.ranker import Ranker
+from onebitrec.ranking.top import Filters
 from onebitrec.recommender import changes, fitting, lists, settings, storage
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.settings import Settings
@@ -44,10 +45,13 @@ class Recommender(Settings):
     dither, sequences, like_at
         As in `binarize`. Without a dither, `fit` keeps star ratings whole.
     caution : float
-        Lists are sorted by exposure × p_like ** caution: more gives fewer dislikes, and fewer
+        Lists are sorted by interest × p_like ** caution: more gives fewer dislikes, and fewer
         hits.
     exposure : bool
         False ranks by preference alone. Use that where users were assigned their items.
+    recency : bool
+        Let lists follow what each user liked lately, and what is trending, where the data has
+        times. With False, times only settle repeats.
     seed : int or None
         The same seed gives the same result, on any number of threads.
     progress : bool
@@ -66,13 +70,23 @@ class Recommender(Settings):
     _state: Fitted | None = None
 
     def fit(
-        self, data: Any, y: Any = None, *, titles: Any = None, client: Any = None, **reading: Any
+        self,
+        data: Any = None,
+        y: Any = None,
+        *,
+        views: Any = None,
+        titles: Any = None,
+        client: Any = None,
+        **reading: Any,
     ) -> "Recommender":
         """Start afresh from `data`.
 
         `data` is `Comparisons`; a DataFrame of ratings, pairs or comparisons; a list of those, to
         mix them; a list of dicts; a SciPy sparse matrix; or an array with NaN in its missing
         cells. For scikit-learn, it may hold only users and items, with their ratings in `y`.
+
+        `views` are clicks, plays or purchases: user, item, and perhaps timestamp and weight. They
+        shape lists and never `p_like`. With them, `data` may be likes alone, or be left out.
 
         `titles` maps item ids to titles, which results then show; a title column in `data` does
         the same. `reading` settles a DataFrame that is ambiguous, with the options of
@@ -83,7 +97,7 @@ class Recommender(Settings):
         """
         config, data = self._config(), read_as(with_ratings(data, y), reading)
         with self._lock:
-            self._state = fitting.fit(config, data, titles_in(titles, data), client)
+            self._state = fitting.fit(config, data, views, titles_in(titles, [views, data]), client)
         return self
 
     def predict(self, users: Any, items: Any = None) -> Array:
@@ -92,12 +106,12 @@ class Recommender(Settings):
         `users` and `items` go in pairs; a single id goes with all of the other. `users` may also
         be a table of both. An unknown id falls back on the offsets, with one warning.
         """
-        predictor, cells = self._fitted.cells(*cells_in(users, items))
+        predictor, cells = self._with_preferences.cells(*cells_in(users, items))
         return predictor.prediction(*cells)
 
     def predict_proba(self, users: Any, items: Any = None) -> Array:
         """The chance of a like, given that the user rates the item."""
-        if self.like_level_ is None:
+        if self._with_preferences.model.parameters.like_level is None:
             raise InputError(
                 'This model has no like level: pairs alone do not say where "like" begins. '
                 "Use predict_pair, or fit it with some thumbs too."
@@ -107,7 +121,7 @@ class Recommender(Settings):
 
     def predict_pair(self, users: Any, items: Any, versus: Any) -> Array:
         """The chance that each user prefers `items` to `versus`."""
-        predictor, cells = self._fitted.cells(users, items, versus)
+        predictor, cells = self._with_preferences.cells(users, items, versus)
         return predictor.prefers(*cells)
 
     def predict_std(self, users: Any, items: Any = None) -> Array:
@@ -122,7 +136,7 @@ class Recommender(Settings):
 
         This is what scikit-learn's searches maximise. `data` and `y` are as in `fit`.
         """
-        fitted = self._fitted
+        fitted = self._with_preferences
         held = settled(to_feedback(with_ratings(data, y), fitted.encoding))
         judged = Intervals.collapsed(held.rows.take(~held.rows.is_pair), self.scale_)
         signs, pairs = np.sign(judged.verdicts(self.like_level_)), held.rows.opinions()
@@ -146,6 +160,7 @@ class Recommender(Settings):
         allow: Any = None,
         exclude: Any = None,
         include_seen: bool = False,
+        include_viewed: bool = False,
         caution: float | None = None,
         exposure: bool | None = None,
         unknown: str = "error",
@@ -163,7 +178,9 @@ class Recommender(Settings):
         allow, exclude : items; or, user by user, a dict of them or a (user, item) DataFrame
             A user whom a dict or table does not name is not restricted by it.
         include_seen : bool
-            Keep the items that the user has rated or passed.
+            Keep the items that the user has rated, passed or viewed.
+        include_viewed : bool
+            Keep those that they have only viewed.
         caution, exposure
             Override the model's settings for this call.
         unknown : "error", "popular" or "skip"
@@ -173,14 +190,17 @@ class Recommender(Settings):
         """
         check_count("n", n, optional=True)
         check_switch("include_seen", include_seen)
+        check_switch("include_viewed", include_viewed)
         fitted = self._fitted
         labels, found = lists.resolve_users(fitted, users, unknown)
         source: Any = fitted.model.users
-        if not include_seen:
+        if not include_seen or history is not None:
             distinct, places = np.unique(found, return_inverse=True)
             if (states := changes.supplied(fitted, distinct, history)) is not None:
                 source, found = states, places
-        filters = lists.filters_for(fitted, labels, allow, exclude, include_seen)
+        filters = lists.filters_for(
+            fitted, labels, allow, exclude, Filters(include_seen, include_viewed)
+        )
         ranker = self._ranker(fitted, caution, exposure)
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters)
 
@@ -218,7 +238,8 @@ class Recommender(Settings):
         """The `n` items among the user's own feedback that move `item` most, up or down.
 
         Returns item, sign (their verdict on it), effect and p_like_effect: how much the score
-        and p_like would fall if the model were to `forget` that item.
+        and p_like would fall if the model were to `forget` that item. A view has the sign 0.
+        If lists follow time, trending says how much of the score is due to the item's trend.
         """
         check_count("n", n, optional=True)
         fitted = self._fitted
@@ -249,14 +270,16 @@ class Recommender(Settings):
         with serial_blas():
             return lists.next_questions(self._fitted, user, n, kind, allow, history)
 
-    def update(self, feedback: Any, *, titles: Any = None, history: Any = None) -> "Recommender":
-        """Take in ratings, pairs or answers from new or known users, without a refit.
+    def update(
+        self, feedback: Any = None, *, views: Any = None, titles: Any = None, history: Any = None
+    ) -> "Recommender":
+        """Take in ratings, pairs, answers or views from new or known users, without a refit.
 
-        `feedback` is as in `fit`, and its values are read as they were there. A thumb or rating
-        replaces the cell's earlier one; a row without a time happened now. If anything is wrong,
-        the model stays as it was.
+        `feedback` and `views` are as in `fit`, and values are read as they were there. A thumb or
+        rating replaces the cell's earlier one; a row without a time happened now. If anything is
+        wrong, the model stays as it was.
         """
-        self._update(feedback, titles, history)
+        self._update(feedback, views, titles, history)
         return self
 
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
@@ -296,7 +319,7 @@ class Recommender(Settings):
 
     @property
     def like_level_(self) -> float | None:
-        return self._parameters.like_level
+        return self._parameters.like_level if self._parameters.has_preferences else None
 
     @property
     def rank_(self) -> int:
@@ -319,6 +342,10 @@ class Recommender(Settings):
         return self._state
 
     @property
+    def _with_preferences(self) -> Fitted:
+        return _check_preferences(self._fitted)
+
+    @property
     def _lock(self) -> threading.Lock:
         return _locks.setdefault(self, threading.Lock())
 
@@ -326,11 +353,11 @@ class Recommender(Settings):
     def _parameters(self) -> Parameters:
         return self._fitted.model.parameters
 
-    def _update(self, feedback: Any, titles: Any, history: Any) -> int:
+    def _update(self, feedback: Any, views: Any, titles: Any, history: Any) -> int:
         """Returns how many rows were dropped because a later one stands."""
         with self._lock, serial_blas():
-            names = titles_in(titles, feedback)
-            self._state, dropped = changes.updated(self._fitted, feedback, names, history)
+            names = titles_in(titles, [views, feedback])
+            self._state, dropped = changes.updated(self._fitted, feedback, views, names, history)
         return dropped
 
     def _ranker(
@@ -340,7 +367,18 @@ class Recommender(Settings):
         exposure = self.exposure if exposure is None else exposure
         check_number("caution", caution, at_least=0)
         check_switch("exposure", exposure)
+        if not exposure:
+            _check_preferences(fitted)
         return Ranker(fitted.model, float(caution), bool(exposure))
+
+
+def _check_preferences(fitted: Fitted) -> Fitted:
+    if not fitted.model.parameters.has_preferences:
+        raise InputError(
+            "This model was fitted on views or likes alone, so it makes lists but knows no "
+            "preferences. Fit it again once there are dislikes too."
+        )
+    return fitted
 
 
 def load(path: str | os.PathLike[str]) -> Recommender:

@@ -32,7 +32,10 @@ class Fitted:
         """Reads further feedback as the fit's was read."""
         shared = self.model.parameters
         return Encoding(
-            schema=self.schema, like_level=shared.like_level, as_thumbs=shared.one_threshold
+            schema=self.schema,
+            like_level=shared.like_level,
+            as_thumbs=shared.one_threshold,
+            view_unit=shared.signals.blend.view_unit,
         )
 
     def with_users(self, labels: pd.Index, states: UserStates) -> "Fitted":

@@ -1,6 +1,6 @@
 """From the user's data to a fitted model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,16 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.notices import warn
 from onebitrec._support.threads import serial_blas
 from onebitrec.distributed.fitting import on_cluster
 from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import DivergenceError, InputError
-from onebitrec.feedback.conversion import Encoding, check_informative, settled, to_feedback
-from onebitrec.feedback.rows import Feedback
+from onebitrec.feedback.conversion import (
+    Encoding,
+    Views,
+    lack_of_comparison,
+    parts_of,
+    settled,
+    to_feedback,
+    usual_weight,
+)
+from onebitrec.feedback.ids import Ids
+from onebitrec.feedback.rows import Feedback, Rows
+from onebitrec.io.schema import RatingSchema
 from onebitrec.linalg.problem import Problem
+from onebitrec.model.completion import Completion
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.state import Model
-from onebitrec.ranking.exposure import fit_exposure
+from onebitrec.ranking.events import EventLog, Events
+from onebitrec.ranking.fitting import fit_ranker
 from onebitrec.recommender import titles
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
@@ -34,53 +47,118 @@ class FitConfig:
 
     solver: Solver
     encoding: Encoding
+    recency: bool
     progress: bool
 
 
-def fit(config: FitConfig, data: Any, names: pd.Series | None, client: Any) -> Fitted:
-    def finish(feedback: Feedback, problem: Problem, own: pd.Series | None, until: float) -> Fitted:
-        named = titles.joined(None, own if names is None else names, feedback.items)
-        model = _solved(config, problem, feedback, until)
-        return Fitted(model, feedback.users, feedback.items, feedback.schema, named)
-
-    if client is not None or is_spread(data):
-        if type(config.solver) not in _CLUSTER_SOLVERS:
-            raise InputError(
-                f"The solver {type(config.solver).__name__} runs on one machine only. "
-                "On a cluster, use obsvt2, obsvt1 or offsets."
-            )
-        return on_cluster(data, config.encoding, client, finish)
-    feedback = settled(to_feedback(data, config.encoding))
-    check_informative(feedback.rows)
+def fit(config: FitConfig, data: Any, views: Any, names: pd.Series | None, client: Any) -> Fitted:
+    if client is not None or is_spread(data) or is_spread(views):
+        return _on_cluster(config, data, views, names, client)
+    viewed = None if views is None else settled(to_feedback(Views(views), _as_read(data)))
+    if viewed is not None and not len(viewed.rows):
+        viewed = None
+    if viewed is not None and (data is None or not parts_of(data, RatingSchema())):
+        feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
+    else:
+        feedback = settled(to_feedback(data, config.encoding))
+    if (lack := lack_of_comparison(feedback.rows)) and viewed is None:
+        raise InputError(lack)
     feedback = replace(feedback, rows=feedback.rows.sorted())
+    scale, level = feedback.schema.scale, feedback.like_level
     shape = len(feedback.users), len(feedback.items)
-    problem = Problem(feedback.rows, shape, feedback.schema.scale, feedback.like_level)
-    return finish(feedback, problem, None, feedback.rows.latest_time)
+    # The solver never meets a view, or an id that only views have.
+    problem = None if lack else Problem(feedback.rows, shape, scale, level)
+
+    view_unit = 1.0
+    if viewed is not None:
+        view_unit, feedback = usual_weight(viewed.rows.threshold), _with_views(feedback, viewed)
+    rows = feedback.rows if config.recency else replace(feedback.rows, time=None)
+
+    def log() -> EventLog:
+        events = Events.of(rows, scale, feedback.like_level, view_unit)
+        return EventLog(events, (len(feedback.users), len(feedback.items)))
+
+    return _fitted(config, feedback, problem, log, names, feedback.rows.latest_time, view_unit)
 
 
-def _solved(config: FitConfig, problem: Problem, feedback: Feedback, until: float) -> Model:
-    """`feedback` has the rows for the model to hold: on a cluster, none."""
-    for_solver, for_exposure = np.random.default_rng(config.encoding.seed).spawn(2)
-    with serial_blas(), _progress_bar(config.progress) as tick:
-        try:
-            completion = config.solver._solve(problem, for_solver, tick)
-        except FloatingPointError as error:
-            raise DivergenceError(
-                "The fit overflowed. Rescale the ratings, or the settings that were set by hand."
-            ) from error
-        completion = adjusted(problem, completion)
-        tick("who tries what")
-        exposure, vectors = fit_exposure(problem, for_exposure)
-    summary = problem.summary
-    one_threshold = summary.n_bounds > 0 and not summary.bounds_deviation
-    one_threshold &= summary.bounds_mean == problem.like_level
-    factors, missing = completion.users[:, 1:], np.full(len(vectors), not len(feedback.rows))
-    shared = Parameters(
-        completion, problem.scale, problem.like_level, one_threshold, exposure, factors.T @ factors
+def _on_cluster(config: FitConfig, data: Any, views: Any, names: Any, client: Any) -> Fitted:
+    if views is not None:
+        raise InputError("A fit on a cluster takes no views. Give them to update afterwards.")
+    if type(config.solver) not in _CLUSTER_SOLVERS:
+        raise InputError(
+            f"The solver {type(config.solver).__name__} runs on one machine only. "
+            "On a cluster, use obsvt2, obsvt1 or offsets."
+        )
+
+    def solve(feedback: Feedback, problem: Any, own: pd.Series | None, until: float) -> Fitted:
+        named = own if names is None else names
+        return _fitted(config, feedback, problem, problem.events, named, until, 1.0)
+
+    return on_cluster(data, config.encoding, client, solve)
+
+
+def _as_read(data: Any) -> Encoding:
+    """For views: dates in the order of those of the ratings, where these are known to have one."""
+    attached = RatingSchema.attached_to(data) if isinstance(data, pd.DataFrame) else None
+    return Encoding(schema=RatingSchema(day_first=attached.day_first if attached else None))
+
+
+def _with_views(feedback: Feedback, viewed: Feedback) -> Feedback:
+    (user, users), (item, items) = (
+        own.extended(theirs.labels) if len(own) else (np.arange(len(theirs)), theirs)
+        for own, theirs in ((feedback.users, viewed.users), (feedback.items, viewed.items))
     )
+    if len(feedback.items) > 1 and item.min() >= len(feedback.items):
+        warn("No item of the views has a thumb or rating. Check that both use the same ids.")
+    rows = Rows.concat([feedback.rows, viewed.rows.renumbered(user, item)]).sorted()
+    level = feedback.like_level if feedback.rows.sign.any() else feedback.like_level or 0.0
+    return Feedback(rows, Ids(users.labels), Ids(items.labels), feedback.schema, level)
+
+
+def _fitted(
+    config: FitConfig,
+    feedback: Feedback,
+    problem: Problem | None,
+    log: Callable[[], EventLog],
+    names: pd.Series | None,
+    until: float,
+    view_unit: float,
+) -> Fitted:
+    """`feedback` has the rows for the model to hold: on a cluster, none."""
+    named = titles.joined(None, names, feedback.items)
+    shape, scale = (len(feedback.users), len(feedback.items)), feedback.schema.scale
+    for_solver, for_ranker = np.random.default_rng(config.encoding.seed).spawn(2)
+    with serial_blas(), _progress_bar(config.progress) as tick:
+        completion, one_threshold = Completion.of_nothing(), True
+        if problem is not None:
+            completion, one_threshold = _solved(config.solver, problem, for_solver, tick)
+        tick("who tries what")
+        ranker = fit_ranker(log(), view_unit, until if config.recency else -np.inf, for_ranker)
+    factors, has_preferences = completion.users[:, 1:], problem is not None
+    predictor = completion.grown_to(shape), scale, feedback.like_level, one_threshold
+    shared = Parameters(*predictor, ranker.signals, factors.T @ factors, has_preferences)
+    missing = np.full(shape[0], not len(feedback.rows))
+    model = replace(
+        Model.of(shared, ranker.users, feedback.rows, missing, until), trend=ranker.trend
+    )
+    return Fitted(model, feedback.users, feedback.items, feedback.schema, named)
+
+
+def _solved(
+    solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick
+) -> tuple[Completion, bool]:
+    """The completion, and whether every comparison was with the like level."""
+    try:
+        completion = adjusted(problem, solver._solve(problem, random, tick))
+    except FloatingPointError as error:
+        raise DivergenceError(
+            "The fit overflowed. Rescale the ratings, or the settings that were set by hand."
+        ) from error
+    summary = problem.summary
     # Whoever has only passed starts as a newcomer does: updates move them from there.
     completion.users[summary.user_counts == 0] = 0
-    return Model.of(shared, vectors, feedback.rows, missing, until)
+    is_one = summary.n_bounds > 0 and not summary.bounds_deviation
+    return completion, bool(is_one and summary.bounds_mean == problem.like_level)
 
 
 @contextmanager

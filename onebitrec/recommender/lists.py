@@ -47,9 +47,8 @@ def resolve_users(fitted: Fitted, users: Any, unknown: str) -> tuple[pd.Index, A
 
 
 def filters_for(
-    fitted: Fitted, users: pd.Index, allow: Any, exclude: Any, include_seen: bool
+    fitted: Fitted, users: pd.Index, allow: Any, exclude: Any, filters: Filters
 ) -> Filters:
-    filters = Filters(include_seen=include_seen)
     allow, exclude = _plain_filter(allow), _plain_filter(exclude)
     if isinstance(allow, Mapping | pd.DataFrame):
         allowed, restricted = _by_user(fitted, users, allow, "allow")
@@ -67,7 +66,7 @@ def filters_for(
 def visitor_filters(fitted: Fitted, allow: Any, exclude: Any) -> Filters:
     if any(isinstance(_plain_filter(given), Mapping | pd.DataFrame) for given in (allow, exclude)):
         raise InputError("A visitor has no id, so allow and exclude must list items, not users.")
-    return filters_for(fitted, pd.Index([0]), allow, exclude, include_seen=False)
+    return filters_for(fitted, pd.Index([0]), allow, exclude, Filters())
 
 
 def recommendations(
@@ -81,7 +80,7 @@ def recommendations(
 ) -> pd.DataFrame:
     """The lists of `users` in `source`, under their `labels`."""
     (place, item, key), z_score = ranker.top(source, users, n or len(fitted.items), filters)
-    p_like = np.nan if fitted.model.parameters.like_level is None else ndtr(z_score)
+    p_like = ndtr(z_score) if fitted.model.parameters.has_chances else np.nan
     return fitted.table(
         {
             "user": labels.take(place),
@@ -98,16 +97,14 @@ def explanation(
 ) -> pd.DataFrame:
     effects = explaining.effects_on(ranker, state, item)
     order = np.argsort(-np.abs(effects.score), kind="stable")[:n]
-    return fitted.table(
-        {
-            "item": effects.item[order],
-            "sign": effects.sign[order],
-            "effect": effects.score[order],
-            "p_like_effect": np.nan
-            if fitted.model.parameters.like_level is None
-            else effects.chance[order],
-        }
-    )
+    columns = {
+        "item": effects.item[order],
+        "sign": effects.sign[order],
+        "effect": effects.score[order],
+        "p_like_effect": effects.chance[order] if fitted.model.parameters.has_chances else np.nan,
+    }
+    trending = {} if effects.trending is None else {"trending": effects.trending}
+    return fitted.table(columns | trending)
 
 
 def similar(fitted: Fitted, item: int, n: int, by_exposure: bool) -> pd.DataFrame:

@@ -31,6 +31,7 @@ class Settings:
         like_at: float | None = None,
         caution: float = 1.0,
         exposure: bool = True,
+        recency: bool = True,
         seed: int | None = 0,
         progress: bool = False,
     ) -> None:
@@ -40,6 +41,7 @@ class Settings:
         self.like_at = like_at
         self.caution = caution
         self.exposure = exposure
+        self.recency = recency
         self.seed = seed
         self.progress = progress
         self._config()
@@ -90,6 +92,7 @@ class Settings:
         check_number("like_at", self.like_at, optional=True)
         check_number("caution", self.caution, at_least=0)
         check_switch("exposure", self.exposure)
+        check_switch("recency", self.recency)
         check_switch("progress", self.progress)
         if self.dither is None and self.sequences != 1:
             raise InputError(
@@ -99,7 +102,7 @@ class Settings:
         encoding = Encoding(
             like_at=self.like_at, dither=dither, sequences=self.sequences, seed=self.seed
         )
-        return FitConfig(as_solver(self.solver), encoding, self.progress)
+        return FitConfig(as_solver(self.solver), encoding, self.recency, self.progress)
 
 
 _DEFAULTS = {name: given.default for name, given in inspect.signature(Settings).parameters.items()}

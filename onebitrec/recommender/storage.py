@@ -4,7 +4,7 @@ import json
 import os
 import zipfile
 import zlib
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -14,6 +14,7 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
+from onebitrec._support.paged import PagedArray
 from onebitrec.errors import InputError
 from onebitrec.feedback.frames import implied_answers, kinds_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
@@ -23,6 +24,9 @@ from onebitrec.model.completion import CellResiduals, Completion, UserPrior
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.state import Model
 from onebitrec.ranking.exposure import Exposure, item_regression
+from onebitrec.ranking.neighbours import Neighbours
+from onebitrec.ranking.signals import Blend, Signals
+from onebitrec.ranking.trend import Trend
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.titles import Titles
 
@@ -33,6 +37,8 @@ _DOCUMENT = "model.json"
 # Spelled out, so that renaming a field cannot change the format unnoticed.
 _PRIOR = ("base", "by_count", "by_item", "covariance", "least_count", "newcomer_covariance")
 _EXPOSURE = ("input_weights", "filter", "regression")
+_TREND = ("half_lives", "usual_tops", "weights")
+_NEIGHBOURS = ("co_liked", "following")
 _ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
 
 _DAMAGE = (
@@ -106,6 +112,8 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
         "reading": fitted.schema.to_dict(),
         "like_level": shared.like_level,
         "one_threshold": shared.one_threshold,
+        "has_preferences": shared.has_preferences,
+        "blend": asdict(shared.signals.blend),
         "n_fitted_items": shared.n_items,
         "fitted_until": _plain_time(model.fitted_until),
         "latest_time": _plain_time(model.latest_time),
@@ -120,7 +128,8 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
 def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
     shared, users = model.parameters, model.users.everyone()
     users = users if with_history else users.without_feedback()
-    completion = model.predictor(users).completion
+    completion, signals, trend = model.predictor(users).completion, shared.signals, model.trend
+    tables = {name: table for name in _NEIGHBOURS if (table := getattr(signals, name))}
     arrays = {
         "completion/users": users.vectors,
         "completion/items": model.items.vectors.dense(),
@@ -131,7 +140,13 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         **{f"prior/{name}": getattr(completion.prior, name) for name in _PRIOR},
         "exposure/users": users.exposure,
         "exposure/items": model.items.exposure.dense(),
-        **{f"exposure/{name}": getattr(shared.exposure, name) for name in _EXPOSURE},
+        **{f"exposure/{name}": getattr(signals.exposure, name) for name in _EXPOSURE},
+        "signals/prior": signals.prior,
+        "signals/transitions": signals.transitions,
+        **{f"{name}/items": table.items for name, table in tables.items()},
+        **{f"{name}/weights": table.weights for name, table in tables.items()},
+        **{f"trend/{name}": getattr(trend, name, None) for name in _TREND},
+        "trend/table": trend and trend.table.dense(),
         "new_items/sums": model.items.sums.dense(),
         **{f"history/{name}": getattr(users.rows, name) for name in _ROWS},
         "history/kind": users.rows.kind if len(users.rows) else None,
@@ -156,6 +171,9 @@ def _migrate_from_1(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     arrays["history/kind"] = kinds_of(rows, answers, scale, document["like_level"])
     latest = _plain_time(rows.latest_time)
     document.update(spare_titles=[], fitted_until=latest, latest_time=latest)
+    # Its lists went by lasting taste alone, in which a dislike counted as most of a like.
+    blend = Blend(dislike_weight=0.7, view_weight=0.3)
+    document.update(has_preferences=True, blend=asdict(blend))
 
 
 def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
@@ -181,13 +199,30 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         record=dict(document["record"]),
         settings=dict(document["settings"]),
     )
+    blend: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in document["blend"].items()
+    }
+    tables = {
+        name: Neighbours(**group(name, ("items", "weights")))
+        for name in _NEIGHBOURS
+        if f"{name}/items" in arrays
+    }
+    signals = Signals(
+        Blend(**blend),
+        Exposure(exposures[0], **group("exposure", _EXPOSURE)),
+        prior=arrays.get("signals/prior"),
+        transitions=arrays.get("signals/transitions"),
+        **tables,
+    )
     shared = Parameters(
         completion,
         schema.scale,
         document["like_level"],
         document["one_threshold"],
-        Exposure(exposures[0], **group("exposure", _EXPOSURE)),
+        signals,
         arrays["completion/user_moment"],
+        bool(document["has_preferences"]),
     )
     times = (document[name] for name in ("fitted_until", "latest_time"))
     until, latest = (-np.inf if time is None else time for time in times)
@@ -200,7 +235,11 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         judged, added = placement.sums(model.users.first)
         sums[judged - n_fitted] = added
     items = model.items.with_new(new, vectors[1], exposures[1], sums)
-    model = replace(model, items=items, latest_time=latest)
+    trend = None
+    if "trend/table" in arrays:
+        table = PagedArray.split(arrays["trend/table"], 0)
+        trend = Trend(**group("trend", _TREND), fitted_until=until, table=table)
+    model = replace(model, items=items, latest_time=latest, trend=trend)
     item_ids, titles = Ids(document["item_ids"]), None
     if document["titles"] is not None:
         spare = pd.Series(dict(document["spare_titles"]), dtype=object)
@@ -237,6 +276,12 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
     optional["unrated"] = schema.unrated
     numbers |= {name: value for name, value in optional.items() if value is not None}
+    for name, value in document["blend"].items():
+        numbers |= (
+            dict.fromkeys([name], value)
+            if np.ndim(value) == 0
+            else {f"{name} {at}": own for at, own in enumerate(value)}
+        )
     for name, value in (numbers | (vars(schema.scale) if schema.scale else {})).items():
         if type(value) not in (int, float) or not np.isfinite(value):
             raise ValueError(f"its {name} is not a finite number")
@@ -246,6 +291,7 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
     n_fitted, rows = document["n_fitted_items"], _rows(arrays)
     width, exposure_width = arrays["completion/users"].shape[1], len(arrays["exposure/filter"])
+    n_half_lives = len(arrays.get("trend/half_lives", ()))
     shapes = {
         "completion/users": (n_users, width),
         "completion/items": (n_items, width),
@@ -265,6 +311,17 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
         "exposure/filter": (exposure_width,),
         "exposure/regression": (exposure_width, exposure_width),
         "new_items/sums": (n_items - n_fitted, 2 + 2 * width + exposure_width),
+        "signals/prior": (n_fitted,),
+        "signals/transitions": (
+            len(document["blend"]["decays"]) * (exposure_width - 1),
+            exposure_width - 1,
+        ),
+        **{
+            f"{name}/weights": (n_fitted, *np.shape(arrays.get(f"{name}/items", ()))[1:])
+            for name in _NEIGHBOURS
+        },
+        **dict.fromkeys((f"trend/{name}" for name in _TREND), (n_half_lives,)),
+        "trend/table": (n_items, 2 + 2 * n_half_lives),
         "users/missing": (n_users,),
         "quirks/values": np.shape(arrays.get("quirks/keys", ())),
         "history/threshold": (len(rows),),
@@ -274,6 +331,14 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
             raise ValueError("its arrays do not fit together")
     if type(n_fitted) is not int or not 0 < n_fitted <= n_items or arrays["prior/least_count"] < 1:
         raise ValueError("its counts are impossible")
+    for name in _NEIGHBOURS:
+        # Lists write to these places without looking.
+        if (items := arrays.get(f"{name}/items")) is not None and not (
+            items.dtype == np.int32
+            and items.shape == arrays[f"{name}/weights"].shape
+            and 0 <= items.min() <= items.max() < n_fitted
+        ):
+            raise ValueError("its neighbours are items that it does not have")
     if any(column.shape != (len(rows),) for column in rows.columns().values()):
         raise ValueError("the columns of its feedback differ in length")
     ranges = {"user": (0, n_users), "item": (0, n_items), "versus": (NONE, n_items)}

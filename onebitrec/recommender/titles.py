@@ -42,11 +42,11 @@ def joined(earlier: Titles | None, titles: pd.Series | None, items: Ids) -> Titl
     return (earlier or Titles()).with_more(titles)
 
 
-def titles_in(titles: Any, data: Any) -> pd.Series | None:
-    """`titles` as a Series by item id, or else those in a title column of `data`."""
+def titles_in(titles: Any, sources: list[Any]) -> pd.Series | None:
+    """`titles` as a Series by item id, or else those in a title column of the `sources`."""
     if titles is None:
-        parts = map(_title_column, parts_of(data))
-        found = [part for part in parts if part is not None]
+        parts = (part for given in sources for part in _tables_in(given))
+        found = [own for own in map(_title_column, parts) if own is not None]
         return pd.concat(found) if found else None
     if isinstance(titles, pd.DataFrame):
         titles = _title_column(titles)
@@ -56,6 +56,13 @@ def titles_in(titles: Any, data: Any) -> pd.Series | None:
             "or a DataFrame with the columns item and title."
         )
     return pd.Series(titles, dtype=object).dropna()
+
+
+def _tables_in(given: Any) -> list[Any]:
+    is_records = isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given)
+    if is_records and not named_for("title", {name for row in given for name in row}):
+        return []
+    return parts_of(given)
 
 
 def _title_column(table: Any) -> pd.Series | None:

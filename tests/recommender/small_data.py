@@ -64,6 +64,13 @@ def exposures(model):
     return inner.users.everyone().exposure.astype(float) @ inner.items.exposure.dense().T
 
 
+def interests(model):
+    inner, ranker = model._fitted.model, model._ranker(model._fitted)
+    states, shape = inner.users.everyone(), (len(model.users_), len(model.items_))
+    interest = ranker.interest(inner.parameters.events(states.rows), states.exposure)
+    return interest.at(*np.indices(shape).reshape(2, -1)).reshape(shape)
+
+
 def assert_same_model(first, second):
     """To the last bit, in everything that a caller can see."""
     assert first.users_.tolist() == second.users_.tolist()

@@ -213,11 +213,12 @@ def test_supplied_history_stands_in_for_the_models_own(fitted, bare, call):
 
 def test_some_calls_need_no_history(fitted, bare):
     for call in (
-        lambda model: model.recommend(1, include_seen=True),
+        lambda model: model.recommend(1, include_seen=True, exposure=False),
         lambda model: model.recommend_for([101]),
         lambda model: model.forget(2).update(rows((500, 101, 5))).recommend(500),
     ):
         pd.testing.assert_frame_equal(call(bare), call(fitted("stars")))
+    assert len(bare.recommend(1, include_seen=True)) == 10
 
 
 def test_a_model_of_thumbs_refuses_a_threshold_in_stars(fitted):

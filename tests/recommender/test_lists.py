@@ -13,13 +13,13 @@ from tests.recommender.small_data import rows
 
 
 def dense_scores(model, caution=1.0, exposure=True):
-    """Every score, from the whole users × items matrices."""
+    """Every score, with no search: each cell's interest and chance."""
     users, items = model.users_, model.items_
     chance = model.predict_proba(users.repeat(len(items)), np.tile(items, len(users)))
     scores = chance.reshape(len(users), len(items))
-    if exposure:
-        scores = np.maximum(small_data.exposures(model), 1e-6) * scores**caution
-    return pd.DataFrame(scores, users, items)
+    return pd.DataFrame(
+        small_data.interests(model) * scores**caution if exposure else scores, users, items
+    )
 
 
 def as_sets(table):

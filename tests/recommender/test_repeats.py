@@ -34,7 +34,7 @@ def random_log(random, times):
         ][kind]
         # An untimed pair is a new choice each time, so a replay would rightly add it again.
         if times == "all" or kind == 3 or (times == "some" and random.random() < 0.5):
-            said["timestamp"] = LATER + random.integers(20)
+            said["timestamp"] = LATER * (times != "none") + random.integers(20)
         log.append(pd.DataFrame([{"user": user, **said}]))
     return log
 

@@ -50,6 +50,6 @@ def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Callable[
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("gibbs", "likelihood", "products"):
+    if name in ("gibbs", "likelihood", "neighbours", "products"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,97 @@
+"""Views: clicks, plays or purchases, which say what was met and nothing of how it was liked."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from onebitrec._support.notices import notice
+from onebitrec.io.cleaning import read_times
+from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for
+from onebitrec.io.loading import load_table
+from onebitrec.io.origin import Origin, counted, shown
+from onebitrec.io.schema import RatingSchema
+from onebitrec.io.sources import VIEWS_FILES, FilePath
+from onebitrec.io.table import Table
+from onebitrec.io.writing import terminal_safe
+
+# In a file without a header, a third column of numbers above this holds times, not weights.
+_EARLIEST_TIME = 1e7
+
+
+def read_views(
+    path: FilePath,
+    *,
+    columns: Columns | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
+    """Read clicks, plays or purchases, for `views=`. The options are those of `read_ratings`.
+
+    Returns user and item, then timestamp (seconds since 1970) and weight where the file has them.
+    A weight is a count or an amount, such as plays or seconds. Repeated views are kept.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "plays.csv")
+    ...     _ = path.write_text("userId,track,play count\\nann,Help!,12\\n")
+    ...     read_views(path)
+      user   item  weight
+    0  ann  Help!    12.0
+    """
+    table = load_table(
+        path, separator=separator, encoding=encoding, columns=columns, look_for=VIEWS_FILES
+    )
+    if not len(table.frame):
+        raise table.origin.error("there are no rows of views.")
+    views, found = _checked(table, columns, day_first, None)
+    roles = ", ".join(role if role == name else f"{role}={name}" for role, name in found.items())
+    summary = [f"{table.origin.name}: {counted(len(views), 'view')}", f"Columns: {roles}"]
+    notice(terminal_safe(". ".join(summary + table.notes) + "."))
+    return views
+
+
+def clean_views(frame: pd.DataFrame, *, usual: bool | None = None) -> pd.DataFrame:
+    """Match and check a DataFrame as `read_views` does a file. `usual` is as in `parse_times`."""
+    return _checked(Table(frame, Origin.of_frame(frame)), None, None, usual)[0]
+
+
+def _checked(
+    table: Table, columns: Columns | None, day_first: bool | None, usual: bool | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    frame, names, optional = table.frame, list(table.frame.columns), ["timestamp", "weight"]
+    if columns is None and has_no_header(names) and len(names) > 2:
+        third = frame[2]
+        optional = (
+            optional[::-1]
+            if third.dtype.kind in "iuf" and third.max() < _EARLIEST_TIME
+            else optional
+        )
+    found = match_columns(
+        names, table.origin, needed=("user", "item"), optional=optional, columns=columns
+    )
+    if unused := named_for("rating", [name for name in names if name not in found.values()]):
+        notice(
+            terminal_safe(
+                f"{table.origin.name}: every row counts as a view, whatever its {unused[0]}."
+            )
+        )
+    parts = {role: table.ids(found[role], role).values for role in ("user", "item")}
+    if "timestamp" in found:
+        parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
+    if "weight" in found:
+        written = frame[found["weight"]]
+        if written.dtype.kind == "O":
+            written = written.astype(str).str.replace(",", ".").where(written.notna())
+        weights = pd.to_numeric(written, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        if (wrong := ~(np.isfinite(weights) & (weights >= 0)) & written.notna().to_numpy()).any():
+            given = shown(frame[found["weight"]].iloc[int(wrong.argmax())])
+            raise table.origin.error_at(
+                wrong, f"a weight must be a number of 0 or more, not {given}."
+            )
+        parts["weight"] = weights
+    views = pd.DataFrame(parts)
+    if day_first is not None:
+        views.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
+    return views, found

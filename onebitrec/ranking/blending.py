@@ -1,0 +1,294 @@
+"""Learning the blend: which signals would have found the likes that were held out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from onebitrec._support.arrays import Array, cell_hashes, starts_of
+from onebitrec._support.paged import PagedArray
+from onebitrec._support.threads import in_parallel
+from onebitrec.linalg.scaling import COUNT_DAMPING
+from onebitrec.ranking import trend
+from onebitrec.ranking.events import Events
+from onebitrec.ranking.signals import LIKED_NEIGHBOURS, Query, Signals
+
+_HELD_SHARE = 0.1
+_MOST_CASES, _FEWEST_CASES, _MOST_CASE_CELLS = 1500, 200, 30_000_000
+_CELLS_PER_BLOCK = 1 << 19
+# One burst of ratings should not speak for everyone.
+_MOST_CASES_OF_A_USER = 30
+_CANDIDATES = 120
+_USERS_FOR_UNITS = 100
+# Of the sum of the weights: keeps the logarithm finite, and the tail from deciding the head.
+_SOFTENING = 0.03
+# A like is this likely by luck, so that those far down the list, which no blend finds, count less.
+_LUCK = 0.1
+_PRIOR_TAIL, _SUM_STIFFNESS = 1.5, 100.0
+
+
+class Weights(NamedTuple):
+    """In units in which each signal gives a user's top ten 1, on average."""
+
+    lasting: Array
+    """For each of the exposure's filters."""
+    popularity: Array
+    co_liked: Array
+    transitions: Array
+    following: Array
+    trend: Array
+    rarity: Array
+    """The prior is an item's count to minus this power."""
+    sharpness: Array
+
+    @classmethod
+    def usual(cls, with_times: bool) -> "Weights":
+        """What small data falls back on. Chosen on validation rows of nine public data sets."""
+        parts: list[Any] = [[0.08, 0.22, 0.25, 0.15, 0.1], 0.05, 0.15, [], [], []]
+        if with_times:
+            parts = [
+                [0.02, 0.04, 0.06, 0.09, 0.11],
+                0.05,
+                0.05,
+                0.15,
+                [0.12, 0.16],
+                [0.04, 0.04, 0.07],
+            ]
+        return cls(*map(np.atleast_1d, [*parts, 0.2, 4.0]))
+
+    def filled(self, values: Array) -> "Weights":
+        return Weights(*np.split(values, np.cumsum([len(part) for part in self[:-1]])))
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The signals before they are weighed."""
+
+    signals: Signals
+    filters: Array
+    counts: Array
+    """How often each item was met."""
+
+    def log_counts(self) -> Array:
+        """Centred on the items as users meet them. One that nobody met counts as typical."""
+        logs = np.log(self.counts + COUNT_DAMPING)
+        return ((logs - np.average(logs, weights=self.counts + 1e-9)) * (self.counts > 0)).astype(
+            np.float32
+        )
+
+    def scores(self, events: Events, n_users: int) -> Iterator[Array]:
+        """Users × items for each signal but the trend, in the order of `Weights`."""
+        signals, rows = self.signals, self.signals.exposure.items
+        query, shape = Query(signals, PagedArray(rows), events, n_users), (n_users, len(rows))
+        vectors = signals.user_vectors(events, n_users)
+        for passed in self.filters:
+            yield (vectors[:, :-1] * passed) @ rows[:, :-1].T
+        yield vectors[:, -1:] * rows[:, -1]
+        assert signals.co_liked is not None
+        yield signals.co_liked.summed(query.events, query.lasting, shape, LIKED_NEIGHBOURS)
+        if signals.following is not None and signals.transitions is not None:
+            yield (query.context() @ signals.transitions.astype(np.float32)) @ rows[:, :-1].T
+            for weights in query.recent:
+                yield signals.following.summed(query.events, weights, shape)
+
+    def units(self, events: Events) -> Array:
+        """For each of `scores`, the factor that gives the top ten 1; 0 if it points nowhere."""
+        starts = np.unique(starts_of(events.user, int(events.user.max(initial=0)) + 1))
+        count = min(
+            _USERS_FOR_UNITS, len(starts) - 1, 8 + _MOST_CASE_CELLS // 4 // len(self.counts)
+        )
+        some = np.linspace(0, len(starts) - 2, count).astype(int)
+        events, sizes = events.stretches(starts[some], starts[some + 1]), []
+        for scores in self.scores(events, count):
+            scores[events.user, events.item] = 0
+            top = min(10, scores.shape[1])
+            sizes.append(np.partition(scores, -top, axis=1)[:, -top:].mean())
+        return np.divide(1, sizes, out=np.zeros(len(sizes)), where=np.array(sizes) > 1e-7)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Events to learn from, and cases: what a user had met, and what they went on to like."""
+
+    training: Events
+    met: Events
+    wanted: Events
+    """In both, each case is a user."""
+    n_cases: int
+    times: Array | None = None
+    """When each case was, ascending; minus infinity for those that say nothing of the trend."""
+
+    @classmethod
+    def of(
+        cls, events: Events, is_target: Array, n_items: int, random: np.random.Generator
+    ) -> "Trial":
+        most = int(np.clip(_MOST_CASE_CELLS // n_items, _FEWEST_CASES, _MOST_CASES))
+        split = cls._at_random if events.time is None else cls._by_time
+        return split(events, is_target, most, random)
+
+    @classmethod
+    def _at_random(
+        cls, events: Events, is_target: Array, most: int, random: np.random.Generator
+    ) -> "Trial":
+        turned = cell_hashes(events.user, events.item) + np.uint32(random.integers(2**32))
+        is_held = turned < _HELD_SHARE * 2**32
+        training, wanted = events.take(~is_held), events.take(is_held & is_target)
+        users = np.sort(random.permutation(np.intersect1d(wanted.user, training.user))[:most])
+
+        def cases(own: Events) -> Events:
+            return own.stretches(
+                *(np.searchsorted(own.user, users, side) for side in ("left", "right"))
+            )
+
+        return cls(training, cases(training), cases(wanted), len(users))
+
+    @classmethod
+    def _by_time(
+        cls, events: Events, is_target: Array, most: int, random: np.random.Generator
+    ) -> "Trial":
+        """The latest events of all, and the last ones of other users, who may come back."""
+        assert events.time is not None
+        starts = starts_of(events.user, int(events.user.max()) + 1)
+        can_be_case = is_target & (np.arange(len(events)) > starts[events.user])
+        is_held = events.time > np.quantile(events.time, 1 - _HELD_SHARE, method="lower")
+        latest = np.flatnonzero(is_held & can_be_case)
+        crowding = np.maximum(
+            np.bincount(events.user[latest])[events.user[latest]], _MOST_CASES_OF_A_USER
+        )
+        latest = latest[np.argsort(random.random(len(latest)) * crowding)[:most]]
+        latest = latest[np.argsort(events.time[latest], kind="stable")]
+        last = np.unique(starts[1:][starts[1:] > 0] - 1)
+        last = random.permutation(last[~is_held[last] & can_be_case[last]])
+        last = last[
+            : min(most - len(np.unique(events.user[latest])), int(_HELD_SHARE * len(events)))
+        ]
+        is_held[last] = True
+        ends = np.append(last, latest)
+        times = np.append(np.full(len(last), -np.inf), events.time[latest])
+        met = events.stretches(starts[events.user[ends]], ends)
+        return cls(events.take(~is_held), met, events.stretches(ends, ends + 1), len(ends), times)
+
+
+class Candidates(NamedTuple):
+    """For the cases whose likes are among the best items of the usual blend: those items."""
+
+    scores: Array
+    """Signals × cases × candidates, which go from best to worst."""
+    log_counts: Array
+    is_wanted: Array
+
+    @property
+    def gain(self) -> float:
+        """The discounted gain of the usual blend."""
+        return float(np.sum(self._targets / np.log2(np.arange(self.is_wanted.shape[1]) + 2)))
+
+    @property
+    def _targets(self) -> Array:
+        """Several likes of one user are worth less than as many users' would be."""
+        return self.is_wanted / np.sqrt(self.is_wanted.sum(axis=1, keepdims=True, dtype=np.float32))
+
+    def best_weights(self, usual: Weights) -> Weights:
+        """Those under which a softmax over the candidates is likeliest, drawn towards `usual`."""
+        from scipy.optimize import minimize
+
+        scores, log_counts = self.scores.reshape(len(self.scores), -1), self.log_counts.ravel()
+        targets, start = self._targets, np.concatenate(usual)
+        precision = np.append(np.full(len(scores), 0.1), [0.1, 1.0]) ** -2.0
+
+        def loss_and_slope(values: Array) -> tuple[float, Array]:
+            weights, (rarity, sharpness) = values[:-2].astype(np.float32), values[-2:].tolist()
+            summed = weights @ scores
+            interest = np.maximum(summed, 0) + np.float32(_SOFTENING * weights.sum() + 1e-6)
+            logs = np.log(interest) - rarity * log_counts
+            logits = sharpness * logs.reshape(targets.shape)
+            logits -= logits.max(axis=1, keepdims=True)
+            chances = np.exp(logits)
+            chances /= chances.sum(axis=1, keepdims=True)
+            loss = -np.sum(targets * np.log(chances + _LUCK), dtype=float)
+            earned = targets * chances / (chances + _LUCK)
+            errors = (chances * earned.sum(axis=1, keepdims=True) - earned).ravel()
+            pulls = sharpness * errors / interest
+            by_weight = scores @ (pulls * (summed > 0)) + _SOFTENING * pulls.sum()
+            slope = np.append(by_weight, [-sharpness * (errors @ log_counts), errors @ logs])
+            # A heavy-tailed prior, so that clear evidence can lead far from the usual blend.
+            drawn = precision * (values - start)
+            distance = 1 + drawn @ (values - start) / (2 * _PRIOR_TAIL)
+            # Only the weights' proportions matter, so their sum is held at 1.
+            excess = values[:-2].sum() - 1
+            slope[:-2] += 2 * _SUM_STIFFNESS * excess
+            loss += _PRIOR_TAIL * np.log(distance) + _SUM_STIFFNESS * excess**2
+            return float(loss), slope + drawn / distance
+
+        # The loss has several valleys: start from the best of the blends that favour one signal.
+        favouring = np.eye(len(scores), len(start)) - np.append(start[:-2], [0, 0])
+        first = min([start, *(start + 0.75 * favouring)], key=lambda at: loss_and_slope(at)[0])
+        bounds = [(0, None)] * len(scores) + [(-0.5, 0.9), (0.3, 8)]
+        found = minimize(loss_and_slope, first, jac=True, bounds=bounds, options={"maxiter": 30})
+        return usual.filled(found.x)
+
+
+def candidates(
+    structure: Structure, trial: Trial, usual: Weights, trends: "Walk | None"
+) -> Candidates:
+    n_items, units = len(structure.counts), structure.units(trial.training).astype(np.float32)
+    log_counts, width = structure.log_counts(), min(_CANDIDATES, n_items)
+    weights = np.concatenate(usual[:-2]).astype(np.float32)
+    prior = np.exp(-np.float32(usual.rarity[0]) * log_counts)
+    size = max(_CELLS_PER_BLOCK // n_items, 8)
+
+    def block(first: int) -> Candidates:
+        cases = np.arange(first, min(first + size, trial.n_cases))
+        met, wanted = (
+            own.stretches(*np.searchsorted(own.user, [cases, cases + 1]))
+            for own in (trial.met, trial.wanted)
+        )
+        scores = list(structure.scores(met, len(cases)))
+        scores += (
+            [] if trends is None or trial.times is None else list(trends.at(trial.times[cases]))
+        )
+        factors = np.append(units, np.ones(len(scores) - len(units), np.float32))
+        blended = (
+            sum(factor * own for factor, own in zip(weights * factors, scores, strict=True)) * prior
+        )
+        blended[met.user, met.item] = -np.inf
+        best = np.argpartition(-blended, width - 1, axis=1)[:, :width]
+        best = np.take_along_axis(best, np.argsort(-np.take_along_axis(blended, best, 1), 1), 1)
+        is_wanted = np.zeros(blended.shape, bool)
+        is_wanted[wanted.user, wanted.item] = True
+        found = np.flatnonzero(np.take_along_axis(is_wanted, best, 1).any(axis=1))
+        at = found[:, None], best[found]
+        is_open = np.isfinite(blended[at])
+        picked = np.array([own[at] * is_open for own in scores]) * factors[:, None, None]
+        return Candidates(picked, log_counts[best[found]], is_wanted[at])
+
+    scores, logs, is_wanted = zip(*in_parallel(block, range(0, trial.n_cases, size)), strict=True)
+    return Candidates(np.concatenate(scores, axis=1), np.vstack(logs), np.vstack(is_wanted))
+
+
+class Walk:
+    """The trend as it was at any time in a log."""
+
+    def __init__(
+        self, events: Events, weights: Array, n_items: int, half_lives: Array, tops: Array
+    ) -> None:
+        assert events.time is not None
+        counted = np.flatnonzero((weights > 0) & np.isfinite(events.time))
+        order = counted[np.argsort(events.time[counted], kind="stable")]
+        self.item, self.time, self.weight = events.item[order], events.time[order], weights[order]
+        self.n_items, self.half_lives, self.tops = n_items, half_lives, tops
+
+    def at(self, times: Array) -> Array:
+        """Half-lives × `times` × items, from the events before each of the ascending times."""
+        result = np.zeros((len(self.half_lives), len(times), self.n_items), np.float32)
+        counts, done, then = np.zeros(result.shape[::2], np.float32), 0, -np.inf
+        for case in np.flatnonzero(np.isfinite(times)):
+            new = slice(done, np.searchsorted(self.time, times[case]))
+            added = self.weight[new, None] * trend.decayed(
+                times[case] - self.time[new], self.half_lives
+            )
+            counts *= trend.decayed(times[case] - then, self.half_lives)[:, None].astype(np.float32)
+            for own, values in zip(counts, added.T.astype(np.float32), strict=True):
+                np.add.at(own, self.item[new], values)
+            result[:, case], done, then = counts, new.stop, times[case]
+        return trend.strength(result, self.tops[:, None, None].astype(np.float32))

@@ -1,0 +1,127 @@
+"""Who met what, when and how: the rows as the ranker sees them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from onebitrec._support.arrays import Array, cell_hashes, run_starts, spans, stable_order
+from onebitrec.feedback.intervals import Intervals
+from onebitrec.feedback.rows import Kind, Rows
+from onebitrec.io.schema import Scale
+from onebitrec.linalg.sparse import Pattern, SparseMatrix
+
+# However often or long an item was viewed, it counts as this many plain views at most.
+_MOST_VIEWS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """One for each user and item that have met, sorted by user. A pass is none.
+
+    `like` and `dislike` add up to 1 where there is an opinion; `view` counts only where there is
+    none.
+    """
+
+    user: Array
+    item: Array
+    like: Array
+    dislike: Array
+    view: Array
+    time: Array | None = None
+    """Of the latest row; minus infinity if none has a time."""
+
+    def __len__(self) -> int:
+        return len(self.user)
+
+    @classmethod
+    def of(cls, rows: Rows, scale: Scale | None, level: float | None, view_unit: float) -> "Events":
+        """`rows` are sorted. `view_unit` is the weight of an ordinary view."""
+        if not rows.sign.all():
+            rows = rows.take((rows.sign != 0) | (rows.kind == Kind.VIEW))
+        user, item = rows.mentions()
+        source: Any = slice(None)
+        if rows.versus is not None:
+            order = stable_order(user.astype(np.int64) * (int(item.max(initial=0)) + 1) + item)
+            user, item = user[order], item[order]
+            source = np.append(np.arange(len(rows)), np.flatnonzero(rows.is_pair))[order]
+        first = np.flatnonzero(run_starts(user, item))
+        is_single = len(first) == len(user)
+
+        def by_cell(join: np.ufunc, column: Array) -> Array:
+            return column[source] if is_single else join.reduceat(column[source], first)
+
+        judged = by_cell(np.logical_or, rows.sign != 0)
+        verdict, view = np.zeros((2, len(first)), np.float32)
+        if is_single and rows.versus is None and (rows.threshold[judged] == level).all():
+            verdict[:] = rows.sign
+        else:
+            verdict[judged] = Intervals.collapsed(rows, scale).verdicts(level)
+        if not judged.all():
+            viewed = by_cell(np.add, rows.threshold * (rows.kind == Kind.VIEW))
+            view[~judged] = np.minimum(np.log2(1 + viewed[~judged] / view_unit), _MOST_VIEWS)
+        time = None if rows.time is None else by_cell(np.maximum, np.fmax(rows.time, -np.inf))
+        cells = (user, item) if is_single else (user[first], item[first])
+        return cls(*cells, (1 + verdict) / 2 * judged, (1 - verdict) / 2 * judged, view, time)
+
+    @property
+    def times(self) -> Array:
+        return np.full(len(self), -np.inf) if self.time is None else self.time
+
+    def take(self, which: Any) -> "Events":
+        columns: list[Any] = [None if c is None else c[which] for c in vars(self).values()]
+        return Events(*columns)
+
+    def weights(self, dislike: float, view: float) -> Array:
+        return self.like + np.float32(dislike) * self.dislike + np.float32(view) * self.view
+
+    def in_order(self) -> "Events":
+        """Each user's by time. Equal times are shuffled, by their cells alone."""
+        if self.time is None:
+            return self
+        ranks = np.unique(self.time, return_inverse=True)[1]
+        order = stable_order(cell_hashes(self.user, self.item) >> np.uint32(12))
+        order = order[stable_order(ranks[order])]
+        return self.take(order[stable_order(self.user[order])])
+
+    def moments(self) -> tuple[Array, Array]:
+        """For ordered events: where the user's events at the same time begin, and end."""
+        begins = run_starts(self.user) if self.time is None else run_starts(self.user, self.time)
+        edges, moment = np.append(np.flatnonzero(begins), len(self)), np.cumsum(begins) - 1
+        return edges[moment], edges[moment + 1]
+
+    def stretches(self, begins: Array, ends: Array) -> "Events":
+        """Each span of events as a user of its own."""
+        users = np.arange(len(begins), dtype=np.int32).repeat(ends - begins)
+        return replace(self.take(spans(begins, ends)), user=users)
+
+
+@dataclass(frozen=True, eq=False)
+class EventLog:
+    """Events held in this process. A cluster has a stand-in with the same methods."""
+
+    events: Events
+    shape: tuple[int, int]
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def matrix(self, values: Callable[[Events], Array]) -> SparseMatrix:
+        return SparseMatrix(self._pattern, values(self.events).astype(np.float32, copy=False))
+
+    def sample(self, share: float, first_user: int = 0) -> Events:
+        """All the events of about that share of the users, who are numbered from `first_user`."""
+        events = replace(self.events, user=self.events.user + np.int32(first_user))
+        if share >= 1:
+            return events
+        return events.take(cell_hashes(events.user, np.zeros_like(events.user)) < share * 2**32)
+
+    def at_hand(self, sample: Events) -> Events:
+        """All that one process can look at."""
+        return self.events
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return Pattern(self.events.user, self.events.item, self.shape)

@@ -1,0 +1,182 @@
+"""Fitting the ranker: build the signals without some likes, weigh them by those, build again."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from onebitrec._support.arrays import Array, starts_of
+from onebitrec._support.paged import PagedArray
+from onebitrec.linalg.sparse import Matrix
+from onebitrec.ranking import neighbours
+from onebitrec.ranking.blending import Structure, Trial, Walk, Weights, candidates
+from onebitrec.ranking.events import EventLog, Events
+from onebitrec.ranking.exposure import factorised, item_regression
+from onebitrec.ranking.signals import Blend, Query, Signals
+from onebitrec.ranking.trend import Trend, decayed
+
+# The blend and the transitions are learned from users with about this many events in all.
+_SAMPLE_EVENTS = 2_000_000
+# In what items have in common, having been tried by the same people counts, liked or not.
+_DISLIKE_AS_MET = 0.7
+_VIEW_WEIGHTS, _USUAL_VIEW_WEIGHT = (0.02, 0.3, 1.0), 0.3
+_FEWEST_LIKES = 300
+# As shares of the log's span of time.
+_HALF_LIVES = np.array([1 / 1500, 1 / 250, 1 / 40])
+# A trend whose top item has a count under this is mostly chance.
+_LEAST_TOP = 5.0
+_WITHOUT_TIMES = Blend(power=3, lasting_push=3.5, twin_push=2.5, broad_push=0.1)
+_WITH_TIMES = replace(_WITHOUT_TIMES, decays=(0.4, 0.88), fresh_push=(0.8, 0.4))
+_TRANSITION_CASES, _TRANSITION_WINDOW, _TRANSITION_RIDGE = 30_000, 24, 0.05
+# A signal with less of the blend than this is not worth computing for each list.
+_LEAST_WEIGHT = 0.01
+
+
+class FittedRanker(NamedTuple):
+    signals: Signals
+    users: Array
+    """Each user's lasting taste."""
+    trend: Trend | None
+
+
+def fit_ranker(
+    log: EventLog, view_unit: float, until: float, random: np.random.Generator
+) -> FittedRanker:
+    """`until` is the log's latest time, or minus infinity to do without times."""
+    sample = log.sample(_SAMPLE_EVENTS / len(log))
+    half_lives = _half_lives(sample) if until > -np.inf else None
+    sample = replace(sample, time=None) if half_lives is None else sample.in_order()
+    blend = replace(_WITHOUT_TIMES if half_lives is None else _WITH_TIMES, view_unit=view_unit)
+    blend, weights, tops = _learned(sample, log.shape, blend, half_lives, random)
+
+    at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
+    structure = _structure(log, at_hand, sample, blend, random)
+    signals = _weighed(structure, weights, structure.units(sample))
+    exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
+    sums = liked.times(exposure.terms(np.arange(log.shape[1])))
+    users = exposure.from_sums(sums, _sums(liked, log.shape)[0])
+    signals = replace(signals, exposure=replace(exposure, regression=item_regression(users)))
+    if half_lives is None or tops is None:
+        return FittedRanker(signals, users, None)
+    counts = _trend_counts(log, blend.view_weight, until, half_lives)
+    tops = tops * len(log) / len(sample)
+    return FittedRanker(signals, users, Trend.of(half_lives, tops, weights.trend, until, counts))
+
+
+def _learned(
+    events: Events,
+    shape: tuple[int, int],
+    blend: Blend,
+    half_lives: Array | None,
+    random: np.random.Generator,
+) -> tuple[Blend, Weights, Array | None]:
+    """The weight of a view, the weights of the signals, and the trend's usual top counts."""
+    usual, is_liked = Weights.usual(half_lives is not None), events.like > 0.5
+    view_weights: tuple[float, ...] = _VIEW_WEIGHTS if events.view.any() else (_USUAL_VIEW_WEIGHT,)
+    if events.view.any() and is_liked.sum() < _FEWEST_LIKES:
+        is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
+    trial = Trial.of(events, is_liked, shape[1], random)
+    training, seed = trial.training, int(random.integers(2**32))
+    log, outcomes = EventLog(training, shape), []
+    for view_weight in view_weights:
+        own, walk, tops = replace(blend, view_weight=view_weight), None, None
+        if half_lives is not None and events.time is not None:
+            counts = _trend_counts(
+                EventLog(events, shape), view_weight, events.time.max(), half_lives
+            )
+            tops = np.maximum(counts.max(axis=0), _LEAST_TOP)
+            walk = Walk(events, events.weights(0, view_weight), shape[1], half_lives, tops)
+        if not trial.n_cases or not len(training):
+            return own, usual, tops
+        structure = _structure(log, training, training, own, np.random.default_rng(seed))
+        outcomes.append((own, candidates(structure, trial, usual, walk), tops))
+    blend, found, tops = max(outcomes, key=lambda outcome: outcome[1].gain)
+    return blend, found.best_weights(usual) if len(found.is_wanted) else usual, tops
+
+
+def _structure(
+    log: EventLog, events: Events, sample: Events, blend: Blend, random: np.random.Generator
+) -> Structure:
+    """Factors from the whole `log`, neighbours from `events`, and transitions from `sample`."""
+    met = log.matrix(partial(_weights, _DISLIKE_AS_MET, blend.view_weight))
+    counts = _sums(met, log.shape)
+    popularity = _sums(log.matrix(partial(_weights, 0, blend.view_weight)), log.shape)[1]
+    exposure, filters = factorised(met, counts, popularity, random)
+    co_liked = neighbours.co_liked(events, log.shape, blend.view_weight)
+    signals = Signals(blend, exposure, co_liked=co_liked)
+    if blend.decays:
+        ordered = events if events is sample else events.in_order()
+        following = neighbours.following(ordered, log.shape, blend.view_weight)
+        transitions = _transitions(signals, sample, random)
+        signals = replace(signals, following=following, transitions=transitions)
+    return Structure(signals, filters, counts[1])
+
+
+def _transitions(signals: Signals, events: Events, random: np.random.Generator) -> Array:
+    """A ridge regression from the recent sums of ordered `events` to the item that came next."""
+    exposure, ends = signals.exposure, events.moments()[0]
+    begins = np.maximum(
+        starts_of(events.user, int(events.user.max()) + 1)[events.user], ends - _TRANSITION_WINDOW
+    )
+    cases = np.flatnonzero(ends > begins)
+    cases = np.sort(random.choice(cases, min(len(cases), _TRANSITION_CASES), replace=False))
+    before = events.stretches(begins[cases], ends[cases])
+    context = Query(signals, PagedArray(exposure.items), before, len(cases)).context()
+    weighted = context.T * events.weights(_DISLIKE_AS_MET, signals.blend.view_weight)[cases]
+    gram = (weighted @ context).astype(np.float64)
+    gram += (_TRANSITION_RIDGE * np.trace(gram) / len(gram) + 1) * np.eye(len(gram))
+    return np.linalg.solve(gram, weighted @ exposure.terms(events.item[cases])[:, :-1])
+
+
+def _weighed(structure: Structure, weights: Weights, units: Array) -> Signals:
+    signals, exposure = structure.signals, structure.signals.exposure
+    values = np.concatenate(weights)
+    values[: len(units)] *= units * (values[: len(units)] >= _LEAST_WEIGHT)
+    scaled = weights.filled(values)
+    # Popularity is all that a newcomer's list has.
+    passed = np.append(scaled.lasting @ structure.filters, max(scaled.popularity[0], 1e-3))
+    blend = replace(
+        signals.blend,
+        co_liked=float(scaled.co_liked[0]),
+        following=tuple(scaled.following.tolist()),
+        new_item_input=float(np.median(exposure.input_weights)),
+    )
+    transitions = signals.transitions
+    return replace(
+        signals,
+        blend=blend,
+        exposure=replace(exposure, filter=passed.astype(np.float32)),
+        prior=np.exp(-np.float32(weights.rarity[0]) * structure.log_counts()),
+        following=signals.following if scaled.following.any() else None,
+        transitions=transitions * scaled.transitions if scaled.transitions.any() else None,
+    )
+
+
+def _half_lives(events: Events) -> Array | None:
+    """None where the times tell no order. A few stray ones do not stretch the span."""
+    times = events.times[np.isfinite(events.times)]
+    if not len(times) or not np.ptp(times):
+        return None
+    return _HALF_LIVES * (np.ptp(np.quantile(times, [0.02, 0.98])) or np.ptp(times))
+
+
+def _trend_counts(log: EventLog, view_weight: float, until: float, half_lives: Array) -> Array:
+    matrices = (log.matrix(partial(_left, view_weight, until, life)) for life in half_lives)
+    return np.column_stack([_sums(matrix, log.shape)[1] for matrix in matrices]).astype(float)
+
+
+def _left(view_weight: float, until: float, half_life: float, events: Events) -> Array:
+    left = decayed(until - events.times, np.array([half_life]))[:, 0]
+    # Numbers too small for single precision would be very slow in it.
+    return events.weights(0, view_weight) * np.where(left > 1e-20, left, 0)
+
+
+def _weights(dislike: float, view: float, events: Events) -> Array:
+    return events.weights(dislike, view)
+
+
+def _sums(matrix: Matrix, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """For each user, and for each item."""
+    users, items = (np.ones((size, 1), np.float32) for size in shape)
+    return matrix.times(items)[:, 0], matrix.transposed_times(users)[:, 0]

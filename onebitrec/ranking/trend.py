@@ -1,0 +1,81 @@
+"""What is trending: counts of likes and views that decay, kept current by every update."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec._support.paged import PagedArray
+
+# A count this many times the usual top one adds half as much as it would in proportion.
+_SATURATION = 3.0
+_TIME, _LATER_EVENTS, _COUNTS = 0, 1, 2
+
+
+def decayed(age: Array | float, half_lives: Array) -> Array:
+    """What is left of a count after `age`, with a last axis over the half-lives."""
+    return np.exp2(-np.maximum(np.asarray(age)[..., None], 0) / half_lives)
+
+
+def strength(counts: Array, usual_tops: Array) -> Array:
+    return counts / (usual_tops + counts / _SATURATION)
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    half_lives: Array
+    usual_tops: Array
+    """For each half-life, the top item's count at the end of the fit."""
+    weights: Array
+    fitted_until: float
+    table: PagedArray
+    """For each item: the time and number of its events since the fit; then its counts as of the
+    fit; then those of the later events, as of that time. Kept apart, they can be undone exactly.
+    """
+
+    @classmethod
+    def of(
+        cls, half_lives: Array, tops: Array, weights: Array, until: float, counts: Array
+    ) -> "Trend":
+        table = np.hstack([np.zeros((len(counts), _COUNTS)), counts, np.zeros_like(counts)])
+        return cls(half_lives, tops, weights, until, PagedArray.split(table, 0))
+
+    @cached_property
+    def interest(self) -> Array:
+        """For each item, now: at the latest time that is counted."""
+        table = self.table.dense()
+        active = np.flatnonzero(table[:, _LATER_EVENTS])
+        now = table[active, _TIME].max(initial=self.fitted_until)
+        fitted, later = np.hsplit(table[:, _COUNTS:], 2)
+        counts = fitted * decayed(now - self.fitted_until, self.half_lives)
+        counts[active] += later[active] * decayed(now - table[active, _TIME], self.half_lives)
+        return (strength(np.maximum(counts, 0), self.usual_tops) @ self.weights).astype(np.float32)
+
+    def grown_to(self, n_items: int) -> "Trend":
+        new = np.arange(len(self.table), n_items)
+        zeros = np.zeros((len(new), _COUNTS + 2 * len(self.half_lives)))
+        return replace(self, table=self.table.with_rows(new, zeros)) if len(new) else self
+
+    def with_events(self, item: Array, time: Array, weight: Array) -> "Trend":
+        """A negative `weight` takes an event back."""
+        items, place = np.unique(item, return_inverse=True)
+        table, is_later = self.table.take(items), time > self.fitted_until
+        fitted, later = np.hsplit(table[:, _COUNTS:], 2)
+        ages = self.fitted_until - time[~is_later]
+        np.add.at(
+            fitted, place[~is_later], weight[~is_later, None] * decayed(ages, self.half_lives)
+        )
+
+        place, time, weight = place[is_later], time[is_later], weight[is_later]
+        before = np.where(table[:, _LATER_EVENTS] > 0, table[:, _TIME], self.fitted_until)
+        table[:, _TIME] = before
+        np.maximum.at(table[:, _TIME], place, time)
+        later *= decayed(table[:, _TIME] - before, self.half_lives)
+        np.add.at(
+            later, place, weight[:, None] * decayed(table[place, _TIME] - time, self.half_lives)
+        )
+        np.add.at(table[:, _LATER_EVENTS], place, np.sign(weight))
+        is_idle = table[:, _LATER_EVENTS] <= 0
+        table[is_idle, :_COUNTS], later[is_idle] = 0, 0
+        return replace(self, table=self.table.with_rows(items, table))
