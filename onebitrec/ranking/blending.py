@@ -25,6 +25,8 @@ _USERS_FOR_UNITS = 100
 _SOFTENING = 0.03
 # A like is this likely by luck, so that those far down the list, which no blend finds, count less.
 _LUCK = 0.1
+# New items and similar ones are found through lasting taste, so some of it always stays.
+_LEAST_LASTING = 0.03
 _PRIOR_TAIL, _SUM_STIFFNESS = 1.5, 100.0
 
 
@@ -223,7 +225,8 @@ class Candidates(NamedTuple):
         # The loss has several valleys: start from the best of the blends that favour one signal.
         favouring = np.eye(len(scores), len(start)) - np.append(start[:-2], [0, 0])
         first = min([start, *(start + 0.75 * favouring)], key=lambda at: loss_and_slope(at)[0])
-        bounds = [(0, None)] * len(scores) + [(-0.5, 0.9), (0.3, 8)]
+        bounds: list[Any] = [(0, None)] * len(scores) + [(-0.5, 0.9), (0.3, 8)]
+        bounds[len(usual.lasting) // 2] = _LEAST_LASTING, None
         found = minimize(loss_and_slope, first, jac=True, bounds=bounds, options={"maxiter": 30})
         return usual.filled(found.x)
 

@@ -31,6 +31,8 @@ _WITH_TIMES = replace(_WITHOUT_TIMES, decays=(0.4, 0.88), fresh_push=(0.8, 0.4))
 _TRANSITION_CASES, _TRANSITION_WINDOW, _TRANSITION_RIDGE = 30_000, 24, 0.05
 # A signal with less of the blend than this is not worth computing for each list.
 _LEAST_WEIGHT = 0.01
+# Gives new items about the share of lists that a refit gives them.
+_STAND_IN = 0.5
 
 
 class FittedRanker(NamedTuple):
@@ -56,7 +58,8 @@ def fit_ranker(
     exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
     sums = liked.times(exposure.terms(np.arange(log.shape[1])))
     users = exposure.from_sums(sums, _sums(liked, log.shape)[0])
-    signals = replace(signals, exposure=replace(exposure, regression=item_regression(users)))
+    regression = item_regression(users) * exposure.filter * _stand_in(weights)
+    signals = replace(signals, exposure=replace(exposure, regression=regression))
     if half_lives is None or tops is None:
         return FittedRanker(signals, users, None)
     counts = _trend_counts(log, blend.view_weight, until, half_lives)
@@ -151,6 +154,12 @@ def _weighed(structure: Structure, weights: Weights, units: Array) -> Signals:
         following=signals.following if scaled.following.any() else None,
         transitions=transitions * scaled.transitions if scaled.transitions.any() else None,
     )
+
+
+def _stand_in(weights: Weights) -> float:
+    """A new item is nobody's neighbour yet, so its place in the exposure counts for that too."""
+    near = weights.co_liked.sum() + weights.following.sum()
+    return float(1 + _STAND_IN * near / (weights.lasting.sum() + weights.transitions.sum()))
 
 
 def _half_lives(events: Events) -> Array | None:

@@ -48,7 +48,8 @@ class Neighbours:
         """High only where each of two items is by far the other's nearest, as sequels are."""
         items, weights = self.items[:, :_MOST_TWINS].copy(), self.weights[:, :_MOST_TWINS]
         own = np.arange(len(items))[:, None]
-        mutual = (self._standing_out(weights, own) * self._standing_out(weights, items)) ** 2
+        back = sum(weights[items, at] * (items[items, at] == own) for at in range(items.shape[1]))
+        mutual = (self._standing_out(weights, own) * self._standing_out(back, items)) ** 2
         mutual *= np.maximum(weights - _CHANCE_COSINE, 0)
         return Neighbours(items, mutual / _crowding(items, mutual, _USUAL_TWINS) ** 2)
 
