@@ -28,6 +28,7 @@ _LUCK = 0.1
 # New items and similar ones are found through lasting taste, so some of it always stays.
 _LEAST_LASTING = 0.03
 _PRIOR_TAIL, _SUM_STIFFNESS = 1.5, 100.0
+_SMALL_AND_LARGE = 8_000, 60_000
 
 
 class Weights(NamedTuple):
@@ -45,19 +46,22 @@ class Weights(NamedTuple):
     sharpness: Array
 
     @classmethod
-    def usual(cls, with_times: bool) -> "Weights":
-        """What small data falls back on. Chosen on validation rows of nine public data sets."""
-        parts: list[Any] = [[0.08, 0.22, 0.25, 0.15, 0.1], 0.05, 0.15, [], [], []]
+    def usual(cls, with_times: bool, n_events: int) -> "Weights":
+        """What the learning falls back on. Chosen on validation rows of public data sets."""
+        # A small log shows only the broadest tastes, and says little of its rare items.
+        grown = np.interp(np.log(n_events + 1), np.log(_SMALL_AND_LARGE), [0, 1])
+
+        def between(small: Any, large: Any) -> Array:
+            return (1 - grown) * np.array(small) + grown * np.array(large)
+
+        parts: list[Any]
         if with_times:
-            parts = [
-                [0.02, 0.04, 0.06, 0.09, 0.11],
-                0.05,
-                0.05,
-                0.15,
-                [0.12, 0.16],
-                [0.04, 0.04, 0.07],
-            ]
-        return cls(*map(np.atleast_1d, [*parts, 0.2, 4.0]))
+            lasting = between([0.16, 0.12, 0.04, 0, 0], [0.02, 0.04, 0.06, 0.09, 0.11])
+            parts = [lasting, 0.05, 0.05, 0.15, [0.12, 0.16], [0.04, 0.04, 0.07]]
+        else:
+            lasting = between([0.4, 0.28, 0.07, 0, 0], [0.08, 0.22, 0.25, 0.15, 0.1])
+            parts = [lasting, between(0.1, 0.05), 0.15, [], [], []]
+        return cls(*map(np.atleast_1d, [*parts, between(0, 0.2), 4.0]))
 
     def filled(self, values: Array) -> "Weights":
         return Weights(*np.split(values, np.cumsum([len(part) for part in self[:-1]])))
@@ -180,10 +184,12 @@ class Candidates(NamedTuple):
     log_counts: Array
     is_wanted: Array
 
-    @property
-    def gain(self) -> float:
-        """The discounted gain of the usual blend."""
-        return float(np.sum(self._targets / np.log2(np.arange(self.is_wanted.shape[1]) + 2)))
+    def gain(self, weights: Weights) -> float:
+        """The discounted gain of the candidates in the order of that blend."""
+        blended = np.tensordot(np.concatenate(weights[:-2]), self.scores, 1)
+        order = np.argsort(-blended * np.exp(-weights.rarity[0] * self.log_counts), axis=1)
+        discounts = 1 / np.log2(np.arange(order.shape[1]) + 2)
+        return float(np.sum(np.take_along_axis(self._targets, order, axis=1) @ discounts))
 
     @property
     def _targets(self) -> Array:

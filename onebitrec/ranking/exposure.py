@@ -9,7 +9,7 @@ from onebitrec.linalg.scaling import COUNT_DAMPING, Scaling
 from onebitrec.linalg.sparse import Matrix
 from onebitrec.linalg.subspace import Subspace
 
-_WIDTH = 63
+WIDTH, WIDE = 63, 127
 _SWEEPS = 3
 _USER_POWER, _ITEM_POWER = 0.5, 0.35
 # Each filter passes half of the singular value at one of these places.
@@ -48,17 +48,21 @@ class Exposure:
 
 
 def factorised(
-    met: Matrix, counts: tuple[Array, Array], popularity: Array, random: np.random.Generator
+    met: Matrix,
+    counts: tuple[Array, Array],
+    popularity: Array,
+    width: int,
+    random: np.random.Generator,
 ) -> tuple[Exposure, Array]:
     """An exposure that filters nothing, and a filter for each of `CUT_OFFS`.
 
     `counts` are the sums of `met` for each user and each item.
     """
     scalings = Scaling.by_counts(counts[0], _USER_POWER), Scaling.by_counts(counts[1], _ITEM_POWER)
-    subspace = Subspace((len(counts[0]), len(counts[1])), _WIDTH + 1, random, scalings)
+    subspace = Subspace((len(counts[0]), len(counts[1])), width + 1, random, scalings)
     singular = subspace.sweep(met, _SWEEPS + 1)
-    vectors = singular.right[:, :_WIDTH]
-    filters = np.array([_filter(singular.values, cut_off)[:_WIDTH] for cut_off in CUT_OFFS])
+    vectors = singular.right[:, :width]
+    filters = np.array([_filter(singular.values, cut_off)[:width] for cut_off in CUT_OFFS])
 
     item_scale = (counts[1] + COUNT_DAMPING).astype(np.float32) ** _ITEM_POWER
     # An item cannot point to itself; as in EASE (Steck, 2019), the others make up for that.

@@ -12,7 +12,7 @@ from onebitrec.linalg.sparse import Matrix
 from onebitrec.ranking import neighbours
 from onebitrec.ranking.blending import Structure, Trial, Walk, Weights, candidates
 from onebitrec.ranking.events import EventLog, Events
-from onebitrec.ranking.exposure import factorised, item_regression
+from onebitrec.ranking.exposure import WIDE, WIDTH, factorised, item_regression
 from onebitrec.ranking.signals import Blend, Query, Signals
 from onebitrec.ranking.trend import Trend, decayed
 
@@ -31,6 +31,8 @@ _WITH_TIMES = replace(_WITHOUT_TIMES, decays=(0.4, 0.88), fresh_push=(0.8, 0.4))
 _TRANSITION_CASES, _TRANSITION_WINDOW, _TRANSITION_RIDGE = 30_000, 24, 0.05
 # A signal with less of the blend than this is not worth computing for each list.
 _LEAST_WEIGHT = 0.01
+# Where the finest filter gets more of lasting taste than this, there is more detail to find.
+_FINE_SHARE = 0.25
 # Gives new items about the share of lists that a refit gives them.
 _STAND_IN = 0.5
 
@@ -53,7 +55,8 @@ def fit_ranker(
     blend, weights, tops = _learned(sample, log.shape, blend, half_lives, random)
 
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
-    structure = _structure(log, at_hand, sample, blend, random)
+    width = WIDE if weights.lasting[-1] > _FINE_SHARE * weights.lasting.sum() else WIDTH
+    structure = _structure(log, at_hand, sample, blend, width, random)
     signals = _weighed(structure, weights, structure.units(sample))
     exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
     sums = liked.times(exposure.terms(np.arange(log.shape[1])))
@@ -75,7 +78,7 @@ def _learned(
     random: np.random.Generator,
 ) -> tuple[Blend, Weights, Array | None]:
     """The weight of a view, the weights of the signals, and the trend's usual top counts."""
-    usual, is_liked = Weights.usual(half_lives is not None), events.like > 0.5
+    usual, is_liked = Weights.usual(half_lives is not None, len(events)), events.like > 0.5
     view_weights: tuple[float, ...] = _VIEW_WEIGHTS if events.view.any() else (_USUAL_VIEW_WEIGHT,)
     if events.view.any() and is_liked.sum() < _FEWEST_LIKES:
         is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
@@ -92,20 +95,26 @@ def _learned(
             walk = Walk(events, events.weights(0, view_weight), shape[1], half_lives, tops)
         if not trial.n_cases or not len(training):
             return own, usual, tops
-        structure = _structure(log, training, training, own, np.random.default_rng(seed))
-        outcomes.append((own, candidates(structure, trial, usual, walk), tops))
-    blend, found, tops = max(outcomes, key=lambda outcome: outcome[1].gain)
-    return blend, found.best_weights(usual) if len(found.is_wanted) else usual, tops
+        structure = _structure(log, training, training, own, WIDTH, np.random.default_rng(seed))
+        found = candidates(structure, trial, usual, walk)
+        weights = found.best_weights(usual) if len(found.is_wanted) else usual
+        outcomes.append((found.gain(weights), (own, weights, tops)))
+    return max(outcomes, key=lambda outcome: outcome[0])[1]
 
 
 def _structure(
-    log: EventLog, events: Events, sample: Events, blend: Blend, random: np.random.Generator
+    log: EventLog,
+    events: Events,
+    sample: Events,
+    blend: Blend,
+    width: int,
+    random: np.random.Generator,
 ) -> Structure:
     """Factors from the whole `log`, neighbours from `events`, and transitions from `sample`."""
     met = log.matrix(partial(_weights, _DISLIKE_AS_MET, blend.view_weight))
     counts = _sums(met, log.shape)
     popularity = _sums(log.matrix(partial(_weights, 0, blend.view_weight)), log.shape)[1]
-    exposure, filters = factorised(met, counts, popularity, random)
+    exposure, filters = factorised(met, counts, popularity, width, random)
     co_liked = neighbours.co_liked(events, log.shape, blend.view_weight)
     signals = Signals(blend, exposure, co_liked=co_liked)
     if blend.decays:
