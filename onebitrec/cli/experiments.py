@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from onebitrec.cli.inputs import read_views, views_option
 from onebitrec.cli.options import (
     PAIRS_OPTIONS,
     check_for_pairs,
@@ -27,6 +28,7 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 
 @click.command()
 @click.argument("ratings")
+@views_option
 @click.option(
     "--models",
     metavar="A,B",
@@ -53,6 +55,7 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 @reading_options
 def evaluate(
     ratings: str,
+    views: str | None,
     models: str | None,
     test: str | None,
     reading: dict[str, Any],
@@ -62,7 +65,7 @@ def evaluate(
     """Compare models on held-out ratings or pairs.
 
     With --test, RATINGS may be a file of comparisons. With --dither, onebitrec's solvers learn
-    from ratings through that dither.
+    from ratings through that dither. With --views, RATINGS may be likes alone.
     """
     from onebitrec.evaluation import compare
     from onebitrec.evaluation.dithered import with_dither
@@ -74,7 +77,7 @@ def evaluate(
         raise click.UsageError("--sequences needs --dither.")
     if (folder := options["output"]) is not None:
         for name in FILES:
-            check_no_input(Path(folder, name), ratings, test)
+            check_no_input(Path(folder, name), ratings, test, views)
         check_folder(folder, FILES)
     if replay := options["split"] == "replay":
         reading = {"repeats": None} | reading  # A changed mind is part of the history.
@@ -84,7 +87,7 @@ def evaluate(
         if "rating" not in getattr(table, "columns", ()):
             raise click.UsageError(f"A dither needs ratings, and {ratings} holds none.")
         names = with_dither(names, dither, sequences, exposure=options["exposure"], **binarizing)
-    options |= binarizing
+    options |= binarizing | {"views": read_views(views, day_first=reading.get("day_first"))}
     title = f"Models compared on {Path(ratings).name}"
     results = compare(
         table, names, test=given, title=title, progress=replay or sys.stderr.isatty(), **options
