@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 _LIKE_AT = 4
 _HELD_OUT = 0.2
 _LENGTH = 10
+_SHOWN = 5
 _PRIOR_THUMBS = 5
 _VISITOR_LIKES = ("Vertigo", "Rear Window", "Casablanca", "Citizen Kane")
-_VISITOR_DISLIKES = ("Armageddon",)
 
 
 @click.command()
@@ -33,7 +33,7 @@ def demo(user: str, output: str | None, seed: int) -> None:
     """See it work on real film ratings.
 
     Turns MovieLens stars into thumbs, fits on most of them, tests on the rest, and recommends.
-    Needs the demo extra.
+    Then a visitor turns a film down. Needs the demo extra.
 
     \b
     Example:
@@ -44,7 +44,10 @@ def demo(user: str, output: str | None, seed: int) -> None:
     from onebitrec import Recommender, demo_ratings
 
     check_output(output, "a model")
-    model = Recommender(dither="fixed", like_at=_LIKE_AT, seed=seed, progress=sys.stderr.isatty())
+    # Thumbs held out at random are not what comes next, so times stay out, as in `evaluate`.
+    model = Recommender(
+        dither="fixed", like_at=_LIKE_AT, recency=False, seed=seed, progress=sys.stderr.isatty()
+    )
     ratings = demo_ratings()
     held = np.random.default_rng(seed).random(len(ratings)) < _HELD_OUT
     train, test = ratings[~held], ratings[held]
@@ -59,26 +62,42 @@ def demo(user: str, output: str | None, seed: int) -> None:
 
     _section(f"On the {len(test):,} thumbs that were held out", _accuracy(model, train, test))
     _show_user(model, user)
-    likes = find_items(model, _VISITOR_LIKES, quiet=True)
-    dislikes = find_items(model, _VISITOR_DISLIKES, quiet=True)
-    _section(
-        f"For a visitor who likes {', '.join(_VISITOR_LIKES)}\n"
-        f"and dislikes {', '.join(_VISITOR_DISLIKES)}",
-        model.recommend_for(likes, dislikes, n=5)[["rank", "p_like", "title"]],
-    )
+    _show_visitor(model)
     if output is not None:
         model.save(output)
         click.echo(f"\nWrote the model. Next, try: onebitrec ask {output}")
 
 
 def _show_user(model: "Recommender", user: str) -> None:
-    best = model.recommend(user, n=5)
+    best = model.recommend(user, n=_SHOWN)
     _section(f"For user {user}", best[["rank", "p_like", "title"]])
     reasons = model.explain(user, best["item"].iloc[0], n=None).query("sign > 0 and effect > 0")
     if len(reasons):
         click.echo(
             f"The first owes most to their like of {name_of(model, reasons['item'].iloc[0])}."
         )
+
+
+def _show_visitor(model: "Recommender") -> None:
+    """A visitor's list, before and after a thumbs down on whatever heads it."""
+    likes = find_items(model, _VISITOR_LIKES, quiet=True)
+    first = model.recommend_for(likes, n=_SHOWN)
+    _section(
+        f"For a visitor who likes {', '.join(_VISITOR_LIKES)}", first[["rank", "p_like", "title"]]
+    )
+    disliked = first["item"].iloc[0]
+    # Left out of both rankings, or its going alone would lift every other film by one.
+    before = model.recommend_for(likes, n=_LENGTH, exclude=[disliked]).set_index("item")
+    after = model.recommend_for(likes, [disliked], n=None).set_index("item").loc[before.index]
+    moves = before.assign(
+        before=before["rank"],
+        after=after["rank"],
+        score=(after["score"] / before["score"] - 1).map("{:+.0%}".format),
+    )
+    _section(
+        f"What a thumbs down on {name_of(model, disliked)} does to the next {_LENGTH}",
+        moves[["before", "after", "score", "title"]],
+    )
 
 
 def _accuracy(model: "Recommender", train: "pd.DataFrame", test: "pd.DataFrame") -> "pd.DataFrame":
