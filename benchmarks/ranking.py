@@ -83,9 +83,11 @@ def small_log(ratings: pd.DataFrame, size: int, by_user: bool, seed: int) -> pd.
     random = np.random.default_rng(seed)
     if not by_user:
         return ratings.sample(size, random_state=random)
-    return ratings.set_index("user").loc[random.permutation(ratings["user"].unique())][
-        :size
-    ].reset_index()
+    return (
+        ratings.set_index("user")
+        .loc[random.permutation(ratings["user"].unique())][:size]
+        .reset_index()
+    )
 
 
 def small_logs() -> list[str]:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from onebitrec.errors import InputError
 from onebitrec.evaluation.splits import ByTime, LeaveLastOut, NewUsers, Split
-from onebitrec.io.cleaning import read_times
-from onebitrec.io.origin import Origin
-from onebitrec.io.table import Table
+from onebitrec.io.views import clean_views
+
+_COLUMNS = ["user", "item", "timestamp", "weight"]
 
 
 def checked_views(views: Any) -> pd.DataFrame:
@@ -18,19 +18,10 @@ def checked_views(views: Any) -> pd.DataFrame:
         raise InputError("views must be a DataFrame with the columns user and item.")
     if views.empty:
         raise InputError("views has no rows. Leave it out.")
-    table = Table(views, Origin.of_frame(views))
     try:
-        columns = {role: table.ids(role, role).values for role in ("user", "item")}
-        if "timestamp" in views:
-            columns["timestamp"] = read_times(table, "timestamp", None, None).seconds
-        if "weight" in views:
-            weights = pd.to_numeric(views["weight"], errors="coerce").astype(np.float64).to_numpy()
-            if (bad := ~np.isfinite(weights) | (weights < 0)).any():
-                raise table.origin.error_at(bad, "the weight is not a number of 0 or more.")
-            columns["weight"] = weights
+        return clean_views(views[views.columns.intersection(_COLUMNS)])
     except InputError as error:
         raise InputError(f"In views: {error}") from None
-    return pd.DataFrame(columns)
 
 
 def view_times(views: pd.DataFrame) -> pd.Series:

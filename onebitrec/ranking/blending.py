@@ -28,6 +28,8 @@ _LUCK = 0.1
 # New items and similar ones are found through lasting taste, so some of it always stays.
 _LEAST_LASTING = 0.03
 _PRIOR_TAIL, _SUM_STIFFNESS = 1.5, 100.0
+# Numbers too small for single precision would be very slow in it.
+_NO_COUNT = 1e-12
 _SMALL_AND_LARGE = 8_000, 60_000
 
 
@@ -124,6 +126,12 @@ class Trial:
     n_cases: int
     times: Array | None = None
     """When each case was, ascending; minus infinity for those that say nothing of the trend."""
+
+    @property
+    def since(self) -> float:
+        """The time of the earliest case that has one."""
+        times = np.zeros(0) if self.times is None else self.times
+        return float(next(iter(times[np.isfinite(times)]), np.inf))
 
     @classmethod
     def of(
@@ -276,13 +284,23 @@ def candidates(
 
 
 class Walk:
-    """The trend as it was at any time in a log."""
+    """The trend as it was at any time in a log, from `since` on."""
 
     def __init__(
-        self, events: Events, weights: Array, n_items: int, half_lives: Array, tops: Array
+        self,
+        events: Events,
+        weights: Array,
+        since: float,
+        n_items: int,
+        half_lives: Array,
+        tops: Array,
     ) -> None:
         assert events.time is not None
-        counted = np.flatnonzero((weights > 0) & np.isfinite(events.time))
+        early = np.flatnonzero((weights > 0) & (events.time < since))
+        left = weights[early, None] * trend.decayed(since - events.time[early], half_lives)
+        first = np.array([np.bincount(events.item[early], own, n_items) for own in left.T])
+        self.since, self.first = since, (first * (first > _NO_COUNT)).astype(np.float32)
+        counted = np.flatnonzero((weights > 0) & (events.time >= since))
         order = counted[np.argsort(events.time[counted], kind="stable")]
         self.item, self.time, self.weight = events.item[order], events.time[order], weights[order]
         self.n_items, self.half_lives, self.tops = n_items, half_lives, tops
@@ -290,7 +308,7 @@ class Walk:
     def at(self, times: Array) -> Array:
         """Half-lives × `times` × items, from the events before each of the ascending times."""
         result = np.zeros((len(self.half_lives), len(times), self.n_items), np.float32)
-        counts, done, then = np.zeros(result.shape[::2], np.float32), 0, -np.inf
+        counts, done, then = self.first.copy(), 0, self.since
         for case in np.flatnonzero(np.isfinite(times)):
             new = slice(done, np.searchsorted(self.time, times[case]))
             added = self.weight[new, None] * trend.decayed(
@@ -299,5 +317,6 @@ class Walk:
             counts *= trend.decayed(times[case] - then, self.half_lives)[:, None].astype(np.float32)
             for own, values in zip(counts, added.T.astype(np.float32), strict=True):
                 np.add.at(own, self.item[new], values)
+            counts *= counts > _NO_COUNT
             result[:, case], done, then = counts, new.stop, times[case]
         return trend.strength(result, self.tops[:, None, None].astype(np.float32))

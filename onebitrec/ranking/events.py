@@ -77,6 +77,14 @@ class Events:
     def weights(self, dislike: float, view: float) -> Array:
         return self.like + np.float32(dislike) * self.dislike + np.float32(view) * self.view
 
+    def by_time(self) -> "Events":
+        """Each user's by time. Equal times stay as they are."""
+        time, user = self.time, self.user
+        if time is None or not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():
+            return self
+        order = np.argsort(time, kind="stable")
+        return self.take(order[stable_order(user[order])])
+
     def in_order(self) -> "Events":
         """Each user's by time. Equal times are shuffled, by their cells alone."""
         if self.time is None:

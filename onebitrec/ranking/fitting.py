@@ -92,7 +92,9 @@ def _learned(
                 EventLog(events, shape), view_weight, events.time.max(), half_lives
             )
             tops = np.maximum(counts.max(axis=0), _LEAST_TOP)
-            walk = Walk(events, events.weights(0, view_weight), shape[1], half_lives, tops)
+            walk = Walk(
+                events, events.weights(0, view_weight), trial.since, shape[1], half_lives, tops
+            )
         if not trial.n_cases or not len(training):
             return own, usual, tops
         structure = _structure(log, training, training, own, WIDTH, np.random.default_rng(seed))

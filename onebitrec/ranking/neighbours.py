@@ -16,7 +16,8 @@ from onebitrec.ranking.events import Events
 # Neighbours for each item, and fewer where they would be more than this in all.
 _MOST_EACH, _FEWEST_EACH, _MOST_IN_ALL = 96, 16, 20_000_000
 # Of a user with more likes than this, a sample counts: the cost would grow with their square.
-_MOST_LIKES = 150
+# The sample is smaller where events times likes would pass the last figure.
+_MOST_LIKES, _FEWEST_LIKES, _MOST_PAIRS = 150, 50, 50_000_000
 # Whoever likes everything says little about any two items.
 _USER_POWER = 0.3
 # An item that nobody likes still needs neighbours, for its dislikes to lower.
@@ -27,6 +28,8 @@ _LEAST_LIKENESS, _LEAST_RANGE = np.float32(0.02), np.float32(0.1)
 _MOST_TWINS, _CHANCE_COSINE = 8, np.float32(0.15)
 # An item that is near to more than this in all is a hub: popular, and not really like them.
 _USUAL_LIKENESS, _USUAL_TWINS = 20, 1.5
+# Fewer events than this go without numba, so that a process that only serves need not load it.
+_WORTH_COMPILED = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,9 @@ class Neighbours:
         """High only where each of two items is by far the other's nearest, as sequels are."""
         items, weights = self.items[:, :_MOST_TWINS].copy(), self.weights[:, :_MOST_TWINS]
         own = np.arange(len(items))[:, None]
-        back = sum(weights[items, at] * (items[items, at] == own) for at in range(items.shape[1]))
+        back = np.zeros_like(weights)
+        for at in range(items.shape[1]):
+            back += weights[items, at] * (items[items, at] == own)
         mutual = (self._standing_out(weights, own) * self._standing_out(back, items)) ** 2
         mutual *= np.maximum(weights - _CHANCE_COSINE, 0)
         return Neighbours(items, mutual / _crowding(items, mutual, _USUAL_TWINS) ** 2)
@@ -64,6 +69,11 @@ class Neighbours:
         """Users × items: the first `most` neighbours of each user's events, times `weights`."""
         used = np.flatnonzero((weights != 0) & (events.item < len(self.items)))
         item = events.item[used]
+        if len(used) > _WORTH_COMPILED:
+            result, factors = np.zeros(shape, np.float32), weights[used].astype(np.float32)
+            table, width = (self.items, self.weights), self.items[:, :most].shape[1]
+            kernels.neighbours.spread(events.user[used], item, factors, table, width, result)
+            return result
         values = self.weights[item, :most]
         values *= weights[used, None].astype(np.float32)
         starts = starts_of(events.user[used], shape[0]) * values.shape[1]
@@ -86,7 +96,8 @@ def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neig
     counts = np.bincount(events.user[liked > 0], minlength=shape[0])
     by_user = (counts + COUNT_DAMPING) ** -_USER_POWER
     by_user = (by_user / np.average(by_user, weights=counts + 1e-9))[events.user]
-    kept_share = (_MOST_LIKES / np.maximum(counts, _MOST_LIKES))[events.user]
+    most = np.clip(_MOST_PAIRS // max(len(events), 1), _FEWEST_LIKES, _MOST_LIKES)
+    kept_share = (most / np.maximum(counts, most))[events.user]
     is_target = (liked > 0) & (cell_hashes(events.item, events.user) < kept_share * 2**32)
     starts = starts_of(events.user[is_target], shape[0])
     source = events.weights(_DISLIKED_SOURCE, view_weight)

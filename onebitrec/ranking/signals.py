@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 
 from onebitrec._support.arrays import Array, row_dots, starts_of
@@ -103,9 +104,7 @@ class Query:
 
     def __init__(self, signals: Signals, rows: PagedArray, events: Events, n_users: int) -> None:
         self.signals, self.rows, self.n_users = signals, rows, n_users
-        if signals.blend.decays and events.time is not None:
-            events = events.take(np.lexsort((events.time, events.user)))
-        self.events = events
+        self.events = events.by_time() if signals.blend.decays else events
 
     @cached_property
     def lasting(self) -> Array:
@@ -229,7 +228,7 @@ class Interest:
         )
         if self.pushed is None:
             return result
-        distinct, place = np.unique(items, return_inverse=True)
+        place, distinct = pd.factorize(items)
         broad = row_dots(self.pushed_towards, users, self.query.directions(distinct), place)
         return result * np.exp(-(self.pushed[users, columns] + np.maximum(broad, 0)).astype(float))
 
@@ -253,6 +252,6 @@ class Interest:
 def _by_user(events: Events, weights: Array, n_users: int) -> tuple[scipy.sparse.csr_array, Array]:
     """The `weights` as a matrix of users × the items that have any, and those items."""
     used = np.flatnonzero(weights)
-    items, column = np.unique(events.item[used], return_inverse=True)
+    column, items = pd.factorize(events.item[used])
     entries = weights[used].astype(np.float32), column, starts_of(events.user[used], n_users)
     return scipy.sparse.csr_array(entries, (n_users, len(items))), items

@@ -34,8 +34,9 @@ def test_lists_are_those_of_recommend(client, model, thumbs, tmp_path, monkeypat
 
     write_recommendations(model, folder, n=1, client=client)
     assert_holds(folder, model.recommend(n=1))
-    write_recommendations(forgetful(model, tmp_path), folder, include_seen=True, client=client)
-    assert_holds(folder, model.recommend(include_seen=True))
+    light = forgetful(model, tmp_path)
+    write_recommendations(light, folder, include_seen=True, client=client)
+    assert_holds(folder, light.recommend(include_seen=True))
     assert {path.name for path in tmp_path.iterdir()} == {"lists", "log", "model.obr"}
 
 

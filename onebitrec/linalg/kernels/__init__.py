@@ -1,4 +1,4 @@
-"""Compiled loops. This is the only package that imports numba, and only when a fit needs it.
+"""Compiled loops. This is the only package that imports numba, and only for work that needs it.
 
 Each kernel is serial, releases the GIL and works on the rows `start:stop`; `_support.threads`
 spreads the rows over the cores. numba's own `parallel=True` is avoided because it aborts when

@@ -48,6 +48,22 @@ def strongest(
 
 
 @kernel
+def spread(
+    user: Array, item: Array, factor: Array, table: tuple[Array, Array], width: int, out: Array
+) -> None:
+    """Add the first `width` neighbours of each event's item, times its factor, to its user."""
+    items, weights = table
+    values = np.empty(width, np.float32)
+    for event in range(len(user)):
+        row, targets, own = out[user[event]], items[item[event]], weights[item[event]]
+        # Two loops, since a fused multiply-add would round otherwise than NumPy does.
+        for at in range(width):
+            values[at] = own[at] * factor[event]
+        for at in range(width):
+            row[uint32(targets[at])] += values[at]
+
+
+@kernel
 def _replace_least(items: Array, values: Array, item: int, value: float) -> None:
     """In a heap of `values` that has its least at the top."""
     at = 0
