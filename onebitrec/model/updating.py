@@ -87,7 +87,7 @@ def without_items(model: Model, user: int, items: Array) -> Model:
     if not after.rows.sign.any() and not before.missing[0]:
         # With no opinion left, what the solver made of them goes too.
         after = moved(model.parameters, model.users.blank, after.rows)
-    return _with_states(model, users, before, after)
+    return _rewound(_with_states(model, users, before, after), before, items)
 
 
 def without_user(model: Model, user: int) -> Model:
@@ -95,8 +95,33 @@ def without_user(model: Model, user: int) -> Model:
     everyone, blank = model.users.everyone(), model.users.blank
     others = everyone.take(np.delete(np.arange(len(everyone)), user))
     others = replace(others, rows=others.rows.take(np.arange(len(others.rows))))
-    model = _followed(model, everyone.take(np.array([user])), blank)
-    return replace(model, users=UserStore(others, blank))
+    gone = everyone.take(np.array([user]))
+    model = replace(_followed(model, gone, blank), users=UserStore(others, blank))
+    return _rewound(model, gone, gone.rows.mentions()[1])
+
+
+def _rewound(model: Model, before: UserStates, items: Array) -> Model:
+    """With the trend no longer as of the time of a user's forgotten events on `items`.
+
+    Only other users' rows can say when such an item's latest event now was, so this one step
+    looks at everyone who has been active since the fit.
+    """
+    shared, trend, store = model.parameters, model.trend, model.users
+    if trend is None:
+        return model
+    events = shared.events(before.rows)
+    events = events.take(np.isin(events.item, items))
+    if not len(items := trend.unsettled(events.item, events.times)):
+        return model
+    changed = np.fromiter(store.changed, int)
+    if store.first.missing[np.setdiff1d(np.arange(len(store.first)), changed)].any():
+        return model
+    rows = store.first.rows
+    active = store.take(np.union1d(rows.user[rows.full("time") > trend.fitted_until], changed))
+    rows = active.rows
+    rows = rows.take(np.isin(rows.item, items) | np.isin(rows.full("versus"), items))
+    terms = _trend_terms(shared, shared.events(rows))
+    return replace(model, trend=trend.recounted(items, *terms[1:]))
 
 
 def _merged(model: Model, held: Rows, log: Rows, part: Array) -> tuple[Rows, int]:

@@ -57,6 +57,19 @@ class Trend:
         zeros = np.zeros((len(new), _COUNTS + 2 * len(self.half_lives)))
         return replace(self, table=self.table.with_rows(new, zeros)) if len(new) else self
 
+    def unsettled(self, item: Array, time: Array) -> Array:
+        """Once these events are taken back: the items whose counts are still as of one of them."""
+        table = self.table.take(item)
+        return np.unique(item[(table[:, _LATER_EVENTS] > 0) & (table[:, _TIME] == time)])
+
+    def recounted(self, items: Array, item: Array, time: Array, weight: Array) -> "Trend":
+        """With the counts of `items` since the fit made afresh, from all their events."""
+        table = self.table.take(items)
+        table[:, :_COUNTS] = table[:, _COUNTS + len(self.half_lives) :] = 0
+        emptied = replace(self, table=self.table.with_rows(items, table))
+        own = np.isin(item, items) & (time > self.fitted_until) & (weight > 0)
+        return emptied.with_events(item[own], time[own], weight[own]) if own.any() else emptied
+
     def with_events(self, item: Array, time: Array, weight: Array) -> "Trend":
         """A negative `weight` takes an event back."""
         items, place = np.unique(item, return_inverse=True)
