@@ -14,11 +14,14 @@ from onebitrec.model.state import Model
 from onebitrec.model.updating import forgetting
 from onebitrec.model.users import UserStates
 from onebitrec.ranking.events import Events
+from onebitrec.ranking.signals import Signals
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
 _MOST_WORKED_OUT = 100
-_EVENTS_AT_ONCE = 500_000
+_EVENTS_AT_ONCE = 250_000
+# Leaving out each of a user's events in turn costs their number squared: stop at this.
+_MOST_EVENTS_IN_ALL = 500_000
 
 
 class Effects(NamedTuple):
@@ -81,13 +84,35 @@ def _interest_without(ranker: Ranker, events: Events, stored: Array, item: int) 
     stored = stored - signals.user_vectors(events, 1)
     stored = stored + exposure.from_sums(terms.sum(axis=0) - terms, counts.sum() - counts)
 
-    result, size = np.zeros(count), max(_EVENTS_AT_ONCE // max(count, 1), 1)
-    for first in range(0, count, size):
-        left_out = np.arange(first, min(first + size, count))
+    def without(left_out: Array, tastes: Array) -> Array:
         user, kept = np.nonzero(left_out[:, None] != np.arange(count))
-        interest = ranker.interest(replace(events.take(kept), user=user), stored[left_out], item)
-        result[left_out] = interest.at(left_out - first, np.full(len(left_out), item))
+        interest = ranker.interest(replace(events.take(kept), user=user), tastes, item)
+        return interest.at(np.arange(len(left_out)), np.full(len(left_out), item))
+
+    result, exact = np.zeros(count), np.arange(count)
+    if count**2 > _MOST_EVENTS_IN_ALL:
+        # Most events are old and no neighbour of the item: they act through lasting taste alone.
+        lasting = stored @ ranker.model.items.exposure.take(np.array([item]))[0]
+        marks = np.argsort(lasting)[np.linspace(0, count - 1, 5).astype(int)]
+        result = np.interp(lasting, lasting[marks], without(np.full(5, -1), stored[marks]))
+        exact = _by_promise(signals, events, item, lasting)
+        exact = exact[: max(_MOST_EVENTS_IN_ALL // count, _MOST_WORKED_OUT)]
+    size = max(_EVENTS_AT_ONCE // max(count, 1), 1)
+    for first in range(0, len(exact), size):
+        left_out = exact[first : first + size]
+        result[left_out] = without(left_out, stored[left_out])
     return result
+
+
+def _by_promise(signals: Signals, events: Events, item: int, lasting: Array) -> Array:
+    """The events' places, starting with those that lead in any of the ways to reach `item`."""
+    tables = (table for table in (signals.co_liked, signals.following) if table is not None)
+    ways = [table.toward(item, events.item) for table in tables]
+    ways += [np.abs(lasting - np.median(lasting)), 1.0 * (events.item >= signals.n_items)]
+    if signals.blend.decays:
+        ways.append(np.unique(events.times, return_inverse=True)[1])
+    ranks = [np.where(way > 0, np.argsort(np.argsort(-way)), len(events)) for way in ways]
+    return np.argsort(np.min(ranks, axis=0), kind="stable")
 
 
 def _z_scores_without(model: Model, state: UserStates, item: int) -> tuple[Array, Array]:
@@ -131,7 +156,11 @@ def similarities(model: Model, item: int, *, by_exposure: bool) -> Array:
     if not by_exposure and shared.completion.rank:
         return by_taste
     audience = model.items.exposure.dense()[:, :-1]
-    by_audience = _cosines(audience, np.diag(shared.signals.exposure.filter[:-1]), item)
+    passed = shared.signals.exposure.filter[:-1]
+    if not passed.any():
+        # The blend has no use for lasting taste, but its leading directions still tell items apart.
+        passed = 1 / (1 + np.arange(len(passed)))
+    by_audience = _cosines(audience, np.diag(passed), item)
     share = _TASTE_SHARE if shared.completion.rank else 0
     return share * by_taste + (1 - share) * by_audience
 
