@@ -46,7 +46,8 @@ def write_recommendations(
         The users' feedback, so that items they have seen are left out. Only needed for a model
         that does not hold it, such as one fitted on a cluster.
     include_seen : bool
-        Keep the items that a user has rated or passed. No history is needed then.
+        Keep the items that a user has rated, passed or viewed. Lists can then go without
+        `history`, but are cruder for it.
     client : Dask client, or a scheduler's address
         By default, Dask's current client.
 
@@ -62,7 +63,9 @@ def write_recommendations(
     fitted = model._fitted
     everyone, labels = fitted.model.users.everyone(), fitted.users.labels
     table = None
-    if not include_seen and everyone.missing.any():
+    if include_seen and history is None:
+        model._ranker(fitted).warn_of_missing(everyone)
+    elif everyone.missing.any():
         if history is None:
             raise InputError(
                 "This model does not hold its users' feedback. Pass it as history=, or, for lists "

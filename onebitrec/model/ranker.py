@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.notices import warn
 from onebitrec._support.threads import in_parallel, serial_blas
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
@@ -40,6 +41,15 @@ class Ranker:
     def score(self, key: Array) -> Array:
         """The key as it is shown: a z-score becomes p_like, where that exists."""
         return key if self.by_exposure or self.model.parameters.like_level is None else ndtr(key)
+
+    def warn_of_missing(self, states: UserStates) -> None:
+        """For lists that go without the feedback that the model does not hold."""
+        needs_rows = self.by_exposure and self.model.parameters.signals.co_liked is not None
+        if needs_rows and states.missing.any():
+            warn(
+                "This model does not hold its users' feedback, so these lists are blind to their "
+                "latest likes, and largely to their dislikes. Pass it as history= (--history)."
+            )
 
     def top(
         self, source: UserStore | UserStates, users: Array, n: int, filters: Filters

@@ -186,7 +186,8 @@ class Recommender(Settings):
         unknown : "error", "popular" or "skip"
             What to do for a user that the model has not seen.
         history : feedback, as for `update`
-            The users' feedback, for a model that does not hold it.
+            The users' feedback, for a model that does not hold it. A table with no column but
+            user, item, timestamp, weight and title holds views.
         """
         check_count("n", n, optional=True)
         check_switch("include_seen", include_seen)
@@ -202,6 +203,8 @@ class Recommender(Settings):
             fitted, labels, allow, exclude, Filters(include_seen, include_viewed)
         )
         ranker = self._ranker(fitted, caution, exposure)
+        if include_seen and history is None:
+            ranker.warn_of_missing(source.take(found, with_rows=False))
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters)
 
     def recommend_for(
@@ -240,6 +243,7 @@ class Recommender(Settings):
         Returns item, sign (their verdict on it), effect and p_like_effect: how much the score
         and p_like would fall if the model were to `forget` that item. A view has the sign 0.
         If lists follow time, trending says how much of the score is due to the item's trend.
+        For a user with over 700 items, the smaller effects are estimates.
         """
         check_count("n", n, optional=True)
         fitted = self._fitted

@@ -35,8 +35,12 @@ def test_lists_are_those_of_recommend(client, model, thumbs, tmp_path, monkeypat
     write_recommendations(model, folder, n=1, client=client)
     assert_holds(folder, model.recommend(n=1))
     light = forgetful(model, tmp_path)
-    write_recommendations(light, folder, include_seen=True, client=client)
-    assert_holds(folder, light.recommend(include_seen=True))
+    write_recommendations(light, folder, history=history, include_seen=True, client=client)
+    assert_holds(folder, model.recommend(include_seen=True))
+    with pytest.warns(UserWarning, match="blind to their latest likes"):
+        write_recommendations(light, folder, include_seen=True, client=client)
+    with pytest.warns(UserWarning, match="blind to their latest likes"):
+        assert_holds(folder, light.recommend(include_seen=True))
     assert {path.name for path in tmp_path.iterdir()} == {"lists", "log", "model.obr"}
 
 
