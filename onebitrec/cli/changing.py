@@ -57,7 +57,7 @@ def update(
     dislikes: tuple[str, ...],
     titles: str | None,
     output: str | None,
-    history: str | None,
+    history: tuple[str, ...],
     no_history: bool,
     reading: dict[str, Any],
 ) -> None:
@@ -75,7 +75,7 @@ def update(
         raise click.UsageError(
             "Give files of feedback, --views, or --user with --like or --dislike."
         )
-    _check_target(model_file, output, *files, views, titles, history)
+    _check_target(model_file, output, *files, views, titles, *history)
     output = output or model_file
 
     import pandas as pd
@@ -83,7 +83,7 @@ def update(
     from onebitrec import read_titles
 
     # A pipe may take its time, so it is drained before others have to wait for the model.
-    sources, history = [rereadable(file) for file in files], history and rereadable(history)
+    sources, history = [rereadable(file) for file in files], tuple(map(rereadable, history))
     names = None if titles is None else read_titles(rereadable(titles))
     views = views and rereadable(views)
     with _editing(model_file, output, with_history=not no_history) as model:
@@ -119,7 +119,7 @@ def forget(
     user: str,
     items: tuple[str, ...],
     output: str | None,
-    history: str | None,
+    history: tuple[str, ...],
     no_history: bool,
 ) -> None:
     """Undo a user's feedback, or remove the user.
@@ -131,8 +131,8 @@ def forget(
       onebitrec forget movies.obr --user 42 --item Fargo
       onebitrec forget movies.obr --user 42
     """
-    _check_target(model_file, output, history)
-    output, history = output or model_file, history and rereadable(history)
+    _check_target(model_file, output, *history)
+    output, history = output or model_file, tuple(map(rereadable, history))
     with _editing(model_file, output, with_history=not no_history) as model:
         model.forget(user, find_items(model, items) or None, history=read_history(history, model))
     done = f"Removed user {user}" if not items else f"Forgot that feedback of user {user}"
@@ -166,7 +166,7 @@ def ask(
     kind: str | None,
     n: int,
     save: bool,
-    history: str | None,
+    history: tuple[str, ...],
 ) -> None:
     """Answer a few questions, and get recommendations.
 

@@ -139,9 +139,11 @@ def fit(
     model.fit(parts[0] if len(parts) == 1 else parts, views=viewed, titles=names, client=scheduler)
     seconds = time.perf_counter() - started
     model.save(output, history=not no_history)
+    how = f"with {solver} in {seconds:.1f} s, at rank {model.rank_}"
+    if not model._parameters.has_preferences:
+        how = f"in {seconds:.1f} s, for lists only: p_like needs both likes and dislikes"
     tell(
-        f"Fitted {len(model.users_):,} users and {len(model.items_):,} items with {solver} "
-        f"in {seconds:.1f} s, at rank {model.rank_}. Wrote {output}."
+        f"Fitted {len(model.users_):,} users and {len(model.items_):,} items {how}. Wrote {output}."
     )
 
 

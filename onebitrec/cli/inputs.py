@@ -25,7 +25,10 @@ _QUOTED = re.compile('"([^"]|"")+"')
 _VALUE_OPTIONS = ("thumbs", "scale", "unrated")
 
 history_option = click.option(
-    "--history", metavar="FILE", help="The users' feedback, for a model saved with --no-history."
+    "--history",
+    multiple=True,
+    metavar="FILE",
+    help="The users' feedback, for a model saved with --no-history. Repeat it for their views.",
 )
 views_option = click.option(
     "--views", metavar="FILE", help="Clicks, plays or purchases: user, item[, timestamp, weight]."
@@ -83,8 +86,11 @@ def read_views(
     return None if path is None else io.read_views(rereadable(path), day_first=day_first)
 
 
-def read_history(path: str | None, model: "Recommender") -> Any:
-    return None if path is None else read_feedback(path, {}, model)
+def read_history(paths: Iterable[str], model: "Recommender") -> list[Any] | None:
+    return [
+        read_views(path, model) if _holds_views(path) else read_feedback(path, {}, model)
+        for path in map(rereadable, paths)
+    ] or None
 
 
 def read_cells(path: str, model: "Recommender", **options: Any) -> "pd.DataFrame":
@@ -179,6 +185,14 @@ def _unmarked(ids: "pd.Series", known: "pd.Index") -> "pd.Series":
         return ids
     marked = (id_ for id_ in ids.unique() if isinstance(id_, str) and id_.startswith("'"))
     return ids.replace({id_: id_[1:] for id_ in marked if id_ not in known and id_[1:] in known})
+
+
+def _holds_views(path: str) -> bool:
+    from onebitrec.io import loading, sources, views
+
+    look_for = sources.RATINGS_FILES + sources.PAIRS_FILES + sources.VIEWS_FILES
+    names = list(loading.load_table(path, look_for=look_for, max_rows=5).frame.columns)
+    return names == [0, 1] or views.are_views(names)
 
 
 def _kind(path: str, reading: dict[str, Any], schema: Any) -> str:

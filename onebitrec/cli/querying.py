@@ -75,7 +75,7 @@ def recommend(
     include_seen: bool,
     include_viewed: bool,
     unknown: str,
-    history: str | None,
+    history: tuple[str, ...],
     to: Destination,
     **ranking: Any,
 ) -> None:
@@ -97,7 +97,7 @@ def recommend(
         raise click.UsageError(
             "--include-seen, --include-viewed and --history go with --user or --all."
         )
-    model = _load(to, model_file, allow_file, exclude_file, history)
+    model = _load(to, model_file, allow_file, exclude_file, *history)
     ranking["allow"] = _items(model, "--allow", allow, allow_file)
     ranking["exclude"] = _items(model, "--exclude", exclude, exclude_file)
     if users or everyone:
@@ -188,16 +188,17 @@ def similar(model_file: str, item: str, n: int, to: Destination) -> None:
 @history_option
 @destination_options
 def explain(
-    model_file: str, user: str, item: str, n: int, history: str | None, to: Destination
+    model_file: str, user: str, item: str, n: int, history: tuple[str, ...], to: Destination
 ) -> None:
     """Show which of a user's thumbs move an item most.
 
     Gives item, sign (the user's verdict on it), effect and p_like_effect: how much the score and
-    p_like of --item would fall without that thumb.
+    p_like of --item would fall without that thumb. A view has the sign 0. If lists follow time,
+    trending says how much of the score is due to the item's trend.
 
     \b
     Example:
       onebitrec explain movies.obr --user 42 --item "Fargo"
     """
-    model = _load(to, model_file, history)
+    model = _load(to, model_file, *history)
     show(model.explain(user, find_item(model, item), n, history=read_history(history, model)), to)

@@ -156,9 +156,10 @@ def match_columns(
 
     for role in needed:
         if found.get(role) is None:
+            hint = " Give clicks or plays as views= (--views)." if role == "rating" else ""
             raise origin.error(
                 f"there is no {role} column among {listed(names)}. "
-                f"Name it with {_example(role, 'NAME')}."
+                f"Name it with {_example(role, 'NAME')}.{hint}"
             )
     found = {role: found[role] for role in roles if found.get(role) is not None}
     for role, name in found.items():

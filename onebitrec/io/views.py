@@ -1,5 +1,6 @@
 """Views: clicks, plays or purchases, which say what was met and nothing of how it was liked."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from onebitrec.io.writing import terminal_safe
 
 # In a file without a header, a third column of numbers above this holds times, not weights.
 _EARLIEST_TIME = 1e7
+_THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
+_BLANKS = ("", "na", "n/a", "nan", "null", "none", "\\n")
+_ROLES = ("user", "item", "timestamp", "weight", "title")
 
 
 def read_views(
@@ -54,7 +58,13 @@ def read_views(
 
 def clean_views(frame: pd.DataFrame, *, usual: bool | None = None) -> pd.DataFrame:
     """Match and check a DataFrame as `read_views` does a file. `usual` is as in `parse_times`."""
-    return _checked(Table(frame, Origin.of_frame(frame)), None, None, usual)[0]
+    origin = replace(Origin.of_frame(frame), name="The DataFrame of views")
+    return _checked(Table(frame, origin), None, None, usual)[0]
+
+
+def are_views(names: list[Any]) -> bool:
+    """Whether none of these columns could hold an opinion."""
+    return bool(names) and all(any(named_for(role, [name]) for role in _ROLES) for name in names)
 
 
 def _checked(
@@ -81,17 +91,27 @@ def _checked(
     if "timestamp" in found:
         parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
     if "weight" in found:
-        written = frame[found["weight"]]
-        if written.dtype.kind == "O":
-            written = written.astype(str).str.replace(",", ".").where(written.notna())
-        weights = pd.to_numeric(written, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-        if (wrong := ~(np.isfinite(weights) & (weights >= 0)) & written.notna().to_numpy()).any():
-            given = shown(frame[found["weight"]].iloc[int(wrong.argmax())])
-            raise table.origin.error_at(
-                wrong, f"a weight must be a number of 0 or more, not {given}."
-            )
-        parts["weight"] = weights
+        parts["weight"] = _weights(frame[found["weight"]], table.origin)
     views = pd.DataFrame(parts)
     if day_first is not None:
         views.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
     return views, found
+
+
+def _weights(column: pd.Series, origin: Origin) -> np.ndarray:
+    """NaN where none is given."""
+    written = column
+    if column.dtype.kind == "m":
+        written = column.dt.total_seconds()
+    elif column.dtype.kind in "OM":
+        text = column.astype(str).str.strip()
+        is_given = column.notna() & ~text.str.lower().isin(_BLANKS)
+        with_comma = text[is_given & text.str.contains(",")]
+        # A comma is a decimal point, unless each one could be that of a count such as 1,234.
+        text = text.str.replace(",", "" if with_comma.str.fullmatch(_THOUSANDS).all() else ".")
+        written = text.where(is_given)
+    weights = pd.to_numeric(written, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    if (wrong := ~(np.isfinite(weights) & (weights >= 0)) & written.notna().to_numpy()).any():
+        given = shown(column.iloc[int(wrong.argmax())])
+        raise origin.error_at(wrong, f"a weight must be a number of 0 or more, not {given}.")
+    return weights

@@ -13,8 +13,8 @@ from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.feedback.conversion import Views, from_parts, parts_of, settled
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index
 from onebitrec.feedback.rows import Feedback, Kind, Rows
-from onebitrec.io.columns import named_for
 from onebitrec.io.origin import counted
+from onebitrec.io.views import are_views
 from onebitrec.model import updating
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, check_supplied
@@ -127,7 +127,7 @@ def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
             "or, for a list that may have rated items in it, include_seen=True (--include-seen)."
         )
     parts = [
-        Views(part) if _holds_no_opinion(part) else part
+        Views(part) if are_views(list(getattr(part, "columns", ()))) else part
         for part in parts_of(history, fitted.schema)
     ]
     given = settled(_read(fitted, parts))
@@ -137,13 +137,6 @@ def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
     rows = given.rows.known(place, fitted.items.find(given.items.labels))
     check_supplied(len(users), len(users) - len(np.unique(rows.user)))
     return rows
-
-
-def _holds_no_opinion(table: Any) -> bool:
-    """Whether all its columns are those of views."""
-    names = list(getattr(table, "columns", ()))
-    roles = ("user", "item", "timestamp", "weight")
-    return bool(names) and all(any(named_for(role, [name]) for role in roles) for name in names)
 
 
 def _added(known: Ids, given: Ids, used: Array) -> tuple[Array, Ids]:

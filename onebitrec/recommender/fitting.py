@@ -57,6 +57,8 @@ def fit(config: FitConfig, data: Any, views: Any, names: pd.Series | None, clien
     viewed = None if views is None else settled(to_feedback(Views(views), _as_read(data)))
     if viewed is not None and not len(viewed.rows):
         viewed = None
+    if viewed is None and data is None:
+        raise InputError("There is nothing to fit. Give feedback, or some rows as views=.")
     if viewed is not None and (data is None or not parts_of(data, RatingSchema())):
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
     else:
@@ -104,6 +106,9 @@ def _as_read(data: Any) -> Encoding:
 
 
 def _with_views(feedback: Feedback, viewed: Feedback) -> Feedback:
+    # Sorted, so that it does not matter how the views were cut into tables.
+    (user, users), (item, items) = Ids.number(viewed.users.labels), Ids.number(viewed.items.labels)
+    viewed = replace(viewed, rows=viewed.rows.renumbered(user, item), users=users, items=items)
     (user, users), (item, items) = (
         own.extended(theirs.labels) if len(own) else (np.arange(len(theirs)), theirs)
         for own, theirs in ((feedback.users, viewed.users), (feedback.items, viewed.items))
