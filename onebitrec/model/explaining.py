@@ -156,11 +156,7 @@ def similarities(model: Model, item: int, *, by_exposure: bool) -> Array:
     if not by_exposure and shared.completion.rank:
         return by_taste
     audience = model.items.exposure.dense()[:, :-1]
-    passed = shared.signals.exposure.filter[:-1]
-    if not passed.any():
-        # The blend has no use for lasting taste, but its leading directions still tell items apart.
-        passed = 1 / (1 + np.arange(len(passed)))
-    by_audience = _cosines(audience, np.diag(passed), item)
+    by_audience = _cosines(audience, np.diag(shared.signals.exposure.filter[:-1]), item)
     share = _TASTE_SHARE if shared.completion.rank else 0
     return share * by_taste + (1 - share) * by_audience
 
