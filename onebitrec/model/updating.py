@@ -101,27 +101,40 @@ def without_user(model: Model, user: int) -> Model:
 
 
 def _rewound(model: Model, before: UserStates, items: Array) -> Model:
-    """With the trend no longer as of the time of a user's forgotten events on `items`.
+    """With no clock left at the time of a user's forgotten rows on `items`.
 
-    Only other users' rows can say when such an item's latest event now was, so this one step
-    looks at everyone who has been active since the fit.
+    Only other users' rows can say when the latest event now was. So where that matters, this one
+    step looks at everyone who has been active since the fit.
     """
-    shared, trend, store = model.parameters, model.trend, model.users
+    shared, trend = model.parameters, model.trend
     if trend is None:
         return model
-    events = shared.events(before.rows)
-    events = events.take(np.isin(events.item, items))
-    if not len(items := trend.unsettled(events.item, events.times)):
+    gone = _about(before.rows, items)
+    events = shared.events(gone)
+    items = trend.unsettled(events.item, events.times)
+    # The next row without a time would be put there, and would age the trend again.
+    is_ahead = gone.latest_time >= model.latest_time > trend.fitted_until and (
+        model.latest_time > trend.now + trend.half_lives.min()
+    )
+    if not (len(items) or is_ahead) or (rows := _of_the_active(model)) is None:
         return model
-    changed = np.fromiter(store.changed, int)
-    if store.first.missing[np.setdiff1d(np.arange(len(store.first)), changed)].any():
-        return model
-    rows = store.first.rows
-    active = store.take(np.union1d(rows.user[rows.full("time") > trend.fitted_until], changed))
-    rows = active.rows
-    rows = rows.take(np.isin(rows.item, items) | np.isin(rows.full("versus"), items))
-    terms = _trend_terms(shared, shared.events(rows))
-    return replace(model, trend=trend.recounted(items, *terms[1:]))
+    if len(items):
+        terms = _trend_terms(shared, shared.events(_about(rows, items)))
+        trend = trend.recounted(items, *terms[1:])
+    return replace(model, trend=trend, latest_time=max(rows.latest_time, model.fitted_until))
+
+
+def _of_the_active(model: Model) -> Rows | None:
+    """The rows of all who have any from after the fit; None if some may be missing."""
+    first, changed = model.users.first, np.fromiter(model.users.changed, int)
+    if np.delete(first.missing, changed[changed < len(first)]).any():
+        return None
+    active = first.rows.user[first.rows.full("time") > model.fitted_until]
+    return model.users.take(np.union1d(active, changed)).rows
+
+
+def _about(rows: Rows, items: Array) -> Rows:
+    return rows.take(np.isin(rows.item, items) | np.isin(rows.full("versus"), items))
 
 
 def _merged(model: Model, held: Rows, log: Rows, part: Array) -> tuple[Rows, int]:

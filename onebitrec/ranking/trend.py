@@ -42,11 +42,16 @@ class Trend:
         return cls(half_lives, tops, weights, until, PagedArray.split(table, 0))
 
     @cached_property
-    def interest(self) -> Array:
-        """For each item, now: at the latest time that is counted."""
+    def now(self) -> float:
+        """The latest time that is counted."""
         table = self.table.dense()
+        return float(table[table[:, _LATER_EVENTS] > 0, _TIME].max(initial=self.fitted_until))
+
+    @cached_property
+    def interest(self) -> Array:
+        """For each item, now."""
+        table, now = self.table.dense(), self.now
         active = np.flatnonzero(table[:, _LATER_EVENTS])
-        now = table[active, _TIME].max(initial=self.fitted_until)
         fitted, later = np.hsplit(table[:, _COUNTS:], 2)
         counts = fitted * decayed(now - self.fitted_until, self.half_lives)
         counts[active] += later[active] * decayed(now - table[active, _TIME], self.half_lives)

@@ -84,11 +84,15 @@ def test_forgetting_takes_likes_out_of_the_counts(reloaded, tmp_path):
         assert_counts(model.forget(user), log)
 
 
-@pytest.mark.parametrize("items", [90, None])
-def test_forgetting_a_like_with_a_mistyped_year_brings_the_trend_back(items):
+@pytest.mark.parametrize("whole_user", [False, True])
+@pytest.mark.parametrize(("item", "rating"), [(90, 1), (3, 1), (3, -1)])
+def test_forgetting_a_mistyped_year_brings_the_trend_back(item, rating, whole_user):
     model = planted.fitted().update(later_thumbs())
-    model.update(rows((500, 90, 1, END + 3650 * DAY), columns=TIMED)).forget(500, items)
-    assert_counts(model, pd.concat([planted.thumbs(), later_thumbs()]))
+    log = pd.concat([planted.thumbs(), later_thumbs()])
+    model.update(rows((500, item, rating, END + 3650 * DAY), columns=TIMED))
+    assert_counts(model.forget(500, None if whole_user else item), log)
+    now = rows((501, 5, 1))
+    assert_counts(model.update(now), pd.concat([log, now.assign(timestamp=log["timestamp"].max())]))
 
 
 def test_a_walk_sees_only_what_came_before_each_time():
