@@ -188,7 +188,7 @@ class Without:
             self.fits[len(thumbs)] = obr.Recommender().fit(thumbs)
         self.model = copy.copy(self.fits[len(thumbs)])
         fitted = self.model._fitted
-        self.model._fitted = replace(fitted, model=WITHOUT[self.signal](fitted.model))
+        self.model._state = replace(fitted, model=WITHOUT[self.signal](fitted.model))
 
     def update(self, thumbs: pd.DataFrame) -> None:
         self.model.update(thumbs)

@@ -31,6 +31,7 @@ class _ThreadState:
 
 
 _state = _ThreadState()
+_own = threading.local()
 
 
 def _start_afresh() -> None:
@@ -75,7 +76,8 @@ def in_parallel(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[An
             # After an error or Ctrl-C, the other threads stop at the end of their task.
             waiting.clear()
 
-    helpers = [_state.pool.submit(work) for _ in range(min(thread_count(), len(tasks)) - 1)]
+    threads = thread_count() // len(getattr(_own, "unfinished", [None]))
+    helpers = [_state.pool.submit(work) for _ in range(min(threads, len(tasks)) - 1)]
     try:
         work()
     finally:
@@ -84,6 +86,22 @@ def in_parallel(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[An
     for helper in started:
         helper.result()
     return results
+
+
+def side_by_side(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Run jobs that are parallel only in part. The unfinished ones share the threads."""
+    unfinished = list(jobs)
+
+    def run(job: Callable[[], Any]) -> Any:
+        _own.unfinished = unfinished
+        try:
+            with serial_blas():
+                return job()
+        finally:
+            unfinished.remove(job)
+            del _own.unfinished
+
+    return in_parallel(run, jobs)
 
 
 def over_rows(kernel: Callable[..., Any], rows: Array | int, *arguments: Any, cost: int) -> None:

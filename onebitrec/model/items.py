@@ -145,7 +145,8 @@ class ItemStore:
     def of(cls, parameters: Parameters) -> "ItemStore":
         placement = Placement(parameters)
         arrays = parameters.completion.items, parameters.signals.exposure.items
-        return cls(placement, *map(PagedArray, (*arrays, np.zeros((0, placement.width)))))
+        store = cls(placement, *map(PagedArray, (*arrays, np.zeros((0, placement.width)))))
+        return store.grown_to(parameters.signals.n_items)
 
     def grown_to(self, n_items: int) -> "ItemStore":
         if n_items == len(self):
@@ -166,10 +167,12 @@ class ItemStore:
         return self._placed(items, self.sums.take(items - len(self.vectors.first)) + change)
 
     def with_new(self, items: Array, vectors: Array, exposure: Array, sums: Array) -> "ItemStore":
+        # An item that was only viewed in the fit is new to the completion alone.
+        unseen = items >= len(self.exposure.first)
         return ItemStore(
             self.placement,
             self.vectors.with_rows(items, vectors),
-            self.exposure.with_rows(items, exposure),
+            self.exposure.with_rows(items[unseen], exposure[unseen]),
             self.sums.with_rows(items - len(self.vectors.first), sums),
         )
 

@@ -62,7 +62,7 @@ class Predictor:
 
 @dataclass(frozen=True, eq=False)
 class Parameters(Predictor):
-    """No update changes these. The completion has the fitted items, and no users."""
+    """No update changes these. The completion has the items that were solved for, and no users."""
 
     signals: Signals
     user_moment: Array
@@ -85,7 +85,7 @@ class Parameters(Predictor):
     def item_moment(self) -> Array:
         """M such that trace(M @ covariance) is a belief's variance for the typical rated item."""
         # Evenly spaced along the cumulated popularity: a sample of items as users meet them.
-        cumulated = np.cumsum(self.signals.exposure.items[:, -1], dtype=np.float64)
+        cumulated = np.cumsum(self.signals.exposure.items[: self.n_items, -1], dtype=np.float64)
         marks = (np.arange(_MOST_ITEMS_IN_MOMENT) + 0.5) / _MOST_ITEMS_IN_MOMENT * cumulated[-1]
         items, counts = np.unique(np.searchsorted(cumulated, marks), return_counts=True)
         design = self.completion.item_design(items)

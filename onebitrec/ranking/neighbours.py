@@ -24,6 +24,8 @@ _USER_POWER = 0.3
 _DISLIKED_SOURCE = 0.3
 _WINDOW, _BACKWARDS = 20, np.float32(0.25)
 _SOURCE_POWER, _TARGET_POWER = 0.5, 0.5
+# An item that only a user or two have met follows another by chance.
+_FEW_USERS = 4.0
 _LEAST_LIKENESS, _LEAST_RANGE = np.float32(0.02), np.float32(0.1)
 _MOST_TWINS, _CHANCE_COSINE = 8, np.float32(0.15)
 # An item that is near to more than this in all is a hub: popular, and not really like them.
@@ -123,13 +125,14 @@ def following(events: Events, shape: tuple[int, int], view_weight: float) -> Nei
     tied = (1 + _BACKWARDS) / 2 * 3 / (ends - begins + 1)
     begin = np.maximum(at - _WINDOW, starts[events.user])
     end = np.minimum(at + _WINDOW + 1, starts[events.user + 1])
-    size = np.bincount(events.item, met, shape[1]) + COUNT_DAMPING
+    counts = np.bincount(events.item, met, shape[1])
+    size = counts + COUNT_DAMPING
     return _strongest(
         events.item,
         (met, begin, end, place, tied),
         (events.item, met, place),
         size**-_SOURCE_POWER,
-        size**-_TARGET_POWER,
+        size**-_TARGET_POWER * counts / (counts + _FEW_USERS),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import warn
-from onebitrec._support.threads import serial_blas
+from onebitrec._support.threads import serial_blas, side_by_side
 from onebitrec.distributed.fitting import on_cluster
 from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import DivergenceError, InputError
@@ -30,7 +30,7 @@ from onebitrec.model.completion import Completion
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.state import Model
 from onebitrec.ranking.events import EventLog, Events
-from onebitrec.ranking.fitting import fit_ranker
+from onebitrec.ranking.fitting import FittedRanker, fit_ranker
 from onebitrec.recommender import titles
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
@@ -39,6 +39,10 @@ from onebitrec.solvers.base import Solver, Tick
 
 # The others reach into single rows, which no process of a cluster has all of.
 _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
+
+# Between these sizes the solver and the ranker run at once. Below, threads would not pay. Above,
+# their memory would add up, and Ctrl-C would wait for the other.
+_OVERLAPPED_ROWS = 200_000, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -134,13 +138,24 @@ def _fitted(
     shape, scale = (len(feedback.users), len(feedback.items)), feedback.schema.scale
     for_solver, for_ranker = np.random.default_rng(config.encoding.seed).spawn(2)
     with serial_blas(), _progress_bar(config.progress) as tick:
-        completion, one_threshold = Completion.of_nothing(), True
-        if problem is not None:
-            completion, one_threshold = _solved(config.solver, problem, for_solver, tick)
-        tick("who tries what")
-        ranker = fit_ranker(log(), view_unit, until if config.recency else -np.inf, for_ranker)
+
+        def solve() -> tuple[Completion, bool]:
+            if problem is None:
+                return Completion.of_nothing(), True
+            return _solved(config.solver, problem, for_solver, tick)
+
+        def rank() -> FittedRanker:
+            tick("who tries what")
+            return fit_ranker(log(), view_unit, until if config.recency else -np.inf, for_ranker)
+
+        overlap = _OVERLAPPED_ROWS[0] < len(feedback.rows) < _OVERLAPPED_ROWS[1]
+        (completion, one_threshold), ranker = (
+            side_by_side([solve, rank]) if overlap else (solve(), rank())
+        )
     factors, has_preferences = completion.users[:, 1:], problem is not None
-    predictor = completion.grown_to(shape), scale, feedback.like_level, one_threshold
+    # Items that were only viewed come last. Their first thumbs place them, as they do new ones.
+    solved = shape[0], len(completion.items) if has_preferences else shape[1]
+    predictor = completion.grown_to(solved), scale, feedback.like_level, one_threshold
     shared = Parameters(*predictor, ranker.signals, factors.T @ factors, has_preferences)
     missing = np.full(shape[0], not len(feedback.rows))
     model = replace(

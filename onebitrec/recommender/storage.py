@@ -114,7 +114,8 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
         "one_threshold": shared.one_threshold,
         "has_preferences": shared.has_preferences,
         "blend": asdict(shared.signals.blend),
-        "n_fitted_items": shared.n_items,
+        "n_fitted_items": shared.signals.n_items,
+        "n_solved_items": shared.n_items,
         "fitted_until": _plain_time(model.fitted_until),
         "latest_time": _plain_time(model.latest_time),
         "mean": completion.mean,
@@ -170,7 +171,9 @@ def _migrate_from_1(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     answers = implied_answers(rows, whole_cells=True)
     arrays["history/kind"] = kinds_of(rows, answers, scale, document["like_level"])
     latest = _plain_time(rows.latest_time)
-    document.update(spare_titles=[], fitted_until=latest, latest_time=latest)
+    document.update(
+        n_solved_items=n_fitted, spare_titles=[], fitted_until=latest, latest_time=latest
+    )
     # Its lists went by lasting taste alone, in which a dislike counted as most of a like.
     blend = Blend(dislike_weight=0.7, view_weight=0.3)
     document.update(has_preferences=True, blend=asdict(blend))
@@ -180,10 +183,8 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     def group(prefix: str, names: tuple[str, ...]) -> dict[str, Array]:
         return {name: arrays[f"{prefix}/{name}"] for name in names}
 
-    n_fitted, schema = document["n_fitted_items"], RatingSchema.from_dict(document["reading"])
-    vectors, exposures = (
-        np.split(arrays[f"{g}/items"], [n_fitted]) for g in ("completion", "exposure")
-    )
+    n_solved, schema = document["n_solved_items"], RatingSchema.from_dict(document["reading"])
+    vectors, exposures = np.split(arrays["completion/items"], [n_solved]), arrays["exposure/items"]
     has_residuals = "quirks/keys" in arrays
     completion = Completion(
         mean=document["mean"],
@@ -210,7 +211,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     }
     signals = Signals(
         Blend(**blend),
-        Exposure(exposures[0], **group("exposure", _EXPOSURE)),
+        Exposure(exposures[: document["n_fitted_items"]], **group("exposure", _EXPOSURE)),
         prior=arrays.get("signals/prior"),
         transitions=arrays.get("signals/transitions"),
         **tables,
@@ -229,12 +230,12 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     rows = _rows(arrays).sorted()
     model = Model.of(shared, arrays["exposure/users"], rows, arrays["users/missing"], until)
 
-    new, placement = np.arange(n_fitted, len(document["item_ids"])), model.items.placement
+    new, placement = np.arange(n_solved, len(document["item_ids"])), model.items.placement
     sums = arrays.get("new_items/sums", np.zeros((len(new), placement.width)))
     if document["version"] == 1:
         judged, added = placement.sums(model.users.first)
-        sums[judged - n_fitted] = added
-    items = model.items.with_new(new, vectors[1], exposures[1], sums)
+        sums[judged - n_solved] = added
+    items = model.items.with_new(new, vectors[1], exposures[n_solved:], sums)
     trend = None
     if "trend/table" in arrays:
         table = PagedArray.split(arrays["trend/table"], 0)
@@ -289,19 +290,19 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
         raise ValueError("its noise or its threshold is impossible")
 
     n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
-    n_fitted, rows = document["n_fitted_items"], _rows(arrays)
+    n_solved, n_fitted, rows = document["n_solved_items"], document["n_fitted_items"], _rows(arrays)
     width, exposure_width = arrays["completion/users"].shape[1], len(arrays["exposure/filter"])
     n_half_lives = len(arrays.get("trend/half_lives", ()))
     shapes = {
         "completion/users": (n_users, width),
         "completion/items": (n_items, width),
         "completion/user_variance": (n_users + 1,),
-        "completion/item_variance": (n_fitted + 1,),
+        "completion/item_variance": (n_solved + 1,),
         "completion/unknown_offsets": (2,),
         "completion/user_moment": (width - 1, width - 1),
         "prior/base": (width,),
         "prior/by_count": (width,),
-        "prior/by_item": (n_fitted, width),
+        "prior/by_item": (n_solved, width),
         "prior/covariance": (width, width),
         "prior/least_count": (),
         "prior/newcomer_covariance": (width, width),
@@ -310,7 +311,7 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
         "exposure/input_weights": (n_fitted,),
         "exposure/filter": (exposure_width,),
         "exposure/regression": (exposure_width, exposure_width),
-        "new_items/sums": (n_items - n_fitted, 2 + 2 * width + exposure_width),
+        "new_items/sums": (n_items - n_solved, 2 + 2 * width + exposure_width),
         "signals/prior": (n_fitted,),
         "signals/transitions": (
             len(document["blend"]["decays"]) * (exposure_width - 1),
@@ -329,7 +330,8 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     for name, shape in shapes.items():
         if name in arrays and (arrays[name].shape != shape or not np.isfinite(arrays[name]).all()):
             raise ValueError("its arrays do not fit together")
-    if type(n_fitted) is not int or not 0 < n_fitted <= n_items or arrays["prior/least_count"] < 1:
+    are_whole = type(n_solved) is type(n_fitted) is int
+    if not are_whole or not 0 < n_solved <= n_fitted <= n_items or arrays["prior/least_count"] < 1:
         raise ValueError("its counts are impossible")
     for name in _NEIGHBOURS:
         # Lists write to these places without looking.

@@ -58,7 +58,7 @@ def test_the_kernel_keeps_the_largest_entries_of_the_dense_product(width, with_p
 
 
 @pytest.mark.parametrize("most", [None, 2])
-def test_sums_over_neighbours_are_a_matrix_product(most):
+def test_sums_over_neighbours_are_a_matrix_product(most, monkeypatch):
     random = np.random.default_rng(1)
     items = np.int32([random.permutation(N_ITEMS)[:5] for _ in range(N_ITEMS)])
     table = Neighbours(items, np.float32(random.random(items.shape)))
@@ -71,6 +71,10 @@ def test_sums_over_neighbours_are_a_matrix_product(most):
     np.testing.assert_allclose(summed, weights @ matrix, rtol=1e-5)
     for item in range(N_ITEMS + 2):
         np.testing.assert_allclose(table.toward(item, events.item, most), matrix[events.item, item])
+
+    monkeypatch.setattr("onebitrec.ranking.neighbours._WORTH_COMPILED", 0)
+    compiled = table.summed(events, weights[weights > 0], weights.shape, most)
+    np.testing.assert_array_equal(compiled, summed)
 
 
 def test_only_items_that_one_user_liked_together_are_co_liked():

@@ -100,7 +100,7 @@ def test_a_walk_sees_only_what_came_before_each_time():
     events = events_of(log["user"], log["item"], time=log["timestamp"].to_numpy(float))
     half_lives, tops = np.array([2.0, 30]) * DAY, np.array([3.0, 8])
     times = np.sort(events.time)[[50, 50, 700, 1500]]
-    found = Walk(events, events.like, planted.N_ITEMS, half_lives, tops).at(times)
+    found = Walk(events, events.like, times[0], planted.N_ITEMS, half_lives, tops).at(times)
     for case, time in enumerate(times):
         counts = counts_at(time, log[log["timestamp"] < time], half_lives, planted.N_ITEMS)
         np.testing.assert_allclose(found[:, case].T, strength(counts, tops), rtol=1e-4, atol=1e-7)

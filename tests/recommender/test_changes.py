@@ -218,7 +218,8 @@ def test_some_calls_need_no_history(fitted, bare):
         lambda model: model.forget(2).update(rows((500, 101, 5))).recommend(500),
     ):
         pd.testing.assert_frame_equal(call(bare), call(fitted("stars")))
-    assert len(bare.recommend(1, include_seen=True)) == 10
+    with pytest.warns(UserWarning, match="blind"):
+        assert len(bare.recommend(1, include_seen=True)) == 10
 
 
 def test_a_model_of_thumbs_refuses_a_threshold_in_stars(fitted):

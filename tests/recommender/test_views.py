@@ -216,3 +216,15 @@ def test_ratings_given_as_views_give_a_notice(caplog):
     with caplog.at_level(logging.INFO, "onebitrec"):
         planted.fitted().update(views=rows((0, 3, -1)))
     assert "whatever its rating" in caplog.text
+
+
+def test_an_item_that_was_only_viewed_in_the_fit_follows_its_first_thumbs(tmp_path):
+    dislikes = rows(*((user, 900, -1) for user in range(40)))
+    plain = planted.fitted("thumbs", False).update(dislikes)
+    model = Recommender().fit(planted.thumbs(False), views=viewed((50, 900), (50, 3)))
+    model.save(tmp_path / "model.obr")
+    for own in (model, obr.load(tmp_path / "model.obr")):
+        found = all_predictions(own.update(dislikes), plain.users_, plain.items_)
+        np.testing.assert_allclose(found, all_predictions(plain), atol=1e-5)
+    model.save(tmp_path / "model.obr")
+    assert_same_model(obr.load(tmp_path / "model.obr"), model)
