@@ -22,7 +22,9 @@ _MOST_LIKES, _FEWEST_LIKES, _MOST_PAIRS = 150, 50, 50_000_000
 _USER_POWER = 0.3
 # An item that nobody likes still needs neighbours, for its dislikes to lower.
 _DISLIKED_SOURCE = 0.3
-_WINDOW, _BACKWARDS = 20, np.float32(0.25)
+_WINDOW = 20
+# What came before an item stands in for what comes after, the less the more events an item has.
+_EVENTS_AN_ITEM, _BACKWARDS = (60, 250), (0.25, 0.02)
 _SOURCE_POWER, _TARGET_POWER = 0.5, 0.5
 # An item that only a user or two have met follows another by chance.
 _FEW_USERS = 4.0
@@ -122,7 +124,8 @@ def following(events: Events, shape: tuple[int, int], view_weight: float) -> Nei
     # Events at one time have no order: all lie at their middle, a third of their number apart.
     begins, ends = events.moments()
     place = (begins + ends) / 2 - starts[events.user]
-    tied = (1 + _BACKWARDS) / 2 * 3 / (ends - begins + 1)
+    backwards = float(np.interp(len(events) / shape[1], _EVENTS_AN_ITEM, _BACKWARDS))
+    tied = (1 + backwards) / 2 * 3 / (ends - begins + 1)
     begin = np.maximum(at - _WINDOW, starts[events.user])
     end = np.minimum(at + _WINDOW + 1, starts[events.user + 1])
     counts = np.bincount(events.item, met, shape[1])
@@ -133,6 +136,7 @@ def following(events: Events, shape: tuple[int, int], view_weight: float) -> Nei
         (events.item, met, place),
         size**-_SOURCE_POWER,
         size**-_TARGET_POWER * counts / (counts + _FEW_USERS),
+        backwards,
     )
 
 
@@ -147,6 +151,7 @@ def _strongest(
     targets: tuple[Array, ...],
     source_scale: Array,
     target_scale: Array,
+    backwards: float = 0.0,
 ) -> Neighbours:
     def compact(column: Array) -> Array:
         return column.astype(np.int32 if column.dtype.kind == "i" else np.float32, copy=False)
@@ -156,7 +161,12 @@ def _strongest(
     by_item = (compact(column)[order[: len(column)]] for column in sources)
     width = min(max(_MOST_IN_ALL // n_items, _FEWEST_EACH), _MOST_EACH, n_items)
     items, weights = np.zeros((n_items, width), np.int32), np.zeros((n_items, width), np.float32)
-    arguments = (starts, *by_item), tuple(map(compact, targets)), _BACKWARDS, compact(target_scale)
+    arguments = (
+        (starts, *by_item),
+        tuple(map(compact, targets)),
+        np.float32(backwards),
+        compact(target_scale),
+    )
     over_rows(kernels.neighbours.strongest, starts, *arguments, (items, weights), cost=200)
     order = np.argsort(-weights, axis=1, kind="stable")
     weights *= compact(source_scale)[:, None]
