@@ -14,6 +14,8 @@ CAUTIONS = [0, 0.5, 1, 1.5, 2, 3, 4, 6]
 SOLVERS = ["offsets", "obsvt2", "bayes"]
 ALS = "implicit-als (tuned)"
 ALS_TRIALS = 5
+# A random split asks nothing about the future, so the times are hidden.
+COLUMNS = ["user", "item", "rating"]
 UPDATED_USERS = 600
 
 
@@ -35,7 +37,7 @@ def listing(name: str, model: obr.Recommender, **options: Any) -> Contender:
 
 
 def measure(name: str) -> tuple[pd.DataFrame, dict[str, float]]:
-    train, test = common.standard_split(common.thumbs(common.load(name)))
+    train, test = common.standard_split(common.thumbs(common.load(name)).filter(COLUMNS))
     models = {solver: obr.Recommender(solver).fit(train) for solver in SOLVERS}
     line_up = [listing(f"{s} {c}", models[s], caution=c) for s in SOLVERS for c in CAUTIONS]
     line_up += [listing("preference", models["obsvt2"], exposure=False), contender("implicit-als")]

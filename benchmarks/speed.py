@@ -5,7 +5,7 @@ import subprocess
 import sys
 import warnings
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import count
 
 import numpy as np
@@ -20,6 +20,12 @@ from onebitrec.evaluation.peers import Implicit, SurpriseFactors
 from onebitrec.solvers import OBSVT2
 
 DATA = "ml-1m"
+WITH_TIMES = "obsvt2, with times"
+
+
+@cache
+def timed_rows() -> pd.DataFrame:
+    return common.standard_split(common.thumbs(common.load("ml-1m-ordered")))[0]
 
 
 def fit_times(train: pd.DataFrame, table: pd.DataFrame, tuned_svd: dict[str, float]) -> str:
@@ -35,9 +41,10 @@ def fit_times(train: pd.DataFrame, table: pd.DataFrame, tuned_svd: dict[str, flo
         SurpriseFactors("svd", **settings).algorithm.fit(trainset)  # type: ignore[arg-type]
 
     jobs = {"obsvt2": lambda: obr.Recommender().fit(train), "implicit-als": fit_als}
+    jobs |= {WITH_TIMES: lambda: obr.Recommender().fit(timed_rows())}
     seconds = median_seconds(jobs | {"surprise-svd": fit_svd})
     seconds |= median_seconds({"surprise-svd (tuned)": partial(fit_svd, **tuned_svd)}, rounds=1)
-    rows = table.loc[list(seconds)]
+    rows = table.reindex(list(seconds))
     return common.markdown_table(
         pd.DataFrame(
             {
@@ -54,6 +61,7 @@ def fit_times(train: pd.DataFrame, table: pd.DataFrame, tuned_svd: dict[str, flo
 
 def serving_times(train: pd.DataFrame) -> str:
     model, als = obr.Recommender().fit(train), Implicit("als").fit(train)
+    timed = obr.Recommender().fit(timed_rows())
     everyone, newcomers = np.arange(als.values.shape[0]), count(10**6)
     counts = train["user"].value_counts()
     typical = train[train["user"] == counts.index[len(counts) // 2]]
@@ -69,6 +77,7 @@ def serving_times(train: pd.DataFrame) -> str:
     user = typical["user"].iloc[0]
     pairs = [
         ("Top 10 for all users", model.recommend, "implicit's batch `recommend`", als_lists, 9),
+        ("The same, with times", timed.recommend, "implicit's batch `recommend`", als_lists, 9),
         (
             "Choosing a question",
             lambda: model.ask(user),
@@ -143,7 +152,7 @@ def main() -> None:
         f"{common.TITLES[DATA]} as thumbs, standard split, {thread_count()} threads offered to "
         "all; Surprise uses one. Medians of runs taken in turn, with compiled code already cached. "
         "onebitrec's time is the whole `fit` from a DataFrame, with its own tuning, calibration "
-        "and exposure model. The peers' is the one call on their prepared input, without the "
+        "and ranker. The peers' is the one call on their prepared input, without the "
         f"search for the tuned settings. {common.CREDITS[DATA]}",
         fit_times(train, table, tuned_svd),
         f"A process that loads the data and fits peaks at {memory:.2f} GB. {iteration_time(train)}",

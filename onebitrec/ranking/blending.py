@@ -6,21 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, cell_hashes, starts_of
+from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.paged import PagedArray
 from onebitrec._support.threads import in_parallel
 from onebitrec.linalg.scaling import COUNT_DAMPING
-from onebitrec.ranking import trend
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.signals import LIKED_NEIGHBOURS, Query, Signals
+from onebitrec.ranking.trend import PastTrend
+from onebitrec.ranking.trials import Trial
 
-_HELD_SHARE = 0.1
-_MOST_CASES, _FEWEST_CASES, _MOST_CASE_CELLS = 1500, 200, 30_000_000
 _CELLS_PER_BLOCK = 1 << 19
-# One burst of ratings should not speak for everyone.
-_MOST_CASES_OF_A_USER = 30
 _CANDIDATES = 120
-_USERS_FOR_UNITS = 100
+_USERS_FOR_UNITS, _CELLS_FOR_UNITS = 100, 7_500_000
 # Of the sum of the weights: keeps the logarithm finite, and the tail from deciding the head.
 _SOFTENING = 0.03
 # A like is this likely by luck, so that those far down the list, which no blend finds, count less.
@@ -28,8 +25,6 @@ _LUCK = 0.1
 # New items and similar ones are found through lasting taste, so some of it always stays.
 _LEAST_LASTING = 0.03
 _PRIOR_TAIL, _SUM_STIFFNESS = 1.5, 100.0
-# Numbers too small for single precision would be very slow in it.
-_NO_COUNT = 1e-12
 _SMALL_AND_LARGE = 8_000, 60_000
 
 
@@ -103,9 +98,7 @@ class Structure:
     def units(self, events: Events) -> Array:
         """For each of `scores`, the factor that gives the top ten 1; 0 if it points nowhere."""
         starts = np.unique(starts_of(events.user, int(events.user.max(initial=0)) + 1))
-        count = min(
-            _USERS_FOR_UNITS, len(starts) - 1, 8 + _MOST_CASE_CELLS // 4 // len(self.counts)
-        )
+        count = min(_USERS_FOR_UNITS, len(starts) - 1, 8 + _CELLS_FOR_UNITS // len(self.counts))
         some = np.linspace(0, len(starts) - 2, count).astype(int)
         events, sizes = events.stretches(starts[some], starts[some + 1]), []
         for scores in self.scores(events, count):
@@ -113,75 +106,6 @@ class Structure:
             top = min(10, scores.shape[1])
             sizes.append(np.partition(scores, -top, axis=1)[:, -top:].mean())
         return np.divide(1, sizes, out=np.zeros(len(sizes)), where=np.array(sizes) > 1e-7)
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """Events to learn from, and cases: what a user had met, and what they went on to like."""
-
-    training: Events
-    met: Events
-    wanted: Events
-    """In both, each case is a user."""
-    n_cases: int
-    times: Array | None = None
-    """When each case was, ascending; minus infinity for those that say nothing of the trend."""
-
-    @property
-    def since(self) -> float:
-        """The time of the earliest case that has one."""
-        times = np.zeros(0) if self.times is None else self.times
-        return float(next(iter(times[np.isfinite(times)]), np.inf))
-
-    @classmethod
-    def of(
-        cls, events: Events, is_target: Array, n_items: int, random: np.random.Generator
-    ) -> "Trial":
-        most = int(np.clip(_MOST_CASE_CELLS // n_items, _FEWEST_CASES, _MOST_CASES))
-        split = cls._at_random if events.time is None else cls._by_time
-        return split(events, is_target, most, random)
-
-    @classmethod
-    def _at_random(
-        cls, events: Events, is_target: Array, most: int, random: np.random.Generator
-    ) -> "Trial":
-        turned = cell_hashes(events.user, events.item) + np.uint32(random.integers(2**32))
-        is_held = turned < _HELD_SHARE * 2**32
-        training, wanted = events.take(~is_held), events.take(is_held & is_target)
-        users = np.sort(random.permutation(np.intersect1d(wanted.user, training.user))[:most])
-
-        def cases(own: Events) -> Events:
-            return own.stretches(
-                *(np.searchsorted(own.user, users, side) for side in ("left", "right"))
-            )
-
-        return cls(training, cases(training), cases(wanted), len(users))
-
-    @classmethod
-    def _by_time(
-        cls, events: Events, is_target: Array, most: int, random: np.random.Generator
-    ) -> "Trial":
-        """The latest events of all, and the last ones of other users, who may come back."""
-        assert events.time is not None
-        starts = starts_of(events.user, int(events.user.max()) + 1)
-        can_be_case = is_target & (np.arange(len(events)) > starts[events.user])
-        is_held = events.time > np.quantile(events.time, 1 - _HELD_SHARE, method="lower")
-        latest = np.flatnonzero(is_held & can_be_case)
-        crowding = np.maximum(
-            np.bincount(events.user[latest])[events.user[latest]], _MOST_CASES_OF_A_USER
-        )
-        latest = latest[np.argsort(random.random(len(latest)) * crowding)[:most]]
-        latest = latest[np.argsort(events.time[latest], kind="stable")]
-        last = np.unique(starts[1:][starts[1:] > 0] - 1)
-        last = random.permutation(last[~is_held[last] & can_be_case[last]])
-        last = last[
-            : min(most - len(np.unique(events.user[latest])), int(_HELD_SHARE * len(events)))
-        ]
-        is_held[last] = True
-        ends = np.append(last, latest)
-        times = np.append(np.full(len(last), -np.inf), events.time[latest])
-        met = events.stretches(starts[events.user[ends]], ends)
-        return cls(events.take(~is_held), met, events.stretches(ends, ends + 1), len(ends), times)
 
 
 class Candidates(NamedTuple):
@@ -246,7 +170,7 @@ class Candidates(NamedTuple):
 
 
 def candidates(
-    structure: Structure, trial: Trial, usual: Weights, trends: "Walk | None"
+    structure: Structure, trial: Trial, usual: Weights, trends: PastTrend | None
 ) -> Candidates:
     n_items, units = len(structure.counts), structure.units(trial.training).astype(np.float32)
     log_counts, width = structure.log_counts(), min(_CANDIDATES, n_items)
@@ -281,42 +205,3 @@ def candidates(
 
     scores, logs, is_wanted = zip(*in_parallel(block, range(0, trial.n_cases, size)), strict=True)
     return Candidates(np.concatenate(scores, axis=1), np.vstack(logs), np.vstack(is_wanted))
-
-
-class Walk:
-    """The trend as it was at any time in a log, from `since` on."""
-
-    def __init__(
-        self,
-        events: Events,
-        weights: Array,
-        since: float,
-        n_items: int,
-        half_lives: Array,
-        tops: Array,
-    ) -> None:
-        assert events.time is not None
-        early = np.flatnonzero((weights > 0) & (events.time < since))
-        left = weights[early, None] * trend.decayed(since - events.time[early], half_lives)
-        first = np.array([np.bincount(events.item[early], own, n_items) for own in left.T])
-        self.since, self.first = since, (first * (first > _NO_COUNT)).astype(np.float32)
-        counted = np.flatnonzero((weights > 0) & (events.time >= since))
-        order = counted[np.argsort(events.time[counted], kind="stable")]
-        self.item, self.time, self.weight = events.item[order], events.time[order], weights[order]
-        self.n_items, self.half_lives, self.tops = n_items, half_lives, tops
-
-    def at(self, times: Array) -> Array:
-        """Half-lives × `times` × items, from the events before each of the ascending times."""
-        result = np.zeros((len(self.half_lives), len(times), self.n_items), np.float32)
-        counts, done, then = self.first.copy(), 0, self.since
-        for case in np.flatnonzero(np.isfinite(times)):
-            new = slice(done, np.searchsorted(self.time, times[case]))
-            added = self.weight[new, None] * trend.decayed(
-                times[case] - self.time[new], self.half_lives
-            )
-            counts *= trend.decayed(times[case] - then, self.half_lives)[:, None].astype(np.float32)
-            for own, values in zip(counts, added.T.astype(np.float32), strict=True):
-                np.add.at(own, self.item[new], values)
-            counts *= counts > _NO_COUNT
-            result[:, case], done, then = counts, new.stop, times[case]
-        return trend.strength(result, self.tops[:, None, None].astype(np.float32))

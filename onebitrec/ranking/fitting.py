@@ -10,11 +10,12 @@ from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.sparse import Matrix
 from onebitrec.ranking import neighbours
-from onebitrec.ranking.blending import Structure, Trial, Walk, Weights, candidates
+from onebitrec.ranking.blending import Structure, Weights, candidates
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.ranking.exposure import WIDE, WIDTH, factorised, item_regression
 from onebitrec.ranking.signals import Blend, Query, Signals
-from onebitrec.ranking.trend import Trend, decayed
+from onebitrec.ranking.trend import PastTrend, Trend, decayed
+from onebitrec.ranking.trials import Trial
 
 # The blend and the transitions are learned from users with about this many events in all.
 _SAMPLE_EVENTS = 2_000_000
@@ -86,19 +87,19 @@ def _learned(
     training, seed = trial.training, int(random.integers(2**32))
     log, outcomes = EventLog(training, shape), []
     for view_weight in view_weights:
-        own, walk, tops = replace(blend, view_weight=view_weight), None, None
+        own, past, tops = replace(blend, view_weight=view_weight), None, None
         if half_lives is not None and events.time is not None:
             counts = _trend_counts(
                 EventLog(events, shape), view_weight, events.time.max(), half_lives
             )
             tops = np.maximum(counts.max(axis=0), _LEAST_TOP)
-            walk = Walk(
+            past = PastTrend(
                 events, events.weights(0, view_weight), trial.since, shape[1], half_lives, tops
             )
         if not trial.n_cases or not len(training):
             return own, usual, tops
         structure = _structure(log, training, training, own, WIDTH, np.random.default_rng(seed))
-        found = candidates(structure, trial, usual, walk)
+        found = candidates(structure, trial, usual, past)
         weights = found.best_weights(usual) if len(found.is_wanted) else usual
         outcomes.append((found.gain(weights), (own, weights, tops)))
     return max(outcomes, key=lambda outcome: outcome[0])[1]

@@ -7,9 +7,12 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.paged import PagedArray
+from onebitrec.ranking.events import Events
 
 # A count this many times the usual top one adds half as much as it would in proportion.
 _SATURATION = 3.0
+# Numbers too small for single precision would be very slow in it.
+_NO_COUNT = 1e-12
 _TIME, _LATER_EVENTS, _COUNTS = 0, 1, 2
 
 
@@ -97,3 +100,40 @@ class Trend:
         is_idle = table[:, _LATER_EVENTS] <= 0
         table[is_idle, :_COUNTS], later[is_idle] = 0, 0
         return replace(self, table=self.table.with_rows(items, table))
+
+
+class PastTrend:
+    """The trend as it was at any time in a log, from `since` on."""
+
+    def __init__(
+        self,
+        events: Events,
+        weights: Array,
+        since: float,
+        n_items: int,
+        half_lives: Array,
+        tops: Array,
+    ) -> None:
+        assert events.time is not None
+        early = np.flatnonzero((weights > 0) & (events.time < since))
+        left = weights[early, None] * decayed(since - events.time[early], half_lives)
+        first = np.array([np.bincount(events.item[early], own, n_items) for own in left.T])
+        self.since, self.first = since, (first * (first > _NO_COUNT)).astype(np.float32)
+        counted = np.flatnonzero((weights > 0) & (events.time >= since))
+        order = counted[np.argsort(events.time[counted], kind="stable")]
+        self.item, self.time, self.weight = events.item[order], events.time[order], weights[order]
+        self.n_items, self.half_lives, self.tops = n_items, half_lives, tops
+
+    def at(self, times: Array) -> Array:
+        """Half-lives × `times` × items, from the events before each of the ascending times."""
+        result = np.zeros((len(self.half_lives), len(times), self.n_items), np.float32)
+        counts, done, then = self.first.copy(), 0, self.since
+        for case in np.flatnonzero(np.isfinite(times)):
+            new = slice(done, np.searchsorted(self.time, times[case]))
+            added = self.weight[new, None] * decayed(times[case] - self.time[new], self.half_lives)
+            counts *= decayed(times[case] - then, self.half_lives)[:, None].astype(np.float32)
+            for own, values in zip(counts, added.T.astype(np.float32), strict=True):
+                np.add.at(own, self.item[new], values)
+            counts *= counts > _NO_COUNT
+            result[:, case], done, then = counts, new.stop, times[case]
+        return strength(result, self.tops[:, None, None].astype(np.float32))

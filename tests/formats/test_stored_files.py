@@ -40,3 +40,20 @@ def test_comparisons_hold_the_rows_that_the_model_was_fitted_on(name):
     then = pd.read_csv(FOLDER / "stars_and_pairs_lists.csv")
     refitted = obr.Recommender("bayes").fit(bits).predict(then["user"], then["item"])
     assert np.abs(refitted - then["prediction"]).mean() < 0.15
+
+
+@pytest.mark.parametrize("name", ["times_and_views", "views_alone"])
+def test_a_model_of_format_2_gives_the_same_lists_and_goes_on_learning(name):
+    folder = FOLDER.with_name("version_2")
+    model, then = obr.load(folder / f"{name}.obr"), pd.read_csv(folder / f"{name}_lists.csv")
+
+    def assert_as_then():
+        now = model.recommend(then["user"].unique(), n=5)
+        pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=1e-3)
+
+    assert_as_then()
+    user, item = then.loc[0, ["user", "item"]].astype(int)
+    model.update(pd.DataFrame({"user": [user], "item": [item], "sign": [-1]}))
+    assert item not in model.recommend(user)["item"].tolist()
+    model.forget(user, [item])
+    assert_as_then()

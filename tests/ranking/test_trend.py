@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import onebitrec as obr
-from onebitrec.ranking.blending import Walk
-from onebitrec.ranking.trend import strength
+from onebitrec.ranking.trend import PastTrend, strength
 from tests.ranking.test_neighbours import events_of
 from tests.recommender import planted
 from tests.recommender.planted import DAY, END
@@ -95,12 +94,12 @@ def test_forgetting_a_mistyped_year_brings_the_trend_back(item, rating, whole_us
     assert_counts(model.update(now), pd.concat([log, now.assign(timestamp=log["timestamp"].max())]))
 
 
-def test_a_walk_sees_only_what_came_before_each_time():
+def test_a_past_trend_sees_only_what_came_before_each_time():
     log = planted.thumbs().query("rating > 0")
     events = events_of(log["user"], log["item"], time=log["timestamp"].to_numpy(float))
     half_lives, tops = np.array([2.0, 30]) * DAY, np.array([3.0, 8])
     times = np.sort(events.time)[[50, 50, 700, 1500]]
-    found = Walk(events, events.like, times[0], planted.N_ITEMS, half_lives, tops).at(times)
+    found = PastTrend(events, events.like, times[0], planted.N_ITEMS, half_lives, tops).at(times)
     for case, time in enumerate(times):
         counts = counts_at(time, log[log["timestamp"] < time], half_lives, planted.N_ITEMS)
         np.testing.assert_allclose(found[:, case].T, strength(counts, tops), rtol=1e-4, atol=1e-7)
