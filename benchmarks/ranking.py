@@ -15,7 +15,8 @@ import pandas as pd
 
 import onebitrec as obr
 from benchmarks import common
-from onebitrec.evaluation import Contender, Replay, contender
+from onebitrec.evaluation import Contender, contender
+from onebitrec.evaluation.splits import Replay
 from onebitrec.model.state import Model
 
 TRIALS, REPLAYED = 3, 1000

@@ -136,7 +136,7 @@ def following(events: Events, shape: tuple[int, int], view_weight: float) -> Nei
         (events.item, met, place),
         size**-_SOURCE_POWER,
         size**-_TARGET_POWER * counts / (counts + _FEW_USERS),
-        backwards,
+        backwards=backwards,
     )
 
 
@@ -151,6 +151,7 @@ def _strongest(
     targets: tuple[Array, ...],
     source_scale: Array,
     target_scale: Array,
+    *,
     backwards: float = 0.0,
 ) -> Neighbours:
     def compact(column: Array) -> Array:
