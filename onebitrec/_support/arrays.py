@@ -61,6 +61,14 @@ def chunks(count: int) -> list[slice]:
     return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
 
 
+def renumbered(indices: Array) -> tuple[Array, Array]:
+    """`np.unique` with its inverse, without the sort where the indices lie close together."""
+    if indices.max(initial=0) >= 8 * len(indices):
+        return np.unique(indices, return_inverse=True)
+    is_present = np.bincount(indices) > 0
+    return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[indices]
+
+
 def row_dots(left: Array, rows: Array, right: Any, columns: Array, first_column: int = 0) -> Array:
     """The entries (rows, columns) of `left @ right.T`, in bounded memory.
 

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, row_dots, starts_of
+from onebitrec._support.arrays import Array, renumbered, row_dots, starts_of
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.ranking.events import Events
@@ -228,7 +227,7 @@ class Interest:
         )
         if self.pushed is None:
             return result
-        place, distinct = pd.factorize(items)
+        distinct, place = renumbered(items)
         broad = row_dots(self.pushed_towards, users, self.query.directions(distinct), place)
         return result * np.exp(-(self.pushed[users, columns] + np.maximum(broad, 0)).astype(float))
 
@@ -252,6 +251,6 @@ class Interest:
 def _by_user(events: Events, weights: Array, n_users: int) -> tuple[scipy.sparse.csr_array, Array]:
     """The `weights` as a matrix of users × the items that have any, and those items."""
     used = np.flatnonzero(weights)
-    column, items = pd.factorize(events.item[used])
+    items, column = renumbered(events.item[used])
     entries = weights[used].astype(np.float32), column, starts_of(events.user[used], n_users)
     return scipy.sparse.csr_array(entries, (n_users, len(items))), items
