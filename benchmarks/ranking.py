@@ -16,10 +16,9 @@ import pandas as pd
 import onebitrec as obr
 from benchmarks import common
 from onebitrec.evaluation import Contender, contender
-from onebitrec.evaluation.splits import Replay
 from onebitrec.model.state import Model
 
-TRIALS, REPLAYED = 3, 1000
+TRIALS = 3
 SEEDS = range(5)
 SMALL_SIZES = [2_000, 10_000]
 GROUPS, GROUP_USERS, GROUP_ITEMS = 30, 60, 30
@@ -204,8 +203,7 @@ def signals() -> list[str]:
         ("MovieLens 100K, random", "ml-100k", None),
         ("Amazon Music, random", "amazon-music", None),
         ("MovieLens 1M, last out", "ml-1m-ordered", "last"),
-        ("MovieLens 100K, replay", "ml-100k", Replay(sample=REPLAYED)),
-        ("MovieTweetings, replay", "movietweetings", Replay(sample=REPLAYED)),
+        ("MovieTweetings, last out", "movietweetings", "last"),
     ]:
         fits: dict[int, obr.Recommender] = {}
         models = [Contender(signal, partial(Without, signal, fits)) for signal in WITHOUT]
@@ -215,8 +213,7 @@ def signals() -> list[str]:
     return [
         "## What each signal adds",
         "nDCG@10, and in brackets the dislike share, with one signal switched off after the fit. "
-        "The others keep their weights. A random split hides the times, and a replay samples "
-        f"{REPLAYED:,} rows. "
+        "The others keep their weights. A random split hides the times. "
         + " ".join(common.CREDITS[name] for name in ("ml-100k", "amazon-music", "movietweetings")),
         common.markdown_table(pd.DataFrame(columns).reset_index(names="Without")),
     ]
