@@ -14,12 +14,12 @@ from onebitrec.io.origin import Origin, counted, shown
 from onebitrec.io.schema import RatingSchema
 from onebitrec.io.sources import VIEWS_FILES, FilePath
 from onebitrec.io.table import Table
+from onebitrec.io.values import EMPTY_WORDS
 from onebitrec.io.writing import terminal_safe
 
 # In a file without a header, a third column of numbers above this holds times, not weights.
 _EARLIEST_TIME = 1e7
 _THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
-_BLANKS = ("", "na", "n/a", "nan", "null", "none", "\\n")
 _ROLES = ("user", "item", "timestamp", "weight", "title")
 
 
@@ -105,7 +105,7 @@ def _weights(column: pd.Series, origin: Origin) -> np.ndarray:
         written = column.dt.total_seconds()
     elif column.dtype.kind in "OM":
         text = column.astype(str).str.strip()
-        is_given = column.notna() & ~text.str.lower().isin(_BLANKS)
+        is_given = column.notna() & ~text.str.lower().isin(EMPTY_WORDS)
         with_comma = text[is_given & text.str.contains(",")]
         # A comma is a decimal point, unless each one could be that of a count such as 1,234.
         text = text.str.replace(",", "" if with_comma.str.fullmatch(_THOUSANDS).all() else ".")

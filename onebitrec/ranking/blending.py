@@ -10,10 +10,10 @@ from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.paged import PagedArray
 from onebitrec._support.threads import in_parallel
 from onebitrec.linalg.scaling import COUNT_DAMPING
+from onebitrec.ranking.cases import Cases
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.signals import LIKED_NEIGHBOURS, Query, Signals
 from onebitrec.ranking.trend import PastTrend
-from onebitrec.ranking.trials import Trial
 
 _CELLS_PER_BLOCK = 1 << 19
 _CANDIDATES = 120
@@ -170,24 +170,22 @@ class Candidates(NamedTuple):
 
 
 def candidates(
-    structure: Structure, trial: Trial, usual: Weights, trends: PastTrend | None
+    structure: Structure, held: Cases, usual: Weights, trends: PastTrend | None
 ) -> Candidates:
-    n_items, units = len(structure.counts), structure.units(trial.training).astype(np.float32)
+    n_items, units = len(structure.counts), structure.units(held.training).astype(np.float32)
     log_counts, width = structure.log_counts(), min(_CANDIDATES, n_items)
     weights = np.concatenate(usual[:-2]).astype(np.float32)
     prior = np.exp(-np.float32(usual.rarity[0]) * log_counts)
     size = max(_CELLS_PER_BLOCK // n_items, 8)
 
     def block(first: int) -> Candidates:
-        cases = np.arange(first, min(first + size, trial.n_cases))
+        cases = np.arange(first, min(first + size, held.n_cases))
         met, wanted = (
             own.stretches(*np.searchsorted(own.user, [cases, cases + 1]))
-            for own in (trial.met, trial.wanted)
+            for own in (held.met, held.wanted)
         )
         scores = list(structure.scores(met, len(cases)))
-        scores += (
-            [] if trends is None or trial.times is None else list(trends.at(trial.times[cases]))
-        )
+        scores += [] if trends is None or held.times is None else list(trends.at(held.times[cases]))
         factors = np.append(units, np.ones(len(scores) - len(units), np.float32))
         blended = (
             sum(factor * own for factor, own in zip(weights * factors, scores, strict=True)) * prior
@@ -203,5 +201,5 @@ def candidates(
         picked = np.array([own[at] * is_open for own in scores]) * factors[:, None, None]
         return Candidates(picked, log_counts[best[found]], is_wanted[at])
 
-    scores, logs, is_wanted = zip(*in_parallel(block, range(0, trial.n_cases, size)), strict=True)
+    scores, logs, is_wanted = zip(*in_parallel(block, range(0, held.n_cases, size)), strict=True)
     return Candidates(np.concatenate(scores, axis=1), np.vstack(logs), np.vstack(is_wanted))

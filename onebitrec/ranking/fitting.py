@@ -11,11 +11,11 @@ from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.sparse import Matrix
 from onebitrec.ranking import neighbours
 from onebitrec.ranking.blending import Structure, Weights, candidates
+from onebitrec.ranking.cases import Cases
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.ranking.exposure import WIDE, WIDTH, factorised, item_regression
 from onebitrec.ranking.signals import Blend, Query, Signals
 from onebitrec.ranking.trend import PastTrend, Trend, decayed
-from onebitrec.ranking.trials import Trial
 
 # The blend and the transitions are learned from users with about this many events in all.
 _SAMPLE_EVENTS = 2_000_000
@@ -83,8 +83,8 @@ def _learned(
     view_weights: tuple[float, ...] = _VIEW_WEIGHTS if events.view.any() else (_USUAL_VIEW_WEIGHT,)
     if events.view.any() and is_liked.sum() < _FEWEST_LIKES:
         is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
-    trial = Trial.of(events, is_liked, shape[1], random)
-    training, seed = trial.training, int(random.integers(2**32))
+    held = Cases.of(events, is_liked, shape[1], random)
+    training, seed = held.training, int(random.integers(2**32))
     log, outcomes = EventLog(training, shape), []
     for view_weight in view_weights:
         own, past, tops = replace(blend, view_weight=view_weight), None, None
@@ -94,12 +94,12 @@ def _learned(
             )
             tops = np.maximum(counts.max(axis=0), _LEAST_TOP)
             past = PastTrend(
-                events, events.weights(0, view_weight), trial.since, shape[1], half_lives, tops
+                events, events.weights(0, view_weight), held.since, shape[1], half_lives, tops
             )
-        if not trial.n_cases or not len(training):
+        if not held.n_cases or not len(training):
             return own, usual, tops
         structure = _structure(log, training, training, own, WIDTH, np.random.default_rng(seed))
-        found = candidates(structure, trial, usual, past)
+        found = candidates(structure, held, usual, past)
         weights = found.best_weights(usual) if len(found.is_wanted) else usual
         outcomes.append((found.gain(weights), (own, weights, tops)))
     return max(outcomes, key=lambda outcome: outcome[0])[1]

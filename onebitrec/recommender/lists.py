@@ -15,7 +15,7 @@ from onebitrec._support.notices import warn
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.io.columns import named_for
-from onebitrec.model import explaining, questions
+from onebitrec.model import explaining, questions, similarity
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.top import Filters
@@ -108,7 +108,7 @@ def explanation(
 
 
 def similar(fitted: Fitted, item: int, n: int, by_exposure: bool) -> pd.DataFrame:
-    values = explaining.similarities(fitted.model, item, by_exposure=by_exposure)
+    values = similarity.similarities(fitted.model, item, by_exposure=by_exposure)
     order = np.argsort(-values, kind="stable")
     order = order[order != item][:n]
     rank = np.arange(1, len(order) + 1)

@@ -14,7 +14,7 @@ _MOST_CASES_OF_A_USER = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Cases:
     """Events to learn from, and cases: what a user had met, and what they went on to like."""
 
     training: Events
@@ -34,7 +34,7 @@ class Trial:
     @classmethod
     def of(
         cls, events: Events, is_target: Array, n_items: int, random: np.random.Generator
-    ) -> "Trial":
+    ) -> "Cases":
         most = int(np.clip(_MOST_CASE_CELLS // n_items, _FEWEST_CASES, _MOST_CASES))
         split = cls._at_random if events.time is None else cls._by_time
         return split(events, is_target, most, random)
@@ -42,7 +42,7 @@ class Trial:
     @classmethod
     def _at_random(
         cls, events: Events, is_target: Array, most: int, random: np.random.Generator
-    ) -> "Trial":
+    ) -> "Cases":
         turned = cell_hashes(events.user, events.item) + np.uint32(random.integers(2**32))
         is_held = turned < _HELD_SHARE * 2**32
         training, wanted = events.take(~is_held), events.take(is_held & is_target)
@@ -58,7 +58,7 @@ class Trial:
     @classmethod
     def _by_time(
         cls, events: Events, is_target: Array, most: int, random: np.random.Generator
-    ) -> "Trial":
+    ) -> "Cases":
         """The latest events of all, and the last ones of other users, who may come back."""
         assert events.time is not None
         starts = starts_of(events.user, int(events.user.max()) + 1)
