@@ -81,6 +81,7 @@ def update(
     import pandas as pd
 
     from onebitrec import read_titles
+    from onebitrec.recommender.catalogues import Tables
 
     # A pipe may take its time, so it is drained before others have to wait for the model.
     sources, history = [rereadable(file) for file in files], tuple(map(rereadable, history))
@@ -96,7 +97,7 @@ def update(
                 raise click.UsageError("An item cannot be both liked and disliked.")
             signs = [1] * len(liked) + [-1] * len(disliked)
             parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
-        dropped = model._update(parts, viewed, names, read_history(history, model))
+        dropped = model._update(parts, viewed, Tables(), names, read_history(history, model))
     given = sum(len(part) for part in (*parts, viewed) if part is not None)
     tell(
         f"Rows taken in: {given - dropped:,}. "

@@ -3,6 +3,7 @@
 import os
 import threading
 import weakref
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from onebitrec.model import updating
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.ranker import Ranker
 from onebitrec.ranking.top import Filters
-from onebitrec.recommender import changes, fitting, lists, settings, storage
+from onebitrec.recommender import catalogues, changes, fitting, lists, settings, storage
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.settings import Settings
 from onebitrec.recommender.titles import titles_in
@@ -75,6 +76,9 @@ class Recommender(Settings):
         y: Any = None,
         *,
         views: Any = None,
+        items: Any = None,
+        users: Any = None,
+        features: Mapping[str, str] | None = None,
         titles: Any = None,
         client: Any = None,
         **reading: Any,
@@ -88,6 +92,11 @@ class Recommender(Settings):
         `views` are clicks, plays or purchases: user, item, and perhaps timestamp and weight. They
         shape lists and never `p_like`. With them, `data` may be likes alone, or be left out.
 
+        `items` is the catalogue: a table with an item column, whose other columns are features.
+        `users` holds profiles in the same way. A notice says how each column was read, and
+        `features` overrides that, as in {"zip": "category"}. The kinds are category, list, number,
+        date, text, vector and ignore.
+
         `titles` maps item ids to titles, which results then show; a title column in `data` does
         the same. `reading` settles a DataFrame that is ambiguous, with the options of
         `read_ratings`: columns, thumbs, unrated, repeats, scale and day_first.
@@ -97,7 +106,9 @@ class Recommender(Settings):
         """
         config, data = self._config(), read_as(with_ratings(data, y), reading)
         with self._lock:
-            self._state = fitting.fit(config, data, views, titles_in(titles, [views, data]), client)
+            names = titles_in(titles, [views, data, items])
+            tables = catalogues.Tables(items, users, features)
+            self._state = fitting.fit(config, data, views, tables, names, client)
         return self
 
     def predict(self, users: Any, items: Any = None) -> Array:
@@ -275,15 +286,25 @@ class Recommender(Settings):
             return lists.next_questions(self._fitted, user, n, kind, allow, history)
 
     def update(
-        self, feedback: Any = None, *, views: Any = None, titles: Any = None, history: Any = None
+        self,
+        feedback: Any = None,
+        *,
+        views: Any = None,
+        items: Any = None,
+        users: Any = None,
+        titles: Any = None,
+        history: Any = None,
     ) -> "Recommender":
         """Take in ratings, pairs, answers or views from new or known users, without a refit.
 
         `feedback` and `views` are as in `fit`, and values are read as they were there. A thumb or
         rating replaces the cell's earlier one; a row without a time happened now. If anything is
         wrong, the model stays as it was.
+
+        `items` and `users` add rows to the catalogue and the profiles, or change the columns that
+        they give.
         """
-        self._update(feedback, views, titles, history)
+        self._update(feedback, views, catalogues.Tables(items, users), titles, history)
         return self
 
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
@@ -357,11 +378,14 @@ class Recommender(Settings):
     def _parameters(self) -> Parameters:
         return self._fitted.model.parameters
 
-    def _update(self, feedback: Any, views: Any, titles: Any, history: Any) -> int:
+    def _update(
+        self, feedback: Any, views: Any, tables: catalogues.Tables, titles: Any, history: Any
+    ) -> int:
         """Returns how many rows were dropped because a later one stands."""
         with self._lock, serial_blas():
-            names = titles_in(titles, [views, feedback])
-            self._state, dropped = changes.updated(self._fitted, feedback, views, names, history)
+            fitted = catalogues.updated(self._fitted, tables, history)
+            names = titles_in(titles, [views, feedback, tables.items])
+            self._state, dropped = changes.updated(fitted, feedback, views, names, history)
         return dropped
 
     def _ranker(

@@ -61,6 +61,10 @@ class Fitted:
             warn(f"{warn_as}: ignored {describe_ids(wanted[found == UNKNOWN], 'unknown item')}.")
         return np.unique(found[found != UNKNOWN])
 
+    def items_where(self, where: Any) -> Array:
+        """The indices of the items whose catalogue rows pass `where`, ascending."""
+        raise InputError("where= (--where) needs a catalogue. Fit with items= (--items).")
+
     def cells(self, users: Any, *item_columns: Any) -> tuple[Predictor, list[Array]]:
         """What predicts these cells, and their indices. One id goes with many of the other."""
         columns = [self.users.find(users), *map(self.items.find, item_columns)]

@@ -32,6 +32,7 @@ from onebitrec.model.state import Model
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.ranking.fitting import FittedRanker, fit_ranker
 from onebitrec.recommender import titles
+from onebitrec.recommender.catalogues import Tables
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
 from onebitrec.solvers.adjustments import adjusted
@@ -55,7 +56,9 @@ class FitConfig:
     progress: bool
 
 
-def fit(config: FitConfig, data: Any, views: Any, names: pd.Series | None, client: Any) -> Fitted:
+def fit(
+    config: FitConfig, data: Any, views: Any, tables: Tables, names: pd.Series | None, client: Any
+) -> Fitted:
     if client is not None or is_spread(data) or is_spread(views):
         return _on_cluster(config, data, views, names, client)
     viewed = None if views is None else settled(to_feedback(Views(views), _as_read(data)))
