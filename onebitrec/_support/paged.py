@@ -13,44 +13,48 @@ _PAGE_ROWS = 128
 
 @dataclass(frozen=True, eq=False)
 class PagedArray:
-    """The rows of `first`, and after them pages of rows that can be set and added to.
+    """The rows of `first`, and over and after them pages of rows that have been set.
 
-    >>> grown = PagedArray(np.array([1, 2])).with_rows(np.array([3]), np.array([9]))
+    >>> grown = PagedArray(np.array([1, 2])).with_rows(np.array([0, 3]), np.array([7, 9]))
     >>> grown.dense().tolist()
-    [1, 2, 0, 9]
+    [7, 2, 0, 9]
     """
 
     first: Array
     pages: "HashTrieMap[int, Array]" = field(default_factory=HashTrieMap)
     n_later: int = 0
+    n_overlaid: int = 0
+    """No row before this many last ones of `first` has been set."""
 
     def __len__(self) -> int:
         return len(self.first) + self.n_later
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PagedArray.split, (self.dense(), len(self.first))
-
-    @classmethod
-    def split(cls, rows: Array, n_first: int) -> "PagedArray":
-        later = np.arange(n_first, len(rows))
-        return cls(rows[:n_first]).with_rows(later, rows[n_first:])
+        return _unpickled, (self.first, dict(self.pages), self.n_later, self.n_overlaid)
 
     @property
     def dtype(self) -> np.dtype:
         return self.first.dtype
 
     def dense(self) -> Array:
-        return np.concatenate([self.first, *self._later()]) if self.n_later else self.first
+        if not self.pages and not self.n_later:
+            return self.first
+        result = np.concatenate([self.first, self._zeros(self.n_later)])
+        for span, rows in self._spans():
+            result[span] = rows
+        return result
 
     def take(self, rows: Array, axis: int = 0) -> Array:
-        later = np.flatnonzero(rows >= len(self.first))
+        later = np.flatnonzero(rows >= len(self.first) - self.n_overlaid)
         if not len(later):
             return self.first.take(rows, axis)
-        result = np.empty((len(rows), *self.first.shape[1:]), self.dtype)
-        if len(later) < len(rows):
-            result = self.first.take(rows, axis, mode="wrap")
-        for page, places, within in self._by_page(rows[later]):
-            result[later[places]] = self.pages[page][within]
+        result = (
+            self.first.take(rows, axis, mode="wrap") if len(self.first) else self._zeros(len(rows))
+        )
+        result[rows >= len(self.first)] = 0
+        for page, places, within in _by_page(rows[later]):
+            if page in self.pages:
+                result[later[places]] = self.pages[page][within]
         return result
 
     def products(self, vectors: Array, rows: Array | None = None) -> Array:
@@ -59,28 +63,54 @@ class PagedArray:
             return vectors @ self.take(rows).T
         result = vectors @ self.first.T
         if self.n_later:
-            result = np.hstack([result, *(vectors @ page.T for page in self._later())])
+            result = np.hstack([result, np.zeros((len(vectors), self.n_later), result.dtype)])
+        unchanged = len(self.first) - self.n_overlaid
+        for span, page in self._spans():
+            # Rows that cannot have changed keep their very rounding.
+            skipped = max(unchanged - span.start, 0)
+            result[:, span.start + skipped : span.stop] = vectors @ page[skipped:].T
         return result if rows is None else result[:, rows]
 
+    def set_rows(self) -> Array:
+        """Ascending: the rows that have been set, and others in their pages."""
+        spans = sorted((span.start, span.stop) for span, _ in self._spans())
+        return np.concatenate([np.zeros(0, int), *(np.arange(*span) for span in spans)])
+
+    def grown_to(self, length: int) -> "PagedArray":
+        """With rows of zeros, which take no memory."""
+        n_later = max(self.n_later, length - len(self.first))
+        return PagedArray(self.first, self.pages, n_later, self.n_overlaid)
+
     def with_rows(self, rows: Array, values: Array) -> "PagedArray":
-        """With `values` in these rows beyond `first`. Any that they skip are zero."""
-        n_later = max(self.n_later, int(rows.max(initial=-1)) + 1 - len(self.first))
-        shape = _PAGE_ROWS, *self.first.shape[1:]
-        added = range(len(self.pages), -(-n_later // _PAGE_ROWS))
-        pages = {page: np.zeros(shape, self.dtype) for page in added}
-        for page, places, within in self._by_page(rows):
-            if page not in pages:
+        """With `values` in these rows. Any that they skip at the end are zero."""
+        pages = {}
+        for page, places, within in _by_page(rows):
+            if page in self.pages:
                 pages[page] = self.pages[page].copy()
+            else:
+                own = self.first[page * _PAGE_ROWS : (page + 1) * _PAGE_ROWS]
+                pages[page] = np.concatenate([own, self._zeros(_PAGE_ROWS - len(own))])
             pages[page][within] = values[places]
-        return PagedArray(self.first, self.pages.update(pages), n_later)
+        n_later = max(self.n_later, int(rows.max(initial=-1)) + 1 - len(self.first))
+        n_overlaid = max(self.n_overlaid, len(self.first) - int(rows.min(initial=len(self.first))))
+        return PagedArray(self.first, self.pages.update(pages), n_later, n_overlaid)
 
-    def _later(self) -> list[Array]:
-        starts = range(0, self.n_later, _PAGE_ROWS)
-        return [self.pages[start // _PAGE_ROWS][: self.n_later - start] for start in starts]
+    def _zeros(self, count: int) -> Array:
+        return np.zeros((count, *self.first.shape[1:]), self.dtype)
 
-    def _by_page(self, rows: Array) -> list[tuple[int, Array, Array]]:
-        """Each page that `rows` touch, their places in `rows`, and their rows in the page."""
-        page, within = np.divmod(rows - len(self.first), _PAGE_ROWS)
-        order = np.argsort(page, kind="stable")
-        runs = np.split(order, np.flatnonzero(np.diff(page[order])) + 1) if len(rows) else []
-        return [(int(page[run[0]]), run, within[run]) for run in runs]
+    def _spans(self) -> list[tuple[slice, Array]]:
+        cut = ((at * _PAGE_ROWS, rows) for at, rows in self.pages.items())
+        cut = ((start, rows[: len(self) - start]) for start, rows in cut)
+        return [(slice(start, start + len(rows)), rows) for start, rows in cut]
+
+
+def _unpickled(first: Array, pages: dict[int, Array], *counts: int) -> PagedArray:
+    return PagedArray(first, HashTrieMap(pages), *counts)
+
+
+def _by_page(rows: Array) -> list[tuple[int, Array, Array]]:
+    """Each page that `rows` touch, their places in `rows`, and their rows in the page."""
+    page, within = np.divmod(rows, _PAGE_ROWS)
+    order = np.argsort(page, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(page[order])) + 1) if len(rows) else []
+    return [(int(page[run[0]]), run, within[run]) for run in runs]

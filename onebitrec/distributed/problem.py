@@ -20,6 +20,7 @@ from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE, Rows
 from onebitrec.io.schema import Scale
 from onebitrec.linalg.problem import HoldOut, OffsetSums, Problem, Summary
+from onebitrec.linalg.regression import SideFeatures
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.solvers.constraints import Residual
@@ -36,6 +37,7 @@ class PartitionedProblem:
     like_level: float | None
     thresholds_vary: bool
     collapse: bool = True
+    features: SideFeatures = (None, None)
 
     @property
     def shape(self) -> tuple[int, int]:

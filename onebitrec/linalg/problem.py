@@ -18,6 +18,7 @@ from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
 from onebitrec.io.schema import Scale
 from onebitrec.linalg import kernels
+from onebitrec.linalg.regression import SideFeatures
 from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix
 
 State = TypeVar("State")
@@ -87,9 +88,10 @@ class Problem:
         *,
         collapse: bool = True,
         user_numbers: Array | None = None,
+        features: SideFeatures = (None, None),
     ) -> None:
         self.rows, self.shape, self.scale, self.like_level = rows, shape, scale, like_level
-        self.user_numbers = user_numbers
+        self.user_numbers, self.features = user_numbers, features
         self.intervals = Intervals.collapsed(rows, scale) if collapse else Intervals.separate(rows)
 
     def separate(self) -> "Problem":
@@ -101,6 +103,7 @@ class Problem:
             self.like_level,
             collapse=False,
             user_numbers=self.user_numbers,
+            features=self.features,
         )
 
     @cached_property

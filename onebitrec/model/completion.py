@@ -29,10 +29,15 @@ class UserPrior:
     least_count: Array
     newcomer_covariance: Array
 
-    def mean(self, count: int, item_sum: Array) -> Array:
+    def mean(self, count: int, item_sum: Array, profile: Array | None = None) -> Array:
+        """The first columns of `profile`, which has one row, say where this user starts."""
         informed = self.base + np.log1p(count) * self.by_count
         informed = informed + item_sum / (count + COUNT_DAMPING) ** 0.5
-        return self._trust(count) * informed
+        trust = self._trust(count)
+        if profile is None:
+            return trust * informed
+        left = max(1 - trust, COUNT_DAMPING / (count + COUNT_DAMPING))
+        return trust * informed + left * profile[0, : len(self.base)]
 
     def precision(self, count: int) -> Array:
         trust = self._trust(count)

@@ -45,7 +45,7 @@ def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
         events = events.take(events.item < shared.n_items)
     z_score = model.predictor(state).z_score(*cell)
     z_without = z_score.repeat(len(events))
-    interest = _interest_without(ranker, events, state.exposure, item)
+    interest = _interest_without(ranker, events, state, item)
     if shared.has_preferences:
         judged, moved = _z_scores_without(model, state, item)
         z_without[np.searchsorted(events.item, judged)] = moved
@@ -73,14 +73,15 @@ def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
     return Effects(events.item, sign, effect, ndtr(z_score) - ndtr(z_without), trending)
 
 
-def _interest_without(ranker: Ranker, events: Events, stored: Array, item: int) -> Array:
+def _interest_without(ranker: Ranker, events: Events, state: UserStates, item: int) -> Array:
     """For each event, the interest in `item` of a user who has all the others."""
     signals, count = ranker.model.parameters.signals, len(events)
     weights, counts = signals.inputs(events)
     is_fitted, exposure = events.item < signals.n_items, signals.exposure
     terms = exposure.terms(events.item * is_fitted) * (weights * is_fitted)[:, None]
-    stored = stored - signals.user_vectors(events, 1)
-    stored = stored + exposure.from_sums(terms.sum(axis=0) - terms, counts.sum() - counts)
+    others = terms.sum(axis=0) - terms, counts.sum() - counts
+    stored = state.exposure - signals.user_vectors(events, 1, state.profiles)
+    stored = stored + exposure.from_sums(*others, state.profiles)
 
     def without(left_out: Array, tastes: Array) -> Array:
         user, kept = np.nonzero(left_out[:, None] != np.arange(count))
@@ -116,18 +117,18 @@ def _by_promise(signals: Signals, events: Events, item: int, lasting: Array) -> 
 def _z_scores_without(model: Model, state: UserStates, item: int) -> tuple[Array, Array]:
     """The fitted items that the user has judged, and the z-score of `item` without each."""
     shared, predictor = model.parameters, model.predictor(state)
-    completion, posterior = predictor.completion, UserPosterior.of(shared, state.rows)
+    completion, posterior = predictor.completion, UserPosterior.of(shared, state.rows, state.profiles)
     judged, cell = posterior.intervals.cells.item, (np.zeros(1, int), np.array([item]))
     design = completion.item_design(cell[1])[0]
     if shared.like_level is None:
         design[0] = 0
-    moves = _in_closed_form(shared, posterior, design)
+    moves = _in_closed_form(shared, posterior, design, state.profiles)
     if state.residuals is not None:
         moves += state.residuals.at(*cell) * (judged == item)
     return judged, predictor.z_score(*cell) - moves / completion.deviation(*cell)
 
 
-def _in_closed_form(shared: Parameters, posterior: UserPosterior, design: Array) -> Array:
+def _in_closed_form(shared: Parameters, posterior: UserPosterior, design: Array, profile: Array | None) -> Array:
     """What each judged item adds to a preference."""
     intervals, belief, prior = posterior.intervals, posterior.belief, shared.completion.prior
     judged = intervals.cells.item
@@ -141,7 +142,7 @@ def _in_closed_form(shared: Parameters, posterior: UserPosterior, design: Array)
     # Having rated the item at all also moved the prior.
     by_item, fewer = prior.by_item[judged], max(len(judged) - 1, 0)
     whole = by_item.sum(axis=0)
-    moves += (prior.mean(len(judged), whole) - prior.mean(fewer, whole - by_item)) @ (
+    moves += (prior.mean(len(judged), whole, profile) - prior.mean(fewer, whole - by_item, profile)) @ (
         prior.precision(len(judged)) @ reach
     )
     return moves

@@ -1,4 +1,4 @@
-"""Items that came after the fit. They follow their raters, and move no user.
+"""Items that the fit had no opinion of. They start from their features, and follow their raters.
 
 Each rater adds a term to an item's sums, and takes it back when they change. So an item's place
 does not depend on the order of the updates, and no update looks at its other raters.
@@ -52,6 +52,10 @@ class Placement:
         variances, rotation = np.linalg.eigh(among_users * np.outer(spread, spread))
         return spread[:, None] * rotation, np.maximum(variances, 0) / (variances.sum() or 1.0)
 
+    @cached_property
+    def inverse_basis(self) -> Array:
+        return np.linalg.pinv(self.basis[0])
+
     def sums(self, states: UserStates) -> tuple[Array, Array]:
         """The new items that these users have met, and what they add to each."""
         shared, rows = self.parameters, states.rows
@@ -92,7 +96,13 @@ class Placement:
             ]
         )
 
-    def vectors(self, sums: Array) -> tuple[Array, Array]:
+    def starts(self, priors: Array) -> tuple[Array, Array]:
+        """`vectors` for items that have no raters."""
+        vectors, exposure = np.hsplit(priors, [len(self.blank_vector)])
+        blank = self.blank_vector.astype(self.parameters.completion.items.dtype)
+        return blank + vectors, self.parameters.signals.average + exposure
+
+    def vectors(self, sums: Array, priors: Array) -> tuple[Array, Array]:
         """Each item's row of the completion, and of the exposure."""
         basis, shares = self.basis
         weight, squares, centre, pull, exposure = np.hsplit(
@@ -101,11 +111,13 @@ class Placement:
         # The raters' Gram matrix is taken as their centre, plus a spread shaped like all users'.
         centre = centre / np.sqrt(np.maximum(weight, _NO_WEIGHT)) * (weight > _NO_WEIGHT)
         diagonal = 1 + np.maximum(squares - _dots(centre, centre), 0) * shares
-        reach = centre / diagonal
+        reach, noise = centre / diagonal, self.parameters.completion.noise
+        # The raters pull from a blank item: take out what the features have accounted for.
+        prior = priors[:, : len(basis)] @ self.inverse_basis.T / noise
+        pull = pull - (diagonal - 1) * prior - centre * _dots(centre, prior)
         moved = pull / diagonal - reach * _dots(reach, pull) / (1 + _dots(reach, centre))
-        vectors = self.blank_vector + self.parameters.completion.noise * moved @ basis.T
-        signals = self.parameters.signals
-        return vectors, signals.average + exposure @ signals.exposure.regression
+        (vectors, rows), regression = self.starts(priors), self.parameters.signals.exposure.regression
+        return vectors + noise * moved @ basis.T, rows + exposure @ regression
 
     def _matched(self, states: UserStates, own: Intervals, variance: Array) -> tuple[Array, Array]:
         """Each interval as a normal observation with the same moments: its weight and pull."""
@@ -136,23 +148,43 @@ class ItemStore:
     vectors: PagedArray
     exposure: PagedArray
     sums: PagedArray
-    """One row for each new item."""
+    priors: PagedArray
+    """One row for each new item: what its raters have added, and `model.features.item_priors`."""
 
     def __len__(self) -> int:
         return len(self.vectors)
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "ItemStore":
-        placement = Placement(parameters)
-        arrays = parameters.completion.items, parameters.signals.exposure.items
-        store = cls(placement, *map(PagedArray, (*arrays, np.zeros((0, placement.width)))))
-        return store.grown_to(parameters.signals.n_items)
+    def of(cls, parameters: Parameters, priors: Array | None = None) -> "ItemStore":
+        """With a new item for each row of `priors`; by default, those that were only viewed."""
+        placement, fitted = Placement(parameters), parameters.signals.exposure.items
+        n_viewed, width = len(fitted) - parameters.n_items, len(placement.blank_vector)
+        if priors is None:
+            priors = np.zeros((n_viewed, width + fitted.shape[1]), np.float32)
+        vectors, exposure = placement.starts(priors)
+        return cls(
+            placement,
+            _stacked(parameters.completion.items, vectors),
+            _stacked(fitted, exposure[n_viewed:]),
+            PagedArray(np.zeros((0, placement.width))).grown_to(len(priors)),
+            PagedArray(priors),
+        )
+
+    @property
+    def n_solved(self) -> int:
+        return self.placement.parameters.n_items
 
     def grown_to(self, n_items: int) -> "ItemStore":
         if n_items == len(self):
             return self
-        items = np.arange(len(self), n_items)
-        return self._placed(items, np.zeros((len(items), self.placement.width)))
+        count = n_items - self.n_solved
+        grown = replace(self, sums=self.sums.grown_to(count), priors=self.priors.grown_to(count))
+        return grown._placed(np.arange(len(self), n_items))
+
+    def with_priors(self, items: Array, priors: Array) -> "ItemStore":
+        """For new items."""
+        rows = items - self.n_solved
+        return replace(self, priors=self.priors.with_rows(rows, priors))._placed(items)
 
     def following(self, before: UserStates, after: UserStates) -> "ItemStore":
         """Once some users' states have changed from `before` to `after`."""
@@ -164,20 +196,24 @@ class ItemStore:
         change = np.zeros((len(items), self.placement.width))
         change[np.searchsorted(items, joined)] = added
         change[np.searchsorted(items, left)] -= taken
-        return self._placed(items, self.sums.take(items - len(self.vectors.first)) + change)
+        rows = items - self.n_solved
+        sums = self.sums.with_rows(rows, self.sums.take(rows) + change)
+        return replace(self, sums=sums)._placed(items)
 
-    def with_new(self, items: Array, vectors: Array, exposure: Array, sums: Array) -> "ItemStore":
+    def _placed(self, items: Array) -> "ItemStore":
+        rows = items - self.n_solved
+        vectors, exposure = self.placement.vectors(self.sums.take(rows), self.priors.take(rows))
         # An item that was only viewed in the fit is new to the completion alone.
-        unseen = items >= len(self.exposure.first)
-        return ItemStore(
-            self.placement,
-            self.vectors.with_rows(items, vectors),
-            self.exposure.with_rows(items[unseen], exposure[unseen]),
-            self.sums.with_rows(items - len(self.vectors.first), sums),
+        unseen = items >= self.placement.parameters.signals.n_items
+        return replace(
+            self,
+            vectors=self.vectors.with_rows(items, vectors),
+            exposure=self.exposure.with_rows(items[unseen], exposure[unseen]),
         )
 
-    def _placed(self, items: Array, sums: Array) -> "ItemStore":
-        return self.with_new(items, *self.placement.vectors(sums), sums)
+
+def _stacked(fitted: Array, new: Array) -> PagedArray:
+    return PagedArray(np.vstack([fitted, new], dtype=fitted.dtype) if len(new) else fitted)
 
 
 def _dots(left: Array, right: Array) -> Array:

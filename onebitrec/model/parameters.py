@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.rows import Rows
 from onebitrec.io.schema import Scale
+from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import Completion
 from onebitrec.model.normal import clipped_mean
 from onebitrec.ranking.events import Events
@@ -69,6 +70,9 @@ class Parameters(Predictor):
     """The Gram matrix of the users' factors, under which items are alike or not."""
     has_preferences: bool = True
     """False if the fit had views but no comparison to learn from, so that the completion is 0."""
+    from_users: Regression | None = None
+    from_items: Regression | None = None
+    """From a profile's or an item's features to a start: see `model.features`."""
 
     @property
     def n_items(self) -> int:

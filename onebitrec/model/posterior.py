@@ -67,7 +67,7 @@ class UserPosterior:
     belief: Belief
 
     @classmethod
-    def of(cls, shared: Parameters, rows: Rows) -> "UserPosterior":
+    def of(cls, shared: Parameters, rows: Rows, profile: Array | None = None) -> "UserPosterior":
         completion, prior = shared.completion, shared.completion.prior
         if (is_new := np.maximum(rows.item, rows.full("versus")) >= shared.n_items).any():
             rows = rows.take(~is_new)
@@ -80,7 +80,7 @@ class UserPosterior:
             intervals.lower - known,
             intervals.upper - known,
             completion.noise * intervals.noise_factor,
-            prior.mean(len(items), prior.by_item[items].sum(axis=0)),
+            prior.mean(len(items), prior.by_item[items].sum(axis=0), profile),
             prior.precision(len(items)),
         )
         return cls(intervals, belief)

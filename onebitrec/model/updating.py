@@ -16,32 +16,33 @@ from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.events import Events
 
 
-def moved(shared: Parameters, states: UserStates, rows: Rows) -> UserStates:
+def moved(
+    shared: Parameters, states: UserStates, rows: Rows, profiles: Array | None = None
+) -> UserStates:
     """With `rows` as their feedback, each user moved by as much as their posterior moves.
 
     The solver's own vector is better than the posterior's mean, so it is shifted, not replaced.
-    Undoing a change then restores it, whatever came between.
+    Undoing a change then restores it, whatever came between. `profiles` replace their own.
     """
-    rows, variances = rows.sorted(), None if states.variances is None else states.variances.copy()
-    result = replace(
-        states,
-        vectors=states.vectors.copy(),
-        exposure=states.exposure
-        + (_tastes(shared, rows, len(states)) - _tastes(shared, states.rows, len(states))),
-        variances=variances,
-        rows=rows,
-    )
+    variances = None if states.variances is None else states.variances.copy()
+    result = replace(states, vectors=states.vectors.copy(), variances=variances, rows=rows.sorted())
+    result = result if profiles is None else replace(result, profiles=profiles)
     for user in range(len(states) if shared.has_preferences else 0):
         earlier, later = states.rows_of(user).opinions(), result.rows_of(user).opinions()
-        if later.same_as(earlier):
+        if later.same_as(earlier) and profiles is None:
             continue
-        before, after = UserPosterior.of(shared, earlier), UserPosterior.of(shared, later)
+        before = UserPosterior.of(shared, earlier, states.profile_of(user))
+        after = UserPosterior.of(shared, later, result.profile_of(user))
         result.vectors[user] += after.belief.mean - before.belief.mean
         if variances is not None:
-            variances[user] *= after.predictive_variance(shared) / before.predictive_variance(
-                shared
-            )
-    return result
+            variances[user] *= after.predictive_variance(shared) / before.predictive_variance(shared)
+    change = _tastes(shared, result) - _tastes(shared, states)
+    return replace(result, exposure=states.exposure + change)
+
+
+def with_profiles(model: Model, users: Array, profiles: Array) -> Model:
+    before = model.users.take(users)
+    return _with_states(model, users, before, moved(model.parameters, before, before.rows, profiles))
 
 
 def with_rows(model: Model, users: Array, log: Rows, part: Array) -> tuple[Model, int]:
@@ -86,7 +87,7 @@ def without_items(model: Model, user: int, items: Array) -> Model:
     after = forgetting(model.parameters, before, items)
     if not after.rows.sign.any() and not before.missing[0]:
         # With no opinion left, what the solver made of them goes too.
-        after = moved(model.parameters, model.users.blank, after.rows)
+        after = moved(model.parameters, model.users.blank, after.rows, after.profiles)
     return _rewound(_with_states(model, users, before, after), before, items)
 
 
@@ -145,8 +146,8 @@ def _merged(model: Model, held: Rows, log: Rows, part: Array) -> tuple[Rows, int
     return Rows.concat([held, stamped(log, model.latest_time)]).take(stands), int(dropped.sum())
 
 
-def _tastes(shared: Parameters, rows: Rows, n_users: int) -> Array:
-    return shared.signals.user_vectors(shared.events(rows), n_users)
+def _tastes(shared: Parameters, states: UserStates) -> Array:
+    return shared.signals.user_vectors(shared.events(states.rows), len(states), states.profiles)
 
 
 def _with_states(model: Model, users: Array, before: UserStates, after: UserStates) -> Model:

@@ -28,6 +28,8 @@ class UserStates:
     """Sorted by user, then item."""
     variances: Array | None = None
     residuals: CellResiduals | None = None
+    profiles: Array | None = None
+    """Where each user's features alone put their vector, and then their exposure."""
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -38,6 +40,9 @@ class UserStates:
 
     def rows_of(self, user: int) -> Rows:
         return self.rows.take(slice(self.starts[user], self.starts[user + 1]))
+
+    def profile_of(self, user: int) -> Array | None:
+        return None if self.profiles is None else self.profiles[user : user + 1]
 
     def take(self, users: Array, *, with_rows: bool = True) -> "UserStates":
         rows, residuals = Rows.empty(), self.residuals
@@ -53,6 +58,7 @@ class UserStates:
             rows,
             None if self.variances is None else self.variances[users],
             residuals and CellResiduals.in_cells(*residuals.of_users(users)),
+            None if self.profiles is None else self.profiles[users],
         )
 
     @classmethod
@@ -71,11 +77,12 @@ class UserStates:
         ]
         residuals = CellResiduals.in_cells(*map(np.hstack, zip(*own, strict=True))) if own else None
         vectors, exposure, missing = map(joined, ("vectors", "exposure", "missing"))
-        return cls(vectors, exposure, missing, rows, joined("variances"), residuals)
+        return cls(vectors, exposure, missing, rows, joined("variances"), residuals, joined("profiles"))
 
     def without_feedback(self) -> "UserStates":
         # Residuals show who compared what, so they go where the feedback goes.
-        return replace(self, rows=Rows.empty(), missing=np.ones(len(self), bool), residuals=None)
+        missing = self.missing | (np.diff(self.starts) > 0)
+        return replace(self, rows=Rows.empty(), missing=missing, residuals=None)
 
     def supplied(self, history: Rows) -> "UserStates":
         """With `history` for those whose feedback is missing. Whoever it lacks stays missing."""

@@ -36,11 +36,16 @@ class Exposure:
     def blank(self) -> Array:
         return self.from_sums(np.zeros((1, len(self.filter))), np.zeros(1))
 
-    def from_sums(self, sums: Array, counts: Array) -> Array:
-        """User vectors, from their sums of `terms` and how many items they met."""
+    def from_sums(self, sums: Array, counts: Array, profiles: Array | None = None) -> Array:
+        """User vectors, from their sums of `terms` and how many items they met.
+
+        The last columns of `profiles` fade with that count, as popularity does.
+        """
         damped = counts[:, None] + COUNT_DAMPING
         vectors = sums * self.filter / np.sqrt(damped)
         vectors[:, -1:] = self.filter[-1] * COUNT_DAMPING / damped
+        if profiles is not None:
+            vectors += profiles[:, -len(self.filter) :] * (COUNT_DAMPING / damped)
         return vectors.astype(np.float32)
 
     def terms(self, items: Array) -> Array:

@@ -8,6 +8,8 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.paged import PagedArray
+from onebitrec.linalg.regression import Regression, SideFeatures
+from onebitrec.ranking.features import item_regression_on, user_regression_on
 from onebitrec.linalg.sparse import Matrix
 from onebitrec.ranking import neighbours
 from onebitrec.ranking.blending import Structure, Weights, candidates
@@ -41,12 +43,16 @@ _STAND_IN = 0.5
 class FittedRanker(NamedTuple):
     signals: Signals
     users: Array
-    """Each user's lasting taste."""
+    """Each user's lasting taste, without their profile."""
+    n_liked: Array
     trend: Trend | None
+    from_users: Regression | None
+    from_items: Regression | None
+    """To lasting taste, from features."""
 
 
 def fit_ranker(
-    log: EventLog, view_unit: float, until: float, random: np.random.Generator
+    log: EventLog, features: SideFeatures, view_unit: float, until: float, random: np.random.Generator
 ) -> FittedRanker:
     """`until` is the log's latest time, or minus infinity to do without times."""
     sample = log.sample(_SAMPLE_EVENTS / len(log))
@@ -61,14 +67,19 @@ def fit_ranker(
     signals = _weighed(structure, weights, structure.units(sample))
     exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
     sums = liked.times(exposure.terms(np.arange(log.shape[1])))
-    users = exposure.from_sums(sums, _sums(liked, log.shape)[0])
+    n_liked, from_users, from_items = _sums(liked, log.shape)[0], None, None
+    users = exposure.from_sums(sums, n_liked)
+    if features[1] is not None:
+        from_items = item_regression_on(features[1], exposure, users, structure.counts)
+    if features[0] is not None:
+        from_users = user_regression_on(features[0], exposure, users, n_liked)
     regression = item_regression(users) * exposure.filter * _stand_in(weights)
     signals = replace(signals, exposure=replace(exposure, regression=regression))
-    if half_lives is None or tops is None:
-        return FittedRanker(signals, users, None)
-    counts = _trend_counts(log, blend.view_weight, until, half_lives)
-    tops = tops * len(log) / len(sample)
-    return FittedRanker(signals, users, Trend.of(half_lives, tops, weights.trend, until, counts))
+    trend = None
+    if half_lives is not None and tops is not None:
+        counts = _trend_counts(log, blend.view_weight, until, half_lives)
+        trend = Trend.of(half_lives, tops * len(log) / len(sample), weights.trend, until, counts)
+    return FittedRanker(signals, users, n_liked, trend, from_users, from_items)
 
 
 def _learned(

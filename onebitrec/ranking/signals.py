@@ -89,13 +89,13 @@ class Signals:
         counts = events.weights(blend.dislike_weight > 0, blend.view_weight) * is_fitted
         return events.weights(blend.dislike_weight, blend.view_weight), counts
 
-    def user_vectors(self, events: Events, n_users: int) -> Array:
+    def user_vectors(self, events: Events, n_users: int, profiles: Array | None = None) -> Array:
         """Lasting taste, from the fitted items."""
         events = events.take(events.item < self.n_items)
         weights, counts = self.inputs(events)
         matrix, items = _by_user(events, weights, n_users)
         sums = matrix @ self.exposure.terms(items)
-        return self.exposure.from_sums(sums, np.bincount(events.user, counts, n_users))
+        return self.exposure.from_sums(sums, np.bincount(events.user, counts, n_users), profiles)
 
 
 class Query:
@@ -174,9 +174,10 @@ class Query:
         return vectors.astype(np.float32)
 
     def _own_rows(self, items: Array) -> Array:
-        """For a new item, only what its raters have added."""
-        rows = self.rows.take(items)
-        rows[items >= self.signals.n_items] -= self.signals.average
+        """For a new item, only what sets it apart: its raters and its features."""
+        rows, average = self.rows.take(items), self.signals.average
+        new = np.flatnonzero(items >= self.signals.n_items)
+        rows[new] -= average * (rows[new, -1:] / average[-1] if average[-1] else 1)
         return rows
 
     def _total(self, values: Array) -> Array:

@@ -42,7 +42,7 @@ class Trend:
         cls, half_lives: Array, tops: Array, weights: Array, until: float, counts: Array
     ) -> "Trend":
         table = np.hstack([np.zeros((len(counts), _COUNTS)), counts, np.zeros_like(counts)])
-        return cls(half_lives, tops, weights, until, PagedArray.split(table, 0))
+        return cls(half_lives, tops, weights, until, PagedArray(table))
 
     @cached_property
     def now(self) -> float:
@@ -61,9 +61,9 @@ class Trend:
         return (strength(np.maximum(counts, 0), self.usual_tops) @ self.weights).astype(np.float32)
 
     def grown_to(self, n_items: int) -> "Trend":
-        new = np.arange(len(self.table), n_items)
-        zeros = np.zeros((len(new), _COUNTS + 2 * len(self.half_lives)))
-        return replace(self, table=self.table.with_rows(new, zeros)) if len(new) else self
+        return (
+            replace(self, table=self.table.grown_to(n_items)) if n_items > len(self.table) else self
+        )
 
     def unsettled(self, item: Array, time: Array) -> Array:
         """Once these events are taken back: the items whose counts are still as of one of them."""

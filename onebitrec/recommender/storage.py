@@ -238,7 +238,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     items = model.items.with_new(new, vectors[1], exposures[n_solved:], sums)
     trend = None
     if "trend/table" in arrays:
-        table = PagedArray.split(arrays["trend/table"], 0)
+        table = PagedArray(arrays["trend/table"])
         trend = Trend(**group("trend", _TREND), fitted_until=until, table=table)
     model = replace(model, items=items, latest_time=latest, trend=trend)
     item_ids, titles = Ids(document["item_ids"]), None

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.calibration import Calibration, Validator
 from onebitrec.solvers.context import FitContext
+from onebitrec.solvers.feature_factors import feature_factors
 from onebitrec.solvers.implicit_factors import ImplicitFactors
 from onebitrec.solvers.offsets import Baseline, fit_offsets
+from onebitrec.solvers.side_information import SideInformation
 
 Tick = Callable[[str], None]
 """Called after each iteration with the name of the stage, for a progress bar."""
@@ -49,17 +51,20 @@ class ValidatedSolver(Solver):
     ) -> FitContext:
         """Offsets are fitted from `start`. Without offsets, it is the baseline as it stands."""
         hold_out = _hold_out(problem, self.validation, random)
-        implicit = ImplicitFactors.none(problem.shape)
+        side = SideInformation(ImplicitFactors.none(problem.shape))
         if self.side_information:
-            implicit = ImplicitFactors.of(problem, random)
+            side = SideInformation(ImplicitFactors.of(problem, random))
         baseline = start or Baseline.flat(problem, centred=self.offsets)
         if self.offsets:
-            baseline = fit_offsets(problem, implicit, hold_out, baseline)
+            baseline = fit_offsets(problem, side, hold_out, baseline)
+        if self.side_information and any(problem.features):
+            side = replace(side, described=feature_factors(problem, baseline, hold_out))
+            baseline = fit_offsets(problem, side, hold_out, baseline) if self.offsets else baseline
         validator = None
         if hold_out != NOTHING_HELD:
             held, varied = problem.held_intervals(hold_out), problem.summary.shows_noise
             validator = Validator(held, baseline, learn_noise=varied, learn_offsets=self.offsets)
-        return FitContext(problem, implicit, baseline, hold_out, validator, self.offsets)
+        return FitContext(problem, side, baseline, hold_out, validator, self.offsets)
 
 
 @dataclass(frozen=True)
@@ -67,9 +72,12 @@ class Offsets(Solver):
     """How generous each user is and how liked each item is, and no interaction: a baseline."""
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
-        implicit = ImplicitFactors.none(problem.shape)
-        baseline = fit_offsets(problem, implicit, NOTHING_HELD)
-        context = FitContext(problem, implicit, baseline)
+        side = SideInformation(ImplicitFactors.none(problem.shape))
+        baseline = fit_offsets(problem, side, NOTHING_HELD)
+        if any(problem.features):
+            side = replace(side, described=feature_factors(problem, baseline, NOTHING_HELD))
+            baseline = fit_offsets(problem, side, NOTHING_HELD, baseline)
+        context = FitContext(problem, side, baseline)
         return context.finish(LowRank.zero(problem.shape), Calibration(baseline.noise))
 
 

@@ -40,7 +40,7 @@ class Bayes(Solver):
         Sweeps to average, after a burn-in of a tenth as many. By default from 600 on small data
         down to 60 on very large data, where a sweep costs more and the average settles sooner.
     side_information : bool
-        Let who rated what inform the priors.
+        Let who rated what, the catalogue and the profiles inform the priors.
     """
 
     rank: int | None = None
@@ -147,7 +147,9 @@ def _chain_from(
         interaction.add(LowRank(start.users[:, 1:] / start.noise, start.items[:, 1:]))
         for vectors, factors in zip((users, items), interaction.mean, strict=True):
             vectors[:, 2 : 2 + factors.shape[1]] += factors
-    return Chain(problem, LowRank(users, items), context.implicit, start.mean, start.noise, random)
+    return Chain(
+        problem, LowRank(users, items), context.side.designs, start.mean, start.noise, random
+    )
 
 
 def _sample(

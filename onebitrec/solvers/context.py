@@ -13,6 +13,7 @@ from onebitrec.model.completion import Completion, UserPrior
 from onebitrec.solvers.calibration import Calibration, Validator
 from onebitrec.solvers.implicit_factors import ImplicitFactors
 from onebitrec.solvers.offsets import Baseline, fit_offsets
+from onebitrec.solvers.side_information import SideInformation
 
 _COUNT_POWER = 0.25
 # Limits on the boost for users and for items. It grows with how many of them the factors are
@@ -29,7 +30,7 @@ class FitContext:
     """What is settled before the low-rank part is fitted to the cells that are not held out."""
 
     problem: Problem
-    implicit: ImplicitFactors
+    side: SideInformation
     baseline: Baseline
     hold_out: HoldOut = NOTHING_HELD
     validator: Validator | None = None
@@ -42,26 +43,19 @@ class FitContext:
     def with_all_cells(self) -> "FitContext":
         baseline = self.baseline
         if self.has_offsets and self.hold_out != NOTHING_HELD:
-            baseline = fit_offsets(self.problem, self.implicit, NOTHING_HELD, baseline)
+            baseline = fit_offsets(self.problem, self.side, NOTHING_HELD, baseline)
         return replace(self, hold_out=NOTHING_HELD, baseline=baseline, validator=None)
 
     def scalings(self, *, by_counts: bool, boost: float) -> tuple[Scaling, Scaling]:
-        """Scale by counts, and favour by `boost` what the implicit factors can explain."""
-        implicit, n_cells = self.implicit, self.problem.summary.n_cells
-        users, items = (
-            Scaling.by_counts(counts, _COUNT_POWER) if by_counts else Scaling()
-            for counts in self.counts
-        )
-        if not implicit.informative:
-            return users, items
-        user_boost, item_boost = (
-            boost * min(per_member * size, for_one_rating * size / n_cells, most)
-            for size, (per_member, for_one_rating, most) in zip(
-                self.problem.shape, _BOOSTS, strict=True
-            )
-        )
-        users = users.favouring(implicit.users, user_boost)
-        return users, items.favouring(implicit.items, item_boost)
+        """Scale by counts, and favour by `boost` what the side information can explain."""
+        n_cells, scalings = self.problem.summary.n_cells, []
+        for counts, design, informs, (per_member, for_one_rating, most) in zip(
+            self.counts, self.side.designs, self.side.informs, _BOOSTS, strict=True
+        ):
+            scaling = Scaling.by_counts(counts, _COUNT_POWER) if by_counts else Scaling()
+            usual = min(per_member * len(counts), for_one_rating * len(counts) / n_cells, most)
+            scalings.append(scaling.favouring(design, boost * usual) if informs else scaling)
+        return scalings[0], scalings[1]
 
     def finish(self, matrix: LowRank, calibration: Calibration) -> Completion:
         """Apply the calibration, move the factors' means into the offsets, and learn the prior."""
@@ -85,7 +79,7 @@ class FitContext:
             np.ascontiguousarray(users),
             np.ascontiguousarray(items),
             float(calibration.noise),
-            _user_prior(users, items, self.implicit, self.counts[0], calibration.noise),
+            _user_prior(users, items, self.side.implicit, self.counts[0], calibration.noise),
             unknown_offsets=np.zeros(2),  # `adjusted` estimates them.
         )
 

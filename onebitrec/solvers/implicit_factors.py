@@ -30,10 +30,6 @@ class ImplicitFactors:
     by_count: float
     user_centre: Array
 
-    @property
-    def informative(self) -> bool:
-        return self.by_item.shape[1] > 0
-
     @classmethod
     def none(cls, shape: tuple[int, int]) -> "ImplicitFactors":
         users, items = (np.zeros((size, 1), dtype=np.float32) for size in shape)

@@ -323,7 +323,14 @@ def _blinded(problem: Problem, flat: Baseline) -> tuple[Problem, Baseline]:
     drawn = rows.threshold[~rows.is_pair & (rows.sign != 0)]
     centre, spread = float(drawn.mean()), float(drawn.std())
     rows = replace(rows, threshold=np.where(rows.is_pair, rows.threshold, centre))
-    blinded = Problem(rows, problem.shape, problem.scale, problem.like_level, collapse=False)
+    blinded = Problem(
+        rows,
+        problem.shape,
+        problem.scale,
+        problem.like_level,
+        collapse=False,
+        features=problem.features,
+    )
     return blinded, replace(flat, centre=centre, noise=spread)
 
 

@@ -219,7 +219,7 @@ class OBSVT(TunedSolver):
         "auto" starts at 32 and doubles while that helps. None sets no limit.
     offsets, scaling, side_information : bool
         Fit user and item offsets first; scale rows and columns by their counts; use who rated
-        what.
+        what, the catalogue and the profiles.
     momentum, averaging : bool
         Nesterov's momentum on the multipliers; return a weighted mean of the iterates.
     collapse : bool

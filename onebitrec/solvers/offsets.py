@@ -7,7 +7,7 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.linalg.problem import HoldOut, Problem
-from onebitrec.solvers.implicit_factors import ImplicitFactors
+from onebitrec.solvers.side_information import SideInformation
 
 # Prior variances, over the noise variance: of an offset at the start, and of a factor's weight.
 _FIRST_VARIANCE = 0.2
@@ -71,7 +71,7 @@ def offsets_at(users: Array, items: Array, intervals: Intervals) -> Array:
 
 
 def fit_offsets(
-    problem: Problem, implicit: ImplicitFactors, hold_out: HoldOut, start: Baseline | None = None
+    problem: Problem, side: SideInformation, hold_out: HoldOut, start: Baseline | None = None
 ) -> Baseline:
     """Newton sweeps over the offsets, their priors and, if thresholds vary, the noise."""
     fit = start or Baseline.flat(problem, centred=True)
@@ -85,8 +85,8 @@ def fit_offsets(
             fit.centre + fit.users.prior_mean,
             1 / fit.users.prior_variance,
         )
-        users = _with_new_prior(fit.users, sums.users, implicit.users, fit.noise, relearn=False)
-        items = _with_new_prior(fit.items, sums.items, implicit.items, fit.noise, relearn=True)
+        users = _with_new_prior(fit.users, sums.users, side.designs[0], fit.noise, relearn=False)
+        items = _with_new_prior(fit.items, sums.items, side.designs[1], fit.noise, relearn=True)
         noise = fit.noise
         if summary.shows_noise:
             # Bounded, since data that the offsets separate would send the noise to zero.
@@ -107,7 +107,7 @@ def fit_offsets(
 
 
 def _with_new_prior(
-    group: OffsetGroup, sums: Array, implicit: Array, noise: float, *, relearn: bool
+    group: OffsetGroup, sums: Array, factors: Array, noise: float, *, relearn: bool
 ) -> OffsetGroup:
     """Step the offsets and re-estimate their prior, by empirical Bayes on the Newton model.
 
@@ -116,8 +116,8 @@ def _with_new_prior(
     """
     slope, curvature = sums.T
     trust = 1 / (1 + curvature * group.prior_variance)
-    design = np.column_stack([np.ones(len(implicit), dtype=np.float32), implicit])
-    ridge = np.append(1.0, np.full(implicit.shape[1], 1 / _WEIGHT_VARIANCE))
+    design = np.column_stack([np.ones(len(factors), dtype=np.float32), factors])
+    ridge = np.append(1.0, np.full(factors.shape[1], 1 / _WEIGHT_VARIANCE))
     weighted = design * (curvature * trust * noise**2).astype(np.float32)[:, None]
     target = ((slope + curvature * group.values) * trust * noise**2).astype(np.float32)
     weights = np.linalg.solve(design.T @ weighted + np.diag(ridge), design.T @ target)

@@ -14,7 +14,6 @@ from onebitrec._support.threads import in_parallel
 from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank, group_by
-from onebitrec.solvers.implicit_factors import ImplicitFactors
 
 USER_ONE, ITEM_ONE = 1, 0
 """The column that is fixed at 1."""
@@ -55,19 +54,19 @@ class Entries(NamedTuple):
 
 
 class VectorBlock:
-    """The vectors of all users or of all items, and their prior: N(implicit @ weights, Λ⁻¹)."""
+    """The vectors of all users or of all items, and their prior: N(side @ weights, Λ⁻¹)."""
 
     def __init__(
         self,
         entries: Entries,
         vectors: Array,
         one: int,
-        implicit: Array,
+        side: Array,
         random: np.random.Generator,
     ) -> None:
         self.entries, self.vectors, self.one, self.random = entries, vectors, one, random
         self.free = np.delete(np.arange(vectors.shape[1]), one)
-        self.design = np.column_stack([np.ones(len(vectors), np.float32), implicit])
+        self.design = np.column_stack([np.ones(len(vectors), np.float32), side])
         self.design_gram = (self.design.T @ self.design).astype(np.float64)
         self.ridge = 1.0
         self.squares = np.zeros(len(vectors))
@@ -173,7 +172,7 @@ class Chain:
         self,
         problem: Problem,
         start: LowRank,
-        implicit: ImplicitFactors,
+        designs: tuple[Array, Array],
         centre: float,
         unit: float,
         random: np.random.Generator,
@@ -195,8 +194,8 @@ class Chain:
             lower[pattern.by_item],
             upper[pattern.by_item],
         )
-        self.users = VectorBlock(by_user, start.left, USER_ONE, implicit.users, random)
-        self.items = VectorBlock(by_item, start.right, ITEM_ONE, implicit.items, random)
+        self.users = VectorBlock(by_user, start.left, USER_ONE, designs[0], random)
+        self.items = VectorBlock(by_item, start.right, ITEM_ONE, designs[1], random)
 
     @property
     def matrix(self) -> LowRank:

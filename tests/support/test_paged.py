@@ -6,12 +6,12 @@ import pytest
 from onebitrec._support.paged import PagedArray
 
 
-@pytest.mark.parametrize("n_first", [0, 5])
+@pytest.mark.parametrize("n_first", [0, 5, 300])
 def test_it_reads_as_the_dense_array_and_leaves_earlier_copies_alone(n_first):
     random = np.random.default_rng(0)
     versions = [(PagedArray(dense := random.normal(size=(n_first, 3))), dense)]
     for _ in range(20):
-        rows = np.unique(random.integers(n_first, len(dense) + 90, 7))
+        rows = np.unique(random.integers(n_first // 2, len(dense) + 90, 3))
         values = random.normal(size=(len(rows), 3))
         dense = np.pad(dense, ((0, max(rows.max() + 1 - len(dense), 0)), (0, 0)))
         dense[rows] = values
