@@ -13,6 +13,7 @@ from onebitrec.io.values import EMPTY_WORDS, parse_number
 
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"(?<=:\d\d) [A-Z]{3,5}(?= \d{4}$)")
 _UNIT_LIMITS = (1e11, 1e14, 1e17)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _IGNORE = "Remove the column, or pass columns={'timestamp': None} (--columns timestamp=)."
@@ -70,6 +71,18 @@ def with_clock(dates: pd.Series, clocks: pd.Series) -> pd.Series:
         return dates
     joined = dates.astype(str) + " " + clocks.astype(str)
     return joined.where(dates.notna() & clocks.notna(), dates)
+
+
+def seconds_or_blank(labels: list[str], day_first: bool) -> np.ndarray:
+    """Dates or numbers as seconds since 1970, and NaN for any other text."""
+    numbers = np.array([_as_number(label) for label in labels], dtype=np.float64)
+    seconds, is_number = np.full(len(labels), np.nan), np.isfinite(numbers)
+    seconds[is_number] = _from_numbers(_whole_if_possible(numbers[is_number]))
+    is_date = ~is_number | ((numbers >= 1000) & (numbers < 3000))
+    dates = [_ZONE_NAME.sub("", labels[at]) for at in np.flatnonzero(is_date)]
+    if dates:
+        seconds[is_date] = _parse_dates([_year_first(label, day_first) for label in dates])
+    return seconds
 
 
 def _whole_if_possible(seconds: np.ndarray) -> np.ndarray:
