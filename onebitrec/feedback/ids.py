@@ -128,6 +128,13 @@ class Ids:
         result._later_label = self._later_label.update(dict(zip(indices, new, strict=True)))
         return found, result
 
+    def joined(self, ids: pd.Index) -> pd.Index:
+        """The labels of `extended`, for many `ids` at once."""
+        new = self._in_own_spelling(ids[self.find(ids) == UNKNOWN]).unique()
+        if new.dtype == self.dtype or not len(new):
+            return self.labels.append(new) if len(new) else self.labels
+        return self.extended(new)[1].labels
+
     def take(self, indices: Array) -> pd.Index:
         is_first = indices < len(self._first)
         if is_first.all():

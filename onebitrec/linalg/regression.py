@@ -68,7 +68,9 @@ class Regression:
         return replace(self, intercept=-mean @ self.weights)
 
 
-def regress(features: Features, targets: Array, trust: Array, units: Array | float = 1.0) -> Regression:
+def regress(
+    features: Features, targets: Array, trust: Array, units: Array | float = 1.0
+) -> Regression:
     """`trust` says how much each row counts, and `units` how much each column of `targets` does."""
     fit = _Weighed(features, targets, trust, units)
     found = _ridge(fit.matrix, fit.targets, fit.trust[:, None], fit.variances[:, None])
@@ -92,7 +94,9 @@ def cross_predicted(features: Features, targets: Array, trust: Array) -> Array:
 class _Weighed:
     """The rows to learn from, most trusted first, and each feature's prior variance."""
 
-    def __init__(self, features: Features, targets: Array, trust: Array, units: Array | float = 1.0) -> None:
+    def __init__(
+        self, features: Features, targets: Array, trust: Array, units: Array | float = 1.0
+    ) -> None:
         self.rows = features.best_rows(trust)
         trust = trust[self.rows] + 1e-9
         self.matrix, self.columns = features.matrix[self.rows], features.columns
@@ -101,7 +105,9 @@ class _Weighed:
         self.fold = np.random.default_rng(0).permutation(len(self.rows)) % _FOLDS
         self.variances = np.full(len(self.columns), _FIRST_VARIANCE, np.float32)
         self.shares = np.zeros(int(self.columns.max(initial=-1)) + 1)
-        leading = _leading(self.targets[:_MOST_ROWS_TO_WEIGH] * np.float32(units), self.trust[:_MOST_ROWS_TO_WEIGH])
+        leading = _leading(
+            self.targets[:_MOST_ROWS_TO_WEIGH] * np.float32(units), self.trust[:_MOST_ROWS_TO_WEIGH]
+        )
         if len(self.rows) < _FEWEST_ROWS or not leading.size or not len(self.columns):
             self.variances[:] = 0
             return

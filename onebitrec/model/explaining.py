@@ -117,7 +117,10 @@ def _by_promise(signals: Signals, events: Events, item: int, lasting: Array) -> 
 def _z_scores_without(model: Model, state: UserStates, item: int) -> tuple[Array, Array]:
     """The fitted items that the user has judged, and the z-score of `item` without each."""
     shared, predictor = model.parameters, model.predictor(state)
-    completion, posterior = predictor.completion, UserPosterior.of(shared, state.rows, state.profiles)
+    completion, posterior = (
+        predictor.completion,
+        UserPosterior.of(shared, state.rows, state.profiles),
+    )
     judged, cell = posterior.intervals.cells.item, (np.zeros(1, int), np.array([item]))
     design = completion.item_design(cell[1])[0]
     if shared.like_level is None:
@@ -128,7 +131,9 @@ def _z_scores_without(model: Model, state: UserStates, item: int) -> tuple[Array
     return judged, predictor.z_score(*cell) - moves / completion.deviation(*cell)
 
 
-def _in_closed_form(shared: Parameters, posterior: UserPosterior, design: Array, profile: Array | None) -> Array:
+def _in_closed_form(
+    shared: Parameters, posterior: UserPosterior, design: Array, profile: Array | None
+) -> Array:
     """What each judged item adds to a preference."""
     intervals, belief, prior = posterior.intervals, posterior.belief, shared.completion.prior
     judged = intervals.cells.item
@@ -142,7 +147,7 @@ def _in_closed_form(shared: Parameters, posterior: UserPosterior, design: Array,
     # Having rated the item at all also moved the prior.
     by_item, fewer = prior.by_item[judged], max(len(judged) - 1, 0)
     whole = by_item.sum(axis=0)
-    moves += (prior.mean(len(judged), whole, profile) - prior.mean(fewer, whole - by_item, profile)) @ (
-        prior.precision(len(judged)) @ reach
-    )
+    moves += (
+        prior.mean(len(judged), whole, profile) - prior.mean(fewer, whole - by_item, profile)
+    ) @ (prior.precision(len(judged)) @ reach)
     return moves

@@ -1,5 +1,7 @@
 """What features say of a user or an item, before any feedback does."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse
 
@@ -7,7 +9,10 @@ from onebitrec._support.arrays import Array
 from onebitrec.linalg.regression import Features, Regression, regress
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.model.completion import Completion
+from onebitrec.model.items import ItemStore
 from onebitrec.model.parameters import Parameters
+from onebitrec.model.state import Model
+from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.features import item_rows
 
 
@@ -23,6 +28,16 @@ def completion_regression(
     offsets = regress(features, own[:, :1], trust).centred(features, rarity if side else trust)
     factors = regress(features, own[:, 1:], trust, reach).centred(features, trust)
     return Regression.joined(offsets, factors)
+
+
+def both_regressions(
+    completion: Regression | None, exposure: Regression | None
+) -> Regression | None:
+    """As `Parameters` holds them. Without a completion, the one offset stays at zero."""
+    if exposure is None:
+        return None
+    nothing = Regression(0 * exposure.weights[:, :1], np.zeros(1, np.float32), exposure.shares)
+    return Regression.joined(completion or nothing, exposure)
 
 
 def item_priors(shared: Parameters, features: scipy.sparse.csr_array) -> Array:
@@ -42,3 +57,25 @@ def user_priors(shared: Parameters, features: scipy.sparse.csr_array) -> Array:
 
 def _is_known(features: scipy.sparse.csr_array) -> Array:
     return np.diff(features.indptr)[:, None] > 0
+
+
+def with_all_users(model: Model, n_users: int, profiles: Array | None) -> Model:
+    """A new fit, with more users who have no feedback, and with everyone's `user_priors`."""
+    store, exposure = model.users, model.parameters.signals.exposure
+    users = UserStates.concat(
+        [store.first, store.blank.take(np.zeros(n_users - len(store.first), int))]
+    )
+    if profiles is not None:
+        # The solver has placed those with an opinion. Popularity's weight is what is left to fade.
+        vectors, tastes = np.hsplit(profiles, [users.vectors.shape[1]])
+        users.vectors[:] += vectors * ~users.vectors.any(axis=1, keepdims=True)
+        users.exposure[:] += tastes * (users.exposure[:, -1:] / exposure.filter[-1])
+    return replace(model, users=UserStore.of(replace(users, profiles=profiles), store.blank))
+
+
+def with_all_items(model: Model, n_items: int, priors: Array | None) -> Model:
+    """A new fit, with more items, and with the `item_priors` of all that were not solved for."""
+    shared = model.parameters
+    if priors is None:
+        priors = np.zeros((n_items - shared.n_items, model.items.priors.first.shape[1]), np.float32)
+    return replace(model, items=ItemStore.of(shared, priors)).grown_to(n_items)

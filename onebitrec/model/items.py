@@ -116,7 +116,10 @@ class Placement:
         prior = priors[:, : len(basis)] @ self.inverse_basis.T / noise
         pull = pull - (diagonal - 1) * prior - centre * _dots(centre, prior)
         moved = pull / diagonal - reach * _dots(reach, pull) / (1 + _dots(reach, centre))
-        (vectors, rows), regression = self.starts(priors), self.parameters.signals.exposure.regression
+        (vectors, rows), regression = (
+            self.starts(priors),
+            self.parameters.signals.exposure.regression,
+        )
         return vectors + noise * moved @ basis.T, rows + exposure @ regression
 
     def _matched(self, states: UserStates, own: Intervals, variance: Array) -> tuple[Array, Array]:

@@ -25,18 +25,16 @@ class Model:
 
     @classmethod
     def of(
-        cls, whole: Parameters, exposure: Array, rows: Rows, missing: Array, fitted_until: float, profiles: Array | None
+        cls, whole: Parameters, exposure: Array, rows: Rows, missing: Array, fitted_until: float
     ) -> "Model":
         """From parameters whose completion still has its users, as a solver or a file gives it."""
         completion, variance = whole.completion, whole.completion.user_variance
         known, unknown = (None, None) if variance is None else (variance[:-1], variance[-1:])
-        first = UserStates(completion.users, exposure, missing, rows, known, completion.residuals, profiles)
+        first = UserStates(completion.users, exposure, missing, rows, known, completion.residuals)
         nobody = np.zeros((1, completion.rank + 1), completion.users.dtype)
         blank = UserStates(
             nobody, whole.signals.exposure.blank, np.zeros(1, bool), Rows.empty(), unknown
         )
-        if profiles is not None:
-            blank = replace(blank, profiles=np.zeros_like(profiles[:1]))
         shared = replace(completion, users=nobody[:0], user_variance=unknown, residuals=None)
         parameters = replace(whole, completion=shared)
         store = UserStore(first, blank)

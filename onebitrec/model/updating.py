@@ -35,14 +35,18 @@ def moved(
         after = UserPosterior.of(shared, later, result.profile_of(user))
         result.vectors[user] += after.belief.mean - before.belief.mean
         if variances is not None:
-            variances[user] *= after.predictive_variance(shared) / before.predictive_variance(shared)
+            variances[user] *= after.predictive_variance(shared) / before.predictive_variance(
+                shared
+            )
     change = _tastes(shared, result) - _tastes(shared, states)
     return replace(result, exposure=states.exposure + change)
 
 
-def with_profiles(model: Model, users: Array, profiles: Array) -> Model:
+def with_profiles(model: Model, users: Array, profiles: Array | None) -> Model:
     before = model.users.take(users)
-    return _with_states(model, users, before, moved(model.parameters, before, before.rows, profiles))
+    return _with_states(
+        model, users, before, moved(model.parameters, before, before.rows, profiles)
+    )
 
 
 def with_rows(model: Model, users: Array, log: Rows, part: Array) -> tuple[Model, int]:

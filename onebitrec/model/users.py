@@ -77,7 +77,9 @@ class UserStates:
         ]
         residuals = CellResiduals.in_cells(*map(np.hstack, zip(*own, strict=True))) if own else None
         vectors, exposure, missing = map(joined, ("vectors", "exposure", "missing"))
-        return cls(vectors, exposure, missing, rows, joined("variances"), residuals, joined("profiles"))
+        return cls(
+            vectors, exposure, missing, rows, joined("variances"), residuals, joined("profiles")
+        )
 
     def without_feedback(self) -> "UserStates":
         # Residuals show who compared what, so they go where the feedback goes.
@@ -103,6 +105,16 @@ class UserStore:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return UserStore, (self.everyone(), self.blank)
+
+    @classmethod
+    def of(cls, first: UserStates, blank: UserStates) -> "UserStore":
+        """`blank` gets an empty profile if the others have one."""
+        empty = (
+            None
+            if first.profiles is None
+            else np.zeros_like(first.profiles, shape=(1, first.profiles.shape[1]))
+        )
+        return cls(first, replace(blank, profiles=empty))
 
     def everyone(self) -> UserStates:
         if not self.changed:

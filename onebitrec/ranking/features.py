@@ -14,7 +14,9 @@ _SIZE_POWER, _FEW_USERS = 0.75, 3
 _MOST_LOG_SIZE = 3.0
 
 
-def item_regression_on(features: Features, exposure: Exposure, users: Array, met: Array) -> Regression:
+def item_regression_on(
+    features: Features, exposure: Exposure, users: Array, met: Array
+) -> Regression:
     """For `item_rows`. `met` is how often each item was."""
     shapes = exposure.items / np.sqrt(met[:, None] + 1).astype(np.float32)
     shape = regress(features, shapes, met / (met + COUNT_DAMPING), _root_mean_square(users))
@@ -31,14 +33,18 @@ def item_rows(predicted: Array) -> Array:
     return predicted[:, :-1] * np.exp(np.clip(predicted[:, -1:], -_MOST_LOG_SIZE, _MOST_LOG_SIZE))
 
 
-def user_regression_on(features: Features, exposure: Exposure, users: Array, liked: Array) -> Regression:
+def user_regression_on(
+    features: Features, exposure: Exposure, users: Array, liked: Array
+) -> Regression:
     """What a profile adds to the popular list, which is all that a newcomer has without one."""
     trust, rows = liked / (liked + COUNT_DAMPING), exposure.items
     # As if everyone had liked equally many items: a profile says what, and not how much.
     tastes = users * (np.sqrt(liked + COUNT_DAMPING) / (liked + 1))[:, None].astype(np.float32)
     tastes[:, -1] = 0
     usual = np.average(tastes, axis=0, weights=trust + 1e-12)
-    top_taste, top_popular = (np.sort(rows @ own)[-10:].mean() for own in (usual, exposure.blank[0]))
+    top_taste, top_popular = (
+        np.sort(rows @ own)[-10:].mean() for own in (usual, exposure.blank[0])
+    )
     taste = regress(features, tastes, trust, _root_mean_square(rows)).centred(features, trust)
     return taste.times(top_popular / top_taste if top_taste > 0 else 0.0)
 

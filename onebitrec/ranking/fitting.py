@@ -9,13 +9,13 @@ import numpy as np
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.regression import Regression, SideFeatures
-from onebitrec.ranking.features import item_regression_on, user_regression_on
 from onebitrec.linalg.sparse import Matrix
 from onebitrec.ranking import neighbours
 from onebitrec.ranking.blending import Structure, Weights, candidates
 from onebitrec.ranking.cases import Cases
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.ranking.exposure import WIDE, WIDTH, factorised, item_regression
+from onebitrec.ranking.features import item_regression_on, user_regression_on
 from onebitrec.ranking.signals import Blend, Query, Signals
 from onebitrec.ranking.trend import PastTrend, Trend, decayed
 
@@ -44,7 +44,6 @@ class FittedRanker(NamedTuple):
     signals: Signals
     users: Array
     """Each user's lasting taste, without their profile."""
-    n_liked: Array
     trend: Trend | None
     from_users: Regression | None
     from_items: Regression | None
@@ -52,7 +51,11 @@ class FittedRanker(NamedTuple):
 
 
 def fit_ranker(
-    log: EventLog, features: SideFeatures, view_unit: float, until: float, random: np.random.Generator
+    log: EventLog,
+    features: SideFeatures,
+    view_unit: float,
+    until: float,
+    random: np.random.Generator,
 ) -> FittedRanker:
     """`until` is the log's latest time, or minus infinity to do without times."""
     sample = log.sample(_SAMPLE_EVENTS / len(log))
@@ -79,7 +82,7 @@ def fit_ranker(
     if half_lives is not None and tops is not None:
         counts = _trend_counts(log, blend.view_weight, until, half_lives)
         trend = Trend.of(half_lives, tops * len(log) / len(sample), weights.trend, until, counts)
-    return FittedRanker(signals, users, n_liked, trend, from_users, from_items)
+    return FittedRanker(signals, users, trend, from_users, from_items)
 
 
 def _learned(

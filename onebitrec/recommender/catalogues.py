@@ -1,8 +1,28 @@
 """The tables of items and of users, in `fit` and `update`."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec._support.notices import notice
+from onebitrec._support.paged import PagedArray
+from onebitrec.errors import InputError
+from onebitrec.feedback.catalogue import Catalogue
+from onebitrec.feedback.ids import UNKNOWN, Ids
+from onebitrec.io.origin import counted, listed, shown
+from onebitrec.io.writing import terminal_safe
+from onebitrec.linalg.regression import Features, Regression
+from onebitrec.model import features, updating
+from onebitrec.model.parameters import Parameters
+from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted
+
+_ROWS_AT_ONCE = 1 << 15
+# A column that explains less of the held-out variance than this is not worth naming.
+_LEAST_SHARE = 0.002
 
 
 class Tables(NamedTuple):
@@ -13,5 +33,142 @@ class Tables(NamedTuple):
     features: Any = None
 
 
+class Catalogues(NamedTuple):
+    users: Catalogue | None
+    items: Catalogue | None
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Catalogues":
+        kinds = tables.features
+        if kinds is not None and not isinstance(kinds, Mapping):
+            raise InputError(
+                f"features must map columns to kinds, as in {{'zip': 'category'}}; "
+                f"not {shown(kinds)}."
+            )
+        users, items = (
+            None if table is None else Catalogue.of(table, role, kinds)
+            for table, role in ((tables.users, "user"), (tables.items, "item"))
+        )
+        columns = [entry for own in (items, users) if own for entry in own.columns.items()]
+        known = list(dict.fromkeys(one for name, own in columns for one in (name, *own.sources)))
+        if unknown := [name for name in kinds or () if str(name) not in known]:
+            advice = f"They have {listed(known, at_most=50)}." if known else "Give such a table."
+            raise InputError(
+                terminal_safe(
+                    f"features (--feature) names {shown(unknown[0])}, which is no column of "
+                    f"items= or users=. {advice}"
+                )
+            )
+        return cls(users, items)
+
+    def features(self, users: Ids, items: Ids) -> tuple[Features | None, Features | None]:
+        """For those who have feedback."""
+        return _features(self.users, users), _features(self.items, items)
+
+
+def _features(catalogue: Catalogue | None, ids: Ids) -> Features | None:
+    if catalogue is None:
+        return None
+    rows, role = catalogue.ids.find(ids.labels), catalogue.role
+    if (lacking := rows == UNKNOWN).all():
+        raise InputError(
+            terminal_safe(
+                f"No {role} in {role}s= (--{role}s) has any feedback. Its ids start "
+                f"{listed(catalogue.ids.labels[:3])}, and those of the feedback "
+                f"{listed(ids.labels[:3])}. Check that both use the same ids."
+            )
+        )
+    if lacking.any():
+        notice(
+            terminal_safe(
+                f"The table of {role}s lacks {counted(int(lacking.sum()), role)} of the feedback, "
+                f"such as {shown(ids.labels[lacking.argmax()])}."
+            )
+        )
+    columns = catalogue.feature_columns
+    return Features(catalogue.encoded(rows), columns) if len(columns) else None
+
+
+def described(fitted: Fitted, catalogues: Catalogues) -> Fitted:
+    """A new fit, with those whom only the tables have, and with where their features put them."""
+    model, shared = fitted.model, fitted.model.parameters
+    if (profiles := catalogues.users) is not None:
+        users = Ids(fitted.users.joined(profiles.ids.labels))
+        rows = profiles.ids.find(users.labels)
+        priors = _priors(features.user_priors, shared, shared.from_users, profiles, rows)
+        model = features.with_all_users(model, len(users), priors)
+        fitted = replace(fitted, users=users, profiles=profiles)
+        _tell_what_helps(profiles, shared.from_users)
+    if (catalogue := catalogues.items) is not None:
+        items = Ids(fitted.items.joined(catalogue.ids.labels))
+        rows = catalogue.ids.find(items.labels[shared.n_items :])
+        priors = _priors(features.item_priors, shared, shared.from_items, catalogue, rows)
+        model = features.with_all_items(model, len(items), priors)
+        fitted = replace(fitted, items=items).with_catalogue(catalogue)
+        _tell_what_helps(catalogue, shared.from_items)
+    return replace(fitted, model=model)
+
+
 def updated(fitted: Fitted, tables: Tables, history: Any) -> Fitted:
+    if tables.items is not None and not _is_empty(tables.items):
+        fitted = _with_items(fitted, tables.items)
+    if tables.users is not None and not _is_empty(tables.users):
+        fitted = _with_users(fitted, tables.users, history)
     return fitted
+
+
+def _with_items(fitted: Fitted, table: Any) -> Fitted:
+    catalogue, rows = _with_rows(fitted.catalogue, table, "item")
+    found, items = fitted.items.extended(catalogue.ids.take(rows))
+    model, shared = fitted.model.grown_to(len(items)), fitted.model.parameters
+    # What the fit learned from an item's own ratings stands until the next one.
+    is_new = found >= shared.n_items
+    priors = _priors(features.item_priors, shared, shared.from_items, catalogue, rows[is_new])
+    if priors is not None:
+        model = replace(model, items=model.items.with_priors(found[is_new], priors))
+    indices = (fitted.catalogue_items or PagedArray(found[:0])).with_rows(rows, found)
+    return replace(fitted, model=model, items=items, catalogue=catalogue, catalogue_items=indices)
+
+
+def _with_users(fitted: Fitted, table: Any, history: Any) -> Fitted:
+    profiles, rows = _with_rows(fitted.profiles, table, "user")
+    found, users = fitted.users.extended(profiles.ids.take(rows))
+    model, shared = fitted.model, fitted.model.parameters
+    priors = _priors(features.user_priors, shared, shared.from_users, profiles, rows)
+    if priors is not None:
+        model = with_history(fitted, np.sort(found), history)
+    model = updating.with_profiles(model, found, priors)
+    return replace(fitted, model=model, users=users, profiles=profiles)
+
+
+def _is_empty(table: Any) -> bool:
+    return not isinstance(table, str) and hasattr(table, "__len__") and not len(table)
+
+
+def _with_rows(catalogue: Catalogue | None, table: Any, role: str) -> tuple[Catalogue, Array]:
+    if catalogue is not None:
+        return catalogue.with_rows(table)
+    catalogue = Catalogue.of(table, role)
+    notice(f"This model was fitted without {role}s= (--{role}s): only a new fit learns from them.")
+    return catalogue, np.arange(len(catalogue.ids))
+
+
+def _priors(
+    predict: Callable[[Parameters, Any], Array],
+    shared: Parameters,
+    regression: Regression | None,
+    catalogue: Catalogue,
+    rows: Array,
+) -> Array | None:
+    if regression is None:
+        return None
+    parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
+    return np.vstack([predict(shared, catalogue.encoded(part)) for part in parts])
+
+
+def _tell_what_helps(catalogue: Catalogue, regression: Regression | None) -> None:
+    if regression is not None:
+        names, shares = list(catalogue.kinds), regression.shares
+        helping = [names[at] for at in np.argsort(-shares) if shares[at] > _LEAST_SHARE]
+        verdict = f"these help, most first: {listed(helping)}" if helping else "no column helps"
+        notice(terminal_safe(f"On held-out {catalogue.role}s, {verdict}."))

@@ -52,7 +52,10 @@ def forgotten(fitted: Fitted, user: Any, items: Any, history: Any) -> Fitted:
     index = fitted.user_index(user)
     if items is None:
         model = updating.without_user(fitted.model, index)
-        return replace(fitted, model=model, users=Ids(fitted.users.labels.delete(index)))
+        users, profiles = Ids(fitted.users.labels.delete(index)), fitted.profiles
+        return replace(
+            fitted, model=model, users=users, profiles=profiles and profiles.without(user)
+        )
     wanted = as_index(items)
     found = fitted.items.find(wanted)
     if (found == UNKNOWN).any():

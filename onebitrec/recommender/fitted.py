@@ -9,7 +9,9 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.notices import warn
+from onebitrec._support.paged import PagedArray
 from onebitrec.errors import InputError, UnknownIdError
+from onebitrec.feedback.catalogue import Catalogue
 from onebitrec.feedback.conversion import Encoding
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.io.schema import RatingSchema
@@ -26,6 +28,10 @@ class Fitted:
     items: Ids
     schema: RatingSchema
     titles: Titles | None = None
+    profiles: Catalogue | None = None
+    catalogue: Catalogue | None = None
+    catalogue_items: PagedArray | None = None
+    """For each row of the catalogue, its item's index."""
 
     @property
     def encoding(self) -> Encoding:
@@ -41,7 +47,9 @@ class Fitted:
     def with_users(self, labels: pd.Index, states: UserStates) -> "Fitted":
         """The same model, with these as its only users."""
         store = UserStore(states, self.model.users.blank)
-        return replace(self, model=replace(self.model, users=store), users=Ids(labels))
+        return replace(
+            self, model=replace(self.model, users=store), users=Ids(labels), profiles=None
+        )
 
     def user_index(self, user: Any) -> int:
         return _one(self.users, user, "user", " Add them with update().")
@@ -63,7 +71,14 @@ class Fitted:
 
     def items_where(self, where: Any) -> Array:
         """The indices of the items whose catalogue rows pass `where`, ascending."""
-        raise InputError("where= (--where) needs a catalogue. Fit with items= (--items).")
+        if self.catalogue is None or self.catalogue_items is None:
+            raise InputError("where= (--where) needs a catalogue. Fit with items= (--items).")
+        return np.sort(self.catalogue_items.dense()[self.catalogue.matching(where)])
+
+    def with_catalogue(self, catalogue: Catalogue) -> "Fitted":
+        """All its items are among `items` already."""
+        indices = self.items.find(catalogue.ids.labels)
+        return replace(self, catalogue=catalogue, catalogue_items=PagedArray(indices))
 
     def cells(self, users: Any, *item_columns: Any) -> tuple[Predictor, list[Array]]:
         """What predicts these cells, and their indices. One id goes with many of the other."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,13 +26,15 @@ from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.rows import Feedback, Rows
 from onebitrec.io.schema import RatingSchema
 from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.regression import Regression, SideFeatures
 from onebitrec.model.completion import Completion
+from onebitrec.model.features import both_regressions, completion_regression
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.state import Model
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.ranking.fitting import FittedRanker, fit_ranker
 from onebitrec.recommender import titles
-from onebitrec.recommender.catalogues import Tables
+from onebitrec.recommender.catalogues import Catalogues, Tables, described
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
 from onebitrec.solvers.adjustments import adjusted
@@ -56,11 +58,29 @@ class FitConfig:
     progress: bool
 
 
+class _Solved(NamedTuple):
+    completion: Completion
+    one_threshold: bool
+    """Whether every comparison was with the like level."""
+    regressions: list[Regression | None]
+    """From the users' features to their vectors, and from the items'."""
+
+
 def fit(
     config: FitConfig, data: Any, views: Any, tables: Tables, names: pd.Series | None, client: Any
 ) -> Fitted:
+    with serial_blas():
+        catalogues = Catalogues.of(tables)
     if client is not None or is_spread(data) or is_spread(views):
-        return _on_cluster(config, data, views, names, client)
+        fitted = _on_cluster(config, data, views, catalogues, client)
+    else:
+        fitted = _on_one_machine(config, data, views, catalogues)
+    with serial_blas():
+        fitted = described(fitted, catalogues)
+    return replace(fitted, titles=titles.joined(fitted.titles, names, fitted.items))
+
+
+def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalogues) -> Fitted:
     viewed = None if views is None else settled(to_feedback(Views(views), _as_read(data)))
     if viewed is not None and not len(viewed.rows):
         viewed = None
@@ -75,22 +95,25 @@ def fit(
     feedback = replace(feedback, rows=feedback.rows.sorted())
     scale, level = feedback.schema.scale, feedback.like_level
     shape = len(feedback.users), len(feedback.items)
-    # The solver never meets a view, or an id that only views have.
-    problem = None if lack else Problem(feedback.rows, shape, scale, level)
-
-    view_unit = 1.0
+    opinions, view_unit = feedback.rows, 1.0
     if viewed is not None:
         view_unit, feedback = usual_weight(viewed.rows.threshold), _with_views(feedback, viewed)
+    features = catalogues.features(feedback.users, feedback.items)
+    # The solver never meets a view, or an id that only views have.
+    users, items = (own and own.first(count) for own, count in zip(features, shape, strict=True))
+    problem = None if lack else Problem(opinions, shape, scale, level, features=(users, items))
     rows = feedback.rows if config.recency else replace(feedback.rows, time=None)
 
     def log() -> EventLog:
         events = Events.of(rows, scale, feedback.like_level, view_unit)
         return EventLog(events, (len(feedback.users), len(feedback.items)))
 
-    return _fitted(config, feedback, problem, log, names, feedback.rows.latest_time, view_unit)
+    return _fitted(config, feedback, problem, log, features, feedback.rows.latest_time, view_unit)
 
 
-def _on_cluster(config: FitConfig, data: Any, views: Any, names: Any, client: Any) -> Fitted:
+def _on_cluster(
+    config: FitConfig, data: Any, views: Any, catalogues: Catalogues, client: Any
+) -> Fitted:
     if views is not None:
         raise InputError("A fit on a cluster takes no views. Give them to update afterwards.")
     if type(config.solver) not in _CLUSTER_SOLVERS:
@@ -100,8 +123,9 @@ def _on_cluster(config: FitConfig, data: Any, views: Any, names: Any, client: An
         )
 
     def solve(feedback: Feedback, problem: Any, own: pd.Series | None, until: float) -> Fitted:
-        named = own if names is None else names
-        return _fitted(config, feedback, problem, problem.events, named, until, 1.0)
+        problem = replace(problem, features=catalogues.features(feedback.users, feedback.items))
+        fitted = _fitted(config, feedback, problem, problem.events, problem.features, until, 1.0)
+        return replace(fitted, titles=titles.joined(None, own, feedback.items))
 
     return on_cluster(data, config.encoding, client, solve)
 
@@ -132,45 +156,46 @@ def _fitted(
     feedback: Feedback,
     problem: Problem | None,
     log: Callable[[], EventLog],
-    names: pd.Series | None,
+    features: SideFeatures,
     until: float,
     view_unit: float,
 ) -> Fitted:
     """`feedback` has the rows for the model to hold: on a cluster, none."""
-    named = titles.joined(None, names, feedback.items)
     shape, scale = (len(feedback.users), len(feedback.items)), feedback.schema.scale
     for_solver, for_ranker = np.random.default_rng(config.encoding.seed).spawn(2)
     with serial_blas(), _progress_bar(config.progress) as tick:
 
-        def solve() -> tuple[Completion, bool]:
+        def solve() -> _Solved:
             if problem is None:
-                return Completion.of_nothing(), True
+                return _Solved(Completion.of_nothing(), True, [None, None])
             return _solved(config.solver, problem, for_solver, tick)
 
         def rank() -> FittedRanker:
             tick("who tries what")
-            return fit_ranker(log(), view_unit, until if config.recency else -np.inf, for_ranker)
+            return fit_ranker(
+                log(), features, view_unit, until if config.recency else -np.inf, for_ranker
+            )
 
         overlap = _OVERLAPPED_ROWS[0] < len(feedback.rows) < _OVERLAPPED_ROWS[1]
-        (completion, one_threshold), ranker = (
+        (completion, one_threshold, regressions), ranker = (
             side_by_side([solve, rank]) if overlap else (solve(), rank())
         )
     factors, has_preferences = completion.users[:, 1:], problem is not None
     # Items that were only viewed come last. Their first thumbs place them, as they do new ones.
     solved = shape[0], len(completion.items) if has_preferences else shape[1]
+    from_features = map(both_regressions, regressions, (ranker.from_users, ranker.from_items))
     predictor = completion.grown_to(solved), scale, feedback.like_level, one_threshold
-    shared = Parameters(*predictor, ranker.signals, factors.T @ factors, has_preferences)
+    shared = Parameters(
+        *predictor, ranker.signals, factors.T @ factors, has_preferences, *from_features
+    )
     missing = np.full(shape[0], not len(feedback.rows))
     model = replace(
         Model.of(shared, ranker.users, feedback.rows, missing, until), trend=ranker.trend
     )
-    return Fitted(model, feedback.users, feedback.items, feedback.schema, named)
+    return Fitted(model, feedback.users, feedback.items, feedback.schema)
 
 
-def _solved(
-    solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick
-) -> tuple[Completion, bool]:
-    """The completion, and whether every comparison was with the like level."""
+def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick) -> _Solved:
     try:
         completion = adjusted(problem, solver._solve(problem, random, tick))
     except FloatingPointError as error:
@@ -181,7 +206,14 @@ def _solved(
     # Whoever has only passed starts as a newcomer does: updates move them from there.
     completion.users[summary.user_counts == 0] = 0
     is_one = summary.n_bounds > 0 and not summary.bounds_deviation
-    return completion, bool(is_one and summary.bounds_mean == problem.like_level)
+    counts = summary.user_counts, summary.item_counts
+    regressions = [
+        own and completion_regression(own, completion, counts, side)
+        for side, own in enumerate(problem.features)
+    ]
+    return _Solved(
+        completion, bool(is_one and summary.bounds_mean == problem.like_level), regressions
+    )
 
 
 @contextmanager

@@ -16,13 +16,17 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.paged import PagedArray
 from onebitrec.errors import InputError
+from onebitrec.feedback.catalogue import Catalogue
 from onebitrec.feedback.frames import implied_answers, kinds_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.feedback.rows import NONE, Kind, Rows
 from onebitrec.io.schema import RatingSchema
+from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
+from onebitrec.model.items import ItemStore
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.state import Model
+from onebitrec.model.users import UserStore
 from onebitrec.ranking.exposure import Exposure, item_regression
 from onebitrec.ranking.neighbours import Neighbours
 from onebitrec.ranking.signals import Blend, Signals
@@ -39,6 +43,8 @@ _PRIOR = ("base", "by_count", "by_item", "covariance", "least_count", "newcomer_
 _EXPOSURE = ("input_weights", "filter", "regression")
 _TREND = ("half_lives", "usual_tops", "weights")
 _NEIGHBOURS = ("co_liked", "following")
+_TABLES = ("catalogue", "profiles")
+_FROM_FEATURES, _REGRESSION = ("from_users", "from_items"), ("weights", "intercept", "shares")
 _ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
 
 _DAMAGE = (
@@ -60,13 +66,17 @@ def write(
     path: str | os.PathLike[str], fitted: Fitted, parameters: dict[str, Any], *, with_history: bool
 ) -> None:
     document, arrays = _document(fitted, parameters), _arrays(fitted.model, with_history)
+    for name in _TABLES:
+        if (table := getattr(fitted, name)) is not None:
+            document[name], own = table.to_stored()
+            arrays |= {f"{name}/{key}.npy": array for key, array in own.items()}
     # Some arrays are optional, so only this list can show that one has gone missing.
     text = json.dumps(document | {"arrays": list(arrays)}, default=lambda number: number.item())
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", compresslevel=1) as archive:
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
             # Feedback shrinks to a tenth; factors do not shrink at all.
-            shrinks = name.startswith("history/")
+            shrinks = name.startswith(("history", *_TABLES))
             archive.compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
             with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -131,6 +141,7 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
     users = users if with_history else users.without_feedback()
     completion, signals, trend = model.predictor(users).completion, shared.signals, model.trend
     tables = {name: table for name in _NEIGHBOURS if (table := getattr(signals, name))}
+    placed = model.items.sums.set_rows()
     arrays = {
         "completion/users": users.vectors,
         "completion/items": model.items.vectors.dense(),
@@ -148,7 +159,15 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         **{f"{name}/weights": table.weights for name, table in tables.items()},
         **{f"trend/{name}": getattr(trend, name, None) for name in _TREND},
         "trend/table": trend and trend.table.dense(),
-        "new_items/sums": model.items.sums.dense(),
+        "new_items/rows": placed,
+        "new_items/sums": model.items.sums.take(placed),
+        "new_items/priors": shared.from_items and model.items.priors.dense(),
+        "users/profiles": users.profiles,
+        **{
+            f"{side}/{name}": getattr(getattr(shared, side), name, None)
+            for side in _FROM_FEATURES
+            for name in _REGRESSION
+        },
         **{f"history/{name}": getattr(users.rows, name) for name in _ROWS},
         "history/kind": users.rows.kind if len(users.rows) else None,
         "users/missing": users.missing,
@@ -184,12 +203,12 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         return {name: arrays[f"{prefix}/{name}"] for name in names}
 
     n_solved, schema = document["n_solved_items"], RatingSchema.from_dict(document["reading"])
-    vectors, exposures = np.split(arrays["completion/items"], [n_solved]), arrays["exposure/items"]
+    vectors, exposures = arrays["completion/items"], arrays["exposure/items"]
     has_residuals = "quirks/keys" in arrays
     completion = Completion(
         mean=document["mean"],
         users=arrays["completion/users"],
-        items=vectors[0],
+        items=vectors[:n_solved],
         noise=document["noise"],
         prior=UserPrior(**group("prior", _PRIOR)),
         unknown_offsets=arrays["completion/unknown_offsets"],
@@ -224,28 +243,60 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         signals,
         arrays["completion/user_moment"],
         bool(document["has_preferences"]),
+        *(
+            Regression(**group(side, _REGRESSION)) if f"{side}/weights" in arrays else None
+            for side in _FROM_FEATURES
+        ),
     )
     times = (document[name] for name in ("fitted_until", "latest_time"))
     until, latest = (-np.inf if time is None else time for time in times)
     rows = _rows(arrays).sorted()
     model = Model.of(shared, arrays["exposure/users"], rows, arrays["users/missing"], until)
 
-    new, placement = np.arange(n_solved, len(document["item_ids"])), model.items.placement
-    sums = arrays.get("new_items/sums", np.zeros((len(new), placement.width)))
+    n_new, own = len(vectors) - n_solved, model.items
     if document["version"] == 1:
-        judged, added = placement.sums(model.users.first)
-        sums[judged - n_solved] = added
-    items = model.items.with_new(new, vectors[1], exposures[n_solved:], sums)
+        judged, sums = own.placement.sums(model.users.first)
+        placed = judged - n_solved
+    else:
+        placed, sums = arrays.get("new_items/rows", np.arange(n_new)), arrays["new_items/sums"]
+    items = ItemStore(
+        own.placement,
+        PagedArray(vectors),
+        PagedArray(exposures),
+        own.sums.grown_to(n_new).with_rows(placed, sums),
+        PagedArray(arrays.get("new_items/priors", own.priors.first)).grown_to(n_new),
+    )
     trend = None
     if "trend/table" in arrays:
         table = PagedArray(arrays["trend/table"])
         trend = Trend(**group("trend", _TREND), fitted_until=until, table=table)
-    model = replace(model, items=items, latest_time=latest, trend=trend)
+    users = replace(model.users.first, profiles=arrays.get("users/profiles"))
+    store = UserStore.of(users, model.users.blank)
+    model = replace(model, users=store, items=items, latest_time=latest, trend=trend)
     item_ids, titles = Ids(document["item_ids"]), None
     if document["titles"] is not None:
         spare = pd.Series(dict(document["spare_titles"]), dtype=object)
         titles = Titles().with_more(pd.Series(document["titles"], item_ids.labels)).with_more(spare)
-    return Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles)
+    catalogue, profiles = (_table(document, arrays, name) for name in _TABLES)
+    fitted = Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles, profiles)
+    fitted = fitted if catalogue is None else fitted.with_catalogue(catalogue)
+    _check_tables(fitted)
+    return fitted
+
+
+def _table(document: dict[str, Any], arrays: dict[str, Array], name: str) -> Catalogue | None:
+    own = {key.partition("/")[2]: arrays[key] for key in arrays if key.startswith(f"{name}/")}
+    return Catalogue.from_stored(document[name], own) if name in document else None
+
+
+def _check_tables(fitted: Fitted) -> None:
+    shared, indices = fitted.model.parameters, fitted.catalogue_items
+    sides = (shared.from_users, fitted.profiles), (shared.from_items, fitted.catalogue)
+    for regression, table in sides:
+        if regression and (table is None or len(regression.weights) != len(table.feature_columns)):
+            raise ValueError("its features do not fit their weights")
+    if indices is not None and (indices.first == UNKNOWN).any():
+        raise ValueError("its catalogue has items that it does not")
 
 
 def _rows(arrays: dict[str, Array]) -> Rows:
@@ -293,6 +344,9 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     n_solved, n_fitted, rows = document["n_solved_items"], document["n_fitted_items"], _rows(arrays)
     width, exposure_width = arrays["completion/users"].shape[1], len(arrays["exposure/filter"])
     n_half_lives = len(arrays.get("trend/half_lives", ()))
+    placed = arrays.get("new_items/rows", np.arange(n_items - n_solved))
+    if placed.dtype.kind != "i" or not ((placed >= 0) & (placed < n_items - n_solved)).all():
+        raise ValueError("it has sums for items that it does not have")
     shapes = {
         "completion/users": (n_users, width),
         "completion/items": (n_items, width),
@@ -311,7 +365,17 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
         "exposure/input_weights": (n_fitted,),
         "exposure/filter": (exposure_width,),
         "exposure/regression": (exposure_width, exposure_width),
-        "new_items/sums": (n_items - n_solved, 2 + 2 * width + exposure_width),
+        "new_items/sums": (len(placed), 2 + 2 * width + exposure_width),
+        "new_items/priors": (n_items - n_solved, width + exposure_width),
+        "users/profiles": (n_users, width + exposure_width),
+        **{
+            f"{side}/{name}": (
+                *np.shape(arrays.get(f"{side}/{name}", ()))[:-1],
+                width + exposure_width + more,
+            )
+            for more, side in enumerate(_FROM_FEATURES)
+            for name in _REGRESSION[:2]
+        },
         "signals/prior": (n_fitted,),
         "signals/transitions": (
             len(document["blend"]["decays"]) * (exposure_width - 1),
