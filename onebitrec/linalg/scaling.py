@@ -26,15 +26,23 @@ class Scaling:
     def by_counts(cls, counts: Array, power: float) -> "Scaling":
         return cls(((counts + COUNT_DAMPING) ** -power).astype(np.float32)[:, None])
 
-    def favouring(self, factors: Array, boost: float) -> "Scaling":
-        """Also enlarge what `factors` can explain: its variance by `boost`, on average."""
+    def favouring(self, factors: Array, boost: float, usual: float | None = None) -> "Scaling":
+        """Also enlarge what `factors` can explain: its variance by `boost`, on average.
+
+        `usual` is the variance of a factor that gets just that; by default, their mean.
+        """
         energies, rotation = np.linalg.eigh((factors.T @ factors).astype(np.float64))
         kept = energies > 1e-5 * energies[-1]
         if not boost or not kept.any():
             return self
         energies, rotation = energies[kept], rotation[:, kept]
         directions = factors @ (rotation / np.sqrt(energies)).astype(np.float32)
-        boosts = np.sqrt(1 + boost * energies / energies.mean()) - 1
+        boosts = (
+            np.sqrt(
+                1 + boost * energies / (energies.mean() if usual is None else usual * len(factors))
+            )
+            - 1
+        )
         return Scaling(self.weights, directions, boosts.astype(np.float32)[:, None])
 
     def apply(self, dense: Array) -> Array:

@@ -49,12 +49,11 @@ class FitContext:
     def scalings(self, *, by_counts: bool, boost: float) -> tuple[Scaling, Scaling]:
         """Scale by counts, and favour by `boost` what the side information can explain."""
         n_cells, scalings = self.problem.summary.n_cells, []
-        for counts, design, informs, (per_member, for_one_rating, most) in zip(
-            self.counts, self.side.designs, self.side.informs, _BOOSTS, strict=True
-        ):
+        for which, (per_member, for_one_rating, most) in enumerate(_BOOSTS):
+            counts = self.counts[which]
             scaling = Scaling.by_counts(counts, _COUNT_POWER) if by_counts else Scaling()
             usual = min(per_member * len(counts), for_one_rating * len(counts) / n_cells, most)
-            scalings.append(scaling.favouring(design, boost * usual) if informs else scaling)
+            scalings.append(self.side.favoured(scaling, which, boost * usual))
         return scalings[0], scalings[1]
 
     def finish(self, matrix: LowRank, calibration: Calibration) -> Completion:

@@ -16,10 +16,12 @@ from onebitrec.solvers.offsets import Baseline
 
 _WIDTH, _SWEEPS = 12, 3
 _MARGIN = 2.0
+# Beside the implicit factors' 1, for features that would predict all.
+_OFFSET_WEIGHT, _TASTE_WEIGHT = 0.5, 1.0
 
 
 def feature_factors(problem: Problem, baseline: Baseline, hold_out: HoldOut) -> tuple[Array, Array]:
-    """For users and for items: centred, and about one in squared length where features help."""
+    """For users and for items: centred, and the longer the more that the features explain."""
     counts = problem.summary.user_counts, problem.summary.item_counts
     offsets = baseline.users.values, baseline.items.values
     arguments = baseline.centre + offsets[0], offsets[1], _MARGIN * baseline.noise, hold_out
@@ -36,10 +38,9 @@ def feature_factors(problem: Problem, baseline: Baseline, hold_out: HoldOut) -> 
 
 
 def _predicted(features: Features | None, offsets: Array, tastes: Array, counts: Array) -> Array:
-    blocks = [np.zeros((len(counts), 0), np.float32)]
-    for targets in () if features is None else (offsets[:, None], tastes):
-        assert features is not None
-        block = cross_predicted(features, targets, counts / (counts + COUNT_DAMPING))
-        if (size := np.sqrt(block.var(axis=0).sum())) > 0:
-            blocks.append((block - block.mean(axis=0)) / size)
+    blocks, trust = [np.zeros((len(counts), 0), np.float32)], counts / (counts + COUNT_DAMPING)
+    for targets, weight in (offsets[:, None], _OFFSET_WEIGHT), (tastes, _TASTE_WEIGHT):
+        if features is not None and (block := cross_predicted(features, targets, trust)).any():
+            size = np.sqrt(np.average(targets**2, axis=0, weights=trust).sum())
+            blocks.append((block - block.mean(axis=0)) * np.float32(weight / size))
     return np.hstack(blocks)

@@ -14,6 +14,7 @@ _SWEEPS = 3
 # Where cells are picked at random, all but the first few singular values are about equal.
 _LEAST_DECAY = 1.3
 _COUNT_WEIGHT = 0.3
+FACTOR_VARIANCE = (1 + _COUNT_WEIGHT**2) / (_WIDTH + 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.solvers.implicit_factors import ImplicitFactors
+from onebitrec.linalg.scaling import Scaling
+from onebitrec.solvers.implicit_factors import FACTOR_VARIANCE, ImplicitFactors
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,16 @@ class SideInformation:
         return users, items
 
     @property
-    def informs(self) -> tuple[bool, bool]:
-        """Whether each design holds more than counts."""
-        users, items = (design.shape[1] > 1 for design in self.designs)
-        return users, items
+    def informative(self) -> bool:
+        """Whether a design holds more than counts."""
+        return any(design.shape[1] > 1 for design in self.designs)
+
+    def favoured(self, scaling: Scaling, which: int, boost: float) -> Scaling:
+        """The users' (0) or the items' (1) `scaling`, enlarging what their design can explain."""
+        design, own = self.designs[which], (self.implicit.users, self.implicit.items)[which]
+        if design.shape[1] == 1:
+            return scaling
+        # More columns must not change how much the implicit factors are favoured.
+        return scaling.favouring(
+            design, boost, None if design.shape == own.shape else FACTOR_VARIANCE
+        )

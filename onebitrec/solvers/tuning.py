@@ -138,7 +138,7 @@ class TunedSolver(ValidatedSolver):
             yield "margin", 0.5
         if self.shrinkage is None:
             yield "shrinkage", 2.5
-        if any(context.side.informs):
+        if context.side.informative:
             yield "boost", 0.25
         dense = summary.n_cells > _CELLS_TO_WIDEN * sum(context.problem.shape)
         if self.max_rank == "auto" and dense:
