@@ -61,9 +61,7 @@ class Catalogue:
         if twice := ids.spelled_twice():
             raise origin.error(f"the {role} {twice[0]} is listed twice, as a number and as text.")
         columns = {
-            name: Column.empty(
-                one.format, learn_encoder(one.kind, one.cells), one.sources, one.cells
-            ).with_cells(np.arange(len(ids)), one.cells)
+            name: Column.of(one.format, learn_encoder(one.kind, one.cells), one.sources, one.cells)
             for name, one in read.items()
         }
         notice(terminal_safe(f"{origin.name}: {counted(len(ids), role)}. {described(read)}."))
@@ -128,7 +126,8 @@ class Catalogue:
         others = {name: values for name, values in given.items() if name not in used}
         for name, one in read_columns(others, origin).items():
             if name in others or name not in columns:
-                change(name, Column.empty(one.format, None, one.sources, one.cells), one.cells)
+                empty = Column.of(one.format, None, one.sources, one.cells.take(slice(0)))
+                change(name, empty, one.cells)
         if new := [name for name in columns if name not in self.columns]:
             told = f"only where= can use the new {listed(new)}, until the next fit"
             notice(terminal_safe(f"{origin.name}: {told}."))
@@ -170,7 +169,8 @@ class Catalogue:
         condition = condition_of(test, name, column.format, indexes)
         # Each step on the dict is atomic, so threads need no lock.
         if (result := self._recent.get((name, condition))) is None:
-            result = column.matching(condition, len(self.ids)), doubts(condition, name, indexes)
+            warnings = doubts(condition, name, column.format.kind, indexes)
+            result = column.matching(condition, len(self.ids)), warnings
             if len(self._recent) >= _RECENT_FILTERS:
                 self._recent.clear()
             self._recent[name, condition] = result

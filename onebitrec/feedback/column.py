@@ -25,11 +25,11 @@ class Column:
     changes: "HashTrieMap[int, Any]" = field(default_factory=HashTrieMap)
 
     @classmethod
-    def empty(
-        cls, form: CellFormat, encoder: Encoder | None, sources: tuple[str, ...], like: Cells
+    def of(
+        cls, form: CellFormat, encoder: Encoder | None, sources: tuple[str, ...], cells: Cells
     ) -> "Column":
-        column = cls(form, encoder, sources, CellIndex(like))
-        return column._holding(column._held(like.take(slice(0))))
+        column = cls(form, encoder, sources, CellIndex(cells))
+        return column._holding(column._held(cells))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Column, (self.format, self.encoder, self.sources, CellIndex(self._folded()))

@@ -28,7 +28,7 @@ def unpacked(array: Array) -> Array:
     if array.dtype != np.uint8:
         return array
     values = json.loads(array.tobytes())
-    _check(isinstance(values, list), "a list of texts")
+    _check(array.ndim == 1 and isinstance(values, list), "a list of texts")
     return objects(values)
 
 

@@ -20,6 +20,7 @@ from onebitrec.io.origin import shown
 from onebitrec.io.times import seconds_or_blank
 
 _PERIOD = re.compile(r"\d{4}(-\d\d){0,2}")
+_SAME_TRUTH = {"1": "true", "0": "false", "true": "1", "false": "0"}
 _MOST_COMPARED = 20_000
 
 
@@ -27,6 +28,8 @@ class Condition(NamedTuple):
     """A cell passes by any of these. Ranges include both ends."""
 
     labels: tuple[str, ...]
+    spans: tuple[tuple[float, float], ...]
+    """Single numbers or dates, which unlike ranges earn a warning if no row has them."""
     ranges: tuple[tuple[float, float], ...]
     blank: bool
 
@@ -64,7 +67,7 @@ class CellIndex:
         for text in condition.labels:
             if text in self.holders:
                 passes[self.holders[text]] = True
-        for low, high in condition.ranges:
+        for low, high in condition.spans + condition.ranges:
             passes[:-1] |= (self.numbers >= low) & (self.numbers <= high)
         return passes.take(self.cells.codes)
 
@@ -79,7 +82,7 @@ def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex
         numbers = np.concatenate([index.numbers for index in indexes])
         return 2 * np.isfinite(numbers).sum() > len(numbers)
 
-    labels, ranges, blank = [], [], False
+    labels, spans, ranges, blank = [], [], [], False
     is_pair = isinstance(test, tuple) and len(test) == 2 and has_order()
     is_one = not isinstance(test, Iterable) or isinstance(test, str | bytes | range | Mapping)
     try:
@@ -96,33 +99,52 @@ def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex
                 raise ValueError("give a value, a list of values or a range")
             elif not text:
                 blank = True
+            elif form.kind == "text":
+                labels.append(str(one).strip())
             elif form.kind in WORDED:
-                labels.append(str(one).strip() if form.kind == "text" else text)
+                alias = _SAME_TRUTH.get(text, text)
+                is_aliased = _is_held(alias, indexes) and not _is_held(text, indexes)
+                labels.append(alias if is_aliased else text)
             else:
-                ranges.append(_span(one, form))
+                spans.append(_span(one, form))
     except ValueError as error:
         raise InputError(
             f"where cannot test the {form.kind} column {shown(name)} with {shown(test)}: {error}."
         ) from None
-    return Condition(tuple(labels), tuple(ranges), blank)
+    return Condition(tuple(labels), tuple(spans), tuple(ranges), blank)
 
 
-def doubts(condition: Condition, name: str, indexes: list[CellIndex]) -> list[str]:
+def doubts(condition: Condition, name: str, kind: str, indexes: list[CellIndex]) -> list[str]:
     """A warning for each value that no row has."""
-    found = []
+    absent = []
     for text in condition.labels:
-        if not any(text in index.holders for index in indexes):
+        if not _is_held(text, indexes):
             known = {other.casefold(): other for index in indexes for other in index.holders}
-            few = (
-                list(known)[:_MOST_COMPARED] if text.casefold() not in known else [text.casefold()]
+            folded = text.casefold()
+            few = [folded] if folded in known else list(known)[:_MOST_COMPARED]
+            near = difflib.get_close_matches(folded, few, n=1)
+            absent.append((shown(text), shown(known[near[0]]) if near else ""))
+    for low, high in condition.spans:
+        numbers = np.concatenate([index.numbers for index in indexes])
+        if not ((numbers >= low) & (numbers <= high)).any():
+            nearest = (
+                _written(numbers[np.abs(numbers - low).argmin()], kind) if len(numbers) else ""
             )
-            near = difflib.get_close_matches(text.casefold(), few, n=1)
-            hint = f" Did you mean {shown(known[near[0]])}?" if near else ""
-            found.append(f"No row has {shown(text)} in the column {shown(name)}.{hint}")
-    for low, high in condition.ranges:
-        if low == high and not any((index.numbers == low).any() for index in indexes):
-            found.append(f"No row has {low:.15g} in the column {shown(name)}.")
-    return found
+            absent.append((_written(low, kind), nearest))
+    return [
+        f"No row has {value} in the column {shown(name)}." + (hint and f" Did you mean {hint}?")
+        for value, hint in absent
+    ]
+
+
+def _is_held(text: str, indexes: list[CellIndex]) -> bool:
+    return any(text in index.holders for index in indexes)
+
+
+def _written(number: float, kind: str) -> str:
+    if kind == "date":
+        return str(np.datetime64(int(number), "s")).removesuffix("T00:00:00")
+    return f"{number:.15g}"
 
 
 def _ranges(given: Any, form: CellFormat) -> list[tuple[float, float]]:

@@ -22,8 +22,10 @@ JOINER = "\x1f"
 WORDED = ("category", "list", "text")
 MANY = (list, tuple, set, frozenset, np.ndarray)
 NO_VALUE = EMPTY_WORDS | {"unknown", "?", "-", "tba", "tbd"}
+NO_LIST = "(no genres listed)"
 
-_NO_LIST = "(no genres listed)"
+_ROWS_AT_ONCE = 1 << 15
+_VECTOR_MARKS = str.maketrans(dict.fromkeys('[](){},;|"', " "))
 _TRUTH = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 _AMOUNT = re.compile(r"[$€£¥]? ?(-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|[-\d.,]+) ?[$€£¥%]?")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
@@ -39,15 +41,23 @@ class Cells:
     @classmethod
     def of(cls, column: pd.Series) -> "Cells":
         """The cells as given, with text trimmed."""
-        try:
+        if column.dtype.kind in "iufM":
             codes, distinct = pd.factorize(column)
-        except TypeError:  # lists
-            codes, distinct = np.where(column.isna(), -1, np.arange(len(column))), column
-        if distinct.dtype.kind in "iuf":
+            if column.dtype.kind == "M":
+                distinct = pd.to_datetime(distinct, utc=True).tz_convert(None).as_unit("us")
             return cls(codes.astype(np.int32), np.asarray(distinct))
-        values = objects([v.strip() if isinstance(v, str) else v for v in distinct.tolist()])
-        is_blank = [isinstance(value, str) and not value for value in values]
-        return cls(codes.astype(np.int32), values).blanked(np.array(is_blank, dtype=bool))
+        codes, found = np.empty(len(column), np.int32), list[Any]()
+        try:
+            # In parts, because Arrow keeps the memory of its largest hash table.
+            for start in range(0, len(column), _ROWS_AT_ONCE):
+                part = slice(start, start + _ROWS_AT_ONCE)
+                own, distinct = pd.factorize(column.iloc[part])
+                codes[part] = np.where(own < 0, -1, own + len(found))
+                found += map(_trimmed, distinct.tolist())
+        except TypeError:  # lists
+            values = objects(list(map(_trimmed, column.tolist())))
+            return cls(np.arange(len(column), dtype=np.int32), values).blanked(pd.isna(values))
+        return cls(codes, objects(found)).merged()
 
     @cached_property
     def counts(self) -> Array:
@@ -111,12 +121,14 @@ class CellFormat:
         if self.kind in WORDED:
             texts = objects([self._text(value) for value in given.tolist()])
             return texts, texts == ""
-        if self.kind == "number" and given.dtype.kind != "O":
+        if self.kind == "number" and given.ndim == 1 and given.dtype.kind in "iuf":
             # Through its text, the float32 4.99 becomes the 4.99 that a filter asks for.
             exact = given.astype(str) if given.dtype == np.float32 else given
             return exact.astype(np.float64), ~np.isfinite(given)
+        if self.kind == "date" and given.dtype.kind == "M":
+            return (given - np.datetime64(0, "s")) / np.timedelta64(1, "s"), np.isnat(given)
         if self.kind == "vector" and given.ndim == 2 and given.shape[1] == self.width:
-            return given, np.isnan(given).all(axis=1)
+            return given, np.asarray(np.isnan(given).all(axis=1))
         is_blank = np.array([_is_no_value(value) for value in given], dtype=bool)
         if self.kind == "number":
             return np.array([as_number(value) for value in given], dtype=np.float64), is_blank
@@ -138,7 +150,7 @@ class CellFormat:
         elif (text := label(value)) is None:
             return None
         else:
-            parts = [] if text == _NO_LIST else text.split(self.separator)
+            parts = [] if text == NO_LIST else text.split(self.separator)
         return JOINER.join(dict.fromkeys(filter(None, map(str.strip, parts))))
 
 
@@ -189,7 +201,7 @@ def as_list(value: Any) -> list[Any] | None:
 
 def as_vector(value: Any) -> Array | None:
     if isinstance(value, str):
-        value = re.split(r"[\s,;|]+", value.strip("[](){} \n"))
+        value = value.translate(_VECTOR_MARKS).split()
     with suppress(TypeError, ValueError, OverflowError), np.errstate(over="ignore"):
         vector = np.asarray(value, dtype=np.float32)
         return vector if vector.ndim == 1 else None
@@ -200,3 +212,7 @@ def _is_no_value(value: Any) -> bool:
     if isinstance(value, str):
         return value.lower() in NO_VALUE or value == "[]"
     return isinstance(value, MANY) and not len(value)
+
+
+def _trimmed(value: Any) -> Any:
+    return value.strip() or None if isinstance(value, str) else value
