@@ -19,9 +19,11 @@ __all__ = [
     "fetch_movielens",
     "load",
     "read_comparisons",
+    "read_items",
     "read_pairs",
     "read_ratings",
     "read_titles",
+    "read_users",
     "read_views",
     "solvers",
     "synthetic",
@@ -34,9 +36,11 @@ if TYPE_CHECKING:
     from onebitrec.io import (
         Scale,
         fetch_movielens,
+        read_items,
         read_pairs,
         read_ratings,
         read_titles,
+        read_users,
         read_views,
     )
     from onebitrec.io.movielens import demo_ratings
@@ -53,9 +57,11 @@ _HOMES = {
     "fetch_movielens": "io",
     "load": "recommender",
     "read_comparisons": "comparisons",
+    "read_items": "io",
     "read_pairs": "io",
     "read_ratings": "io",
     "read_titles": "io",
+    "read_users": "io",
     "read_views": "io",
 }
 

@@ -1,5 +1,6 @@
 """Reading the files that people have, and writing tables back."""
 
+from onebitrec.io.catalogue import read_items, read_users
 from onebitrec.io.cleaning import clean_ratings as clean_ratings
 from onebitrec.io.loading import read_cells as read_cells
 from onebitrec.io.loading import read_table as read_table
@@ -17,7 +18,16 @@ from onebitrec.io.writing import spreadsheet_safe as spreadsheet_safe
 from onebitrec.io.writing import terminal_safe as terminal_safe
 from onebitrec.io.writing import write_table as write_table
 
-__all__ = ["Scale", "fetch_movielens", "read_pairs", "read_ratings", "read_titles", "read_views"]
+__all__ = [
+    "Scale",
+    "fetch_movielens",
+    "read_items",
+    "read_pairs",
+    "read_ratings",
+    "read_titles",
+    "read_users",
+    "read_views",
+]
 
 Reading = RatingSchema
 """The name under which programs build the `reading=` of `read_ratings`."""

@@ -134,7 +134,8 @@ def _merit(sample: list[Record], separator: str, header_words: Collection[str]) 
     splits = width > 1 and share > 0.3
     names = max(_names_in(row, header_words) for row in sample[:30])
     # Prose splits on spaces too, so a title there proves little beside a real separator.
-    return splits, separator != SPACES and share > 0.6, names >= 2, share > 0.9, share > 0.6
+    is_real = separator != SPACES and share > 0.6
+    return splits, is_real, names >= 2, share > 0.9, share > 0.6, names > 0
 
 
 def _names_in(row: Record, header_words: Collection[str]) -> int:

@@ -35,6 +35,7 @@ def load_table(
     encoding: str | None = None,
     columns: Columns | None = None,
     look_for: Sequence[str] = (),
+    header_words: Sequence[str] = (),
     max_rows: int | None = None,
 ) -> Table:
     """Read a table in whatever format its content shows. The file's suffix plays no part."""
@@ -52,8 +53,9 @@ def load_table(
         return parse_netflix(source, max_rows=max_rows)
     if is_orders(source):
         return parse_orders(source)
+    header_words = [*header_words, *requested_names(columns)]
     table = parse_delimited(
-        source, notes, separator=separator, header_words=requested_names(columns), max_rows=max_rows
+        source, notes, separator=separator, header_words=header_words, max_rows=max_rows
     )
     return replace(table, is_comparisons=source.data.startswith(COMPARISONS_LINE))
 
@@ -80,7 +82,7 @@ def read_table(
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise table.origin.error(f"two columns are named {twice!r}.")
-    return pd.DataFrame({name: _typed(table, name) for name in names})
+    return pd.DataFrame({name: typed_column(table, name) for name in names})
 
 
 def read_cells(
@@ -100,7 +102,7 @@ def read_cells(
     return pd.DataFrame({role: table.ids(name, role).values for role, name in found.items()})
 
 
-def _typed(table: Table, name: Any) -> Any:
+def typed_column(table: Table, name: Any) -> Any:
     assert table.as_written is not None
     column = table.as_written(name)
     if column.dtype.kind == "i":

@@ -34,6 +34,8 @@ ALWAYS_UNPACKED_BYTES = 128 * 2**20
 
 RATINGS_FILES = ("ratings.csv", "ratings.dat", "u.data", "votes.csv", "ratings.*")
 TITLES_FILES = ("movies.csv", "movies.dat", "u.item", "comments.csv", "titles.*", "movies.*")
+ITEMS_FILES = ("items.*", "catalog*.*", *TITLES_FILES, "games.*", "products.*", "*_info.*")
+USERS_FILES = ("users.*", "u.user", "profiles.*")
 VIEWS_FILES = ("views.*", "events.*", "clicks.*", "plays.*")
 PAIRS_FILES = ("pairs.*", "rankings.*", "*.order")
 
