@@ -32,13 +32,18 @@ class Features(NamedTuple):
 
     def best_rows(self, trust: Array) -> Array:
         """The rows to learn from, most trusted first: those with features, if there are any."""
-        rows = np.flatnonzero((trust > 0) & (np.diff(self.matrix.indptr) > 0))
+        rows = np.flatnonzero((trust > 0) & has_features(self.matrix)[:, 0])
         rows = rows if len(rows) else np.arange(len(trust))
         return rows[np.argsort(-1.0 * trust[rows], kind="stable")][:_MOST_ROWS]
 
 
 SideFeatures = tuple[Features | None, Features | None]
 """The users', and the items'."""
+
+
+def has_features(matrix: scipy.sparse.csr_array) -> Array:
+    """As a column."""
+    return np.diff(matrix.indptr)[:, None] > 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.regression import Features, Regression, regress
+from onebitrec.linalg.regression import Features, Regression, has_features, regress
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.model.completion import Completion
 from onebitrec.model.items import ItemStore
@@ -46,17 +46,15 @@ def item_priors(shared: Parameters, features: scipy.sparse.csr_array) -> Array:
     """
     assert shared.from_items is not None
     vectors, exposure = np.hsplit(shared.from_items.of(features), [shared.completion.rank + 1])
-    return np.hstack([vectors, item_rows(exposure) - shared.signals.average]) * _is_known(features)
+    return np.hstack([vectors, item_rows(exposure) - shared.signals.average]) * has_features(
+        features
+    )
 
 
 def user_priors(shared: Parameters, features: scipy.sparse.csr_array) -> Array:
     """The same, for `UserStates.profiles`."""
     assert shared.from_users is not None
-    return shared.from_users.of(features) * _is_known(features)
-
-
-def _is_known(features: scipy.sparse.csr_array) -> Array:
-    return np.diff(features.indptr)[:, None] > 0
+    return shared.from_users.of(features) * has_features(features)
 
 
 def with_all_users(model: Model, n_users: int, profiles: Array | None) -> Model:

@@ -1,9 +1,11 @@
 """Lasting taste from features: where an item that nobody has met starts, and a new user."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from onebitrec._support.arrays import Array
-from onebitrec.linalg.regression import Features, Regression, regress
+from onebitrec._support.arrays import Array, chunks
+from onebitrec.linalg.regression import Features, Regression, has_features, regress
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.ranking.exposure import Exposure
 
@@ -12,6 +14,7 @@ from onebitrec.ranking.exposure import Exposure
 # mean of a logarithm misses the hits.
 _SIZE_POWER, _FEW_USERS = 0.75, 3
 _MOST_LOG_SIZE = 3.0
+_HALF_FADED = 1.0
 
 
 def item_regression_on(
@@ -27,6 +30,17 @@ def item_regression_on(
     popularity = np.mean(item_rows(both.of(features.matrix[features.best_rows(met > 0)]))[:, -1])
     factor = exposure.items[:, -1].mean() / popularity if popularity > 0 else 0.0
     return Regression.joined(shape.times(factor), size)
+
+
+def with_features(
+    exposure: Exposure, regression: Regression, features: Features, met: Array
+) -> Exposure:
+    """With each item's start added to its row, the less the more often it was met."""
+    items, left = exposure.items.copy(), (_HALF_FADED / (_HALF_FADED + met)).astype(np.float32)
+    for part in chunks(len(items)):
+        own = features.matrix[part]
+        items[part] += item_rows(regression.of(own)) * left[part, None] * has_features(own)
+    return replace(exposure, items=items)
 
 
 def item_rows(predicted: Array) -> Array:

@@ -15,7 +15,7 @@ from onebitrec.ranking.blending import Structure, Weights, candidates
 from onebitrec.ranking.cases import Cases
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.ranking.exposure import WIDE, WIDTH, factorised, item_regression
-from onebitrec.ranking.features import item_regression_on, user_regression_on
+from onebitrec.ranking.features import item_regression_on, user_regression_on, with_features
 from onebitrec.ranking.signals import Blend, Query, Signals
 from onebitrec.ranking.trend import PastTrend, Trend, decayed
 
@@ -69,11 +69,16 @@ def fit_ranker(
     structure = _structure(log, at_hand, sample, blend, width, random)
     signals = _weighed(structure, weights, structure.units(sample))
     exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
-    sums = liked.times(exposure.terms(np.arange(log.shape[1])))
     n_liked, from_users, from_items = _sums(liked, log.shape)[0], None, None
-    users = exposure.from_sums(sums, n_liked)
+
+    def tastes() -> Array:
+        return exposure.from_sums(liked.times(exposure.terms(np.arange(log.shape[1]))), n_liked)
+
+    users = tastes()
     if features[1] is not None:
         from_items = item_regression_on(features[1], exposure, users, structure.counts)
+        exposure = with_features(exposure, from_items, features[1], structure.counts)
+        users = tastes()
     if features[0] is not None:
         from_users = user_regression_on(features[0], exposure, users, n_liked)
     regression = item_regression(users) * exposure.filter * _stand_in(weights)

@@ -17,7 +17,7 @@ from onebitrec.solvers.offsets import Baseline
 _WIDTH, _SWEEPS = 12, 3
 _MARGIN = 2.0
 # Beside the implicit factors' 1, for features that would predict all.
-_OFFSET_WEIGHT, _TASTE_WEIGHT = 0.5, 1.0
+_OFFSET_WEIGHT, _TASTE_WEIGHT = 0.5, 2.0
 
 
 def feature_factors(problem: Problem, baseline: Baseline, hold_out: HoldOut) -> tuple[Array, Array]:
