@@ -14,7 +14,7 @@ from onebitrec.ranking.exposure import Exposure
 # mean of a logarithm misses the hits.
 _SIZE_POWER, _FEW_USERS = 0.75, 3
 _MOST_LOG_SIZE = 3.0
-_HALF_FADED = 1.0
+_HALF_FADED = 4.0
 
 
 def item_regression_on(
