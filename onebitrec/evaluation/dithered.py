@@ -12,7 +12,7 @@ from onebitrec.comparisons import Comparisons
 from onebitrec.dithers import Dither, Fixed, Pairwise
 from onebitrec.errors import InputError
 from onebitrec.evaluation.contenders import Contender
-from onebitrec.evaluation.registry import SOLVERS, contender
+from onebitrec.evaluation.registry import SOLVERS, WithoutUpdate, contender
 from onebitrec.evaluation.verbs import UnsuitedError
 from onebitrec.feedback.levels import like_level
 from onebitrec.io import RatingSchema, Scale, clean_ratings
@@ -173,7 +173,7 @@ def _fitting(bits: Comparisons, options: dict[str, Any], model: Any) -> Contende
     else:
         return _skipped(model, "stars" if contender(model).sees == "ratings" else "thumbs")
     # No search: tuning would need true ratings among the training rows.
-    return Contender(name, partial(_OnBits, build, bits), sees="ratings", input="comparisons")
+    return Contender(name, partial(_on_bits, build, bits), sees="ratings", input="comparisons")
 
 
 def _skipped(name: str, needs: str) -> Contender:
@@ -185,36 +185,24 @@ def _refuse(reason: str) -> None:
     raise UnsuitedError(reason)
 
 
-class _Verbs:
-    """A Recommender's verbs. Without a like level it has no probabilities."""
+def _on_bits(build: Callable[[], Recommender], bits: Comparisons) -> WithoutUpdate:
+    """A model that fits the bits of the table's cells, and not the table."""
+    model = build()
 
-    def __init__(self, model: Recommender, *, has_level: bool) -> None:
-        self.model, self.predict, self.recommend = model, model.predict, model.recommend
-        if has_level:
-            self.predict_proba = model.predict_proba
-
-    def fit(self, table: pd.DataFrame) -> None:
-        self.model.fit(table)
-
-
-class _OnBits(_Verbs):
-    """Fits the bits of the table's cells, and not the table."""
-
-    def __init__(self, build: Callable[[], Recommender], bits: Comparisons) -> None:
-        super().__init__(build(), has_level=bits.like_level is not None)
-        self.bits = bits
-
-    def fit(self, table: pd.DataFrame) -> None:
-        frame, cells = self.bits.to_frame(), pd.MultiIndex.from_frame(table[_CELL])
+    def fit(table: pd.DataFrame, items: Any = None, users: Any = None, features: Any = None) -> None:
+        frame, cells = bits.to_frame(), pd.MultiIndex.from_frame(table[_CELL])
         kept = pd.MultiIndex.from_frame(frame[_CELL]).isin(cells)
         if "versus" in frame:
             is_known = pd.MultiIndex.from_frame(frame[["user", "versus"]]).isin(cells)
             kept &= is_known | frame["versus"].isna().to_numpy()
-        self.model.fit(self.bits if kept.all() else Comparisons.from_frame(frame[kept]))
+        own = bits if kept.all() else Comparisons.from_frame(frame[kept])
+        model.fit(own, items=items, users=users, features=features)
+
+    return WithoutUpdate(model, has_level=bits.like_level is not None, fit=fit)
 
 
 def _dithering(
     build: Callable[..., Any], dither: Dither, sequences: int, order_only: bool, **settings: Any
 ) -> Any:
     model = build(**settings).set_params(dither=dither, sequences=sequences)
-    return _Verbs(model, has_level=False) if order_only else model
+    return WithoutUpdate(model) if order_only else model

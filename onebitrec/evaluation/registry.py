@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -164,12 +164,15 @@ def _default_names(fold: Fold) -> list[str]:
     return names if fold.scale is None else [*names, "obsvt2:stars", "surprise-svd:stars"]
 
 
-class _OrderOnly:
-    """A Recommender fitted on order alone, which has no like level: no chances, no new ratings."""
+class WithoutUpdate:
+    """A Recommender that cannot take new ratings. Without a like level it has no chances either."""
 
-    def __init__(self, recommender: Recommender) -> None:
-        self.fit, self.predict = recommender.fit, recommender.predict
-        self.recommend = recommender.recommend
+    def __init__(
+        self, model: Recommender, *, has_level: bool = False, fit: Callable[..., Any] | None = None
+    ) -> None:
+        self.fit, self.predict, self.recommend = fit or model.fit, model.predict, model.recommend
+        if has_level:
+            self.predict_proba = model.predict_proba
 
 
 def _as_contender(name: str, recommender: Recommender, *, solver: str | None = None) -> Contender:
@@ -212,7 +215,7 @@ def build_recommender(parameters: dict[str, Any], order_only: bool, **settings: 
     kind: Any = type(solver)
     _warm_up(kind)
     recommender = Recommender(**parameters | {"solver": solver})
-    return _OrderOnly(recommender) if order_only else recommender
+    return WithoutUpdate(recommender) if order_only else recommender
 
 
 @cache
