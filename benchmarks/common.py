@@ -77,10 +77,10 @@ def _movielens_100k() -> pd.DataFrame:
     return pd.read_csv(data_path("ml-100k/u.data"), sep="\t", names=_COLUMNS)
 
 
-def _movielens_small() -> pd.DataFrame:
+def _movielens_small(file: str = "ratings.csv", columns: list[str] = _COLUMNS) -> pd.DataFrame:
     with zipfile.ZipFile(data_path("ml-latest-small.zip")) as archive:
-        member = next(name for name in archive.namelist() if name.endswith("ratings.csv"))
-        return pd.read_csv(archive.open(member), header=0, names=_COLUMNS)
+        member = next(name for name in archive.namelist() if name.endswith(file))
+        return pd.read_csv(archive.open(member), header=0, names=columns)
 
 
 def _movielens_1m() -> pd.DataFrame:
@@ -153,6 +153,37 @@ def _steam() -> pd.DataFrame:
     return reviews[["user", "item"]].assign(rating=np.where(reviews["recommend"], 1, -1))
 
 
+def _listed(file: str, separator: str, columns: str, encoding: str = "latin-1") -> pd.DataFrame:
+    options = {"encoding": encoding, "engine": "python", "dtype": {"zip": str}}
+    return pd.read_csv(data_path(file), sep=separator, names=columns.split(), **options)
+
+
+def _movielens_100k_items() -> pd.DataFrame:
+    genres = _listed("ml-100k/u.genre", "|", "name number")["name"]
+    films = _listed("ml-100k/u.item", "|", " ".join(["item title release_date video url", *genres]))
+    lists = ["|".join(genres[row > 0]) for row in films[genres].to_numpy()]
+    dates = pd.to_datetime(films["release_date"], format="%d-%b-%Y")
+    return films[["item", "title"]].assign(release_date=dates, genres=lists)
+
+
+def _polis_comments(conversation: str) -> pd.DataFrame:
+    # The other columns count the votes, and so would give the test away.
+    comments = pd.read_csv(data_path(f"polis/{conversation}/comments.csv"))
+    return pd.DataFrame({"item": comments["comment-id"], "text": comments["comment-body"]})
+
+
+def _coat_features(role: str) -> pd.DataFrame:
+    names = data_path(f"coat/{role}_features_map.txt").read_text().splitlines()
+    flags = np.loadtxt(data_path(f"coat/{role}_features.ascii"), dtype=np.int64)
+    table = pd.from_dummies(pd.DataFrame(flags, columns=names), sep=":")
+    return table.rename_axis(role).reset_index()
+
+
+def _steam_games() -> pd.DataFrame:
+    games = pd.read_csv(data_path("steam/games.csv.gz")).rename(columns={"app_name": "title"})
+    return games.drop_duplicates("item", keep="last", ignore_index=True)
+
+
 _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "ml-100k": _movielens_100k,
     "ml-latest-small": _movielens_small,
@@ -171,6 +202,25 @@ _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "steam": _steam,
 }
 _VIEW_LOADERS = {"anime": partial(_anime, "history"), "deskdrop": partial(_deskdrop, likes=False)}
+_FILMS = "item title genres"
+_ITEM_LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
+    "ml-100k": _movielens_100k_items,
+    "ml-latest-small": partial(_movielens_small, "movies.csv", _FILMS.split()),
+    **dict.fromkeys(["ml-1m", "ml-1m-ordered"], partial(_listed, "ml-1m/movies.dat", "::", _FILMS)),
+    "movietweetings": partial(_listed, "movietweetings-100k/movies.dat", "::", _FILMS, "utf-8"),
+    "steam": _steam_games,
+    "polis": partial(_polis_comments, "scoop-hivemind.biodiversity"),
+    "polis-brexit": partial(_polis_comments, "brexit-consensus"),
+    **dict.fromkeys(["coat", "coat-random"], partial(_coat_features, "item")),
+}
+_USER_LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
+    "ml-100k": partial(_listed, "ml-100k/u.user", "|", "user age gender occupation zip"),
+    **dict.fromkeys(
+        ["ml-1m", "ml-1m-ordered"],
+        partial(_listed, "ml-1m/users.dat", "::", "user gender age occupation zip"),
+    ),
+    **dict.fromkeys(["coat", "coat-random"], partial(_coat_features, "user")),
+}
 
 
 def load(name: str) -> pd.DataFrame:
@@ -187,6 +237,16 @@ def load(name: str) -> pd.DataFrame:
 def load_views(name: str) -> pd.DataFrame:
     """All that was watched on "anime", rated or not, or every event but a like on "deskdrop"."""
     return _VIEW_LOADERS[name]().drop(columns="rating")
+
+
+def load_items(name: str) -> pd.DataFrame | None:
+    """The catalogue of `load(name)`, or None if it has none. Polis's is the comments' text alone."""
+    return _ITEM_LOADERS[name]() if name in _ITEM_LOADERS else None
+
+
+def load_users(name: str) -> pd.DataFrame | None:
+    """The profiles of `load(name)`. Only MovieLens 100K and 1M, and Coat, have them."""
+    return _USER_LOADERS[name]() if name in _USER_LOADERS else None
 
 
 def standard_split(ratings: pd.DataFrame, *, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
