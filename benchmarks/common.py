@@ -240,7 +240,7 @@ def load_views(name: str) -> pd.DataFrame:
 
 
 def load_items(name: str) -> pd.DataFrame | None:
-    """The catalogue of `load(name)`, or None if it has none. Polis's is the comments' text alone."""
+    """The catalogue of `load(name)`, if it has one. Polis's is the comments' text alone."""
     return _ITEM_LOADERS[name]() if name in _ITEM_LOADERS else None
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,12 +18,13 @@ from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.lists import Rated
 from onebitrec.evaluation.probe import probe, probe_users
 from onebitrec.evaluation.verbs import (
+    UnsuitedError,
     ask,
     catalogue_scores,
     cause_of,
     quietly,
     recommended,
-    takes_views,
+    takes,
 )
 from onebitrec.evaluation.views import in_cells
 
@@ -60,6 +62,8 @@ def run(
     whole = fold.scale is not None and contender.sees == "ratings"
     with quietly():
         model = contender.build(**settings)
+        if fold.of_new_items and not (_scores(model) or _lists_from_catalogue(model, fold)):
+            raise UnsuitedError("It knows an item only by its ratings, and new items have none.")
         answers = _fit(model, fold, whole)
         if fold.of_pairs:
             answers.scores = answers.chances = ask(model, "predict_pair", fold.question)
@@ -82,7 +86,7 @@ def run(
         if "predict" in said and fold.scale is not None and whole and contender.predicts_ratings:
             answers.ratings = said["predict"].clip(fold.scale.low, fold.scale.high)
 
-        if k and options.probes and answers.takes_new_rows and not tuning:
+        if k and options.probes and answers.takes_new_rows and not (tuning or fold.of_new_items):
             users = probe_users(fold, options.probes, options.seed)
             try:
                 deployment = deployment or Deployment(model, fold, users)
@@ -94,11 +98,11 @@ def run(
 
 def _fit(model: Any, fold: Fold, whole: bool) -> Answers:
     table = fold.train.copy() if whole or fold.of_pairs else fold.as_thumbs(fold.train)
-    views = {}
-    if fold.views is not None and takes_views(model.fit):
-        views["views"] = fold.views.copy() if len(fold.views) else None
+    beside = {name: copy(value) for name, value in fold.catalogues.taken_by(model).items()}
+    if fold.views is not None and takes(model.fit, "views"):
+        beside["views"] = fold.views.copy() if len(fold.views) else None
     started = time.perf_counter()
-    model.fit(table, **views)
+    model.fit(table, **beside)
     seconds = time.perf_counter() - started
     return Answers(seconds, hasattr(model, "update"), getattr(model, "dislikes_count", None))
 
@@ -151,8 +155,8 @@ def _replay(
 def _lists(model: Any, fold: Fold, k: int) -> tuple[pd.DataFrame, float]:
     """Every test user's list, by the same rules for all models, and the seconds that it took."""
     users = pd.Index(fold.list_users)
-    told = fold.events if takes_views(model.fit) else fold.train
-    known = users.isin(told["user"])
+    told = fold.events if takes(model.fit, "views") else fold.train
+    known = users.isin(told["user"]) | users.isin(fold.catalogues.ids_known_to(model, "user"))
     # Whatever cannot leave out the viewed items gets room to spare.
     spare = np.zeros(len(users), dtype=np.int64)
     if fold.views is not None:
@@ -163,20 +167,45 @@ def _lists(model: Any, fold: Fold, k: int) -> tuple[pd.DataFrame, float]:
         items = pd.DataFrame({"item": fold.most_liked[:n]})
         return pd.DataFrame({"user": strangers}).merge(items, how="cross")
 
+    own = _own_lists(model, fold, told)
     started = time.perf_counter()
-    own = partial(recommended if hasattr(model, "recommend") else partial(_by_score, told), model)
     found = _in_batches(own, fold.list_users[known], k, spare[known])
     seconds = time.perf_counter() - started
     found = [lists[lists["user"].isin(users[known])] for lists in found]
     found += _in_batches(popular, fold.list_users[~known], k, spare[~known])
 
     lists = pd.concat(found, ignore_index=True).drop_duplicates()
-    lists = lists[lists["item"].isin(fold.events["item"])]
+    lists = lists[lists["item"].isin(fold.candidates)]
     lists = lists[~in_cells(lists, fold.events)] if len(lists) else lists
     numbers = users.get_indexer(lists["user"])
     places = pd.Series(numbers).groupby(numbers).cumcount().to_numpy()
     lists = pd.DataFrame({"list": numbers, "place": places, "item": lists["item"].to_numpy()})
     return lists[places < k], seconds
+
+
+def _scores(model: Any) -> bool:
+    return hasattr(model, "predict") or hasattr(model, "predict_proba")
+
+
+def _lists_from_catalogue(model: Any, fold: Fold) -> bool:
+    return hasattr(model, "recommend") and "items" in fold.catalogues.taken_by(model)
+
+
+def _own_lists(
+    model: Any, fold: Fold, told: pd.DataFrame
+) -> Callable[[np.ndarray, int], pd.DataFrame]:
+    """From users and a length to the model's lists, with no place lost to what is no candidate."""
+    met = pd.Index(told["item"].unique())
+    if _lists_from_catalogue(model, fold):
+        known = met.append(fold.catalogues.ids_known_to(model, "item")).unique()
+        allow = fold.candidates[fold.candidates.isin(known)]
+        if allow.empty:
+            raise UnsuitedError("The catalogue has none of the held-out items.")
+        return partial(recommended, model, allow=allow, others=len(known) - len(allow))
+    if hasattr(model, "recommend") and not fold.of_new_items:
+        return partial(recommended, model)
+    any_item = fold.of_new_items or "items" in fold.catalogues.taken_by(model)
+    return partial(_by_score, model, told, fold.candidates if any_item else met)
 
 
 def _in_batches(
@@ -191,9 +220,12 @@ def _in_batches(
     return [lists[["user", "item"]] for lists in batches]
 
 
-def _by_score(told: pd.DataFrame, model: Any, users: np.ndarray, n: int) -> pd.DataFrame:
-    rated = Rated(told)
-    items = rated.items.to_numpy()
-    return rated.top(
-        lambda rows: catalogue_scores(model, rated.users[rows].to_numpy(), items), users, n
-    )
+def _by_score(
+    model: Any, told: pd.DataFrame, items: pd.Index, users: np.ndarray, n: int
+) -> pd.DataFrame:
+    rated = Rated(told, users, items)
+
+    def scores(rows: np.ndarray) -> np.ndarray:
+        return catalogue_scores(model, rated.users[rows].to_numpy(), items.to_numpy())
+
+    return rated.top(scores, users, n, rated.items.get_indexer(items))

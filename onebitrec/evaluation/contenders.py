@@ -52,11 +52,13 @@ class Contender:
       scores into chances on validation data, and ranks by them if there is no `recommend`.
     - `predict_proba(users, items)`: the chance of a like for each row.
     - `recommend(users, n)`: a DataFrame of user and item, each user's best first, without the
-      items that the user rated in training. Only users seen in training are asked for.
+      items that the user rated in training. Only users that it was told of are asked for.
     - `predict_pair(users, items, versus)`: the chance that the item is preferred, for pairs.
 
     With `update(table)` it is given later rows, on replay and in the dislike probe. If `fit` or
-    `update` has a parameter `views`, it gets the views there, or None when there are none.
+    `update` has a parameter `views`, it gets the views there, or None when there are none. So
+    too `fit` gets `items`, `users` and `features`, where they were given. If it took `items`, and
+    `recommend` has a parameter `allow`, that names the items that the lists may hold.
 
     With `sees="thumbs"` its ratings are ±1. With `sees="ratings"` they are whole, and `predict`
     should answer on their scale. `input` names the input in the table, where that is neither.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.verbs import catalogue_scores, recommended, takes_views
+from onebitrec.evaluation.verbs import catalogue_scores, recommended, takes
 
 
 class Deployment:
@@ -19,10 +19,14 @@ class Deployment:
         self.updates = hasattr(model, "update")
         self.met: dict[Any, set[Any]] = {user: set() for user in users.tolist()}
         self.catalogue: dict[Any, None] = {}
-        self._known: set[Any] = set()
+        self._known = set(fold.catalogues.ids_known_to(model, "user").tolist())
+        self._tabled = len(fold.catalogues.ids_known_to(model, "item"))
+        self._items = pd.Index([])
         self._untold: Counter[Any] = Counter()
-        self._updates_views = self.updates and fold.views is not None and takes_views(model.update)
-        for events, told in (fold.train, True), (fold.views, takes_views(model.fit)):
+        self._updates_views = (
+            self.updates and fold.views is not None and takes(model.update, "views")
+        )
+        for events, told in (fold.train, True), (fold.views, takes(model.fit, "views")):
             if events is not None:
                 self.catalogue |= dict.fromkeys(events["item"].unique().tolist())
                 self._record(events[events["user"].isin(users)], told=told)
@@ -42,13 +46,17 @@ class Deployment:
         """The best `n` items that have been met by someone, but not by `user`, an array of one."""
         (name,) = user.tolist()
         n = min(n, len(self.catalogue))
+        if len(self._items) < len(self.catalogue):
+            self._items = pd.Index(list(self.catalogue))
         if name not in self._known:
             ranked = self.fold.most_liked
         elif hasattr(self.model, "recommend"):
             # It cannot leave out what it was not told of, so it gets room to spare.
-            ranked = recommended(self.model, user, n + self._untold[name])["item"].tolist()
+            allow = self._items if self._tabled else None
+            lists = recommended(self.model, user, n + self._untold[name], allow, self._tabled)
+            ranked = lists["item"].tolist()
         else:
-            items = pd.Index(list(self.catalogue)).to_numpy()
+            items = self._items.to_numpy()
             (scores,) = catalogue_scores(self.model, user, items)
             ranked = items[np.argsort(-scores, kind="stable")].tolist()
         met = self.met[name]

@@ -11,7 +11,9 @@ import pandas as pd
 from onebitrec.comparisons import Comparisons
 from onebitrec.dithers import Dither, Fixed, Pairwise
 from onebitrec.errors import InputError
+from onebitrec.evaluation.catalogues import SideTables
 from onebitrec.evaluation.contenders import Contender
+from onebitrec.evaluation.folds import types_differ
 from onebitrec.evaluation.registry import SOLVERS, WithoutUpdate, contender
 from onebitrec.evaluation.verbs import UnsuitedError
 from onebitrec.feedback.levels import like_level
@@ -46,7 +48,12 @@ def with_dither(
 
 
 def as_tables(
-    bits: Comparisons, models: Any, test: Any, like_at: float | None, **options: Any
+    bits: Comparisons,
+    models: Any,
+    test: Any,
+    like_at: float | None,
+    catalogues: SideTables,
+    **options: Any,
 ) -> tuple[pd.DataFrame, Any, pd.DataFrame, float | None]:
     """`compare`'s ratings, models, test and like_at, for training on `bits`.
 
@@ -66,8 +73,9 @@ def as_tables(
     )
     level = _tested_level(bits, schema.scale, like_at)
     # The evaluation compares ids as text where only one side has integers. Lists must match.
+    tables = frame, test, catalogues.items, catalogues.users
     is_integer = pd.api.types.is_integer_dtype
-    texts = [role for role in _CELL if is_integer(frame[role]) and not is_integer(test[role])]
+    texts = [role for role in _CELL if is_integer(frame[role]) and types_differ(tables, [role])]
     if texts:
         texts += ["versus"] * ("item" in texts and "versus" in frame)
         frame = frame.astype(dict.fromkeys(texts, "string"))
@@ -189,7 +197,9 @@ def _on_bits(build: Callable[[], Recommender], bits: Comparisons) -> WithoutUpda
     """A model that fits the bits of the table's cells, and not the table."""
     model = build()
 
-    def fit(table: pd.DataFrame, items: Any = None, users: Any = None, features: Any = None) -> None:
+    def fit(
+        table: pd.DataFrame, items: Any = None, users: Any = None, features: Any = None
+    ) -> None:
         frame, cells = bits.to_frame(), pd.MultiIndex.from_frame(table[_CELL])
         kept = pd.MultiIndex.from_frame(frame[_CELL]).isin(cells)
         if "versus" in frame:

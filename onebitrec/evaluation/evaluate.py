@@ -1,6 +1,7 @@
 """Comparing models: the same rows, candidates, tuning budget and evaluator for all."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from onebitrec.comparisons import Comparisons
 from onebitrec.errors import InputError
 from onebitrec.evaluation import protocol
 from onebitrec.evaluation.answers import RunOptions
+from onebitrec.evaluation.catalogues import checked_catalogues
 from onebitrec.evaluation.dithered import as_tables
 from onebitrec.evaluation.examples import titles_of
 from onebitrec.evaluation.experiment import Experiment, ModelSearch
@@ -55,6 +57,9 @@ def compare(
     split: Split | str | None = None,
     test: pd.DataFrame | None = None,
     views: pd.DataFrame | None = None,
+    items: pd.DataFrame | None = None,
+    users: pd.DataFrame | None = None,
+    features: Mapping[str, str] | None = None,
     like_at: float | None = None,
     k: int = 10,
     trials: int = 3,
@@ -78,13 +83,17 @@ def compare(
         models of your own; or a dict from a label to one of these. By default, the quick ones.
         A model that fails or is not installed says so in `status`, and the others go on.
     split
-        "random" (the default for ratings), "kfold", "time", "last", "new-users", "replay", "items"
-        (the default for pairs), or a `Split`. "replay" is what a deployed model meets.
+        "random" (the default for ratings), "kfold", "time", "last", "new-users", "new-items",
+        "replay", "items" (the default for pairs), or a `Split`. "replay" is what a deployed model
+        meets.
     test
         Rows to test on, instead of a split.
     views
         Clicks, plays or purchases as user, item[, timestamp, weight], for the models that take
         them. No list holds an item that its user has viewed. The ratings may then be likes alone.
+    items, users, features
+        The catalogue, the profiles and the kinds of their columns, as in `Recommender.fit`, for the
+        models that take them.
     like_at
         The lowest rating that is a like. By default 4 on five stars, else the midpoint.
     k
@@ -111,12 +120,19 @@ def compare(
         raise InputError(f"client must be a Dask client or an executor, not {client!r}.")
     if output is not None:
         check_folder(output, FILES)
+    catalogues = checked_catalogues(items, users, features)
     if isinstance(ratings, Comparisons):
         ratings, models, test, like_at = as_tables(
-            ratings, models, test, like_at, exposure=exposure, seed=seed
+            ratings, models, test, like_at, catalogues, exposure=exposure, seed=seed
         )
     folds, split_words = make_folds(
-        ratings, split=split, test=test, like_at=like_at, seed=seed, views=views
+        ratings,
+        split=split,
+        test=test,
+        like_at=like_at,
+        seed=seed,
+        views=views,
+        catalogues=catalogues,
     )
     contenders = line_up(models, folds[0], like_at=like_at, exposure=exposure, seed=seed)
 

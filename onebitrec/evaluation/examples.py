@@ -50,10 +50,10 @@ def _example(fold: Fold, number: int) -> Example:
 
 
 def titles_of(fold: Fold) -> dict[Any, str]:
-    tables = [fold.train, fold.walk.rows if fold.walk else fold.test]
+    tables = [fold.train, fold.walk.rows if fold.walk else fold.test, fold.catalogues.items]
     titles: dict[Any, str] = {}
     for table in tables:
-        if "title" in table and "item" in table:
+        if table is not None and "title" in table and "item" in table:
             named = table.dropna(subset="title").drop_duplicates("item")
             titles |= zip(named["item"].tolist(), map(str, named["title"]), strict=True)
     return titles

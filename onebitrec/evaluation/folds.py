@@ -1,7 +1,8 @@
 """Cutting a table into the training, validation and test rows that every model shares."""
 
+from collections.abc import Iterable
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +12,9 @@ import pandas as pd
 from onebitrec._support.notices import no_notices
 from onebitrec.errors import InputError
 from onebitrec.evaluation.baselines import Popularity
+from onebitrec.evaluation.catalogues import ID_COLUMNS, SideTables
 from onebitrec.evaluation.colikes import CoLikes
-from onebitrec.evaluation.splits import HeldOutItems, Replay, Split, as_split
+from onebitrec.evaluation.splits import HeldOutItems, NewItems, Replay, Split, as_split
 from onebitrec.evaluation.views import checked_views, in_cells, training_views, view_times
 from onebitrec.evaluation.walk import Walk, plan_walk
 from onebitrec.feedback.levels import like_level
@@ -39,10 +41,15 @@ class Fold:
     """On replay, all that follows training. `test` holds its targets."""
     split: Split | None = None
     """None where the test rows were given."""
+    catalogues: SideTables = field(default_factory=SideTables)
 
     @property
     def of_pairs(self) -> bool:
         return is_pairs(self.train)
+
+    @property
+    def of_new_items(self) -> bool:
+        return isinstance(self.split, NewItems)
 
     @cached_property
     def liked(self) -> np.ndarray:
@@ -89,8 +96,19 @@ class Fold:
         return pd.concat([table[["user", "item"]] for table in tables], ignore_index=True)
 
     @cached_property
+    def candidates(self) -> pd.Index:
+        """The items that a list may hold, unless a walk adds to them."""
+        if not self.of_new_items:
+            return pd.Index(self.events["item"].unique())
+        # Shuffled, or ties would go to the items that come first in the test: the most rated.
+        held_out = pd.Index(self.test["item"].unique())
+        return held_out[np.random.default_rng(len(held_out)).permutation(len(held_out))]
+
+    @cached_property
     def n_items(self) -> int:
-        """The size of the catalogue, by the end of the walk if there is one."""
+        """The number of candidates, by the end of the walk if there is one."""
+        if self.of_new_items:
+            return len(self.candidates)
         return pd.concat([table["item"] for table in self._tables]).nunique()
 
     @cached_property
@@ -113,6 +131,8 @@ class Fold:
     @cached_property
     def most_liked(self) -> list[Any]:
         """The list for a user that a model does not know."""
+        if self.of_new_items:
+            return self.candidates.tolist()
         return Popularity().fit(self.as_thumbs(self.train), self.views).most_liked()
 
     @cached_property
@@ -163,6 +183,7 @@ def make_folds(
     like_at: float | None,
     seed: int,
     views: pd.DataFrame | None = None,
+    catalogues: SideTables | None = None,
 ) -> tuple[list[Fold], str]:
     """The folds, and how they were made in words."""
     for table in (data, test):
@@ -186,23 +207,27 @@ def make_folds(
     table, reading = (
         (clean_pairs(data), RatingSchema()) if pairs else opinions(data, repeats=repeats)
     )
-    if views is not None:
-        table, views = _same_id_types(table, checked_views(views))
+    if test is not None:
+        if is_pairs(test) != pairs:
+            raise InputError("The training and test tables must both be ratings, or both pairs.")
+        test = clean_pairs(test) if pairs else opinions(test, reading)[0]
+    views = None if views is None else checked_views(views)
+    catalogues = catalogues or SideTables()
+    table, test, views, items, users = _same_id_types(
+        table, test, views, catalogues.items, catalogues.users
+    )
+    catalogues = replace(catalogues, items=items, users=users)
+    catalogues.check_ids([rows for rows in (table, views) if rows is not None])
     words = str(splitter)
     if isinstance(splitter, Replay):
-        return [_replay_fold(table, views, splitter, reading, like_at, seed)], words
+        return [_replay_fold(table, views, catalogues, splitter, reading, like_at, seed)], words
 
     if test is None:
         parts = [_cut(table, rows) for rows in splitter.test_rows(table, seed=seed)]
     else:
-        if is_pairs(test) != pairs:
-            raise InputError("The training and test tables must both be ratings, or both pairs.")
-        given = clean_pairs(test) if pairs else opinions(test, reading)[0]
-        train, given = _same_id_types(table, given)
-        views = None if views is None else _same_id_types(train, views)[1]
-        parts, words = [(train, given)], "the test rows were given"
-        if not pairs and (repeated := in_cells(given, train)).any():
-            parts = [(train, given[~repeated].reset_index(drop=True))]
+        parts, words = [(table, test)], "the test rows were given"
+        if not pairs and (repeated := in_cells(test, table)).any():
+            parts = [(table, test[~repeated].reset_index(drop=True))]
             words += f"; {repeated.sum():,} of them were dropped, as training has the same cell"
 
     folds: list[Fold] = []
@@ -210,7 +235,8 @@ def make_folds(
         _check_sizes(len(train), len(held_out), words)
         with no_notices() if folds else nullcontext():
             fold = new_fold(train, held_out, reading, like_at)
-        fold = _as_shown(replace(fold, split=splitter if test is None else None), views)
+        fold = replace(fold, split=splitter if test is None else None, catalogues=catalogues)
+        fold = _as_shown(fold, views)
         inner_train, inner_test = _cut(train, splitter.validation_rows(train, seed=seed))
         if len(inner_train) and len(inner_test):
             inner = _as_shown(replace(fold, train=inner_train, test=inner_test), fold.views)
@@ -240,6 +266,7 @@ def _as_shown(fold: Fold, views: pd.DataFrame | None) -> Fold:
 def _replay_fold(
     table: pd.DataFrame,
     views: pd.DataFrame | None,
+    catalogues: SideTables,
     split: Replay,
     reading: RatingSchema,
     like_at: float | None,
@@ -250,7 +277,8 @@ def _replay_fold(
         views = views.iloc[np.argsort(view_times(views).to_numpy(), kind="stable")]
     start = split.training_size(len(log))
     _check_sizes(start, len(log) - start, str(split))
-    whole = replace(new_fold(log[:start].copy(), log[start:], reading, like_at), split=split)
+    whole = new_fold(log[:start].copy(), log[start:], reading, like_at)
+    whole = replace(whole, split=split, catalogues=catalogues)
 
     def cut(rows: pd.DataFrame, views: pd.DataFrame | None, start: int) -> Fold:
         walk = plan_walk(rows, views, start, split.sample, seed)
@@ -284,9 +312,17 @@ def _cut(table: pd.DataFrame, held_out: np.ndarray) -> tuple[pd.DataFrame, pd.Da
     return table[~held_out].reset_index(drop=True), table[held_out].reset_index(drop=True)
 
 
-def _same_id_types(train: pd.DataFrame, test: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Ids as text in both tables, if one file's ids were read as integers and the other's not."""
-    is_integer = pd.api.types.is_integer_dtype
-    ids = train.columns.intersection(["user", "item", "winner", "loser"])
-    as_text = {name: str for name in ids if is_integer(train[name]) != is_integer(test[name])}
-    return train.astype(as_text), test.astype(as_text)
+def _same_id_types(*tables: pd.DataFrame | None) -> list[Any]:
+    """Ids as text in all tables, if one file's ids were read as integers and another's not."""
+    as_text = [
+        name for names in ID_COLUMNS.values() if types_differ(tables, names) for name in names
+    ]
+    return [
+        table if table is None else table.astype({name: str for name in as_text if name in table})
+        for table in tables
+    ]
+
+
+def types_differ(tables: Iterable[pd.DataFrame | None], names: list[str]) -> bool:
+    columns = (t[name] for t in tables if t is not None for name in names if name in t)
+    return len(set(map(pd.api.types.is_integer_dtype, columns))) > 1

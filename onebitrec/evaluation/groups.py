@@ -18,7 +18,7 @@ def row_groups(fold: Fold) -> dict[str, np.ndarray]:
         "5 to 20 earlier rows": (earlier >= 5) & (earlier <= 20),
         "over 20 earlier rows": earlier > 20,
     }
-    if fold.of_pairs:
+    if fold.of_pairs or fold.of_new_items:
         return groups
     most_rated = fold.raters.index[: math.ceil(POPULAR_SHARE * len(fold.raters))]
     popular = fold.test["item"].isin(most_rated).to_numpy()

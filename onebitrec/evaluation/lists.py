@@ -1,6 +1,7 @@
 """Lists from scores, for models that only score."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,23 +11,36 @@ _CELLS_A_BLOCK = 2_000_000
 
 
 class Rated:
-    """Who rated what in a table of ratings, with ids turned into positions."""
+    """Who rated what in a table of ratings, with ids turned into positions.
 
-    def __init__(self, ratings: pd.DataFrame) -> None:
-        self.rows, self.users = pd.factorize(ratings["user"])
-        self.columns, self.items = pd.factorize(ratings["item"])
-        self.cells = sparse.csr_matrix((np.ones(len(ratings)), (self.rows, self.columns)))
+    Those of `more_users` and `more_items` that the table lacks come after its own.
+    """
+
+    def __init__(self, ratings: pd.DataFrame, more_users: Any = (), more_items: Any = ()) -> None:
+        self.rows, users = pd.factorize(ratings["user"])
+        self.columns, items = pd.factorize(ratings["item"])
+        self.users, self.items = _extended(users, more_users), _extended(items, more_items)
+        shape = len(self.users), len(self.items)
+        self.cells = sparse.csr_matrix((np.ones(len(ratings)), (self.rows, self.columns)), shape)
 
     def top(
-        self, score_rows: Callable[[np.ndarray], np.ndarray], users: np.ndarray, n: int
+        self,
+        score_rows: Callable[[np.ndarray], np.ndarray],
+        users: np.ndarray,
+        n: int,
+        among: np.ndarray | slice = slice(None),
     ) -> pd.DataFrame:
-        """Each user's `n` best unrated items, given a function from rows to rows × items."""
-        found = []
-        for rows in blocks(self.users.get_indexer(users), len(self.items)):
-            columns, keep = best_unmet(score_rows(rows), self.cells[rows], n)
+        """Each user's `n` best unrated items, given a function from rows to rows × `among`."""
+        found, items = [], self.items[among]
+        for rows in blocks(self.users.get_indexer(users), len(items)):
+            columns, keep = best_unmet(score_rows(rows), self.cells[rows][:, among], n)
             owners = self.users[np.repeat(rows, keep.sum(axis=1))]
-            found.append(pd.DataFrame({"user": owners, "item": self.items[columns[keep]]}))
+            found.append(pd.DataFrame({"user": owners, "item": items[columns[keep]]}))
         return pd.concat(found, ignore_index=True)
+
+
+def _extended(ids: pd.Index, more: Any) -> pd.Index:
+    return ids.append(pd.Index(more)).unique() if len(more) else ids
 
 
 def blocks(rows: np.ndarray, width: int) -> list[np.ndarray]:

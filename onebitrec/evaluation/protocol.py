@@ -7,6 +7,7 @@ from importlib import metadata
 
 import pandas as pd
 
+from onebitrec.evaluation.catalogues import ID_COLUMNS
 from onebitrec.evaluation.experiment import Experiment
 from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.metrics import CALIBRATION_BINS, RESAMPLES
@@ -19,18 +20,22 @@ def warning(folds: list[Fold]) -> str | None:
     """What must be said before any result, if so many test users are unknown."""
     if folds[0].of_pairs or folds[0].walk:
         return None
-    strangers = sum(int((~fold.test["user"].isin(fold.events["user"])).sum()) for fold in folds)
+    profiles = folds[0].catalogues.users
+    unknown = pd.concat([f.test["user"][~f.test["user"].isin(f.events["user"])] for f in folds])
+    strangers = len(unknown) if profiles is None else (~unknown.isin(profiles["user"])).sum()
     share = strangers / sum(len(fold.test) for fold in folds)
     if share < _MANY_STRANGERS:
         return None
+    remedy = " With times, use the split replay, which gives each model those users' earlier rows."
     return (
         f"This split can show little: {share:.0%} of its test rows are by users that training "
-        "lacks, who get the same list from every model. With times, use the split replay, which "
-        "gives each model those users' earlier rows."
+        f"lacks, who get the same list from every model.{remedy * (not folds[0].of_new_items)}"
     )
 
 
 def caveat(fold: Fold) -> str:
+    if fold.of_new_items and fold.catalogues.items is None:
+        return "Without a catalogue (items, or --items), no model can tell the new items apart."
     if fold.split is not None and fold.split.caveat:
         return fold.split.caveat
     return "These figures hold for real use only as far as the test rows are like it."
@@ -82,13 +87,38 @@ def describe(experiment: Experiment, *, split: str, exposure: bool) -> dict[str,
         protocol["Split"] += " No model is given times."
     if fold.walk:
         protocol |= _replay(fold, experiment.k, exposure)
-    if fold.of_pairs or not experiment.options.probes:
+    if fold.of_new_items:
+        protocol["Lists"] = (
+            f"The top {experiment.k} of the {fold.n_items:,} held-out items. Only a test like is a "
+            "hit. A model that has no catalogue ranks them by its predictions, with ties in a "
+            "random order. A user that training lacks gets that order from every model. "
+            f"{_ranking(exposure)}"
+        )
+    if fold.of_pairs or fold.of_new_items or not experiment.options.probes:
         del protocol["Probe"]
     if fold.of_pairs:
         del protocol["Lists"]
     if fold.views is not None:
         protocol["Views"] = _views(fold)
+    if (items := fold.catalogues.items) is not None:
+        protocol["Catalogue"] = _table(fold, items, "item")
+    if (users := fold.catalogues.users) is not None:
+        protocol["Profiles"] = _table(fold, users, "user") + (
+            " Such a model makes its own list for a user who has a profile and no training row."
+        )
     return protocol
+
+
+def _table(fold: Fold, table: pd.DataFrame, role: str) -> str:
+    kinds = fold.catalogues.features or {}
+    names = [name for name in table.columns if name != role]
+    columns = ", ".join(f"{name} ({kinds[name]})" if name in kinds else str(name) for name in names)
+    tested = pd.concat([fold.test[name] for name in ID_COLUMNS[role] if name in fold.test])
+    return (
+        f"A table of {len(table):,} {role}s goes whole to each model that takes {role}s. It has "
+        f"{columns or 'ids alone'}, and lacks {tested[~tested.isin(table[role])].nunique():,} of "
+        f"the {tested.nunique():,} test {role}s."
+    )
 
 
 def _replay(fold: Fold, k: int, exposure: bool) -> dict[str, str]:
@@ -117,6 +147,8 @@ def _views(fold: Fold) -> str:
         "Later ones are given in order of time. A row whose item the user viewed first is asked "
         "about just before that view."
         if fold.walk
+        else "All views of the held-out items are withheld."
+        if fold.of_new_items
         else "Views of test cells are withheld, and so are later views if the split is by time."
     )
     return (
@@ -139,7 +171,7 @@ def _data(fold: Fold) -> str:
 
 def _software() -> str:
     versions = [f"Python {platform.python_version()}"]
-    for package in ("onebitrec", "numpy", "implicit", "scikit-surprise"):
+    for package in ("onebitrec", "numpy", "implicit", "scikit-surprise", "lightfm-next"):
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
     return f"{', '.join(versions)}; {os.cpu_count()} cores."

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from onebitrec.dithers import as_dither
 from onebitrec.errors import InputError
 from onebitrec.evaluation.baselines import BradleyTerry, Popularity, Trending
 from onebitrec.evaluation.contenders import Contender
+from onebitrec.evaluation.content import Content, LightFM
 from onebitrec.evaluation.ease import Ease
 from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.peers import Implicit, ImplicitBPR, SurpriseFactors, SurpriseNeighbours
-from onebitrec.evaluation.searches import SEARCHES
+from onebitrec.evaluation.searches import ON_NEW_ITEMS, SEARCHES
 from onebitrec.feedback.levels import like_level
 from onebitrec.recommender import Recommender
 from onebitrec.solvers import BY_NAME, as_solver
@@ -37,6 +39,7 @@ _PEERS: dict[str, Any] = {
     "surprise-svd": partial(SurpriseFactors, "svd"),
     "surprise-svdpp": partial(SurpriseFactors, "svdpp"),
     "surprise-knn": SurpriseNeighbours,
+    "lightfm": LightFM,
 }
 # The peers take no larger seed.
 _PEER_SEEDS = 2**32
@@ -44,6 +47,7 @@ _BASELINES: dict[str, Any] = {
     "popularity": Popularity,
     "trending": Trending,
     "ease": Ease,
+    "content": Content,
     "bradley-terry": BradleyTerry,
 }
 _WITH_INTEREST = ("implicit-als", "implicit-knn", "ease")
@@ -122,6 +126,8 @@ def line_up(
             entry = contender(model, like_at=like_at, exposure=exposure, seed=seed)
             if entry.sees == "ratings" and fold.scale is None:
                 raise InputError(f"{model} needs ratings on a scale, not thumbs or pairs.")
+            if fold.of_new_items:
+                entry = replace(entry, search=ON_NEW_ITEMS.get(model, entry.search))
         else:
             entry = _from_object(model, fold, like_at)
         name = entry.name if label is None else str(label)
@@ -152,15 +158,19 @@ def _from_object(model: Any, fold: Fold, like_at: float | None) -> Contender:
 def _default_names(fold: Fold) -> list[str]:
     if fold.of_pairs:
         return ["bradley-terry", "obsvt2", "mle", "bayes"]
+    hybrid = ["lightfm"] if fold.catalogues and find_spec("lightfm") else []
+    if fold.of_new_items:
+        solvers = ["obsvt2"] if fold.of_likes_alone else ["offsets", "obsvt2", "bayes"]
+        return solvers if fold.catalogues.items is None else ["content", *solvers, *hybrid]
     timed = "timestamp" in fold.train and fold.train["timestamp"].nunique() > 1
     counting = ["popularity", "trending"] if timed else ["popularity"]
     if fold.of_likes_alone:
-        return [*counting, "obsvt2", "ease", "implicit-als"]
+        return [*counting, "obsvt2", "ease", "implicit-als", *hybrid]
     if fold.walk:
-        return [*counting, "obsvt2", "ease", "implicit-als", "surprise-svd"]
+        return [*counting, "obsvt2", "ease", "implicit-als", "surprise-svd", *hybrid]
     names = [*counting, "offsets", "obsvt2", "obsvt1", "mle", "bayes"]
     names += ["ease", "implicit-als", "implicit-als:interest", "implicit-knn"]
-    names += ["surprise-baseline", "surprise-svd"]
+    names += ["surprise-baseline", "surprise-svd", *hybrid]
     return names if fold.scale is None else [*names, "obsvt2:stars", "surprise-svd:stars"]
 
 

@@ -44,6 +44,11 @@ def describe_lists(answers: Answers, fold: Fold, users: pd.Index, weights: np.nd
     """What the lists are like, whatever they hit: coverage, popularity, likeness and the probe."""
     if (lists := answers.lists) is None:
         return {}
+    # Coverage is no mean over users, so resampling them says nothing about it.
+    samples = {"coverage": np.full(len(weights), np.nan)}
+    samples["coverage"][0] = lists["item"].nunique() / fold.n_items
+    if fold.of_new_items:  # The rest is measured on training's ratings of the listed items.
+        return samples
     owners, numbers = users.get_indexer(fold.list_users), lists["list"].to_numpy()
     raters = fold.raters.reindex(lists["item"], fill_value=0).to_numpy()
     shares = raters / fold.train["user"].nunique()
@@ -52,13 +57,10 @@ def describe_lists(answers: Answers, fold: Fold, users: pd.Index, weights: np.nd
     likeness = fold.colikes.likeness(
         numbers[some] // step, lists["item"][some], len(owners[::step])
     )
-    samples = {
-        # Coverage is no mean over users, so resampling them says nothing about it.
-        "coverage": np.full(len(weights), np.nan),
+    samples |= {
         "mean_popularity": metrics.mean_over_rows(owners[numbers], shares, weights),
         "likeness": metrics.mean_over_users(likeness, weights[:, owners[::step]]),
     }
-    samples["coverage"][0] = lists["item"].nunique() / fold.n_items
     if answers.rose is not None:
         rose = answers.rose.reindex(users).to_numpy()
         samples["neighbours_rise"] = metrics.mean_over_users(rose, weights)

@@ -2,6 +2,7 @@
 
 The peers' first settings did best on validation rows of the three MovieLens sets, Polis,
 MovieTweetings, Amazon Music and KuaiRec, and are spread so that one of them suits each.
+LightFM's come from those of MovieLens 100K and 1M, MovieTweetings and Steam.
 onebitrec's solvers choose their main settings during a fit, so their searches cover the choices
 that they do not make.
 """
@@ -43,6 +44,21 @@ _ALS: dict[str, Sequence[Any]] = {
 }
 _RIDGES = [10, 30, 100, 300, 1000, 3000, 10_000]
 _INTEREST = [0.03, 0.1, 0.25, 0.5, 1]
+_LIGHTFM: dict[str, Sequence[Any]] = {
+    # WARP led on every data set, so it is drawn as often as the others together.
+    "loss": ["warp", "warp", "warp", "warp-kos", "bpr", "logistic"],
+    "no_components": [8, 16, 32, 64],
+    "epochs": [2, 4, 8, 15, 30],
+    "learning_rate": [0.005, 0.01, 0.02, 0.05],
+    "alpha": [0, 1e-5, 1e-4, 1e-3],
+    "max_sampled": [10, 30],
+    "item_ids": [0, 0.3, 1, 2],
+    "catalogue": [0.3, 1],
+    "profiles": [0, 0.3, 1],
+    "text": [0, 1, 2],
+    "norm": ["l2", "l1", None],
+    "dislike": [0, 0.1, 0.3, 1],
+}
 
 SEARCHES: dict[str, Search] = {
     **dict.fromkeys(["obsvt1", "obsvt2", "randomized", "bregman"], _OBSVT),
@@ -135,5 +151,23 @@ SEARCHES: dict[str, Search] = {
         reg_u=[3, 5, 15],
         reg_i=[3, 5, 10],
     ),
+    "lightfm": _search(
+        ("warp", 32, 30, 0.05, 1e-3, 30, 1, 0.5, 0, 0, "l2", 0.1),
+        ("warp", 32, 20, 0.05, 1e-4, 30, 1, 0.5, 0.3, 0, "l2", 0.1),
+        ("warp", 32, 8, 0.015, 1e-3, 10, 2, 0.5, 0.3, 1, "l2", 0.5),
+        ("warp", 64, 15, 0.05, 1e-3, 10, 1, 1, 0.3, 0, "l2", 0),
+        **_LIGHTFM,
+    ),
     "bradley-terry": _search((0.1,), (10,), (100,), ridge=[0.01, 0.1, 0.3, 3, 10, 30, 100]),
 }
+ON_NEW_ITEMS: dict[str, Search] = {
+    "lightfm": _search(
+        ("warp", 32, 15, 0.05, 0, 10, 0, 1, 0.3, 0, "l2", 0),
+        ("warp", 32, 3, 0.01, 1e-3, 10, 0, 1, 0.3, 2, "l2", 1),
+        ("warp", 32, 2, 0.01, 1e-3, 10, 1, 1, 0.3, 0, "l2", 1),
+        ("warp", 32, 1, 0.015, 0, 10, 0, 1, 0, 1, None, 1),
+        ("warp", 32, 15, 0.05, 1e-4, 30, 0.3, 1, 0, 0.3, "l2", 0.3),
+        **_LIGHTFM,
+    )
+}
+"""In place of `SEARCHES`, where only features can tell the candidates apart."""

@@ -7,20 +7,23 @@ from typing import Any
 from onebitrec.evaluation.contenders import Contender, Overrides
 from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.registry import build_peer, build_recommender, tuned_solver
-from onebitrec.evaluation.verbs import takes_views
+from onebitrec.evaluation.verbs import takes
 from onebitrec.recommender import Recommender
 from onebitrec.solvers import BY_NAME, as_solver
 
 
 def fit_line(contender: Contender, settings: Overrides, fold: Fold) -> str:
-    """It assumes `import onebitrec as obr`, and the tables `ratings` (or `pairs`) and `views`."""
+    """It assumes `import onebitrec as obr`, `ratings` (or `pairs`), `views`, `items`, `users`."""
     table, before = "pairs" if fold.of_pairs else "ratings", ""
     if fold.scale is not None and contender.sees == "thumbs":
         lowest_like = fold.like_level + fold.scale.step / 2
         before = f"thumbs = ratings.assign(rating=2 * (ratings.rating >= {lowest_like:g}) - 1)\n"
         table = "thumbs"
-    if fold.views is not None and takes_views(contender.build(**settings).fit):
+    model = contender.build(**settings)
+    if fold.views is not None and takes(model.fit, "views"):
         table += ", views=views"
+    for name, value in fold.catalogues.taken_by(model).items():
+        table += f", {name}={dict(value) if name == 'features' else name}"
     return f"{before}model = {_constructor(contender.build, settings)}.fit({table})"
 
 

@@ -15,6 +15,7 @@ __all__ = [
     "HeldOutItems",
     "KFold",
     "LeaveLastOut",
+    "NewItems",
     "NewUsers",
     "Random",
     "Replay",
@@ -196,14 +197,39 @@ class NewUsers(Split):
 
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         rng = np.random.default_rng(seed)
-        users, ids = pd.factorize(table["user"])
-        new = rng.permutation(len(ids)) < max(1, round(self.share * len(ids)))
+        new = _rows_of_some(table["user"], self.share, rng)
         order = table["timestamp"].rank() if "timestamp" in table else rng.random(len(table))
         position, _ = position_within(table["user"], np.asarray(order))
-        return [new[users] & (position >= self.known)]
+        return [new & (position >= self.known)]
 
     def __str__(self) -> str:
         return f"{self.share:.0%} of the users are held out, but for {self.known} ratings each"
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewItems(Split):
+    """Every rating of a random `share` of the items. Lists then rank those items alone.
+
+    >>> NewItems(share=0.5).test_rows(pd.DataFrame({"item": ["a", "b", "a"]}))
+    [array([ True, False,  True])]
+    """
+
+    hides_times = True
+    caveat = (
+        "New items compete only with each other here, so this split cannot show how they fare "
+        "beside known ones."
+    )
+
+    share: float = 0.2
+
+    def __post_init__(self) -> None:
+        check_number("share", self.share, above=0, below=1)
+
+    def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
+        return [_rows_of_some(table["item"], self.share, np.random.default_rng(seed))]
+
+    def __str__(self) -> str:
+        return f"{self.share:.0%} of the items are held out, with all their ratings"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -249,6 +275,7 @@ BY_NAME: dict[str, type[Split]] = {
     "time": ByTime,
     "last": LeaveLastOut,
     "new-users": NewUsers,
+    "new-items": NewItems,
     "items": HeldOutItems,
     "replay": Replay,
 }
@@ -266,6 +293,12 @@ def position_within(groups: pd.Series, order: np.ndarray) -> tuple[np.ndarray, n
     grouped = pd.Series(order).groupby(pd.factorize(groups)[0])
     position = grouped.rank(method="first", na_option="top").to_numpy() - 1
     return position, grouped.transform("size").to_numpy()
+
+
+def _rows_of_some(ids: pd.Series, share: float, rng: np.random.Generator) -> np.ndarray:
+    """The rows of a random `share` of the distinct ids, and of one at least."""
+    numbers, distinct = pd.factorize(ids)
+    return (rng.permutation(len(distinct)) < max(1, round(share * len(distinct))))[numbers]
 
 
 def _times(table: pd.DataFrame) -> pd.Series:

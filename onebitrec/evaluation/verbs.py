@@ -31,9 +31,9 @@ def cause_of(error: Exception) -> str:
     return " ".join(cause.split())
 
 
-def takes_views(verb: Callable[..., Any]) -> bool:
+def takes(verb: Callable[..., Any], parameter: str) -> bool:
     try:
-        return "views" in inspect.signature(verb).parameters
+        return parameter in inspect.signature(verb).parameters
     except (TypeError, ValueError):  # Compiled code may have no signature.
         return False
 
@@ -50,8 +50,14 @@ def ask(model: Any, verb: str, question: Sequence[np.ndarray]) -> np.ndarray:
     return values
 
 
-def recommended(model: Any, users: np.ndarray, n: int) -> pd.DataFrame:
-    lists = model.recommend(users.copy(), n)
+def recommended(
+    model: Any, users: np.ndarray, n: int, allow: pd.Index | None = None, others: int = 0
+) -> pd.DataFrame:
+    """Lists with `n` items of `allow` in each, from a model that knows `others` besides."""
+    if allow is not None and takes(model.recommend, "allow"):
+        lists = model.recommend(users.copy(), n, allow=allow.to_numpy(copy=True))
+    else:
+        lists = model.recommend(users.copy(), n + others)
     if not isinstance(lists, pd.DataFrame) or "user" not in lists or "item" not in lists:
         raise InputError("recommend must return a DataFrame with the columns user and item.")
     return lists

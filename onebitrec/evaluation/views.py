@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.errors import InputError
-from onebitrec.evaluation.splits import ByTime, LeaveLastOut, NewUsers, Split
+from onebitrec.evaluation.splits import ByTime, LeaveLastOut, NewItems, NewUsers, Split
 from onebitrec.io.views import clean_views
 
 _COLUMNS = ["user", "item", "timestamp", "weight"]
@@ -33,10 +33,12 @@ def view_times(views: pd.DataFrame) -> pd.Series:
 
 
 def training_views(views: pd.DataFrame, test: pd.DataFrame, split: Split | None) -> pd.DataFrame:
-    """Without the views of test cells and, on a split by time, those from the test's time on."""
+    """Without the views of test cells, of held-out items, and from the test's time on."""
     withheld = in_cells(views, test)
     both_timed = "timestamp" in test and "timestamp" in views
-    if isinstance(split, ByTime):
+    if isinstance(split, NewItems):
+        withheld |= views["item"].isin(test["item"]).to_numpy()
+    elif isinstance(split, ByTime):
         withheld |= (view_times(views) >= test["timestamp"].min()).to_numpy()
     elif isinstance(split, LeaveLastOut) or (isinstance(split, NewUsers) and both_timed):
         first_tested = test.groupby("user", observed=True)["timestamp"].min()

@@ -61,7 +61,7 @@ def test_changing_the_test_ratings_changes_nothing_that_is_fitted(stars, monkeyp
             dithers.Pairwise(order_only=True),
         )
     ]
-    names = [name for name in NAMES if name not in ("bradley-terry", "trending")]
+    names = [name for name in NAMES if name not in ("bradley-terry", "trending", "content")]
     named = [replace(contender(name), search=None) for name in names]
     models = [*named, *designed, "obsvt2:stars", "surprise-svd:stars", "implicit-als"]
     stars = stars[stars["user"] < 140].reset_index(drop=True)

@@ -1,0 +1,65 @@
+"""The tables of items and of users, which go whole to every model whose `fit` takes them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from onebitrec.errors import InputError
+from onebitrec.evaluation.verbs import takes
+from onebitrec.feedback.catalogue import Catalogue
+
+ID_COLUMNS = {"user": ["user"], "item": ["item", "winner", "loser"]}
+
+
+@dataclass(frozen=True)
+class SideTables:
+    items: pd.DataFrame | None = None
+    users: pd.DataFrame | None = None
+    features: Mapping[str, str] | None = None
+
+    def __bool__(self) -> bool:
+        return self.items is not None or self.users is not None
+
+    def taken_by(self, model: Any) -> dict[str, Any]:
+        """The keyword arguments for the model's `fit`."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return {name: value for name, value in given.items() if takes(model.fit, name)}
+
+    def ids_known_to(self, model: Any, role: str) -> pd.Index:
+        """The items or users that the model learns of from these tables."""
+        table = self.taken_by(model).get(f"{role}s")
+        return pd.Index([] if table is None else table[role])
+
+    def check_ids(self, feedback: list[pd.DataFrame]) -> None:
+        for role, table in ("item", self.items), ("user", self.users):
+            ids = [rows[name] for rows in feedback for name in ID_COLUMNS[role] if name in rows]
+            if table is not None and not any(own.isin(table[role]).any() for own in ids):
+                raise InputError(
+                    f"No id in {role}s is in the feedback. They start {table[role].tolist()[0]!r}, "
+                    f"and the feedback's {ids[0].tolist()[0]!r}."
+                )
+
+
+def checked_catalogues(items: Any, users: Any, features: Any) -> SideTables:
+    """Say once how the columns are read, and refuse what every model would fail on."""
+    if features is not None and not isinstance(features, Mapping):
+        raise InputError("features must map columns to kinds, as in {'zip': 'category'}.")
+    tables, columns = {}, set()
+    for role, table in ("item", items), ("user", users):
+        if table is not None:
+            read = Catalogue.of(table, role, features)
+            tables[f"{role}s"] = _with_id_column(pd.DataFrame(table), read)
+            columns |= {*read.kinds, *map(str, tables[f"{role}s"].columns)}
+    if unknown := [name for name in features or () if str(name) not in columns]:
+        raise InputError(f"features names {unknown[0]!r}, which is no column of items or users.")
+    return SideTables(**tables, features=features or None)
+
+
+def _with_id_column(table: pd.DataFrame, read: Catalogue) -> pd.DataFrame:
+    """With the ids under the name item or user, whichever column or index held them."""
+    used = {name for column in read.columns.values() for name in column.sources} | set(read.kinds)
+    rest = table.loc[:, [str(name) in used for name in table.columns]].reset_index(drop=True)
+    rest.insert(0, read.role, read.ids.labels)
+    return rest
