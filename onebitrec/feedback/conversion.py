@@ -18,7 +18,7 @@ from onebitrec.feedback.levels import like_level
 from onebitrec.feedback.repeats import standing
 from onebitrec.feedback.rows import Feedback, Kind, Rows
 from onebitrec.feedback.tables import RatingsTable, ratings_table
-from onebitrec.io.columns import kind_of, plain_name
+from onebitrec.io.columns import kind_of, named_for, plain_name
 from onebitrec.io.schema import RatingSchema, Scale
 from onebitrec.io.views import clean_views
 
@@ -51,6 +51,33 @@ class Views(NamedTuple):
     """Marks a table as one of views."""
 
     table: Any
+
+
+class Skips(NamedTuple):
+    """Marks a checked table of users, and of items that they do not know."""
+
+    table: pd.DataFrame
+
+
+def skips_in(data: Any) -> Skips:
+    """From a table or records with a user and an item, such as questions."""
+    is_records = isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data)
+    table = _from_records(data) if is_records else data
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            "skipped must be a DataFrame or records with a user and an item, such as the "
+            f"questions from ask, not {type(data).__name__}."
+        )
+    if not len(table):
+        return Skips(pd.DataFrame({"user": [], "item": []}))
+    columns = {}
+    for role in ("user", "item"):
+        if len(names := named_for(role, table.columns)) != 1:
+            raise InputError(f"skipped needs one {role} column. It has {list(table.columns)}.")
+        if table[names[0]].isna().any():
+            raise InputError(f"A row of skipped has no {role}.")
+        columns[role] = table[names[0]]
+    return Skips(pd.DataFrame(columns))
 
 
 def to_feedback(data: Any, encoding: Encoding) -> Feedback:
@@ -95,11 +122,16 @@ def parts_of(data: Any, schema: RatingSchema | None = None) -> list[Any]:
     """`data` as a list of tables. For a fitted `schema`, a table without rows is left out."""
     if isinstance(data, Views):
         return [Views(part) for part in parts_of(data.table, RatingSchema())]
+    if isinstance(data, Skips):
+        return [data] if len(data.table) else []
     if not isinstance(data, list | tuple) or (not data and schema is None):
         parts = [data]
     elif all(isinstance(part, Mapping) for part in data):
         parts = [_from_records(data)]
-    elif any(isinstance(part, pd.DataFrame | Views) or hasattr(part, "_feedback") for part in data):
+    elif any(
+        isinstance(part, pd.DataFrame | Views | Skips) or hasattr(part, "_feedback")
+        for part in data
+    ):
         parts = [table for part in data for table in parts_of(part, schema)]
     else:
         parts = [data]
@@ -159,6 +191,8 @@ def _checked(data: Any, encoding: Encoding) -> Feedback | RatingsTable:
     schema = encoding.schema
     if isinstance(data, Views):
         return _from_views(data.table, encoding)
+    if isinstance(data, Skips):
+        return _from_skips(data.table)
     if isinstance(data := getattr(data, "_feedback", data), Feedback | RatingsTable):
         return data
     names, usual = list(getattr(data, "columns", ())), schema.day_first if schema else None
@@ -195,6 +229,14 @@ def _from_views(table: Any, encoding: Encoding) -> Feedback:
         user, item, np.zeros(len(user), np.int8), weight, Kind.VIEW.repeat(len(user)), time=time
     )
     return Feedback(rows, users, items, RatingSchema.attached_to(views) or RatingSchema(), None)
+
+
+def _from_skips(table: pd.DataFrame) -> Feedback:
+    (user, users), (item, items) = Ids.number(table["user"]), Ids.number(table["item"])
+    rows = Rows.of_thumbs(user, item, np.zeros(len(user)), 0.0)
+    return Feedback(
+        replace(rows, kind=Kind.SKIP.repeat(len(rows))), users, items, RatingSchema(), None
+    )
 
 
 def usual_weight(weights: Array) -> float:

@@ -17,8 +17,8 @@ def standing(rows: Rows, part: Array, when: Array | None = None) -> Array:
     """True for each row that no later one replaces.
 
     A thumb, rating, pass or set of dithered bits replaces all that was said of its cell before.
-    An answer replaces only what was said at its threshold. Pairs and views add up, but the same
-    one at the same time counts once.
+    An answer replaces only what was said at its threshold. Pairs, views and skips add up, but the
+    same one at the same time counts once.
 
     `part` says which table each row came in: a cell's bits from one table belong together. `when`
     holds the rows' `moments`.

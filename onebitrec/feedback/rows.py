@@ -31,6 +31,8 @@ class Kind(IntEnum):
     PASS = 5
     VIEW = 6
     """No comparison at all: its sign is 0, and its `threshold` holds its weight."""
+    SKIP = 7
+    """The user does not know the item. It is not asked about again, and that is all."""
 
     def repeat(self, count: int) -> Array:
         return np.full(count, self, dtype=np.int8)
@@ -108,8 +110,8 @@ class Rows:
 
     @property
     def adds_up(self) -> Array:
-        """True for pairs and views, which replace nothing and which nothing replaces."""
-        return self.is_pair | (self.kind == Kind.VIEW)
+        """True for pairs, views and skips, which replace nothing and which nothing replaces."""
+        return self.is_pair | (self.kind == Kind.VIEW) | (self.kind == Kind.SKIP)
 
     @property
     def latest_time(self) -> float:
