@@ -1,4 +1,4 @@
-"""The next question: the one whose answer is expected to cut the most uncertainty."""
+"""The next question. For predictions, it is the one expected to cut the most uncertainty."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,16 @@ from scipy.special import ndtr
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE, Kind
+from onebitrec.model.covering import covering
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
 from onebitrec.ranking.signals import FLOOR
+from onebitrec.ranking.top import largest
 
 KINDS = ("thumb", "threshold", "pair")
+AIMS = ("predictions", "lists")
 
 # The items most likely to be known, and the known items, that are weighed as questions.
 _CANDIDATES = 300
@@ -29,14 +32,14 @@ class Question(NamedTuple):
     versus: int
 
 
-def usual_kind(model: Parameters) -> str:
+def usual_kind(model: Parameters, aim: str) -> str:
     if model.like_level is None:
         return "pair"
-    return "thumb" if model.one_threshold or model.scale is None else "threshold"
+    return "thumb" if aim == "lists" or model.one_threshold or model.scale is None else "threshold"
 
 
 def choose(
-    model: Model, state: UserStates, n: int, kind: str, allowed: Array | None
+    model: Model, state: UserStates, n: int, kind: str, allowed: Array | None, aim: str
 ) -> list[Question]:
     """Up to `n` questions about unseen items, each chosen as if those before were answered."""
     shared, completion, rows = model.parameters, model.predictor(state).completion, state.rows
@@ -45,15 +48,23 @@ def choose(
     if allowed is not None:
         is_open[allowed] = True
     is_open[rows.take(rows.kind != Kind.VIEW).mentions()[1]] = False
-    candidates = _most(exposure, np.flatnonzero(is_open), max(_CANDIDATES, 2 * n))
+    candidates = largest(exposure, np.flatnonzero(is_open), max(_CANDIDATES, 2 * n))
     references = np.zeros(0, dtype=int)
     if kind == "pair":
-        references = _most(exposure, np.unique(rows.opinions().mentions()[1]), _REFERENCES)
+        references = largest(exposure, np.unique(rows.opinions().mentions()[1]), _REFERENCES)
         if not len(references):
             # Nothing is known yet: start from the item that they most likely know.
             references, candidates = candidates[:1], candidates[1:]
+            is_open[references] = False
     if not len(candidates):
         return []
+    if aim == "lists":
+        items = covering(model, state, np.flatnonzero(is_open), n)
+        levels = _thresholds(shared, kind, completion.preference(np.zeros_like(items), items))
+        versus = int(references[0]) if len(references) else NONE
+        return [
+            Question(*pair, versus) for pair in zip(items.tolist(), levels.tolist(), strict=True)
+        ]
 
     # With no references, compare with an item whose vector and preference are zero.
     design = completion.item_design(candidates)
@@ -84,13 +95,6 @@ def choose(
         covariance = covariance - taught[best, other] * np.outer(reach, reach)
         worth[best] = 0
     return questions
-
-
-def _most(values: Array, among: Array, count: int) -> Array:
-    """The `count` of `among` with the largest values, largest first, ties by index."""
-    if len(among) > count:
-        among = among[values[among] >= np.partition(values[among], -count)[-count]]
-    return among[np.argsort(-values[among], kind="stable")[:count]]
 
 
 def _thresholds(model: Parameters, kind: str, preference: Array) -> Array:

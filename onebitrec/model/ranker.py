@@ -1,22 +1,31 @@
 """Lists for a model's users, in blocks of bounded memory."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
-from onebitrec._support.arrays import Array
+from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.notices import warn
 from onebitrec._support.threads import in_parallel, serial_blas
+from onebitrec.model.exploring import Exploration
+from onebitrec.model.shaping import Opinions
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.signals import FLOOR, Interest, Query
 from onebitrec.ranking.top import Filters, Lists, best
+from onebitrec.ranking.variety import POOL
 
 _CELLS_PER_BLOCK = 1 << 20
 # Fewer users than this and the matrix product would spend its time reading the items.
 _FEWEST_USERS_PER_BLOCK = 32
+# By preference alone, the best items' chances lie close together: this power sets them apart.
+_BY_CHANCE = 10
+# Items drawn for exploring beyond a list's length, as dislikes rule some out.
+_SPARE_TRIALS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +35,8 @@ class Ranker:
     model: Model
     caution: float
     by_exposure: bool
+    variety: float = 0.0
+    exploration: Exploration | None = None
 
     def interest(self, events: Events, stored: Array, only: int | None = None) -> Interest:
         """Of the users who have these `events` and this `stored` exposure."""
@@ -65,7 +76,7 @@ class Ranker:
 
         with serial_blas():
             parts = in_parallel(block, range(0, len(users) if n_items else 0, size))
-        nothing = np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0)
+        nothing = *Lists.empty(), np.zeros(0)
         *lists, z_score = map(np.concatenate, zip(nothing, *parts, strict=True))
         return Lists(*lists), z_score
 
@@ -82,15 +93,71 @@ class Ranker:
             z_score = predictor.z_score(users, items)
             return self.key(interest.at(users, items), z_score) if self.by_exposure else z_score
 
+        def listed(found: Lists) -> Lists:
+            return found._replace(item=items_in(found.item))
+
+        is_shaped, pushed = bool(self.variety or self.exploration), None
+        if self.by_exposure or is_shaped:
+            events = self.model.parameters.events(states.rows)
         if self.by_exposure:
             # Dislikes and p_like are factors of at most 1, so the rest is a ceiling on the key.
-            interest = self.interest(self.model.parameters.events(states.rows), states.exposure)
-            ceiling = interest.ceiling(filters.items)
+            interest = self.interest(events, states.exposure)
+            ceiling, pushed = interest.ceiling(filters.items), interest.pushed
         else:
             ceiling = self._z_scores(states, filters)
         filters.bar(ceiling, places, states.rows)
-        place, column, key = best(ceiling, keys, n, self._lowered)
-        return place, items_in(column), key, predictor.z_score(place, items_in(column))
+        trials = Lists.empty()
+        if self.exploration is not None:
+            odds = self.exploration.odds(places, items_in(np.arange(ceiling.shape[1])))
+            trials = listed(self._drawn(ceiling, keys, odds, n + _SPARE_TRIALS))
+        lists = listed(best(ceiling, keys, max(n, POOL) if self.variety else n, self._lowered))
+        if is_shaped:
+            opinions = [
+                Opinions(
+                    self.model,
+                    self.by_exposure,
+                    events.take(own),
+                    None if pushed is None else pushed[user],
+                )
+                for user, own in enumerate(_spans(events.user, len(states)))
+            ]
+            place, item = self._shaped(lists, trials, opinions, places.start, n)
+            column = item if filters.items is None else np.searchsorted(filters.items, item)
+            lists = Lists(place, item, keys(place, column))
+        return *lists, predictor.z_score(lists.place, lists.item)
+
+    def _drawn(
+        self, ceiling: Array, keys: Callable[[Array, Array], Array], odds: Array, n: int
+    ) -> Lists:
+        """The best `n` once interest is multiplied by `odds`, or their log added to a z-score."""
+        power = self.model.parameters.signals.blend.power
+
+        def with_odds(values: Array, odds: Array, power: float) -> Array:
+            return values * odds**power if self.by_exposure else values + np.log(odds)
+
+        def drawn_keys(users: Array, columns: Array) -> Array:
+            return with_odds(keys(users, columns), odds[users, columns].astype(float), power)
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ceiling = np.where(odds > 0, with_odds(ceiling, odds, 1), -np.inf)
+        return best(ceiling, drawn_keys, n, self._lowered)
+
+    def _shaped(
+        self, lists: Lists, trials: Lists, opinions: list[Opinions], first: int, n: int
+    ) -> tuple[Array, Array]:
+        """Places and items, with variety and exploration."""
+        key, shaped = lists.key, []
+        merit = np.log(key + 1e-300) if self.by_exposure else _BY_CHANCE * log_ndtr(key)
+        spans = (_spans(each.place, len(opinions)) for each in (lists, trials))
+        for user, (own, listed, drawn) in enumerate(zip(opinions, *spans, strict=True)):
+            items = lists.item[listed]
+            if self.variety:
+                items = own.varied(items, merit[listed], n, self.variety)
+            if self.exploration is not None:
+                tried = own.unopposed(trials.item[drawn])
+                items = self.exploration.mixed(first + user, items, tried)
+            shaped.append(items)
+        return np.arange(len(shaped)).repeat(list(map(len, shaped))), np.concatenate(shaped)
 
     def _lowered(self, bar: Array) -> Array:
         """Leaves room for the rounding of a single-precision ceiling."""
@@ -116,3 +183,7 @@ class Ranker:
         items = np.arange(len(self.model.items)) if filters.items is None else filters.items
         variance = np.outer(states.variances, completion.variance_of_items(items))
         return above / np.sqrt(variance + completion.noise**2)
+
+
+def _spans(owners: Array, count: int) -> list[slice]:
+    return [slice(*span) for span in pairwise(starts_of(owners, count))]

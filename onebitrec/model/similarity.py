@@ -1,30 +1,60 @@
-"""Which items are alike."""
+"""Which items are alike, and which users."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec.model.state import Model
+from onebitrec.model.users import UserStates
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
 
 
-def similarities(model: Model, item: int, *, by_exposure: bool) -> Array:
-    """Every item's likeness to `item`, from -1 to 1."""
-    shared = model.parameters
-    by_taste = _cosines(model.items.vectors.dense()[:, 1:], shared.user_moment, item)
-    if not by_exposure and shared.completion.rank:
+def of_items(model: Model, items: Array, *, by_exposure: bool) -> Iterator[Array]:
+    """For each of `items`, every item's likeness to it, from -1 to 1."""
+    shared, share = model.parameters, _taste_share(model, by_exposure)
+    by_taste = _cosines(model.items.vectors.dense()[:, 1:], shared.user_moment, items)
+    if share == 1:
         return by_taste
     audience = model.items.exposure.dense()[:, :-1]
-    by_audience = _cosines(audience, np.diag(shared.signals.exposure.filter[:-1]), item)
-    share = _TASTE_SHARE if shared.completion.rank else 0
-    return share * by_taste + (1 - share) * by_audience
+    by_audience = _cosines(audience, np.diag(shared.signals.exposure.filter[:-1]), items)
+    return (share * a + (1 - share) * b for a, b in zip(by_taste, by_audience, strict=True))
 
 
-def _cosines(vectors: Array, metric: Array, item: int) -> Array:
+def of_user(model: Model, everyone: UserStates, user: int, *, by_exposure: bool) -> Array:
+    """Everyone's likeness to `user`, from -1 to 1."""
+    share, own = _taste_share(model, by_exposure), np.array([user])
+    (by_taste,) = _cosines(everyone.vectors[:, 1:], model.parameters.item_moment[1:, 1:], own)
+    tried = everyone.exposure[:, :-1]
+    (by_items,) = _cosines(tried, np.eye(tried.shape[1]), own)
+    return share * by_taste + (1 - share) * by_items
+
+
+def directions(model: Model, items: Array, *, by_exposure: bool) -> Array:
+    """Unit vectors, whose products say how far two items serve one taste."""
+    if _taste_share(model, by_exposure) == 1:
+        return unit(model.items.vectors.take(items)[:, 1:])
+    kept = np.sqrt(model.parameters.signals.exposure.filter[:-1])
+    return unit(model.items.exposure.take(items)[:, :-1] * kept)
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / (np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] + 1e-12)
+
+
+def _taste_share(model: Model, by_exposure: bool) -> float:
+    if not model.parameters.completion.rank:
+        return 0
+    return _TASTE_SHARE if by_exposure else 1
+
+
+def _cosines(vectors: Array, metric: Array, rows: Array) -> Iterator[Array]:
     """Cosines under `metric`, damped for short vectors, whose direction is mostly noise."""
     weighted = vectors @ metric.astype(vectors.dtype)
     squares = np.maximum(np.einsum("ij,ij->i", weighted, vectors), 0).astype(np.float64)
-    lengths = np.sqrt((squares + 0.25 * squares.mean()) * squares[item])
-    products = weighted @ vectors[item]
-    return np.divide(products, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    damped = squares + 0.25 * squares.mean()
+    for row in rows:
+        lengths, products = np.sqrt(damped * squares[row]), weighted @ vectors[row]
+        yield np.divide(products, lengths, out=np.zeros_like(lengths), where=lengths > 0)

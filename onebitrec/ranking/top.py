@@ -21,6 +21,10 @@ class Lists(NamedTuple):
     item: Array
     key: Array
 
+    @classmethod
+    def empty(cls) -> "Lists":
+        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
 
 @dataclass(frozen=True, eq=False)
 class Filters:
@@ -45,7 +49,8 @@ class Filters:
         if self.excluded is not None:
             ceiling[self._in_columns(*self.excluded[places].nonzero())] = -np.inf
         if not self.include_seen:
-            seen = rows.take(rows.kind != Kind.VIEW) if self.include_viewed else rows
+            is_open = (rows.kind == Kind.SKIP) | (rows.kind == Kind.VIEW) & self.include_viewed
+            seen = rows.take(~is_open) if is_open.any() else rows
             ceiling[self._in_columns(*seen.mentions())] = -np.inf
 
     def _in_columns(self, rows: Array, items: Array) -> tuple[Array, Array]:
@@ -80,6 +85,15 @@ def best(
     order = np.lexsort((column, -key, row))
     order = order[np.arange(len(row)) - starts_of(row, len(ceiling))[row[order]] < n]
     return Lists(row[order], column[order], key[order])
+
+
+def largest(values: Array, among: Array, count: int) -> Array:
+    """The `count` of `among` with the largest values, largest first, ties by index."""
+    if len(among) > count:
+        own = values[among]
+        bar = np.partition(own, -count)[-count]
+        among = np.append(among[own > bar], among[own == bar][:count])
+    return among[np.argsort(-values[among], kind="stable")[:count]]
 
 
 def _under_the_largest(ceiling: Array, count: int) -> Array:

@@ -14,11 +14,12 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError, NotFittedError
-from onebitrec.feedback.conversion import settled, to_feedback
+from onebitrec.feedback.conversion import settled, skips_in, to_feedback
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.tables import cells_in, read_as, with_ratings
 from onebitrec.io.schema import Scale
 from onebitrec.model import updating
+from onebitrec.model.exploring import Exploration
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.ranker import Ranker
 from onebitrec.ranking.top import Filters
@@ -170,8 +171,12 @@ class Recommender(Settings):
         *,
         allow: Any = None,
         exclude: Any = None,
+        where: Mapping[str, Any] | None = None,
         include_seen: bool = False,
         include_viewed: bool = False,
+        variety: float = 0.0,
+        explore: float = 0.0,
+        seed: int | None = None,
         caution: float | None = None,
         exposure: bool | None = None,
         unknown: str = "error",
@@ -188,10 +193,18 @@ class Recommender(Settings):
             None ranks every candidate.
         allow, exclude : items; or, user by user, a dict of them or a (user, item) DataFrame
             A user whom a dict or table does not name is not restricted by it.
+        where : dict
+            For columns of the catalogue: a value, a list of values or a range. All must hold.
         include_seen : bool
             Keep the items that the user has rated, passed or viewed.
         include_viewed : bool
             Keep those that they have only viewed.
+        variety : float, from 0 to 1
+            Spread each list over the user's tastes. Scores stay, and so no longer only fall.
+        explore : float, from 0 to 1
+            The share of the places that promising items with little feedback may take.
+        seed : int
+            For `explore`, in place of the model's. One seed gives a user the same draws.
         caution, exposure
             Override the model's settings for this call.
         unknown : "error", "popular" or "skip"
@@ -211,9 +224,10 @@ class Recommender(Settings):
             if (states := changes.supplied(fitted, distinct, history)) is not None:
                 source, found = states, places
         filters = lists.filters_for(
-            fitted, labels, allow, exclude, Filters(include_seen, include_viewed)
+            fitted, labels, allow, exclude, where, Filters(include_seen, include_viewed)
         )
-        ranker = self._ranker(fitted, caution, exposure)
+        trying = lists.exploration(fitted, explore, self.seed if seed is None else seed, labels)
+        ranker = self._ranker(fitted, caution, exposure, variety, trying)
         if include_seen and history is None:
             ranker.warn_of_missing(source.take(found, with_rows=False))
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters)
@@ -226,6 +240,10 @@ class Recommender(Settings):
         *,
         allow: Any = None,
         exclude: Any = None,
+        where: Mapping[str, Any] | None = None,
+        variety: float = 0.0,
+        explore: float = 0.0,
+        seed: int | None = None,
         caution: float | None = None,
         exposure: bool | None = None,
     ) -> pd.DataFrame:
@@ -235,16 +253,38 @@ class Recommender(Settings):
         with serial_blas():
             rows = changes.visitor_rows(fitted, likes, dislikes)
             state = updating.moved(fitted.model.parameters, fitted.model.users.blank, rows)
-        filters = lists.visitor_filters(fitted, allow, exclude)
-        ranker = self._ranker(fitted, caution, exposure)
+        filters = Filters(items=lists.open_items(fitted, allow, exclude, where))
+        # A visitor's thumbs stand in for an id, so that not all visitors try the same items.
+        name = rows.item.tolist(), rows.sign.tolist()
+        trying = lists.exploration(fitted, explore, self.seed if seed is None else seed, [name])
+        ranker = self._ranker(fitted, caution, exposure, variety, trying)
         table = lists.recommendations(fitted, ranker, nobody, state, np.zeros(1, int), n, filters)
         return table.drop(columns="user")
 
-    def similar_items(self, item: Any, n: int = 10) -> pd.DataFrame:
-        """Items tried and liked by the same people: rank, item and similarity, from -1 to 1."""
+    def similar_items(
+        self,
+        item: Any,
+        n: int = 10,
+        *,
+        allow: Any = None,
+        exclude: Any = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Items tried and liked by the same people: rank, item and similarity, from -1 to 1.
+
+        For a list of items, each gets its `n`, and a first column similar_to says whose they are.
+        `allow`, `exclude` and `where` limit the results, as in `recommend_for`.
+        """
         check_count("n", n)
         fitted = self._fitted
-        return lists.similar(fitted, fitted.item_index(item), n, self.exposure)
+        among = lists.open_items(fitted, allow, exclude, where)
+        return lists.similar_items(fitted, item, n, among, self.exposure)
+
+    def similar_users(self, user: Any, n: int = 10) -> pd.DataFrame:
+        """Users who try and like the same items: rank, user and similarity, from -1 to 1."""
+        check_count("n", n)
+        fitted = self._fitted
+        return lists.similar_users(fitted, fitted.user_index(user), n, self.exposure)
 
     def explain(
         self, user: Any, item: Any, n: int | None = 10, *, history: Any = None
@@ -269,13 +309,18 @@ class Recommender(Settings):
         n: int = 1,
         *,
         kind: str | None = None,
+        aim: str = "predictions",
         allow: Any = None,
         history: Any = None,
     ) -> pd.DataFrame:
         """The most informative next questions for a new or known user.
 
-        Returns user, item, threshold and versus. Add a sign column (1 yes, -1 no, 0 skip) and
-        pass it to `update`; an item that has been answered or skipped is not asked about again.
+        Returns user, item, threshold and versus. Add a sign column (1 yes, -1 no, 0 pass) and
+        give it to `update`; or, if they do not know the item, give it as `skipped=`, which keeps
+        the item open for lists. Either way, it is not asked about again.
+
+        `aim` is "predictions", for the least error, or "lists": thumbs that cover different
+        tastes, and then follow the answers.
 
         `kind` is "thumb", "threshold" ("at least this rating?") or "pair" ("better than
         versus?"); by default, the kind that the model was fitted on. `allow` names the items that
@@ -283,7 +328,7 @@ class Recommender(Settings):
         """
         check_count("n", n)
         with serial_blas():
-            return lists.next_questions(self._fitted, user, n, kind, allow, history)
+            return lists.next_questions(self._fitted, user, n, kind, aim, allow, history)
 
     def update(
         self,
@@ -292,6 +337,7 @@ class Recommender(Settings):
         views: Any = None,
         items: Any = None,
         users: Any = None,
+        skipped: Any = None,
         titles: Any = None,
         history: Any = None,
     ) -> "Recommender":
@@ -303,8 +349,11 @@ class Recommender(Settings):
 
         `items` and `users` add rows to the catalogue and the profiles, or change the columns that
         they give.
+
+        `skipped` has users, and items that they do not know, such as questions from `ask`. Those
+        are not asked about again. Unlike a pass, a skip changes no list and replaces nothing.
         """
-        self._update(feedback, views, catalogues.Tables(items, users), titles, history)
+        self._update(feedback, views, catalogues.Tables(items, users), titles, history, skipped)
         return self
 
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
@@ -379,25 +428,41 @@ class Recommender(Settings):
         return self._fitted.model.parameters
 
     def _update(
-        self, feedback: Any, views: Any, tables: catalogues.Tables, titles: Any, history: Any
+        self,
+        feedback: Any,
+        views: Any,
+        tables: catalogues.Tables,
+        titles: Any,
+        history: Any,
+        skipped: Any = None,
     ) -> int:
         """Returns how many rows were dropped because a later one stands."""
         with self._lock, serial_blas():
             fitted = catalogues.updated(self._fitted, tables, history)
             names = titles_in(titles, [views, feedback, tables.items])
+            if skipped is not None:
+                skips = skips_in(skipped)
+                lists.item_indices(fitted, skips.table["item"])
+                feedback = [skips] if feedback is None else [feedback, skips]
             self._state, dropped = changes.updated(fitted, feedback, views, names, history)
         return dropped
 
     def _ranker(
-        self, fitted: Fitted, caution: float | None = None, exposure: bool | None = None
+        self,
+        fitted: Fitted,
+        caution: float | None = None,
+        exposure: bool | None = None,
+        variety: float = 0.0,
+        exploration: Exploration | None = None,
     ) -> Ranker:
         caution = self.caution if caution is None else caution
         exposure = self.exposure if exposure is None else exposure
         check_number("caution", caution, at_least=0)
         check_switch("exposure", exposure)
+        check_number("variety", variety, at_least=0, at_most=1)
         if not exposure:
             _check_preferences(fitted)
-        return Ranker(fitted.model, float(caution), bool(exposure))
+        return Ranker(fitted.model, float(caution), bool(exposure), float(variety), exploration)
 
 
 def _check_preferences(fitted: Fitted) -> Fitted:

@@ -1,6 +1,7 @@
 """Lists of items as tables: recommendations, explanations, similar items and questions."""
 
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +11,16 @@ import scipy.sparse
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array, starts_of
-from onebitrec._support.checks import check_choice
+from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.notices import warn
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.io.columns import named_for
 from onebitrec.model import explaining, questions, similarity
+from onebitrec.model.exploring import Exploration, feedback_counts
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.users import UserStates, UserStore
-from onebitrec.ranking.top import Filters
+from onebitrec.ranking.top import Filters, largest
 from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted, describe_ids, one_id
 
@@ -46,27 +48,55 @@ def resolve_users(fitted: Fitted, users: Any, unknown: str) -> tuple[pd.Index, A
     return fitted.users.take(found[~missed]), found[~missed]
 
 
+def item_indices(fitted: Fitted, items: Any) -> Array:
+    wanted = as_index(items)
+    found = fitted.items.find(wanted)
+    if (missed := found == UNKNOWN).any():
+        raise UnknownIdError(f"Found {describe_ids(wanted[missed].unique(), 'unknown item')}.")
+    return found
+
+
 def filters_for(
-    fitted: Fitted, users: pd.Index, allow: Any, exclude: Any, filters: Filters
+    fitted: Fitted, users: pd.Index, allow: Any, exclude: Any, where: Any, filters: Filters
 ) -> Filters:
     allow, exclude = _plain_filter(allow), _plain_filter(exclude)
     if isinstance(allow, Mapping | pd.DataFrame):
         allowed, restricted = _by_user(fitted, users, allow, "allow")
-        filters = replace(filters, allowed=allowed, restricted=restricted)
-    elif allow is not None:
-        filters = replace(filters, items=fitted.known_items(allow, warn_as="allow"))
+        filters, allow = replace(filters, allowed=allowed, restricted=restricted), None
     if isinstance(exclude, Mapping | pd.DataFrame):
-        filters = replace(filters, excluded=_by_user(fitted, users, exclude, "exclude")[0])
-    elif exclude is not None:
-        items = np.arange(len(fitted.items)) if filters.items is None else filters.items
-        filters = replace(filters, items=np.setdiff1d(items, fitted.known_items(exclude)))
-    return filters
+        excluded = _by_user(fitted, users, exclude, "exclude")[0]
+        filters, exclude = replace(filters, excluded=excluded), None
+    return replace(filters, items=open_items(fitted, allow, exclude, where))
 
 
-def visitor_filters(fitted: Fitted, allow: Any, exclude: Any) -> Filters:
-    if any(isinstance(_plain_filter(given), Mapping | pd.DataFrame) for given in (allow, exclude)):
-        raise InputError("A visitor has no id, so allow and exclude must list items, not users.")
-    return filters_for(fitted, pd.Index([0]), allow, exclude, Filters())
+def open_items(fitted: Fitted, allow: Any, exclude: Any, where: Any) -> Array | None:
+    """The items that pass filters for everyone, ascending; None if there is no filter."""
+    allow, exclude = _plain_filter(allow), _plain_filter(exclude)
+    if any(isinstance(given, Mapping | pd.DataFrame) for given in (allow, exclude)):
+        raise InputError(
+            "These lists are for no user id, so allow and exclude must list items, not users."
+        )
+    items = None if where is None else fitted.items_where(where)
+    if allow is not None:
+        allowed = fitted.known_items(allow, warn_as="allow")
+        items = allowed if items is None else allowed[np.isin(allowed, items, kind="table")]
+    if exclude is not None:
+        items = np.arange(len(fitted.items)) if items is None else items
+        items = items[np.isin(items, fitted.known_items(exclude), invert=True, kind="table")]
+    return items
+
+
+def exploration(
+    fitted: Fitted, share: float, seed: int | None, users: Iterable[Any]
+) -> Exploration | None:
+    """Draws go by the users' ids, which stay as they are when others come and go."""
+    check_number("explore", share, at_least=0, at_most=1)
+    check_count("seed", seed, at_least=0, optional=True)
+    if not share:
+        return None
+    salt = int(np.random.SeedSequence(seed).generate_state(1)[0])
+    keys = [zlib.crc32(str(user).encode(errors="replace"), salt) for user in users]
+    return Exploration(float(share), np.array(keys, np.uint32), feedback_counts(fitted.model))
 
 
 def recommendations(
@@ -107,19 +137,35 @@ def explanation(
     return fitted.table(columns | trending)
 
 
-def similar(fitted: Fitted, item: int, n: int, by_exposure: bool) -> pd.DataFrame:
-    values = similarity.similarities(fitted.model, item, by_exposure=by_exposure)
-    order = np.argsort(-values, kind="stable")
-    order = order[order != item][:n]
-    rank = np.arange(1, len(order) + 1)
-    return fitted.table({"rank": rank, "item": order, "similarity": values[order]})
+def similar_items(
+    fitted: Fitted, given: Any, n: int, among: Array | None, by_exposure: bool
+) -> pd.DataFrame:
+    items = item_indices(fitted, given) if is_many(given) else np.array([fitted.item_index(given)])
+    among = np.arange(len(fitted.items)) if among is None else among
+    likenesses = similarity.of_items(fitted.model, items, by_exposure=by_exposure)
+    parts = [_nearest(*own, among, n) for own in zip(likenesses, items, strict=True)]
+    nothing = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    rank, item, value = map(np.concatenate, zip(nothing, *parts, strict=True))
+    table = fitted.table({"rank": rank, "item": item, "similarity": value})
+    if is_many(given):
+        table.insert(0, "similar_to", fitted.items.take(items.repeat([len(p[0]) for p in parts])))
+    return table
+
+
+def similar_users(fitted: Fitted, user: int, n: int, by_exposure: bool) -> pd.DataFrame:
+    among = np.arange(len(fitted.users))
+    everyone = fitted.model.users.take(among, with_rows=False)
+    likeness = similarity.of_user(fitted.model, everyone, user, by_exposure=by_exposure)
+    rank, others, value = _nearest(likeness, user, among, n)
+    return pd.DataFrame({"rank": rank, "user": fitted.users.take(others), "similarity": value})
 
 
 def next_questions(
-    fitted: Fitted, user: Any, n: int, kind: str | None, allow: Any, history: Any
+    fitted: Fitted, user: Any, n: int, kind: str | None, aim: str, allow: Any, history: Any
 ) -> pd.DataFrame:
     model = fitted.model.parameters
-    kind = questions.usual_kind(model) if kind is None else kind
+    check_choice("aim", aim, questions.AIMS)
+    kind = questions.usual_kind(model, aim) if kind is None else kind
     check_choice("kind", kind, questions.KINDS)
     if kind == "thumb" and model.like_level is None:
         raise InputError('This model has no like level to ask a thumb about. Use kind="pair".')
@@ -128,7 +174,7 @@ def next_questions(
     labels, found = resolve_users(fitted, one_id(user, "user"), "popular")
     state = with_history(fitted, found, history).users.take(found)
     allowed = None if allow is None else fitted.known_items(_plain_filter(allow), warn_as="allow")
-    asked = questions.choose(fitted.model, state, n, kind, allowed)
+    asked = questions.choose(fitted.model, state, n, kind, allowed, aim)
     item, threshold, versus = np.array(asked, dtype=float).reshape(-1, 3).T
     others = versus.astype(int)
     columns = {"user": labels.repeat(len(asked)), "item": item.astype(int), "threshold": threshold}
@@ -136,6 +182,13 @@ def next_questions(
     if fitted.titles is not None and kind == "pair":
         table["versus_title"] = fitted.titles.of(fitted.items.take(others))
     return table
+
+
+def _nearest(likeness: Array, own: int, among: Array, n: int) -> tuple[Array, Array, Array]:
+    """Ranks, indices and likenesses."""
+    order = largest(likeness, among, n + 1)
+    order = order[order != own][:n]
+    return np.arange(1, len(order) + 1), order, likeness[order]
 
 
 def _plain_filter(given: Any) -> Any:

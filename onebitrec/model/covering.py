@@ -1,0 +1,69 @@
+"""Questions that aim at good lists: they cover the tastes that a user may turn out to have."""
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec.feedback.rows import Kind
+from onebitrec.model.ranker import Ranker
+from onebitrec.model.similarity import directions, unit
+from onebitrec.model.state import Model
+from onebitrec.model.users import UserStates
+from onebitrec.ranking.top import largest
+
+# Weighed as questions: the items most likely to be liked, and a sample of all by that chance.
+_LIKELIEST, _SAMPLE = 150, 300
+# This much of the chance stays everyone's, or the first like would decide all later questions.
+_ANYONE = 0.8
+_CHANCE_POWER = 1.5
+# What a dislike, pass or skip takes off the chance of the items in the same broad taste.
+_MISS = 0.6
+
+
+def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Array:
+    """Up to `n` of `open_items`. Each is likely to be liked, and speaks for many that might be.
+
+    A list grows from likes. So an item's worth is its chance of one, times how much nearer it is
+    to the user's possible likes than any item asked before.
+    """
+    chance = _chances(model, state)
+    # Evenly spaced along the cumulated chances, so that a small taste has its part in the sample.
+    cumulated = np.cumsum(chance[open_items])
+    marks = (np.arange(_SAMPLE) + 0.5) / _SAMPLE * cumulated[-1]
+    sample, mass = np.unique(open_items[np.searchsorted(cumulated, marks)], return_counts=True)
+    candidates = np.union1d(sample, largest(chance, open_items, _LIKELIEST + n))
+    sampled = np.searchsorted(candidates, sample)
+
+    rows, events = state.rows, model.parameters.events(state.rows)
+    met = np.unique(rows.take(rows.kind != Kind.VIEW).mentions()[1])
+    own, asked = (directions(model, items, by_exposure=True) for items in (candidates, met))
+    missed = asked[~np.isin(met, events.item[events.like > events.dislike])]
+    left = np.prod(1 - _MISS * np.maximum(_broad(own) @ _broad(missed).T, 0), axis=1, dtype=float)
+    # Only relative to the likeliest, as hundreds of misses leave next to nothing of any.
+    left /= left.max() or 1
+    worth, mass = (chance[candidates] * left) ** _CHANCE_POWER, mass * left[sampled]
+    reach, covered = own @ own[sampled].T, (own[sampled] @ asked.T).max(axis=1, initial=0)
+    chosen: list[int] = []
+    for _ in range(min(n, len(candidates))):
+        gain = worth * (np.maximum(reach - covered, 0) @ mass + 1e-6)
+        gain[chosen] = -1
+        chosen.append(int(gain.argmax()))
+        covered = np.maximum(covered, reach[chosen[-1]])
+    return candidates[chosen]
+
+
+def _chances(model: Model, state: UserStates) -> Array:
+    """In proportion to the chance that the user knows and likes each item."""
+
+    def shares(interest: Array) -> Array:
+        positive = np.maximum(interest[0], 1e-12, dtype=float)
+        return positive / positive.sum()
+
+    shared, ranker = model.parameters, Ranker(model, 0.0, by_exposure=True)
+    own = ranker.interest(shared.events(state.rows), state.exposure).ceiling(None)
+    anyone = model.items.exposure.products(shared.signals.exposure.blank)
+    return (1 - _ANYONE) * shares(own) + _ANYONE * shares(anyone)
+
+
+def _broad(vectors: Array) -> Array:
+    """The first singular vectors tell the large tastes apart, and the later ones only details."""
+    return unit(vectors / np.arange(1, vectors.shape[1] + 1, dtype=vectors.dtype))
