@@ -32,8 +32,12 @@ _output_option = click.option(
     "-o", "--output", metavar="MODEL", help="Write here, and leave MODEL as it is."
 )
 _SIGNS = {"y": 1, "yes": 1, "n": -1, "no": -1, "s": 0, "skip": 0}
+_UNKNOWN = ("u", "unknown")
 _ENDINGS = ("q", "quit", "done")
-_HOW = "Answer y (yes), n (no), s (skip: you don't know it) or q (enough: recommend now)."
+_HOW = (
+    "Answer y (yes), n (no), s (skip it, in lists too) or q (enough: recommend now).\n"
+    "If you don't know it, answer u (unknown): it can still be recommended."
+)
 
 
 @click.command()
@@ -156,6 +160,13 @@ def forget(
     help="The kind of question.  [default: the kind that the model was fitted on]",
 )
 @click.option(
+    "--aim",
+    type=click.Choice(["predictions", "lists"]),
+    default="predictions",
+    show_default=True,
+    help="What the questions should improve. Those for lists are thumbs, unless --kind is given.",
+)
+@click.option(
     "-n", type=click.IntRange(min=1), default=10, metavar="N", help="List length.  [default: 10]"
 )
 @click.option("--save", is_flag=True, help="Keep the answers of --user in MODEL.")
@@ -165,6 +176,7 @@ def ask(
     user: str | None,
     questions: int,
     kind: str | None,
+    aim: str,
     n: int,
     save: bool,
     history: tuple[str, ...],
@@ -175,7 +187,7 @@ def ask(
 
     \b
     Examples:
-      onebitrec ask movies.obr
+      onebitrec ask movies.obr --aim lists
       onebitrec ask movies.obr --user ann --questions 12 --save
     """
     if save and user is None:
@@ -184,22 +196,27 @@ def ask(
         check_writable(model_file)
 
     from onebitrec import load
+    from onebitrec.model.questions import usual_kind
 
     model = load(model_file)
+    kind = kind or usual_kind(model._parameters, aim)
     earlier = read_history(history, model)
     who = f"visitor {uuid.uuid4()}" if user is None else user
     answers = []
     for number in range(1, questions + 1):
-        question = model.ask(who, kind=kind, history=earlier)
+        question = model.ask(who, kind=kind, aim=aim, history=earlier)
         if question.empty:
             break
         if number == 1:
             tell(_HOW)
-        sign = _answer(f"{number}/{questions}  {_wording(model, question, kind)}")
-        if sign is None:
+        word = _answer(f"{number}/{questions}  {_wording(model, question, kind)}")
+        if word is None:
             break
-        answers.append(question.assign(sign=sign))
-        model.update(answers[-1], history=earlier)
+        if word in _UNKNOWN:
+            answers.append({"skipped": question})
+        else:
+            answers.append({"feedback": question.assign(sign=_SIGNS[word])})
+        model.update(**answers[-1], history=earlier)
 
     table = model.recommend(who, n, unknown="popular", history=earlier)
     tell("")
@@ -207,7 +224,7 @@ def ask(
         # Others may have changed the file while the person was typing.
         with _editing(model_file, model_file) as latest:
             for answer in answers:
-                latest.update(answer, history=earlier)
+                latest.update(**answer, history=earlier)
         tell(f"Saved the answers in {model_file}.")
     if table.empty:
         tell("There is nothing left to recommend: every item has been rated or skipped.")
@@ -233,7 +250,7 @@ def _editing(model_file: str, output: str, *, with_history: bool = True) -> Iter
         model.save(output, history=with_history)
 
 
-def _wording(model: "Recommender", question: "pd.DataFrame", kind: str | None) -> str:
+def _wording(model: "Recommender", question: "pd.DataFrame", kind: str) -> str:
     import pandas as pd
 
     asked: Any = next(question.itertuples())
@@ -247,18 +264,18 @@ def _wording(model: "Recommender", question: "pd.DataFrame", kind: str | None) -
     return f"Would you give {name} {amount} out of {scale.high:g}?"
 
 
-def _answer(question: str) -> int | None:
-    """The sign, or None to stop. The talk is on stderr, so that the list can be piped."""
+def _answer(question: str) -> str | None:
+    """The word, or None to stop. The talk is on stderr, so that the list can be piped."""
     while True:
-        click.echo(f"{question} [y/n/s/q] ", nl=False, err=True)
+        click.echo(f"{question} [y/n/u/s/q] ", nl=False, err=True)
         line = sys.stdin.readline()
         if not line or not sys.stdin.isatty():
             tell("")
         word = line.strip().lower()
         if not line or word in _ENDINGS:
             return None
-        if word in _SIGNS:
-            return _SIGNS[word]
+        if word in _SIGNS or word in _UNKNOWN:
+            return word
         tell(_HOW)
 
 

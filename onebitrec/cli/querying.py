@@ -28,6 +28,33 @@ if TYPE_CHECKING:
 _ITEM_HELP = "An id, a title, or a part of only one title."
 
 
+def _conditions(_: Any, __: Any, texts: tuple[str, ...]) -> dict[str, str | list[str]] | None:
+    """Each column's text, or its several texts. The catalogue knows how to read them."""
+    values: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (column and equals):
+            raise click.BadParameter(f"{text!r} is not COLUMN=VALUE, as in genres=Comedy.")
+        values.setdefault(column, []).append(value)
+    return {column: own if len(own) > 1 else own[0] for column, own in values.items()} or None
+
+
+_allow_option = click.option(
+    "--allow", multiple=True, metavar="ITEM", help="Choose among these items only."
+)
+_exclude_option = click.option(
+    "--exclude", multiple=True, metavar="ITEM", help="Leave this item out."
+)
+_where_option = click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    callback=_conditions,
+    help="Only items with this value, or LOW..HIGH, in the catalogue. Repeat a column for any "
+    "of several values.",
+)
+
+
 @click.command()
 @model_argument
 @click.option("--user", "users", multiple=True, metavar="ID", help="Repeat for more users.")
@@ -36,14 +63,25 @@ _ITEM_HELP = "An id, a title, or a part of only one title."
 @click.option("--dislike", "dislikes", multiple=True, metavar="ITEM", help="A visitor's dislike.")
 @click.option("--popular", is_flag=True, help="The list for someone of whom nothing is known.")
 @n_option
-@click.option("--allow", multiple=True, metavar="ITEM", help="Choose among these items only.")
-@click.option("--exclude", multiple=True, metavar="ITEM", help="Leave this item out.")
+@_allow_option
+@_exclude_option
+@_where_option
 @click.option(
     "--allow-file", metavar="FILE", help="An item a line; or user and item, for each user's own."
 )
 @click.option("--exclude-file", metavar="FILE", help="Laid out like --allow-file.")
 @click.option("--include-seen", is_flag=True, help="Keep items rated, passed or viewed.")
 @click.option("--include-viewed", is_flag=True, help="Keep items that were only viewed.")
+@click.option(
+    "--variety", default=0.0, metavar="X", help="From 0 to 1: spread a list over the user's tastes."
+)
+@click.option(
+    "--explore",
+    default=0.0,
+    metavar="X",
+    help="From 0 to 1: the share of places for little-known items.",
+)
+@click.option("--seed", type=int, metavar="S", help="For --explore.  [default: the model's]")
 @click.option(
     "--caution", type=float, metavar="X", help="More gives fewer dislikes, and fewer hits."
 )
@@ -89,6 +127,7 @@ def recommend(
       onebitrec recommend movies.obr --user 42 -n 5
       onebitrec recommend movies.obr --all --allow-file in_stock.txt -o lists.csv
       onebitrec recommend movies.obr --like "Toy Story" --dislike "Die Hard"
+      onebitrec recommend movies.obr --user 42 --where genres=Comedy --variety 0.5
     """
     is_visitor = bool(likes or dislikes)
     if bool(users) + everyone + is_visitor + popular != 1:
@@ -164,20 +203,50 @@ def predict(
 
 @click.command()
 @model_argument
-@click.option("--item", required=True, metavar="ITEM", help=_ITEM_HELP)
+@click.option("--item", "items", multiple=True, metavar="ITEM", help=_ITEM_HELP)
+@click.option("--user", metavar="ID", help="List similar users instead.")
 @n_option
+@_allow_option
+@_exclude_option
+@_where_option
 @destination_options
-def similar(model_file: str, item: str, n: int, to: Destination) -> None:
-    """List items that the same people try and like.
+def similar(
+    model_file: str,
+    items: tuple[str, ...],
+    user: str | None,
+    n: int,
+    allow: tuple[str, ...],
+    exclude: tuple[str, ...],
+    where: dict[str, Any] | None,
+    to: Destination,
+) -> None:
+    """List items that the same people try and like, or similar users.
 
-    Gives rank, item and similarity, from -1 to 1.
+    Gives rank, item or user, and similarity, from -1 to 1. With several --item, a first column
+    similar_to says whose list a row is in.
 
     \b
-    Example:
-      onebitrec similar movies.obr --item "Toy Story"
+    Examples:
+      onebitrec similar movies.obr --item "Toy Story" --where year=1990..1999
+      onebitrec similar movies.obr --user 42
     """
+    if bool(items) == (user is not None):
+        raise click.UsageError("Give one of --item or --user.")
+    if user is not None and (allow or exclude or where):
+        raise click.UsageError("--allow, --exclude and --where go with --item.")
     model = _load(to, model_file)
-    show(model.similar_items(find_item(model, item), n), to)
+    if user is not None:
+        table = model.similar_users(user, n)
+    else:
+        found = find_items(model, items)
+        table = model.similar_items(
+            found if len(found) > 1 else found[0],
+            n,
+            allow=find_items(model, allow) or None,
+            exclude=find_items(model, exclude) or None,
+            where=where,
+        )
+    show(table, to)
 
 
 @click.command()
