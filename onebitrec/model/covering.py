@@ -25,7 +25,10 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
     A list grows from likes. So an item's worth is its chance of one, times how much nearer it is
     to the user's possible likes than any item asked before.
     """
-    chance = _chances(model, state)
+    rows, events = state.rows, model.parameters.events(state.rows)
+    interest = Ranker(model, 0.0, by_exposure=True).interest(events, state.exposure)
+    anyone = model.items.exposure.products(model.parameters.signals.exposure.blank)
+    chance = (1 - _ANYONE) * _shares(interest.ceiling(None)[0]) + _ANYONE * _shares(anyone[0])
     # Evenly spaced along the cumulated chances, so that a small taste has its part in the sample.
     cumulated = np.cumsum(chance[open_items])
     marks = (np.arange(_SAMPLE) + 0.5) / _SAMPLE * cumulated[-1]
@@ -33,9 +36,8 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
     candidates = np.union1d(sample, largest(chance, open_items, _LIKELIEST + n))
     sampled = np.searchsorted(candidates, sample)
 
-    rows, events = state.rows, model.parameters.events(state.rows)
     met = np.unique(rows.take(rows.kind != Kind.VIEW).mentions()[1])
-    own, asked = (directions(model, items, by_exposure=True) for items in (candidates, met))
+    own, asked = (directions(model, interest.query, items) for items in (candidates, met))
     missed = asked[~np.isin(met, events.item[events.like > events.dislike])]
     left = np.prod(1 - _MISS * np.maximum(_broad(own) @ _broad(missed).T, 0), axis=1, dtype=float)
     # Only relative to the likeliest, as hundreds of misses leave next to nothing of any.
@@ -51,17 +53,9 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
     return candidates[chosen]
 
 
-def _chances(model: Model, state: UserStates) -> Array:
-    """In proportion to the chance that the user knows and likes each item."""
-
-    def shares(interest: Array) -> Array:
-        positive = np.maximum(interest[0], 1e-12, dtype=float)
-        return positive / positive.sum()
-
-    shared, ranker = model.parameters, Ranker(model, 0.0, by_exposure=True)
-    own = ranker.interest(shared.events(state.rows), state.exposure).ceiling(None)
-    anyone = model.items.exposure.products(shared.signals.exposure.blank)
-    return (1 - _ANYONE) * shares(own) + _ANYONE * shares(anyone)
+def _shares(interest: Array) -> Array:
+    positive = np.maximum(interest, 1e-12, dtype=float)
+    return positive / positive.sum()
 
 
 def _broad(vectors: Array) -> Array:

@@ -91,36 +91,24 @@ class Ranker:
         def keys(users: Array, columns: Array) -> Array:
             items = items_in(columns)
             z_score = predictor.z_score(users, items)
-            return self.key(interest.at(users, items), z_score) if self.by_exposure else z_score
+            return z_score if interest is None else self.key(interest.at(users, items), z_score)
 
         def listed(found: Lists) -> Lists:
             return found._replace(item=items_in(found.item))
 
-        is_shaped, pushed = bool(self.variety or self.exploration), None
-        if self.by_exposure or is_shaped:
-            events = self.model.parameters.events(states.rows)
-        if self.by_exposure:
-            # Dislikes and p_like are factors of at most 1, so the rest is a ceiling on the key.
-            interest = self.interest(events, states.exposure)
-            ceiling, pushed = interest.ceiling(filters.items), interest.pushed
-        else:
-            ceiling = self._z_scores(states, filters)
+        events = self.model.parameters.events(states.rows)
+        interest = self.interest(events, states.exposure) if self.by_exposure else None
+        # Dislikes and p_like are factors of at most 1, so the rest is a ceiling on the key.
+        ceiling = interest.ceiling(filters.items) if interest else self._z_scores(states, filters)
         filters.bar(ceiling, places, states.rows)
         trials = Lists.empty()
         if self.exploration is not None:
             odds = self.exploration.odds(places, items_in(np.arange(ceiling.shape[1])))
             trials = listed(self._drawn(ceiling, keys, odds, n + _SPARE_TRIALS))
         lists = listed(best(ceiling, keys, max(n, POOL) if self.variety else n, self._lowered))
-        if is_shaped:
-            opinions = [
-                Opinions(
-                    self.model,
-                    self.by_exposure,
-                    events.take(own),
-                    None if pushed is None else pushed[user],
-                )
-                for user, own in enumerate(_spans(events.user, len(states)))
-            ]
+        if self.variety or self.exploration:
+            spans = enumerate(_spans(events.user, len(states)))
+            opinions = [Opinions(self.model, events.take(own), interest, at) for at, own in spans]
             place, item = self._shaped(lists, trials, opinions, places.start, n)
             column = item if filters.items is None else np.searchsorted(filters.items, item)
             lists = Lists(place, item, keys(place, column))

@@ -8,6 +8,7 @@ from onebitrec._support.arrays import Array
 from onebitrec.model.similarity import directions
 from onebitrec.model.state import Model
 from onebitrec.ranking.events import Events
+from onebitrec.ranking.signals import Interest
 from onebitrec.ranking.variety import POOL, spread
 
 # Dislikes speak against an item that they push down by this much, in logs; or that is this like
@@ -20,10 +21,11 @@ class Opinions:
     """One user's. Neither option may lift an item that their dislikes speak against."""
 
     model: Model
-    by_exposure: bool
     events: Events
-    push: Array | None
-    """For each item, from its disliked neighbours."""
+    interest: Interest | None
+    """None where lists go by preference alone."""
+    user: int
+    """Their place in `interest`."""
 
     def varied(self, items: Array, merit: Array, n: int, variety: float) -> Array:
         """The first `n` of `items`, which come best first, in an order that mixes tastes."""
@@ -41,7 +43,8 @@ class Opinions:
             return np.zeros(len(items), bool)
         cosines = self._directions(self.events.item) @ vectors.T
         against = cosines[lean < 0].max(axis=0) > cosines[lean > 0].max(axis=0, initial=_NEAR)
-        return against if self.push is None else against | (self.push[items] > _PUSHED)
+        pushed = self.interest.pushed if self.interest else None
+        return against if pushed is None else against | (pushed[self.user, items] > _PUSHED)
 
     def _directions(self, items: Array) -> Array:
-        return directions(self.model, items, by_exposure=self.by_exposure)
+        return directions(self.model, self.interest.query if self.interest else None, items)

@@ -7,6 +7,7 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
+from onebitrec.ranking.signals import Query
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
@@ -32,12 +33,14 @@ def of_user(model: Model, everyone: UserStates, user: int, *, by_exposure: bool)
     return share * by_taste + (1 - share) * by_items
 
 
-def directions(model: Model, items: Array, *, by_exposure: bool) -> Array:
-    """Unit vectors, whose products say how far two items serve one taste."""
-    if _taste_share(model, by_exposure) == 1:
+def directions(model: Model, query: Query | None, items: Array) -> Array:
+    """Unit vectors, whose products say how far two items serve one taste.
+
+    They go by who tries the items, as any `query` tells; or without one, by who likes them.
+    """
+    if query is None:
         return unit(model.items.vectors.take(items)[:, 1:])
-    kept = np.sqrt(model.parameters.signals.exposure.filter[:-1])
-    return unit(model.items.exposure.take(items)[:, :-1] * kept)
+    return unit(query.directions(items) * np.sqrt(query.signals.exposure.filter[:-1]))
 
 
 def unit(vectors: Array) -> Array:

@@ -32,7 +32,7 @@ def test_similar_items_and_users_are_those_of_the_api(table):
 def test_an_unknown_item_is_not_asked_again_and_can_be_listed(run):
     asked = obr.load("stars.obr").ask("ann", aim="lists")["item"][0]
     result = run("ask stars.obr --aim lists --user ann --save", stdin="u\nq\n")
-    assert f"Do you like Film {asked}?" in result.stderr
+    assert f"Do you like Film {asked} " in result.stderr
     model = obr.load("stars.obr")
     assert model.ask("ann", allow=[asked]).empty
     assert len(model.recommend("ann", allow=[asked])) == 1
