@@ -5,7 +5,7 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.feedback.rows import Kind
 from onebitrec.model.ranker import Ranker
-from onebitrec.model.similarity import directions, unit
+from onebitrec.model.similarity import broadened, directions
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
 from onebitrec.ranking.top import largest
@@ -39,7 +39,8 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
     met = np.unique(rows.take(rows.kind != Kind.VIEW).mentions()[1])
     own, asked = (directions(model, interest.query, items) for items in (candidates, met))
     missed = asked[~np.isin(met, events.item[events.like > events.dislike])]
-    left = np.prod(1 - _MISS * np.maximum(_broad(own) @ _broad(missed).T, 0), axis=1, dtype=float)
+    near = np.maximum(broadened(own, 1) @ broadened(missed, 1).T, 0)
+    left = np.prod(1 - _MISS * near, axis=1, dtype=float)
     # Only relative to the likeliest, as hundreds of misses leave next to nothing of any.
     left /= left.max() or 1
     worth, mass = (chance[candidates] * left) ** _CHANCE_POWER, mass * left[sampled]
@@ -56,8 +57,3 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
 def _shares(interest: Array) -> Array:
     positive = np.maximum(interest, 1e-12, dtype=float)
     return positive / positive.sum()
-
-
-def _broad(vectors: Array) -> Array:
-    """The first singular vectors tell the large tastes apart, and the later ones only details."""
-    return unit(vectors / np.arange(1, vectors.shape[1] + 1, dtype=vectors.dtype))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.model.similarity import directions
+from onebitrec.model.similarity import broadened, directions
 from onebitrec.model.state import Model
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.signals import Interest
@@ -14,6 +14,8 @@ from onebitrec.ranking.variety import POOL, spread
 # Dislikes speak against an item that they push down by this much, in logs; or that is this like
 # one of them, and less like any of the user's likes.
 _PUSHED, _NEAR = 0.3, 0.5
+# Without it, a large catalogue's fine factors would make only sequels count as repeats.
+_BREADTH = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class Opinions:
         """The first `n` of `items`, which come best first, in an order that mixes tastes."""
         pool = items[:POOL]
         vectors = self._directions(pool)
-        order = spread(merit[:POOL], vectors, self._against(pool, vectors), n, variety)
+        held_back = self._against(pool, vectors)
+        order = spread(merit[:POOL], broadened(vectors, _BREADTH), held_back, n, variety)
         return np.append(pool[order], items[POOL:n])
 
     def unopposed(self, items: Array) -> Array:

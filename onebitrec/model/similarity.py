@@ -39,11 +39,16 @@ def directions(model: Model, query: Query | None, items: Array) -> Array:
     They go by who tries the items, as any `query` tells; or without one, by who likes them.
     """
     if query is None:
-        return unit(model.items.vectors.take(items)[:, 1:])
-    return unit(query.directions(items) * np.sqrt(query.signals.exposure.filter[:-1]))
+        return _unit(model.items.vectors.take(items)[:, 1:])
+    return _unit(query.directions(items) * np.sqrt(query.signals.exposure.filter[:-1]))
 
 
-def unit(vectors: Array) -> Array:
+def broadened(vectors: Array, power: float) -> Array:
+    """With more weight on the first factors, which tell large tastes apart, and less on details."""
+    return _unit(vectors / np.arange(1, vectors.shape[1] + 1, dtype=vectors.dtype) ** power)
+
+
+def _unit(vectors: Array) -> Array:
     return vectors / (np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] + 1e-12)
 
 

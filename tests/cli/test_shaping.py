@@ -49,3 +49,12 @@ def test_an_unknown_item_is_not_asked_again_and_can_be_listed(run):
 )
 def test_mistakes_are_named(run, line, words):
     assert words in run(line, succeeds=False).stderr
+
+
+def test_where_takes_any_value_of_a_column_and_all_columns(table):
+    items = pd.DataFrame({"item": range(101, 161)})
+    items = items.assign(kind=["tea", "gin", "jam"] * 20, price=items["item"] - 100.5)
+    obr.Recommender().fit(pd.read_csv("stars.csv"), items=items).save("shop.obr")
+    flags = "--where kind=tea --where kind=jam --where price=0..6"
+    for line in ("recommend shop.obr --popular", "similar shop.obr --item 150"):
+        assert set(table(f"{line} {flags}")["item"]) == {101, 103, 104, 106}

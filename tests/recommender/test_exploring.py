@@ -1,3 +1,4 @@
+import copy
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import onebitrec as obr
 from onebitrec.model.exploring import feedback_counts
 from tests.recommender import planted
 from tests.recommender.planted import genre_of
+from tests.recommender.test_where import planted_catalogue
 
 NEW = 100 + np.arange(6)
 """One for each genre."""
@@ -34,17 +36,17 @@ def shown(model, item, **options):
     return np.sum(model.recommend(n=5, **options)["item"] == item)
 
 
-def test_new_items_take_their_share_of_the_places_and_go_to_their_fans(model):
+def test_catalogue_items_take_their_share_of_the_places_and_go_to_their_fans():
+    model, new = copy.copy(planted_catalogue()), 200 + np.arange(30)
+    model.update(items=pd.DataFrame({"item": new, "genre": [f"g{item % 6}" for item in new]}))
     plain, lists = (model.recommend(n=5, explore=share) for share in (0, 0.2))
     added = lists.merge(plain[["user", "item"]], how="left", indicator=True)
     added = added[added["_merge"] == "left_only"]
-    assert added.groupby("user").size().max() == 1
-    new = added[added["item"].isin(NEW)]
-    assert len(new) > 0.5 * planted.N_USERS
-    for_fans = [
-        user in fans(item - 100) for user, item in zip(new["user"], new["item"], strict=True)
-    ]
-    assert np.mean(for_fans) > 0.55  # Chance gives under a third.
+    assert added["user"].is_unique
+    assert added["item"].isin(new).sum() > 0.7 * planted.N_USERS
+    assert lists["item"].isin(new).sum() > plain["item"].isin(new).sum()
+    for_fans = sum(added["user"][added["item"] % 6 == g].isin(fans(g)).sum() for g in range(6))
+    assert for_fans > 0.6 * len(added)  # Chance gives under a third.
 
 
 def test_draws_go_by_the_seed_and_the_id(model, tmp_path):

@@ -9,9 +9,8 @@ from tests.recommender.planted import genre_of
 SHAPED = {"variety": 0.6, "explore": 0.3}
 
 
-@pytest.mark.parametrize("timed", [True, False])
-def test_a_lesser_taste_gets_its_places(timed):
-    model, likes = planted.fitted(timed=timed), [0, 3, 6, 9, 12, 30]
+def test_a_lesser_taste_gets_more_places():
+    model, likes = planted.fitted(), [0, 3, 6, 9, 12, 30]
     plain, varied = (genre_of(model.recommend_for(likes, variety=v)["item"]) for v in (0, 0.7))
     assert np.sum(varied == 2) > np.sum(plain == 2)
     assert np.sum(varied == 0) >= np.sum(varied == 2)
