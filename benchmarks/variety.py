@@ -17,7 +17,7 @@ from onebitrec.evaluation.colikes import CoLikes
 
 VARIED, VARIETIES = ["ml-100k", "ml-latest-small", "ml-1m"], [0, 0.1, 0.25, 0.5, 0.75, 1]
 EXPLORED, SHARES = ["ml-100k", "ml-1m"], [0, 0.1, 0.3]
-DAYS, VISITORS, SHOWN_DAYS, SEEDS = 30, 200, (5, 15, 30), range(1, 6)
+DAYS, VISITORS, SHOWN_DAYS, SEEDS = 20, 200, (5, 10, 20), range(1, 4)
 # A good item has this many ratings in the data, two thirds of them likes. It is found at 3 likes.
 GOOD_RATINGS, FOUND_AT = 30, 3
 
