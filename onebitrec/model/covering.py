@@ -1,0 +1,59 @@
+"""Questions that aim at good lists: they cover the tastes that a user may turn out to have."""
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec.feedback.rows import Kind
+from onebitrec.model.ranker import Ranker
+from onebitrec.model.similarity import broadened, directions
+from onebitrec.model.state import Model
+from onebitrec.model.users import UserStates
+from onebitrec.ranking.top import largest
+
+# Weighed as questions: the items most likely to be liked, and a sample of all by that chance.
+_LIKELIEST, _SAMPLE = 150, 300
+# This much of the chance stays everyone's, or the first like would decide all later questions.
+_ANYONE = 0.8
+_CHANCE_POWER = 1.5
+# What a dislike, pass or skip takes off the chance of the items in the same broad taste.
+_MISS = 0.6
+
+
+def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Array:
+    """Up to `n` of `open_items`. Each is likely to be liked, and speaks for many that might be.
+
+    A list grows from likes. So an item's worth is its chance of one, times how much nearer it is
+    to the user's possible likes than any item asked before.
+    """
+    rows, events = state.rows, model.parameters.events(state.rows)
+    interest = Ranker(model, 0.0, by_exposure=True).interest(events, state.exposure)
+    anyone = model.items.exposure.products(model.parameters.signals.exposure.blank)
+    chance = (1 - _ANYONE) * _shares(interest.ceiling(None)[0]) + _ANYONE * _shares(anyone[0])
+    # Evenly spaced along the cumulated chances, so that a small taste has its part in the sample.
+    cumulated = np.cumsum(chance[open_items])
+    marks = (np.arange(_SAMPLE) + 0.5) / _SAMPLE * cumulated[-1]
+    sample, mass = np.unique(open_items[np.searchsorted(cumulated, marks)], return_counts=True)
+    candidates = np.union1d(sample, largest(chance, open_items, _LIKELIEST + n))
+    sampled = np.searchsorted(candidates, sample)
+
+    met = np.unique(rows.take(rows.kind != Kind.VIEW).mentions()[1])
+    own, asked = (directions(model, interest.query, items) for items in (candidates, met))
+    missed = asked[~np.isin(met, events.item[events.like > events.dislike])]
+    near = np.maximum(broadened(own, 1) @ broadened(missed, 1).T, 0)
+    left = np.prod(1 - _MISS * near, axis=1, dtype=float)
+    # Only relative to the likeliest, as hundreds of misses leave next to nothing of any.
+    left /= left.max() or 1
+    worth, mass = (chance[candidates] * left) ** _CHANCE_POWER, mass * left[sampled]
+    reach, covered = own @ own[sampled].T, (own[sampled] @ asked.T).max(axis=1, initial=0)
+    chosen: list[int] = []
+    for _ in range(min(n, len(candidates))):
+        gain = worth * (np.maximum(reach - covered, 0) @ mass + 1e-6)
+        gain[chosen] = -1
+        chosen.append(int(gain.argmax()))
+        covered = np.maximum(covered, reach[chosen[-1]])
+    return candidates[chosen]
+
+
+def _shares(interest: Array) -> Array:
+    positive = np.maximum(interest, 1e-12, dtype=float)
+    return positive / positive.sum()
