@@ -28,6 +28,8 @@ LIKED_NEIGHBOURS = 32
 _FADED = 0.01
 # Keeps a lone recent like from being scaled up to a whole run of them.
 _RECENT_DAMPING = 0.3
+# Features tell a kind of item, not a near neighbour, so they carry only this share of a push.
+_FEATURE_PUSH = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +85,21 @@ class Signals:
         rows = self.exposure.items[:, :-1]
         return float(np.median(np.einsum("ij,ij->i", rows, rows))) + 1e-12
 
+    def apart(self, rows: Array) -> Array:
+        """New items' rows, less what any item as popular would have."""
+        return rows - self.average * (rows[:, -1:] / self.average[-1] if self.average[-1] else 1)
+
+    def tastes_of(self, rows: Array) -> Array:
+        """The directions of rows in the part of the exposure that is no noise."""
+        kept = rows[:, :-1] * np.sqrt(self.exposure.filter[:-1])
+        squares = np.einsum("ij,ij->i", kept, kept) + np.float32(self._faint_square)
+        return kept / np.sqrt(squares)[:, None]
+
+    @cached_property
+    def _faint_square(self) -> float:
+        rows = self.exposure.items[:, :-1]
+        return float(np.median(np.einsum("ij,ij,j->i", rows, rows, self.exposure.filter[:-1]))) / 4 + 1e-12
+
     def inputs(self, events: Events) -> tuple[Array, Array]:
         """Each event's weight in lasting taste, and how much it counts among the user's."""
         blend, is_fitted = self.blend, events.item < self.n_items
@@ -99,10 +116,13 @@ class Signals:
 
 
 class Query:
-    """Some users' events, as weights on the signals. `rows` is every item's exposure."""
+    """Some users' events, as weights on the signals. `rows` is every item's exposure.
 
-    def __init__(self, signals: Signals, rows: PagedArray, events: Events, n_users: int) -> None:
-        self.signals, self.rows, self.n_users = signals, rows, n_users
+    The last columns of `priors` say what features add to the rows of the last items.
+    """
+
+    def __init__(self, signals: Signals, rows: PagedArray, events: Events, n_users: int, priors: PagedArray | None = None) -> None:
+        self.signals, self.rows, self.n_users, self.priors = signals, rows, n_users, priors
         self.events = events.by_time() if signals.blend.decays else events
 
     @cached_property
@@ -158,26 +178,35 @@ class Query:
 
     def directions(self, items: Array) -> Array:
         """Of about unit length, and shorter for items of which little is known."""
-        own = self._own_rows(items)[:, :-1]
+        own = self.own_rows(items)[:, :-1]
         squares = np.einsum("ij,ij->i", own, own) + np.float32(self.signals.typical_square)
         return own / np.sqrt(squares)[:, None]
+
+    def pushes_by_features(self) -> Array | None:
+        """A new item has no neighbours for a dislike to lower, so it goes by what its features say."""
+        weights = self.pushes * (self.events.item >= self.signals.n_items)
+        if self.priors is None or not weights.any():
+            return None
+        matrix, items = _by_user(self.events, _FEATURE_PUSH * weights, self.n_users)
+        average = self.signals.average
+        starts = average + self.priors.take(items - len(self.rows) + len(self.priors))[:, -len(average) :]
+        return matrix @ self.signals.tastes_of(self.signals.apart(starts))
 
     def vectors(self, stored: Array) -> Array:
         """The users' `stored` exposure, with what their new items and their recent ones add."""
         signals, vectors = self.signals, stored.astype(np.float64)
         if signals.blend.new_item_input and (is_new := self.events.item >= signals.n_items).any():
             matrix, items = _by_user(self.events, self.lasting * is_new, self.n_users)
-            added = matrix @ self._own_rows(items) * signals.exposure.filter
+            added = matrix @ self.own_rows(items) * signals.exposure.filter
             vectors += signals.blend.new_item_input * added
         if signals.transitions is not None:
             vectors[:, :-1] += self.context().astype(np.float64) @ signals.transitions
         return vectors.astype(np.float32)
 
-    def _own_rows(self, items: Array) -> Array:
+    def own_rows(self, items: Array) -> Array:
         """For a new item, only what sets it apart: its raters and its features."""
-        rows, average = self.rows.take(items), self.signals.average
-        new = np.flatnonzero(items >= self.signals.n_items)
-        rows[new] -= average * (rows[new, -1:] / average[-1] if average[-1] else 1)
+        rows, is_new = self.rows.take(items), items >= self.signals.n_items
+        rows[is_new] = self.signals.apart(rows[is_new])
         return rows
 
     def _total(self, values: Array) -> Array:
@@ -207,6 +236,7 @@ class Interest:
             self.pushed = self._near(signals.co_liked.likeness, query.pushes)
             self.pushed += self._near(signals.co_liked.twins, blend.twin_push * query.disliked)
             self.pushed_towards = query.direction_of(blend.broad_push * query.pushes)
+            self.pushed_by_features = query.pushes_by_features()
 
     def ceiling(self, items: Array | None) -> Array:
         """Users × `items`, before its power and the dislikes, and up to single precision."""
@@ -230,7 +260,11 @@ class Interest:
             return result
         distinct, place = renumbered(items)
         broad = row_dots(self.pushed_towards, users, self.query.directions(distinct), place)
-        return result * np.exp(-(self.pushed[users, columns] + np.maximum(broad, 0)).astype(float))
+        pushed = self.pushed[users, columns] + np.maximum(broad, 0)
+        if self.pushed_by_features is not None:
+            tastes = self.query.signals.tastes_of(self.query.own_rows(distinct))
+            pushed += np.maximum(row_dots(self.pushed_by_features, users, tastes, place), 0)
+        return result * np.exp(-pushed.astype(float))
 
     def _near(self, table: Neighbours, weights: Array, most: int | None = None) -> Array:
         query = self.query
