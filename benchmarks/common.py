@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.atomic import atomic_path
-from onebitrec.io import clean_ratings
+from onebitrec.io import clean_ratings, read_items, read_users
 
 TITLES = {
     "ml-100k": "MovieLens 100K",
@@ -77,10 +77,10 @@ def _movielens_100k() -> pd.DataFrame:
     return pd.read_csv(data_path("ml-100k/u.data"), sep="\t", names=_COLUMNS)
 
 
-def _movielens_small(file: str = "ratings.csv", columns: list[str] = _COLUMNS) -> pd.DataFrame:
+def _movielens_small() -> pd.DataFrame:
     with zipfile.ZipFile(data_path("ml-latest-small.zip")) as archive:
-        member = next(name for name in archive.namelist() if name.endswith(file))
-        return pd.read_csv(archive.open(member), header=0, names=columns)
+        member = next(name for name in archive.namelist() if name.endswith("ratings.csv"))
+        return pd.read_csv(archive.open(member), header=0, names=_COLUMNS)
 
 
 def _movielens_1m() -> pd.DataFrame:
@@ -153,17 +153,14 @@ def _steam() -> pd.DataFrame:
     return reviews[["user", "item"]].assign(rating=np.where(reviews["recommend"], 1, -1))
 
 
-def _listed(file: str, separator: str, columns: str, encoding: str = "latin-1") -> pd.DataFrame:
-    options = {"encoding": encoding, "engine": "python", "dtype": {"zip": str}}
-    return pd.read_csv(data_path(file), sep=separator, names=columns.split(), **options)
+def _items(file: str) -> pd.DataFrame:
+    # MovieLens 100K's addresses only repeat its titles, and `load` reads 0104257 as a number.
+    items = read_items(data_path(file)).drop(columns="url", errors="ignore")
+    return items.astype({"item": np.int64})
 
 
-def _movielens_100k_items() -> pd.DataFrame:
-    genres = _listed("ml-100k/u.genre", "|", "name number")["name"]
-    films = _listed("ml-100k/u.item", "|", " ".join(["item title release_date video url", *genres]))
-    lists = ["|".join(genres[row > 0]) for row in films[genres].to_numpy()]
-    dates = pd.to_datetime(films["release_date"], format="%d-%b-%Y")
-    return films[["item", "title"]].assign(release_date=dates, genres=lists)
+def _users(file: str) -> pd.DataFrame:
+    return read_users(data_path(file))
 
 
 def _polis_comments(conversation: str) -> pd.DataFrame:
@@ -177,11 +174,6 @@ def _coat_features(role: str) -> pd.DataFrame:
     flags = np.loadtxt(data_path(f"coat/{role}_features.ascii"), dtype=np.int64)
     table = pd.from_dummies(pd.DataFrame(flags, columns=names), sep=":")
     return table.rename_axis(role).reset_index()
-
-
-def _steam_games() -> pd.DataFrame:
-    games = pd.read_csv(data_path("steam/games.csv.gz")).rename(columns={"app_name": "title"})
-    return games.drop_duplicates("item", keep="last", ignore_index=True)
 
 
 _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
@@ -202,23 +194,19 @@ _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "steam": _steam,
 }
 _VIEW_LOADERS = {"anime": partial(_anime, "history"), "deskdrop": partial(_deskdrop, likes=False)}
-_FILMS = "item title genres"
 _ITEM_LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
-    "ml-100k": _movielens_100k_items,
-    "ml-latest-small": partial(_movielens_small, "movies.csv", _FILMS.split()),
-    **dict.fromkeys(["ml-1m", "ml-1m-ordered"], partial(_listed, "ml-1m/movies.dat", "::", _FILMS)),
-    "movietweetings": partial(_listed, "movietweetings-100k/movies.dat", "::", _FILMS, "utf-8"),
-    "steam": _steam_games,
+    "ml-100k": partial(_items, "ml-100k/u.item"),
+    "ml-latest-small": partial(_items, "ml-latest-small.zip"),
+    **dict.fromkeys(["ml-1m", "ml-1m-ordered"], partial(_items, "ml-1m/movies.dat")),
+    "movietweetings": partial(_items, "movietweetings-100k/movies.dat"),
+    "steam": partial(_items, "steam/games.csv.gz"),
     "polis": partial(_polis_comments, "scoop-hivemind.biodiversity"),
     "polis-brexit": partial(_polis_comments, "brexit-consensus"),
     **dict.fromkeys(["coat", "coat-random"], partial(_coat_features, "item")),
 }
 _USER_LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
-    "ml-100k": partial(_listed, "ml-100k/u.user", "|", "user age gender occupation zip"),
-    **dict.fromkeys(
-        ["ml-1m", "ml-1m-ordered"],
-        partial(_listed, "ml-1m/users.dat", "::", "user gender age occupation zip"),
-    ),
+    "ml-100k": partial(_users, "ml-100k/u.user"),
+    **dict.fromkeys(["ml-1m", "ml-1m-ordered"], partial(_users, "ml-1m/users.dat")),
     **dict.fromkeys(["coat", "coat-random"], partial(_coat_features, "user")),
 }
 
