@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from onebitrec.cli.catalogues import catalogue_options, read_catalogues
 from onebitrec.cli.inputs import read_views, views_option
 from onebitrec.cli.options import (
     PAIRS_OPTIONS,
@@ -29,6 +30,7 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 @click.command()
 @click.argument("ratings")
 @views_option
+@catalogue_options
 @click.option(
     "--models",
     metavar="A,B",
@@ -38,7 +40,9 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 @click.option("-o", "--output", metavar="FOLDER", help="Write results.csv and report.html here.")
 @click.option(
     "--split",
-    type=click.Choice(["random", "kfold", "time", "last", "new-users", "items", "replay"]),
+    type=click.Choice(
+        ["random", "kfold", "time", "last", "new-users", "new-items", "items", "replay"]
+    ),
     help="How to hold rows out.  [default: random; for pairs, items]",
 )
 @click.option("--test", metavar="FILE", help="Test on this file instead of a split.")
@@ -56,6 +60,8 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 def evaluate(
     ratings: str,
     views: str | None,
+    items: str | None,
+    users: str | None,
     models: str | None,
     test: str | None,
     reading: dict[str, Any],
@@ -65,7 +71,8 @@ def evaluate(
     """Compare models on held-out ratings or pairs.
 
     With --test, RATINGS may be a file of comparisons. With --dither, onebitrec's solvers learn
-    from ratings through that dither. With --views, RATINGS may be likes alone.
+    from ratings through that dither. With --views, RATINGS may be likes alone. With --items,
+    --split new-items shows how well items that nobody has rated are placed.
     """
     from onebitrec.evaluation import compare
     from onebitrec.evaluation.dithered import with_dither
@@ -77,7 +84,7 @@ def evaluate(
         raise click.UsageError("--sequences needs --dither.")
     if (folder := options["output"]) is not None:
         for name in FILES:
-            check_no_input(Path(folder, name), ratings, test, views)
+            check_no_input(Path(folder, name), ratings, test, views, items, users)
         check_folder(folder, FILES)
     if replay := options["split"] == "replay":
         reading = {"repeats": None} | reading  # A changed mind is part of the history.
@@ -88,6 +95,7 @@ def evaluate(
             raise click.UsageError(f"A dither needs ratings, and {ratings} holds none.")
         names = with_dither(names, dither, sequences, exposure=options["exposure"], **binarizing)
     options |= binarizing | {"views": read_views(views, day_first=reading.get("day_first"))}
+    options |= read_catalogues(items, users)
     title = f"Models compared on {Path(ratings).name}"
     results = compare(
         table, names, test=given, title=title, progress=replay or sys.stderr.isatty(), **options
