@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import onebitrec as obr
+from onebitrec._support.atomic import is_stream
 from onebitrec._support.checks import check_count
 from onebitrec._support.notices import notice
 from onebitrec.cli.options import dither_options, with_options
@@ -38,6 +39,12 @@ _OPTIONS = (
     ),
 )
 titles_option = click.option("--titles", type=_FILE, help="Also write the items' titles here.")
+items_option = click.option(
+    "--items", type=_FILE, help="Write the catalogue here.  [default: items.csv beside the output]"
+)
+users_option = click.option(
+    "--users", type=_FILE, help="Write the profiles here.  [default: users.csv beside the output]"
+)
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,24 @@ class Output:
         self._write_training(rows[~held_out], self._path_of("train"), like_at)
         _write_rows(rows[held_out], self._path_of("test"))
 
+    def write_features(
+        self, name: str, path: Path | None, read: Callable[[], pd.DataFrame]
+    ) -> None:
+        """Write the table of "items" or "users" to `path`, or else beside the ratings.
+
+        A file that nobody asked for replaces none, and is no reason to fail.
+        """
+        beside = self.path.with_name(f"{name}.csv")
+        if path is not None:
+            _write_rows(read(), path)
+        elif beside.exists():
+            notice(f"Kept {beside} as it was. To replace it, name it with --{name}.")
+        elif not is_stream(self.path):
+            try:
+                _write_rows(read(), beside)
+            except InputError as error:
+                notice(f"Wrote no {beside.name}. {error}")
+
     def _held_out(self, rows: pd.DataFrame, share: float) -> np.ndarray:
         if self.split == "random":
             return np.random.default_rng(self.binarizing["seed"]).random(len(rows)) < share
@@ -134,8 +159,9 @@ def converter(script: Callable[..., None]) -> click.Command:
 
 def _check_files(output: Output, options: dict[str, Any]) -> None:
     files = output.files()
-    if titles := options.get("titles"):
-        files.append((titles, "a table"))
+    files += [
+        (path, "a table") for name in ("titles", "items", "users") if (path := options.get(name))
+    ]
     sources = options.get("sources") or [options["source"]]
     for path, kind in files:
         check_no_input(path, *(source for source in sources if Path(source).is_file()))
@@ -145,6 +171,11 @@ def _check_files(output: Output, options: dict[str, Any]) -> None:
 def file_in(source: Path, name: str) -> Path:
     """The file `name` in a folder or zip; any other source is taken to be that file."""
     return source / name if source.is_dir() or source.suffix == ".zip" else source
+
+
+def folder_of(source: Path) -> Path:
+    """The folder or zip that holds a data set's other files."""
+    return source if source.is_dir() or source.suffix == ".zip" else source.parent
 
 
 def write_titles(titles: pd.Series, path: Path) -> None:

@@ -3,15 +3,27 @@
 from pathlib import Path
 
 import click
-from conversion import Output, converter, titles_option, write_titles
+from conversion import (
+    Output,
+    converter,
+    folder_of,
+    items_option,
+    titles_option,
+    users_option,
+    write_titles,
+)
 
-from onebitrec.io import fetch_movielens, read_ratings, read_titles
+from onebitrec.io import fetch_movielens, read_items, read_ratings, read_titles, read_users
 
 
 @converter
 @click.argument("source")
 @titles_option
-def main(source: str, titles: Path | None, output: Output) -> None:
+@items_option
+@users_option
+def main(
+    source: str, titles: Path | None, items: Path | None, users: Path | None, output: Output
+) -> None:
     """Convert MovieLens. SOURCE is its zip, folder or ratings file, or a name to download:
 
     ml-100k, ml-1m, ml-10m, ml-20m, ml-25m, ml-32m, ml-latest-small or ml-latest.
@@ -21,9 +33,10 @@ def main(source: str, titles: Path | None, output: Output) -> None:
         path = fetch_movielens(source)
     ratings = read_ratings(path)
     if titles:
-        is_release = path.is_dir() or path.suffix == ".zip"
-        write_titles(read_titles(path if is_release else path.parent), titles)
+        write_titles(read_titles(folder_of(path)), titles)
     output.write(ratings)
+    output.write_features("items", items, lambda: read_items(folder_of(path)))
+    output.write_features("users", users, lambda: read_users(folder_of(path)))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 import pandas as pd
-from conversion import SOURCE, Output, converter, titles_option, write_titles
+from conversion import SOURCE, Output, converter, items_option, titles_option, write_titles
 
 from onebitrec.errors import InputError
 from onebitrec.io import clean_ratings
@@ -43,7 +43,10 @@ def read_movie_titles(path: Path) -> pd.Series:
 @converter
 @click.argument("sources", type=SOURCE, nargs=-1, required=True)
 @titles_option
-def main(sources: tuple[Path, ...], titles: Path | None, output: Output) -> None:
+@items_option
+def main(
+    sources: tuple[Path, ...], titles: Path | None, items: Path | None, output: Output
+) -> None:
     """Convert the Netflix Prize data.
 
     SOURCES are archives or folders that hold training_set.tar, mv_*.txt or combined_data_*.txt,
@@ -57,6 +60,7 @@ def main(sources: tuple[Path, ...], titles: Path | None, output: Output) -> None
     if titles:
         write_titles(read_movie_titles(sources[0]), titles)
     output.write(ratings)
+    output.write_features("items", items, lambda: read_movie_titles(sources[0]).reset_index())
 
 
 if __name__ == "__main__":

@@ -7,15 +7,24 @@ from typing import Any
 
 import click
 import pandas as pd
-from conversion import SOURCE, Output, converter, titles_option, write_titles
+from conversion import (
+    SOURCE,
+    Output,
+    converter,
+    folder_of,
+    items_option,
+    titles_option,
+    write_titles,
+)
 
-from onebitrec.io import clean_ratings, read_titles
+from onebitrec.io import clean_ratings, read_table, read_titles
 from onebitrec.io.loading import load_table
 from onebitrec.io.sources import Source, decoded, open_source
 
 REVIEWS_FILES = ("reviews.*", "australian_user_reviews.*")
 GAMES_FILES = ("games.*", "steam_games.*")
 COLUMNS = ["user", "item", "recommend", "year"]
+FEATURES = ["genres", "tags", "specs", "developer", "publisher", "release_date", "price"]
 
 
 def literal_rows(source: Source, rows_of: Callable[[Any], Iterable[tuple]]) -> list[tuple]:
@@ -60,17 +69,41 @@ def read_reviews(path: Path) -> pd.DataFrame:
 
 
 def read_games(path: Path) -> pd.Series:
-    folder = path if path.is_dir() or path.suffix == ".zip" else path.parent
-    source = open_source(folder, look_for=GAMES_FILES)
+    source = open_source(folder_of(path), look_for=GAMES_FILES)
     if source.data.startswith(b"{"):
         return pd.Series(dict(literal_rows(source, title_of)), name="title").rename_axis("item")
     return read_titles(source.name, columns={"item": "item", "title": "app_name"})
 
 
+def features_of(game: dict[str, Any]) -> Iterable[tuple]:
+    values = map(game.get, ["app_name", *FEATURES])
+    cells = ["|".join(value) if isinstance(value, list) else value for value in values]
+    return [(int(game["id"]), *cells)] if "id" in game else []
+
+
+def read_catalogue(path: Path) -> pd.DataFrame:
+    """Without the games' sentiment and scores, which sum up their reviews."""
+    source = open_source(folder_of(path), look_for=GAMES_FILES)
+    columns = ["item", "title", *FEATURES]
+    if source.data.startswith(b"{"):
+        games = pd.DataFrame(literal_rows(source, features_of), columns=columns)
+        free = games["price"].astype(str).str.startswith("Free")
+        games["price"] = pd.to_numeric(games["price"].mask(free, 0), errors="coerce")
+        games["release_date"] = pd.to_datetime(
+            games["release_date"], format="%Y-%m-%d", errors="coerce"
+        )
+    else:
+        games = read_table(source.name).rename(columns={"app_name": "title"}).filter(columns)
+        if "item" not in games:
+            raise source.error("expected the column item.")
+    return games.drop_duplicates("item", keep="last")
+
+
 @converter
 @click.argument("source", type=SOURCE)
 @titles_option
-def main(source: Path, titles: Path | None, output: Output) -> None:
+@items_option
+def main(source: Path, titles: Path | None, items: Path | None, output: Output) -> None:
     """Convert Steam reviews. SOURCE is their file, or a folder or zip that holds it.
 
     That is australian_user_reviews.json.gz, or reviews.csv.gz with user, item, recommend and
@@ -81,6 +114,7 @@ def main(source: Path, titles: Path | None, output: Output) -> None:
     if titles:
         write_titles(read_games(source), titles)
     output.write(thumbs)
+    output.write_features("items", items, lambda: read_catalogue(source))
 
 
 if __name__ == "__main__":

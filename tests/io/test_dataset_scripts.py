@@ -47,7 +47,7 @@ def lines_of(name):
         {
             "ml-100k/u.data": "1\t7\t5\t99\n",
             "ml-100k/u1.base": "9\t9\t9\t9\n",
-            "ml-100k/u.item": "7|Léon|01-Jan-1994||http://x|0|1\n".encode("latin-1"),
+            "ml-100k/u.item": f"7|Léon|01-Jan-1994||http://x|0|1{'|0' * 17}\n".encode("latin-1"),
         },
         {"ml-10M100K/ratings.dat": "1::7::5::99\n", "ml-10M100K/movies.dat": "7::Léon::A|B\n"},
         {
@@ -61,6 +61,21 @@ def test_movielens(files, run, file_of):
     file_of(zipped(files), "ml.zip")
     run("movielens.py ml.zip -o out.csv --titles titles.csv")
     assert (lines_of("out.csv"), lines_of("titles.csv")) == (["1,7,5,99"], ["7,Léon"])
+    assert pd.read_csv("items.csv").loc[0, "genres"] in ("Action", "A|B")
+    assert not Path("users.csv").exists()
+
+
+def test_a_catalogue_replaces_only_a_file_that_was_named(run, file_of):
+    file_of("1::7::5::99\n", "ml/ratings.dat")
+    file_of("1::F::25::10::01234\n", "ml/users.dat")
+    assert run("movielens.py ml -o out.csv --items films.csv", succeeds=False)
+    file_of("7::Heat::A|B\n", "ml/movies.dat")
+    file_of("item,colour\n1,red\n", "items.csv")
+    run("movielens.py ml -o out.csv")
+    assert lines_of("items.csv") == ["1,red"]
+    assert pd.read_csv("users.csv", dtype=str).loc[0, ["user", "zip"]].tolist() == ["1", "01234"]
+    run("movielens.py ml -o out.csv --items items.csv")
+    assert lines_of("items.csv") == ["7,Heat,A|B"]
 
 
 def test_jester(run, file_of):
@@ -78,6 +93,7 @@ def test_polis(run, file_of):
     assert lines_of("out.csv") == ["5,0,-1,2000", "5,1,0,3000"]
     run("polis.py talk/votes.csv -o out.csv --drop-passes --titles titles.csv")
     assert (lines_of("out.csv"), lines_of("titles.csv")) == (["5,0,-1,2000"], ["0,More trees"])
+    assert lines_of("items.csv") == ["0,More trees"]
 
 
 def test_coat(run, file_of):
@@ -87,10 +103,24 @@ def test_coat(run, file_of):
     assert (lines_of("train.csv"), lines_of("test.csv")) == (["0,1,4", "1,0,1"], ["0,2,2"])
 
 
+def test_coat_features_are_folded_into_categories(run, file_of):
+    files = {"train.ascii": "0 4\n1 0\n"}
+    for role in "user", "item":
+        files[f"features/{role}_features_map.txt"] = "gender:men\ngender:women\nage:over 60"
+        files[f"features/{role}_features.ascii"] = "0 1 1\n1 0 1\n"
+    file_of(zipped({f"coat/{name}": text for name, text in files.items()}), "c.zip")
+    run("coat.py c.zip -o out.csv")
+    assert lines_of("items.csv") == lines_of("users.csv") == ["0,women,over 60", "1,men,over 60"]
+
+
 def test_sushi(run, file_of):
     file_of("100 1\n0 3 2 0 1\n", "sushi/sushi3b.5000.10.order")
     file_of("0 -1 4\n", "sushi/sushi3b.5000.10.score")
+    file_of("0\tebi\t1\t0\t6\t2.7\t2.1\t1.8\t0.84\n", "sushi/sushi3.idata")
+    file_of("6371\t0\t2\t355\t13\t3\t0\t13\t3\t0\t0\n", "sushi/sushi3.udata")
     run("sushi.py sushi -o pairs.csv")
+    assert lines_of("items.csv") == ["0,ebi,1,group-0,group-6,2.7,2.1,1.8,0.84"]
+    assert lines_of("users.csv") == ["0,0,2,355" + ",prefecture-13,region-3,0" * 2 + ",0"]
     run("sushi.py sushi -o scores.csv --part scores")
     assert lines_of("pairs.csv") == ["0,2,0", "0,2,1", "0,0,1"]
     assert lines_of("scores.csv") == ["0,0,1", "0,2,5"]
@@ -116,7 +146,9 @@ def test_netflix(name, run, file_of):
     file_of(NETFLIX[name], name)
     run(f"netflix.py {name} -o out.csv --titles titles.csv")
     assert lines_of("out.csv") == ["88,1,3,86400", "6,1,5,172800", "88,2,1,86400"]
-    assert lines_of("titles.csv") == ['1,"Up, Up and Away (2003)"', "2,Léon"]
+    assert (
+        lines_of("titles.csv") == lines_of("items.csv") == ['1,"Up, Up and Away (2003)"', "2,Léon"]
+    )
 
 
 def test_a_cut_off_netflix_file(run, file_of):
@@ -233,6 +265,7 @@ def test_movietweetings(run, file_of):
     run("movietweetings.py mt/ratings.dat -o out.csv --titles titles.csv")
     assert lines_of("out.csv") == ["1,0104257,0,99", "1,1853728,8,98", "2,0104257,7,97"]
     assert lines_of("titles.csv") == ["0104257,Léon (1994)", "1853728,Up (2009)"]
+    assert lines_of("items.csv") == ["0104257,Léon (1994),Crime|Drama", "1853728,Up (2009),"]
     for flags, signs in [("", [-1, 1, -1]), ("--like-at 7", [-1, 1, 1])]:
         run(f"movietweetings.py mt -o out.csv --dither fixed {flags}")
         assert obr.read_comparisons("out.csv").to_frame()["sign"].tolist() == signs
@@ -243,6 +276,7 @@ def test_steam_as_tables(run, file_of):
     file_of("item,app_name,tags\n7,Moles,A|B\n8,,A\n", "steam/games.csv")
     run("steam.py steam -o out.csv --titles titles.csv")
     assert lines_of("out.csv") == ["0,7,1,1293840000", "1,7,-1,"]
+    assert lines_of("items.csv") == ["7,Moles,A|B", "8,,A"]
     assert lines_of("titles.csv") == ["7,Moles"]
 
 
@@ -253,9 +287,12 @@ def test_steam_as_published(run, file_of):
     ]
     users = f"{ {'user_id': 'ann', 'reviews': reviews} }\n{ {'user_id': 'bo', 'reviews': []} }\n"
     file_of(gzip.compress(users.encode()), "steam/australian_user_reviews.json.gz")
-    file_of("{u'id': u'7', u'app_name': u'Moles'}\n{u'price': 1}\n", "steam/steam_games.json")
+    game = {"id": "7", "app_name": "Moles", "tags": ["A", "B"], "sentiment": "Mixed"}
+    game |= {"price": "Free to Play", "release_date": "2011-01-02"}
+    file_of(f"{game}\n{{u'price': 1}}\n", "steam/steam_games.json")
     run("steam.py steam -o out.csv --titles titles.csv")
     assert lines_of("out.csv") == ["ann,7,1,1293926400", "ann,8,-1,"]
+    assert lines_of("items.csv") == ["7,Moles,,A|B,,,,2011-01-02,0"]
     assert lines_of("titles.csv") == ["7,Moles"]
 
 
@@ -287,5 +324,6 @@ def test_real_files(script, folder, counts, run, data_folder):
     untimed = rows["timestamp"].isna().sum()
     assert (len(rows), rows["user"].nunique(), rows["rating"].min(), untimed) == counts
     assert rows["item"].isin(pd.read_csv("titles.csv")["item"]).mean() > 0.9
+    assert rows["item"].isin(pd.read_csv("items.csv")["item"]).mean() > 0.9
     run(f"{script} source -o out.csv --dither fixed --test-share 0.05")
     assert evaluated("--models offsets")["auc"].item() > 0.7
