@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from onebitrec.cli.catalogues import catalogue_options, read_catalogues
 from onebitrec.cli.inputs import read_feedback, read_views, rereadable, views_option
 from onebitrec.cli.options import (
     dither_options,
@@ -66,6 +67,7 @@ def _value(text: str) -> Any:
 @click.command()
 @click.argument("files", nargs=-1)
 @views_option
+@catalogue_options
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Such as movies.obr.")
 @click.option("--titles", metavar="FILE", help="Item ids and titles, to show in results.")
 @click.option(
@@ -99,6 +101,9 @@ def _value(text: str) -> Any:
 def fit(
     files: tuple[str, ...],
     views: str | None,
+    items: str | None,
+    users: str | None,
+    features: dict[str, str] | None,
     output: str,
     titles: str | None,
     solver: str,
@@ -118,12 +123,12 @@ def fit(
     Examples:
       onebitrec fit ratings.csv --titles movies.csv -o movies.obr
       onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
-      onebitrec fit thumbs.csv --views clicks.csv -o model.obr
+      onebitrec fit thumbs.csv --views clicks.csv --items catalogue.csv -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """
     from onebitrec import Recommender, read_titles
 
-    check_output(output, "a model", *files, views, titles)
+    check_output(output, "a model", *files, views, items, users, titles)
     if not files and views is None:
         raise click.UsageError("Give files of feedback, or --views.")
     if scheduler and (len(files) > 1 or reading):
@@ -135,8 +140,9 @@ def fit(
     names = None if titles is None else read_titles(rereadable(titles))
     parts = files if scheduler else [read_feedback(file, reading) for file in files]
     viewed = read_views(views, day_first=reading.get("day_first"))
+    tables = read_catalogues(items, users) | {"views": viewed, "features": features}
     started = time.perf_counter()
-    model.fit(parts[0] if len(parts) == 1 else parts, views=viewed, titles=names, client=scheduler)
+    model.fit(parts[0] if len(parts) == 1 else parts, titles=names, client=scheduler, **tables)
     seconds = time.perf_counter() - started
     model.save(output, history=not no_history)
     how = f"with {solver} in {seconds:.1f} s, at rank {model.rank_}"

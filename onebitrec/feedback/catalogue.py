@@ -206,6 +206,19 @@ class Catalogue:
         return cls(document["role"], ids, kinds, columns)
 
 
+def titles_of(table: Any) -> pd.DataFrame | None:
+    """The ids and titles in a table of items, wherever it has its ids."""
+    if table is None:
+        return None
+    frame, origin = _as_frame(table, "item")
+    if not len(frame) or not named_for("title", frame.columns):
+        return None
+    labels, given = _split(frame, "item", origin)
+    return pd.DataFrame(
+        {"item": labels} | {n: given[n].array for n in named_for("title", given)[:1]}
+    )
+
+
 def _as_frame(table: Any, role: str) -> tuple[pd.DataFrame, Origin]:
     if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
         table = pd.DataFrame([dict(row) for row in table], dtype=object)

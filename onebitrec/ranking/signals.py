@@ -98,7 +98,10 @@ class Signals:
     @cached_property
     def _faint_square(self) -> float:
         rows = self.exposure.items[:, :-1]
-        return float(np.median(np.einsum("ij,ij,j->i", rows, rows, self.exposure.filter[:-1]))) / 4 + 1e-12
+        return (
+            float(np.median(np.einsum("ij,ij,j->i", rows, rows, self.exposure.filter[:-1]))) / 4
+            + 1e-12
+        )
 
     def inputs(self, events: Events) -> tuple[Array, Array]:
         """Each event's weight in lasting taste, and how much it counts among the user's."""
@@ -121,7 +124,14 @@ class Query:
     The last columns of `priors` say what features add to the rows of the last items.
     """
 
-    def __init__(self, signals: Signals, rows: PagedArray, events: Events, n_users: int, priors: PagedArray | None = None) -> None:
+    def __init__(
+        self,
+        signals: Signals,
+        rows: PagedArray,
+        events: Events,
+        n_users: int,
+        priors: PagedArray | None = None,
+    ) -> None:
         self.signals, self.rows, self.n_users, self.priors = signals, rows, n_users, priors
         self.events = events.by_time() if signals.blend.decays else events
 
@@ -189,7 +199,10 @@ class Query:
             return None
         matrix, items = _by_user(self.events, _FEATURE_PUSH * weights, self.n_users)
         average = self.signals.average
-        starts = average + self.priors.take(items - len(self.rows) + len(self.priors))[:, -len(average) :]
+        starts = (
+            average
+            + self.priors.take(items - len(self.rows) + len(self.priors))[:, -len(average) :]
+        )
         return matrix @ self.signals.tastes_of(self.signals.apart(starts))
 
     def vectors(self, stored: Array) -> Array:
