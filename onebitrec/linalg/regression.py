@@ -77,32 +77,18 @@ def regress(
     features: Features, targets: Array, trust: Array, units: Array | float = 1.0
 ) -> Regression:
     """`trust` says how much each row counts, and `units` how much each column of `targets` does."""
-    fit = _Weighed(features, targets, trust, units)
+    fit = Relevance(features, targets, trust, units)
     found = _ridge(fit.matrix, fit.targets, fit.trust[:, None], fit.variances[:, None])
     return Regression(*found, fit.shares)
 
 
-def cross_predicted(features: Features, targets: Array, trust: Array) -> Array:
-    """What the features say of each row's targets, less the mean, as learned from other rows."""
-    fit = _Weighed(features, targets, trust)
-    if not fit.shares.any():
-        return np.zeros(targets.shape, np.float32)
-    weights, intercepts = fit.by_fold(fit.targets, len(fit.trust))
-    fold = np.arange(len(targets)) % _FOLDS
-    fold[fit.rows] = fit.fold
-    result = np.empty(targets.shape, np.float32)
-    for at in range(_FOLDS):
-        result[fold == at] = features.matrix[fold == at] @ weights[:, at] + intercepts[at]
-    return result - np.average(fit.targets, axis=0, weights=fit.trust).astype(np.float32)
-
-
-class _Weighed:
+class Relevance:
     """The rows to learn from, most trusted first, and each feature's prior variance."""
 
     def __init__(
         self, features: Features, targets: Array, trust: Array, units: Array | float = 1.0
     ) -> None:
-        self.rows = features.best_rows(trust)
+        self.features, self.rows = features, features.best_rows(trust)
         trust = trust[self.rows] + 1e-9
         self.matrix, self.columns = features.matrix[self.rows], features.columns
         self.targets = targets[self.rows].astype(np.float32)
@@ -120,7 +106,18 @@ class _Weighed:
             gains = np.clip(self._gains(leading), _LEAST_GAIN * bool(remaining), _MOST_GAIN)
             self.variances *= gains[self.columns]
 
-    def by_fold(self, targets: Array, count: int) -> tuple[Array, Array]:
+    def cross_predicted(self) -> Array:
+        """What the features say of each row's targets, as learned from other rows."""
+        weights, intercepts = self._by_fold(self.targets, len(self.trust))
+        matrix = self.features.matrix
+        fold = np.arange(matrix.shape[0]) % _FOLDS
+        fold[self.rows] = self.fold
+        result = np.empty((len(fold), self.targets.shape[1]), np.float32)
+        for at in range(_FOLDS):
+            result[fold == at] = matrix[fold == at] @ weights[:, at] + intercepts[at]
+        return result
+
+    def _by_fold(self, targets: Array, count: int) -> tuple[Array, Array]:
         """From the first `count` rows, without each fold in turn: features × folds × targets."""
         width, is_kept = targets.shape[1], self.fold[:count, None] != np.arange(_FOLDS)
         trust = (self.trust[:count, None] * is_kept).repeat(width, axis=1)
@@ -137,7 +134,7 @@ class _Weighed:
         from scipy.optimize import nnls
 
         count, n_columns = len(targets), len(self.shares)
-        weights, trust = self.by_fold(targets, count)[0], self.trust[:count]
+        weights, trust = self._by_fold(targets, count)[0], self.trust[:count]
         cells = self.matrix[:count].tocoo()
         by_column = scipy.sparse.csr_array(
             (

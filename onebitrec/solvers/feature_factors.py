@@ -1,23 +1,25 @@
-"""Side information from the catalogue and the profiles: what they predict of a first, rough fit.
+"""Side information from the catalogue and the profiles, as a few columns for a solver's priors.
 
-Each user's or item's prediction is learned from the others. So a solver can take it as a prior
-without counting any rating twice, however many features there are.
+A first, rough fit says how much each column of the table counts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+import scipy.sparse
 
 from onebitrec._support.arrays import Array
 from onebitrec.linalg.problem import HoldOut, Problem
-from onebitrec.linalg.regression import Features, cross_predicted
+from onebitrec.linalg.regression import Features, Relevance
 from onebitrec.linalg.scaling import COUNT_DAMPING, Scaling
 from onebitrec.linalg.subspace import Subspace
 from onebitrec.solvers.constraints import Constraints
 from onebitrec.solvers.offsets import Baseline
 
-_WIDTH, _SWEEPS = 12, 3
+_ROUGH_WIDTH, _WIDTH, _SWEEPS = 12, 32, 3
 _MARGIN = 2.0
 # Beside the implicit factors' 1, for features that would predict all.
-_OFFSET_WEIGHT, _TASTE_WEIGHT = 0.5, 2.0
+_OFFSET_WEIGHT, _COMPONENT_WEIGHT = 0.5, 2.5
 
 
 def feature_factors(problem: Problem, baseline: Baseline, hold_out: HoldOut) -> tuple[Array, Array]:
@@ -28,19 +30,52 @@ def feature_factors(problem: Problem, baseline: Baseline, hold_out: HoldOut) -> 
     left_over = problem.start(Constraints, *arguments, np.float32)
     left_over.restart(1.0)
     rows, columns = (Scaling.by_counts(count, 0.5) for count in counts)
-    # Its own stream, so that features that say nothing leave the fit exactly as it was.
+    # Its own stream, so that features that say nothing leave the fit as it was.
     random = np.random.default_rng(hold_out.seed)
-    svd = Subspace(problem.shape, _WIDTH, random, (rows, columns))
+    svd = Subspace(problem.shape, _ROUGH_WIDTH, random, (rows, columns))
     left, values, right = svd.sweep(left_over, _SWEEPS)
     tastes = rows.apply(left * values), columns.apply(right * values)
-    users, items = map(_predicted, problem.features, offsets, tastes, counts)
+    users, items = map(_factors, problem.features, offsets, tastes, counts)
     return users, items
 
 
-def _predicted(features: Features | None, offsets: Array, tastes: Array, counts: Array) -> Array:
+def _factors(features: Features | None, offsets: Array, tastes: Array, counts: Array) -> Array:
     blocks, trust = [np.zeros((len(counts), 0), np.float32)], counts / (counts + COUNT_DAMPING)
-    for targets, weight in (offsets[:, None], _OFFSET_WEIGHT), (tastes, _TASTE_WEIGHT):
-        if features is not None and (block := cross_predicted(features, targets, trust)).any():
-            size = np.sqrt(np.average(targets**2, axis=0, weights=trust).sum())
-            blocks.append((block - block.mean(axis=0)) * np.float32(weight / size))
-    return np.hstack(blocks)
+    if features is None:
+        return blocks[0]
+    for_offsets, for_tastes = (
+        Relevance(features, own, trust) for own in (offsets[:, None], tastes)
+    )
+    if for_offsets.variances.any():
+        # Components miss rare values, such as a brand. Learned from the others, this has them all.
+        size = np.sqrt(np.average(offsets**2, weights=trust))
+        blocks.append(for_offsets.cross_predicted() * np.float32(_OFFSET_WEIGHT / size))
+    if (variances := _OFFSET_WEIGHT**2 * for_offsets.variances + for_tastes.variances).any():
+        weights = _COMPONENT_WEIGHT * np.sqrt(variances)
+        blocks.append(_components(features.matrix, weights, for_tastes.rows))
+    factors = np.hstack(blocks)
+    return factors - factors.mean(axis=0)
+
+
+class _Centred(NamedTuple):
+    """A sparse matrix less its mean row."""
+
+    matrix: scipy.sparse.csr_array
+    mean: Array
+
+    def times(self, right: Array) -> Array:
+        return self.matrix @ right - self.mean @ right
+
+    def transposed_times(self, left: Array) -> Array:
+        return self.matrix.T @ left - np.outer(self.mean, left.sum(axis=0))
+
+
+def _components(matrix: scipy.sparse.csr_array, weights: Array, rows: Array) -> Array:
+    """The principal components of the weighted features, as found in these `rows`."""
+    used = np.flatnonzero(weights)
+    matrix = matrix[:, used]
+    matrix.data *= weights[used][matrix.indices]
+    sample = matrix[rows]
+    svd = Subspace(sample.shape, _WIDTH, np.random.default_rng(0))
+    _, values, axes = svd.sweep(_Centred(sample, sample.mean(axis=0).astype(np.float32)), _SWEEPS)
+    return matrix @ axes[:, values > 0]

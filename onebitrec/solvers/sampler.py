@@ -19,7 +19,7 @@ USER_ONE, ITEM_ONE = 1, 0
 """The column that is fixed at 1."""
 
 # The Wishart prior's guess at the variance of one coordinate.
-_PRIOR_VARIANCE = 0.02
+_PRIOR_VARIANCE = 0.008
 _NOISE_PRIOR_COUNT = 5
 _WORK_PER_PART = 100_000
 _WORK_PER_SMALL_PART = 5_000

@@ -9,6 +9,9 @@ from onebitrec._support.arrays import Array
 from onebitrec.linalg.scaling import Scaling
 from onebitrec.solvers.implicit_factors import FACTOR_VARIANCE, ImplicitFactors
 
+# A regression can shrink a column that is too large. A scaling cannot, so it takes less of them.
+_FAVOURED_SHARE = 0.6
+
 
 @dataclass(frozen=True, eq=False)
 class SideInformation:
@@ -35,7 +38,8 @@ class SideInformation:
         design, own = self.designs[which], (self.implicit.users, self.implicit.items)[which]
         if design.shape[1] == 1:
             return scaling
+        if design.shape == own.shape:
+            return scaling.favouring(own, boost)
+        design = np.hstack([own, _FAVOURED_SHARE * design[:, own.shape[1] :]])
         # More columns must not change how much the implicit factors are favoured.
-        return scaling.favouring(
-            design, boost, None if design.shape == own.shape else FACTOR_VARIANCE
-        )
+        return scaling.favouring(design, boost, FACTOR_VARIANCE)

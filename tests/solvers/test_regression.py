@@ -4,7 +4,7 @@ import scipy.sparse
 from sklearn.linear_model import Ridge
 
 from onebitrec.linalg import regression
-from onebitrec.linalg.regression import Features, cross_predicted, regress
+from onebitrec.linalg.regression import Features, Relevance, regress
 
 
 def one_hot(*codes):
@@ -41,7 +41,8 @@ def test_a_row_does_not_predict_itself():
     random = np.random.default_rng(0)
     group = np.arange(1200) // 2
     shared, own = random.normal(size=600)[group], random.normal(size=1200)
-    predicted = cross_predicted(one_hot(group), (shared + own)[:, None], np.ones(1200))[:, 0]
+    relevance = Relevance(one_hot(group), (shared + own)[:, None], np.ones(1200))
+    predicted = relevance.cross_predicted()[:, 0]
     assert np.corrcoef(predicted, shared)[0, 1] > 0.4
     assert abs(np.corrcoef(predicted, own)[0, 1]) < 0.1
 
