@@ -13,7 +13,7 @@ import onebitrec as obr
 from benchmarks import common
 from onebitrec.evaluation import metrics, plot_questions, replay_questions
 
-DATA, QUESTIONS, USERS, DESIGNED = "ml-1m", 20, 250, 10
+DATA, QUESTIONS, USERS, DESIGNED = "ml-1m", 20, 500, 10
 FOR_LISTS, LEAST_LIKES, LIST_USERS = ["ml-100k", "ml-1m", "anime"], 10, 250
 STRATEGIES = {
     "none": "No questions",
@@ -23,7 +23,7 @@ STRATEGIES = {
 }
 
 
-def worth(replay: pd.DataFrame, solver: str) -> list[dict[str, object]]:
+def worth(replay: pd.DataFrame) -> list[dict[str, object]]:
     errors = replay.pivot(index="questions", columns="strategy", values="rmse")
     at_random = np.minimum.accumulate(errors["random thumbs"].to_numpy())
     rows: list[dict[str, object]] = []
@@ -31,7 +31,7 @@ def worth(replay: pd.DataFrame, solver: str) -> list[dict[str, object]]:
         error = errors.loc[DESIGNED, strategy]
         needed = np.interp(-error, -at_random, errors.index, right=np.inf)
         rows.append(
-            {"Solver": solver, "Questions": strategy}
+            {"Questions": strategy}
             | {f"After {asked}": errors.loc[asked, strategy] for asked in (0, 5, DESIGNED, 20)}
             | {f"{DESIGNED} are worth": f"{needed:.0f}" if needed < np.inf else f"over {QUESTIONS}"}
         )
@@ -44,11 +44,11 @@ def for_predictions() -> None:
     paragraphs = [
         "## Questions",
         f"{USERS} users of {common.TITLES[DATA]} with {3 * QUESTIONS} ratings or more are left out "
-        "of a fit on stars, and then interviewed. Every strategy draws on the same two thirds of "
-        "their ratings, and the RMSE is on the other third. The last column is the number of "
-        "random thumbs that give the same error. A band in the figure is the 95% interval of the "
-        f"difference from random thumbs. {common.CREDITS[DATA]}",
-        common.markdown_table(pd.DataFrame(worth(replay, "obsvt2"))),
+        "of a fit of `obsvt2` on stars, and then interviewed. Every strategy draws on the same two "
+        "thirds of their ratings, and the RMSE is on the other third. The last column, a rough "
+        "one, is the number of random thumbs that give the same error. A band in the figure is the "
+        f"95% interval of the difference from random thumbs. {common.CREDITS[DATA]}",
+        common.markdown_table(pd.DataFrame(worth(replay))),
         "![Error against questions](figures/questions.png)",
     ]
     common.write_block("questions", "\n\n".join(paragraphs))

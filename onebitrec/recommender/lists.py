@@ -79,10 +79,10 @@ def open_items(fitted: Fitted, allow: Any, exclude: Any, where: Any) -> Array | 
     items = None if where is None else fitted.items_where(where)
     if allow is not None:
         allowed = fitted.known_items(allow, warn_as="allow")
-        items = allowed if items is None else allowed[np.isin(allowed, items, kind="table")]
+        items = allowed if items is None else items[_places_of(allowed, items)]
     if exclude is not None:
         items = np.arange(len(fitted.items)) if items is None else items
-        items = items[np.isin(items, fitted.known_items(exclude), invert=True, kind="table")]
+        items = np.delete(items, _places_of(fitted.known_items(exclude), items))
     return items
 
 
@@ -182,6 +182,12 @@ def next_questions(
     if fitted.titles is not None and kind == "pair":
         table["versus_title"] = fitted.titles.of(fitted.items.take(others))
     return table
+
+
+def _places_of(wanted: Array, ascending: Array) -> Array:
+    """Those that are not there are left out."""
+    begins, ends = (np.searchsorted(ascending, wanted, side) for side in ("left", "right"))
+    return begins[begins < ends]
 
 
 def _nearest(likeness: Array, own: int, among: Array, n: int) -> tuple[Array, Array, Array]:

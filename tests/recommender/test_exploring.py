@@ -43,8 +43,7 @@ def test_catalogue_items_take_their_share_of_the_places_and_go_to_their_fans():
     added = lists.merge(plain[["user", "item"]], how="left", indicator=True)
     added = added[added["_merge"] == "left_only"]
     assert added["user"].is_unique
-    assert added["item"].isin(new).sum() > 0.7 * planted.N_USERS
-    assert lists["item"].isin(new).sum() > plain["item"].isin(new).sum()
+    assert added["item"].isin(new).sum() > max(0.9 * len(added), planted.N_USERS / 4)
     for_fans = sum(added["user"][added["item"] % 6 == g].isin(fans(g)).sum() for g in range(6))
     assert for_fans > 0.6 * len(added)  # Chance gives under a third.
 
