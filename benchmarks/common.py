@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.atomic import atomic_path
-from onebitrec.io import clean_ratings
+from onebitrec.io import clean_ratings, read_items, read_users
 
 TITLES = {
     "ml-100k": "MovieLens 100K",
@@ -153,6 +153,29 @@ def _steam() -> pd.DataFrame:
     return reviews[["user", "item"]].assign(rating=np.where(reviews["recommend"], 1, -1))
 
 
+def _items(file: str) -> pd.DataFrame:
+    # MovieLens 100K's addresses only repeat its titles, and `load` reads 0104257 as a number.
+    items = read_items(data_path(file)).drop(columns="url", errors="ignore")
+    return items.astype({"item": np.int64})
+
+
+def _users(file: str) -> pd.DataFrame:
+    return read_users(data_path(file))
+
+
+def _polis_comments(conversation: str) -> pd.DataFrame:
+    # The other columns count the votes, and so would give the test away.
+    comments = pd.read_csv(data_path(f"polis/{conversation}/comments.csv"))
+    return pd.DataFrame({"item": comments["comment-id"], "text": comments["comment-body"]})
+
+
+def _coat_features(role: str) -> pd.DataFrame:
+    names = data_path(f"coat/{role}_features_map.txt").read_text().splitlines()
+    flags = np.loadtxt(data_path(f"coat/{role}_features.ascii"), dtype=np.int64)
+    table = pd.from_dummies(pd.DataFrame(flags, columns=names), sep=":")
+    return table.rename_axis(role).reset_index()
+
+
 _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "ml-100k": _movielens_100k,
     "ml-latest-small": _movielens_small,
@@ -171,6 +194,21 @@ _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "steam": _steam,
 }
 _VIEW_LOADERS = {"anime": partial(_anime, "history"), "deskdrop": partial(_deskdrop, likes=False)}
+_ITEM_LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
+    "ml-100k": partial(_items, "ml-100k/u.item"),
+    "ml-latest-small": partial(_items, "ml-latest-small.zip"),
+    **dict.fromkeys(["ml-1m", "ml-1m-ordered"], partial(_items, "ml-1m/movies.dat")),
+    "movietweetings": partial(_items, "movietweetings-100k/movies.dat"),
+    "steam": partial(_items, "steam/games.csv.gz"),
+    "polis": partial(_polis_comments, "scoop-hivemind.biodiversity"),
+    "polis-brexit": partial(_polis_comments, "brexit-consensus"),
+    **dict.fromkeys(["coat", "coat-random"], partial(_coat_features, "item")),
+}
+_USER_LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
+    "ml-100k": partial(_users, "ml-100k/u.user"),
+    **dict.fromkeys(["ml-1m", "ml-1m-ordered"], partial(_users, "ml-1m/users.dat")),
+    **dict.fromkeys(["coat", "coat-random"], partial(_coat_features, "user")),
+}
 
 
 def load(name: str) -> pd.DataFrame:
@@ -187,6 +225,16 @@ def load(name: str) -> pd.DataFrame:
 def load_views(name: str) -> pd.DataFrame:
     """All that was watched on "anime", rated or not, or every event but a like on "deskdrop"."""
     return _VIEW_LOADERS[name]().drop(columns="rating")
+
+
+def load_items(name: str) -> pd.DataFrame | None:
+    """The catalogue of `load(name)`, if it has one. Polis's is the comments' text alone."""
+    return _ITEM_LOADERS[name]() if name in _ITEM_LOADERS else None
+
+
+def load_users(name: str) -> pd.DataFrame | None:
+    """The profiles of `load(name)`. Only MovieLens 100K and 1M, and Coat, have them."""
+    return _USER_LOADERS[name]() if name in _USER_LOADERS else None
 
 
 def standard_split(ratings: pd.DataFrame, *, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:

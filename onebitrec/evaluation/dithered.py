@@ -11,8 +11,10 @@ import pandas as pd
 from onebitrec.comparisons import Comparisons
 from onebitrec.dithers import Dither, Fixed, Pairwise
 from onebitrec.errors import InputError
+from onebitrec.evaluation.catalogues import SideTables
 from onebitrec.evaluation.contenders import Contender
-from onebitrec.evaluation.registry import SOLVERS, contender
+from onebitrec.evaluation.folds import types_differ
+from onebitrec.evaluation.registry import SOLVERS, WithoutUpdate, contender
 from onebitrec.evaluation.verbs import UnsuitedError
 from onebitrec.feedback.levels import like_level
 from onebitrec.io import RatingSchema, Scale, clean_ratings
@@ -46,7 +48,12 @@ def with_dither(
 
 
 def as_tables(
-    bits: Comparisons, models: Any, test: Any, like_at: float | None, **options: Any
+    bits: Comparisons,
+    models: Any,
+    test: Any,
+    like_at: float | None,
+    catalogues: SideTables,
+    **options: Any,
 ) -> tuple[pd.DataFrame, Any, pd.DataFrame, float | None]:
     """`compare`'s ratings, models, test and like_at, for training on `bits`.
 
@@ -66,8 +73,9 @@ def as_tables(
     )
     level = _tested_level(bits, schema.scale, like_at)
     # The evaluation compares ids as text where only one side has integers. Lists must match.
+    tables = frame, test, catalogues.items, catalogues.users
     is_integer = pd.api.types.is_integer_dtype
-    texts = [role for role in _CELL if is_integer(frame[role]) and not is_integer(test[role])]
+    texts = [role for role in _CELL if is_integer(frame[role]) and types_differ(tables, [role])]
     if texts:
         texts += ["versus"] * ("item" in texts and "versus" in frame)
         frame = frame.astype(dict.fromkeys(texts, "string"))
@@ -173,7 +181,7 @@ def _fitting(bits: Comparisons, options: dict[str, Any], model: Any) -> Contende
     else:
         return _skipped(model, "stars" if contender(model).sees == "ratings" else "thumbs")
     # No search: tuning would need true ratings among the training rows.
-    return Contender(name, partial(_OnBits, build, bits), sees="ratings", input="comparisons")
+    return Contender(name, partial(_on_bits, build, bits), sees="ratings", input="comparisons")
 
 
 def _skipped(name: str, needs: str) -> Contender:
@@ -185,36 +193,26 @@ def _refuse(reason: str) -> None:
     raise UnsuitedError(reason)
 
 
-class _Verbs:
-    """A Recommender's verbs. Without a like level it has no probabilities."""
+def _on_bits(build: Callable[[], Recommender], bits: Comparisons) -> WithoutUpdate:
+    """A model that fits the bits of the table's cells, and not the table."""
+    model = build()
 
-    def __init__(self, model: Recommender, *, has_level: bool) -> None:
-        self.model, self.predict, self.recommend = model, model.predict, model.recommend
-        if has_level:
-            self.predict_proba = model.predict_proba
-
-    def fit(self, table: pd.DataFrame) -> None:
-        self.model.fit(table)
-
-
-class _OnBits(_Verbs):
-    """Fits the bits of the table's cells, and not the table."""
-
-    def __init__(self, build: Callable[[], Recommender], bits: Comparisons) -> None:
-        super().__init__(build(), has_level=bits.like_level is not None)
-        self.bits = bits
-
-    def fit(self, table: pd.DataFrame) -> None:
-        frame, cells = self.bits.to_frame(), pd.MultiIndex.from_frame(table[_CELL])
+    def fit(
+        table: pd.DataFrame, items: Any = None, users: Any = None, features: Any = None
+    ) -> None:
+        frame, cells = bits.to_frame(), pd.MultiIndex.from_frame(table[_CELL])
         kept = pd.MultiIndex.from_frame(frame[_CELL]).isin(cells)
         if "versus" in frame:
             is_known = pd.MultiIndex.from_frame(frame[["user", "versus"]]).isin(cells)
             kept &= is_known | frame["versus"].isna().to_numpy()
-        self.model.fit(self.bits if kept.all() else Comparisons.from_frame(frame[kept]))
+        own = bits if kept.all() else Comparisons.from_frame(frame[kept])
+        model.fit(own, items=items, users=users, features=features)
+
+    return WithoutUpdate(model, has_level=bits.like_level is not None, fit=fit)
 
 
 def _dithering(
     build: Callable[..., Any], dither: Dither, sequences: int, order_only: bool, **settings: Any
 ) -> Any:
     model = build(**settings).set_params(dither=dither, sequences=sequences)
-    return _Verbs(model, has_level=False) if order_only else model
+    return WithoutUpdate(model) if order_only else model
