@@ -10,6 +10,7 @@ __all__ = [
     "Recommender",
     "Scale",
     "binarize",
+    "demo_items",
     "demo_ratings",
     "distributed",
     "dithers",
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
         read_users,
         read_views,
     )
-    from onebitrec.io.movielens import demo_ratings
+    from onebitrec.io.movielens import demo_items, demo_ratings
     from onebitrec.recommender import Recommender, load
 
 # Names are imported on first use, so that the command line starts without NumPy and pandas.
@@ -52,6 +53,7 @@ _HOMES = {
     "Recommender": "recommender",
     "Scale": "io",
     "binarize": "comparisons",
+    "demo_items": "io.movielens",
     "demo_ratings": "io.movielens",
     "evaluate": "evaluation",
     "fetch_movielens": "io",

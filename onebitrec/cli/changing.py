@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onebitrec._support.atomic import check_writable, locked
+from onebitrec.cli.catalogues import items_option, read_catalogues, users_option
 from onebitrec.cli.inputs import (
     find_items,
     history_option,
@@ -44,6 +45,8 @@ _HOW = (
 @model_argument
 @click.argument("files", nargs=-1)
 @views_option
+@items_option
+@users_option
 @click.option("--user", metavar="ID", help="Whose --like and --dislike these are.")
 @click.option("--like", "likes", multiple=True, metavar="ITEM", help="By id or title.")
 @click.option("--dislike", "dislikes", multiple=True, metavar="ITEM", help="By id or title.")
@@ -56,6 +59,8 @@ def update(
     model_file: str,
     files: tuple[str, ...],
     views: str | None,
+    items: str | None,
+    users: str | None,
     user: str | None,
     likes: tuple[str, ...],
     dislikes: tuple[str, ...],
@@ -72,14 +77,14 @@ def update(
 
     \b
     Examples:
-      onebitrec update movies.obr today.csv
+      onebitrec update movies.obr today.csv --items new_films.csv
       onebitrec update movies.obr --user ann --like Fargo --dislike "Die Hard"
     """
-    if (user is None) == bool(likes or dislikes) or not (files or views or likes or dislikes):
+    if (user is None) == bool(likes or dislikes) or not (files or views or items or users or user):
         raise click.UsageError(
-            "Give files of feedback, --views, or --user with --like or --dislike."
+            "Give files of feedback, --views, --items, --users, or --user with --like or --dislike."
         )
-    _check_target(model_file, output, *files, views, titles, *history)
+    _check_target(model_file, output, *files, views, items, users, titles, *history)
     output = output or model_file
 
     import pandas as pd
@@ -90,10 +95,10 @@ def update(
     # A pipe may take its time, so it is drained before others have to wait for the model.
     sources, history = [rereadable(file) for file in files], tuple(map(rereadable, history))
     names = None if titles is None else read_titles(rereadable(titles))
-    views = views and rereadable(views)
+    views, tables = views and rereadable(views), Tables(**read_catalogues(items, users))
     with _editing(model_file, output, with_history=not no_history) as model:
         viewed = read_views(views, model)
-        users, items = len(model.users_), len(model.items_)
+        n_users, n_items = len(model.users_), len(model.items_)
         parts = [read_feedback(source, reading, model) for source in sources]
         if user is not None:
             liked, disliked = find_items(model, likes), find_items(model, dislikes)
@@ -101,11 +106,11 @@ def update(
                 raise click.UsageError("An item cannot be both liked and disliked.")
             signs = [1] * len(liked) + [-1] * len(disliked)
             parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
-        dropped = model._update(parts, viewed, Tables(), names, read_history(history, model))
+        dropped = model._update(parts, viewed, tables, names, read_history(history, model))
     given = sum(len(part) for part in (*parts, viewed) if part is not None)
     tell(
         f"Rows taken in: {given - dropped:,}. "
-        f"New users: {len(model.users_) - users:,}. New items: {len(model.items_) - items:,}. "
+        f"New users: {len(model.users_) - n_users:,}. New items: {len(model.items_) - n_items:,}. "
         f"Wrote {output}."
     )
 
@@ -267,7 +272,7 @@ def _wording(model: "Recommender", question: "pd.DataFrame", kind: str) -> str:
 def _answer(question: str) -> str | None:
     """The word, or None to stop. The talk is on stderr, so that the list can be piped."""
     while True:
-        click.echo(f"{question} [y/n/u/s/q] ", nl=False, err=True)
+        click.echo(f"{question} [y/n/s/q] ", nl=False, err=True)
         line = sys.stdin.readline()
         if not line or not sys.stdin.isatty():
             tell("")

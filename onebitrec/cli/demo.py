@@ -22,6 +22,7 @@ _HELD_OUT = 0.2
 _LENGTH = 10
 _SHOWN = 5
 _PRIOR_THUMBS = 5
+_WHERE = {"genres": "Comedy", "year": (2000, None)}
 _VISITOR_LIKES = ("Vertigo", "Rear Window", "Casablanca", "Citizen Kane")
 
 
@@ -41,14 +42,14 @@ def demo(user: str, output: str | None, seed: int) -> None:
     """
     import numpy as np
 
-    from onebitrec import Recommender, demo_ratings
+    from onebitrec import Recommender, demo_items, demo_ratings
 
     check_output(output, "a model")
     # Thumbs held out at random are not what comes next, so times stay out, as in `evaluate`.
     model = Recommender(
         dither="fixed", like_at=_LIKE_AT, recency=False, seed=seed, progress=sys.stderr.isatty()
     )
-    ratings = demo_ratings()
+    ratings, films = demo_ratings(), demo_items()
     held = np.random.default_rng(seed).random(len(ratings)) < _HELD_OUT
     train, test = ratings[~held], ratings[held]
     click.echo(
@@ -57,12 +58,13 @@ def demo(user: str, output: str | None, seed: int) -> None:
         f"Each becomes one bit: a thumbs up for {_LIKE_AT} stars or more, else a thumbs down."
     )
     started = time.perf_counter()
-    model.fit(train)
+    model.fit(train, items=films)
     click.echo(f"Fitted on {len(train):,} thumbs in {time.perf_counter() - started:.1f} s.")
 
     _section(f"On the {len(test):,} thumbs that were held out", _accuracy(model, train, test))
     _show_user(model, user)
     _show_visitor(model)
+    _show_catalogue(model, user)
     if output is not None:
         model.save(output)
         click.echo(f"\nWrote the model. Next, try: onebitrec ask {output}")
@@ -98,6 +100,11 @@ def _show_visitor(model: "Recommender") -> None:
         f"What a thumbs down on {name_of(model, disliked)} does to the next {_LENGTH}",
         moves[["before", "after", "score", "title"]],
     )
+
+
+def _show_catalogue(model: "Recommender", user: str) -> None:
+    best = model.recommend(user, n=_SHOWN, where=_WHERE, variety=0.5)
+    _section(f"Varied comedies since 2000, for user {user}", best[["rank", "p_like", "title"]])
 
 
 def _accuracy(model: "Recommender", train: "pd.DataFrame", test: "pd.DataFrame") -> "pd.DataFrame":

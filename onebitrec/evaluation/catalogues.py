@@ -9,6 +9,7 @@ import pandas as pd
 from onebitrec.errors import InputError
 from onebitrec.evaluation.verbs import takes
 from onebitrec.feedback.catalogue import Catalogue
+from onebitrec.recommender.catalogues import Catalogues, Tables
 
 ID_COLUMNS = {"user": ["user"], "item": ["item", "winner", "loser"]}
 
@@ -44,17 +45,12 @@ class SideTables:
 
 def checked_catalogues(items: Any, users: Any, features: Any) -> SideTables:
     """Say once how the columns are read, and refuse what every model would fail on."""
-    if features is not None and not isinstance(features, Mapping):
-        raise InputError("features must map columns to kinds, as in {'zip': 'category'}.")
-    tables, columns = {}, set()
-    for role, table in ("item", items), ("user", users):
-        if table is not None:
-            read = Catalogue.of(table, role, features)
-            tables[f"{role}s"] = _with_id_column(pd.DataFrame(table), read)
-            columns |= {*read.kinds, *map(str, tables[f"{role}s"].columns)}
-    if unknown := [name for name in features or () if str(name) not in columns]:
-        raise InputError(f"features names {unknown[0]!r}, which is no column of items or users.")
-    return SideTables(**tables, features=features or None)
+    read = Catalogues.of(Tables(items, users, features))
+    items, users = (
+        None if own is None else _with_id_column(pd.DataFrame(table), own)
+        for table, own in ((items, read.items), (users, read.users))
+    )
+    return SideTables(items, users, features or None)
 
 
 def _with_id_column(table: pd.DataFrame, read: Catalogue) -> pd.DataFrame:

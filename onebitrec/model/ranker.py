@@ -40,8 +40,9 @@ class Ranker:
 
     def interest(self, events: Events, stored: Array, only: int | None = None) -> Interest:
         """Of the users who have these `events` and this `stored` exposure."""
-        model = self.model
-        query = Query(model.parameters.signals, model.items.exposure, events, len(stored))
+        model, shared = self.model, self.model.parameters
+        priors = model.items.priors if shared.from_items else None
+        query = Query(shared.signals, model.items.exposure, events, len(stored), priors)
         return Interest(query, stored, None if model.trend is None else model.trend.interest, only)
 
     def key(self, interest: Array, z_score: Array) -> Array:

@@ -1,6 +1,6 @@
 """The tables of items and of users, in `fit` and `update`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,11 +40,6 @@ class Catalogues(NamedTuple):
     @classmethod
     def of(cls, tables: Tables) -> "Catalogues":
         kinds = tables.features
-        if kinds is not None and not isinstance(kinds, Mapping):
-            raise InputError(
-                f"features must map columns to kinds, as in {{'zip': 'category'}}; "
-                f"not {shown(kinds)}."
-            )
         users, items = (
             None if table is None else Catalogue.of(table, role, kinds)
             for table, role in ((tables.users, "user"), (tables.items, "item"))

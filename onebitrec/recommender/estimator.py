@@ -14,6 +14,7 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError, NotFittedError
+from onebitrec.feedback.catalogue import titles_of
 from onebitrec.feedback.conversion import settled, skips_in, to_feedback
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.tables import cells_in, read_as, with_ratings
@@ -107,7 +108,7 @@ class Recommender(Settings):
         """
         config, data = self._config(), read_as(with_ratings(data, y), reading)
         with self._lock:
-            names = titles_in(titles, [views, data, items])
+            names = titles_in(titles, [views, data, titles_of(items)])
             tables = catalogues.Tables(items, users, features)
             self._state = fitting.fit(config, data, views, tables, names, client)
         return self
@@ -439,7 +440,7 @@ class Recommender(Settings):
         """Returns how many rows were dropped because a later one stands."""
         with self._lock, serial_blas():
             fitted = catalogues.updated(self._fitted, tables, history)
-            names = titles_in(titles, [views, feedback, tables.items])
+            names = titles_in(titles, [views, feedback, titles_of(tables.items)])
             if skipped is not None:
                 skips = skips_in(skipped)
                 lists.item_indices(fitted, skips.table["item"])

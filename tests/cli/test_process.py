@@ -15,7 +15,7 @@ from onebitrec.cli import main
 pexpect = pytest.importorskip("pexpect")
 
 COMMAND = [sys.executable, "-m", "onebitrec"]
-PROMPT = r"\[y/n/u/s/q\] "
+PROMPT = r"\[y/n/s/q\] "
 
 
 def imported_by(line, stdin=""):
