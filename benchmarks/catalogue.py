@@ -44,28 +44,31 @@ def credits(*names: str) -> str:
 def new_items() -> list[str]:
     rows = []
     for name in DATA:
-        thumbs, options = thumbs_of(name), {"split": "new-items", "items": common.load_items(name)}
-        ours = measured(thumbs, ["obsvt2", "content"], **options)
-        peer = measured(thumbs, "lightfm", trials=3, **options)["ndcg"]
-        rows.append(
-            {
-                "Data": common.TITLES[name],
-                "AUC without": measured(thumbs, split="new-items")["auc"].iloc[0],
-                "AUC": ours["auc"]["obsvt2"],
-                "nDCG@10": ours["ndcg"]["obsvt2"],
-                "Cosine": ours["ndcg"]["content"],
-                "LightFM": peer["lightfm"],
-                "LightFM, tuned": peer["lightfm (tuned)"],
-                "Ours ÷ tuned": ours["ndcg"]["obsvt2"] / peer["lightfm (tuned)"],
-            }
-        )
-        print(rows[-1], flush=True)
+        thumbs, items = thumbs_of(name), common.load_items(name)
+        for seed in range(1 if name.startswith("ml") else 3):
+            score = partial(measured, thumbs, split="new-items", seed=seed)
+            ours = score(["obsvt2", "content"], items=items)
+            peer = score("lightfm", trials=3, items=items)["ndcg"]
+            rows.append(
+                {
+                    "Data": common.TITLES[name],
+                    "Seed": seed,
+                    "AUC without": score()["auc"].iloc[0],
+                    "AUC": ours["auc"]["obsvt2"],
+                    "nDCG@10": ours["ndcg"]["obsvt2"],
+                    "Cosine": ours["ndcg"]["content"],
+                    "LightFM": peer["lightfm"],
+                    "LightFM, tuned": peer["lightfm (tuned)"],
+                    "Ours ÷ tuned": ours["ndcg"]["obsvt2"] / peer["lightfm (tuned)"],
+                }
+            )
+            print(rows[-1], flush=True)
     return [
         "### Items that nobody has rated",
         "Every rating of a fifth of the items is held out, and those items alone are ranked. The "
         "first three figures are `obsvt2`'s, without the catalogue and with it; the rest are "
         "nDCG@10. LightFM gets the same features, and is tuned on other held-out items. A few "
-        "hits decide MovieTweetings and Steam, so another seed gives quite other figures there.",
+        "hits decide MovieTweetings and Steam, so those have three splits each.",
         common.markdown_table(pd.DataFrame(rows), formats={"Ours ÷ tuned": ".2f"}),
         credits(*DATA),
     ]
@@ -194,7 +197,7 @@ def a_million() -> str:
     return (
         f"A million generated items with a category, three tags and eight words, and "
         f"{THUMBS:,} thumbs on {len(np.unique(item)):,} of them, fit in {seconds:.0f} s, to an AUC "
-        f"of {score:.3f}. The process peaks at {peak_gigabytes():.2f} GB, with its tables and lists."
+        f"of {score:.3f}. The process peaks at {peak_gigabytes():.2f} GB with its tables."
     )
 
 
@@ -214,7 +217,7 @@ def cost() -> list[str]:
         "### What a catalogue costs",
         f"On MovieLens 1M, a fit takes {fits['none']:.2f} s. The catalogue makes that "
         f"{fits['items'] / fits['none']:.2f} times as long, and with the profiles "
-        f"{fits['both'] / fits['none']:.2f} times. One user's list, filtered by genre and year, takes "
+        f"{fits['both'] / fits['none']:.2f} times. A list filtered by genre and year takes "
         f"{lists['filtered'] / lists['plain']:.2f} times as long as a plain one.",
         in_own_process(a_million),
     ]

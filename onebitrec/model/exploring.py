@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from rpds import HashTrieMap
 
 from onebitrec._support.arrays import Array, cell_hashes, run_starts
 from onebitrec.feedback.rows import Kind, Rows
@@ -72,7 +73,7 @@ def feedback_counts(model: Model) -> Array:
 
 def _held_counts(store: UserStore, n_items: int) -> Array:
     """Only the users who have changed since the last call are counted again."""
-    then, counts = _counted.get(store.first) or ({}, _met(store.first.rows, n_items))
+    then, counts = _counted.get(store.first) or (HashTrieMap(), _met(store.first.rows, n_items))
     if then is not store.changed:
         now = store.changed
         users = np.array([u for u in {*then, *now} if then.get(u) is not now.get(u)], int)

@@ -193,17 +193,14 @@ class Query:
         return own / np.sqrt(squares)[:, None]
 
     def pushes_by_features(self) -> Array | None:
-        """A new item has no neighbours for a dislike to lower, so it goes by what its features say."""
+        """A new item has no neighbours for a dislike to lower, so it goes by its features."""
         weights = self.pushes * (self.events.item >= self.signals.n_items)
         if self.priors is None or not weights.any():
             return None
         matrix, items = _by_user(self.events, _FEATURE_PUSH * weights, self.n_users)
-        average = self.signals.average
-        starts = (
-            average
-            + self.priors.take(items - len(self.rows) + len(self.priors))[:, -len(average) :]
-        )
-        return matrix @ self.signals.tastes_of(self.signals.apart(starts))
+        priors, signals = self.priors.take(items - len(self.rows) + len(self.priors)), self.signals
+        starts = signals.average + priors[:, -len(signals.average) :]
+        return matrix @ signals.tastes_of(signals.apart(starts))
 
     def vectors(self, stored: Array) -> Array:
         """The users' `stored` exposure, with what their new items and their recent ones add."""
