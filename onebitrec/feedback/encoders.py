@@ -23,8 +23,9 @@ _MAX_DIMENSIONS = 64
 _KNOTS = (5, 24)
 _TERM_SAMPLE = 200_000
 _VECTOR_SAMPLE = 20_000
-# To `\w`, the vowel signs of Hebrew, Arabic and the Indic scripts would end a word.
-_WORD = re.compile("[\\w\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u0900-\u0963\u0970-\u0dff]{2,}")
+# To `\w`, the vowel signs of Hebrew, Arabic and the Indic scripts would end a word. A lone digit
+# counts, as it marks a sequel or a size.
+_WORD = re.compile("[\\w\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u0900-\u0963\u0970-\u0dff]{2,}|\\d")
 _UNSPACED_RUN = re.compile(f"[{UNSPACED}]+")
 
 

@@ -17,6 +17,8 @@ from onebitrec.solvers.constraints import Constraints
 from onebitrec.solvers.offsets import Baseline
 
 _ROUGH_WIDTH, _WIDTH, _SWEEPS = 12, 32, 3
+# A solver holds several copies of the components, so a huge table gets fewer.
+_MOST_CELLS, _LEAST_WIDTH = 8_000_000, 8
 _MARGIN = 2.0
 # Beside the implicit factors' 1, for features that would predict all.
 _OFFSET_WEIGHT, _COMPONENT_WEIGHT = 0.5, 2.5
@@ -76,6 +78,7 @@ def _components(matrix: scipy.sparse.csr_array, weights: Array, rows: Array) -> 
     matrix = matrix[:, used]
     matrix.data *= weights[used][matrix.indices]
     sample = matrix[rows]
-    svd = Subspace(sample.shape, _WIDTH, np.random.default_rng(0))
+    width = int(np.clip(_MOST_CELLS // matrix.shape[0], _LEAST_WIDTH, _WIDTH))
+    svd = Subspace(sample.shape, width, np.random.default_rng(0))
     _, values, axes = svd.sweep(_Centred(sample, sample.mean(axis=0).astype(np.float32)), _SWEEPS)
     return matrix @ axes[:, values > 0]
