@@ -6,7 +6,7 @@ import pytest
 import onebitrec as obr
 from onebitrec.errors import InputError
 from tests.distributed.helpers import spread
-from tests.recommender import planted
+from tests.recommender import described, planted
 
 
 @pytest.mark.parametrize("recency", [True, False])
@@ -25,3 +25,13 @@ def test_lists_follow_time_as_on_one_machine(client, recency):
 def test_views_are_refused(client):
     with pytest.raises(InputError, match="takes no views"):
         obr.Recommender().fit(spread(planted.thumbs()), views=planted.views(), client=client)
+
+
+def test_a_catalogue_and_profiles_act_as_on_one_machine(client):
+    thumbs, tables = described.thumbs(), {"items": described.items(), "users": described.users()}
+    found = obr.Recommender().fit(spread(thumbs), client=client, **tables)
+    for user in (0, described.N_USERS):
+        ours, theirs = (
+            model.predict_proba(user, found.items_) for model in (found, described.fitted())
+        )
+        np.testing.assert_allclose(ours, theirs, atol=0.03)

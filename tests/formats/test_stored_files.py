@@ -42,7 +42,7 @@ def test_comparisons_hold_the_rows_that_the_model_was_fitted_on(name):
     assert np.abs(refitted - then["prediction"]).mean() < 0.15
 
 
-@pytest.mark.parametrize("name", ["times_and_views", "views_alone"])
+@pytest.mark.parametrize("name", ["times_and_views", "views_alone", "catalogue"])
 def test_a_model_of_format_2_gives_the_same_lists_and_goes_on_learning(name):
     folder = FOLDER.with_name("version_2")
     model, then = obr.load(folder / f"{name}.obr"), pd.read_csv(folder / f"{name}_lists.csv")
@@ -57,3 +57,14 @@ def test_a_model_of_format_2_gives_the_same_lists_and_goes_on_learning(name):
     assert item not in model.recommend(user)["item"].tolist()
     model.forget(user, [item])
     assert_as_then()
+
+
+def test_a_stored_catalogue_filters_and_encodes_as_it_did():
+    model = obr.load(FOLDER.with_name("version_2") / "catalogue.obr")
+    where = {"tags": "odd", "year": (1990, 1999), "added": "2020-01"}
+    passing = [item for item in range(1, 31, 2) if 10 <= item * 7 % 31 < 20]
+    assert sorted(model.recommend_for(n=None, where=where)["item"]) == passing
+    row = {"title": "Film 3", "genre": "Horror", "year": 1994, "tags": "odd", "vector": [0.5, 1.5]}
+    model.update(items=[row | {"item": 1001}], users=[{"user": 1001, "club": "Horror"}])
+    # Both were added as 1000, with these values, before the file was written.
+    assert model.predict(1001, 1001) == pytest.approx(model.predict(1000, 1000), abs=1e-5)
