@@ -36,6 +36,8 @@ TITLES = {
     "anime": "Anime",
     "deskdrop": "Deskdrop",
     "steam": "Steam",
+    "yahoo": "Yahoo! R3",
+    "yahoo-random": "Yahoo! R3, random items",
 }
 CREDITS = {
     **dict.fromkeys(
@@ -54,6 +56,7 @@ CREDITS = {
         ["amazon-music", "kuairec"], "Data: the splits of SIGformer (Chen et al., SIGIR 2024)."
     ),
     "anime": "Data: MyAnimeList, through CooperUnion and Arthur Fortes.",
+    **dict.fromkeys(["yahoo", "yahoo-random"], "Data: Yahoo! Webscope, R3."),
     "deskdrop": "Data: CI&T Deskdrop.",
     "steam": "Data: the McAuley group's Steam reviews.",
 }
@@ -147,6 +150,10 @@ def _deskdrop(*, likes: bool) -> pd.DataFrame:
     return events.loc[(events["eventType"] == "LIKE") == likes, _COLUMNS].reset_index(drop=True)
 
 
+def _yahoo(part: str) -> pd.DataFrame:
+    return pd.read_csv(data_path(f"yahoo-r3/{part}.txt.gz"), names=_COLUMNS[:3])
+
+
 def _steam() -> pd.DataFrame:
     reviews = pd.read_csv(data_path("steam/reviews.csv.gz"))
     reviews = reviews.drop_duplicates(["user", "item"], keep="last", ignore_index=True)
@@ -192,6 +199,8 @@ _LOADERS: dict[str, Callable[[], pd.DataFrame]] = {
     "anime": partial(_anime, "ratings"),
     "deskdrop": partial(_deskdrop, likes=True),
     "steam": _steam,
+    "yahoo": partial(_yahoo, "user"),
+    "yahoo-random": partial(_yahoo, "random"),
 }
 _VIEW_LOADERS = {"anime": partial(_anime, "history"), "deskdrop": partial(_deskdrop, likes=False)}
 _ITEM_LOADERS: dict[str, Callable[[], pd.DataFrame]] = {

@@ -121,7 +121,7 @@ class PartitionedProblem:
 
 @dataclass(frozen=True, eq=False)
 class Partitioned:
-    """A `SparseMatrix` or `Constraints`, held as one on each part."""
+    """A `SparseMatrix`, `Constraints` or `Slopes`, held as one on each part."""
 
     parts: Remote
     edges: Array
@@ -140,6 +140,10 @@ class Partitioned:
 
     def ascend(self, matrix: LowRank, step: float, momentum: float) -> Residual:
         return _joint(self.parts.fetch("ascend", self._by_part(matrix), step, momentum))
+
+    def move_to(self, matrix: LowRank) -> tuple[Array, Array]:
+        users, items = zip(*self.parts.fetch("move_to", self._by_part(matrix)), strict=True)
+        return np.concatenate(users), _total(items)
 
     def _by_part(self, matrix: LowRank) -> Each:
         lefts = _sliced(matrix.left, self.edges).values

@@ -24,6 +24,26 @@ class LowRank(NamedTuple):
         return cls(*(np.zeros((size, width), np.float32) for size in shape))
 
 
+def balanced(
+    matrix: LowRank, row_shares: Array, column_shares: Array, rank: int | None = None
+) -> LowRank:
+    """The leading directions, with rows and columns weighed by their shares, split evenly."""
+    left_root, right_root = map(_gram_root, matrix, (row_shares, column_shares))
+    across, values, down = np.linalg.svd(left_root @ right_root.T)
+    kept = np.flatnonzero(values > 1e-4 * values[0])[:rank]
+    half = values[kept] ** -0.5
+    return LowRank(
+        matrix.left @ (right_root.T @ down[kept].T * half).astype(np.float32),
+        matrix.right @ (left_root.T @ across[:, kept] * half).astype(np.float32),
+    )
+
+
+def _gram_root(side: Array, shares: Array) -> Array:
+    """R with R.T @ R as the weighted Gram matrix, even where that is singular."""
+    values, vectors = np.linalg.eigh(((side.T * shares) @ side).astype(np.float64))
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+
+
 class Matrix(Protocol):
     """A users × items matrix, known through its products with thin dense ones."""
 

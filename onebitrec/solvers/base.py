@@ -1,5 +1,6 @@
 """What all solvers share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,8 +22,8 @@ from onebitrec.solvers.side_information import SideInformation
 Tick = Callable[[str], None]
 """Called after each iteration with the name of the stage, for a progress bar."""
 
-_FEWEST_HELD = 20
-_MOST_HELD = 30_000
+_FEWEST_HELD, _ENOUGH_HELD, _MOST_HELD = 60, 1500, 30_000
+_MOST_FOLDS = 5
 
 
 class Solver(ABC):
@@ -50,21 +51,27 @@ class ValidatedSolver(Solver):
         self, problem: Problem, random: np.random.Generator, start: Baseline | None = None
     ) -> FitContext:
         """Offsets are fitted from `start`. Without offsets, it is the baseline as it stands."""
-        hold_out = _hold_out(problem, self.validation, random)
+        hold_out, *others = _hold_outs(problem, self.validation, random)
         side = SideInformation(ImplicitFactors.none(problem.shape))
         if self.side_information:
             side = SideInformation(ImplicitFactors.of(problem, random))
-        baseline = start or Baseline.flat(problem, centred=self.offsets)
-        if self.offsets:
-            baseline = fit_offsets(problem, side, hold_out, baseline)
+        flat = start or Baseline.flat(problem, centred=self.offsets)
+
+        def offsets(held: HoldOut, start: Baseline) -> Baseline:
+            return fit_offsets(problem, side, held, start) if self.offsets else start
+
+        baseline = offsets(hold_out, flat)
         if self.side_information and any(problem.features):
             side = replace(side, described=feature_factors(problem, baseline, hold_out))
-            baseline = fit_offsets(problem, side, hold_out, baseline) if self.offsets else baseline
-        validator = None
-        if hold_out != NOTHING_HELD:
-            held, varied = problem.held_intervals(hold_out), problem.summary.shows_noise
-            validator = Validator(held, baseline, learn_noise=varied, learn_offsets=self.offsets)
-        return FitContext(problem, side, baseline, hold_out, validator, self.offsets)
+            baseline = offsets(hold_out, baseline)
+        context = FitContext(problem, side, baseline, hold_out, has_offsets=self.offsets)
+        if hold_out == NOTHING_HELD:
+            return context
+        more = [replace(context, hold_out=own, baseline=offsets(own, flat)) for own in others]
+        folds = [(problem.held_intervals(own.hold_out), own.baseline) for own in (context, *more)]
+        varied = problem.summary.shows_noise
+        validator = Validator(folds, learn_noise=varied, learn_offsets=self.offsets)
+        return replace(context, validator=validator, others=tuple(more))
 
 
 @dataclass(frozen=True)
@@ -78,7 +85,7 @@ class Offsets(Solver):
             side = replace(side, described=feature_factors(problem, baseline, NOTHING_HELD))
             baseline = fit_offsets(problem, side, NOTHING_HELD, baseline)
         context = FitContext(problem, side, baseline)
-        return context.finish(LowRank.zero(problem.shape), Calibration(baseline.noise))
+        return context.finish(LowRank.zero(problem.shape), Calibration(baseline.deviation))
 
 
 def add_row(record: dict[str, list[Any]], **values: Any) -> None:
@@ -87,8 +94,12 @@ def add_row(record: dict[str, list[Any]], **values: Any) -> None:
         record.setdefault(name, []).append(value)
 
 
-def _hold_out(problem: Problem, share: float, random: np.random.Generator) -> HoldOut:
-    """`share` of the cells, but no more than are needed, and none where too few would be held."""
-    n_cells = problem.summary.n_cells
-    hold_out = HoldOut(min(share, _MOST_HELD / n_cells), int(random.integers(2**32)))
-    return hold_out if hold_out.share * n_cells >= _FEWEST_HELD else NOTHING_HELD
+def _hold_outs(problem: Problem, share: float, random: np.random.Generator) -> list[HoldOut]:
+    """`share` of the cells, but no more than are needed. Where that is too few, several folds."""
+    n_cells, seed = problem.summary.n_cells, int(random.integers(2**32))
+    if not share or n_cells < _FEWEST_HELD:
+        return [NOTHING_HELD]
+    needed = _ENOUGH_HELD / n_cells
+    count = min(math.ceil(needed / share), _MOST_FOLDS, int(1 / share))
+    share = min(max(share, min(needed, 1) / count), _MOST_HELD / n_cells)
+    return [HoldOut(share, (seed + round(at * share * 2**32)) % 2**32) for at in range(count)]

@@ -9,7 +9,7 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count, check_switch
 from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem, Summary
-from onebitrec.linalg.sparse import LowRank
+from onebitrec.linalg.sparse import LowRank, balanced
 from onebitrec.model.completion import CellResiduals, Completion
 from onebitrec.solvers.base import Solver, Tick
 from onebitrec.solvers.calibration import Calibration
@@ -98,20 +98,13 @@ class RunningMean:
         self.count += 1
         left = np.hstack([self.mean.left * (1 - 1 / self.count), matrix.left / self.count])
         right = np.hstack([self.mean.right, matrix.right])
-        left_root, right_root = _root(self._gram(left, 0)), _root(self._gram(right, 1))
-        across, values, down = np.linalg.svd(left_root @ right_root.T)
-        kept = np.flatnonzero(values > 1e-4 * values[0])[: self.rank]
-        half = values[kept] ** -0.5
-        self.mean = LowRank(
-            left @ (right_root.T @ down[kept].T * half).astype(np.float32),
-            right @ (left_root.T @ across[:, kept] * half).astype(np.float32),
-        )
+        self.mean = balanced(LowRank(left, right), *self.shares, self.rank)
 
     def note_spread(self, draw: LowRank) -> None:
         """Count how far `draw` lies from the mean so far, trusting a longer mean more."""
         sides = np.hstack([draw.left, -self.mean.left]), np.hstack([draw.right, self.mean.right])
         for own in (0, 1):
-            gram = self._gram(sides[1 - own], 1 - own).astype(np.float32)
+            gram = (sides[1 - own].T * self.shares[1 - own]) @ sides[1 - own]
             squares = np.einsum("ij,ij->i", sides[own] @ gram, sides[own])
             self._squares[own][:] += self.count * np.maximum(squares, 0)
         self._weight += self.count
@@ -120,15 +113,6 @@ class RunningMean:
         """For each user, the variance at a typical item; for each item, a factor around 1."""
         users, items = (squares / self._weight + 1e-12 for squares in self._squares)
         return users, items / (self.shares[1] @ items)
-
-    def _gram(self, side: Array, which: int) -> Array:
-        return ((side.T * self.shares[which]) @ side).astype(np.float64)
-
-
-def _root(gram: Array) -> Array:
-    """R with R.T @ R = gram, even where it is singular."""
-    values, vectors = np.linalg.eigh(gram)
-    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
 
 
 def _chain_from(
@@ -141,11 +125,12 @@ def _chain_from(
     users[:, USER_ONE], users[:, ITEM_ONE] = 1, start.users[:, 0] / start.noise
     items[:, ITEM_ONE], items[:, USER_ONE] = 1, start.items[:, 0] / start.noise
     if start.rank:
-        # Through a RunningMean for its balanced factors, as the two priors are alike.
-        user_share, item_share = (np.full(size, 1 / size) for size in problem.shape)
-        interaction = RunningMean(user_share, item_share, width - 2)
-        interaction.add(LowRank(start.users[:, 1:] / start.noise, start.items[:, 1:]))
-        for vectors, factors in zip((users, items), interaction.mean, strict=True):
+        # Balanced, as the two priors are alike.
+        rows, columns = (np.full(size, 1 / size, np.float32) for size in problem.shape)
+        interaction = LowRank(start.users[:, 1:] / start.noise, start.items[:, 1:])
+        for vectors, factors in zip(
+            (users, items), balanced(interaction, rows, columns), strict=True
+        ):
             vectors[:, 2 : 2 + factors.shape[1]] += factors
     return Chain(
         problem, LowRank(users, items), context.side.designs, start.mean, start.noise, random

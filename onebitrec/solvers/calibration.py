@@ -1,5 +1,6 @@
 """Held-out cells: the loss that picks settings, and the calibration that makes it a probability."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,11 @@ _MOST_NEWTON_STEPS = 30
 _MOST_GAIN = 4.0
 # In nats over all held-out cells: a further step would gain less than this.
 _SETTLED = 2.0
-# A weak prior, as extra rows of a regression on (1 / noise, shift, offset gain, low-rank gain).
-_PRIOR_ROWS = np.array([[0.05, 0, 0, 0], [0, 3, 0, 0], [-3, 0, 3, 0], [0, 0, 0, 0.3]])
+# A prior, as extra rows of a regression on (1 / noise, shift, offset gain, low-rank gain). It
+# counts for what some hundred cells would say of the shift and of the offsets.
+_PRIOR_ROWS = np.array([[0.05, 0, 0, 0], [0, 15, 0, 0], [-4, 0, 4, 0], [0, 0, 0, 0.3]])
+# The best of many iterates gains this many nats by luck alone. Only the rest of its gain is kept.
+_LUCK, _SURE = 1.5, 50
 
 
 class Calibration(NamedTuple):
@@ -41,36 +45,50 @@ class Validator:
     """
 
     def __init__(
-        self, held: Intervals, baseline: Baseline, *, learn_noise: bool, learn_offsets: bool
+        self, folds: Sequence[tuple[Intervals, Baseline]], *, learn_noise: bool, learn_offsets: bool
     ) -> None:
-        self.held, self.unit = held, baseline.noise
-        shape = len(baseline.users.values), len(baseline.items.values)
-        self.pattern = Pattern(held.cells.user, held.cells.item, shape)
-        self.per_row = 1 / (self.unit * held.noise_factor)
-        levelled = ~held.is_pair
-        centre = baseline.centre * levelled
-        self.bounds = np.array([held.lower - centre, held.upper - centre]) * self.per_row
+        """Each fold has its held-out intervals, and the offsets that were fitted without them."""
+        self.folds, first = folds, folds[0][1]
+        self.unit, shape = first.noise, (len(first.users.values), len(first.items.values))
+        self.patterns = [Pattern(held.cells.user, held.cells.item, shape) for held, _ in folds]
+        columns = []
+        for held, baseline in folds:
+            levelled = ~held.is_pair
+            centre = baseline.centre * levelled
+            own = held.lower - centre, held.upper - centre, baseline.at(held) - centre
+            columns.append(
+                np.array([*own, self.unit * levelled, np.ones(len(held))]) / held.noise_factor
+            )
+        lower, upper, offsets, levelled, self.per_row = np.hstack(columns) / self.unit
+        self.bounds = np.array([lower, upper])
         self.finite_bounds = np.where(np.isfinite(self.bounds), self.bounds, 0)
-        offsets = (baseline.at(held) - centre) * self.per_row
-        self.design = np.array([levelled / held.noise_factor, offsets, np.zeros(len(held))])
+        self.design = np.array([levelled, offsets, np.zeros(len(offsets))])
         self.free = np.array([learn_noise, learn_offsets, learn_offsets, True])
         self.restart()
 
     def __len__(self) -> int:
-        return len(self.held)
+        return len(self.per_row)
+
+    def with_baselines(self, baselines: Sequence[Baseline]) -> "Validator":
+        folds = [(held, own) for (held, _), own in zip(self.folds, baselines, strict=True)]
+        return Validator(folds, learn_noise=self.free[0], learn_offsets=self.free[1])
 
     def restart(self) -> None:
         self.weights = np.array([1.0, 0.0, 1.0, 0.0])
 
-    def calibrate(self, matrix: LowRank) -> Calibration:
-        interaction = self.held.from_cells(self.pattern.sample(matrix)) * self.per_row
+    def calibrate(self, matrices: Sequence[LowRank]) -> Calibration:
+        """For a matrix from each fold."""
+        own = zip(self.folds, self.patterns, matrices, strict=True)
+        interaction = np.hstack([held.from_cells(cells.sample(m)) for (held, _), cells, m in own])
         # At unit size, the weight changes little from one iterate to the next.
-        size = float(np.sqrt(np.mean(interaction**2))) or 1.0
-        self.design[2] = interaction / size
-        weights, loss = self._minimised(self.weights, self.free)
-        if weights[3] < 0:
-            weights[3] = 0
-            weights, loss = self._minimised(weights, self.free & (np.arange(4) < 3))
+        size = float(np.sqrt(np.mean((interaction * self.per_row) ** 2))) or 1.0
+        self.design[2] = interaction * self.per_row / size
+        weights, loss, curvature = self._minimised(self.weights, self.free)
+        error = np.linalg.inv(curvature[np.ix_(self.free, self.free)])[-1, -1]
+        evidence = 0.5 * max(weights[3], 0) ** 2 / error
+        if evidence < _SURE * _LUCK:
+            weights[3] *= max(1 - _LUCK / evidence, 0) if evidence else 0
+            weights, loss, _ = self._minimised(weights, self.free & (np.arange(4) < 3))
         self.weights = weights
         sharpness, shift, offset_gain, gain = weights.tolist()
         return Calibration(
@@ -81,14 +99,14 @@ class Validator:
             loss / len(self),
         )
 
-    def _minimised(self, weights: Array, free: Array) -> tuple[Array, float]:
+    def _minimised(self, weights: Array, free: Array) -> tuple[Array, float, Array]:
         loss, slope, curvature = self._derivatives(weights)
         for _ in range(_MOST_NEWTON_STEPS):
             step = np.zeros(4)
             step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], slope[free])
             gain = -0.5 * float(slope @ step)
             if gain < _SETTLED and abs(step[0]) < 0.1 * weights[0]:
-                return weights + step, loss - gain
+                return weights + step, loss - gain, curvature
             for length in 0.5 ** np.arange(20):
                 trial = weights + length * step
                 if trial[0] > 0 and (found := self._derivatives(trial))[0] < loss:
@@ -96,7 +114,7 @@ class Validator:
                     break
             else:
                 break
-        return weights.copy(), loss
+        return weights.copy(), loss, curvature
 
     def _derivatives(self, weights: Array) -> tuple[float, Array, Array]:
         lower, upper = weights[0] * self.bounds - weights[1:] @ self.design

@@ -35,6 +35,12 @@ class FitContext:
     hold_out: HoldOut = NOTHING_HELD
     validator: Validator | None = None
     has_offsets: bool = True
+    others: tuple["FitContext", ...] = ()
+    """On small data, further folds, which hold out other cells. The validator has them all."""
+
+    @property
+    def folds(self) -> tuple["FitContext", ...]:
+        return self, *self.others
 
     @property
     def counts(self) -> tuple[Array, Array]:
@@ -44,7 +50,7 @@ class FitContext:
         baseline = self.baseline
         if self.has_offsets and self.hold_out != NOTHING_HELD:
             baseline = fit_offsets(self.problem, self.side, NOTHING_HELD, baseline)
-        return replace(self, hold_out=NOTHING_HELD, baseline=baseline, validator=None)
+        return replace(self, hold_out=NOTHING_HELD, baseline=baseline, validator=None, others=())
 
     def scalings(self, *, by_counts: bool, boost: float) -> tuple[Scaling, Scaling]:
         """Scale by counts, and favour by `boost` what the side information can explain."""

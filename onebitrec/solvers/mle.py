@@ -246,13 +246,15 @@ class MLE(ValidatedSolver):
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
         context = self._context(problem, random)
-        descent = Descent(self, context, random)
+        descent, *others = (Descent(self, fold, random) for fold in context.folds)
         record: dict[str, list[Any]] = {}
         radius, noise = self.radius or descent.first_radius, self.noise or context.baseline.noise
         gain = UNVALIDATED_GAIN if self.radius is None else 1.0
         calibration = Calibration(noise, gain=gain)
         if context.validator is not None:
-            radius, noise, descent.point, calibration = self._search(context, descent, record, tick)
+            radius, noise, descent.point, calibration = self._search(
+                context, [descent, *others], record, tick
+            )
             context = context.with_all_cells()
             descent.likelihood = Likelihood(context, self.link, noise)
         iterations = self._descend(descent, radius, tick, "fitting")
@@ -273,15 +275,15 @@ class MLE(ValidatedSolver):
         return super()._context(problem, random, start)
 
     def _search(
-        self, context: FitContext, descent: Descent, record: dict[str, list[Any]], tick: Tick
+        self, context: FitContext, descents: list[Descent], record: dict[str, list[Any]], tick: Tick
     ) -> _Choice:
         """Widen the ball, each solution starting the next, until the held-out loss turns."""
-        validator, choices = context.validator, []
+        validator, descent, choices = context.validator, descents[0], []
         assert validator is not None
         radius, noise = self.radius or descent.first_radius, self.noise or context.baseline.noise
         for _ in range(1 if self.radius else _MOST_RADII):
-            iterations = self._descend(descent, radius, tick, "tuning")
-            calibration = validator.calibrate(descent.matrix)
+            iterations, *_ = (self._descend(own, radius, tick, "tuning") for own in descents)
+            calibration = validator.calibrate([own.matrix for own in descents])
             _note(record, iterations, radius, descent.rank, calibration.loss)
             choices.append(_Choice(radius, noise, descent.point, calibration))
             best = min(choices, key=lambda choice: choice.calibration.loss)
@@ -291,7 +293,8 @@ class MLE(ValidatedSolver):
             radius *= _EARLY_GROWTH if descent.rank < _LOW_RANK else _RADIUS_GROWTH
             if self.noise is None and calibration.noise != noise:
                 noise = calibration.noise
-                descent.likelihood = Likelihood(context, self.link, noise)
+                for own, fold in zip(descents, context.folds, strict=True):
+                    own.likelihood = Likelihood(fold, self.link, noise)
         return best
 
     def _descend(self, descent: Descent, radius: float, tick: Tick, stage: str) -> int:

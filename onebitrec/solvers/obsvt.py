@@ -222,6 +222,9 @@ class OBSVT(TunedSolver):
         what, the catalogue and the profiles.
     momentum, averaging : bool
         Nesterov's momentum on the multipliers; return a weighted mean of the iterates.
+    refinement : bool
+        End with a few steps that shrink each user and item by their own evidence, for as long as
+        that helps on held-out cells. It needs `offsets` and `validation`.
     collapse : bool
         Keep only the tightest interval of each cell's comparisons.
     validation : float
@@ -253,7 +256,7 @@ class OBSVT(TunedSolver):
         """
         off = ("offsets", "scaling", "side_information", "momentum", "averaging", "collapse")
         plain: dict[str, Any] = {"margin": 0.0, "validation": 0.0, "max_rank": None, "sweeps": 3}
-        plain |= dict.fromkeys(off, False) | {"precision": "double"}
+        plain |= dict.fromkeys(off, False) | {"precision": "double", "refinement": False}
         return cls(**plain | settings)
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:

@@ -25,6 +25,8 @@ class OffsetGroup:
     values: Array
     prior_mean: Array
     prior_variance: float
+    unresolved: float = 0.0
+    """The variance that is left of an offset, in a new cell."""
 
     def stepped(self, sums: Array) -> "OffsetGroup":
         """After one Newton step on each offset."""
@@ -56,6 +58,11 @@ class Baseline:
             for size in problem.shape
         )
         return cls(summary.bounds_mean if centred else 0.0, users, items, noise)
+
+    @property
+    def deviation(self) -> float:
+        """Of what is compared in a new cell: the noise, and what is not known of its offsets."""
+        return float(np.sqrt(self.noise**2 + self.users.unresolved + self.items.unresolved))
 
     def at(self, intervals: Intervals) -> Array:
         """The offsets' share of what each interval bounds."""
@@ -89,8 +96,11 @@ def fit_offsets(
         items = _with_new_prior(fit.items, sums.items, side.designs[1], fit.noise, relearn=True)
         noise = fit.noise
         if summary.shows_noise:
+            # Each offset absorbs its share of one cell's noise: an item with one rating, nearly all.
+            absorbed = _freedom(fit.users, sums.users) + _freedom(fit.items, sums.items)
+            slope = sums.noise[0] - absorbed
             # Bounded, since data that the offsets separate would send the noise to zero.
-            noise /= 1 + float(np.clip(sums.noise[0] / (sums.noise[1] + 10), -0.5, 1))
+            noise /= 1 + float(np.clip(slope / (sums.noise[1] + 10), -0.5, 1))
             noise = max(noise, 0.01 * summary.bounds_deviation)
         moves = [
             np.average((new.values - old.values) ** 2, weights=counts)
@@ -103,7 +113,21 @@ def fit_offsets(
         fit = Baseline(fit.centre, users, items, noise)
         if moved < _SETTLED * noise:
             break
-    return fit
+    users = _with_unresolved(fit.users, sums.users, summary.user_counts)
+    return replace(
+        fit, users=users, items=_with_unresolved(fit.items, sums.items, summary.item_counts)
+    )
+
+
+def _freedom(group: OffsetGroup, sums: Array) -> float:
+    return float(np.sum(1 - 1 / (1 + sums[:, 1] * group.prior_variance)))
+
+
+def _with_unresolved(group: OffsetGroup, sums: Array, counts: Array) -> OffsetGroup:
+    """A new cell is like one of the known ones, were that left out."""
+    others = sums[:, 1] * (1 - 1 / np.maximum(counts, 1))
+    variances = 1 / (others + 1 / group.prior_variance)
+    return replace(group, unresolved=float(np.average(variances, weights=counts)))
 
 
 def _with_new_prior(

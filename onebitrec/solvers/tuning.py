@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onebitrec._support.checks import check_count, check_number
+from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec.errors import DivergenceError
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank
@@ -16,6 +16,7 @@ from onebitrec.model.completion import Completion
 from onebitrec.solvers.base import Tick, ValidatedSolver, add_row
 from onebitrec.solvers.calibration import UNVALIDATED_GAIN, Calibration, Validator
 from onebitrec.solvers.context import FitContext
+from onebitrec.solvers.refinement import Estimate, refinements, tried_refinements
 
 # Other settings are tried on held-out cells up to this many cells, where a run costs milliseconds.
 _MOST_CELLS_TO_SEARCH = 300_000
@@ -53,6 +54,8 @@ class Iterate(NamedTuple):
     violated_share: float
     change: float
     """How much the singular values moved in this iteration, relative to their size."""
+    others: tuple[LowRank, ...] = ()
+    """The matrices of the other folds."""
 
 
 Start = Callable[[Hyperparameters], tuple[Iterator[Iterate], dict[str, Any]]]
@@ -60,7 +63,8 @@ Start = Callable[[Hyperparameters], tuple[Iterator[Iterate], dict[str, Any]]]
 
 
 class Outcome(NamedTuple):
-    matrix: LowRank
+    matrices: tuple[LowRank, ...]
+    """One for each fold."""
     rank: int
     iterations: int
     calibration: Calibration | None
@@ -88,6 +92,7 @@ class TunedSolver(ValidatedSolver):
     max_iterations: int = 300
     tolerance: float = 1e-5
     max_rank: int | str | None = "auto"
+    refinement: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -97,6 +102,7 @@ class TunedSolver(ValidatedSolver):
         check_number("tolerance", self.tolerance, at_least=0)
         check_count("iterations", self.iterations, optional=True)
         check_count("max_iterations", self.max_iterations)
+        check_switch("refinement", self.refinement)
         if self.max_rank != "auto":
             check_count("max_rank", self.max_rank, optional=True)
 
@@ -108,12 +114,42 @@ class TunedSolver(ValidatedSolver):
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
         context, seed = self._context(problem, random), int(random.integers(2**32))
-        tuned = final = self._search(context, self._starter(context, seed), tick)
-        held_share, context = context.hold_out.share, context.with_all_cells()
-        if held_share >= _LEAST_SHARE_TO_REFIT:
+        tuned = final = self._search(context, self._in_step(context, seed), tick)
+        calibration = self._calibration(context, tuned)
+        steps, refined = 0, calibration
+        if self.refinement and self.offsets and context.validator is not None:
+            estimates = map(
+                Estimate, (fold.baseline for fold in context.folds), tuned.outcome.matrices
+            )
+            steps, refined, before_last = tried_refinements(context, estimates, calibration, tick)
+        is_refitted, context = (
+            context.hold_out.share >= _LEAST_SHARE_TO_REFIT,
+            context.with_all_cells(),
+        )
+        if is_refitted:
             fixed = replace(self, iterations=tuned.outcome.iterations)
             final = fixed._run(context, self._starter(context, seed), tuned.chosen, tick)
-        return self._completion(context, tuned, final)
+        estimate = Estimate(context.baseline, final.outcome.matrices[0])
+        if steps:
+            start = estimate.calibrated(calibration) if is_refitted else before_last
+            estimate = next(islice(refinements(context, start), (steps - 1) * is_refitted, None))
+        completion = replace(context, baseline=estimate.baseline).finish(estimate.matrix, refined)
+        settings = final.settings | ({"refinements": steps} if steps else {})
+        return replace(completion, record=tuned.outcome.record, settings=settings)
+
+    def _in_step(self, context: FitContext, seed: int) -> Start:
+        """Starts a run on each fold, and yields their iterates together."""
+        starters = [self._starter(fold, seed) for fold in context.folds]
+
+        def start(chosen: Hyperparameters) -> tuple[Iterator[Iterate], dict[str, Any]]:
+            runs, settings = zip(*(starter(chosen) for starter in starters), strict=True)
+            together = (
+                first._replace(others=tuple(other.matrix for other in others))
+                for first, *others in zip(*runs, strict=True)
+            )
+            return together, settings[0]
+
+        return start
 
     def _search(self, context: FitContext, start: Start, tick: Tick) -> Run:
         """From the first guess, change one setting at a time while that clearly helps."""
@@ -170,11 +206,9 @@ class TunedSolver(ValidatedSolver):
             "that was set by hand may be far too large for this data."
         )
 
-    def _completion(self, context: FitContext, tuned: Run, final: Run) -> Completion:
+    def _calibration(self, context: FitContext, run: Run) -> Calibration:
         gain = UNVALIDATED_GAIN if self.validation else 1.0
-        calibration = tuned.outcome.calibration or Calibration(context.baseline.noise, gain=gain)
-        completion = context.finish(final.outcome.matrix, calibration)
-        return replace(completion, record=tuned.outcome.record, settings=final.settings)
+        return run.outcome.calibration or Calibration(context.baseline.deviation, gain=gain)
 
 
 def quick_fit(
@@ -182,9 +216,9 @@ def quick_fit(
 ) -> tuple[FitContext, Completion]:
     """One run, with no search and without the held-out cells: a start for another solver."""
     context = solver._context(problem, random)
-    start = solver._starter(context, int(random.integers(2**32)))
+    start = solver._in_step(context, int(random.integers(2**32)))
     run = solver._run(context, start, solver._first_guess(context), tick)
-    return context, solver._completion(context, run, run)
+    return context, context.finish(run.outcome.matrices[0], solver._calibration(context, run))
 
 
 def follow(
@@ -203,12 +237,13 @@ def follow(
     best_loss, progressed = float("inf"), 0
     for number, iterate in enumerate(islice(run, limit), start=1):
         tick()
-        calibration = None if validator is None else validator.calibrate(iterate.matrix)
+        matrices = iterate.matrix, *iterate.others
+        calibration = None if validator is None else validator.calibrate(matrices)
         loss = None if calibration is None else calibration.loss
         rank, share = iterate.rank, iterate.violated_share
         add_row(record, iteration=number, rank=rank, violated_share=share, validation_loss=loss)
         if loss is None or not stop_early or number == 1 or loss < best_loss * (1 - _PROGRESS):
-            best = Outcome(iterate.matrix, rank, number, calibration, record)
+            best = Outcome(matrices, rank, number, calibration, record)
             best_loss, progressed = loss or 0.0, number
         rising = loss is not None and loss > best_loss * (1 + _RISE)
         if number - progressed >= _patience(iterate, number, rising) or iterate.change < tolerance:

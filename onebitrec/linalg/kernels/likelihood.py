@@ -136,3 +136,21 @@ def offset_sweep(
                 slope -= curvature * move
             item_sums[item[row], 0] += slope
             item_sums[item[row], 1] += curvature
+
+
+@kernel
+def slopes_and_curvatures(
+    bounds: tuple[Array, Array],
+    sharpness: Array,
+    values: Array,
+    curvatures: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Of each interval's log mass, at `values`, which become the slopes."""
+    for row in range(start, stop):
+        value, own = values[row], sharpness[row]
+        slope, stretch, _ = interval_slopes(
+            (bounds[0][row] - value) * own, (bounds[1][row] - value) * own
+        )
+        values[row], curvatures[row] = slope * own, (slope**2 + stretch) * own**2

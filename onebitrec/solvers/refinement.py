@@ -1,0 +1,184 @@
+"""A few steps that shrink each user and item by their own evidence, towards a learned prior.
+
+The nuclear norm shrinks a direction alike for everyone, and keeps offsets and factors apart. Here
+each vector gets a normal prior whose mean is regressed on the side information, and takes half a
+Newton step. All users share one Gram matrix of the items, and the reverse, so a step costs no more
+sparse products than an iteration of OB-SVT. Held-out cells say when to stop.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec._support.threads import over_rows
+from onebitrec.linalg import kernels
+from onebitrec.linalg.problem import HoldOut, Problem
+from onebitrec.linalg.sparse import LowRank, balanced
+from onebitrec.solvers.base import Tick
+from onebitrec.solvers.calibration import Calibration
+from onebitrec.solvers.context import FitContext
+from onebitrec.solvers.offsets import Baseline
+
+# Users and items move at once, and a user's own items are more alike than all are.
+_STEP = 0.5
+# The first vectors are shrunk, so real ones differ this much more than they show.
+_UNSHRINK = 2.5
+_RIDGE = 4.0
+# A vector counts half in learning the prior once its cells have this much curvature.
+_HALF_TRUSTED = 10.0
+_LEAST_VARIANCE = 1e-4
+_MOST_STEPS, _PATIENCE, _PROGRESS, _LARGE = 12, 3, 1.5e-3, 800_000
+
+
+class Estimate(NamedTuple):
+    baseline: Baseline
+    matrix: LowRank
+
+    def calibrated(self, by: Calibration) -> "Estimate":
+        users, items = (
+            replace(group, values=by.offset_gain * group.values)
+            for group in (self.baseline.users, self.baseline.items)
+        )
+        baseline = Baseline(self.baseline.centre + by.shift, users, items, by.noise)
+        return Estimate(baseline, self.matrix._replace(left=by.gain * self.matrix.left))
+
+
+class Slopes:
+    """The gradient of the log likelihood, as a `Matrix`. All is in units of the noise."""
+
+    def __init__(self, problem: Problem, centres: Array, noise: float, hold_out: HoldOut) -> None:
+        intervals, self.problem = problem.intervals, problem
+        centre, kept = centres[intervals.user] * ~intervals.is_pair, ~problem.is_held(hold_out)
+        self.bounds = tuple(
+            np.where(kept, (bound - centre) / noise, end).astype(np.float32)
+            for bound, end in ((intervals.lower, -np.inf), (intervals.upper, np.inf))
+        )
+        self.sharpness = (1 / intervals.noise_factor).astype(np.float32)
+
+    def move_to(self, matrix: LowRank) -> tuple[Array, Array]:
+        """Returns the curvature there, summed over each user's cells and over each item's."""
+        slopes, problem = self.problem.apply(matrix), self.problem
+        curvatures = np.empty_like(slopes)
+        arguments = self.bounds, self.sharpness, slopes, curvatures
+        over_rows(kernels.likelihood.slopes_and_curvatures, len(slopes), *arguments, cost=30)
+        self._gradient = problem.adjoint(slopes)
+        cells, by_cell = (
+            problem.intervals.cells,
+            problem.intervals.onto_cells(curvatures, versus_sign=1),
+        )
+        users, items = map(np.bincount, (cells.user, cells.item), (by_cell, by_cell), problem.shape)
+        return users, items
+
+    def times(self, right: Array) -> Array:
+        return self._gradient.times(right)
+
+    def transposed_times(self, left: Array) -> Array:
+        return self._gradient.transposed_times(left)
+
+
+class _Block:
+    """The vectors of all users or of all items, each an offset and factors, and their prior."""
+
+    def __init__(self, vectors: Array, side: Array, shares: Array) -> None:
+        self.vectors, self.side, self.shares = vectors, side, shares
+        self.unresolved: Array | None = None
+
+    @property
+    def design(self) -> Array:
+        """What the other block's vectors are multiplied by."""
+        return np.hstack([np.ones_like(self.vectors[:, :1]), self.vectors[:, 1:]])
+
+    def stepped(self, gradient: Array, curvatures: Array, gram: Array) -> Array:
+        trust = (curvatures / (curvatures + _HALF_TRUSTED)).astype(np.float32)
+        residuals = self._residuals(trust)
+        covariance = ((residuals.T * trust) @ residuals).astype(float) / float(trust.sum())
+        if self.unresolved is None:
+            covariance = _UNSHRINK * covariance + _LEAST_VARIANCE * np.eye(len(gram))
+        else:
+            covariance += self.unresolved
+        # In this basis the prior is a standard normal, and the Gram matrix is diagonal.
+        root = np.linalg.cholesky(covariance)
+        strengths, rotation = np.linalg.eigh(root.T @ gram @ root)
+        basis = root @ rotation
+        variances = 1 / (
+            1 + np.outer(*(own.astype(np.float32) for own in (curvatures, np.abs(strengths))))
+        )
+        self.unresolved = (basis * (trust @ variances / float(trust.sum()))) @ basis.T
+        step = gradient @ basis.astype(np.float32)
+        step -= residuals @ np.linalg.inv(basis).T.astype(np.float32)
+        step *= variances
+        return self.vectors + step @ (_STEP * basis.T).astype(np.float32)
+
+    def _residuals(self, trust: Array) -> Array:
+        """From the prior's mean."""
+        shares = trust / trust.sum()
+        side, vectors = self.side - shares @ self.side, self.vectors - shares @ self.vectors
+        gram = ((side.T * trust) @ side).astype(float) + _RIDGE * np.eye(side.shape[1])
+        vectors -= side @ np.linalg.solve(gram, (side.T * trust) @ vectors).astype(np.float32)
+        return vectors
+
+
+def refinements(context: FitContext, start: Estimate) -> Iterator[Estimate]:
+    """The estimate after each step, on the cells that `context` does not hold out."""
+    baseline, problem = start.baseline, context.problem
+    noise, groups = baseline.noise, (baseline.users, baseline.items)
+    shares = [(counts / counts.sum()).astype(np.float32) for counts in context.counts]
+    factors = balanced(start.matrix._replace(left=start.matrix.left / noise), *shares)
+    users, items = (
+        _Block(np.column_stack([group.values / noise, own]).astype(np.float32), side, share)
+        for group, own, side, share in zip(
+            groups, factors, context.side.designs, shares, strict=True
+        )
+    )
+    centres = np.full(problem.shape[0], baseline.centre)
+    slopes = problem.start(Slopes, centres, noise, context.hold_out)
+    while True:
+        by_items, by_users = items.design, users.design
+        left, right = (
+            np.hstack([users.vectors, by_users[:, :1]]),
+            np.hstack([by_items, items.vectors[:, :1]]),
+        )
+        curvatures = slopes.move_to(LowRank(left, right))
+        del left, right
+        users.vectors = users.stepped(slopes.times(by_items), curvatures[0], _gram(by_items, items))
+        items.vectors = items.stepped(
+            slopes.transposed_times(by_users), curvatures[1], _gram(by_users, users)
+        )
+        user_offsets, item_offsets = (
+            replace(group, values=noise * block.vectors[:, 0].astype(float))
+            for group, block in zip(groups, (users, items), strict=True)
+        )
+        matrix = LowRank(np.float32(noise) * users.vectors[:, 1:], items.vectors[:, 1:])
+        yield Estimate(replace(baseline, users=user_offsets, items=item_offsets), matrix)
+
+
+def tried_refinements(
+    context: FitContext, estimates: Iterable[Estimate], calibration: Calibration, tick: Tick
+) -> tuple[int, Calibration, Estimate]:
+    """From each fold's estimate: how many steps help, their calibration, and the last one's start."""
+    starts = [estimate.calibrated(calibration) for estimate in estimates]
+    best, latest, validator = (0, calibration, starts[0]), starts[0], context.validator
+    if validator is None or not all(own.matrix.left.any() for own in starts):
+        return best
+    # On large data a step takes time, and the last ones gain little.
+    size = min(context.problem.summary.n_cells / _LARGE, 1)
+    runs = zip(*map(refinements, context.folds, starts), strict=True)
+    with suppress(np.linalg.LinAlgError), np.errstate(over="ignore", invalid="ignore"):
+        for step, refined in enumerate(islice(runs, _MOST_STEPS), start=1):
+            tick("refining")
+            baselines, matrices = zip(*refined, strict=True)
+            found = validator.with_baselines(baselines).calibrate(matrices)
+            gained = 1 - found.loss / best[1].loss
+            best, latest = (step, found, latest) if gained > 0 else best, refined[0]
+            if 0 < gained < _PROGRESS * size or step - best[0] > _PATIENCE * (1 - size):
+                break
+    return best
+
+
+def _gram(design: Array, block: _Block) -> Array:
+    return ((design.T * block.shares) @ design).astype(float)
