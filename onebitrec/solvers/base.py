@@ -22,7 +22,7 @@ from onebitrec.solvers.side_information import SideInformation
 Tick = Callable[[str], None]
 """Called after each iteration with the name of the stage, for a progress bar."""
 
-_FEWEST_HELD, _ENOUGH_HELD, _MOST_HELD = 60, 1500, 30_000
+_FEWEST_HELD, _ENOUGH_HELD, _MOST_HELD = 60, 1000, 30_000
 _MOST_FOLDS = 5
 
 

@@ -22,8 +22,9 @@ _SETTLED = 2.0
 # A prior, as extra rows of a regression on (1 / noise, shift, offset gain, low-rank gain). It
 # counts for what some hundred cells would say of the shift and of the offsets.
 _PRIOR_ROWS = np.array([[0.05, 0, 0, 0], [0, 15, 0, 0], [-4, 0, 4, 0], [0, 0, 0, 0.3]])
-# The best of many iterates gains this many nats by luck alone. Only the rest of its gain is kept.
-_LUCK, _SURE = 1.5, 50
+# The best of many iterates gains this many nats by luck alone, and only the rest of its gain is
+# kept. That is for each fold: cells that agree by chance vouch for each other in every one.
+_LUCK, _SURE = 1.5, 20
 
 
 class Calibration(NamedTuple):
@@ -86,8 +87,8 @@ class Validator:
         weights, loss, curvature = self._minimised(self.weights, self.free)
         error = np.linalg.inv(curvature[np.ix_(self.free, self.free)])[-1, -1]
         evidence = 0.5 * max(weights[3], 0) ** 2 / error
-        if evidence < _SURE * _LUCK:
-            weights[3] *= max(1 - _LUCK / evidence, 0) if evidence else 0
+        if evidence < _SURE * (luck := _LUCK * len(self.folds)):
+            weights[3] *= max(1 - luck / evidence, 0) if evidence else 0
             weights, loss, _ = self._minimised(weights, self.free & (np.arange(4) < 3))
         self.weights = weights
         sharpness, shift, offset_gain, gain = weights.tolist()

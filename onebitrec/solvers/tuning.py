@@ -126,7 +126,7 @@ class TunedSolver(ValidatedSolver):
             context.hold_out.share >= _LEAST_SHARE_TO_REFIT,
             context.with_all_cells(),
         )
-        if is_refitted:
+        if is_refitted and calibration.gain:
             fixed = replace(self, iterations=tuned.outcome.iterations)
             final = fixed._run(context, self._starter(context, seed), tuned.chosen, tick)
         estimate = Estimate(context.baseline, final.outcome.matrices[0])
@@ -156,6 +156,8 @@ class TunedSolver(ValidatedSolver):
         best = self._run(context, start, self._first_guess(context), tick)
         if context.validator is None or context.problem.summary.n_intervals > _MOST_CELLS_TO_SEARCH:
             return best
+        if context.others and not self._calibration(context, best).gain:
+            return best  # Little data that shows no interaction: more tries would only find luck.
         for name, factor in self._changes(context):
             for _ in range(3):
                 if name == "width" and best.outcome.rank < best.chosen.width:
