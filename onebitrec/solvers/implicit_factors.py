@@ -7,6 +7,7 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.scaling import Scaling
+from onebitrec.linalg.sparse import LowRank
 from onebitrec.linalg.subspace import Subspace
 
 _WIDTH = 32
@@ -31,6 +32,17 @@ class ImplicitFactors:
     by_count: float
     user_centre: Array
 
+    def typicality(self) -> LowRank:
+        """The cosine of a user's and an item's factors: how typical it is of what they rate."""
+        # Without the counts, and the first factor, which is popularity.
+        blocks = self.users[:, 1:-1], self.items[:, 1:-1]
+        return LowRank(
+            *(
+                own / (np.linalg.norm(own, axis=1, keepdims=True) + np.float32(1e-6))
+                for own in blocks
+            )
+        )
+
     @classmethod
     def none(cls, shape: tuple[int, int]) -> "ImplicitFactors":
         users, items = (np.zeros((size, 1), dtype=np.float32) for size in shape)
@@ -46,9 +58,9 @@ class ImplicitFactors:
         values = singular.values
         width = len(values) if len(values) > 4 and values[3] > _LEAST_DECAY * values[-1] else 0
         by_item = columns.apply(singular.right[:, :width])
-        users, centre, size, by_count = _centred(rows.apply(rated.times(by_item)), counts[0])
-        items = _centred((singular.right * values)[:, :width], counts[1])[0]
-        return cls(users, items, by_item / size, by_count, centre)
+        blocks = rows.apply(rated.times(by_item)), (singular.right * values)[:, :width]
+        users, centre, size, by_count = _centred(blocks[0], counts[0])
+        return cls(users, _centred(blocks[1], counts[1])[0], by_item / size, by_count, centre)
 
 
 def _centred(block: Array, counts: Array) -> tuple[Array, Array, float, float]:

@@ -32,6 +32,7 @@ _RIDGE = 4.0
 # A vector counts half in learning the prior once its cells have this much curvature.
 _HALF_TRUSTED = 10.0
 _LEAST_VARIANCE = 1e-4
+_TYPICALITIES, _CLEAR_GAIN = (0.15, 0.3, 0.45, 0.6, 0.8, 1.1), 3.0
 _MOST_STEPS, _PATIENCE, _PROGRESS, _LARGE = 12, 3, 1.5e-3, 800_000
 
 
@@ -127,7 +128,7 @@ def refinements(context: FitContext, start: Estimate) -> Iterator[Estimate]:
     """The estimate after each step, on the cells that `context` does not hold out."""
     baseline, problem = start.baseline, context.problem
     noise, groups = baseline.noise, (baseline.users, baseline.items)
-    shares = [(counts / counts.sum()).astype(np.float32) for counts in context.counts]
+    shares = _shares(context)
     factors = balanced(start.matrix._replace(left=start.matrix.left / noise), *shares)
     users, items = (
         _Block(np.column_stack([group.values / noise, own]).astype(np.float32), side, share)
@@ -157,13 +158,62 @@ def refinements(context: FitContext, start: Estimate) -> Iterator[Estimate]:
         yield Estimate(replace(baseline, users=user_offsets, items=item_offsets), matrix)
 
 
+class Refinement(NamedTuple):
+    """What held-out cells chose."""
+
+    calibration: Calibration
+    typicality: float = 0.0
+    """What is added to a preference, in deviations of the noise, for a wholly typical item."""
+    steps: int = 0
+    last_start: Estimate | None = None
+    """The first fold's estimate before the last step."""
+
+
+def with_typicality(
+    context: FitContext, estimate: Estimate, weight: float, rank: int | None
+) -> Estimate:
+    """People like what is typical of the things that they choose to rate.
+
+    In the rated cells that shows but faintly, as nearly all are typical, so shrinkage loses it.
+    Among all items it counts for much.
+    """
+    if not weight:
+        return estimate
+    (users, items), (left, right) = context.side.implicit.typicality(), estimate.matrix
+    users *= np.float32(weight * estimate.baseline.noise)
+    matrix = LowRank(
+        np.hstack([left, users], dtype=np.float32), np.hstack([right, items], dtype=np.float32)
+    )
+    return estimate._replace(
+        matrix=matrix if rank is None else balanced(matrix, *_shares(context), rank)
+    )
+
+
 def tried_refinements(
-    context: FitContext, estimates: Iterable[Estimate], calibration: Calibration, tick: Tick
-) -> tuple[int, Calibration, Estimate]:
-    """From each fold's estimate: how many steps help, their calibration, and the last one's start."""
-    starts = [estimate.calibrated(calibration) for estimate in estimates]
-    best, latest, validator = (0, calibration, starts[0]), starts[0], context.validator
-    if validator is None or not all(own.matrix.left.any() for own in starts):
+    context: FitContext,
+    estimates: Iterable[Estimate],
+    calibration: Calibration,
+    rank: int,
+    tick: Tick,
+) -> Refinement:
+    """From each fold's estimate, and their `calibration`."""
+    starts, validator = [own.calibrated(calibration) for own in estimates], context.validator
+    assert validator is not None
+
+    def judged(estimates: Iterable[Estimate]) -> Calibration:
+        baselines, matrices = zip(*estimates, strict=True)
+        return validator.with_baselines(baselines).calibrate(matrices)
+
+    weight, loss = 0.0, calibration.loss - _CLEAR_GAIN * len(context.folds) / len(validator)
+    for tried in _TYPICALITIES if context.side.implicit.by_item.shape[1] else ():
+        if (
+            found := judged(with_typicality(context, own, tried, None) for own in starts)
+        ).loss > loss:
+            break
+        weight, loss = tried, found.loss
+    starts = [with_typicality(context, own, weight, rank) for own in starts]
+    best, latest = Refinement(calibration), starts[0]
+    if not all(own.matrix.left.any() for own in starts):
         return best
     # On large data a step takes time, and the last ones gain little.
     size = min(context.problem.summary.n_cells / _LARGE, 1)
@@ -171,13 +221,17 @@ def tried_refinements(
     with suppress(np.linalg.LinAlgError), np.errstate(over="ignore", invalid="ignore"):
         for step, refined in enumerate(islice(runs, _MOST_STEPS), start=1):
             tick("refining")
-            baselines, matrices = zip(*refined, strict=True)
-            found = validator.with_baselines(baselines).calibrate(matrices)
-            gained = 1 - found.loss / best[1].loss
-            best, latest = (step, found, latest) if gained > 0 else best, refined[0]
-            if 0 < gained < _PROGRESS * size or step - best[0] > _PATIENCE * (1 - size):
+            if (gained := 1 - (found := judged(refined)).loss / best.calibration.loss) > 0:
+                best = Refinement(found, weight, step, latest)
+            if 0 < gained < _PROGRESS * size or step - best.steps > _PATIENCE * (1 - size):
                 break
+            latest = refined[0]
     return best
+
+
+def _shares(context: FitContext) -> tuple[Array, Array]:
+    users, items = ((counts / counts.sum()).astype(np.float32) for counts in context.counts)
+    return users, items
 
 
 def _gram(design: Array, block: _Block) -> Array:

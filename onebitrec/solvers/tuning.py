@@ -16,7 +16,13 @@ from onebitrec.model.completion import Completion
 from onebitrec.solvers.base import Tick, ValidatedSolver, add_row
 from onebitrec.solvers.calibration import UNVALIDATED_GAIN, Calibration, Validator
 from onebitrec.solvers.context import FitContext
-from onebitrec.solvers.refinement import Estimate, refinements, tried_refinements
+from onebitrec.solvers.refinement import (
+    Estimate,
+    Refinement,
+    refinements,
+    tried_refinements,
+    with_typicality,
+)
 
 # Other settings are tried on held-out cells up to this many cells, where a run costs milliseconds.
 _MOST_CELLS_TO_SEARCH = 300_000
@@ -116,25 +122,35 @@ class TunedSolver(ValidatedSolver):
         context, seed = self._context(problem, random), int(random.integers(2**32))
         tuned = final = self._search(context, self._in_step(context, seed), tick)
         calibration = self._calibration(context, tuned)
-        steps, refined = 0, calibration
-        if self.refinement and self.offsets and context.validator is not None:
-            estimates = map(
-                Estimate, (fold.baseline for fold in context.folds), tuned.outcome.matrices
-            )
-            steps, refined, before_last = tried_refinements(context, estimates, calibration, tick)
-        is_refitted, context = (
-            context.hold_out.share >= _LEAST_SHARE_TO_REFIT,
-            context.with_all_cells(),
+        refinement = Refinement(calibration)
+        rank = (
+            self.max_rank
+            if isinstance(self.max_rank, int)
+            else tuned.outcome.matrices[0].left.shape[1]
         )
+        if self.refinement and self.offsets and context.validator is not None:
+            baselines = (fold.baseline for fold in context.folds)
+            estimates = map(Estimate, baselines, tuned.outcome.matrices)
+            refinement = tried_refinements(context, estimates, calibration, rank, tick)
+        is_refitted = context.hold_out.share >= _LEAST_SHARE_TO_REFIT
+        context = context.with_all_cells()
         if is_refitted and calibration.gain:
             fixed = replace(self, iterations=tuned.outcome.iterations)
             final = fixed._run(context, self._starter(context, seed), tuned.chosen, tick)
-        estimate = Estimate(context.baseline, final.outcome.matrices[0])
-        if steps:
-            start = estimate.calibrated(calibration) if is_refitted else before_last
-            estimate = next(islice(refinements(context, start), (steps - 1) * is_refitted, None))
-        completion = replace(context, baseline=estimate.baseline).finish(estimate.matrix, refined)
-        settings = final.settings | ({"refinements": steps} if steps else {})
+        estimate, settings = Estimate(context.baseline, final.outcome.matrices[0]), final.settings
+        if (start := refinement.last_start) is not None:
+            if is_refitted:
+                start = with_typicality(
+                    context, estimate.calibrated(calibration), refinement.typicality, rank
+                )
+            steps = refinement.steps if is_refitted else 1
+            estimate = next(islice(refinements(context, start), steps - 1, None))
+            settings = settings | {
+                "typicality": refinement.typicality,
+                "refinements": refinement.steps,
+            }
+        context = replace(context, baseline=estimate.baseline)
+        completion = context.finish(estimate.matrix, refinement.calibration)
         return replace(completion, record=tuned.outcome.record, settings=settings)
 
     def _in_step(self, context: FitContext, seed: int) -> Start:
