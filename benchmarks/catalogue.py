@@ -1,8 +1,6 @@
 """What a catalogue and profiles bring, and what they cost. Name parts to run only those."""
 
-import sys
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,7 +12,6 @@ import onebitrec as obr
 from benchmarks import common
 from benchmarks.scale import auc
 from benchmarks.timing import in_own_process, median_seconds, peak_gigabytes
-from onebitrec._support.notices import no_notices
 from onebitrec.evaluation import splits
 
 DATA = ("ml-100k", "ml-1m", "movietweetings", "steam")
@@ -233,14 +230,5 @@ PARTS: dict[str, Callable[[], list[str]]] = {
 }
 
 
-def main() -> None:
-    warnings.simplefilter("ignore")
-    for name in sys.argv[1:] or PARTS:
-        with no_notices():
-            paragraphs = PARTS[name]()
-        command = f"python -m benchmarks.catalogue {name}"
-        common.write_block(f"catalogue-{name}", "\n\n".join(paragraphs), command=command)
-
-
 if __name__ == "__main__":
-    main()
+    common.run_parts(PARTS, "catalogue-")

@@ -4,10 +4,12 @@ ONEBITREC_DATA names the folder of data sets. ONEBITREC_DOCS, if set, takes the 
 for a trial run that leaves the published figures alone.
 """
 
+import argparse
 import os
 import platform
 import shlex
 import sys
+import warnings
 import zipfile
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -18,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.atomic import atomic_path
+from onebitrec._support.notices import no_notices
 from onebitrec.io import clean_ratings, read_items, read_users
 
 TITLES = {
@@ -317,3 +320,18 @@ def write_block(name: str, text: str, *, command: str | None = None) -> None:
     page = before + block + after if opened else f"{page.rstrip()}\n\n{block}\n"
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
+
+
+def run_parts(parts: Mapping[str, Callable[[], list[str]]], prefix: str = "") -> None:
+    """Write the block of each part named on the command line, or of all, from its paragraphs."""
+    command = f"python -m benchmarks.{Path(sys.argv[0]).stem}"
+    parser = argparse.ArgumentParser(prog=command)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    names = parser.parse_args().parts
+    if unknown := sorted(set(names) - set(parts)):
+        parser.error(f"choose from {', '.join(parts)}; not {', '.join(unknown)}")
+    warnings.simplefilter("ignore")
+    for name in names or parts:
+        with no_notices():
+            paragraphs = parts[name]()
+        write_block(prefix + name, "\n\n".join(paragraphs), command=f"{command} {name}")

@@ -3,7 +3,6 @@
 python -m benchmarks.ranking [PART ...]
 """
 
-import argparse
 import copy
 from collections.abc import Callable
 from dataclasses import replace
@@ -222,16 +221,5 @@ def signals() -> list[str]:
 PARTS = {"views": views, "small-logs": small_logs, "groups": groups, "signals": signals}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.ranking", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parts = parser.parse_args().parts
-    if unknown := sorted(set(parts) - set(PARTS)):
-        parser.error(f"choose from {', '.join(PARTS)}; not {', '.join(unknown)}")
-    for part in parts or PARTS:
-        command = f"python -m benchmarks.ranking {part}"
-        common.write_block(part, "\n\n".join(PARTS[part]()), command=command)
-
-
 if __name__ == "__main__":
-    main()
+    common.run_parts(PARTS)

@@ -18,6 +18,7 @@ from onebitrec.distributed.team import Each, Remote
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE, Rows
+from onebitrec.feedback.warp import Warp
 from onebitrec.io.schema import Scale
 from onebitrec.linalg.problem import HoldOut, OffsetSums, Problem, Summary
 from onebitrec.linalg.regression import SideFeatures
@@ -38,6 +39,7 @@ class PartitionedProblem:
     thresholds_vary: bool
     collapse: bool = True
     features: SideFeatures = (None, None)
+    warp: Warp | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,6 +47,9 @@ class PartitionedProblem:
 
     def separate(self) -> "PartitionedProblem":
         return replace(self, collapse=False)
+
+    def warped(self, warp: Warp) -> "PartitionedProblem":
+        return replace(self, like_level=None, warp=warp)
 
     @cached_property
     def summary(self) -> Summary:
@@ -116,7 +121,7 @@ class PartitionedProblem:
     def _parts(self) -> Remote:
         users = Each([range(*span) for span in pairwise(self.edges.tolist())])
         settings = self.n_items, self.scale, self.like_level, self.thresholds_vary, self.collapse
-        return self.rows.derive(_problem, users, *settings)
+        return self.rows.derive(_problem, users, *settings, self.warp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +207,7 @@ def _problem(
     like_level: float | None,
     thresholds_vary: bool,
     collapse: bool,
+    warp: Warp | None,
 ) -> Problem:
     if collapse and thresholds_vary and scale is not None:
         # Thresholds move to half steps only if they vary, which one part alone may not see.
@@ -211,7 +217,9 @@ def _problem(
             rows = replace(rows, threshold=moved)
     numbers = np.arange(users.start, users.stop, dtype=np.int32)
     shape = len(users), n_items
-    return Problem(rows, shape, scale, like_level, collapse=collapse, user_numbers=numbers)
+    return Problem(
+        rows, shape, scale, like_level, collapse=collapse, user_numbers=numbers, warp=warp
+    )
 
 
 def _event_log(problem: Problem) -> EventLog:

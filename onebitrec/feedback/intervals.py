@@ -9,10 +9,11 @@ import numpy as np
 from onebitrec._support.arrays import Array, run_starts, stable_order
 from onebitrec.feedback.levels import between_steps
 from onebitrec.feedback.rows import NONE, Rows
+from onebitrec.feedback.warp import Warp
 from onebitrec.io.schema import Scale
 
 # An exact rating gets this sliver of the scale, so that it has a probability like any other.
-_SLIVER = 1e-5
+_SLIVER, _LEAST_SCORES = 1e-5, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,11 @@ class Intervals:
         return cls(rows.user, rows.item, *_sides(rows.sign, rows.threshold), *_optional(rows))
 
     @classmethod
-    def collapsed(cls, rows: Rows, scale: Scale | None) -> "Intervals":
+    def collapsed(cls, rows: Rows, scale: Scale | None, warp: Warp | None = None) -> "Intervals":
         """The tightest interval for each cell. Pairs and contradictory answers stay separate.
 
         On a scale with steps, a threshold moves to the half step that asks the same question,
-        and the lowest and highest ratings are open-ended.
+        and the lowest and highest ratings are open-ended. With a `warp`, the bounds are scores.
         """
         rows = rows.opinions().sorted()
         pair, threshold = rows.is_pair, rows.threshold
@@ -60,17 +61,37 @@ class Intervals:
         if scale is not None and stepped and np.ptp(threshold if len(rows) else [0]) > 0:
             threshold = np.where(pair, threshold, between_steps(scale, threshold))
         result = cls(rows.user, rows.item, *_sides(rows.sign, threshold), _optional(rows)[0])
-        if not run_starts(rows.user, rows.item).all():
-            result = result._tightest(pair)
-            exact = np.flatnonzero(result.lower == result.upper)
-            size = scale.high - scale.low if scale else 0.0
-            sliver = _SLIVER * (size or np.maximum(np.abs(result.lower[exact]), 1))
-            result.lower[exact] -= sliver
-            result.upper[exact] += sliver
+        is_joined = not run_starts(rows.user, rows.item).all()
+        result = result._tightest(pair) if is_joined else result
+        lower, upper, levelled = result.lower, result.upper, ~result.is_pair
         if scale is not None and stepped:
-            result.lower[(result.lower < scale.low) & ~result.is_pair] = -np.inf
-            result.upper[(result.upper > scale.high) & ~result.is_pair] = np.inf
+            lower[(lower < scale.low) & levelled] = -np.inf
+            upper[(upper > scale.high) & levelled] = np.inf
+        if warp is not None:
+            lower[levelled], upper[levelled] = (
+                warp.lower(lower[levelled]),
+                warp.upper(upper[levelled]),
+            )
+        if is_joined:
+            exact = np.flatnonzero(
+                lower == upper if warp is None else upper - lower < _LEAST_SCORES
+            )
+            size = scale.high - scale.low if scale else 0.0
+            sliver = _SLIVER * (size or np.maximum(np.abs(lower[exact]), 1))
+            lower[exact] -= sliver if warp is None else _LEAST_SCORES
+            upper[exact] += sliver if warp is None else _LEAST_SCORES
         return result
+
+    def whole_values(self, scale: Scale) -> Array:
+        """Of the intervals that hold a single value of the scale."""
+        half = scale.step / 2
+        lower, upper = (
+            np.clip(own[~self.is_pair], scale.low - half, scale.high + half)
+            for own in (self.lower, self.upper)
+        )
+        is_whole = upper - lower <= scale.step + 3 * _SLIVER * (scale.high - scale.low)
+        middles = (lower + upper) / 2 if half else (self.lower + self.upper)[~self.is_pair] / 2
+        return middles[is_whole & np.isfinite(middles)]
 
     def take(self, which: Any) -> "Intervals":
         columns = (getattr(self, field.name) for field in fields(self))

@@ -16,6 +16,7 @@ from onebitrec._support.arrays import Array, cell_hashes
 from onebitrec._support.threads import in_parallel
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
+from onebitrec.feedback.warp import Warp
 from onebitrec.io.schema import Scale
 from onebitrec.linalg import kernels
 from onebitrec.linalg.regression import SideFeatures
@@ -89,10 +90,13 @@ class Problem:
         collapse: bool = True,
         user_numbers: Array | None = None,
         features: SideFeatures = (None, None),
+        warp: Warp | None = None,
     ) -> None:
         self.rows, self.shape, self.scale, self.like_level = rows, shape, scale, like_level
         self.user_numbers, self.features = user_numbers, features
-        self.intervals = Intervals.collapsed(rows, scale) if collapse else Intervals.separate(rows)
+        self.intervals = (
+            Intervals.collapsed(rows, scale, warp) if collapse else Intervals.separate(rows)
+        )
 
     def separate(self) -> "Problem":
         """The same data with every comparison as a row of its own."""
@@ -105,6 +109,10 @@ class Problem:
             user_numbers=self.user_numbers,
             features=self.features,
         )
+
+    def warped(self, warp: Warp) -> "Problem":
+        """The same data as scores, among which the like level has no place of its own."""
+        return Problem(self.rows, self.shape, self.scale, None, features=self.features, warp=warp)
 
     @cached_property
     def pattern(self) -> Pattern:

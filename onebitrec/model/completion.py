@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array, chunks, spans
+from onebitrec.feedback.warp import Warp
 from onebitrec.linalg.scaling import COUNT_DAMPING
 
 _ITEM_BITS = 32
@@ -106,6 +107,8 @@ class Completion:
     like_shift: float = 0.0
     """Added to the like level for the chance of a like, where steps are not used evenly."""
     residuals: CellResiduals | None = None
+    warp: Warp | None = None
+    """Where skewed values were fitted as scores. All here is then in those."""
     record: dict[str, list[Any]] = field(default_factory=dict)
     """One column for each quantity that was tracked, one row an iteration."""
     settings: dict[str, Any] = field(default_factory=dict)
@@ -146,6 +149,10 @@ class Completion:
     @property
     def rank(self) -> int:
         return self.users.shape[1] - 1
+
+    def score_of(self, thresholds: Array) -> Array:
+        """Thresholds in the data's units, in those of the preferences."""
+        return thresholds if self.warp is None else self.warp.lower(thresholds)
 
     def preference(self, users: Array, items: Array) -> Array:
         # Index -1 needs a row to land on, even where no user is known.

@@ -74,7 +74,7 @@ class Placement:
             cells = np.searchsorted(items, item), user
             return scipy.sparse.csr_array((values, cells), (len(items), len(states)))
 
-        judged = Intervals.collapsed(rows, shared.scale)
+        judged = shared.intervals(rows)
         # A pair counts for each new item in it, the other being as it would be with no raters.
         versus = np.full(len(judged), -1) if judged.versus is None else judged.versus
         first, second = (np.flatnonzero(side >= shared.n_items) for side in (judged.item, versus))

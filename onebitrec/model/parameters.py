@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
+from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
 from onebitrec.io.schema import Scale
 from onebitrec.linalg.regression import Regression
@@ -31,7 +32,8 @@ class Predictor:
     def level_of(self, users: Array) -> Array:
         """The like level; for pairs alone, each user's preference for an average item."""
         if self.like_level is not None:
-            return np.full(len(users), self.like_level + self.completion.like_shift)
+            level = self.completion.score_of(np.array(self.like_level))
+            return np.full(len(users), level + self.completion.like_shift)
         return self.completion.mean + self.completion.users[users, 0].astype(float)
 
     def z_score(self, users: Array, items: Array) -> Array:
@@ -47,6 +49,8 @@ class Predictor:
         preference = self.completion.preference(users, items)
         if scale is None:
             return preference
+        if (warp := self.completion.warp) is not None:
+            return warp.mean_value(preference, self.completion.deviation(users, items))
         if not scale.step:
             return np.clip(preference, scale.low, scale.high)
         # The ends of a stepped scale were fitted as open: a 5 is "5 or better".
@@ -81,6 +85,9 @@ class Parameters(Predictor):
     @property
     def has_chances(self) -> bool:
         return self.has_preferences and self.like_level is not None
+
+    def intervals(self, rows: Rows) -> Intervals:
+        return Intervals.collapsed(rows, self.scale, self.completion.warp)
 
     def events(self, rows: Rows) -> Events:
         return Events.of(rows, self.scale, self.like_level, self.signals.blend.view_unit)

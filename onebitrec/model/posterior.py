@@ -71,7 +71,7 @@ class UserPosterior:
         completion, prior = shared.completion, shared.completion.prior
         if (is_new := np.maximum(rows.item, rows.full("versus")) >= shared.n_items).any():
             rows = rows.take(~is_new)
-        intervals = Intervals.collapsed(rows, shared.scale)
+        intervals = shared.intervals(rows)
         items = intervals.cells.item
         design = intervals.from_cells(completion.item_design(items))
         known = intervals.from_cells(completion.mean + completion.items[items, 0].astype(float))

@@ -73,7 +73,7 @@ def choose(
     thresholds = _thresholds(shared, kind, ahead[:, 0])
     if len(references):
         ahead = ahead - completion.preference(np.zeros_like(references), references)
-    ahead = ahead - thresholds[:, None]
+    ahead = ahead - (thresholds if kind == "pair" else completion.score_of(thresholds))[:, None]
     noise = completion.noise**2 * (2 if kind == "pair" else 1)
 
     covariance = UserPosterior.of(shared, rows).belief.covariance
@@ -102,7 +102,8 @@ def _thresholds(model: Parameters, kind: str, preference: Array) -> Array:
     if kind != "threshold" or scale is None:
         return np.full(len(preference), model.like_level if kind == "thumb" else 0.0)
     # The half step nearest to the prediction, where yes and no are about equally likely.
-    inside = np.clip(preference, scale.low + scale.step / 2, scale.high - scale.step / 2)
+    value = preference if (warp := model.completion.warp) is None else warp.value_at(preference)
+    inside = np.clip(value, scale.low + scale.step / 2, scale.high - scale.step / 2)
     return between_steps(scale, inside)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from onebitrec._support.notices import warn
+from onebitrec._support.notices import notice, warn
 from onebitrec._support.threads import serial_blas, side_by_side
 from onebitrec.distributed.fitting import on_cluster
 from onebitrec.distributed.sources import is_spread
@@ -37,7 +37,7 @@ from onebitrec.recommender import titles
 from onebitrec.recommender.catalogues import Catalogues, Tables, described
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
-from onebitrec.solvers.adjustments import adjusted
+from onebitrec.solvers.adjustments import adjusted, warp_for
 from onebitrec.solvers.base import Solver, Tick
 
 # The others reach into single rows, which no process of a cluster has all of.
@@ -196,8 +196,13 @@ def _fitted(
 
 
 def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick) -> _Solved:
+    if warp := warp_for(problem) if solver._takes_scores else None:
+        notice(
+            "The values are skewed, so they are fitted by their ranks. Predictions keep their unit."
+        )
+        problem = problem.warped(warp)
     try:
-        completion = adjusted(problem, solver._solve(problem, random, tick))
+        completion = replace(adjusted(problem, solver._solve(problem, random, tick)), warp=warp)
     except FloatingPointError as error:
         raise DivergenceError(
             "The fit overflowed. Rescale the ratings, or the settings that were set by hand."

@@ -20,6 +20,7 @@ from onebitrec.feedback.catalogue import Catalogue
 from onebitrec.feedback.frames import implied_answers, kinds_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.feedback.rows import NONE, Kind, Rows
+from onebitrec.feedback.warp import Warp
 from onebitrec.io.schema import RatingSchema
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
@@ -45,6 +46,7 @@ _TREND = ("half_lives", "usual_tops", "weights")
 _NEIGHBOURS = ("co_liked", "following")
 _TABLES = ("catalogue", "profiles")
 _FROM_FEATURES, _REGRESSION = ("from_users", "from_items"), ("weights", "intercept", "shares")
+_WARP = ("values", "scores")
 _ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
 
 _DAMAGE = (
@@ -149,6 +151,7 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         "completion/user_variance": completion.user_variance,
         "completion/item_variance": completion.item_variance,
         "completion/user_moment": shared.user_moment,
+        **{f"warp/{name}": getattr(completion.warp, name, None) for name in _WARP},
         **{f"prior/{name}": getattr(completion.prior, name) for name in _PRIOR},
         "exposure/users": users.exposure,
         "exposure/items": model.items.exposure.dense(),
@@ -216,6 +219,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         item_variance=arrays.get("completion/item_variance"),
         like_shift=document["like_shift"],
         residuals=CellResiduals(**group("quirks", ("keys", "values"))) if has_residuals else None,
+        warp=Warp(**group("warp", _WARP)) if "warp/values" in arrays else None,
         record=dict(document["record"]),
         settings=dict(document["settings"]),
     )
@@ -388,6 +392,9 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
         **dict.fromkeys((f"trend/{name}" for name in _TREND), (n_half_lives,)),
         "trend/table": (n_items, 2 + 2 * n_half_lives),
         "users/missing": (n_users,),
+        **dict.fromkeys(
+            ["warp/values", "warp/scores"], (max(np.size(arrays.get("warp/values", ())), 1),)
+        ),
         "quirks/values": np.shape(arrays.get("quirks/keys", ())),
         "history/threshold": (len(rows),),
     }

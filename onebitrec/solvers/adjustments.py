@@ -1,4 +1,4 @@
-"""Last adjustments to any solver's result, from a sample of the rated cells."""
+"""Adjustments before and after any solver, from a sample of the rated cells."""
 
 from dataclasses import replace
 
@@ -6,17 +6,31 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, row_dots
 from onebitrec.feedback.intervals import Intervals
+from onebitrec.feedback.warp import Warp
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.model.completion import Completion
 from onebitrec.model.normal import density_over_mass
 
 _MOST_CELLS = 50_000
-_FEWEST_CELLS = 100
+_FEWEST_CELLS, _FEWEST_VALUES = 100, 30
 _MOST_STEPS = 0.45
 
 
+def warp_for(problem: Problem) -> Warp | None:
+    """Only whole values show how they are spread."""
+    if problem.scale is None or not problem.summary.shows_noise:
+        return None
+    sample = _sample(problem)
+    values = sample.whole_values(problem.scale)
+    return Warp.of(values) if len(values) >= max(len(sample) / 2, _FEWEST_VALUES) else None
+
+
+def _sample(problem: Problem) -> Intervals:
+    return problem.held_intervals(HoldOut(min(_MOST_CELLS / problem.summary.n_cells, 0.99), 0))
+
+
 def adjusted(problem: Problem, completion: Completion) -> Completion:
-    sample = problem.held_intervals(HoldOut(min(_MOST_CELLS / problem.summary.n_cells, 0.99), 0))
+    sample = _sample(problem)
     return replace(
         completion,
         unknown_offsets=_unknown_offsets(problem, completion, sample),

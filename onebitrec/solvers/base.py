@@ -29,6 +29,11 @@ _MOST_FOLDS = 5
 class Solver(ABC):
     """Settings in a frozen dataclass, and one method."""
 
+    @property
+    def _takes_scores(self) -> bool:
+        """Whether skewed values may be warped. Not under settings that are in their units."""
+        return True
+
     @abstractmethod
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion: ...
 
@@ -46,6 +51,10 @@ class ValidatedSolver(Solver):
         for name in ("offsets", "scaling", "side_information"):
             check_switch(name, getattr(self, name))
         check_number("validation", self.validation, at_least=0, at_most=0.5)
+
+    @property
+    def _takes_scores(self) -> bool:
+        return self.offsets
 
     def _context(
         self, problem: Problem, random: np.random.Generator, start: Baseline | None = None

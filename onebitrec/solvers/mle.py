@@ -244,6 +244,10 @@ class MLE(ValidatedSolver):
         plain: dict[str, Any] = dict.fromkeys(("offsets", "scaling", "side_information"), False)
         return cls(**plain | settings)
 
+    @property
+    def _takes_scores(self) -> bool:
+        return self.offsets and not (self.blind or self.radius or self.noise)
+
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
         context = self._context(problem, random)
         descent, *others = (Descent(self, fold, random) for fold in context.folds)

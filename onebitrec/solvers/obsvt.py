@@ -259,6 +259,10 @@ class OBSVT(TunedSolver):
         plain |= dict.fromkeys(off, False) | {"precision": "double", "refinement": False}
         return cls(**plain | settings)
 
+    @property
+    def _takes_scores(self) -> bool:
+        return self.offsets and self.collapse and self.margin is None and self.shrinkage is None
+
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
         if self.margin is not None and self.margin <= 0 and not self.offsets:
             _tell_if_zero_holds(problem)

@@ -99,6 +99,10 @@ class Randomized(OBSVT):
         check_choice("sketch", self.sketch, ("rows", "blocks", "gaussian"))
         check_number("share", self.share, above=0, at_most=1)
 
+    @property
+    def _takes_scores(self) -> bool:
+        return super()._takes_scores and self.sketch != "blocks"
+
     def _first_guess(self, context: FitContext) -> Hyperparameters:
         return super()._first_guess(context)._replace(step=self.share**0.5)
 
