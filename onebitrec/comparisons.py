@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from onebitrec._support.checks import check_count, check_number
+from onebitrec._support.database import is_database, selected
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
 from onebitrec.feedback import frames
@@ -16,6 +17,7 @@ from onebitrec.feedback.levels import checked_scale
 from onebitrec.feedback.rows import Feedback
 from onebitrec.feedback.tables import ratings_table, read_as
 from onebitrec.io import comparison_file, pairs_from_rankings
+from onebitrec.io.loading import load_table
 from onebitrec.io.schema import Scale
 
 __all__ = ["Comparisons", "binarize", "read_comparisons"]
@@ -150,9 +152,14 @@ def binarize(
     return Comparisons(to_feedback(ratings_table(read_as(ratings, reading)), encoding))
 
 
-def read_comparisons(path: str | os.PathLike[str]) -> Comparisons:
-    """Read a file that `Comparisons.save` or `onebitrec convert` wrote."""
-    frame, is_settled = comparison_file.read(path)
+def read_comparisons(
+    path: str | os.PathLike[str], *, table: str | None = None, query: str | None = None
+) -> Comparisons:
+    """Read a file that `Comparisons.save` or `onebitrec convert` wrote, or rows of a database."""
+    if is_database(path := selected(path, table, query)):
+        frame, is_settled = load_table(path).frame, False
+    else:
+        frame, is_settled = comparison_file.read(path)
     try:
         feedback = frames.from_frame(frame)
     except InputError as error:

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.postgres import Postgres, programs
+
 
 @pytest.fixture(scope="session")
 def data_folder():
@@ -10,3 +12,19 @@ def data_folder():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real ratings: set ONEBITREC_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if programs() is None:
+        pytest.skip("needs PostgreSQL's initdb and pg_ctl")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """Of a new, empty database."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'app.db'}"
+    return request.getfixturevalue("postgres").new_database()

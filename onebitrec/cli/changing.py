@@ -18,6 +18,7 @@ from onebitrec.cli.inputs import (
     read_history,
     read_views,
     rereadable,
+    selection_options,
     views_option,
 )
 from onebitrec.cli.options import model_argument, no_history_option, reading_options
@@ -44,6 +45,7 @@ _HOW = (
 @click.command()
 @model_argument
 @click.argument("files", nargs=-1)
+@selection_options("files")
 @views_option
 @items_option
 @users_option

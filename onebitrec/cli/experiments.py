@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onebitrec.cli.catalogues import catalogue_options, read_catalogues
-from onebitrec.cli.inputs import read_views, views_option
+from onebitrec.cli.inputs import read_views, rereadable, selection_options, views_option
 from onebitrec.cli.options import (
     PAIRS_OPTIONS,
     check_for_pairs,
@@ -29,6 +29,7 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 
 @click.command()
 @click.argument("ratings")
+@selection_options("ratings")
 @views_option
 @catalogue_options
 @click.option(
@@ -88,7 +89,7 @@ def evaluate(
         check_folder(folder, FILES)
     if replay := options["split"] == "replay":
         reading = {"repeats": None} | reading  # A changed mind is part of the history.
-    table, given = _read(ratings, test, reading)
+    table, given = _read(ratings, test and rereadable(test), reading)
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
     if dither is not None:
         if "rating" not in getattr(table, "columns", ()):

@@ -8,7 +8,13 @@ from typing import Any
 import click
 
 from onebitrec.cli.catalogues import catalogue_options, read_catalogues
-from onebitrec.cli.inputs import read_feedback, read_views, rereadable, views_option
+from onebitrec.cli.inputs import (
+    read_feedback,
+    read_views,
+    rereadable,
+    selection_options,
+    views_option,
+)
 from onebitrec.cli.options import (
     dither_options,
     no_history_option,
@@ -22,6 +28,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 @click.command()
 @click.argument("ratings")
+@selection_options("ratings")
 @click.option("-o", "--output", required=True, metavar="BITS", help=".csv, .csv.gz or .parquet.")
 @dither_options(default="fixed")
 @reading_options
@@ -66,6 +73,7 @@ def _value(text: str) -> Any:
 
 @click.command()
 @click.argument("files", nargs=-1)
+@selection_options("files")
 @views_option
 @catalogue_options
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Such as movies.obr.")
@@ -124,6 +132,7 @@ def fit(
       onebitrec fit ratings.csv --titles movies.csv -o movies.obr
       onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
       onebitrec fit thumbs.csv --views clicks.csv --items catalogue.csv -o model.obr
+      onebitrec fit sqlite:///app.db --table thumbs -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """
     from onebitrec import Recommender, read_titles

@@ -1,17 +1,19 @@
 """What commands take: feedback of any kind, lists of ids, and items by id or title."""
 
 import csv
+import functools
 import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from onebitrec.cli.options import PAIRS_OPTIONS
+from onebitrec._support.database import is_database, selected
+from onebitrec.cli.options import PAIRS_OPTIONS, Decorator
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError, UnknownIdError
 
@@ -35,8 +37,30 @@ views_option = click.option(
 )
 
 
+def selection_options(argument: str) -> Decorator:
+    """Add --table and --query, which say what to read of each database in this `argument`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @click.option("--table", metavar="NAME", help="The table to read, for a database URL.")
+        @click.option("--query", metavar="SQL", help="A SELECT statement, in place of --table.")
+        @functools.wraps(command)
+        def with_selection(table: str | None, query: str | None, **options: Any) -> Any:
+            given = options[argument]
+            sources = [given] if isinstance(given, str) else given
+            if not any(map(is_database, sources)):
+                selected(None, table, query)  # refuses flags that nothing would use
+            own = tuple(selected(s, table, query) if is_database(s) else s for s in sources)
+            return command(**options | {argument: own[0] if isinstance(given, str) else own})
+
+        return with_selection
+
+    return decorate
+
+
 def rereadable(path: str) -> str:
     """`path`, or for "-" and other pipes a copy that lasts until the command ends."""
+    if is_database(path):
+        return selected(path)
     if path != "-" and not Path(path).is_fifo():
         return path
     folder = click.get_current_context().with_resource(tempfile.TemporaryDirectory())
@@ -109,7 +133,7 @@ def read_items(path: str, model: "Recommender") -> "pd.DataFrame | list[Any]":
     from onebitrec.io.columns import named_for
 
     path = rereadable(path)
-    if (lines := _as_lines(path, model)) is not None:
+    if not is_database(path) and (lines := _as_lines(path, model)) is not None:
         return lines
     table = read_table(path)
     names = list(table.columns)

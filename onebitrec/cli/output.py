@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from onebitrec._support.database import is_database
 from onebitrec.cli.program import tell
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ def check_output(output: str | None, kind: "FileKind", *inputs: str | None) -> N
 
     if output == "-":
         raise click.UsageError("-o takes a file name. Results go to stdout without it.")
+    if is_database(output):
+        raise click.UsageError("-o takes a file name here. Only recommend writes to a database.")
     if output is not None:
         check_no_input(output, *inputs)
         check_file(output, kind)
@@ -59,7 +62,9 @@ def check_no_input(output: str | Path, *inputs: str | Path | None) -> None:
     target = Path(output).expanduser()
     if not target.is_file():
         return
-    for source in (Path(given).expanduser() for given in inputs if given):
+    for source in (
+        Path(given).expanduser() for given in inputs if given and not is_database(given)
+    ):
         if source.is_file() and source.samefile(target):
             raise FileExistsError(f"Cannot write {output}: it is an input. Choose another name.")
         if source.resolve() in target.resolve().parents and target.suffix != ".obr":

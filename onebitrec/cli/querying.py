@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from onebitrec._support.database import Selection, is_database, selected
 from onebitrec.cli.inputs import (
     find_item,
     find_items,
@@ -12,6 +13,7 @@ from onebitrec.cli.inputs import (
     read_cells,
     read_history,
     read_items,
+    selection_options,
 )
 from onebitrec.cli.options import (
     encoding_option,
@@ -21,6 +23,7 @@ from onebitrec.cli.options import (
     separator_option,
 )
 from onebitrec.cli.output import Destination, check_output, destination_options, show
+from onebitrec.cli.program import tell
 
 if TYPE_CHECKING:
     from onebitrec import Recommender
@@ -99,6 +102,9 @@ _where_option = click.option(
 )
 @history_option
 @destination_options
+@click.option(
+    "--output-table", metavar="NAME", help="With a database URL as -o, the table for the lists."
+)
 def recommend(
     model_file: str,
     users: tuple[str, ...],
@@ -115,6 +121,7 @@ def recommend(
     unknown: str,
     history: tuple[str, ...],
     to: Destination,
+    output_table: str | None,
     **ranking: Any,
 ) -> None:
     """List the best items for users, or for a visitor.
@@ -136,7 +143,8 @@ def recommend(
         raise click.UsageError(
             "--include-seen, --include-viewed and --history go with --user or --all."
         )
-    model = _load(to, model_file, allow_file, exclude_file, *history)
+    target = _lists_table(to, output_table)
+    model = _load(Destination() if target else to, model_file, allow_file, exclude_file, *history)
     ranking["allow"] = _items(model, "--allow", allow, allow_file)
     ranking["exclude"] = _items(model, "--exclude", exclude, exclude_file)
     if users or everyone:
@@ -146,7 +154,29 @@ def recommend(
     else:
         liked, disliked = find_items(model, likes), find_items(model, dislikes)
         table = model.recommend_for(liked, disliked, **ranking)
-    show(table, to)
+    if target is None:
+        show(table, to)
+    else:
+        from onebitrec.io.sql import replace_lists
+
+        replace_lists(table, target)
+        tell(f"Wrote {len(table):,} rows to {target}.")
+
+
+def _lists_table(to: Destination, name: str | None) -> Selection | None:
+    """The database table that is to take the lists, once it is certain that it may."""
+    if not is_database(to.path):
+        if name is not None:
+            raise click.UsageError("--output-table needs a database URL as -o.")
+        return None
+    from onebitrec.io.sql import check_lists_table
+
+    if not (target := selected(to.path, name)).table:
+        raise click.UsageError("Name the table for the lists with --output-table.")
+    if to.exact_ids is False:
+        raise click.UsageError("--safe-ids is for CSV. A database gets the ids as they are.")
+    check_lists_table(target)
+    return target
 
 
 def _load(to: Destination, model_file: str, *other_inputs: str | None) -> "Recommender":
@@ -172,6 +202,7 @@ def _items(model: "Recommender", flag: str, texts: tuple[str, ...], path: str | 
 @click.command()
 @model_argument
 @click.argument("cells_file", metavar="PAIRS")
+@selection_options("cells_file")
 @click.option("--columns", metavar="USER,ITEM", help="The columns, by name or position from 0.")
 @separator_option
 @encoding_option

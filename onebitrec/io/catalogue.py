@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
 from onebitrec.io.cells import NO_LIST
@@ -30,6 +31,8 @@ _FLAGGED_GENRES = (
 def read_items(
     path: FilePath,
     *,
+    table: str | None = None,
+    query: str | None = None,
     columns: Columns | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -49,12 +52,14 @@ def read_items(
     0     6     Heat (1995)  Action|Crime
     1     7  Sabrina (1995)        Comedy
     """
-    return _read(path, "item", ITEMS_FILES, columns, separator, encoding)
+    return _read(selected(path, table, query), "item", ITEMS_FILES, columns, separator, encoding)
 
 
 def read_users(
     path: FilePath,
     *,
+    table: str | None = None,
+    query: str | None = None,
     columns: Columns | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -73,7 +78,7 @@ def read_users(
     0     1   31      F      baker  02139
     1     2   48      M      pilot  60614
     """
-    return _read(path, "user", USERS_FILES, columns, separator, encoding)
+    return _read(selected(path, table, query), "user", USERS_FILES, columns, separator, encoding)
 
 
 def _read(

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.database import is_database, selected
+from onebitrec.errors import InputError
 from onebitrec.io.columns import Columns, match_columns, named_for, plain_name, requested_names
 from onebitrec.io.delimited import parse_delimited
 from onebitrec.io.formats import (
@@ -21,6 +23,7 @@ from onebitrec.io.formats import (
     workbook_as_csv,
 )
 from onebitrec.io.sources import PAIRS_FILES, RATINGS_FILES, FilePath, decoded, open_source
+from onebitrec.io.sql import read_selection
 from onebitrec.io.table import Table, ids_from_text
 from onebitrec.io.writing import COMPARISONS_LINE
 
@@ -39,6 +42,10 @@ def load_table(
     max_rows: int | None = None,
 ) -> Table:
     """Read a table in whatever format its content shows. The file's suffix plays no part."""
+    if is_database(path):
+        if separator is not None or encoding is not None:
+            raise InputError("A database has no separator or encoding. Leave that option out.")
+        return read_selection(selected(path), look_for, max_rows)
     source = open_source(path, look_for=look_for)
     notes: list[str] = []
     if source.data.startswith(b"PAR1"):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
 from onebitrec.io.cleaning import read_times
 from onebitrec.io.columns import Columns, has_no_header, is_ranking, match_columns, named_for
@@ -21,6 +22,8 @@ MAX_PAIRS = 200_000_000
 def read_pairs(
     path: FilePath,
     *,
+    table: str | None = None,
+    query: str | None = None,
     columns: Columns | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -43,28 +46,32 @@ def read_pairs(
       user winner loser
     0  ann   tuna   eel
     """
-    table = load_table(
-        path, separator=separator, encoding=encoding, columns=columns, look_for=PAIRS_FILES
+    loaded = load_table(
+        selected(path, table, query),
+        separator=separator,
+        encoding=encoding,
+        columns=columns,
+        look_for=PAIRS_FILES,
     )
-    names = list(table.frame.columns)
-    if table.kind == "comparisons":
-        raise table.origin.error(
+    names = list(loaded.frame.columns)
+    if loaded.kind == "comparisons":
+        raise loaded.origin.error(
             "this file holds comparisons, not pairs. Read it with onebitrec.read_comparisons."
         )
     roles = set(columns) if isinstance(columns, dict) else set()
     has_winners = "winner" in roles or named_for("winner", names)
     if "rank" in roles or (named_for("rank", names) and not has_winners):
-        pairs, source = _from_rankings(table, columns, day_first, None), "rankings"
+        pairs, source = _from_rankings(loaded, columns, day_first, None), "rankings"
     elif columns is None and named_for("rating", names) and not has_winners:
-        raise table.origin.error(
+        raise loaded.origin.error(
             "this file holds ratings, not pairs. Read it with onebitrec.read_ratings."
         )
     else:
-        pairs, source = _from_choices(table, columns, day_first, None), "user, winner and loser"
+        pairs, source = _from_choices(loaded, columns, day_first, None), "user, winner and loser"
         if has_no_header(names):
             source += " by position, as there is no header"
-    summary = f"{table.origin.name}: {counted(len(pairs), 'pair')}, from {source}"
-    notice(terminal_safe(". ".join([summary, *table.notes]) + "."))
+    summary = f"{loaded.origin.name}: {counted(len(pairs), 'pair')}, from {source}"
+    notice(terminal_safe(". ".join([summary, *loaded.notes]) + "."))
     return pairs
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.checks import check_switch
+from onebitrec._support.database import selected
 from onebitrec.io.cleaning import NEEDED, OPTIONAL, clean_table
 from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for, plain_name
 from onebitrec.io.loading import load_table
@@ -22,6 +23,8 @@ _BY_POSITION = "columns=[USER, ITEM, RATING] (--columns USER,ITEM,RATING)"
 def read_ratings(
     path: FilePath,
     *,
+    table: str | None = None,
+    query: str | None = None,
     columns: Columns | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -40,7 +43,8 @@ def read_ratings(
     Parameters
     ----------
     path : CSV or other delimited text, JSON Lines, Excel or Parquet, packed or not. In a folder
-        or an archive, the ratings file is found by its name.
+        or an archive, the ratings file is found by its name. Or a database URL, with the sql extra.
+    table, query : for a database, the name of a table, or a SELECT statement.
     columns : the column for some of user, item, rating, timestamp and title, by name or by
         position from 0: `{"item": "isbn"}`, or a list in that order. None leaves one out.
     separator, encoding : detected by default.
@@ -73,32 +77,32 @@ def read_ratings(
     1    7  Heat    -1.0
     """
     check_switch("wide (--wide)", wide)
-    table = load_table(
-        path,
+    loaded = load_table(
+        selected(path, table, query),
         separator=separator,
         encoding=encoding,
         columns=columns or (reading.columns if reading else None),
         look_for=RATINGS_FILES,
     )
-    kind = table.kind
-    if kind not in ("ratings", "signs") and (columns is None or table.is_comparisons):
-        raise table.origin.error(
+    kind = loaded.kind
+    if kind not in ("ratings", "signs") and (columns is None or loaded.is_comparisons):
+        raise loaded.origin.error(
             f"this file holds {kind}, not ratings. Read it with onebitrec.read_{kind}."
         )
-    if columns is None and not wide and _looks_wide(table):
-        if not _is_surely_wide(table, unrated):
-            raise table.origin.error(
-                f"none of its {table.frame.shape[1]} columns is named as the item or the rating. "
+    if columns is None and not wide and _looks_wide(loaded):
+        if not _is_surely_wide(loaded, unrated):
+            raise loaded.origin.error(
+                f"none of its {loaded.frame.shape[1]} columns is named as the item or the rating. "
                 f"If it is a wide matrix with a row for each user, pass wide=True (--wide), with "
                 "the value that marks an unrated cell as unrated= (--unrated): often 0, -1 or 99. "
                 f"Otherwise give {_BY_POSITION}, by name or by position from 0."
             )
         wide = True
     if wide:
-        table, columns = _unstacked(table, unrated), None
+        loaded, columns = _unstacked(loaded, unrated), None
     ratings, _ = clean_table(
-        table,
-        _rating_columns(table, columns, reading),
+        loaded,
+        _rating_columns(loaded, columns, reading),
         repeats=repeats,
         day_first=day_first,
         reading=reading,

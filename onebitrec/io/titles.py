@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
 from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for, plain_name
 from onebitrec.io.loading import load_table
@@ -13,6 +14,8 @@ from onebitrec.io.sources import TITLES_FILES, FilePath
 def read_titles(
     path: FilePath,
     *,
+    table: str | None = None,
+    query: str | None = None,
     columns: Columns | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -31,28 +34,32 @@ def read_titles(
     ...     read_titles(path).to_dict()
     {6: 'Heat (1995)', 7: 'Sabrina (1995)'}
     """
-    table = load_table(
-        path, separator=separator, encoding=encoding, columns=columns, look_for=TITLES_FILES
+    loaded = load_table(
+        selected(path, table, query),
+        separator=separator,
+        encoding=encoding,
+        columns=columns,
+        look_for=TITLES_FILES,
     )
-    names = list(table.frame.columns)
+    names = list(loaded.frame.columns)
     found = match_columns(
         names,
-        table.origin,
+        loaded.origin,
         needed=("item", "title"),
         columns=columns,
-        remembered=_evident_columns(table.frame),
+        remembered=_evident_columns(loaded.frame),
     )
     if found["item"] == found["title"] and not isinstance(columns, Mapping):
-        raise table.origin.error(
+        raise loaded.origin.error(
             "there are titles but no item column. "
             "Name it with columns={'item': NAME} (--columns item=NAME)."
         )
-    items = pd.Index(table.ids(found["item"], "item").values, name="item")
-    titles = pd.Series(table.text(found["title"]), index=items, name="title").dropna().astype(str)
+    items = pd.Index(loaded.ids(found["item"], "item").values, name="item")
+    titles = pd.Series(loaded.text(found["title"]), index=items, name="title").dropna().astype(str)
     if titles.empty:
-        raise table.origin.error("there are no titles.")
-    if table.notes:
-        notice(f"{table.origin.name}: {'. '.join(table.notes)}.")
+        raise loaded.origin.error("there are no titles.")
+    if loaded.notes:
+        notice(f"{loaded.origin.name}: {'. '.join(loaded.notes)}.")
     return titles[~titles.index.duplicated("last")]
 
 

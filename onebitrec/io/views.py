@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
 from onebitrec.io.cleaning import read_times
 from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for
@@ -26,6 +27,8 @@ _ROLES = ("user", "item", "timestamp", "weight", "title")
 def read_views(
     path: FilePath,
     *,
+    table: str | None = None,
+    query: str | None = None,
     columns: Columns | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -44,15 +47,19 @@ def read_views(
       user   item  weight
     0  ann  Help!    12.0
     """
-    table = load_table(
-        path, separator=separator, encoding=encoding, columns=columns, look_for=VIEWS_FILES
+    loaded = load_table(
+        selected(path, table, query),
+        separator=separator,
+        encoding=encoding,
+        columns=columns,
+        look_for=VIEWS_FILES,
     )
-    if not len(table.frame):
-        raise table.origin.error("there are no rows of views.")
-    views, found = _checked(table, columns, day_first, None)
+    if not len(loaded.frame):
+        raise loaded.origin.error("there are no rows of views.")
+    views, found = _checked(loaded, columns, day_first, None)
     roles = ", ".join(role if role == name else f"{role}={name}" for role, name in found.items())
-    summary = [f"{table.origin.name}: {counted(len(views), 'view')}", f"Columns: {roles}"]
-    notice(terminal_safe(". ".join(summary + table.notes) + "."))
+    summary = [f"{loaded.origin.name}: {counted(len(views), 'view')}", f"Columns: {roles}"]
+    notice(terminal_safe(". ".join(summary + loaded.notes) + "."))
     return views
 
 

@@ -96,7 +96,7 @@ def fit_offsets(
         items = _with_new_prior(fit.items, sums.items, side.designs[1], fit.noise, relearn=True)
         noise = fit.noise
         if summary.shows_noise:
-            # Each offset absorbs its share of one cell's noise: an item with one rating, nearly all.
+            # Each offset absorbs a share of one cell's noise: with a single rating, nearly all.
             absorbed = _freedom(fit.users, sums.users) + _freedom(fit.items, sums.items)
             slope = sums.noise[0] - absorbed
             # Bounded, since data that the offsets separate would send the noise to zero.
