@@ -156,7 +156,7 @@ def skewed() -> list[str]:
     score = taste[user, item] + random.normal(0, 0.7, len(user))
     kinds = {
         "Log-normal": np.exp(1 + score),
-        "Counts": np.floor(np.exp(score)) + 1,
+        "Counts": np.floor(np.exp(1 + score)) + 1,
         "A long tail below": 1000 - np.exp(1 + score),
     }
     rows = []

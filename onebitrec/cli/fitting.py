@@ -131,7 +131,7 @@ def fit(
     Examples:
       onebitrec fit ratings.csv --titles movies.csv -o movies.obr
       onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
-      onebitrec fit thumbs.csv --views clicks.csv --items catalogue.csv -o model.obr
+      onebitrec fit thumbs.csv --views clicks.csv --items films.csv -o model.obr
       onebitrec fit sqlite:///app.db --table thumbs -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """

@@ -38,6 +38,7 @@ _LEAST_WEIGHT = 0.01
 _FINE_SHARE = 0.25
 # Gives new items about the share of lists that a refit gives them.
 _STAND_IN = 0.5
+_USUAL_UNMET, _LEAST_PRIOR = 0.5, 0.3
 
 
 class FittedRanker(NamedTuple):
@@ -82,7 +83,8 @@ def fit_ranker(
     if features[0] is not None:
         from_users = user_regression_on(features[0], exposure, users, n_liked)
     regression = item_regression(users) * exposure.filter * _stand_in(weights)
-    signals = replace(signals, exposure=replace(exposure, regression=regression))
+    blend = replace(signals.blend, new_item_prior=_new_item_prior(users, exposure.items, liked))
+    signals = replace(signals, blend=blend, exposure=replace(exposure, regression=regression))
     trend = None
     if half_lives is not None and tops is not None:
         counts = _trend_counts(log, blend.view_weight, until, half_lives)
@@ -191,6 +193,16 @@ def _stand_in(weights: Weights) -> float:
     """A new item is nobody's neighbour yet, so its place in the exposure counts for that too."""
     near = weights.co_liked.sum() + weights.following.sum()
     return float(1 + _STAND_IN * near / (weights.lasting.sum() + weights.transitions.sum()))
+
+
+def _new_item_prior(users: Array, items: Array, liked: Matrix) -> float:
+    """A new item starts at a user's mean interest, and that includes what they have met already.
+
+    Where those items hold most of it, as in a small catalogue, each new one would top every list.
+    """
+    whole = float(users.sum(axis=0, dtype=float) @ items.sum(axis=0, dtype=float))
+    met = float(np.einsum("ij,ij->", users, liked.times(items), dtype=float))
+    return float(np.clip((1 - met / whole) / _USUAL_UNMET, _LEAST_PRIOR, 1)) if whole > 0 else 1.0
 
 
 def _half_lives(events: Events) -> Array | None:

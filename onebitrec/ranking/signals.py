@@ -58,6 +58,7 @@ class Blend:
     """The share of that push that goes by direction in the exposure, and so to new items too."""
     new_item_input: float = 0.0
     """The input weight of an item that came after the fit."""
+    new_item_prior: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Signals:
     blend: Blend
     exposure: Exposure
     prior: Array | None = None
-    """A factor for each fitted item. The others have 1."""
+    """A factor for each fitted item. The others have the blend's `new_item_prior`."""
     co_liked: Neighbours | None = None
     following: Neighbours | None = None
     transitions: Array | None = None
@@ -290,7 +291,8 @@ class Interest:
         prior = self.query.signals.prior
         if prior is None:
             return np.ones(1, np.float32)
-        return np.where(items < len(prior), prior.take(items, mode="clip"), np.float32(1))
+        for_new = np.float32(self.query.signals.blend.new_item_prior)
+        return np.where(items < len(prior), prior.take(items, mode="clip"), for_new)
 
 
 def _by_user(events: Events, weights: Array, n_users: int) -> tuple[scipy.sparse.csr_array, Array]:

@@ -10,7 +10,7 @@ LIKES = [903, 904, 912, 923]
 
 def test_the_demo_turns_down_the_top_film_and_shows_what_that_does(run):
     sections = run("demo -o demo.obr").stdout.split("\n\n")
-    first, moves = (section.splitlines() for section in sections[-3:-1])
+    first, moves = (section.splitlines() for section in sections[-4:-2])
     model = obr.load("demo.obr")
     top = model.recommend_for(LIKES).iloc[0]
     assert top["title"] in first[2]

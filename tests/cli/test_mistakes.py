@@ -49,7 +49,7 @@ HUGE = 10**20 - 1
         ("recommend stars.obr --like Film", "70 titles"),
         ("recommend stars.obr --like Heat", "Heat"),
         ("recommend stars.obr --like 101 --dislike 101", "Both"),
-        ("recommend stars.obr --popular --exclude-file stars.csv", "visitor"),
+        ("recommend stars.obr --popular --exclude-file stars.csv", "no user id"),
         ("recommend stars.obr --all --exclude-file stars.csv -o stars.csv", "is an input"),
         ("recommend stars.obr --all -o -", "stdout"),
         ("similar thumbs.obr --item 101", "101"),

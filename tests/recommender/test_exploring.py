@@ -36,6 +36,13 @@ def shown(model, item, **options):
     return np.sum(model.recommend(n=5, **options)["item"] == item)
 
 
+def test_new_items_get_about_the_places_that_a_refit_gives_them(model):
+    added = [thumbs(fans(genre)[:2], item, 1) for genre, item in enumerate(NEW)]
+    refitted = obr.Recommender().fit([planted.thumbs(timed=False), *added])
+    updated, fitted = (own.recommend(n=5)["item"].isin(NEW).mean() for own in (model, refitted))
+    assert fitted / 4 < updated < 4 * fitted
+
+
 def test_catalogue_items_take_their_share_of_the_places_and_go_to_their_fans():
     model, new = copy.copy(planted_catalogue()), 200 + np.arange(30)
     model.update(items=pd.DataFrame({"item": new, "genre": [f"g{item % 6}" for item in new]}))
