@@ -9,11 +9,12 @@ from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.warp import Warp
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.model.completion import Completion
-from onebitrec.model.normal import density_over_mass
+from onebitrec.model.normal import density_over_mass, truncated_moments
 
 _MOST_CELLS = 50_000
 _FEWEST_CELLS, _FEWEST_VALUES = 100, 30
 _MOST_STEPS = 0.45
+_PRIOR_CELLS = 50
 
 
 def warp_for(problem: Problem) -> Warp | None:
@@ -54,7 +55,30 @@ def _unknown_offsets(problem: Problem, completion: Completion, sample: Intervals
         return offset + interaction @ weights[sampled] / (weights[sampled].sum() + 1)
 
     for_user = estimate(users[:, 0], summary.user_counts, sample.user)
-    return np.array([for_user, estimate(items[:, 0], summary.item_counts, sample.item)])
+    offsets = np.array([for_user, estimate(items[:, 0], summary.item_counts, sample.item)])
+    completion, levelled = (
+        replace(completion, unknown_offsets=offsets),
+        sample.take(~sample.is_pair),
+    )
+    for side, counts in enumerate((summary.user_counts, summary.item_counts)):
+        once = levelled.take(counts[(levelled.user, levelled.item)[side]] == 1)
+        offsets[side] += _missed_as_unknown(completion, once, side)
+    return offsets
+
+
+def _missed_as_unknown(completion: Completion, cells: Intervals, side: int) -> float:
+    """One Newton step on cells whose user or item has no other, predicted as if it were unknown.
+
+    As in Good and Turing's estimate, those who were met once stand for those not met yet.
+    """
+    ids = [cells.user, cells.item]
+    ids[side] = np.full(len(cells), -1)
+    preference, deviation = completion.preference(*ids), completion.deviation(*ids)
+    slope, curvature = truncated_moments(
+        *((bound - preference) / deviation for bound in (cells.lower, cells.upper))
+    )
+    prior = _PRIOR_CELLS / completion.noise**2
+    return float(np.sum(slope / deviation) / (np.sum(curvature / deviation**2) + prior))
 
 
 def _like_shift(problem: Problem, completion: Completion, sample: Intervals) -> float:

@@ -24,8 +24,9 @@ from onebitrec.solvers.calibration import Calibration
 from onebitrec.solvers.context import FitContext
 from onebitrec.solvers.offsets import Baseline
 
-# Users and items move at once, and a user's own items are more alike than all are.
-_STEP = 0.5
+# Users and items move at once, and a user's own items are more alike than all are. The momentum
+# damps those who would still swing from step to step.
+_STEP, _MOMENTUM = 0.4, 0.4
 # The first vectors are shrunk, so real ones differ this much more than they show.
 _UNSHRINK = 2.5
 _RIDGE = 4.0
@@ -88,6 +89,7 @@ class _Block:
     def __init__(self, vectors: Array, side: Array, shares: Array) -> None:
         self.vectors, self.side, self.shares = vectors, side, shares
         self.unresolved: Array | None = None
+        self.move: Array | None = None
 
     @property
     def design(self) -> Array:
@@ -113,7 +115,11 @@ class _Block:
         step = gradient @ basis.astype(np.float32)
         step -= residuals @ np.linalg.inv(basis).T.astype(np.float32)
         step *= variances
-        return self.vectors + step @ (_STEP * basis.T).astype(np.float32)
+        move = step @ (_STEP * basis.T).astype(np.float32)
+        self.move = (
+            move / (1 - _MOMENTUM / 2) if self.move is None else move + _MOMENTUM * self.move
+        )
+        return self.vectors + self.move
 
     def _residuals(self, trust: Array) -> Array:
         """From the prior's mean."""
@@ -212,7 +218,7 @@ def tried_refinements(
             break
         weight, loss = tried, found.loss
     starts = [with_typicality(context, own, weight, rank) for own in starts]
-    best, latest = Refinement(calibration), starts[0]
+    best, latest, least = Refinement(calibration), starts[0], calibration.loss
     if not all(own.matrix.left.any() for own in starts):
         return best
     # On large data a step takes time, and the last ones gain little.
@@ -221,7 +227,12 @@ def tried_refinements(
     with suppress(np.linalg.LinAlgError), np.errstate(over="ignore", invalid="ignore"):
         for step, refined in enumerate(islice(runs, _MOST_STEPS), start=1):
             tick("refining")
-            if (gained := 1 - (found := judged(refined)).loss / best.calibration.loss) > 0:
+            found = judged(refined)
+            gained, least = 1 - found.loss / least, min(least, found.loss)
+            # Held-out cells are few, and steps mostly help: of near ties, the later one wins.
+            if found.loss < least + min(
+                _CLEAR_GAIN / len(validator), (calibration.loss - least) / 2
+            ):
                 best = Refinement(found, weight, step, latest)
             if 0 < gained < _PROGRESS * size or step - best.steps > _PATIENCE * (1 - size):
                 break
