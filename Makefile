@@ -2,10 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks benchmarks
+.PHONY: demo serve test lint notebooks benchmarks
 
 demo: $(VENV)/.has-demo
 	$(BIN)/onebitrec demo
+
+# Thumbs given on the page last until the virtual environment is removed.
+serve: $(VENV)/.has-serve $(VENV)/films.obr
+	$(BIN)/onebitrec serve $(VENV)/films.obr --db sqlite:///$(VENV)/films.db
+
+$(VENV)/films.obr: | $(VENV)/.has-demo
+	$(BIN)/onebitrec demo -o $@ > /dev/null
 
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

@@ -56,9 +56,9 @@ def cell_hashes(user: Array, item: Array) -> Array:
     return mixed
 
 
-def chunks(count: int) -> list[slice]:
-    """Parts of a run of rows, small enough to gather a vector for each."""
-    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
+def chunks(count: int, size: int = _ROWS_AT_ONCE) -> list[slice]:
+    """Parts of a run of rows; by default, small enough to gather a vector for each."""
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def renumbered(indices: Array) -> tuple[Array, Array]:

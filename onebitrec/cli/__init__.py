@@ -3,7 +3,7 @@
 import click
 
 from onebitrec import __version__
-from onebitrec.cli import changing, demo, experiments, fitting, querying
+from onebitrec.cli import changing, demo, experiments, fitting, querying, serving
 from onebitrec.cli.program import Program
 
 __all__ = ["main"]
@@ -34,5 +34,6 @@ main.add_command(querying.explain)
 main.add_command(changing.ask)
 main.add_command(changing.update)
 main.add_command(changing.forget)
+main.add_command(serving.serve)
 main.add_command(experiments.evaluate)
 main.add_command(experiments.reproduce)

@@ -53,6 +53,8 @@ class Catalogue:
     @classmethod
     def of(cls, table: Any, role: str, features: Mapping[str, str] | None = None) -> "Catalogue":
         """Read a DataFrame or records. `features` gives kinds; names not here are skipped."""
+        if isinstance(table, Catalogue):
+            return table
         frame, origin = _as_frame(table, role)
         if not len(frame):
             raise origin.error("there are no rows.")
@@ -133,6 +135,31 @@ class Catalogue:
             notice(terminal_safe(f"{origin.name}: {told}."))
         return replace(self, ids=ids, columns=columns), rows
 
+    def relearned(self, records: list[dict[str, Any]], features: Mapping[str, str]) -> "Catalogue":
+        """With these rows, for a new fit: new terms and new columns become features."""
+        joined, rows = self.with_rows(records)
+        everyone, kinds, columns = np.arange(len(joined.ids)), dict(self.kinds), {}
+        for name, kind in kinds.items():
+            columns[name] = own = joined.columns[name]
+            # Only their components are held of vectors, so those stay.
+            if kind != "vector":
+                cells = own.take(everyone)
+                columns[name] = Column.of(
+                    own.format, learn_encoder(kind, cells), own.sources, cells
+                )
+        frame = _as_frame(records, self.role)[0].set_axis(rows).reindex(everyone)
+        frame = frame[[name for name in frame if name in joined.columns and name not in kinds]]
+        new = Catalogue.of(frame.assign(**{self.role: joined.ids.labels}), self.role, features)
+        later = {name: own for name, own in joined.columns.items() if name not in kinds}
+        return Catalogue(
+            self.role,
+            joined.ids,
+            kinds | new.kinds,
+            columns
+            | new.columns
+            | {name: own for name, own in later.items() if name not in new.columns},
+        )
+
     def without(self, id_: Any) -> "Catalogue":
         """With no row for this id, and no word that only its row had. Later rows move up."""
         row = self.ids.find([id_])[0]
@@ -208,7 +235,7 @@ class Catalogue:
 
 def titles_of(table: Any) -> pd.DataFrame | None:
     """The ids and titles in a table of items, wherever it has its ids."""
-    if table is None:
+    if table is None or isinstance(table, Catalogue):
         return None
     frame, origin = _as_frame(table, "item")
     if not len(frame) or not named_for("title", frame.columns):

@@ -72,6 +72,19 @@ class CellIndex:
         return passes.take(self.cells.codes)
 
 
+def where_from(texts: Iterable[str]) -> dict[str, Any]:
+    """From texts such as genres=Comedy. A repeated column passes any of its values."""
+    values: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (column and equals):
+            raise InputError(
+                f"where (--where): {shown(text)} is not COLUMN=VALUE, as in genres=Comedy."
+            )
+        values.setdefault(column, []).append(value)
+    return {column: own if len(own) > 1 else own[0] for column, own in values.items()}
+
+
 def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex]) -> Condition:
     if form.kind == "vector":
         raise InputError(f"where cannot test the column {shown(name)}, which holds vectors.")

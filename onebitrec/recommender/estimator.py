@@ -4,13 +4,15 @@ import os
 import threading
 import weakref
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError, NotFittedError
@@ -369,8 +371,8 @@ class Recommender(Settings):
     def save(self, path: str | os.PathLike[str], *, history: bool = True) -> None:
         """Write the model, with every user's feedback unless `history` is False."""
         check_switch("history", history)
-        plain = settings.to_plain(self.get_params())
-        storage.write(path, self._fitted, plain, with_history=history)
+        with atomic_path(path) as scratch, scratch.open("wb") as file:
+            self._save_to(file, history=history)
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._state is not None
@@ -428,6 +430,11 @@ class Recommender(Settings):
     def _parameters(self) -> Parameters:
         return self._fitted.model.parameters
 
+    def _save_to(self, file: BinaryIO, *, history: bool = True) -> None:
+        storage.write(
+            file, self._fitted, settings.to_plain(self.get_params()), with_history=history
+        )
+
     def _update(
         self,
         feedback: Any,
@@ -477,7 +484,12 @@ def _check_preferences(fitted: Fitted) -> Fitted:
 
 def load(path: str | os.PathLike[str]) -> Recommender:
     """Read a model that `Recommender.save` wrote. The file holds no pickle, so no code runs."""
-    fitted, plain = storage.read(path)
+    with Path(path).expanduser().open("rb") as file:
+        return load_from(file, path)
+
+
+def load_from(file: BinaryIO, path: object) -> Recommender:
+    fitted, plain = storage.read(file, path)
     try:
         recommender = Recommender(**settings.from_plain(plain | {"progress": False}))
     except (LookupError, TypeError, AttributeError, InputError) as error:

@@ -1,19 +1,16 @@
 """The model file: a zip of one JSON document and plain arrays. docs/formats.md describes it."""
 
 import json
-import os
 import zipfile
 import zlib
 from dataclasses import asdict, replace
-from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.atomic import atomic_path
 from onebitrec._support.paged import PagedArray
 from onebitrec.errors import InputError
 from onebitrec.feedback.catalogue import Catalogue
@@ -65,7 +62,7 @@ _DAMAGE = (
 
 
 def write(
-    path: str | os.PathLike[str], fitted: Fitted, parameters: dict[str, Any], *, with_history: bool
+    file: BinaryIO, fitted: Fitted, parameters: dict[str, Any], *, with_history: bool
 ) -> None:
     document, arrays = _document(fitted, parameters), _arrays(fitted.model, with_history)
     for name in _TABLES:
@@ -74,7 +71,7 @@ def write(
             arrays |= {f"{name}/{key}.npy": array for key, array in own.items()}
     # Some arrays are optional, so only this list can show that one has gone missing.
     text = json.dumps(document | {"arrays": list(arrays)}, default=lambda number: number.item())
-    with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", compresslevel=1) as archive:
+    with zipfile.ZipFile(file, "w", compresslevel=1) as archive:
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
             # Feedback shrinks to a tenth; factors do not shrink at all.
@@ -84,27 +81,27 @@ def write(
                 np.save(member, array, allow_pickle=False)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
-    with Path(path).expanduser().open("rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                document = json.loads(archive.read(_DOCUMENT))
-                if document["format"] != _FORMAT_NAME:
-                    raise ValueError("it is a file of another kind")
-                if document["version"] > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path} has format {document['version']}, newer than the "
-                        f"{FORMAT_VERSION} that this onebitrec reads. Upgrade onebitrec."
-                    )
-                arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
-            if document["version"] == 1:
-                _migrate_from_1(document, arrays)
-            _check(document, arrays)
-            return _assemble(document, arrays), document["parameters"]
-        except InputError:
-            raise
-        except _DAMAGE as error:
-            raise InputError(f"{path} is damaged, or is not a onebitrec model: {error}") from error
+def read(file: BinaryIO, path: object) -> tuple[Fitted, dict[str, Any]]:
+    """`path` names the file in errors."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            document = json.loads(archive.read(_DOCUMENT))
+            if document["format"] != _FORMAT_NAME:
+                raise ValueError("it is a file of another kind")
+            if document["version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format {document['version']}, newer than the "
+                    f"{FORMAT_VERSION} that this onebitrec reads. Upgrade onebitrec."
+                )
+            arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
+        if document["version"] == 1:
+            _migrate_from_1(document, arrays)
+        _check(document, arrays)
+        return _assemble(document, arrays), document["parameters"]
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged, or is not a onebitrec model: {error}") from error
 
 
 def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:

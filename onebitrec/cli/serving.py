@@ -1,0 +1,122 @@
+"""`onebitrec serve`."""
+
+from typing import Any
+
+import click
+
+from onebitrec.cli.inputs import history_option, read_history
+from onebitrec.cli.options import like_at_option, parsed
+from onebitrec.cli.program import tell
+
+_MEANINGS = "like, dislike, read, rating, prefer, pass or skip"
+
+
+@click.command()
+@click.argument("model_file", metavar="[MODEL]", required=False)
+@click.option(
+    "--db",
+    default="sqlite:///onebitrec.db",
+    envvar="ONEBITREC_DB",
+    metavar="URL",
+    show_default=True,
+    help="SQLite or PostgreSQL. Or set ONEBITREC_DB.",
+)
+@click.option("--host", default="127.0.0.1", metavar="H", help="[default: 127.0.0.1]")
+@click.option(
+    "--port", default=8087, type=click.IntRange(0, 65535), metavar="P", help="[default: 8087]"
+)
+@click.option(
+    "--api-key",
+    envvar="ONEBITREC_API_KEY",
+    metavar="KEY",
+    help="Needed on any host but loopback. Better, set ONEBITREC_API_KEY.",
+)
+@click.option(
+    "--feedback-type",
+    "types",
+    multiple=True,
+    metavar="NAME=MEANING",
+    help=f"Take a type of your own as {_MEANINGS}. Repeatable.",
+)
+@click.option("--scale", metavar="LOW,HIGH[,STEP]", help="Of the type rating.  [default: 1,5]")
+@like_at_option
+@click.option(
+    "--refit-every",
+    type=click.IntRange(min=0),
+    metavar="ROWS",
+    help="0 refits only when asked.  [default: each time the log grows by a tenth]",
+)
+@history_option
+def serve(
+    model_file: str | None,
+    db: str,
+    host: str,
+    port: int,
+    api_key: str | None,
+    types: tuple[str, ...],
+    scale: str | None,
+    like_at: float | None,
+    refit_every: int | None,
+    history: tuple[str, ...],
+) -> None:
+    """Serve lists over HTTP, with a page to try them.
+
+    Feedback is stored in the database, and the model follows it and is refitted in the
+    background. MODEL is one to start from: it is copied there, and its file stays as it is.
+    Needs the serve extra.
+
+    \b
+    Examples:
+      onebitrec serve
+      onebitrec serve movies.obr --db postgresql://app@localhost/app
+    """
+    from onebitrec import load
+    from onebitrec.server import adopting, app, following
+    from onebitrec.server.database import Database
+    from onebitrec.server.service import Service
+    from onebitrec.server.store import Store
+
+    if api_key is not None and not api_key.strip():
+        raise click.UsageError("--api-key is empty.")
+    if history and model_file is None:
+        raise click.UsageError("--history needs the MODEL that it belongs to.")
+    meanings, model = _meanings(types), None if model_file is None else load(model_file)
+    with app.listener(host, port, api_key) as listener:
+        store = Store(Database(db))
+        store.database.set_up()
+        if model_file is not None and model is not None:
+            digest = adopting.fingerprint(model_file, *history)
+            if not adopting.is_adopted(store, digest):
+                adopting.adopt(store, model, read_history(history, model), digest)
+        del model
+        following.set_up_logging()
+        _set_stars(store.database, parsed("scale", scale), like_at)
+        service = Service(store, refit_every)
+        if not service.serving.facts.can_refit:
+            tell(
+                "Warning: the model does not hold its feedback, so it is never refitted, and lists "
+                "may have items that its users rated. Give that feedback as --history."
+            )
+        with service.running():
+            address = f"[{host}]" if ":" in host else host
+            tell(f"Serving {store.database.name} at http://{address}:{listener.getsockname()[1]}")
+            app.run(app.application(service, meanings, api_key), listener)
+
+
+def _meanings(types: tuple[str, ...]) -> dict[str, str]:
+    from onebitrec.server.tables import FEEDBACK
+
+    given = {name: meaning for name, _, meaning in (text.rpartition("=") for text in types)}
+    if "" in given or not set(given.values()) <= set(FEEDBACK):
+        raise click.UsageError(f"--feedback-type takes NAME=MEANING, which is {_MEANINGS}.")
+    return {name: name for name in FEEDBACK} | given
+
+
+def _set_stars(database: Any, scale: Any, like_at: float | None) -> None:
+    import numpy as np
+
+    from onebitrec.io.scales import stated_scale
+
+    if scale is not None or like_at is not None:
+        chosen = database.stars().scale if scale is None else stated_scale(scale, np.zeros(0))
+        database.set_stars(chosen, None, like_at)

@@ -1,0 +1,208 @@
+"""The routes that store, list and delete feedback, items and users."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, Body, Depends, HTTPException, Query
+
+from onebitrec.errors import InputError
+from onebitrec.io.origin import listed, shown
+from onebitrec.io.scales import off_scale
+from onebitrec.server import messages, tables
+from onebitrec.server.database import Stars
+from onebitrec.server.messages import MOST_ROWS, Affected, PathId, seconds_of, time_text
+from onebitrec.server.service import Service
+from onebitrec.server.store import Row
+
+_STORED_AS = {
+    "IsHidden": "hidden",
+    "Categories": "categories",
+    "Labels": "labels",
+    "Timestamp": "time",
+    "Comment": "comment",
+}
+Batch = Body(max_length=MOST_ROWS)
+
+
+def _no_options(_: Annotated[messages.NoOptions, Query()]) -> None:
+    pass
+
+
+NO_OPTIONS = [Depends(_no_options)]
+
+
+def entries_of(
+    given: Sequence[messages.SessionFeedback],
+    types: Mapping[str, str],
+    stars: Stars,
+    now: float | None,
+) -> list[Row]:
+    entries = []
+    for row in given:
+        if (kind := types.get(row.FeedbackType)) is None:
+            raise InputError(
+                f"The feedback type {shown(row.FeedbackType)} is not mapped. Use one of "
+                f"{listed(types, at_most=50)}, or serve with --feedback-type NAME=MEANING."
+            )
+        if (kind == "prefer") != (row.VersusId is not None) or row.VersusId == row.ItemId:
+            raise InputError("VersusId goes with the type prefer, and names another item.")
+        if kind == "rating" and (row.Value is None or off_scale(np.array(row.Value), stars.scale)):
+            raise InputError(f"A rating needs a Value from {stars.scale}. --scale sets that.")
+        if kind == "read" and (row.Value or 0) < 0:
+            raise InputError("The Value of a view is its weight, and cannot be negative.")
+        seconds = seconds_of(row.Timestamp)
+        ids = {"user_id": row.UserId, "item_id": row.ItemId, "versus_id": row.VersusId}
+        said = {"kind": kind, "type": row.FeedbackType, "value": row.Value, "comment": row.Comment}
+        entries.append(ids | said | {"time": now if seconds is None else seconds})
+    return entries
+
+
+def router(service: Service, types: Mapping[str, str]) -> APIRouter:
+    routes, store = APIRouter(), service.store
+
+    def affected(count: int) -> Affected:
+        service.note_write()
+        return Affected(RowAffected=count)
+
+    def one(table: Any, id_: str, noun: str) -> Row:
+        if (row := store.by_id(table, [id_]).get(id_)) is None:
+            raise HTTPException(404, f"There is no {noun} {shown(id_)}.")
+        return row
+
+    @routes.post("/feedback", dependencies=NO_OPTIONS)
+    @routes.put("/feedback", dependencies=NO_OPTIONS)
+    def add_feedback(rows: Annotated[list[messages.Feedback], Batch]) -> Affected:
+        store.add_feedback(entries_of(rows, types, service.stars, time.time()))
+        return affected(len(rows))
+
+    @routes.get("/feedback", response_model=messages.FeedbackPage, response_model_exclude_none=True)
+    def list_feedback(paging: Annotated[messages.Paging, Query()]) -> Any:
+        if paging.cursor and not (paging.cursor.isdecimal() and len(paging.cursor) < 19):
+            raise InputError("cursor must be one that this route has given.")
+        rows = store.feedback(int(paging.cursor or 0), paging.n + 1)
+        return _page("Feedback", rows, paging.n, "position", _feedback)
+
+    listing: Row = {"response_model": list[messages.Feedback], "response_model_exclude_none": True}
+
+    @routes.get("/user/{user}/feedback", dependencies=NO_OPTIONS, **listing)
+    def feedback_of_user(user: PathId) -> Any:
+        return list(map(_feedback, store.feedback(user=user)))
+
+    @routes.get("/user/{user}/feedback/{feedback_type}", dependencies=NO_OPTIONS, **listing)
+    def feedback_of_type(user: PathId, feedback_type: PathId) -> Any:
+        return list(map(_feedback, store.feedback(user=user, type_=feedback_type)))
+
+    @routes.delete("/feedback/{user}/{item}", dependencies=NO_OPTIONS)
+    def delete_feedback(user: PathId, item: PathId) -> Affected:
+        return affected(store.delete_feedback(user, item))
+
+    @routes.post("/items", dependencies=NO_OPTIONS)
+    def put_items(items: Annotated[list[messages.Item], Batch]) -> Affected:
+        rows = [{"id": i.ItemId} | _stored(i) | {"hidden": bool(i.IsHidden)} for i in items]
+        store.put(tables.items, rows)
+        return affected(len(items))
+
+    @routes.post("/item", dependencies=NO_OPTIONS)
+    def put_item(item: messages.Item) -> Affected:
+        return put_items([item])
+
+    @routes.get("/items", response_model=messages.ItemPage)
+    def list_items(paging: Annotated[messages.ItemPaging, Query()]) -> Any:
+        if paging.q and paging.cursor:
+            raise InputError("A search with q has no cursor.")
+        if paging.q.strip():
+            return _page("Items", store.search(paging.q, paging.n), paging.n, "id", _item)
+        rows = store.page(tables.items, paging.cursor, paging.n + 1)
+        return _page("Items", rows, paging.n, "id", _item)
+
+    @routes.get("/item/{item}", dependencies=NO_OPTIONS, response_model=messages.Item)
+    def get_item(item: PathId) -> Any:
+        return _item(one(tables.items, item, "item"))
+
+    @routes.patch("/item/{item}", dependencies=NO_OPTIONS)
+    def patch_item(item: PathId, changes: messages.ItemPatch) -> Affected:
+        if not store.patch(tables.items, item, _stored(changes, given_only=True)):
+            raise HTTPException(404, f"There is no item {shown(item)}.")
+        return affected(1)
+
+    @routes.delete("/item/{item}", dependencies=NO_OPTIONS)
+    def delete_item(item: PathId) -> Affected:
+        return affected(store.delete_item(item))
+
+    @routes.post("/users", dependencies=NO_OPTIONS)
+    def put_users(users: Annotated[list[messages.User], Batch]) -> Affected:
+        store.put(tables.users, [{"id": user.UserId} | _stored(user) for user in users])
+        return affected(len(users))
+
+    @routes.post("/user", dependencies=NO_OPTIONS)
+    def put_user(user: messages.User) -> Affected:
+        return put_users([user])
+
+    @routes.get("/users", response_model=messages.UserPage)
+    def list_users(paging: Annotated[messages.Paging, Query()]) -> Any:
+        rows = store.page(tables.users, paging.cursor, paging.n + 1)
+        return _page("Users", rows, paging.n, "id", _user)
+
+    @routes.get("/user/{user}", dependencies=NO_OPTIONS, response_model=messages.User)
+    def get_user(user: PathId) -> Any:
+        return _user(one(tables.users, user, "user"))
+
+    @routes.patch("/user/{user}", dependencies=NO_OPTIONS)
+    def patch_user(user: PathId, changes: messages.UserPatch) -> Affected:
+        if not store.patch(tables.users, user, _stored(changes, given_only=True)):
+            raise HTTPException(404, f"There is no user {shown(user)}.")
+        return affected(1)
+
+    @routes.delete("/user/{user}", dependencies=NO_OPTIONS)
+    def delete_user(user: PathId) -> Affected:
+        return affected(store.delete_user(user))
+
+    return routes
+
+
+def _stored(given: messages.UserPatch, *, given_only: bool = False) -> Row:
+    fields = ((_STORED_AS.get(name), value) for name, value in given)
+    return {
+        name: seconds_of(value) if name == "time" else value
+        for name, value in fields
+        if name and not (given_only and value is None)
+    }
+
+
+def _page(name: str, rows: list[Row], n: int, key: str, shape: Any) -> Row:
+    """`rows` has one more than `n` if there is a further page."""
+    return {
+        "Cursor": str(rows[n - 1][key]) if len(rows) > n else "",
+        name: list(map(shape, rows[:n])),
+    }
+
+
+def _feedback(row: Row) -> messages.Feedback:
+    return messages.Feedback.model_construct(
+        FeedbackType=row["type"],
+        UserId=row["user_id"],
+        ItemId=row["item_id"],
+        Timestamp=time_text(row["time"]),
+        Value=row["value"] or 0.0,
+        Comment=row["comment"],
+        VersusId=row["versus_id"],
+    )
+
+
+def _user(row: Row) -> messages.User:
+    return messages.User.model_construct(
+        UserId=row["id"], Labels=row["labels"], Comment=row["comment"] or ""
+    )
+
+
+def _item(row: Row) -> messages.Item:
+    return messages.Item.model_construct(
+        ItemId=row["id"],
+        IsHidden=row["hidden"],
+        Categories=row["categories"] or [],
+        Timestamp=time_text(row["time"]),
+        Labels=row["labels"],
+        Comment=row["comment"] or "",
+    )

@@ -1,0 +1,108 @@
+"""What every request passes first: the key or its origin, and the size and type of its body."""
+
+import hmac
+import ipaddress
+import json
+import re
+from urllib.parse import unquote
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+MOST_BODY_BYTES = 8 * 2**20
+_KEPT_ESCAPES = re.compile("(%2F|%25)", re.IGNORECASE)
+_HEADERS = [
+    (b"content-security-policy", b"default-src 'self'; frame-ancestors 'none'; base-uri 'none'"),
+    (b"x-content-type-options", b"nosniff"),
+    (b"cache-control", b"no-store"),
+]
+
+
+class _Refusal(Exception):
+    """A status and a message."""
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, key: str | None) -> None:
+        self.app, self.key = app, key
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *_HEADERS]
+            await send(message)
+
+        headers, path = Headers(scope=scope), _path(scope["raw_path"])
+        try:
+            self._check_caller(headers, path)
+            waiting = [await _whole_body(headers, receive)]
+        except _Refusal as refusal:
+            await _refuse(send_with_headers, *refusal.args)
+            return
+
+        async def replay() -> Message:
+            return waiting.pop() if waiting else await receive()
+
+        await self.app({**scope, "path": path}, replay, send_with_headers)
+
+    def _check_caller(self, headers: Headers, path: str) -> None:
+        is_api = path.startswith("/api/")
+        if self.key is not None:
+            given = headers.get("x-api-key", "").encode("latin-1")
+            is_open = not is_api or path.startswith("/api/health/")
+            if not is_open and not hmac.compare_digest(given, self.key.encode()):
+                raise _Refusal(401, "The header X-API-Key is missing or wrong.")
+            return
+        # Another site can point its own name at this machine, but not send our name as the host.
+        host = headers.get("host", "")
+        if not is_loopback(re.sub(r":\d+$", "", host)):
+            raise _Refusal(403, "Without --api-key, the host must be localhost or 127.0.0.1.")
+        is_foreign = headers.get("origin", f"http://{host}") != f"http://{host}"
+        if is_api and (is_foreign or headers.get("sec-fetch-site") in ("cross-site", "same-site")):
+            raise _Refusal(403, "Without --api-key, requests from other sites are refused.")
+
+
+def _path(raw: bytes) -> str:
+    """Decoded but for slashes and percent signs, so that an id may hold them."""
+    parts = _KEPT_ESCAPES.split(raw.decode("latin-1"))
+    return "".join(
+        part if at % 2 else unquote(part).replace("%", "%25") for at, part in enumerate(parts)
+    )
+
+
+async def _whole_body(headers: Headers, receive: Receive) -> Message:
+    too_large = _Refusal(413, f"A body may have at most {MOST_BODY_BYTES:,} bytes.")
+    if int(headers.get("content-length", 0)) > MOST_BODY_BYTES:
+        raise too_large
+    body = bytearray()
+    while True:
+        message = await receive()
+        if message["type"] != "http.request":
+            raise _Refusal(400, "The request was cut off.")
+        body += message.get("body", b"")
+        if len(body) > MOST_BODY_BYTES:
+            raise too_large
+        if not message.get("more_body"):
+            break
+    kind = headers.get("content-type", "").partition(";")[0].strip().lower()
+    if body and kind != "application/json":
+        raise _Refusal(415, "A body must have the Content-Type application/json.")
+    return {"type": "http.request", "body": bytes(body)}
+
+
+async def _refuse(send: Send, status: int, detail: str) -> None:
+    body = json.dumps({"detail": detail}).encode()
+    headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})

@@ -1,0 +1,209 @@
+"""The routes that ask the model. Each is one of its verbs."""
+
+import copy
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from fastapi import APIRouter, Header, Query
+from fastapi.responses import JSONResponse
+
+from onebitrec.errors import InputError
+from onebitrec.feedback.filters import where_from
+from onebitrec.feedback.ids import as_index
+from onebitrec.recommender import Recommender, held
+from onebitrec.server import describing, following, messages
+from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
+from onebitrec.server.entries import COLUMNS, Entries
+from onebitrec.server.messages import MOST_EXPLAINED, Detailed, PathId, Scored
+from onebitrec.server.service import Service, Serving
+from onebitrec.server.store import Row
+
+Options = Annotated[messages.ListOptions, Query()]
+Filters = Annotated[messages.Filtered, Query()]
+Version = Annotated[Literal["1", "2"], Header(alias="X-API-Version")]
+
+_RANKING = set(messages.ListOptions.model_fields) - set(messages.Filtered.model_fields)
+_VISITOR = "\0"  # No stored user can have this id.
+_MOST_REASONS, _LEAST_EFFECT, _MOST_CATEGORIES = 3, 0.01, 200
+
+
+def router(service: Service, types: Mapping[str, str]) -> APIRouter:
+    routes = APIRouter()
+    scored: Row = {"response_model": list[Scored] | list[Detailed]}
+    either: Row = {"response_model": list[str] | list[Scored] | list[Detailed]}
+
+    @routes.get("/recommend/{user}", **either)
+    @routes.get("/recommend/{user}/", include_in_schema=False)
+    def recommend(user: PathId, options: Options, version: Version = "1") -> JSONResponse:
+        serving = service.current()
+        rows = _list(serving, serving.model, user, options)
+        return JSONResponse(rows if version == "2" or options.details else [r["Id"] for r in rows])
+
+    @routes.get("/recommend/{user}/{name}", **either)
+    def recommend_in_category(
+        user: PathId, name: PathId, options: Options, version: Version = "1"
+    ) -> JSONResponse:
+        return recommend(user, _in_category(options, name), version)
+
+    @routes.post("/session/recommend", **scored)
+    def recommend_for_session(
+        rows: Annotated[list[messages.SessionFeedback], Batch], options: Options
+    ) -> JSONResponse:
+        serving, given = service.current(), entries_of(rows, types, service.stars, None)
+        if (model := copy.copy(serving.model)) is not None:
+            own = (row | {"position": 0, "user_id": _VISITOR} for row in given)
+            entries = Entries.of([[row[name] for name in COLUMNS] for row in own])
+            following.add_feedback(model, entries, service.stars)
+        return JSONResponse(_list(serving, model, _VISITOR, options))
+
+    @routes.get("/item/{item}/neighbors", **scored)
+    def similar_items(item: PathId, options: Filters) -> JSONResponse:
+        model = (serving := service.current()).model
+        if model is None or not _has_item(model, item):
+            return JSONResponse([])
+        table = model.similar_items(item, **_filters(serving, model, options))[options.offset :]
+        rows = _scored(table["item"], table["similarity"])
+        return JSONResponse(_with_titles(model, rows) if options.details else rows)
+
+    @routes.get("/item/{item}/neighbors/{name}", **scored)
+    def similar_items_in_category(item: PathId, name: PathId, options: Filters) -> JSONResponse:
+        return similar_items(item, _in_category(options, name))
+
+    @routes.get("/user/{user}/neighbors", response_model=list[Scored])
+    def similar_users(user: PathId, options: Annotated[messages.Stretch, Query()]) -> Any:
+        if (model := service.current().model) is None or not _has_user(model, user):
+            return []
+        table = model.similar_users(user, options.offset + options.n)[options.offset :]
+        return _scored(table["user"], table["similarity"])
+
+    @routes.get("/user/{user}/history", dependencies=NO_OPTIONS)
+    def history(user: PathId) -> list[messages.Verdict]:
+        """What the model holds of a user, latest first, also from a given model."""
+        if (model := service.current().model) is None or not _has_user(model, user):
+            return []
+        items, signs = held.verdicts(model._fitted, user)
+        rows = zip(items, _titles(model, items), signs.tolist(), strict=True)
+        return [messages.Verdict(Id=item, Title=title, Sign=sign) for item, title, sign in rows]
+
+    @routes.get("/predict/{user}/{item}", dependencies=NO_OPTIONS)
+    def predict(user: PathId, item: PathId) -> messages.Prediction:
+        model = service.current().model
+        if model is None or not model._parameters.has_preferences:
+            return messages.Prediction(PLike=None, Prediction=None)
+        chance = None if model.like_level_ is None else model.predict_proba(user, item).item()
+        return messages.Prediction(PLike=chance, Prediction=model.predict(user, item).item())
+
+    @routes.get("/question/{user}")
+    def ask(
+        user: PathId, options: Annotated[messages.QuestionOptions, Query()]
+    ) -> list[messages.Question]:
+        if (model := (serving := service.current()).model) is None:
+            return []
+        barred = serving.barred.index
+        allow = None if barred is None else model.items_[~model.items_.isin(barred)]
+        table = model.ask(user, allow=allow, **options.model_dump())
+        return [
+            messages.Question(
+                ItemId=item,
+                Title=_titles(model, [item])[0],
+                VersusId=None if pd.isna(versus) else versus,
+                VersusTitle=None if pd.isna(versus) else _titles(model, [versus])[0],
+            )
+            for item, versus in zip(table["item"], table["versus"], strict=True)
+        ]
+
+    @routes.get("/categories", dependencies=NO_OPTIONS)
+    def categories() -> list[str]:
+        """The commonest ones, in the order of the alphabet."""
+        if (model := service.current().model) is None:
+            return []
+        return sorted(describing.commonest_categories(model._fitted.catalogue, _MOST_CATEGORIES))
+
+    return routes
+
+
+def _list(
+    serving: Serving, model: Recommender | None, user: str, options: messages.ListOptions
+) -> list[Row]:
+    if options.details and options.n > MOST_EXPLAINED:
+        raise InputError(f"With details, n may be at most {MOST_EXPLAINED}.")
+    if model is None:
+        return []
+    ranking = {name: getattr(options, name) for name in _RANKING}
+    table = model.recommend(user, unknown="popular", **_filters(serving, model, options), **ranking)
+    rows = _scored(table["item"], table["score"])[options.offset :]
+    if not options.details:
+        return rows
+    # `explain` goes by the model's own settings.
+    settings = {name: own for name in ("caution", "exposure") if (own := ranking[name]) is not None}
+    model, chances = copy.copy(model).set_params(**settings), table["p_like"][options.offset :]
+    return [
+        row | {"PLike": None if math.isnan(chance) else chance} | _reasons(model, user, row)
+        for row, chance in zip(_with_titles(model, rows), chances, strict=True)
+    ]
+
+
+def _filters(serving: Serving, model: Recommender, options: messages.Filtered) -> Row:
+    filters = {"n": options.offset + options.n, "exclude": serving.barred.index}
+    where, catalogue = where_from(options.where), model._fitted.catalogue
+    if wanted := [name for name in options.category if name]:
+        if (
+            catalogue is None
+            or (column := describing.category_column(catalogue)) not in catalogue.columns
+        ):
+            return filters | {"allow": []}
+        if column in where:
+            raise InputError(f"Give a category, or where={column}=, and not both.")
+        where[column] = wanted
+    return filters | {"where": where or None}
+
+
+def _in_category(options: Any, name: str) -> Any:
+    return options.model_copy(update={"category": [name, *options.category]})
+
+
+def _reasons(model: Recommender, user: str, row: Row) -> Row:
+    if not _has_user(model, user) or not row["Score"]:
+        return {"Because": [], "Trending": None}
+    table = model.explain(user, row["Id"], n=None)
+    table["effect"] /= abs(row["Score"])
+    ups, downs = table[table["effect"] > _LEAST_EFFECT], table[table["effect"] < -_LEAST_EFFECT]
+    # The strongest reason against it has a place too, if it is a dislike.
+    chosen = pd.concat([ups.head(_MOST_REASONS), downs[downs["sign"] < 0].head(1)])
+    columns = chosen["item"], _titles(model, chosen["item"]), chosen["sign"], chosen["effect"]
+    because = [
+        dict(zip(messages.Reason.model_fields, own, strict=True))
+        for own in zip(*columns, strict=True)
+    ]
+    is_timed = "trending" in table and len(table)
+    return {
+        "Because": because,
+        "Trending": table["trending"].iloc[0] / abs(row["Score"]) if is_timed else None,
+    }
+
+
+def _scored(ids: pd.Series, scores: pd.Series) -> list[Row]:
+    rows = zip(ids.tolist(), np.nan_to_num(scores.to_numpy()).tolist(), strict=True)
+    return [{"Id": id_, "Score": score} for id_, score in rows]
+
+
+def _with_titles(model: Recommender, rows: list[Row]) -> list[Row]:
+    ids = [row["Id"] for row in rows]
+    more = _titles(model, ids), describing.categories_of(model._fitted.catalogue, as_index(ids))
+    return [row | {"Title": t, "Categories": c} for row, t, c in zip(rows, *more, strict=True)]
+
+
+def _titles(model: Recommender, items: Any) -> list[str]:
+    titles = model._fitted.titles
+    return [""] * len(items) if titles is None else titles.of(as_index(items)).tolist()
+
+
+def _has_user(model: Recommender, user: str) -> bool:
+    return bool(model._fitted.users.find(user)[0] >= 0)
+
+
+def _has_item(model: Recommender, item: str) -> bool:
+    return bool(model._fitted.items.find(item)[0] >= 0)

@@ -1,0 +1,251 @@
+"""The bodies and parameters of the routes, in Gorse's spelling, and their limits."""
+
+import json
+import math
+import time
+from datetime import datetime, timezone
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+from urllib.parse import unquote
+
+from fastapi import Path
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from onebitrec.io.times import seconds_or_blank
+
+MOST_ROWS, MOST_N, MOST_EXPLAINED, MOST_ID, MOST_TEXT = 10_000, 1000, 50, 256, 10_000
+MOST_LABEL_BYTES, MOST_LABEL_DEPTH = 2**16, 8
+_NO_TIME = "0001-01-01T00:00:00Z"  # as Go's clients send it
+_DAY, _YEAR_3000 = 86_400, 32_503_680_000
+
+
+def _storable(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("text may not hold a NUL character")
+    return text
+
+
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("it may not be blank")
+    return text
+
+
+def _depth(value: Any) -> int:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return 1 + max(map(_depth, inner), default=0)
+
+
+def _checked_labels(labels: Any) -> Any:
+    try:
+        size = len(json.dumps(labels, allow_nan=False, ensure_ascii=False).encode())
+        is_too_much = size > MOST_LABEL_BYTES or _depth(labels) > MOST_LABEL_DEPTH
+    except RecursionError:
+        is_too_much = True
+    if is_too_much:
+        raise ValueError(
+            f"labels may have {MOST_LABEL_BYTES:,} bytes, in {MOST_LABEL_DEPTH} levels"
+        )
+    return labels
+
+
+@lru_cache(maxsize=64)
+def seconds_of(text: str | None) -> float | None:
+    if not text or text == _NO_TIME:
+        return None
+    try:
+        # Quick for the usual spelling. Python 3.10 knows no Z.
+        moment = datetime.fromisoformat(text.replace("Z", "+00:00") if "-" in text else "")
+        seconds = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+    except (ValueError, OverflowError):
+        seconds = (
+            float(seconds_or_blank([text], day_first=False)[0])
+            if text[:4].isdecimal()
+            else math.nan
+        )
+    if not -_YEAR_3000 < seconds < _YEAR_3000:
+        raise ValueError("a time must be written as in 2024-03-01T12:00:00Z")
+    return seconds
+
+
+def time_text(seconds: float | None) -> str:
+    if seconds is None:
+        return _NO_TIME
+    return datetime.fromtimestamp(seconds, timezone.utc).isoformat().replace("+00:00", "Z")
+
+
+def _readable(text: str) -> str:
+    seconds_of(text)
+    return text
+
+
+def _past(text: str) -> str:
+    # Such a row could not be replaced, and would leave all others long faded from the trend.
+    if (seconds_of(text) or 0) > time.time() + _DAY:
+        raise ValueError("feedback may be dated at most a day ahead")
+    return text
+
+
+Text = Annotated[str, Field(max_length=MOST_TEXT), AfterValidator(_storable)]
+Id = Annotated[
+    str, Field(max_length=MOST_ID), AfterValidator(_storable), AfterValidator(_not_blank)
+]
+PathId = Annotated[Id, BeforeValidator(unquote), Path()]
+Time = Annotated[str, Field(max_length=64), AfterValidator(_readable)]
+AnyLabels = Annotated[Any, AfterValidator(_checked_labels)]
+Names = Annotated[list[Id], Field(max_length=100)]
+Count = Annotated[int, Field(ge=1, le=MOST_N)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class SessionFeedback(Strict):
+    FeedbackType: Id
+    UserId: Text | None = None
+    ItemId: Id
+    Timestamp: Annotated[Time, AfterValidator(_past)] | None = None
+    Value: Annotated[float, Field(ge=-1e12, le=1e12)] | None = None
+    Comment: Text | None = None
+    VersusId: Id | None = Field(None, description="For the type prefer: the item that lost.")
+
+
+class Feedback(SessionFeedback):
+    UserId: Id
+
+
+class UserPatch(Strict):
+    Labels: AnyLabels = None
+    Comment: Text | None = None
+
+
+class User(UserPatch):
+    UserId: Id
+
+
+class ItemPatch(UserPatch):
+    IsHidden: bool | None = None
+    Categories: Names | None = None
+    Timestamp: Time | None = None
+
+
+class Item(ItemPatch):
+    ItemId: Id
+
+
+class NoOptions(Strict):
+    pass
+
+
+class Paging(Strict):
+    n: Count = 100
+    cursor: Annotated[str, Field(max_length=MOST_ID), AfterValidator(_storable)] = ""
+
+
+class ItemPaging(Paging):
+    q: Annotated[str, Field(max_length=MOST_ID), AfterValidator(_storable)] = Field(
+        "", description="Words to find in titles and ids."
+    )
+
+
+class Stretch(Strict):
+    n: Count = 10
+    offset: Annotated[int, Field(ge=0, le=MOST_N)] = 0
+
+
+class Filtered(Stretch):
+    category: Annotated[list[Text], Field(max_length=100)] = Field([], description="Any of these.")
+    where: Annotated[list[Text], Field(max_length=100)] = Field([], description="COLUMN=VALUE.")
+    details: bool = Field(False, description="Add each item's title, chance and reasons.")
+
+
+class ListOptions(Filtered):
+    caution: Annotated[float, Field(ge=0, le=100)] | None = None
+    exposure: bool | None = None
+    variety: Share = 0
+    explore: Share = 0
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    include_seen: bool = False
+    include_viewed: bool = False
+
+
+class QuestionOptions(Strict):
+    n: Annotated[int, Field(ge=1, le=MOST_EXPLAINED)] = 1
+    kind: Literal["thumb", "pair"] = "thumb"
+    aim: Literal["lists", "predictions"] = "lists"
+
+
+class Affected(BaseModel):
+    RowAffected: int
+
+
+class FeedbackPage(BaseModel):
+    Cursor: str
+    Feedback: list[Feedback]
+
+
+class ItemPage(BaseModel):
+    Cursor: str
+    Items: list[Item]
+
+
+class UserPage(BaseModel):
+    Cursor: str
+    Users: list[User]
+
+
+class Verdict(BaseModel):
+    Id: str
+    Title: str
+    Sign: int = Field(description="1 for a like, -1 for a dislike, 0 for a view or a pass.")
+
+
+class Reason(Verdict):
+    Effect: float = Field(description="The share of the score that it accounts for.")
+
+
+class Scored(BaseModel):
+    Id: str
+    Score: float
+
+
+class Detailed(Scored):
+    Title: str
+    Categories: list[str]
+    PLike: float | None = None
+    Because: list[Reason] = []
+    Trending: float | None = Field(None, description="The trend's share of the score.")
+
+
+class Question(BaseModel):
+    ItemId: str
+    Title: str
+    VersusId: str | None
+    VersusTitle: str | None
+
+
+class Prediction(BaseModel):
+    PLike: float | None
+    Prediction: float | None
+
+
+class Health(BaseModel):
+    Ready: bool
+    DataStoreConnected: bool
+    LastRefitFailed: bool
+
+
+class Status(Health):
+    Users: int
+    Items: int
+    Rows: int = Field(description="The given model's comparisons, and the entries of the log.")
+    Position: int = Field(description="The model has the log up to here.")
+    FittedPosition: int = Field(description="It was fitted on the log up to here.")
+    FittedAt: str | None
+    RefitSeconds: float | None
+    Refitting: bool = Field(description="A refit is running or due.")
+    CanRefit: bool
+    RefitError: str | None
+    DataStoreError: str | None

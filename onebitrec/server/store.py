@@ -1,0 +1,154 @@
+"""Feedback, items and users in the database. Each change is one transaction, and is in the log."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from onebitrec._support.arrays import chunks
+from onebitrec.server import tables
+from onebitrec.server.database import Database, append
+from onebitrec.server.tables import items, log, users
+
+Row = dict[str, Any]
+
+_IDS_AT_ONCE = 5000
+_IS_FEEDBACK = log.c.kind.in_(tables.FEEDBACK)
+_CHANGED = {items: (tables.ITEM_CHANGED, "item_id"), users: (tables.USER_CHANGED, "user_id")}
+
+
+class Store:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._add_ids = {own: database.insert(own).on_conflict_do_nothing() for own in _CHANGED}
+
+    def add_feedback(self, entries: Sequence[Row]) -> None:
+        named_items = (entry[key] for entry in entries for key in ("item_id", "versus_id"))
+        with self.database.writing() as connection:
+            append(connection, entries)
+            self.add_missing(connection, users, _bare(entry["user_id"] for entry in entries))
+            self.add_missing(connection, items, _bare(named_items))
+
+    def add_missing(self, connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
+        if rows:
+            connection.execute(
+                self._add_ids[table], list(map(_searchable, rows)) if table is items else rows
+            )
+
+    def put(self, table: sa.Table, rows: Sequence[Row]) -> None:
+        """Add or replace items or users. Of two rows for one id, the later counts."""
+        with self.database.writing() as connection:
+            self._put(connection, table, list({row["id"]: row for row in rows}.values()))
+
+    def patch(self, table: sa.Table, id_: str, changes: Row) -> bool:
+        with self.database.writing() as connection:
+            append(connection, [])  # No other writer may come between the read and the write.
+            if found := _rows(connection, table.select().where(table.c.id == id_)):
+                self._put(connection, table, [found[0] | changes])
+            return bool(found)
+
+    def delete_feedback(self, user: str, item: str) -> int:
+        with self.database.writing() as connection:
+            append(connection, [])
+            if not _rows(connection, users.select().where(users.c.id == user)):
+                return 0
+            append(connection, [{"kind": tables.NO_FEEDBACK, "user_id": user, "item_id": item}])
+            return connection.execute(log.delete().where(log.c.user_id == user, _on(item))).rowcount
+
+    def delete_item(self, item: str) -> int:
+        with self.database.writing() as connection:
+            append(connection, [])
+            if count := connection.execute(items.delete().where(items.c.id == item)).rowcount:
+                append(connection, [{"kind": tables.NO_ITEM, "item_id": item}])
+                connection.execute(log.delete().where(_on(item)))
+            return count
+
+    def delete_user(self, user: str) -> int:
+        with self.database.writing() as connection:
+            append(connection, [])
+            if count := connection.execute(users.delete().where(users.c.id == user)).rowcount:
+                connection.execute(log.delete().where(log.c.user_id == user))
+                append(connection, [{"kind": tables.NO_USER, "user_id": tables.digest(user)}])
+            return count
+
+    def ask_for_refit(self) -> None:
+        with self.database.writing() as connection:
+            append(connection, [{"kind": tables.REFIT_ASKED}])
+
+    def feedback(
+        self,
+        after: int = 0,
+        n: int | None = None,
+        user: str | None = None,
+        type_: str | None = None,
+    ) -> list[Row]:
+        """In order of arrival, without the rows that a later one repeats."""
+        later = log.alias("later")
+        is_repeated = sa.exists().where(
+            *(later.c[name] == log.c[name] for name in ("user_id", "item_id", "type")),
+            later.c.versus_id.is_not_distinct_from(log.c.versus_id),
+            later.c.position > log.c.position,
+            later.c.time >= log.c.time,
+            (later.c.time == log.c.time) | log.c.kind.not_in(("read", "prefer")),
+        )
+        given = [(log.c.user_id, user), (log.c.type, type_)]
+        tests = [column == value for column, value in given if value is not None]
+        query = log.select().where(_IS_FEEDBACK, log.c.position > after, ~is_repeated, *tests)
+        return self._read(query.order_by(log.c.position).limit(n))
+
+    def page(self, table: sa.Table, after: str, n: int) -> list[Row]:
+        return self._read(table.select().where(table.c.id > after).order_by(table.c.id).limit(n))
+
+    def search(self, text: str, n: int) -> list[Row]:
+        """The items that have every word in their title or id, shortest title first."""
+        has = (items.c.search.contains(word, autoescape=True) for word in text.casefold().split())
+        order = sa.func.length(items.c.search), items.c.id
+        return self._read(items.select().where(*has).order_by(*order).limit(n))
+
+    def by_id(self, table: sa.Table, ids: Iterable[str]) -> dict[str, Row]:
+        wanted = list(dict.fromkeys(ids))
+        parts = (wanted[part] for part in chunks(len(wanted), _IDS_AT_ONCE))
+        found = (self._read(table.select().where(table.c.id.in_(part))) for part in parts)
+        return {row["id"]: row for rows in found for row in rows}
+
+    def described(self, table: sa.Table) -> list[Row]:
+        """Not those that only feedback or a given model has named. In one order on any database."""
+        return sorted(self._read(table.select().where(table.c.described)), key=lambda r: r["id"])
+
+    def barred(self) -> frozenset[str]:
+        """The items that are hidden or deleted."""
+        hidden = sa.select(items.c.id).where(items.c.hidden)
+        is_gone = log.c.kind == tables.NO_ITEM, ~sa.exists().where(items.c.id == log.c.item_id)
+        with self.database.reading() as connection:
+            gone = sa.select(log.c.item_id).where(tables.is_removal, *is_gone)
+            return frozenset(connection.scalars(hidden.union(gone)))
+
+    def _put(self, connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
+        kind, key = _CHANGED[table]
+        append(connection, [{"kind": kind, key: row["id"]} for row in rows])
+        if rows:
+            insert = self.database.insert(table)
+            new = {name: insert.excluded[name] for name in table.c.keys()[1:]}
+            rows = [(_searchable(r) if table is items else r) | {"described": True} for r in rows]
+            connection.execute(insert.on_conflict_do_update(index_elements=["id"], set_=new), rows)
+
+    def _read(self, query: Any) -> list[Row]:
+        with self.database.reading() as connection:
+            return _rows(connection, query)
+
+
+def _rows(connection: sa.Connection, query: Any) -> list[Row]:
+    return list(map(dict, connection.execute(query).mappings()))
+
+
+def _bare(ids: Iterable[str | None]) -> list[Row]:
+    return [{"id": id_} for id_ in dict.fromkeys(ids) if id_ is not None]
+
+
+def _searchable(item: Row) -> Row:
+    title = tables.title_of({"labels": None, "comment": None} | item)
+    return item | {"search": f"{title} {item['id']}".casefold().replace("\0", "")}
+
+
+def _on(item: str) -> Any:
+    return _IS_FEEDBACK & ((log.c.item_id == item) | (log.c.versus_id == item))

@@ -1,0 +1,84 @@
+"""The service's tables. docs/formats.md describes them."""
+
+import hashlib
+from typing import Any
+
+import sqlalchemy as sa
+
+FORMAT_VERSION = 1
+
+OPINIONS = ("like", "dislike", "pass", "rating", "prefer")
+FEEDBACK = (*OPINIONS, "read", "skip")
+"""The kinds of log entry that are feedback, and the feedback types that need no mapping."""
+ITEM_CHANGED, USER_CHANGED, REFIT_ASKED = "item", "user", "refit"
+REMOVALS = NO_FEEDBACK, NO_ITEM, NO_USER = "no feedback", "no item", "no user"
+
+metadata = sa.MetaData()
+_POSITION = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+
+
+def _table(name: str, *columns: Any) -> sa.Table:
+    return sa.Table(f"onebitrec_{name}", metadata, *columns)
+
+
+# One row. Every writer updates it first, so positions are committed in order and without gaps.
+state = _table(
+    "state",
+    sa.Column("format", sa.Integer, nullable=False),
+    sa.Column("position", sa.BigInteger, nullable=False),
+    sa.Column("generation", sa.BigInteger, nullable=False),
+    sa.Column("stars", sa.JSON, nullable=False),
+)
+log = _table(
+    "log",
+    sa.Column("position", _POSITION, primary_key=True, autoincrement=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("user_id", sa.Text),
+    sa.Column("item_id", sa.Text),
+    sa.Column("versus_id", sa.Text),
+    sa.Column("value", sa.Double),
+    sa.Column("time", sa.Double),
+    sa.Column("type", sa.Text),
+    sa.Column("comment", sa.Text),
+    sa.Index("onebitrec_log_by_user", "user_id", "item_id"),
+)
+is_removal = log.c.kind.in_([sa.literal_column(f"'{kind}'") for kind in REMOVALS])
+sa.Index(
+    "onebitrec_log_removals", log.c.position, sqlite_where=is_removal, postgresql_where=is_removal
+)
+items = _table(
+    "items",
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("described", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("hidden", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("categories", sa.JSON(none_as_null=True)),
+    sa.Column("labels", sa.JSON(none_as_null=True)),
+    sa.Column("time", sa.Double),
+    sa.Column("comment", sa.Text),
+    sa.Column("search", sa.Text),
+)
+users = _table(
+    "users",
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("described", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("labels", sa.JSON(none_as_null=True)),
+    sa.Column("comment", sa.Text),
+)
+models = _table(
+    "models",
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("part", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("facts", sa.JSON, nullable=False),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)
+
+
+def digest(user: str) -> str:
+    """All that is kept of a deleted user: enough to find them in a model."""
+    return hashlib.sha256(user.encode(errors="replace")).hexdigest()
+
+
+def title_of(item: Any) -> str:
+    """From a row of `items`."""
+    named = item["labels"].get("title") if isinstance(item["labels"], dict) else None
+    return named if isinstance(named, str) else item["comment"] or ""
