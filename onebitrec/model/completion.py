@@ -8,6 +8,7 @@ import numpy as np
 from onebitrec._support.arrays import Array, chunks, spans
 from onebitrec.feedback.warp import Warp
 from onebitrec.linalg.scaling import COUNT_DAMPING
+from onebitrec.model.normal import hump
 
 _ITEM_BITS = 32
 
@@ -106,6 +107,8 @@ class Completion:
     """Their product is the variance of a preference. The last entry is for an unknown one."""
     like_shift: float = 0.0
     """Added to the like level for the chance of a like, where steps are not used evenly."""
+    skew: float = 0.0
+    """Of the noise on thumbs: positive where a sure like fails more often than a sure dislike."""
     residuals: CellResiduals | None = None
     warp: Warp | None = None
     """Where skewed values were fitted as scores. All here is then in those."""
@@ -149,6 +152,10 @@ class Completion:
     @property
     def rank(self) -> int:
         return self.users.shape[1] - 1
+
+    def skewed(self, z_scores: Array) -> Array:
+        """Those of the chance of a like. Their order stays."""
+        return z_scores + self.skew * hump(z_scores) if self.skew else z_scores
 
     def score_of(self, thresholds: Array) -> Array:
         """Thresholds in the data's units, in those of the preferences."""

@@ -128,7 +128,7 @@ def _z_scores_without(model: Model, state: UserStates, item: int) -> tuple[Array
     moves = _in_closed_form(shared, posterior, design, state.profiles)
     if state.residuals is not None:
         moves += state.residuals.at(*cell) * (judged == item)
-    return judged, predictor.z_score(*cell) - moves / completion.deviation(*cell)
+    return judged, predictor.z_score(*cell, moved=-moves)
 
 
 def _in_closed_form(

@@ -46,3 +46,8 @@ def clipped_mean(mean: Array, deviation: Array, low: float, high: float) -> Arra
         return deviation * (z * ndtr(z) + np.exp(-0.5 * z**2 - _LOG_ROOT_TWO_PI))
 
     return np.clip(low + above(low) - above(high), low, high)
+
+
+def hump(z_scores: Array) -> Array:
+    """What a unit of skew adds to a z-score: up near even chances, and down at both ends."""
+    return 0.6 - 9 * (1 - 1 / (1 + z_scores**2 / 9))

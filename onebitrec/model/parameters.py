@@ -36,10 +36,10 @@ class Predictor:
             return np.full(len(users), level + self.completion.like_shift)
         return self.completion.mean + self.completion.users[users, 0].astype(float)
 
-    def z_score(self, users: Array, items: Array) -> Array:
-        """How far each preference is above `level_of`, in standard deviations."""
-        above = self.completion.preference(users, items) - self.level_of(users)
-        return above / self.completion.deviation(users, items)
+    def z_score(self, users: Array, items: Array, moved: Array | float = 0.0) -> Array:
+        """How far each preference, once `moved`, is above `level_of`, in standard deviations."""
+        above = self.completion.preference(users, items) + moved - self.level_of(users)
+        return self.completion.skewed(above / self.completion.deviation(users, items))
 
     def prediction(self, users: Array, items: Array) -> Array:
         """On the data's own scale."""

@@ -168,10 +168,10 @@ class Ranker:
         above = self.model.items.vectors.products(vectors, filters.items)
         above += own[:, None].astype(above.dtype)
         if states.variances is None:
-            return np.divide(above, completion.noise, out=above)
+            return completion.skewed(np.divide(above, completion.noise, out=above))
         items = np.arange(len(self.model.items)) if filters.items is None else filters.items
         variance = np.outer(states.variances, completion.variance_of_items(items))
-        return above / np.sqrt(variance + completion.noise**2)
+        return completion.skewed(above / np.sqrt(variance + completion.noise**2))
 
 
 def _spans(owners: Array, count: int) -> list[slice]:

@@ -96,6 +96,7 @@ def read(file: BinaryIO, path: object) -> tuple[Fitted, dict[str, Any]]:
             arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
         if document["version"] == 1:
             _migrate_from_1(document, arrays)
+        document.setdefault("skew", 0.0)
         _check(document, arrays)
         return _assemble(document, arrays), document["parameters"]
     except InputError:
@@ -130,6 +131,7 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
         "mean": completion.mean,
         "noise": completion.noise,
         "like_shift": completion.like_shift,
+        "skew": completion.skew,
         "record": completion.record,
         "settings": completion.settings,
     }
@@ -215,6 +217,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         user_variance=arrays.get("completion/user_variance"),
         item_variance=arrays.get("completion/item_variance"),
         like_shift=document["like_shift"],
+        skew=document["skew"],
         residuals=CellResiduals(**group("quirks", ("keys", "values"))) if has_residuals else None,
         warp=Warp(**group("warp", _WARP)) if "warp/values" in arrays else None,
         record=dict(document["record"]),
@@ -325,7 +328,7 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
         if not isinstance(ids, list) or len(set(ids)) < len(ids):
             raise ValueError(f"its {name} repeat")
     schema = RatingSchema.from_dict(document["reading"])
-    numbers = {name: document[name] for name in ("mean", "noise", "like_shift")}
+    numbers = {name: document[name] for name in ("mean", "noise", "like_shift", "skew")}
     optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
     optional["unrated"] = schema.unrated
     numbers |= {name: value for name, value in optional.items() if value is not None}

@@ -74,6 +74,7 @@ class Bayes(Solver):
             completion,
             user_variance=_with_unknown(users * unit**2, summary.user_counts),
             item_variance=_with_unknown(items, summary.item_counts),
+            skew=start.skew,
             residuals=_residuals(problem, chain, unit),
             record=record | {"noise": [value * unit for value in record["noise"]]},
             settings={"rank": width - 2, "draws": draws},

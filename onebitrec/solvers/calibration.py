@@ -9,6 +9,7 @@ from onebitrec._support.arrays import Array
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.linalg import kernels
 from onebitrec.linalg.sparse import LowRank, Pattern
+from onebitrec.model.normal import hump, truncated_moments
 from onebitrec.solvers.offsets import Baseline
 
 UNVALIDATED_GAIN = 0.5
@@ -25,6 +26,7 @@ _PRIOR_ROWS = np.array([[0.05, 0, 0, 0], [0, 15, 0, 0], [-4, 0, 4, 0], [0, 0, 0,
 # The best of many iterates gains this many nats by luck alone, and only the rest of its gain is
 # kept. That is for each fold: cells that agree by chance vouch for each other in every one.
 _LUCK, _SURE = 1.5, 20
+_SKEW_PRIOR, _MOST_SKEW = 200, 0.2
 
 
 class Calibration(NamedTuple):
@@ -36,6 +38,20 @@ class Calibration(NamedTuple):
     gain: float = 1.0
     loss: float = float("nan")
     """Mean negative log likelihood of the held-out intervals."""
+    thumbs: tuple[Array, Array] | None = None
+    """If those are all thumbs: their z-scores, and their signs."""
+
+    @property
+    def skew(self) -> float:
+        """One Newton step from none, of which only what luck cannot explain is kept."""
+        if self.thumbs is None:
+            return 0.0
+        z_scores, signs = self.thumbs
+        slopes, curvatures = truncated_moments(-signs * z_scores, np.full(len(signs), np.inf))
+        shape = hump(z_scores)
+        slope, information = (signs * slopes) @ shape, curvatures @ shape**2 + _SKEW_PRIOR
+        kept = max(1 - 2 * _LUCK * information / slope**2, 0) if slope else 0
+        return float(np.clip(kept * slope / information, -_MOST_SKEW, _MOST_SKEW))
 
 
 class Validator:
@@ -65,6 +81,9 @@ class Validator:
         self.finite_bounds = np.where(np.isfinite(self.bounds), self.bounds, 0)
         self.design = np.array([levelled, offsets, np.zeros(len(offsets))])
         self.free = np.array([learn_noise, learn_offsets, learn_offsets, True])
+        has_lower, has_upper = np.isfinite(self.bounds)
+        are_thumbs = not learn_noise and levelled.all() and (has_lower != has_upper).all()
+        self.signs = np.where(has_lower, 1, -1) if are_thumbs and learn_offsets else None
         self.restart()
 
     def __len__(self) -> int:
@@ -98,7 +117,13 @@ class Validator:
             offset_gain / sharpness,
             min(gain / sharpness / size, _MOST_GAIN),
             loss / len(self),
+            self._thumbs(weights),
         )
+
+    def _thumbs(self, weights: Array) -> tuple[Array, Array] | None:
+        if self.signs is None:
+            return None
+        return weights[1:] @ self.design - weights[0] * self.finite_bounds.sum(axis=0), self.signs
 
     def _minimised(self, weights: Array, free: Array) -> tuple[Array, float, Array]:
         loss, slope, curvature = self._derivatives(weights)

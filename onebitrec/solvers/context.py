@@ -86,6 +86,7 @@ class FitContext:
             float(calibration.noise),
             _user_prior(users, items, self.side.implicit, self.counts[0], calibration.noise),
             unknown_offsets=np.zeros(2),  # `adjusted` estimates them.
+            skew=calibration.skew,
         )
 
 

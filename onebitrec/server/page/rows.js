@@ -2,13 +2,16 @@
 
 const template = document.getElementById("row").content.firstElementChild;
 const VERBS = { 1: "liked", 0: "viewed", "-1": "disliked" };
-const TRENDING_SHARE = 0.25;
+// As shares of the score. Nearly every thumb moves every item a little.
+const [TRENDING_SHARE, CLEARLY_UP, CLEARLY_DOWN] = [0.25, 0.2, -0.75];
 
 export const nameOf = (item) => item.Title || item.Id;
 
 function why({ Because = [], Trending }) {
-  const lifting = Because.filter((reason) => reason.Effect > 0 && reason.Sign >= 0).slice(0, 2);
-  const against = Because.find((reason) => reason.Effect < 0);
+  const lifting = Because.filter((reason) => reason.Effect > 0 && reason.Sign >= 0)
+    .filter((reason, at) => !at || reason.Effect > CLEARLY_UP)
+    .slice(0, 2);
+  const against = Because.find((reason) => reason.Effect < CLEARLY_DOWN);
   const verb = (reason, at) => (lifting[at - 1]?.Sign === reason.Sign ? "" : `${VERBS[reason.Sign]} `);
   return [
     lifting.length && `Because you ${lifting.map((r, at) => verb(r, at) + nameOf(r)).join(" and ")}.`,
