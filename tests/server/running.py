@@ -1,0 +1,89 @@
+"""`onebitrec serve` as a process of its own, on a free port of the loopback interface."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+
+
+def wait_until(is_done, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := is_done()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+class Server:
+    def __init__(self, url, *arguments, key=None, environment=()):
+        self.url, self.key, self.folder = url, key, tempfile.TemporaryDirectory()
+        self.command = [sys.executable, "-m", "onebitrec", "serve", "--port", "0", *arguments]
+        given = {"ONEBITREC_DB": url, "ONEBITREC_API_KEY": key or "", **dict(environment)}
+        self.environment = os.environ | given
+        self.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.kill()
+        self.http.close()
+        self.folder.cleanup()
+
+    @property
+    def log(self):
+        return Path(self.folder.name, "log").read_text()
+
+    def start(self):
+        with Path(self.folder.name, "log").open("w") as log:
+            self.process = subprocess.Popen(self.command, stderr=log, env=self.environment)
+        wait_until(lambda: " at http" in self.log or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log
+        self.address = wait_until(lambda: re.search(r" at (http\S+)\n", self.log))[1]
+        headers = {"X-API-Key": self.key} if self.key else {}
+        self.http = httpx.Client(
+            base_url=f"{self.address}/api", headers=headers, timeout=120, trust_env=False
+        )
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def call(self, method, path, body=None, **query):
+        response = self.http.request(method, path, json=body, params=query or None)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def get(self, path, **query):
+        return self.call("GET", path, **query)
+
+    def post(self, path, body=None, **query):
+        return self.call("POST", path, body, **query)
+
+    def scores(self, user, **query):
+        headers = {"X-API-Version": "2"}
+        response = self.http.get(f"/recommend/{user}", params=query, headers=headers)
+        return {row["Id"]: row["Score"] for row in response.raise_for_status().json()}
+
+    def all_feedback(self):
+        rows, cursor = [], ""
+        while True:
+            page = self.get("/feedback", n=1000, cursor=cursor)
+            rows += page["Feedback"]
+            if not (cursor := page["Cursor"]):
+                return rows
+
+    def settled(self):
+        """The status, once no refit is running or due."""
+        status = wait_until(lambda: not (own := self.get("/status"))["Refitting"] and own)
+        assert not status["RefitError"], self.log
+        return status
+
+    def refit(self):
+        self.post("/refit")
+        return self.settled()
