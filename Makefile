@@ -32,7 +32,7 @@ benchmarks: $(VENV)/.has-dev
 	$(BIN)/python -m pip install --quiet -r benchmarks/requirements.txt
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
-BENCHMARKS := results replay ranking catalogue variety chances davenport bits bayes lists pairs questions speed updates scale cluster paper reading
+BENCHMARKS := results replay ranking catalogue variety chances davenport bits bayes lists pairs questions speed updates serving scale cluster paper reading
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

@@ -193,3 +193,13 @@ def test_multiplier_step_matches_the_printed_rules(projects):
     np.testing.assert_allclose(after[1], sign * expected, atol=1e-12)
     np.testing.assert_allclose(after[0], 1.5 * sign * expected - 0.5 * earlier, atol=1e-12)
     np.testing.assert_allclose(values, sign * np.maximum(slack, 0))
+
+
+def test_slopes_and_curvatures_are_the_truncated_moments():
+    lower, upper = np.array([[0, -INF, -0.5, -INF, 3], [INF, 0, 0.7, INF, INF]], np.float32)
+    values, sharpness = np.array([[0.3, 1.5, -1, 2, -1], [1, 1, 0.7, 1, 1]], np.float32)
+    slope, curvature = truncated_moments((lower - values) * sharpness, (upper - values) * sharpness)
+    found = np.empty_like(values)
+    kernels.likelihood.slopes_and_curvatures((lower, upper), sharpness, values, found, 0, 5)
+    np.testing.assert_allclose(values, slope * sharpness, atol=1e-3)
+    np.testing.assert_allclose(found, curvature * sharpness**2, atol=5e-3)
