@@ -82,17 +82,26 @@ class Events:
         time, user = self.time, self.user
         if time is None or not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():
             return self
-        order = np.argsort(time, kind="stable")
-        return self.take(order[stable_order(user[order])])
+        return self.take(stable_order(self._user_and_time()))
 
     def in_order(self) -> "Events":
         """Each user's by time. Equal times are shuffled, by their cells alone."""
         if self.time is None:
             return self
-        ranks = np.unique(self.time, return_inverse=True)[1]
-        order = stable_order(cell_hashes(self.user, self.item) >> np.uint32(12))
-        order = order[stable_order(ranks[order])]
-        return self.take(order[stable_order(self.user[order])])
+        keys = self._user_and_time()
+        order = stable_order(keys)
+        moment = np.cumsum(run_starts(keys[order])) - 1
+        # Only those that share their moment need a second sort.
+        tied = np.flatnonzero(np.bincount(moment)[moment] > 1)
+        shuffled = cell_hashes(self.user[order[tied]], self.item[order[tied]]) >> np.uint32(12)
+        runs = np.cumsum(run_starts(moment[tied]))
+        order[tied] = order[tied][stable_order(runs << 20 | shuffled)]
+        return self.take(order)
+
+    def _user_and_time(self) -> Array:
+        """Small whole numbers in that order, which sort far faster than the times themselves."""
+        times, ranks = np.unique(self.times, return_inverse=True)
+        return self.user.astype(np.int64) * len(times) + ranks
 
     def moments(self) -> tuple[Array, Array]:
         """For ordered events: where the user's events at the same time begin, and end."""

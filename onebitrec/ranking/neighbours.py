@@ -95,21 +95,25 @@ class Neighbours:
 
 
 def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neighbours:
-    """By the cosine of their likes, damped for rare items."""
+    """By the cosine of their likes, damped for rare items. `events` are sorted by user."""
     liked = events.weights(0, view_weight)
     counts = np.bincount(events.user[liked > 0], minlength=shape[0])
     by_user = (counts + COUNT_DAMPING) ** -_USER_POWER
-    by_user = (by_user / np.average(by_user, weights=counts + 1e-9))[events.user]
+    events_of = np.bincount(events.user, minlength=shape[0])
+    by_user /= np.average(by_user, weights=counts + 1e-9)
+    by_user = by_user.astype(np.float32).repeat(events_of)
     most = np.clip(_MOST_PAIRS // max(len(events), 1), _FEWEST_LIKES, _MOST_LIKES)
-    kept_share = (most / np.maximum(counts, most))[events.user]
-    is_target = (liked > 0) & (cell_hashes(events.item, events.user) < kept_share * 2**32)
-    starts = starts_of(events.user[is_target], shape[0])
+    kept_share = (most / np.maximum(counts, most)).repeat(events_of)
+    is_kept = cell_hashes(events.item, events.user) < kept_share * 2**32
+    targets = np.flatnonzero((liked > 0) & is_kept)
+    starts = starts_of(events.user[targets], shape[0]).astype(np.int32)
+    windows = starts[:-1].repeat(events_of), starts[1:].repeat(events_of)
     source = events.weights(_DISLIKED_SOURCE, view_weight)
     sizes = (np.bincount(events.item, w * w * by_user, shape[1]) for w in (source, liked))
     return _strongest(
         events.item,
-        (source * by_user, starts[events.user], starts[events.user + 1], liked[:0], liked[:0]),
-        (events.item[is_target], (liked / kept_share)[is_target], liked[:0]),
+        (source * by_user, *windows, liked[:0], liked[:0]),
+        (events.item[targets], liked[targets] / kept_share[targets], liked[:0]),
         *((size + COUNT_DAMPING) ** -0.5 for size in sizes),
     )
 
@@ -159,7 +163,8 @@ def _strongest(
 
     n_items = len(source_scale)
     starts, order = group_by(compact(item), n_items)
-    by_item = (compact(column)[order[: len(column)]] for column in sources)
+    order = order.astype(np.intp)  # once, where each gather would do so
+    by_item = (compact(column).take(order[: len(column)]) for column in sources)
     width = min(max(_MOST_IN_ALL // n_items, _FEWEST_EACH), _MOST_EACH, n_items)
     items, weights = np.zeros((n_items, width), np.int32), np.zeros((n_items, width), np.float32)
     arguments = (

@@ -151,12 +151,13 @@ class Query:
         begins, ends = events.moments()
         later = passed[starts_of(events.user, self.n_users)[events.user + 1]] - passed[ends]
         tied = np.maximum(passed[ends] - passed[begins], 1)
-        return [
-            np.where(
-                (left := decay**later) > _FADED, left * (1 - decay**tied) / (tied - decay * tied), 0
-            )
-            for decay in blend.decays
-        ]
+        shares = [np.zeros(len(events)) for _ in blend.decays]
+        for share, decay in zip(shares, blend.decays, strict=True):
+            # Most have faded, and powers are slow.
+            fresh = np.flatnonzero(later < np.log(_FADED) / np.log(decay))
+            own = tied[fresh]
+            share[fresh] = decay ** later[fresh] * (1 - decay**own) / (own - decay * own)
+        return shares
 
     @cached_property
     def recent(self) -> list[Array]:
@@ -297,7 +298,7 @@ class Interest:
 
 def _by_user(events: Events, weights: Array, n_users: int) -> tuple[scipy.sparse.csr_array, Array]:
     """The `weights` as a matrix of users × the items that have any, and those items."""
-    used = np.flatnonzero(weights)
+    used = np.flatnonzero(weights != 0)
     items, column = renumbered(events.item[used])
     entries = weights[used].astype(np.float32), column, starts_of(events.user[used], n_users)
     return scipy.sparse.csr_array(entries, (n_users, len(items))), items

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from onebitrec._support.threads import thread_count
 from onebitrec.recommender import Recommender
 from onebitrec.server import following, refitting, snapshots, tables
 from onebitrec.server.database import DatabaseError, Head
@@ -23,7 +24,7 @@ from onebitrec.server.store import Store
 
 _ENTRIES_AT_ONCE = 50_000
 _SECONDS_BETWEEN_LOOKS, _SECONDS_AFTER_FAILURE = 0.25, 60
-_NICENESS = 15
+_NICENESS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +189,9 @@ class Service:
         """Returns what went wrong, if anything did."""
         logger.info("Refitting up to log position %d.", position)
         command, pipe = [sys.executable, "-m", refitting.__name__], subprocess.PIPE
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as child:
+        # One core stays for the requests.
+        threads = os.environ | {"ONEBITREC_THREADS": str(max(thread_count() - 1, 1))}
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=threads) as child:
             assert child.stdin is not None and child.stdout is not None
             self._child = child
             with suppress(AttributeError, OSError):

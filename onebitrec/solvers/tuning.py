@@ -272,5 +272,5 @@ def follow(
 def _patience(iterate: Iterate, number: int, rising: bool) -> int:
     """How long to wait for progress. Until the next singular value enters, the loss can rest."""
     if iterate.rank >= iterate.matrix.left.shape[1]:
-        return 3 + number // 10
+        return 3 + (0 if rising else number // 10)
     return (8 if rising else 30) + number // 4
