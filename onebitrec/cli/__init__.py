@@ -3,7 +3,7 @@
 import click
 
 from onebitrec import __version__
-from onebitrec.cli import changing, demo, experiments, fitting, querying
+from onebitrec.cli import changing, demo, experiments, fitting, inspecting, querying
 from onebitrec.cli.program import Program
 
 __all__ = ["main"]
@@ -25,6 +25,7 @@ def main() -> None:
 
 
 main.add_command(demo.demo)
+main.add_command(inspecting.inspect)
 main.add_command(fitting.convert)
 main.add_command(fitting.fit)
 main.add_command(querying.recommend)

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from onebitrec.cli.inputs import read_side_file
+
 
 def _kinds(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dict[str, str] | None:
     pairs = [text.rpartition("=") for text in given]
@@ -36,10 +38,7 @@ def catalogue_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def read_catalogues(items: str | None, users: str | None) -> dict[str, Any]:
     """The keyword arguments `items` and `users`, from the flags of those names."""
-    from onebitrec import io
-    from onebitrec.cli.inputs import rereadable
-
+    paths = {"items": items, "users": users}
     return {
-        "items": None if items is None else io.read_items(rereadable(items)),
-        "users": None if users is None else io.read_users(rereadable(users)),
+        name: None if path is None else read_side_file(name, path) for name, path in paths.items()
     }

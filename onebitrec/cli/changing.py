@@ -10,12 +10,12 @@ import click
 
 from onebitrec._support.atomic import check_writable, locked
 from onebitrec.cli.catalogues import items_option, read_catalogues, users_option
+from onebitrec.cli.feedback import read_feedback, read_history, warn_of_unused
 from onebitrec.cli.inputs import (
     find_items,
     history_option,
     name_of,
-    read_feedback,
-    read_history,
+    read_titles,
     read_views,
     rereadable,
     selection_options,
@@ -49,7 +49,6 @@ _HOW = (
 @views_option
 @items_option
 @users_option
-@click.option("--user", metavar="ID", help="Whose --like and --dislike these are.")
 @click.option("--like", "likes", multiple=True, metavar="ITEM", help="By id or title.")
 @click.option("--dislike", "dislikes", multiple=True, metavar="ITEM", help="By id or title.")
 @click.option("--titles", metavar="FILE", help="Titles for new or renamed items.")
@@ -63,7 +62,6 @@ def update(
     views: str | None,
     items: str | None,
     users: str | None,
-    user: str | None,
     likes: tuple[str, ...],
     dislikes: tuple[str, ...],
     titles: str | None,
@@ -81,8 +79,11 @@ def update(
     Examples:
       onebitrec update movies.obr today.csv --items new_films.csv
       onebitrec update movies.obr --user ann --like Fargo --dislike "Die Hard"
+      onebitrec update movies.obr imdb_export.csv --user ann
     """
-    if (user is None) == bool(likes or dislikes) or not (files or views or items or users or user):
+    user, has_thumbs = reading.get("user"), bool(likes or dislikes)
+    is_used = user is None or has_thumbs or files
+    if not is_used or (user is None and (has_thumbs or not (files or views or items or users))):
         raise click.UsageError(
             "Give files of feedback, --views, --items, --users, or --user with --like or --dislike."
         )
@@ -91,18 +92,18 @@ def update(
 
     import pandas as pd
 
-    from onebitrec import read_titles
     from onebitrec.recommender.catalogues import Tables
 
     # A pipe may take its time, so it is drained before others have to wait for the model.
     sources, history = [rereadable(file) for file in files], tuple(map(rereadable, history))
-    names = None if titles is None else read_titles(rereadable(titles))
+    names = read_titles(titles)
     views, tables = views and rereadable(views), Tables(**read_catalogues(items, users))
     with _editing(model_file, output, with_history=not no_history) as model:
-        viewed = read_views(views, model)
+        viewed = read_views(views, reading, model, is_alone=not files)
         n_users, n_items = len(model.users_), len(model.items_)
-        parts = [read_feedback(source, reading, model) for source in sources]
-        if user is not None:
+        parts = read_feedback(sources, reading, model, needs_user=not has_thumbs)
+        warn_of_unused({name: reading[name] for name in reading if name != "user"}, parts, viewed)
+        if has_thumbs:
             liked, disliked = find_items(model, likes), find_items(model, dislikes)
             if set(liked) & set(disliked):
                 raise click.UsageError("An item cannot be both liked and disliked.")

@@ -9,9 +9,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onebitrec.cli.catalogues import catalogue_options, read_catalogues
-from onebitrec.cli.inputs import read_views, rereadable, selection_options, views_option
+from onebitrec.cli.feedback import kind_of_file, warn_of_unused
+from onebitrec.cli.inputs import (
+    LAYOUT_OPTIONS,
+    only,
+    read_views,
+    rereadable,
+    selection_options,
+    views_option,
+)
 from onebitrec.cli.options import (
-    PAIRS_OPTIONS,
     check_for_pairs,
     dither_options,
     reading_options,
@@ -95,7 +102,9 @@ def evaluate(
         if "rating" not in getattr(table, "columns", ()):
             raise click.UsageError(f"A dither needs ratings, and {ratings} holds none.")
         names = with_dither(names, dither, sequences, exposure=options["exposure"], **binarizing)
-    options |= binarizing | {"views": read_views(views, day_first=reading.get("day_first"))}
+    options |= binarizing | {"views": read_views(views, reading)}
+    if hasattr(table, "columns"):
+        warn_of_unused(reading, [table], options["views"])
     options |= read_catalogues(items, users)
     title = f"Models compared on {Path(ratings).name}"
     results = compare(
@@ -120,17 +129,14 @@ def _read(
     path: str, test: str | None, reading: dict[str, Any]
 ) -> "tuple[Any, pd.DataFrame | None]":
     from onebitrec import read_comparisons
-    from onebitrec.io import RatingSchema, Scale, read_pairs, read_ratings, table_kind
+    from onebitrec.io import RatingSchema, Scale, read_pairs, read_ratings
 
-    def only(*names: str) -> dict[str, Any]:
-        return {name: reading[name] for name in names if name in reading}
-
-    kind = table_kind(path, **only("separator", "encoding"))
+    kind = kind_of_file(path, reading)
     if kind == "comparisons":
         bits = read_comparisons(path)
         if not test:
             return bits, None
-        if table_kind(test, **only("separator", "encoding")) == "pairs":
+        if kind_of_file(test, reading) == "pairs":
             check_for_pairs(reading, test)
             return bits, read_pairs(test, **reading)
         known = RatingSchema(bits.scale) if bits.scale else None
@@ -141,7 +147,7 @@ def _read(
     table = read_ratings(path, **reading)
     if not test:
         return table, None
-    layout = only(*PAIRS_OPTIONS, "repeats", "wide")
+    layout = only(reading, *LAYOUT_OPTIONS, "repeats", "wide", "user")
     schema = RatingSchema.from_dict(table.attrs["reading"])
     if not schema.scale or schema.scale.step or "scale" in reading:
         return table, read_ratings(test, reading=schema, **layout)

@@ -1,5 +1,6 @@
 """`onebitrec convert` and `onebitrec fit`."""
 
+import shlex
 import sys
 import time
 from contextlib import suppress
@@ -8,10 +9,11 @@ from typing import Any
 import click
 
 from onebitrec.cli.catalogues import catalogue_options, read_catalogues
+from onebitrec.cli.feedback import read_feedback, warn_of_unused
 from onebitrec.cli.inputs import (
-    read_feedback,
+    is_one_judge,
+    read_titles,
     read_views,
-    rereadable,
     selection_options,
     views_option,
 )
@@ -46,11 +48,14 @@ def convert(ratings: str, output: str, binarizing: dict[str, Any], reading: dict
     from onebitrec import Comparisons, binarize, dithers
 
     check_output(output, "comparisons", ratings)
-    data = read_feedback(ratings, reading)
+    (data,) = read_feedback([ratings], reading, mixes=False)
+    warn_of_unused(reading, [data])
     if not isinstance(data, Comparisons) and "rating" in data:
         bits = binarize(data, **binarizing)
     elif binarizing["dither"] != dithers.Fixed() or binarizing["like_at"] is not None:
         raise click.UsageError(f"A dither or --like-at needs ratings, and {ratings} holds none.")
+    elif binarizing["sequences"] != 1:
+        raise click.UsageError(f"--sequences needs ratings, and {ratings} holds none.")
     else:
         bits = data if isinstance(data, Comparisons) else Comparisons.from_pairs(data)
     bits.save(output)
@@ -135,7 +140,7 @@ def fit(
       onebitrec fit sqlite:///app.db --table thumbs -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """
-    from onebitrec import Recommender, read_titles
+    from onebitrec import Recommender
 
     check_output(output, "a model", *files, views, items, users, titles)
     if not files and views is None:
@@ -146,9 +151,10 @@ def fit(
     model = Recommender(chosen, progress=sys.stderr.isatty(), **binarizing, **ranking)
     model.set_params(**{f"solver__{name}": value for name, value in settings.items()})
 
-    names = None if titles is None else read_titles(rereadable(titles))
-    parts = files if scheduler else [read_feedback(file, reading) for file in files]
-    viewed = read_views(views, day_first=reading.get("day_first"))
+    names = read_titles(titles)
+    parts = files if scheduler else read_feedback(files, reading)
+    viewed = read_views(views, reading, is_alone=not files)
+    warn_of_unused(reading, parts, viewed)
     tables = read_catalogues(items, users) | {"views": viewed, "features": features}
     started = time.perf_counter()
     model.fit(parts[0] if len(parts) == 1 else parts, titles=names, client=scheduler, **tables)
@@ -160,6 +166,11 @@ def fit(
     tell(
         f"Fitted {len(model.users_):,} users and {len(model.items_):,} items {how}. Wrote {output}."
     )
+    if is_one_judge(model):
+        tell(
+            "The judge's ranking of the items: "
+            f"onebitrec recommend {shlex.quote(output)} --popular -n {len(model.items_)}"
+        )
 
 
 def _literal(name: str) -> Any:

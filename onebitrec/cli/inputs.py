@@ -1,4 +1,4 @@
-"""What commands take: feedback of any kind, lists of ids, and items by id or title."""
+"""What commands take: side files, lists of ids, and items by id or title."""
 
 import csv
 import functools
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onebitrec._support.database import is_database, selected
-from onebitrec.cli.options import PAIRS_OPTIONS, Decorator
+from onebitrec.cli.options import Decorator
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError, UnknownIdError
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_SUGGESTED = 4
 _QUOTED = re.compile('"([^"]|"")+"')
-_VALUE_OPTIONS = ("thumbs", "scale", "unrated")
+LAYOUT_OPTIONS = ("columns", "separator", "encoding", "day_first")
 
 history_option = click.option(
     "--history",
@@ -74,47 +74,46 @@ def rereadable(path: str) -> str:
     return str(copy)
 
 
-def read_feedback(path: str, reading: dict[str, Any], model: "Recommender | None" = None) -> Any:
-    """Ratings, pairs or comparisons, by what the file holds.
+def read_side_file(name: str, path: str, **options: Any) -> Any:
+    """The file of the flag `name`, such as views. Advice about it is worded for that flag."""
+    from onebitrec import io
+    from onebitrec.io.advice import roles_written_as
 
-    Ratings for a `model` are read as its own were, unless `reading` says what the values mean.
-    Their repeats are left for it to settle against its own rows.
-    """
-    from onebitrec import Comparisons, read_comparisons, read_pairs, read_ratings
-
-    path, schema = rereadable(path), model._fitted.schema if model else None
-    kind = _kind(path, reading, schema)
-    usable = {"comparisons": (), "pairs": PAIRS_OPTIONS}.get(kind, reading)
-    if unused := ["--" + name.replace("_", "-") for name in reading if name not in usable]:
-        tell(f"Warning: {Path(path).name} holds {kind}, and is read without {', '.join(unused)}.")
-    if kind == "comparisons":
-        return read_comparisons(path)
-    if schema is None:
-        return (read_pairs if kind == "pairs" else read_ratings)(path, **_only(reading, *usable))
-    as_fitted: dict[str, Any] = {"day_first": schema.day_first}
-    if kind == "pairs":
-        return read_pairs(path, **as_fitted | _only(reading, *usable))
-    if _only(reading, *_VALUE_OPTIONS):
-        ratings = read_ratings(path, **as_fitted | reading)
-        return Comparisons.from_ratings(ratings) if "thumbs" in reading else ratings
-    as_fitted = {"reading": schema, "repeats": None}
-    return read_ratings(path, **as_fitted | reading)
+    is_main, columns = "columns" in options, click.get_current_context().meta.get(f"{name}.columns")
+    options["columns"] = columns or options.get("columns")
+    try:
+        with roles_written_as("" if is_main else f"{name}."):
+            return getattr(io, f"read_{name}")(rereadable(path), **options)
+    except InputError as error:
+        if is_main or not re.search("--separator|--encoding", str(error)):
+            raise
+        raise InputError(
+            f"{error} That flag does not reach --{name}: save it as UTF-8 CSV."
+        ) from None
 
 
 def read_views(
-    path: str | None, model: "Recommender | None" = None, day_first: bool | None = None
+    path: str | None,
+    reading: dict[str, Any],
+    model: "Recommender | None" = None,
+    *,
+    is_alone: bool = False,
 ) -> "pd.DataFrame | None":
-    from onebitrec import io
+    """With no other file of feedback, the views take the flags for a file's layout."""
+    if path is None:
+        return None
+    options = {"day_first": model._fitted.schema.day_first if model else None}
+    if is_alone:
+        options |= {"columns": None} | only(reading, *LAYOUT_OPTIONS)
+    return read_side_file("views", path, **options | only(reading, "day_first"))
 
-    day_first = model._fitted.schema.day_first if model else day_first
-    return None if path is None else io.read_views(rereadable(path), day_first=day_first)
+
+def read_titles(path: str | None) -> "pd.Series | None":
+    return None if path is None else read_side_file("titles", path)
 
 
-def read_history(paths: Iterable[str], model: "Recommender") -> list[Any] | None:
-    return [
-        read_views(path, model) if _holds_views(path) else read_feedback(path, {}, model)
-        for path in map(rereadable, paths)
-    ] or None
+def only(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}
 
 
 def read_cells(path: str, model: "Recommender", **options: Any) -> "pd.DataFrame":
@@ -175,6 +174,11 @@ def find_item(model: "Recommender", text: str, *, quiet: bool = False) -> Any:
     raise UnknownIdError(f"Unknown item {text!r}: it is no id, and no title has it.")
 
 
+def is_one_judge(model: "Recommender") -> bool:
+    """Whether the model is of one user's pairs, so that its one list is a ranking of the items."""
+    return len(model.users_) == 1 and model._parameters.like_level is None
+
+
 def name_of(model: "Recommender", item: Any) -> str:
     """The item's title, or its id where it has none, safe for a terminal."""
     from onebitrec.feedback.ids import as_index
@@ -209,35 +213,3 @@ def _unmarked(ids: "pd.Series", known: "pd.Index") -> "pd.Series":
         return ids
     marked = (id_ for id_ in ids.unique() if isinstance(id_, str) and id_.startswith("'"))
     return ids.replace({id_: id_[1:] for id_ in marked if id_ not in known and id_[1:] in known})
-
-
-def _holds_views(path: str) -> bool:
-    from onebitrec.io import loading, sources, views
-
-    look_for = sources.RATINGS_FILES + sources.PAIRS_FILES + sources.VIEWS_FILES
-    names = list(loading.load_table(path, look_for=look_for, max_rows=5).frame.columns)
-    return names == [0, 1] or views.are_views(names)
-
-
-def _kind(path: str, reading: dict[str, Any], schema: Any) -> str:
-    from onebitrec.io import loading, sources
-
-    roles = set(reading["columns"]) if isinstance(reading.get("columns"), dict) else set()
-    if roles & {"winner", "loser", "rank"}:
-        return "pairs"
-    head = loading.load_table(
-        path,
-        look_for=sources.RATINGS_FILES + sources.PAIRS_FILES,
-        max_rows=5,
-        **_only(reading, "separator", "encoding"),
-    )
-    if "rating" in roles and not head.is_comparisons:
-        return "ratings"
-    if head.kind != "signs":
-        return head.kind
-    # A model of stars would take a sign of 1 for one star.
-    return "comparisons" if schema and schema.scale else "ratings"
-
-
-def _only(options: dict[str, Any], *names: str) -> dict[str, Any]:
-    return {name: options[name] for name in names if name in options}

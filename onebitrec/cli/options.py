@@ -1,5 +1,6 @@
 """Flags that several commands share. Like them, this imports only click until one runs."""
 
+import csv
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
@@ -7,12 +8,16 @@ from typing import Any
 
 import click
 
+from onebitrec.cli.program import tell
+
 Decorator = Callable[[Callable[..., Any]], Any]
 
 DITHERS = ("fixed", "gaussian", "uniform", "discrete", "pairwise")
 """The names in `dithers.BY_NAME`, which cannot be imported without NumPy."""
-PAIRS_OPTIONS = ("columns", "separator", "encoding", "day_first")
+PAIRS_OPTIONS = ("columns", "separator", "encoding", "day_first", "user", "thumbs", "unrated")
 """The reading flags that apply to pairs too."""
+SIDE_FILES = ("views", "items", "users", "titles")
+"""The flags that take a second file, whose columns are named as in `--columns views.item=track`."""
 
 model_argument = click.argument("model_file", metavar="MODEL")
 no_history_option = click.option(
@@ -52,11 +57,16 @@ def parsed(name: str, text: str | None) -> Any:
 
 def check_for_pairs(reading: dict[str, Any], source: object) -> None:
     if unused := sorted(set(reading) - set(PAIRS_OPTIONS)):
-        raise click.UsageError(f"{_flag(unused[0])} is for ratings, and {source} holds pairs.")
+        raise click.UsageError(f"{flag(unused[0])} is for ratings, and {source} holds pairs.")
+
+
+def _parts(text: str) -> list[str]:
+    """Split at commas, except within double quotes."""
+    return [part.strip() for part in next(csv.reader(text.splitlines()), [""])] or [""]
 
 
 def _columns(text: str) -> list[str] | dict[str, str | None]:
-    parts = [part.strip() for part in text.split(",")]
+    parts = _parts(text)
     if not any("=" in part for part in parts):
         return parts
     if not all("=" in part for part in parts):
@@ -65,8 +75,31 @@ def _columns(text: str) -> list[str] | dict[str, str | None]:
     return {role.strip(): name.strip() or None for role, name in pairs}
 
 
+def _all_columns(texts: Sequence[str]) -> dict[str, Any]:
+    """Several --columns as `columns`, and as `views.columns` and so on for the side files."""
+    found: dict[str, Any] = {}
+    for own in (parsed("columns", text) for text in texts):
+        if isinstance(own, list):
+            if "columns" in found:
+                tell("Warning: a list in --columns replaces the --columns before it.")
+            found["columns"] = own
+            continue
+        for role, name in own.items():
+            side, _, role = role.rpartition(".")
+            if side and side not in SIDE_FILES:
+                raise click.BadParameter(
+                    f"{side}. must be one of {', '.join(SIDE_FILES)}.", param_hint="--columns"
+                )
+            key = f"{side}.columns" if side else "columns"
+            if isinstance(found.get(key), list):
+                tell("Warning: roles in --columns replace the list before them.")
+                del found[key]
+            found.setdefault(key, {})[role] = name
+    return found
+
+
 def _thumbs(text: str) -> list[str] | dict[str, str]:
-    parts = [part.strip() for part in text.split(",")]
+    parts = _parts(text)
     if all("=" in part for part in parts):
         return dict(part.rsplit("=", 1) for part in parts)
     if len(parts) not in (2, 3) or "=" in text:
@@ -95,12 +128,14 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "unrated": _unrated,
     "scale": _scale,
 }
-_PLAIN = ("separator", "encoding", "repeats", "day_first", "wide")
+_PLAIN = ("separator", "encoding", "repeats", "day_first", "wide", "user")
 _READING_OPTIONS = (
     click.option(
         "--columns",
+        multiple=True,
         metavar="ROLE=NAME,...",
-        help="Columns for user, item, rating, timestamp or title, by name or position from 0.",
+        help="Columns for user, item, rating, timestamp or title, by name or position from 0. "
+        "With --wide, a list of the items. For the file of --views, write views.item=NAME.",
     ),
     separator_option,
     encoding_option,
@@ -120,6 +155,7 @@ _READING_OPTIONS = (
     click.option(
         "--wide", is_flag=True, default=None, help="A row for each user, a column for each item."
     ),
+    click.option("--user", metavar="ID", help="Whose feedback it is, where nothing else says."),
 )
 
 
@@ -132,8 +168,15 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def with_reading(*args: Any, **options: Any) -> Any:
         reading = {name: value for name in _PLAIN if (value := options.pop(name)) is not None}
+        columns = _all_columns(options.pop("columns"))
+        for side in SIDE_FILES:
+            if f"{side}.columns" in columns and not options.get(side):
+                raise click.UsageError(f"--columns names a column of --{side}, which is not given.")
+        if "columns" in columns:
+            reading["columns"] = columns.pop("columns")
+        click.get_current_context().meta.update(columns)
         for name in _PARSERS:
-            if (text := options.pop(name)) is not None:
+            if (text := options.pop(name, None)) is not None:
                 reading[name] = parsed(name, text)
         return command(*args, reading=reading, **options)
 
@@ -201,13 +244,13 @@ def _dither(name: str | None, details: dict[str, Any]) -> Any:
 
     if name is None:
         if details:
-            raise click.UsageError(f"{_flag(next(iter(details)))} needs --dither.")
+            raise click.UsageError(f"{flag(next(iter(details)))} needs --dither.")
         return None
     dither: Any = by_name(name, per=details.pop("per", "cell"))
     if foreign := sorted(set(details) - {field.name for field in fields(dither)}):
-        raise click.UsageError(f"{_flag(foreign[0])} does not go with the {name} dither.")
+        raise click.UsageError(f"{flag(foreign[0])} does not go with the {name} dither.")
     return replace(dither, **details)
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
     return "--" + name.replace("_", "-")

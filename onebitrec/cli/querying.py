@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onebitrec._support.database import Selection, is_database, selected
+from onebitrec.cli.feedback import read_history
 from onebitrec.cli.inputs import (
     find_item,
     find_items,
     history_option,
+    is_one_judge,
     read_cells,
-    read_history,
     read_items,
     selection_options,
 )
@@ -143,6 +144,10 @@ def recommend(
         raise click.UsageError(
             "--include-seen, --include-viewed and --history go with --user or --all."
         )
+    if ranking["seed"] is not None and not ranking["explore"]:
+        tell("Warning: --seed has no effect without --explore.")
+    if unknown != "error" and not users:
+        tell("Warning: --unknown has no effect without --user.")
     target = _lists_table(to, output_table)
     model = _load(Destination() if target else to, model_file, allow_file, exclude_file, *history)
     ranking["allow"] = _items(model, "--allow", allow, allow_file)
@@ -151,6 +156,10 @@ def recommend(
         ranking |= {"include_seen": include_seen, "include_viewed": include_viewed}
         ranking["history"] = read_history(history, model)
         table = model.recommend(list(users) or None, unknown=unknown, **ranking)
+        if table.empty and is_one_judge(model) and not include_seen:
+            tell("The one judge has seen every item, so this is their ranking of them.")
+            ranking["include_seen"] = True
+            table = model.recommend(list(users) or None, unknown=unknown, **ranking)
     else:
         liked, disliked = find_items(model, likes), find_items(model, dislikes)
         table = model.recommend_for(liked, disliked, **ranking)

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 from numbers import Integral
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -41,8 +42,8 @@ def as_index(ids: Any) -> pd.Index:
 
 
 def _other_spelling(value: Any) -> Any:
-    """42 for "42" and the reverse. "042" has none."""
-    if isinstance(value, Integral) and not isinstance(value, bool):
+    """42 for "42" and the reverse. "042" has none. A UUID is also its text."""
+    if isinstance(value, Integral | UUID) and not isinstance(value, bool):
         return str(value)
     if isinstance(value, str) and len(value) < 40 and value.removeprefix("-").isdecimal():
         return int(value) if str(int(value)) == value else value

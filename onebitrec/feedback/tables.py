@@ -1,7 +1,7 @@
 """Ratings from a DataFrame or a matrix, checked and indexed."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
 from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.rows import Rows
-from onebitrec.io import clean_ratings
-from onebitrec.io.columns import has_no_header, kind_of, match_columns, named_for
+from onebitrec.io import clean_pairs, clean_ratings
+from onebitrec.io.columns import has_no_header, holds_pairs, kind_of, match_columns, named_for
 from onebitrec.io.origin import Origin
+from onebitrec.io.scales import off_scale
 from onebitrec.io.schema import RatingSchema
 
-_VALUE_OPTIONS = ("columns", "thumbs", "unrated", "repeats", "scale", "day_first")
+_PAIRS_OPTIONS = ("columns", "thumbs", "unrated", "day_first", "user")
+_OPTIONS = (*_PAIRS_OPTIONS, "repeats", "scale", "wide")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +62,55 @@ def ratings_table(ratings: Any, schema: RatingSchema | None = None) -> RatingsTa
                     f"{role}s. If they are one, convert the column with .astype(str)."
                 )
     else:
-        user, item = frame["user"].to_numpy(np.int32), frame["item"].to_numpy(np.int32)
-        users, items = (Ids(np.arange(size)) for size in ratings.shape)
+        # An empty row is a user yet to rate. An empty column is often an id that is not in use.
+        user, users = frame["user"].to_numpy(np.int32), Ids(np.arange(ratings.shape[0]))
+        item, items = Ids.number(frame["item"].astype(np.int64))
     rating = frame["rating"].to_numpy(np.float64)
     time = frame["timestamp"].to_numpy(np.float64, copy=True) if "timestamp" in frame else None
     return RatingsTable(user, item, rating, time, users, items, schema)
 
 
 def read_as(data: Any, options: dict[str, Any]) -> Any:
-    """A DataFrame of ratings, read with the value `options` of `read_ratings`, if any are given."""
+    """A table or a matrix, read with the `options` of `read_ratings`, if any are given."""
     if not options:
-        return data
+        return _on_one_scale(data) if isinstance(data, list | tuple) else data
     for name in options:
-        check_choice("An option for reading", name, _VALUE_OPTIONS)
+        check_choice("An option for reading", name, _OPTIONS)
+    if isinstance(data, np.ndarray) or scipy.sparse.issparse(data):
+        if unused := sorted(options.keys() & {"columns", "day_first", "user"}):
+            raise InputError(f"{unused[0]}= is for a DataFrame, not for a matrix.")
+        cells = _cells_of(
+            data, is_wide=options.get("wide", False), unrated=options.get("unrated", 0)
+        )
+        return clean_ratings(cells, **options | {"wide": False})[0]
     if not isinstance(data, pd.DataFrame):
-        raise InputError(f"{next(iter(options))}= is for one pandas DataFrame of ratings.")
+        raise InputError(f"{next(iter(options))}= is for one pandas DataFrame, or a matrix.")
+    columns = options.get("columns")
+    is_ratings = options.get("wide") or isinstance(columns, list | tuple)
+    if not is_ratings and holds_pairs(list(data.columns), columns):
+        if unused := sorted(options.keys() - set(_PAIRS_OPTIONS)):
+            raise InputError(f"{unused[0]}= is for ratings, and this DataFrame holds pairs.")
+        return clean_pairs(data, **options)
     return clean_ratings(data, **options)[0]
+
+
+def _on_one_scale(parts: Any) -> Any:
+    """One person seldom uses a whole scale, so their stars take that of the others, if they fit."""
+    own = [RatingSchema.attached_to(p) if isinstance(p, pd.DataFrame) else None for p in parts]
+    starred = {at: schema for at, schema in enumerate(own) if schema and schema.scale}
+    if len({schema.scale for schema in starred.values()}) < 2:
+        return parts
+    scale, parts = starred[max(starred, key=lambda at: len(parts[at]))].scale, list(parts)
+    assert scale is not None
+    for at, schema in starred.items():
+        part = parts[at]
+        if {"user", "rating"} <= set(part.columns) and part["user"].nunique() == 1:
+            stars = part["rating"].to_numpy(np.float64)
+            # Five stars lie within ten, and are another scale.
+            if not off_scale(stars, scale).any() and stars.max() > (scale.high + 0.5) / 2:
+                parts[at] = part.copy()
+                parts[at].attrs["reading"] = replace(schema, scale=scale).to_dict()
+    return parts
 
 
 def with_ratings(data: Any, y: Any) -> Any:
@@ -101,16 +136,17 @@ def cells_in(users: Any, items: Any) -> tuple[Any, Any]:
     return table[found["user"]], table[found["item"]]
 
 
-def _cells_of(matrix: Any) -> pd.DataFrame:
+def _cells_of(matrix: Any, *, is_wide: bool = False, unrated: Any = 0) -> pd.DataFrame:
     if scipy.sparse.issparse(matrix):
         stored = matrix.tocoo()
-        rated = stored.data != 0
+        rated = (stored.data != 0) | (unrated is None)
         user, item, rating = stored.row[rated], stored.col[rated], stored.data[rated]
     elif isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype.kind in "fiu":
-        if _is_listing(np.asarray(matrix)):
+        if not is_wide and _is_listing(np.asarray(matrix)):
             raise InputError(
                 f"An array is read as users × items, but these {matrix.shape[1]} columns look "
-                "like user, item and rating. Pass a DataFrame with those column names."
+                "like user, item and rating. Pass a DataFrame with those column names, or "
+                "wide=True if they are items."
             )
         user, item = np.nonzero(~np.isnan(matrix))
         rating = np.asarray(matrix)[user, item]

@@ -12,16 +12,16 @@ from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
 from onebitrec.io.cells import NO_LIST
-from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for, plain_name
+from onebitrec.io.columns import Columns, has_no_header, named_for, plain_name
 from onebitrec.io.kinds import described, read_columns
 from onebitrec.io.loading import load_table, typed_column
 from onebitrec.io.origin import counted, shown
+from onebitrec.io.roles import find_roles
 from onebitrec.io.sources import ITEMS_FILES, USERS_FILES, FilePath
 from onebitrec.io.table import Table
-from onebitrec.io.writing import terminal_safe
 
 # A catalogue can be text throughout, and then only its names show that it has a header.
-_HEADER_WORDS = "id genre genres tags category categories description brand gender age country"
+HEADER_WORDS = "id genre genres tags category categories description brand gender age country"
 _FLAGGED_GENRES = (
     "Action Adventure Animation Children's Comedy Crime Documentary Drama Fantasy Film-Noir "
     "Horror Musical Mystery Romance Sci-Fi Thriller War Western"
@@ -95,17 +95,23 @@ def _read(
         encoding=encoding,
         columns=columns,
         look_for=look_for,
-        header_words=_HEADER_WORDS.split(),
+        header_words=HEADER_WORDS.split(),
     )
+    frame = catalogue_in(table, role, columns)
+    notice(table.described(counted(len(frame), role)))
+    return frame
+
+
+def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.DataFrame:
+    """`read_items` or `read_users`, by the `role`, for a table that is loaded."""
     names, origin = list(table.frame.columns), table.origin
     if not len(table.frame):
         raise origin.error(f"there are no rows of {role}s.")
     if table.frame.columns.has_duplicates:
         twice = table.frame.columns[table.frame.columns.duplicated()][0]
         raise origin.error(f"two columns are named {shown(twice)}.")
-    found = match_columns(
-        names,
-        origin,
+    found = find_roles(
+        table,
         needed=[role],
         optional=["title"] if role == "item" else [],
         columns=columns,
@@ -123,14 +129,9 @@ def _read(
     if "genres" in others and others["genres"].dtype.kind == "O":
         others["genres"] = others["genres"].mask(others["genres"].isin([NO_LIST]))
     frame = _without_copies(pd.DataFrame({role: ids.values} | others), ids.codes, table, role)
-
-    summary = [f"{origin.name}: {counted(len(frame), role)}"]
-    if roles := ", ".join(f"{own}={name}" for own, name in found.items() if own != name):
-        summary.append(f"Columns: {roles}")
     # A column that fits no kind is for `fit` to refuse, where features= can settle it.
     with suppress(InputError):
-        summary.append(described(read_columns({name: frame[name] for name in others}, origin)))
-    notice(terminal_safe(". ".join(summary + table.notes) + "."))
+        table.notes.append(described(read_columns({name: frame[name] for name in others}, origin)))
     return frame
 
 
@@ -209,5 +210,5 @@ def _without_copies(
             f"the {role} {shown(frame[role].iloc[row])} is also on {first}, with other values. "
             f"Keep one row for each {role}.",
         )
-    table.notes.append(f"Dropped {counted(int(is_copy.sum()), 'row')} repeating an earlier one")
+    table.note_dropped("repeating an earlier one", int(is_copy.sum()))
     return frame.drop(index=rows[is_copy]).reset_index(drop=True)

@@ -1,5 +1,6 @@
 """From a table with any column names to one checked row for each user and item."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,13 +8,18 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.checks import check_choice, check_switch
-from onebitrec._support.notices import notice
-from onebitrec.io.columns import Columns, has_no_header, is_known_name, match_columns, plain_name
+from onebitrec._support.notices import notice, warn
+from onebitrec.io.advice import option
+from onebitrec.io.columns import Columns, has_no_header, is_known_name, named_for, plain_name
+from onebitrec.io.opinions import one_opinion
 from onebitrec.io.origin import Origin, counted, shown
+from onebitrec.io.roles import find_roles
+from onebitrec.io.scales import look_like_counts
 from onebitrec.io.schema import RatingSchema
 from onebitrec.io.table import Table, cell_keys, has_repeats
 from onebitrec.io.times import Times, from_day_numbers, moments, parse_times, with_clock
 from onebitrec.io.values import read_values
+from onebitrec.io.wide import is_pivot, unstacked, wide_question
 from onebitrec.io.writing import terminal_safe
 
 NEEDED = ("user", "item", "rating")
@@ -31,6 +37,8 @@ def clean_ratings(
     repeats: str | None = "latest",
     scale: Any = None,
     day_first: bool | None = None,
+    wide: bool = False,
+    user: Any = None,
 ) -> tuple[pd.DataFrame, RatingSchema]:
     """Match and check a DataFrame as `read_ratings` does a file. Ids keep their type.
 
@@ -42,43 +50,90 @@ def clean_ratings(
     >>> ratings["rating"].tolist(), reading.thumbs
     ([1.0, -1.0], {'down': -1, 'up': 1})
     """
-    origin = Origin.of_frame(frame)
-    id_levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
-    table = Table(frame.reset_index(id_levels) if id_levels else frame, origin)
-    frame = table.frame
-    attached = RatingSchema.attached_to(frame)
-    remembered = dict(reading.columns) if reading else {}
-    has_remembered = all(remembered.get(role) in frame.columns for role in NEEDED)
-    if attached or not has_remembered:
-        is_ours = (attached or reading) and all(role in frame.columns for role in NEEDED)
-        remembered = {role: role for role in NEEDED + OPTIONAL} if is_ours else remembered
-    found = match_columns(
-        list(frame.columns),
-        table.origin,
-        needed=NEEDED,
-        optional=OPTIONAL,
-        columns=columns,
-        remembered=remembered,
-    )
-    return clean_table(
+    check_switch("wide", wide)
+    table = Table(frame, Origin.of_frame(frame))
+    options = {"columns": columns, "thumbs": thumbs, "scale": scale}
+    attached = None if wide else RatingSchema.attached_to(frame)
+    if wide and user is not None:
+        raise table.origin.error("a wide matrix has a row for each user, and takes no user.")
+    if wide:
+        table, found = unstacked(table, columns, unrated), {role: role for role in NEEDED}
+    else:
+        if columns is None and is_pivot(frame):
+            raise wide_question(table)
+        levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
+        table = replace(table, frame=frame.reset_index(levels)) if levels else table
+        remembered = _remembered(table.frame, reading, attached)
+        options = options if remembered else one_opinion(table, options)
+        table, found = rating_columns(table, options["columns"], remembered, user)
+    was_doubted = bool(table.notes)
+    ratings, schema = clean_table(
         table,
         found,
         repeats=repeats,
         day_first=day_first,
         reading=reading,
         attached=attached if found["rating"] == "rating" else None,
-        thumbs=thumbs,
+        thumbs=options.get("thumbs"),
         unrated=unrated,
-        scale=scale,
+        scale=options.get("scale"),
     )
+    is_new = not reading and not (attached and found["rating"] == "rating")
+    renamed = is_new and any(role != found[role] for role in NEEDED)
+    assumed = is_new and thumbs is None and "0" in schema.thumbs
+    if was_doubted or len(ratings) < len(table.frame) or renamed or assumed:
+        notice(summary(table, ratings))
+    return ratings, schema
+
+
+def _remembered(
+    frame: pd.DataFrame, reading: RatingSchema | None, attached: RatingSchema | None
+) -> dict[str, str]:
+    remembered = dict(reading.columns) if reading else {}
+    if not attached and all(remembered.get(role) in frame.columns for role in NEEDED):
+        return remembered
+    is_ours = (attached or reading) and all(role in frame.columns for role in NEEDED)
+    return {role: role for role in NEEDED + OPTIONAL} if is_ours else remembered
+
+
+def rating_columns(
+    table: Table, columns: Any, remembered: Mapping[str, str] | None, user: Any
+) -> tuple[Table, dict[str, Any]]:
+    """The column for each role, in a table that has been given one for `user`, if that is set."""
+    if user is None:
+        needed: tuple[str, ...] = NEEDED
+    else:
+        needed, columns = NEEDED[1:], without_user(table, columns)
+        remembered = None if has_no_header(list(table.frame.columns)) else remembered
+    found = find_roles(
+        table,
+        needed=needed,
+        optional=OPTIONAL,
+        columns=columns,
+        remembered=remembered,
+        is_one_person=user is not None,
+    )
+    return (table, found) if user is None else (table.with_user(user), {"user": "user"} | found)
+
+
+def without_user(table: Table, columns: Any) -> Any:
+    """`columns` for a table whose one user is given apart, which must have no column of users."""
+    own = dict(columns) if isinstance(columns, Mapping) else {}
+    named = named_for("user", table.frame.columns)
+    if (name := own.pop("user", named[0] if named else None)) is not None:
+        raise table.origin.error(
+            f"{shown(name)} names the users already. Leave user (--user) out, or leave that "
+            f"column out with {option('columns', own | {'user': None})}."
+        )
+    return (own or None) if isinstance(columns, Mapping) else columns
 
 
 def clean_table(
     table: Table,
     found: dict[str, Any],
     *,
-    repeats: str | None,
-    day_first: bool | None,
+    repeats: str | None = "latest",
+    day_first: bool | None = None,
     **options: Any,
 ) -> tuple[pd.DataFrame, RatingSchema]:
     """Clean the columns `found` for each role. The `options` are those of `read_values`."""
@@ -118,11 +173,24 @@ def clean_table(
     ratings = pd.DataFrame(parts, copy=not origin.is_file and rows is None)
     ratings.attrs["reading"] = reading.to_dict()
 
-    renamed = not known and any(role != found[role] for role in NEEDED)
-    assumed = values.guessed and "0" in reading.thumbs
-    if origin.is_file or dropped or renamed or assumed:
-        notice(terminal_safe(_summary(table, found, ratings, reading, dropped)))
+    for why, number in dropped.items():
+        table.note_dropped(why, number)
+    if "timestamp" in ratings and (untimed := int(ratings["timestamp"].isna().sum())):
+        table.notes.append(f"No time in {counted(untimed, 'row')}")
+    if values.guessed and reading.scale and reading.scale.high > 20:
+        _warn_of_counts(parts["rating"], origin)
     return ratings, reading
+
+
+def _warn_of_counts(ratings: np.ndarray, origin: Origin) -> None:
+    if look_like_counts(ratings):
+        low, high = ratings.min(), ratings.max()
+        message = (
+            f"{origin.name}: the ratings look like counts. Only {(ratings >= (low + high) / 2).mean():.1%} "
+            f"reach the middle of {low:g} to {high:g}, so almost nothing is a like. Give plays or "
+            "clicks as views= (--views) instead."
+        )
+        warn(terminal_safe(message))
 
 
 def read_times(table: Table, name: Any, day_first: bool | None, usual: bool | None) -> Times:
@@ -144,7 +212,7 @@ def _one_row_a_cell(
         raise origin.error_at(
             row,
             f"user {shown(parts['user'][row])} rates item {shown(parts['item'][row])} again. "
-            "To keep the latest rating, pass repeats='latest' (--repeats latest).",
+            f"To keep the latest rating, pass {option('repeats', 'latest')}.",
         )
     ordered = np.sort(keys[rows])
     repeated = pd.Index(keys[rows]).isin(ordered[1:][ordered[1:] == ordered[:-1]])
@@ -158,28 +226,15 @@ def _one_row_a_cell(
     return np.flatnonzero(stays)
 
 
-def _summary(
-    table: Table,
-    found: dict[str, Any],
-    ratings: pd.DataFrame,
-    reading: RatingSchema,
-    dropped: dict[str, int],
-) -> str:
+def meaning(reading: RatingSchema) -> str:
     if reading.scale:
-        meaning = f"from {reading.scale}"
-    else:
-        words = {1: "a like", -1: "a dislike", 0: "a pass: seen, with no opinion"}
-        meanings = sorted(reading.thumbs.items(), key=lambda pair: list(words).index(pair[1]))
-        meaning = f"as thumbs ({', '.join(f'{key} is {words[sign]}' for key, sign in meanings)})"
-    if has_no_header(list(table.frame.columns)):
-        columns = "No header; took " + ", ".join(f"column {at} as {r}" for r, at in found.items())
-    else:
-        columns = "Columns: " + ", ".join(
-            role if role == name else f"{role}={name}" for role, name in found.items()
-        )
-    sentences = [f"{table.origin.name}: {counted(len(ratings), 'rating')} {meaning}", columns]
-    sentences += table.notes
-    sentences += [f"Dropped {counted(number, 'row')} {why}" for why, number in dropped.items()]
-    if "timestamp" in ratings and (untimed := int(ratings["timestamp"].isna().sum())):
-        sentences.append(f"No time in {counted(untimed, 'row')}")
-    return ". ".join(sentences) + "."
+        return f"from {reading.scale}"
+    words = {1: "a like", -1: "a dislike", 0: "a pass: seen, with no opinion"}
+    meanings = sorted(reading.thumbs.items(), key=lambda pair: list(words).index(pair[1]))
+    return f"as thumbs ({', '.join(f'{key} is {words[sign]}' for key, sign in meanings)})"
+
+
+def summary(table: Table, ratings: pd.DataFrame) -> str:
+    """The notice for the `ratings` that were read from `table`."""
+    reading = RatingSchema.from_dict(ratings.attrs["reading"])
+    return table.described(f"{counted(len(ratings), 'rating')} {meaning(reading)}")

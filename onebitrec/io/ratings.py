@@ -8,16 +8,18 @@ import pandas as pd
 
 from onebitrec._support.checks import check_switch
 from onebitrec._support.database import selected
-from onebitrec.io.cleaning import NEEDED, OPTIONAL, clean_table
-from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for, plain_name
+from onebitrec._support.notices import notice
+from onebitrec.io.advice import option
+from onebitrec.io.cleaning import clean_table, rating_columns, summary
+from onebitrec.io.columns import Columns, has_no_header, hints_at
 from onebitrec.io.loading import load_table
-from onebitrec.io.origin import Origin, listed, shown
+from onebitrec.io.opinions import one_opinion
+from onebitrec.io.sample import Sample
 from onebitrec.io.schema import RatingSchema, Scale
 from onebitrec.io.sources import RATINGS_FILES, FilePath
-from onebitrec.io.table import Table, ids_from_text
+from onebitrec.io.table import Table
 from onebitrec.io.values import parse_number
-
-_BY_POSITION = "columns=[USER, ITEM, RATING] (--columns USER,ITEM,RATING)"
+from onebitrec.io.wide import is_wide, unstacked
 
 
 def read_ratings(
@@ -34,6 +36,7 @@ def read_ratings(
     scale: Scale | Sequence[float] | None = None,
     day_first: bool | None = None,
     wide: bool = False,
+    user: Any = None,
     reading: RatingSchema | None = None,
 ) -> pd.DataFrame:
     """Read stars or thumbs from a file, and say in a notice what was understood.
@@ -56,7 +59,9 @@ def read_ratings(
         or "error" to refuse repeats. None keeps them all.
     scale : `(low, high)` or `(low, high, step)`; by default, found from the ratings.
     day_first : whether 01/02/2024 is in February; by default, found from the dates.
-    wide : the file has a row for each user and a column for each item.
+    wide : the file has a row for each user and a column for each item. A list in `columns` then
+        chooses the items.
+    user : whose ratings these are, for one person's export, which has no user column.
     reading : a fitted model's reading of its data, to read this file alike without guessing.
 
     Returns
@@ -76,7 +81,6 @@ def read_ratings(
     0  007  Heat     1.0
     1    7  Heat    -1.0
     """
-    check_switch("wide (--wide)", wide)
     loaded = load_table(
         selected(path, table, query),
         separator=separator,
@@ -84,33 +88,46 @@ def read_ratings(
         columns=columns or (reading.columns if reading else None),
         look_for=RATINGS_FILES,
     )
-    kind = loaded.kind
-    if kind not in ("ratings", "signs") and (columns is None or loaded.is_comparisons):
-        raise loaded.origin.error(
+    options: dict[str, Any] = {"columns": columns, "thumbs": thumbs, "scale": scale, "wide": wide}
+    options |= {"unrated": unrated, "repeats": repeats, "day_first": day_first, "user": user}
+    ratings = ratings_in(loaded, reading=reading, **one_opinion(loaded, options))
+    notice(summary(loaded, ratings))
+    return ratings
+
+
+def ratings_in(
+    table: Table,
+    *,
+    columns: Columns | None = None,
+    unrated: Any = "auto",
+    wide: bool = False,
+    user: Any = None,
+    reading: RatingSchema | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """`read_ratings` for a table that is loaded."""
+    check_switch("wide (--wide)", wide)
+    kind = table.kind
+    if kind not in ("ratings", "signs") and (
+        (columns is None and not wide) or table.is_comparisons
+    ):
+        raise table.origin.error(
             f"this file holds {kind}, not ratings. Read it with onebitrec.read_{kind}."
         )
-    if columns is None and not wide and _looks_wide(loaded):
-        if not _is_surely_wide(loaded, unrated):
-            raise loaded.origin.error(
-                f"none of its {loaded.frame.shape[1]} columns is named as the item or the rating. "
-                f"If it is a wide matrix with a row for each user, pass wide=True (--wide), with "
-                "the value that marks an unrated cell as unrated= (--unrated): often 0, -1 or 99. "
-                f"Otherwise give {_BY_POSITION}, by name or by position from 0."
-            )
-        wide = True
-    if wide:
-        loaded, columns = _unstacked(loaded, unrated), None
-    ratings, _ = clean_table(
-        loaded,
-        _rating_columns(loaded, columns, reading),
-        repeats=repeats,
-        day_first=day_first,
-        reading=reading,
-        thumbs=thumbs,
-        unrated=unrated,
-        scale=scale,
-    )
-    return ratings
+    if wide and user is not None:
+        raise table.origin.error(
+            "a wide matrix has a row for each user, and takes no user (--user)."
+        )
+    if wide or (user is None and is_wide(table, columns, unrated)):
+        table, found = (
+            unstacked(table, columns, unrated),
+            {r: r for r in ("user", "item", "rating")},
+        )
+    else:
+        if user is None:
+            _check_layout(table, columns)
+        table, found = rating_columns(table, columns, reading.columns if reading else None, user)
+    return clean_table(table, found, reading=reading, unrated=unrated, **options)[0]
 
 
 def _counts_rows(column: pd.Series) -> bool:
@@ -118,7 +135,7 @@ def _counts_rows(column: pd.Series) -> bool:
     return is_long and np.array_equal(column, np.arange(len(column)))
 
 
-def _rating_columns(table: Table, columns: Columns | None, reading: RatingSchema | None) -> dict:
+def _check_layout(table: Table, columns: Columns | None) -> None:
     frame, origin = table.frame, table.origin
     names = list(frame.columns)
     is_positional = columns is None and has_no_header(names)
@@ -130,98 +147,23 @@ def _rating_columns(table: Table, columns: Columns | None, reading: RatingSchema
     if columns is None and names[0] == "" and parse_number(names[1]) is not None:
         raise origin.error(
             "the user id is missing in the first row. If that row is a header of items, with a "
-            "row for each user below it, pass wide=True (--wide)."
+            f"row for each user below it, pass {option('wide', True)}."
         )
-    if len(names) == 2 and (is_positional or not named_for("rating", names)):
+    if len(names) == 2 and columns is None and not any(hints_at("rating", own) for own in names):
+        mine = f" If they are one person's items and ratings, pass {option('user', 'me')}."
         raise origin.error(
-            "there is no rating column, only two columns. If each row is a like, add the "
-            "dislikes or the skipped items too: likes alone hold no comparison."
-        )
-    if is_positional and frame[2].dtype.kind in "if" and frame[2].min() > 1e6:
-        raise origin.error(
-            "there is no header, and the third column looks like times or ids, not ratings. "
-            f"Give {_BY_POSITION}, as positions from 0."
+            "there is no rating column, only two columns, and likes alone hold no comparison. "
+            "Give clicks or likes as views= (--views) instead."
+            + mine
+            * Sample(frame)[names[1]].is_on_a_scale
         )
     if is_positional and len(names) == 4 and _counts_rows(frame[0]):
         raise origin.error(
             "there is no header, and the first column may be row numbers or users. Give "
-            "columns=[1, 2, 3] (--columns 1,2,3) or columns=[0, 1, 2, 3] (--columns 0,1,2,3)."
+            f"{option('columns', [1, 2, 3])} or {option('columns', [0, 1, 2, 3])}."
         )
     if is_positional and len(names) == 4 and set(frame[3].iloc[:1000].dropna()) in ({5}, {0, 5}):
         raise origin.error(
             "there is no header, and the last two columns look like ratings with decimal commas. "
-            "Save them with decimal points, or give columns=[0, 1, 2] (--columns 0,1,2)."
+            f"Save them with decimal points, or give {option('columns', [0, 1, 2])}."
         )
-    return match_columns(
-        names,
-        origin,
-        needed=NEEDED,
-        optional=OPTIONAL,
-        columns=columns,
-        remembered=reading.columns if reading else None,
-    )
-
-
-def _looks_wide(table: Table) -> bool:
-    """Whether there are more columns than a list of ratings has, and none is named as in one."""
-    names = list(table.frame.columns)
-    return len(names) > 4 and not named_for("item", names) and not named_for("rating", names)
-
-
-def _is_surely_wide(table: Table, unrated: Any) -> bool:
-    """Whether a table that looks wide cannot be a list of ratings with a few extra columns."""
-    cells = table.frame.iloc[:, 1:]
-    if isinstance(unrated, str) or any(dtype.kind not in "if" for dtype in cells.dtypes):
-        return False
-    return cells.shape[1] > 10 or not ((cells.abs() > 10) & (cells != unrated)).any(axis=None)
-
-
-def _unstacked(table: Table, unrated: Any) -> Table:
-    """The matrix as rows of user, item and rating. Rows and columns without ids count from 0."""
-    frame, origin = table.frame, table.origin
-    names = list(frame.columns)
-    if len(set(names)) < len(names):
-        raise origin.error(f"the header names an item twice: {listed(names)}.")
-    notes = [*table.notes, "Read as a wide matrix, with a row for each user"]
-    users: Any = np.arange(len(frame))
-    has_header = not has_no_header(names)
-    first = frame[names[0]]
-    if _holds_users(first, has_header):
-        users, frame = table.ids(names[0], "user").values, frame.iloc[:, 1:]
-    elif not has_header and _counts_the_rest(frame, unrated):
-        frame = frame.iloc[:, 1:]
-        notes.append("Left out the first column, which counts each row's ratings")
-    labels = frame.columns
-    items = ids_from_text(list(map(str, labels))) if has_header else pd.RangeIndex(len(labels))
-
-    cells = frame.to_numpy()
-    rated = ~pd.isna(cells)
-    if rated.all() and isinstance(unrated, str):
-        raise origin.error(
-            "a wide matrix without empty cells needs the value that marks an unrated one. Pass "
-            "unrated= (--unrated): often 0, -1 or 99, or None (none) if every cell is a rating."
-        )
-    rows, columns = np.nonzero(rated)
-    long = pd.DataFrame({"user": users[rows], "item": items[columns], "rating": cells[rated]})
-
-    def place(row: int) -> str:
-        return f"{origin.place(int(rows[row]))}, column {shown(labels[columns[row]])}"
-
-    return Table(long, Origin(origin.name, place), notes=notes)
-
-
-def _holds_users(first: pd.Series, has_header: bool) -> bool:
-    if has_header and (plain_name(first.name) in ("", "id") or named_for("user", [first.name])):
-        return True
-    # More different values than a scale has, and none twice.
-    is_distinct = first.notna().all() and first.is_unique
-    is_text = first.dtype.kind == "O" and pd.to_numeric(first, errors="coerce").isna().all()
-    return bool(is_distinct and (is_text or (first.dtype.kind == "i" and len(first) > 11)))
-
-
-def _counts_the_rest(frame: pd.DataFrame, unrated: Any) -> bool:
-    """Whether each row starts with its number of ratings, as in Jester."""
-    rest = frame.iloc[:, 1:]
-    return len(frame) > 2 and bool(
-        (frame[0] == (rest.notna() & (rest != unrated)).sum(axis=1)).all()
-    )

@@ -74,6 +74,15 @@ def strays(ratings: np.ndarray, levels: np.ndarray) -> np.ndarray | None:
     return far if far.sum() <= max(len(ratings) / 50, len(ratings) >= 8) else None
 
 
+def look_like_counts(values: np.ndarray) -> bool:
+    """Whether these are whole numbers of 0 or more with a long tail, as plays or clicks are."""
+    values = values[:: 1 + len(values) // 100_000]
+    values = values[np.isfinite(values)]
+    if len(values) < 12 or values.min() < 0 or values.max() <= 20 or (values % 1).any():
+        return False
+    return bool(np.quantile(values, 0.6) < values.max() / 8)
+
+
 def _step(levels: np.ndarray) -> float:
     span = levels[-1] - levels[0]
     if len(levels) > _MOST_STEPS + 1:

@@ -2,19 +2,27 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from numbers import Real
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import notice
-from onebitrec.io.columns import kind_of
-from onebitrec.io.origin import Origin, shown
+from onebitrec.errors import InputError
+from onebitrec.io.columns import has_no_header, kind_of
+from onebitrec.io.origin import Origin, counted, shown
+from onebitrec.io.writing import terminal_safe
 
 CANONICAL_INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
 _GROUPED_INTEGER = re.compile(r"[0-9]{1,3}([,.\s][0-9]{3})*")
 _ROUNDED_INTEGER = re.compile(r"[1-9][.,][0-9]+[Ee]\+[12][0-9]")
+# Every digit is there: MATLAB's and NumPy's 1.2000000e+01, C's 12.000000. 12.000 may be 12,000.
+_WHOLE_FLOAT = re.compile(r"-?\d\.(\d{6,18})e\+0?([01]\d)|-?(?:0|[1-9]\d{0,14})\.(?:0|00|0{4,9})")
+_ROUND_IN_R = re.compile(r"[1-9]e\+0[5-9]")
 
 
 @dataclass(frozen=True)
@@ -47,9 +55,18 @@ def checked_ids(
             missing |= np.isin(codes, blank)
     if missing.any():
         raise origin.error_at(missing, f"the {role} id is missing.")
+    if origin.is_file and distinct.dtype.kind in "OSV" and not from_text and len(distinct):
+        if isinstance(distinct[0], UUID | bytes | Decimal):
+            return IdColumn(_savable(distinct.tolist()).array.take(codes), codes, len(distinct))
+        if isinstance(distinct[0], dict | tuple):
+            raise origin.error(f"the {role} ids must be numbers or text, not objects.")
     if not from_text or distinct.dtype.kind == "i":
         return IdColumn(column.array, codes, len(distinct))
     trimmed = [label.strip() for label in labels]
+    if trimmed and trimmed[0].startswith('="'):  # keeps a spreadsheet from rounding an ISBN
+        trimmed = [label.removeprefix('="').removesuffix('"') for label in trimmed]
+        if "" in trimmed:
+            raise origin.error_at(codes == trimmed.index(""), f"the {role} id is missing.")
     merged, typed = pd.factorize(ids_from_text(trimmed))
     if typed.dtype.kind != "i" and all(map(_GROUPED_INTEGER.fullmatch, trimmed)):
         grouped = next((label for label in trimmed if not label.isdecimal()), None)
@@ -70,15 +87,36 @@ def checked_ids(
 
 
 def ids_from_text(labels: list[str]) -> pd.Index:
-    """Integers if each label is written as Python would write a 64-bit integer, else text."""
-    # A column of integers that once held a blank is saved by pandas as 7.0, 8.0, ...
-    is_pointed = all(label.endswith(".0") and len(label) < 18 for label in labels)
-    digits = [label[:-2] for label in labels] if is_pointed else labels
-    if all(map(CANONICAL_INTEGER.fullmatch, digits)):
-        numbers = list(map(int, digits))
-        if not numbers or -(2**63) <= min(numbers) <= max(numbers) < 2**63:
-            return pd.Index(numbers, dtype=np.int64)
-    return pd.Index(labels)
+    """Integers if all labels are plain 64-bit integers, or all are whole floats; else text."""
+    if all(map(CANONICAL_INTEGER.fullmatch, labels)):
+        numbers = list(map(int, labels))
+    elif all(map(_is_whole_float, labels)) or all(
+        CANONICAL_INTEGER.fullmatch(label) or _ROUND_IN_R.fullmatch(label) for label in labels
+    ):
+        numbers = [int(Decimal(label)) for label in labels]
+        if len(set(numbers)) < len(set(labels)):
+            return pd.Index(labels)
+    else:
+        return pd.Index(labels)
+    fits = not numbers or -(2**63) <= min(numbers) <= max(numbers) < 2**63
+    return pd.Index(numbers, dtype=np.int64) if fits else pd.Index(labels)
+
+
+def _is_whole_float(label: str) -> bool:
+    if not (match := _WHOLE_FLOAT.fullmatch(label)):
+        return False
+    decimals, exponent = match[1] or "", int(match[2] or 0)
+    return exponent <= min(len(decimals), 14) and not decimals[exponent:].strip("0")
+
+
+def _savable(ids: list[Any]) -> pd.Index:
+    """A database's or Parquet's own kinds of id as text or integers, which a model file holds."""
+    if all(isinstance(id_, bytes) for id_ in ids):
+        texts = [id_.decode(errors="replace") for id_ in ids]
+        if all(text.isprintable() and "\ufffd" not in text for text in texts):
+            return pd.Index(texts)
+        return pd.Index([str(UUID(bytes=id_)) if len(id_) == 16 else id_.hex() for id_ in ids])
+    return ids_from_text(list(map(str, ids)))
 
 
 def cell_keys(users: IdColumn, items: IdColumn, rows: Any = slice(None)) -> np.ndarray:
@@ -107,6 +145,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     """What was assumed on the way, as sentences for the notice."""
     is_comparisons: bool = False
+    roles: dict[str, Any] = field(default_factory=dict)
+    """The column that a reader took for each role."""
 
     @property
     def kind(self) -> str:
@@ -116,6 +156,33 @@ class Table:
         if self.as_written is None:
             return checked_ids(self.frame[name], role, self.origin)
         return checked_ids(self.as_written(name), role, self.origin, from_text=True)
+
+    def with_user(self, user: Any) -> "Table":
+        """With a column `user`, in which every row is this one's."""
+        if not isinstance(user, str | Real) or user != user or not str(user).strip():
+            raise InputError(f"user (--user) must be a name or a number, not {shown(user)}.")
+        own = ids_from_text([user.strip()]) if isinstance(user, str) else pd.Index([user])
+        users = pd.Series(own.repeat(len(self.frame)), self.frame.index)
+        frame, written = self.frame.assign(user=users), self.as_written
+        if written is None:
+            return replace(self, frame=frame)
+        users = users if users.dtype.kind == "i" else users.astype(str)
+        return replace(self, frame=frame, as_written=lambda n: users if n == "user" else written(n))
+
+    def note_dropped(self, why: str, number: int) -> None:
+        if number:
+            self.notes.append(f"Dropped {counted(number, 'row')} {why}")
+
+    def described(self, contents: str) -> str:
+        """The notice for a table that was read, and found to hold `contents`."""
+        if has_no_header(list(self.frame.columns)):
+            taken = (f"column {at} as {role}" for role, at in self.roles.items())
+            columns = f"No header; took {', '.join(taken)}"
+        else:
+            taken = (role if role == at else f"{role}={at}" for role, at in self.roles.items())
+            columns = f"Columns: {', '.join(taken)}"
+        sentences = [f"{self.origin.name}: {contents}", *[columns][: len(self.roles)], *self.notes]
+        return terminal_safe(". ".join(sentences) + ".")
 
     def text(self, name: Any) -> Any:
         """A column of free text as an array. From a text file it is trimmed."""

@@ -6,8 +6,10 @@ import pandas as pd
 
 from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
-from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for, plain_name
+from onebitrec.io.advice import option
+from onebitrec.io.columns import Columns, has_no_header, named_for, plain_name
 from onebitrec.io.loading import load_table
+from onebitrec.io.roles import find_roles
 from onebitrec.io.sources import TITLES_FILES, FilePath
 
 
@@ -42,17 +44,16 @@ def read_titles(
         look_for=TITLES_FILES,
     )
     names = list(loaded.frame.columns)
-    found = match_columns(
-        names,
-        loaded.origin,
+    found = find_roles(
+        loaded,
         needed=("item", "title"),
         columns=columns,
         remembered=_evident_columns(loaded.frame),
     )
     if found["item"] == found["title"] and not isinstance(columns, Mapping):
+        others = [name for name in names if name != found["title"]] or names
         raise loaded.origin.error(
-            "there are titles but no item column. "
-            "Name it with columns={'item': NAME} (--columns item=NAME)."
+            f"there are titles but no item column. Name it, as in {option('columns', {'item': others[0]})}."
         )
     items = pd.Index(loaded.ids(found["item"], "item").values, name="item")
     titles = pd.Series(loaded.text(found["title"]), index=items, name="title").dropna().astype(str)

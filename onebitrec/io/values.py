@@ -1,5 +1,6 @@
 """What a rating column's values mean, however they are spelled: stars on a scale, or thumbs."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ import pandas as pd
 from onebitrec._support.checks import check_number
 from onebitrec._support.threads import in_parallel
 from onebitrec.errors import InputError
+from onebitrec.io.advice import option
 from onebitrec.io.origin import Origin, listed, shown
 from onebitrec.io.scales import found_scale, likely_marker, off_scale, stated_scale, strays
 from onebitrec.io.schema import RatingSchema
@@ -32,7 +34,13 @@ SIGNS = {"1": 1, "-1": -1}
 _NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)
 _DASHES = str.maketrans("−–", "--")
 _EMOJI_MODIFIERS = re.compile("[\ufe0e\ufe0f\U0001f3fb-\U0001f3ff]")
-THUMBS_OPTION = "thumbs=(DISLIKE, LIKE) (--thumbs DISLIKE,LIKE)"
+_VERDICT = re.compile(
+    r"(i )?(?P<negation>((would|do|did) ?n[o'’]?t|not|non) ?|dis|un)?(would |really )?"
+    r"(?:(?P<praise>recommend(ed|s)?|(lik|lov|approv|agre|up ?vot)ed?|helpful|useful|interested|"
+    r"relevant|satisfied|good|for me|(two )?thumbs? up|voted up)"
+    r"|hated?|bad|rejected|down ?voted?|voted down)( it| this)?[.!]*"
+)
+_STARS = re.compile(r"(\d+(?:[.,]\d+)?) ?(?:stars?|(?:/|out of|of) ?(5|10|100)(?: stars)?)", re.I)
 
 
 @dataclass(frozen=True)
@@ -133,11 +141,13 @@ class _RatingColumn:
         empty = np.ones(len(distinct) + 1, dtype=bool)
         labels = [str(value).strip() for value in distinct.tolist()]
         for code, label in enumerate(labels):
-            if (number := parse_number(label)) is not None:
+            if (number := parse_rating(label)) is not None:
                 numbers[code], empty[code] = number, False
             elif (word := thumb_key(label)) in own_words or word not in EMPTY_WORDS:
                 self.words.setdefault(word, []).append(code)
                 empty[code] = False
+        if len({own[2] for own in map(_STARS.fullmatch, labels) if own and own[2]}) > 1:
+            raise self.origin.error("the ratings are out of different totals. Use one scale.")
         commas = [
             at for at, text in enumerate(labels) if "," in text and numbers[at] == numbers[at]
         ]
@@ -197,48 +207,66 @@ def _distinct(numbers: np.ndarray) -> np.ndarray:
 def _guess(cells: _RatingColumn, *, ask: bool) -> RatingSchema:
     levels = cells.levels
     if cells.words:
-        unknown = [word for word in cells.words if word not in THUMB_WORDS]
+        signs = {word: thumb_sign(word) for word in sorted(cells.words)}
+        unknown = [word for word in cells.words if signs[word] is None]
         numeric = np.isfinite(cells.numbers)
         if 2 * numeric.sum() >= len(numeric) - cells.empty:
             cells.refuse_words(list(cells.words), "is a word among numbers.")
-        cells.refuse_words(
-            unknown, f"is neither a number nor a known thumb. Name thumbs with {THUMBS_OPTION}."
-        )
-        thumbs = {word: THUMB_WORDS[word] for word in sorted(cells.words)}
+        if unknown:
+            advice = _naming_thumbs(signs)
+            cells.refuse_words(unknown, f"is neither a number nor a known thumb. {advice}")
+        thumbs = {word: sign for word, sign in signs.items() if sign is not None}
         return RatingSchema(thumbs=thumbs | {thumb_key(x): int(x) for x in levels if abs(x) == 1})
     if len(levels) <= 3 and set(levels) <= {-1, 0, 1}:
         zero = 0 if levels[0] == -1 else -1
         return RatingSchema(thumbs={thumb_key(level): int(level) or zero for level in levels})
     if len(levels) == 2:
         low, high = map(thumb_key, levels)
+        top = next((top for top in (5, 10, 100) if levels[1] <= top), math.ceil(levels[1]))
+        usual_scale = (min(levels[0], 1), top)
         raise cells.origin.error(
             f"the only ratings are {low} and {high}, which may be thumbs or stars. If {low} is a "
-            f"dislike and {high} a like, pass thumbs=({low}, {high}) (--thumbs={low},{high}); "
-            "for stars, give their scale, as in scale=(1, 5) (--scale 1,5)."
+            f"dislike and {high} a like, pass {option('thumbs', tuple(levels))}; "
+            f"for stars, give their scale, as in {option('scale', usual_scale)}."
         )
     if ask and (marker := likely_marker(levels)) is not None:
         others = levels[levels != marker]
         raise cells.origin.error_at(
             cells.numbers == marker,
             f"{marker:g} among ratings of {others[0]:g} to {others[-1]:g} may mean unrated, or be "
-            f"a real rating. Pass unrated={marker:g} (--unrated={marker:g}) to drop those rows, "
-            "or unrated=None (--unrated none) to keep them.",
+            f"a real rating. Pass {option('unrated', marker)} to drop those rows, "
+            f"or {option('unrated', None)} to keep them.",
         )
     if (far := strays(cells.numbers, levels)) is not None:
         usual = levels[np.abs(levels) <= 10]
         raise cells.origin.error_at(
             far,
             f"the rating {cells.numbers[far][0]:.12g} is far from the others, {usual[0]:g} to "
-            f"{usual[-1]:g}. Correct it, or pass it as unrated= (--unrated) if it is a marker, "
-            "or give the scale= (--scale) that holds it.",
+            f"{usual[-1]:g}. Correct it, or pass {option('unrated', cells.numbers[far][0])} if it "
+            f"is a marker, or {option('scale', (levels[0], levels[-1]))} if it is a rating.",
         )
     return RatingSchema(scale=found_scale(levels))
+
+
+def _naming_thumbs(signs: dict[str, int | None]) -> str:
+    """Advice for words of which some have no known sign."""
+    if len(signs) > 8:
+        return "If that column holds no ratings, name the right one with columns= (--columns)."
+    if len(signs) == 2 and 0 not in signs.values():
+        one, other = sorted(signs, key=lambda word: signs[word] or 0)
+        return (
+            f"If {shown(one)} is a dislike and {shown(other)} a like, pass "
+            f"{option('thumbs', (one, other))}; if the reverse, {option('thumbs', (other, one))}."
+        )
+    meanings = {word: ("pass", "up", "down")[sign or 0] for word, sign in signs.items()}
+    return f"Say of each whether it is up, down or a pass, as in {option('thumbs', meanings)}."
 
 
 def _known_signs(reading: RatingSchema, cells: _RatingColumn) -> dict[str, int]:
     """A thumbs reading's own values, with ±1 and the thumb words beside them."""
     present = {thumb_key(level) for level in cells.levels[:3]}
-    known = THUMB_WORDS | reading.thumbs
+    worded = {word: sign for word in cells.words if (sign := thumb_sign(word)) is not None}
+    known = THUMB_WORDS | worded | reading.thumbs
     # Where the data's own 1 is a dislike, a -1 that it never uses shows that these are signs.
     if "-1" in present and "-1" not in known and present <= set(SIGNS):
         return reading.thumbs | known | SIGNS
@@ -275,6 +303,30 @@ def parse_number(text: str) -> float | None:
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 
+def parse_rating(text: str) -> float | None:
+    """A number, or stars as sites print them.
+
+    >>> [parse_rating(text) for text in ("4,5", "4.0 out of 5 stars", "7/10", "★★★½", "good")]
+    [4.5, 4.0, 7.0, 3.5, None]
+    """
+    if re.fullmatch("[★⭐]+½?☆*|½", drawn := _EMOJI_MODIFIERS.sub("", text)):
+        return len(drawn.rstrip("☆")) - drawn.count("½") / 2
+    return parse_number(stars[1] if (stars := _STARS.fullmatch(text)) else text)
+
+
+def thumb_sign(word: str) -> int | None:
+    """The sign of a `thumb_key` that is a thumb word, a verdict, or a verdict's negation.
+
+    >>> [thumb_sign(word) for word in ("recommended", "not recommended", "not bad")]
+    [1, -1, None]
+    """
+    if word in THUMB_WORDS or not (verdict := _VERDICT.fullmatch(word)):
+        return THUMB_WORDS.get(word)
+    if verdict["praise"]:
+        return -1 if verdict["negation"] else 1
+    return None if verdict["negation"] else -1
+
+
 def thumb_key(value: Any) -> str:
     """A value as `RatingSchema.thumbs` spells it, so that 1, 1.0 and "+1" are one key."""
     text = _EMOJI_MODIFIERS.sub("", str(value)).strip().lower().translate(_DASHES)
@@ -297,7 +349,7 @@ def stated_thumbs(thumbs: Any) -> dict[str, int]:
     }
     if not stated or len(stated) < len(pairs):
         raise InputError(
-            f"Give different values in {THUMBS_OPTION}, or map each to a sign, as in "
-            f"thumbs={{1: -1, 2: 1, 3: 1}} (--thumbs 1=down,2=up,3=up); not {shown(thumbs)}."
+            "thumbs (--thumbs) takes different values for a dislike and a like, or maps each value "
+            f"to a sign, as in {option('thumbs', {1: 'down', 2: 'up'})}; not {shown(thumbs)}."
         )
     return stated

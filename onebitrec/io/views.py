@@ -9,17 +9,16 @@ import pandas as pd
 from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
 from onebitrec.io.cleaning import read_times
-from onebitrec.io.columns import Columns, has_no_header, match_columns, named_for
+from onebitrec.io.columns import Columns, has_no_header, named_for
 from onebitrec.io.loading import load_table
 from onebitrec.io.origin import Origin, counted, shown
+from onebitrec.io.roles import find_roles
+from onebitrec.io.sample import EARLIEST_TIME
 from onebitrec.io.schema import RatingSchema
 from onebitrec.io.sources import VIEWS_FILES, FilePath
 from onebitrec.io.table import Table
 from onebitrec.io.values import EMPTY_WORDS
-from onebitrec.io.writing import terminal_safe
 
-# In a file without a header, a third column of numbers above this holds times, not weights.
-_EARLIEST_TIME = 1e7
 _THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
 _ROLES = ("user", "item", "timestamp", "weight", "title")
 
@@ -54,19 +53,19 @@ def read_views(
         columns=columns,
         look_for=VIEWS_FILES,
     )
-    if not len(loaded.frame):
-        raise loaded.origin.error("there are no rows of views.")
-    views, found = _checked(loaded, columns, day_first, None)
-    roles = ", ".join(role if role == name else f"{role}={name}" for role, name in found.items())
-    summary = [f"{loaded.origin.name}: {counted(len(views), 'view')}", f"Columns: {roles}"]
-    notice(terminal_safe(". ".join(summary + loaded.notes) + "."))
+    views = views_in(loaded, columns=columns, day_first=day_first)
+    notice(loaded.described(counted(len(views), "view")))
     return views
 
 
 def clean_views(frame: pd.DataFrame, *, usual: bool | None = None) -> pd.DataFrame:
     """Match and check a DataFrame as `read_views` does a file. `usual` is as in `parse_times`."""
     origin = replace(Origin.of_frame(frame), name="The DataFrame of views")
-    return _checked(Table(frame, origin), None, None, usual)[0]
+    table = Table(frame, origin)
+    views = views_in(table, usual=usual)
+    if table.notes:
+        notice(table.described(counted(len(views), "view")))
+    return views
 
 
 def are_views(names: list[Any]) -> bool:
@@ -74,26 +73,27 @@ def are_views(names: list[Any]) -> bool:
     return bool(names) and all(any(named_for(role, [name]) for role in _ROLES) for name in names)
 
 
-def _checked(
-    table: Table, columns: Columns | None, day_first: bool | None, usual: bool | None
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+def views_in(
+    table: Table,
+    *,
+    columns: Columns | None = None,
+    day_first: bool | None = None,
+    usual: bool | None = None,
+) -> pd.DataFrame:
+    """`read_views` for a table that is loaded."""
+    if table.origin.is_file and not len(table.frame):
+        raise table.origin.error("there are no rows of views.")
     frame, names, optional = table.frame, list(table.frame.columns), ["timestamp", "weight"]
     if columns is None and has_no_header(names) and len(names) > 2:
         third = frame[2]
         optional = (
             optional[::-1]
-            if third.dtype.kind in "iuf" and third.max() < _EARLIEST_TIME
+            if third.dtype.kind in "iuf" and third.max() < EARLIEST_TIME
             else optional
         )
-    found = match_columns(
-        names, table.origin, needed=("user", "item"), optional=optional, columns=columns
-    )
+    found = find_roles(table, needed=("user", "item"), optional=optional, columns=columns)
     if unused := named_for("rating", [name for name in names if name not in found.values()]):
-        notice(
-            terminal_safe(
-                f"{table.origin.name}: every row counts as a view, whatever its {unused[0]}."
-            )
-        )
+        table.notes.append(f"Here every row counts as a view, whatever its {unused[0]}")
     parts = {role: table.ids(found[role], role).values for role in ("user", "item")}
     if "timestamp" in found:
         parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
@@ -102,7 +102,7 @@ def _checked(
     views = pd.DataFrame(parts)
     if day_first is not None:
         views.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
-    return views, found
+    return views
 
 
 def _weights(column: pd.Series, origin: Origin) -> np.ndarray:

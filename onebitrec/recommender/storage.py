@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -430,6 +431,7 @@ def _plain_time(time: float) -> float | None:
 def _plain_ids(ids: Ids) -> list[Any]:
     labels = ids.labels.tolist()
     if ids.labels.dtype == object or ids.labels.dtype.kind in "mM":
+        labels = [str(label) if isinstance(label, UUID) else label for label in labels]
         for label in labels:
             if not isinstance(label, str | int | float | np.integer | np.floating):
                 raise InputError(

@@ -13,6 +13,7 @@ from onebitrec.errors import InputError
 from onebitrec.feedback.conversion import parts_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.io.columns import named_for
+from onebitrec.io.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,8 @@ def _title_column(table: Any) -> pd.Series | None:
         return None
     items, titles = named_for("item", table.columns), named_for("title", table.columns)
     if len(items) != 1 or len(titles) != 1:
+        return None
+    if Sample(table).varies_within(titles[0], items[0]):  # a review's title, or a user's name
         return None
     named = table[items + titles].dropna().drop_duplicates(items, keep="last")
     return named.set_index(items)[titles[0]].astype(object)

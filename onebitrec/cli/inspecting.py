@@ -1,0 +1,168 @@
+"""`onebitrec inspect`: how a file would be read."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from onebitrec.cli.feedback import holds_views, kind_of_table, load, warn_of_unused
+from onebitrec.cli.inputs import LAYOUT_OPTIONS, only, rereadable, selection_options
+from onebitrec.cli.options import PAIRS_OPTIONS, flag, reading_options
+from onebitrec.cli.program import tell
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from onebitrec.io.table import Table
+
+_FILE_OPTIONS = ("columns", "separator", "encoding")
+_USABLE = {
+    "pairs": PAIRS_OPTIONS,
+    "views": LAYOUT_OPTIONS,
+    "items": _FILE_OPTIONS,
+    "users": _FILE_OPTIONS,
+    "comparisons": (),
+}
+
+
+@click.command()
+@click.argument("source")
+@selection_options("source")
+@click.option(
+    "--as",
+    "kind",
+    type=click.Choice(["ratings", "pairs", "views", "items", "users"]),
+    help="What to read it as.  [default: what its columns show]",
+)
+@click.option("-n", type=click.IntRange(min=0), default=5, help="Rows to show.  [default: 5]")
+@reading_options
+def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> None:
+    """Show how a file would be read, without fitting.
+
+    Gives the columns' roles, the scale, the counts, the span of time, what is dropped and why,
+    and the first rows. SOURCE is a file, a folder or a database URL.
+
+    \b
+    Examples:
+      onebitrec inspect ratings.csv
+      onebitrec inspect movies.dat --as items
+      onebitrec inspect sqlite:///app.db --table votes --thumbs 1,2
+    """
+    from onebitrec.io import terminal_safe
+
+    source = rereadable(source)
+    kind = kind or _kind(source, reading)
+    if unused := [flag(name) for name in reading if name not in _USABLE.get(kind, reading)]:
+        tell(f"Warning: {kind} are read without {', '.join(unused)}.")
+    reading = only(reading, *_USABLE.get(kind, reading))
+    parts = _read(source, kind, reading)
+    warn_of_unused(reading, [frame for _, frame in parts])
+    for at, (table, frame) in enumerate(parts):
+        lines = [""] * bool(at) + [f"{name:<9}{text}" for name, text in _facts(table, frame, kind)]
+        if n:
+            lines += ["", *_first_rows(frame, n)]
+        click.echo("\n".join(map(terminal_safe, lines)))
+
+
+def _kind(source: str, reading: dict[str, Any]) -> str:
+    from onebitrec.io import sources
+    from onebitrec.io.columns import has_no_header, hints_at, named_for
+    from onebitrec.io.sample import Sample
+
+    head = load(source, reading, max_rows=200, also=sources.VIEWS_FILES)
+    kind, names = kind_of_table(head, reading), list(head.frame.columns)
+    if kind != "ratings" or reading.keys() - {"separator", "encoding", "day_first"}:
+        return kind
+    sample = Sample(head.frame)
+    if has_no_header(names) and len(names) > 2:
+        is_listed = sample[0].is_unique and sample[1].is_unique and sample[1].holds_prose
+        return "items" if is_listed and not sample[2].holds_numbers else kind
+    has = {role: any(hints_at(role, name) for name in names) for role in ("item", "rating")}
+    if has["rating"] or any(sample[name].holds_thumb_words for name in names):
+        return kind
+    if not named_for("user", names) and (has["item"] or named_for("title", names)):
+        return "items" if sample[names[0]].is_unique else kind
+    return "views" if holds_views(head) or (has["item"] and named_for("user", names)) else kind
+
+
+def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table", "pd.DataFrame"]]:
+    from onebitrec import read_comparisons
+    from onebitrec.io import catalogue, loading, opinions, pairs, ratings, sources, views
+
+    if kind in ("items", "users"):
+        look_for = sources.ITEMS_FILES if kind == "items" else sources.USERS_FILES
+        words = catalogue.HEADER_WORDS.split()
+        table = loading.load_table(source, look_for=look_for, header_words=words, **reading)
+        return [(table, catalogue.catalogue_in(table, kind[:-1], reading.get("columns")))]
+    options = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
+    if kind == "views":
+        table = loading.load_table(
+            source, look_for=sources.VIEWS_FILES, **only(reading, *_FILE_OPTIONS)
+        )
+        return [(table, views.views_in(table, **options))]
+    table = load(source, reading)
+    if kind == "comparisons":
+        return [(table, read_comparisons(source).to_frame().rename(columns={"time": "timestamp"}))]
+    if kind == "pairs":
+        return [(table, pairs.pairs_in(table, **options))]
+    parts = []
+    for own in opinions.opinions(table, options):
+        copy = replace(table, notes=list(table.notes), roles={})
+        parts.append((copy, ratings.ratings_in(copy, **own)))
+    return parts
+
+
+def _facts(table: "Table", frame: "pd.DataFrame", kind: str) -> list[tuple[str, str]]:
+    import pandas as pd
+
+    from onebitrec.io import RatingSchema
+    from onebitrec.io.cleaning import meaning
+    from onebitrec.io.origin import counted, shown
+
+    counts = [counted(len(frame), kind[:-1])]
+    if kind not in ("items", "users"):
+        sides = [frame[name] for name in ("item", "versus", "winner", "loser") if name in frame]
+        counts.append(counted(frame["user"].nunique(), "user"))
+        counts.append(
+            counted(
+                pd.concat([own.drop_duplicates().astype(object) for own in sides]).nunique(), "item"
+            )
+        )
+    facts = [("Source", table.origin.name), ("Holds", ", ".join(counts))]
+    if table.roles:
+        facts.append(
+            ("Columns", ", ".join(f"{role} = {shown(at)}" for role, at in table.roles.items()))
+        )
+        rest = [name for name in table.frame.columns if name not in table.roles.values()]
+        if rest and kind not in ("items", "users"):
+            facts.append(("Others", ", ".join(map(shown, rest))))
+    if kind == "ratings":
+        facts.append(
+            ("Scale", meaning(RatingSchema.from_dict(frame.attrs["reading"])).partition(" ")[2])
+        )
+        if len(levels := frame["rating"].value_counts().sort_index()) <= 11:
+            facts.append(
+                ("Values", "; ".join(f"{at:g}: {count:,}" for at, count in levels.items()))
+            )
+    if kind not in ("items", "users"):
+        times = frame["timestamp"].dropna() if "timestamp" in frame else pd.Series()
+        span = f"{_moment(times.min())} to {_moment(times.max())}" if len(times) else "none"
+        facts.append(("Times", span))
+    return facts + [("Note", note) for note in table.notes]
+
+
+def _moment(seconds: float) -> str:
+    import numpy as np
+
+    from onebitrec.io.sample import EARLIEST_TIME
+
+    if not EARLIEST_TIME < abs(seconds) < 1e12:
+        return f"{seconds:g}"
+    return str(np.datetime64(int(seconds), "s")).replace("T", " ") + " UTC"
+
+
+def _first_rows(frame: "pd.DataFrame", n: int) -> list[str]:
+    head = frame.head(n)
+    if "timestamp" in head and head["timestamp"].dtype.kind in "if":
+        head = head.assign(timestamp=head["timestamp"].map(_moment, na_action="ignore"))
+    return head.to_string(index=False, na_rep="", max_colwidth=30).splitlines()
