@@ -1,7 +1,6 @@
 """Files of feedback: what each holds, and which of a command's reading flags are for it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -192,7 +191,7 @@ def _warn_of_flags(path: str, kind: str, names: list[str]) -> None:
 def _pairs(path: str, options: dict[str, Any], model: "Recommender | None") -> "pd.DataFrame":
     from onebitrec import read_pairs
 
-    as_fitted = {"day_first": model._fitted.schema.day_first} if model else {}
+    as_fitted: dict[str, Any] = {"day_first": model._fitted.schema.day_first} if model else {}
     return read_pairs(path, **as_fitted | options)
 
 
@@ -237,14 +236,13 @@ def _ratings(
         )
         reading = _with_known_items(table, reading, known)
     parts = []
-    for options in opinions(table, reading) if mixes else [one_opinion(table, reading)]:
+    for rows, options in opinions(table, reading) if mixes else [one_opinion(table, reading)]:
         if schema and only(options, *_VALUE_OPTIONS):
             options = {"day_first": schema.day_first} | options
         elif schema:
             options = {"reading": schema, "repeats": None} | options
-        own = replace(table, notes=list(table.notes), roles={})
-        ratings = ratings_in(own, **options)
-        notice(summary(own, ratings))
+        ratings = ratings_in(rows, **options)
+        notice(summary(rows, ratings))
         parts.append(
             Comparisons.from_ratings(ratings) if schema and "thumbs" in options else ratings
         )

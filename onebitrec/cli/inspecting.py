@@ -1,6 +1,5 @@
 """`onebitrec inspect`: how a file would be read."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -105,11 +104,8 @@ def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table"
         return [(table, read_comparisons(source).to_frame().rename(columns={"time": "timestamp"}))]
     if kind == "pairs":
         return [(table, pairs.pairs_in(table, **options))]
-    parts = []
-    for own in opinions.opinions(table, options):
-        copy = replace(table, notes=list(table.notes), roles={})
-        parts.append((copy, ratings.ratings_in(copy, **own)))
-    return parts
+    parts = opinions.opinions(table, options)
+    return [(rows, ratings.ratings_in(rows, **own)) for rows, own in parts]
 
 
 def _facts(table: "Table", frame: "pd.DataFrame", kind: str) -> list[tuple[str, str]]:

@@ -82,7 +82,7 @@ def read_as(data: Any, options: dict[str, Any]) -> Any:
         cells = _cells_of(
             data, is_wide=options.get("wide", False), unrated=options.get("unrated", 0)
         )
-        return clean_ratings(cells, **options | {"wide": False})[0]
+        return clean_ratings(cells, **{key: options[key] for key in options if key != "wide"})[0]
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"{next(iter(options))}= is for one pandas DataFrame, or a matrix.")
     columns = options.get("columns")

@@ -1,5 +1,6 @@
 """Battle logs: two sides in each row, and something that says which won."""
 
+import re
 from itertools import combinations
 from typing import Any
 
@@ -13,9 +14,7 @@ from onebitrec.io.sample import Sample, SampledColumn
 from onebitrec.io.table import Table
 from onebitrec.io.values import stated_thumbs, thumb_key
 
-_TIE_WORDS = frozenset(
-    ["tie", "tied", "ties", "tievote", "draw", "drawn", "d", "x", "equal", "even", "same", "both", "bothbad", "bothgood", "neither"]
-)
+_TIE = re.compile("tie[ds]?|tievote|drawn?|d|x|equal|even|same|both(bad|good)?|neither")
 _LEFT_WORDS = frozenset(["a", "left", "first", "leftvote"])
 _RIGHT_WORDS = frozenset(["b", "right", "second", "rightvote"])
 _SCORELINES = {"1-0": 1, "0-1": -1, "1/2-1/2": 0, "½-½": 0, "=": 0, "a>b": 1, "b>a": -1, "a=b": 0}
@@ -108,7 +107,7 @@ def _meanings(keys: list[str], left: Any, right: Any) -> dict[str, int]:
                 if not words & {"loses", "lost", "worse"} and (not is_number or key == plain):
                     signs[key] = named[0]
                 break
-        if words & _TIE_WORDS:
+        if any(map(_TIE.fullmatch, words)):
             signs[key] = 0
         if plain in (plain_name(left), plain_name(right)) and isinstance(left, str):
             signs[key] = 1 if plain == plain_name(left) else -1

@@ -64,7 +64,8 @@ def clean_ratings(
         levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
         table = replace(table, frame=frame.reset_index(levels)) if levels else table
         remembered = _remembered(table.frame, reading, attached)
-        options = options if remembered else one_opinion(table, options)
+        if not remembered:
+            table, options = one_opinion(table, options)
         table, found = rating_columns(table, options["columns"], remembered, user)
     was_doubted = bool(table.notes)
     ratings, schema = clean_table(
@@ -185,10 +186,11 @@ def clean_table(
 def _warn_of_counts(ratings: np.ndarray, origin: Origin) -> None:
     if look_like_counts(ratings):
         low, high = ratings.min(), ratings.max()
+        share = (ratings >= (low + high) / 2).mean()
         message = (
-            f"{origin.name}: the ratings look like counts. Only {(ratings >= (low + high) / 2).mean():.1%} "
-            f"reach the middle of {low:g} to {high:g}, so almost nothing is a like. Give plays or "
-            "clicks as views= (--views) instead."
+            f"{origin.name}: the ratings look like counts. Only {share:.1%} reach the middle of "
+            f"{low:g} to {high:g}, so almost nothing is a like. Give plays or clicks as views= "
+            "(--views) instead."
         )
         warn(terminal_safe(message))
 

@@ -27,7 +27,7 @@ MAX_PAIRS = 200_000_000
 ONE_JUDGE = "judge"
 _Pairs = tuple[dict[str, Any], tuple[Any, Any]]
 """The columns user, winner and loser, and the table's rows of the winners and of the losers."""
-_ROLES = {
+_ROLES: dict[str, tuple[str, ...]] = {
     "choices": ("winner", "loser"),
     "battles": ("left", "right"),
     "rankings": ("item", "rank"),

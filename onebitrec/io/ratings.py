@@ -90,7 +90,8 @@ def read_ratings(
     )
     options: dict[str, Any] = {"columns": columns, "thumbs": thumbs, "scale": scale, "wide": wide}
     options |= {"unrated": unrated, "repeats": repeats, "day_first": day_first, "user": user}
-    ratings = ratings_in(loaded, reading=reading, **one_opinion(loaded, options))
+    loaded, options = one_opinion(loaded, options)
+    ratings = ratings_in(loaded, reading=reading, **options)
     notice(summary(loaded, ratings))
     return ratings
 

@@ -313,7 +313,7 @@ class _Check:
                 free = [name for name in free if 0 < len(self.sample[name].values) <= 101]
                 free = [name for name in free if not self.sample[name].holds_counts]
                 # Small ids look like a scale too, but ratings come after them.
-                free = sorted(free[::-1], key=lambda name: not self.sample[name].is_on_a_scale)
+                free = sorted(free, key=lambda name: self.sample[name].is_on_a_scale)[::-1]
             elif role in ("user", "item"):
                 free = [name for name in free if self.sample[name].could_be_ids]
                 if role == "user" and self._items_differ():

@@ -101,7 +101,7 @@ class SampledColumn:
         """Thumbs, or a few small numbers."""
         if not self.holds_numbers:
             return self.holds_thumb_words
-        return len(self.levels) <= _MOST_LEVELS and np.abs(self.levels).max() <= 10
+        return len(self.levels) <= _MOST_LEVELS and bool(np.abs(self.levels).max() <= 10)
 
     @property
     def is_unique(self) -> bool:

@@ -169,19 +169,32 @@ class Table:
         users = users if users.dtype.kind == "i" else users.astype(str)
         return replace(self, frame=frame, as_written=lambda n: users if n == "user" else written(n))
 
+    def take(self, rows: np.ndarray) -> "Table":
+        """These rows, with notes and roles of their own."""
+        written = self.as_written
+        return replace(
+            self,
+            frame=self.frame.iloc[rows].reset_index(drop=True),
+            origin=self.origin.of_rows(rows),
+            as_written=written and (lambda name: written(name).iloc[rows].reset_index(drop=True)),
+            notes=list(self.notes),
+            roles={},
+        )
+
     def note_dropped(self, why: str, number: int) -> None:
         if number:
             self.notes.append(f"Dropped {counted(number, 'row')} {why}")
 
     def described(self, contents: str) -> str:
         """The notice for a table that was read, and found to hold `contents`."""
-        if has_no_header(list(self.frame.columns)):
+        sentences = [f"{self.origin.name}: {contents}"]
+        if self.roles and has_no_header(list(self.frame.columns)):
             taken = (f"column {at} as {role}" for role, at in self.roles.items())
-            columns = f"No header; took {', '.join(taken)}"
-        else:
+            sentences.append(f"No header; took {', '.join(taken)}")
+        elif len(self.roles) > 2 or any(role != at for role, at in self.roles.items()):
             taken = (role if role == at else f"{role}={at}" for role, at in self.roles.items())
-            columns = f"Columns: {', '.join(taken)}"
-        sentences = [f"{self.origin.name}: {contents}", *[columns][: len(self.roles)], *self.notes]
+            sentences.append(f"Columns: {', '.join(taken)}")
+        sentences += self.notes
         return terminal_safe(". ".join(sentences) + ".")
 
     def text(self, name: Any) -> Any:

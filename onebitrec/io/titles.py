@@ -52,9 +52,8 @@ def read_titles(
     )
     if found["item"] == found["title"] and not isinstance(columns, Mapping):
         others = [name for name in names if name != found["title"]] or names
-        raise loaded.origin.error(
-            f"there are titles but no item column. Name it, as in {option('columns', {'item': others[0]})}."
-        )
+        advice = option("columns", {"item": others[0]})
+        raise loaded.origin.error(f"there are titles but no item column. Name it, as in {advice}.")
     items = pd.Index(loaded.ids(found["item"], "item").values, name="item")
     titles = pd.Series(loaded.text(found["title"]), index=items, name="title").dropna().astype(str)
     if titles.empty:

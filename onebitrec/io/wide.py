@@ -45,10 +45,12 @@ def wide_question(table: Table) -> InputError:
     names = list(table.frame.columns)
     marker = _likely_marker(table.frame.iloc[:, 1:]) if table.frame.notna().all(axis=None) else None
     also = "" if marker is None else f", and {option('unrated', marker)} if that means unrated"
+    other = ""
+    if table.origin.is_file and not Sample(table.frame)[names[0]].is_unique:
+        other = f" Otherwise name the user, item and rating, as in {option('columns', names[:3])}."
     return table.origin.error(
         f"none of its {len(names)} columns is named as the item or the rating. If it is a wide "
-        f"matrix with a row for each user, pass {option('wide', True)}{also}. Otherwise name the "
-        f"user, the item and the rating, as in {option('columns', names[:3])}."
+        f"matrix with a row for each user, pass {option('wide', True)}{also}.{other}"
     )
 
 
@@ -74,6 +76,8 @@ def unstacked(table: Table, columns: Columns | None, unrated: Any) -> Table:
     items = pd.Index(chosen, tupleize_cols=False)
     if origin.is_file:
         items = ids_from_text(list(map(str, chosen)))
+        if has_no_header(names) and columns is None:
+            items = pd.RangeIndex(len(chosen))
 
     cells = frame[chosen].to_numpy()
     rated = ~pd.isna(cells)
