@@ -1,5 +1,6 @@
 """From delimited text to a table: blank rows, stray cells and quotes, and a cut-off end."""
 
+import codecs
 import io
 import re
 from collections.abc import Collection, Iterator
@@ -13,10 +14,12 @@ import pandas as pd
 from onebitrec.errors import InputError
 from onebitrec.io.columns import named_for
 from onebitrec.io.fast_parser import Parsed, TextRows
-from onebitrec.io.layout import Layout, Record, find_layout, records
+from onebitrec.io.layout import Layout, find_layout
 from onebitrec.io.origin import Origin, counted
+from onebitrec.io.records import Record, records
 from onebitrec.io.sources import Source, line_at
 from onebitrec.io.table import CANONICAL_INTEGER, Table
+from onebitrec.io.values import parse_number
 
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+(e[+-]?[0-9]+)?")
 _LINE_END = re.compile(rb"\r\n?|\n|\Z")
@@ -29,14 +32,34 @@ def parse_delimited(
     *,
     separator: str | None = None,
     header_words: Collection[str] = (),
+    positions: Collection[int] = (),
     max_rows: int | None = None,
 ) -> Table:
     """Parse UTF-8 text. With `max_rows`, read only that far and leave the end unchecked."""
-    layout = find_layout(source, separator, header_words)
+    layout = find_layout(source, separator, header_words, positions)
+    text = _Text(source, layout)
+    parsed = failure = None
+    try:
+        parsed = text.parse(max_rows)
+    except InputError as error:
+        failure = error
+    # Clean files are spared the search, since a header among numbers turns them into text.
+    is_suspect = parsed is None or _may_repeat_header(parsed.frame, layout.header)
+    data, repeats = text.without_later_headers() if is_suspect else (source.data, 0)
+    if repeats:
+        source = Source(source.name, data)
+        layout = find_layout(source, separator, header_words, positions)
+        text = _Text(source, layout)
+        parsed = text.parse(max_rows)
+    elif failure:
+        raise failure
+    assert parsed is not None
     if layout.title_lines:
         notes.append(f"Skipped {counted(layout.title_lines, 'line')} above the table")
-    text = _Text(source, layout)
-    parsed = text.parse(max_rows)
+    if layout.has_uneven_gaps:
+        notes.append("Took each run of tabs and spaces for one separator")
+    if repeats:
+        notes.append(f"Skipped {counted(repeats, 'repeat')} of the header")
     frame, origin = parsed.frame, Origin(source.name, text.place)
     if max_rows is None:
         text.check_end(frame)
@@ -46,6 +69,8 @@ def parse_delimited(
         frame, origin = frame.iloc[kept].reset_index(drop=True), origin.of_rows(kept)
 
     header = layout.header
+    if header and is_suspect:
+        _refuse_other_headers(frame, header, origin)
     width = len(header) if header else text.usual_width
     while width > 1 and not (header and header[width - 1]) and _is_blank(frame[width - 1]).all():
         width -= 1
@@ -72,9 +97,7 @@ class _Text:
 
     def __init__(self, source: Source, layout: Layout) -> None:
         self.source, self.layout = source, layout
-        start = 0
-        for _ in range(layout.skipped_lines):
-            start = next(_LINE_END.finditer(source.data, start)).end()
+        start = _start_of_line(source.data, layout.skipped_lines + 1)
         sample = [row.cells for row in layout.rows]
         widths = [len(cells) for cells in sample] or [0]
         self.usual_width = max(set(widths), key=lambda width: (widths.count(width), width))
@@ -148,6 +171,31 @@ class _Text:
             start = end + 1
         return False
 
+    def without_later_headers(self) -> tuple[bytes, int]:
+        """The text less the headers of further exports, and their count. Line numbers stay."""
+        data, start, header = self.rows.data, self.rows.start, self.layout.header
+        if not header or len(header) < 2:
+            return data, 0
+        first = _start_of_line(data, self.layout.first_line)
+        titles, line = data[:first], data[first:start].strip(b"\r\n")
+        pieces, done, at = [], 0, start
+        while (found := data.find(line, at)) >= 0:
+            at = found + len(line)
+            if not _LINE_END.match(data, at):
+                continue
+            # An export that lacks its last line break runs into the next one's header.
+            before = data[data.rfind(b"\n", 0, found) + 1 : found]
+            row = next(records([before.decode()], self.rows.separator), None)
+            if before.strip() and not (row and len(row.cells) >= len(header)):
+                continue
+            found -= len(titles) if data.endswith(titles, done, found) else 0
+            pieces += [
+                data[done:found].removesuffix(codecs.BOM_UTF8),
+                b"\n" * data.count(b"\n", found, at),
+            ]
+            done = at
+        return b"".join([*pieces, data[done:]]), len(pieces) // 2
+
     def records(self) -> Iterator[Record]:
         """The rows that the fast parser sees, with their line numbers."""
         stream = io.BytesIO(self.rows.data)
@@ -190,6 +238,34 @@ class _Text:
             "if the row is whole, end it with a line break.",
             line=line_at(self.rows.data, len(self.rows.data)),
         )
+
+
+def _start_of_line(data: bytes, number: int) -> int:
+    start = 0
+    for _ in range(number - 1):
+        start = next(_LINE_END.finditer(data, start)).end()
+    return start
+
+
+def _may_repeat_header(frame: pd.DataFrame, header: list[str] | None) -> bool:
+    if not header:
+        return False
+    named = (at for at, name in enumerate(header) if name and parse_number(name) is None)
+    return frame.shape[1] > len(header) or all(frame[at].dtype.kind == "O" for at in named)
+
+
+def _refuse_other_headers(frame: pd.DataFrame, header: list[str], origin: Origin) -> None:
+    """A row of the header's names in another order starts an export with other columns."""
+    if len(header) < 2 or len(set(header)) < len(header):
+        return
+    for row in np.flatnonzero(frame[0].isin(header))[:100]:
+        cells = [str(cell).strip() for cell in frame.iloc[row, : len(header)]]
+        if cells != header and set(cells) == set(header):
+            raise origin.error_at(
+                row,
+                "the header comes again, with its columns in another order. "
+                "Save each export as a file of its own.",
+            )
 
 
 def _too_many_cells(width: int) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.threads import in_parallel
-from onebitrec.io.layout import SPACES, records
+from onebitrec.io.records import GAP, GAPS, SPACES, records
 
 _PIECE_BYTES = 2**22
 _SCAN_BYTES = 2**18  # small enough to stay in the processor's cache
@@ -160,6 +160,9 @@ def _joined(columns: Sequence[Sequence[Any]]) -> list[pd.Series]:
 
 def _marked(piece: bytes, separator: str) -> bytes:
     """The text with the one-byte stand-in for its longer separator."""
+    if separator == GAPS:
+        marked_gaps = re.sub(GAP.encode(), _STAND_IN.encode(), piece)
+        return re.sub(rb"(?m)^\x1f|\x1f(?=\r?$)", b"", marked_gaps)
     if separator == "::":
         # A stand-in and a space keep the length, so NumPy can do this, and free of the GIL.
         codes = np.frombuffer(piece, dtype=np.uint8)

@@ -1,8 +1,7 @@
-"""Tables that are not delimited text: Parquet, Excel, JSON, Netflix blocks and Sushi's orders."""
+"""Tables in layouts of their own: Parquet, Excel, Matrix Market, Netflix and Sushi's orders."""
 
 import csv
 import io
-import json
 import re
 import warnings
 from collections.abc import Iterator
@@ -12,14 +11,20 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.extras import require
+from onebitrec.io.delimited import parse_delimited
 from onebitrec.io.origin import Origin, listed, shown
+from onebitrec.io.records import SPACES
 from onebitrec.io.sources import MAX_UNPACKED_BYTES, Source, line_at
 from onebitrec.io.table import Table
 from onebitrec.io.writing import COMPARISONS_KEY
 
-_COMMENT_LINE = re.compile(r"^(#|//|```).*", re.MULTILINE)
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
+MATRIX_MARKET = b"%%MatrixMarket"
+_MATRIX_FORM = re.compile(
+    rb"\S+ +matrix +coordinate +(real|double|(unsigned-)?integer|pattern) +general", re.I
+)
+_MATRIX_SIZE = re.compile(rb"^[ \t]*[^%\s].*", re.M)
 _NETFLIX_START = re.compile(rb"[0-9]+:\r?\n[0-9]+,[0-9],[0-9]{4}-")
 _NETFLIX_MISFIT = re.compile(
     rb"^(?!([0-9]{1,15}:|[0-9]{1,15},[0-9],[0-9]{4}-[0-9]{2}-[0-9]{2})?\r?$)", re.M
@@ -37,6 +42,8 @@ def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
         if file.metadata.num_rows * file.metadata.num_columns > MAX_UNPACKED_BYTES // 2:
             raise source.error("it unpacks to more than the limit of 2^31 cells.")
         stored = file.schema_arrow.empty_table() if max_rows else file.read()
+        while any(map(pyarrow.types.is_struct, stored.schema.types)):
+            stored = stored.flatten()  # into columns named like author.id
         frame = stored.to_pandas(integer_object_nulls=True)
     except (pyarrow.ArrowException, OSError) as error:
         raise source.error(f"the Parquet file is cut off or damaged ({error}).") from error
@@ -105,39 +112,27 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def parse_json(source: Source, notes: list[str], *, max_rows: int | None = None) -> Table:
-    """JSON Lines, or one array of objects. Numbers stay text, so that long ids stay exact."""
-    decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
-    text = _COMMENT_LINE.sub("", source.data.decode())
-    is_array = text.lstrip().startswith("[")
-    lines = [text] if is_array else text.split("\n")
-    numbers = [number for number, line in enumerate(lines, 1) if line.strip()][:max_rows]
-    objects = []
-    for number in numbers:
-        try:
-            objects.append(decoder.decode(lines[number - 1]))
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise source.error(
-                "it is cut off, or is not JSON with one object for each row "
-                f"({getattr(error, 'msg', 'nested too deeply')}).",
-                line=number + getattr(error, "lineno", 1) - 1,
-            ) from None
-    objects = objects[0] if is_array else objects
-    origin = Origin(
-        source.name, lambda row: f"row {row + 1}" if is_array else f"line {numbers[row]}"
+def parse_matrix_market(source: Source, notes: list[str], *, max_rows: int | None = None) -> Table:
+    """After comments and the line `ROWS COLUMNS ENTRIES`, each line is `ROW COLUMN VALUE`."""
+    data = source.data
+    if not _MATRIX_FORM.match(data):
+        raise source.error("only Matrix Market's general coordinate form can be read.", line=1)
+    size = _MATRIX_SIZE.search(data)
+    numbers = size[0].split() if size else []
+    if not size or len(numbers) != 3 or not all(map(_NUMBER.fullmatch, numbers)):
+        raise source.error("the line that gives the matrix's size is missing or damaged.")
+    entries = b"\n" * data.count(b"\n", 0, size.end()) + data[size.end() :]
+    if not entries.strip():
+        raise source.error("the matrix is empty, or the file is cut off.")
+    table = parse_delimited(
+        Source(source.name, entries), notes, separator=SPACES, max_rows=max_rows
     )
-    for row, fields in enumerate(objects):
-        if not isinstance(fields, dict):
-            raise origin.error_at(row, 'expected an object such as {"user": 1, "item": 2, ...}.')
-    names = dict.fromkeys(name for fields in objects for name in fields)
-    frame = pd.DataFrame(
-        {name: [_json_text(fields.get(name)) for fields in objects] for name in names}, dtype=object
-    )
-    return Table(frame, origin, frame.__getitem__, notes)
-
-
-def _json_text(value: Any) -> str | None:
-    return value if value is None or isinstance(value, str) else json.dumps(value)
+    if max_rows is None and len(table.frame) < int(numbers[2]):
+        raise source.error(
+            f"the file is cut off: it declares {int(numbers[2]):,} entries and holds "
+            f"{len(table.frame):,}. Fetch it again."
+        )
+    return table
 
 
 def is_netflix(source: Source) -> bool:

@@ -1,7 +1,7 @@
 """The one path from a file of any format to a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,22 +13,25 @@ from onebitrec.errors import InputError
 from onebitrec.io.columns import Columns, match_columns, named_for, plain_name, requested_names
 from onebitrec.io.delimited import parse_delimited
 from onebitrec.io.formats import (
+    MATRIX_MARKET,
     OLD_WORKBOOK,
     is_netflix,
     is_orders,
-    parse_json,
+    parse_matrix_market,
     parse_netflix,
     parse_orders,
     parse_parquet,
     workbook_as_csv,
 )
-from onebitrec.io.sources import PAIRS_FILES, RATINGS_FILES, FilePath, decoded, open_source
+from onebitrec.io.json_tables import is_json, parse_json
+from onebitrec.io.parts import joined, with_partition
+from onebitrec.io.preflib import is_preflib, parse_preflib
+from onebitrec.io.sources import PAIRS_FILES, RATINGS_FILES, FilePath, Source, decoded, open_parts
 from onebitrec.io.sql import read_selection
 from onebitrec.io.table import Table, ids_from_text
-from onebitrec.io.writing import COMPARISONS_LINE
+from onebitrec.io.writing import COMPARISONS_LINE, terminal_safe
 
 _DECIMAL = re.compile(r"[+-]?(0|[1-9][0-9]{0,14})?([.,][0-9]+)?([eE][+-]?[0-9]+)?(?<=[0-9])")
-_JSON = re.compile(rb'\s*((#|//|```).*\n\s*){0,50}(\{\s*["}\']|\[\s*[{\]])')
 
 
 def load_table(
@@ -46,7 +49,28 @@ def load_table(
         if separator is not None or encoding is not None:
             raise InputError("A database has no separator or encoding. Leave that option out.")
         return read_selection(selected(path), look_for, max_rows)
-    source = open_source(path, look_for=look_for)
+    options = separator, encoding, columns, look_for, header_words, max_rows
+    parts: list[Table] = []
+    for source in open_parts(path, look_for=look_for):
+        # An export has an empty part for each task that found no rows.
+        if source.data and not source.data.isspace():
+            parts.append(with_partition(_parsed(source, *options), source.partition))
+            if max_rows is not None and len(parts[-1].frame):
+                return parts[-1]
+    if not parts:
+        raise source.error("the file is empty.")
+    return parts[0] if len(parts) == 1 else joined(parts, terminal_safe(str(path)))
+
+
+def _parsed(
+    source: Source,
+    separator: str | None,
+    encoding: str | None,
+    columns: Columns | None,
+    look_for: Sequence[str],
+    header_words: Sequence[str],
+    max_rows: int | None,
+) -> Table:
     notes: list[str] = []
     if source.data.startswith(b"PAR1"):
         return parse_parquet(source, max_rows=max_rows)
@@ -54,17 +78,32 @@ def load_table(
         source, separator = workbook_as_csv(source, notes), ","
     else:
         source = decoded(source, encoding, notes)
-    if _JSON.match(source.data):
-        return parse_json(source, notes, max_rows=max_rows)
+    if is_json(source):
+        return parse_json(source, notes, look_for=look_for, max_rows=max_rows)
+    if is_preflib(source):
+        return parse_preflib(source, notes, max_rows=max_rows)
+    if source.data.startswith(MATRIX_MARKET):
+        return parse_matrix_market(source, notes, max_rows=max_rows)
     if is_netflix(source):
         return parse_netflix(source, max_rows=max_rows)
     if is_orders(source):
         return parse_orders(source)
-    header_words = [*header_words, *requested_names(columns)]
     table = parse_delimited(
-        source, notes, separator=separator, header_words=header_words, max_rows=max_rows
+        source,
+        notes,
+        separator=separator,
+        header_words=[*header_words, *requested_names(columns)],
+        positions=_requested_positions(columns),
+        max_rows=max_rows,
     )
     return replace(table, is_comparisons=source.data.startswith(COMPARISONS_LINE))
+
+
+def _requested_positions(columns: Columns | None) -> list[int]:
+    wanted = list(columns.values()) if isinstance(columns, Mapping) else columns
+    if not isinstance(wanted, list | tuple):
+        return []
+    return [int(name) for name in map(str, wanted) if name.isdecimal()]
 
 
 def table_kind(path: FilePath, *, separator: str | None = None, encoding: str | None = None) -> str:

@@ -15,15 +15,15 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from fnmatch import fnmatch
+from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from onebitrec._support.threads import in_parallel
 from onebitrec.errors import InputError
-from onebitrec.io.origin import listed, shown
+from onebitrec.io.file_names import chosen, fits, named, partition_of
+from onebitrec.io.origin import shown
 from onebitrec.io.writing import terminal_safe
 
 FilePath = str | os.PathLike[str]
@@ -37,7 +37,7 @@ TITLES_FILES = ("movies.csv", "movies.dat", "u.item", "comments.csv", "titles.*"
 ITEMS_FILES = ("items.*", "catalog*.*", *TITLES_FILES, "games.*", "products.*", "*_info.*")
 USERS_FILES = ("users.*", "u.user", "profiles.*")
 VIEWS_FILES = ("views.*", "events.*", "clicks.*", "plays.*")
-PAIRS_FILES = ("pairs.*", "rankings.*", "*.order")
+PAIRS_FILES = ("pairs.*", "rankings.*", "*.order", "*.so[ci]", "*.to[ci]")
 
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
@@ -68,6 +68,8 @@ class Source:
 
     name: str
     data: bytes
+    partition: dict[str, str] = field(default_factory=dict)
+    """For a part of an export, the columns that its folders' names hold."""
 
     def error(self, cause: str, *, line: int | None = None) -> InputError:
         where = self.name if line is None else f"{self.name}, line {line}"
@@ -75,34 +77,56 @@ class Source:
 
 
 def open_source(path: FilePath, *, look_for: Sequence[str] = ()) -> Source:
+    """The one file that `open_parts` finds."""
+    parts = open_parts(path, look_for=look_for)
+    first = next(parts)
+    if next(parts, None) is not None:
+        raise InputError(f"{path} holds several files. Name one, such as {first.name}.")
+    return first
+
+
+def open_parts(path: FilePath, *, look_for: Sequence[str] = ()) -> Iterator[Source]:
     """Read and unpack `path`. In a folder or archive, take the first match of `look_for`.
 
-    A path may go on inside an archive: `ml-100k.zip/u1.base`.
+    That is one file, or each part of an export. A path may go on inside an archive:
+    `ml-100k.zip/u1.base`.
     """
-    file, member = _locate(path, look_for)
-    source = _read(file)
-    limit = _unpacking_limit(source)
-    for _ in range(_MAX_LAYERS + 1):
+
+    def unpacked(source: Source, member: str | None, limit: int, layers: int) -> Iterator[Source]:
+        if layers > _MAX_LAYERS:
+            raise source.error(f"it is packed more than {_MAX_LAYERS} times over. Unpack it first.")
         with _refusing_damage(source):
             if (inner := _decompressed(source, limit)) is not None:
-                source = inner
+                yield from unpacked(inner, member, limit, layers + 1)
             elif (members := _members(source, limit)) is not None:
-                name = _choose(
-                    list(members), [member] if member else look_for, source, bool(member)
-                )
-                source, member = members[name](), None
+                place = look_for, source.name, source.error
+                names = named(members, member, *place) if member else chosen(members, *place)
+                size = 0
+                for name in names:
+                    for part in unpacked(members[name](), None, limit, layers + 1):
+                        size += len(part.data)
+                        _check_size(size, limit, source)
+                        yield replace(part, partition=partition_of(name)) if names[1:] else part
             elif member:
                 raise MissingFileError(f"Cannot read {path}: there is no such file.")
             else:
-                return source
-    raise source.error(f"it is packed more than {_MAX_LAYERS} times over. Unpack it first.")
+                yield source
+
+    files, member = _locate(path, look_for)
+    for file in files:
+        source = _read(file)
+        for part in unpacked(source, member, _unpacking_limit(source), 0):
+            if len(files) > 1:
+                within = file.relative_to(Path(path).expanduser())
+                part = replace(part, partition=partition_of(within.as_posix()))
+            yield part
 
 
 def every_source(path: FilePath, patterns: Sequence[str]) -> Iterator[Source]:
     """The file at `path`, or each file in that folder or archive whose name fits a pattern."""
 
     def fitting(names: Iterable[str]) -> list[str]:
-        return sorted(name for name in names if any(_fits(name, wanted) for wanted in patterns))
+        return sorted(name for name in names if any(fits(name, wanted) for wanted in patterns))
 
     def unpacked(source: Source, limit: int, layers: int) -> Iterator[Source]:
         with _refusing_damage(source):
@@ -129,21 +153,24 @@ class MissingFileError(InputError, FileNotFoundError):
     """There is no file at the path."""
 
 
-def _locate(path: FilePath, look_for: Sequence[str]) -> tuple[Path, str | None]:
+def _locate(path: FilePath, look_for: Sequence[str]) -> tuple[list[Path], str | None]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
     if "://" in str(path):
         raise InputError(f"Cannot read {path}: download the file first, then give its path.")
     given = Path(path).expanduser()
     if given.is_dir():
-        files = [file for depth in ("*", "*/*") for file in given.glob(depth) if file.is_file()]
+        # Deeper down, only the folders of a partitioned export are searched.
+        depths = ("*", "*/*", "*=*/**/*", "*/*=*/**/*")
+        files = {file for depth in depths for file in given.glob(depth) if file.is_file()}
         names = [file.relative_to(given).as_posix() for file in files]
-        return given / _choose(names, look_for, Source(str(path), b"")), None
+        found = chosen(names, look_for, str(path), Source(str(path), b"").error)
+        return [given / name for name in found], None
     if given.exists():
-        return given, None
+        return [given], None
     for parent in given.parents:
         if parent.is_file():
-            return parent, given.relative_to(parent).as_posix()
+            return [parent], given.relative_to(parent).as_posix()
     raise MissingFileError(f"Cannot read {path}: there is no such file.")
 
 
@@ -221,10 +248,6 @@ def _members(source: Source, limit: int) -> dict[str, Callable[[], Source]] | No
     return {name: partial(read, name) for name in sizes}
 
 
-def _fits(name: str, pattern: str) -> bool:
-    return fnmatch(Path(name).name.lower(), pattern)
-
-
 def _read_within(stream: Any, limit: int, source: Source) -> bytes:
     unpacked = io.BytesIO()
     while block := stream.read(2**22):
@@ -241,41 +264,11 @@ def _check_size(size: int, limit: int, source: Source) -> None:
         )
 
 
-def _choose(names: list[str], look_for: Sequence[str], source: Source, exact: bool = False) -> str:
-    files = sorted(
-        name
-        for name in names
-        if not name.endswith("/")
-        and not any(
-            part.startswith((".", "__MACOSX"))
-            for part in PurePosixPath(name).parts[-2:]
-            if part != ".."
-        )
-    )
-    for wanted in look_for:
-        if exact:
-            found = [name for name in files if f"/{name}".endswith(f"/{wanted}")]
-        else:
-            found = [name for name in files if _fits(name, wanted)]
-        if found:
-            files = found
-            break
-    else:
-        if exact:
-            raise source.error(f"it holds no {shown(look_for[0])}, only {listed(files)}.")
-        files = [name for name in files if not fnmatch(f"/{name.lower()}", "*/readme*")]
-    if not files:
-        raise source.error("it holds no file to read.")
-    if len(files) > 1:
-        raise source.error(
-            f"it holds several files: {listed(files)}. Name one, as in {source.name}/{files[0]}."
-        )
-    return files[0]
-
-
 def decoded(source: Source, encoding: str | None, notes: list[str]) -> Source:
     """The source as UTF-8 text without a byte-order mark, checked to be text and not too wide."""
     data = _to_utf8(source, encoding, notes).removeprefix(codecs.BOM_UTF8)
+    if b"\xef" in data:  # files that were joined keep their marks
+        data = data.replace(b"\n" + codecs.BOM_UTF8, b"\n")
     if re.compile(rb"[^\r\n]*\r(?![\r\n]*\n)").match(data, 0, MAX_LINE_BYTES):
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not data or data.isspace():
@@ -296,8 +289,8 @@ def decoded(source: Source, encoding: str | None, notes: list[str]) -> Source:
     start = 0
     while len(data) - start > MAX_LINE_BYTES:
         end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
-        if end < 0 and data.lstrip()[:1] == b"[":
-            break  # a JSON array needs no line breaks
+        if end < 0 and data.lstrip()[:1] in (b"[", b"{"):
+            break  # JSON needs no line breaks
         if end < 0:
             raise source.error(
                 f"the line is longer than the limit of {MAX_LINE_BYTES / 2**20:g} MiB.",

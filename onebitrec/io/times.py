@@ -2,18 +2,24 @@
 
 import re
 import warnings
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import notice
 from onebitrec.io.origin import Origin, shown
+from onebitrec.io.time_spellings import clock_and_zone, doubt_about_zone
 from onebitrec.io.values import EMPTY_WORDS, parse_number
 
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _ZONE_NAME = re.compile(r"(?<=:\d\d) [A-Z]{3,5}(?= \d{4}$)")
+_NO_TIME = EMPTY_WORDS | {"0000-00-00", "0000-00-00 00:00:00"}  # as MySQL writes it
+_DIGITS_ALONE = {1: "%Y%m%d", 10**4: "%Y%m%d%H%M", 10**6: "%Y%m%d%H%M%S"}
 _UNIT_LIMITS = (1e11, 1e14, 1e17)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _IGNORE = "Remove the column, or pass columns={'timestamp': None} (--columns timestamp=)."
@@ -96,10 +102,13 @@ def _from_numbers(numbers: np.ndarray) -> np.ndarray:
     sample = sample[np.isfinite(sample) & (sample != 0)]
     if not len(sample):
         return numbers
-    if sample.min() >= 19000101 and sample.max() <= 21001231 and numbers.dtype.kind == "i":
-        dates = pd.to_datetime(pd.Series(numbers).astype(str), format="%Y%m%d", errors="coerce")
-        if dates.notna().all():
-            return _whole_if_possible(_from_dates(dates))
+    for shift, spelling in _DIGITS_ALONE.items():
+        if sample.min() >= 19000101 * shift and sample.max() < 21001232 * shift:
+            known = pd.Series(numbers).dropna()
+            texts = known.map("{:.0f}".format) if known.dtype.kind == "f" else known.astype(str)
+            dates = pd.to_datetime(texts, format=spelling, errors="coerce")
+            if dates.notna().all() and not (known % 1).any():
+                return _whole_if_possible(_from_dates(dates.reindex(range(len(numbers)))))
     # As seconds, 1e11 is past the year 5000; as milliseconds it is 1973.
     if max(float(np.nanmax(numbers)), -float(np.nanmin(numbers))) < _UNIT_LIMITS[0]:
         return numbers
@@ -121,14 +130,14 @@ def _from_text(
 ) -> Times:
     first = column.iloc[0] if len(column) else None
     if isinstance(first, str) and re.match(r"\d{4}-\d\d-\d\d", first):
-        seconds = _from_dates(pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True))
+        seconds = _from_iso(column)
         if not np.isnan(seconds).any():
             return Times(seconds, day_first)
 
     codes, distinct = pd.factorize(column)
     labels = [str(value).strip() for value in distinct.tolist()]
     seconds = np.full(len(labels) + 1, np.nan)  # the last serves the code -1 of an empty cell
-    filled = [at for at, label in enumerate(labels) if label.lower() not in EMPTY_WORDS]
+    filled = [at for at, label in enumerate(labels) if label.lower() not in _NO_TIME]
     numbers = {at: value for at in filled if (value := _as_number(labels[at])) is not None}
     seconds[list(numbers)] = _from_numbers(_whole_if_possible(np.array(list(numbers.values()))))
 
@@ -145,6 +154,8 @@ def _from_text(
         both = len(failures) > 1 and not set(failures[0]) & set(failures[1])
         cause = "puts day and month in another order than other rows" if both else "is not a date"
         raise origin.error_at(codes == bad, f"{shown(labels[bad])} {cause}. {_IGNORE}")
+    if dates and (assumed := doubt_about_zone(labels[dates[0]])):
+        notice(f"{origin.name}: {assumed}.")
     order = usual if usual in readings else next(iter(readings))
     if len(readings) == 2 and usual is None:
         if np.array_equal(readings[True], readings[False], equal_nan=True):
@@ -183,14 +194,39 @@ def _year_first(label: str, day_first: bool) -> str:
 
 
 def _parse_dates(labels: list[str]) -> np.ndarray:
-    texts = pd.Series(labels, dtype=object)
-    seconds = _from_dates(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True))
-    # Without a year, the lenient parser would fill in today's date.
+    seconds = _from_iso(pd.Series(labels, dtype=object))
+    left = np.flatnonzero(np.isnan(seconds))
+    if len(left):
+        clocks, zones = zip(*(clock_and_zone(labels[at]) for at in left), strict=True)
+        seconds[left] = _in_utc(_from_clocks(pd.Series(clocks, dtype=object)), zones)
+    return seconds
+
+
+def _from_iso(texts: pd.Series) -> np.ndarray:
+    return _from_dates(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True))
+
+
+def _from_clocks(texts: pd.Series) -> np.ndarray:
+    seconds = _from_iso(texts)
+    # Without a year, the lenient parser would fill in today's date, or the year 1.
     dated = texts.str.contains(r"\d{4}|\d[ -][A-Za-z]{3,9}[ -]\d\d").to_numpy(dtype=bool)
     left = np.isnan(seconds) & dated
     if left.any():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             spelled = pd.to_datetime(texts[left], format="mixed", errors="coerce", utc=True)
-        seconds[left] = _from_dates(spelled)
+        seconds[left] = _from_dates(spelled.where(spelled.dt.year > 1))
     return seconds
+
+
+def _in_utc(clocks: np.ndarray, zones: Sequence[float | str]) -> np.ndarray:
+    """From the seconds that each zone's clocks show. An unknown region gives NaN."""
+    offsets = [0.0 if isinstance(zone, str) else zone for zone in zones]
+    for at, zone in enumerate(zones):
+        if isinstance(zone, str):
+            try:
+                local = datetime(1970, 1, 1) + timedelta(seconds=clocks[at])
+                offsets[at] = (ZoneInfo(zone).utcoffset(local) or timedelta()).total_seconds()
+            except (LookupError, ValueError, OverflowError, OSError):
+                offsets[at] = np.nan
+    return clocks - offsets
