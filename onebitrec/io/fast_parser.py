@@ -1,4 +1,8 @@
-"""pandas' C parser, run on pieces of a large text in parallel."""
+"""pandas' C parser, run on pieces of a large text in parallel.
+
+pyarrow's reader is no quicker once its columns are in NumPy, refuses the short rows that
+spreadsheets write, and would be a large addition to the core install.
+"""
 
 import csv
 import io
@@ -6,7 +10,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -36,16 +40,16 @@ class TextRows:
     def parse(self, text_columns: set[int], *, max_rows: int | None = None) -> "Parsed":
         """Parse every column: as text where asked, else as pandas sees fit."""
 
-        def parse_piece(piece: bytes) -> tuple[list[Any], bool]:
+        def parse_piece(piece: bytes) -> list[Any]:
             # The newer parser is quicker with text that it finds itself than with text on request.
             arrays = self._read(piece, nrows=max_rows) if _HAS_NEWER_PARSER else None
             if not arrays or any(not _is_text(arrays[at]) for at in text_columns):
                 arrays = self._read(piece, dtype=dict.fromkeys(text_columns, str), nrows=max_rows)
-            return arrays, max_rows is None and _has_plain_integers(piece, self._mark)
+            are_plain.append(max_rows is None and _has_plain_integers(piece, self._mark))
+            return arrays
 
-        results = self._on_pieces(parse_piece, only_first=max_rows is not None)
-        pieces = [arrays for arrays, _ in results if len(arrays[0])] or [results[0][0]]
-        columns = dict(enumerate(_joined(list(zip(*pieces, strict=True)))))
+        are_plain: list[bool] = []
+        columns = dict(enumerate(self._gathered(parse_piece, only_first=max_rows is not None)))
         text_columns = set(text_columns)
         for at, column in columns.items():
             # Beyond the opening rows, a column of numbers turned out to hold something else.
@@ -53,35 +57,47 @@ class TextRows:
                 columns[at] = self.text(at).iloc[: len(column)]
                 text_columns.add(at)
         frame = pd.DataFrame(columns, copy=False)
-        return Parsed(frame, text_columns, all(is_plain for _, is_plain in results))
+        return Parsed(frame, text_columns, all(are_plain))
 
     def text(self, at: int) -> pd.Series:
         """One column, exactly as it is written."""
-        pieces = self._on_pieces(lambda piece: self._read(piece, dtype={at: str})[at])
-        return _joined([pieces])[0]
+        return self._gathered(lambda piece: [self._read(piece, dtype={at: str})[at]])[0]
 
     @property
     def _mark(self) -> str:
         return self.separator if len(self.separator.encode()) == 1 else _STAND_IN
 
-    def _on_pieces(self, work: Callable[[bytes], Any], *, only_first: bool = False) -> list[Any]:
+    def _gathered(
+        self, parse: Callable[[bytes], list[Any]], *, only_first: bool = False
+    ) -> list[pd.Series]:
+        """Whole columns, from the arrays that `parse` gives for each piece."""
         ends = [self.start]
         while ends[-1] < len(self.data):
             ends.append(self.data.find(b"\n", ends[-1] + _PIECE_BYTES) + 1 or len(self.data))
 
-        def work_on(span: tuple[int, int]) -> Any:
-            piece = self.data[span[0] : span[1]]
-            return work(piece if self._mark == self.separator else _marked(piece, self.separator))
+        def gather(spans: list[tuple[int, int]]) -> list[pd.Series]:
+            columns = _Columns(in_parallel(lambda span: _line_count(self.data, *span), spans))
 
-        try:
+            def work_on(at: int) -> None:
+                piece = self.data[slice(*spans[at])]
+                if self._mark != self.separator:
+                    piece = _marked(piece, self.separator)
+                columns.put(at, parse(piece))
+
+            if len(spans) > 1:
+                _keep_freed_memory()
             # pandas changes the warning filters as it parses, and threads restore them out of turn.
             with warnings.catch_warnings():
-                return in_parallel(work_on, list(pairwise(ends))[: 1 if only_first else None])
+                in_parallel(work_on, range(len(spans)))
+            return columns.joined()
+
+        whole = [(self.start, len(self.data))]
+        try:
+            return gather(list(pairwise(ends))[: 1 if only_first else None] or whole)
         except pd.errors.ParserError:
             if not self.has_quotes or len(ends) == 2:
                 raise
-        # A piece may have ended at a line break inside quotes.
-        return [work_on((self.start, len(self.data)))]
+        return gather(whole)  # a piece may have ended at a line break inside quotes
 
     def _read(self, piece: bytes, **options: Any) -> list[Any]:
         """One array for each column. Threads must not share a DataFrame, even to read it."""
@@ -138,24 +154,60 @@ def _is_text(array: Any) -> bool:
     return isinstance(array.dtype, pd.StringDtype)
 
 
-def _joined(columns: Sequence[Sequence[Any]]) -> list[pd.Series]:
-    """Each column as one Series, from the arrays of its pieces."""
-    joined = []
-    copies: list[tuple[np.ndarray, np.ndarray]] = []
-    for pieces in columns:
+class _Columns:
+    """Collects the pieces of each column, from any thread and in any order.
+
+    Numbers go straight to their place in the whole column, on the guess that each line is a row.
+    The next piece can then reuse their memory, and fresh memory is the slow part.
+    """
+
+    def __init__(self, line_counts: list[int]) -> None:
+        self._starts = list(accumulate(line_counts, initial=0))
+        self._pieces: list[list[Any]] = [[] for _ in line_counts]
+        self._wholes: dict[tuple[int, str], np.ndarray] = {}
+
+    def put(self, at: int, arrays: list[Any]) -> None:
+        start, stop = self._starts[at : at + 2]
+        for column, array in enumerate(arrays):
+            if array.dtype.kind in "if" and len(array) == stop - start and len(self._pieces) > 1:
+                numbers, key = np.asarray(array), (column, array.dtype.kind)
+                if key not in self._wholes:
+                    self._wholes.setdefault(key, np.empty(self._starts[-1], numbers.dtype))
+                array = self._wholes[key][start:stop]
+                array[:] = numbers
+            self._pieces[at].append(array)
+
+    def joined(self) -> list[pd.Series]:
+        filled = [arrays for arrays in self._pieces if len(arrays[0])] or self._pieces[:1]
+        return [self._column(at, pieces) for at, pieces in enumerate(zip(*filled, strict=True))]
+
+    def _column(self, at: int, pieces: Sequence[Any]) -> pd.Series:
         kinds = {piece.dtype.kind for piece in pieces}
-        if len(pieces) == 1 or not kinds <= {"i", "f"}:
-            parts = [
-                pd.Series(piece, dtype=None if len(kinds) == 1 else object) for piece in pieces
-            ]
-            joined.append(pd.concat(parts, ignore_index=True))
-            continue
-        ends = np.cumsum([len(piece) for piece in pieces])
-        whole = np.empty(ends[-1], dtype=np.float64 if "f" in kinds else np.int64)
-        copies += zip(np.split(whole, ends[:-1]), map(np.asarray, pieces), strict=True)
-        joined.append(pd.Series(whole, copy=False))
-    in_parallel(lambda pair: np.copyto(*pair), copies)
-    return joined
+        if not kinds <= {"i", "f"}:
+            dtype = None if len(kinds) == 1 else object
+            return pd.concat([pd.Series(piece, dtype=dtype) for piece in pieces], ignore_index=True)
+        whole = self._wholes.get((at, pieces[0].dtype.kind))
+        placed = sum(len(piece) for piece in pieces if getattr(piece, "base", self) is whole)
+        if whole is None or not placed == len(whole) == sum(map(len, pieces)):
+            whole = np.concatenate([np.asarray(piece) for piece in pieces])
+        return pd.Series(whole, copy=False)
+
+
+def _keep_freed_memory() -> None:
+    """Spare the parser from fetching its buffers from the system anew for each piece.
+
+    That can double its time. glibc keeps freed memory up to twice the largest block of at most
+    32 MiB that it has seen freed (mallopt(3)). This block is never touched, so it costs nothing.
+    """
+    np.empty(31 * 2**20, dtype=np.uint8)
+
+
+def _line_count(data: bytes, start: int, stop: int) -> int:
+    """As `bytes.count`, but quicker and free of the GIL."""
+    codes = np.frombuffer(data, dtype=np.uint8)[start:stop]
+    blocks = (codes[at : at + _SCAN_BYTES] for at in range(0, len(codes), _SCAN_BYTES))
+    breaks = sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
+    return breaks + (not data.endswith(b"\n", start, stop))
 
 
 def _marked(piece: bytes, separator: str) -> bytes:
