@@ -14,7 +14,23 @@ from onebitrec.io.table import Table
 from onebitrec.io.values import stated_thumbs, thumb_key
 
 _TIE_WORDS = frozenset(
-    ["tie", "tied", "ties", "tievote", "draw", "drawn", "d", "x", "equal", "even", "same", "both", "bothbad", "bothgood", "neither"]
+    [
+        "tie",
+        "tied",
+        "ties",
+        "tievote",
+        "draw",
+        "drawn",
+        "d",
+        "x",
+        "equal",
+        "even",
+        "same",
+        "both",
+        "bothbad",
+        "bothgood",
+        "neither",
+    ]
 )
 _LEFT_WORDS = frozenset(["a", "left", "first", "leftvote"])
 _RIGHT_WORDS = frozenset(["b", "right", "second", "rightvote"])

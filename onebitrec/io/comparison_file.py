@@ -15,14 +15,26 @@ import pandas as pd
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.extras import require
 from onebitrec.errors import InputError
+from onebitrec.io.formats import parquet_contents
 from onebitrec.io.loading import read_table
 from onebitrec.io.schema import RatingSchema, Scale
-from onebitrec.io.writing import COMPARISONS_KEY, COMPARISONS_LINE, check_name, is_parquet
+from onebitrec.io.sources import open_source
+from onebitrec.io.writing import (
+    COMPARISONS_KEY,
+    COMPARISONS_LINE,
+    check_name,
+    is_parquet,
+    terminal_safe,
+)
 
 FORMAT_VERSION = 1
 _LONGEST_HEADER_LINE = 1 << 16
 _ID_COLUMNS = {"user": "user_ids", "item": "item_ids", "versus": "item_ids"}
 _NUMBER_COLUMNS = ("sign", "threshold", "sequence", "time")
+_DAMAGE = (
+    *(EOFError, gzip.BadGzipFile, zlib.error),
+    *(ValueError, TypeError, OverflowError, RecursionError),
+)
 # From 3.1 on, pandas reads floats exactly by default, and warns about this option.
 _PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -68,8 +80,9 @@ def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, bool]:
             )
     except InputError:
         raise
-    except (ValueError, TypeError, EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"{path} is not a whole file of comparisons: {error}") from error
+    except _DAMAGE as error:
+        cause = terminal_safe(str(error).strip())
+        raise InputError(f"{path} is not a whole file of comparisons: {cause}") from error
     frame.index += 1
     return frame, header.get("rows") == len(frame)
 
@@ -92,10 +105,10 @@ def _read_either(path: Path) -> tuple[dict[str, Any], pd.DataFrame]:
     with path.open("rb") as raw:
         magic = raw.read(4)
     if magic == b"PAR1":
-        table = require("pyarrow.parquet", extra="formats").read_table(path)
-        header = json.loads((table.schema.metadata or {}).get(COMPARISONS_KEY, b'{"format": 1}'))
+        frame, metadata = parquet_contents(open_source(path))
+        header = json.loads(metadata.get(COMPARISONS_KEY, b'{"format": 1}'))
         check_version(header, path)
-        return header, table.to_pandas(integer_object_nulls=True).reset_index(drop=True)
+        return header, frame.reset_index(drop=True)
     opener: Any = gzip.open if magic.startswith(b"\x1f\x8b") else open
     with opener(path, "rb") as file:
         first = file.readline(_LONGEST_HEADER_LINE).removeprefix(b"\xef\xbb\xbf")
@@ -144,7 +157,7 @@ def _read_rows(file: IO[bytes], header: dict[str, Any]) -> pd.DataFrame:
 
 
 def check_version(header: dict[str, Any], path: Path) -> None:
-    version = header.get("format")
+    version = header.get("format") if isinstance(header, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path} is damaged: its header gives no format version.")
     if version > FORMAT_VERSION:

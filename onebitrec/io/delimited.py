@@ -21,6 +21,7 @@ from onebitrec.io.sources import Source, line_at
 from onebitrec.io.table import CANONICAL_INTEGER, Table
 from onebitrec.io.values import parse_number
 
+_USUAL_MOST_COLUMNS = 40
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+(e[+-]?[0-9]+)?")
 _LINE_END = re.compile(rb"\r\n?|\n|\Z")
 _BREAKS_LINE_COUNT = re.compile(rb'"|\n[ \t]*\r?\n|\r[^\n]')
@@ -102,6 +103,8 @@ class _Text:
         widths = [len(cells) for cells in sample] or [0]
         self.usual_width = max(set(widths), key=lambda width: (widths.count(width), width))
         width = max(*widths, len(layout.header or ()))
+        if width > _USUAL_MOST_COLUMNS:  # counting the lines takes time
+            source.check_shape(source.data.count(b"\n"), width)
 
         self.text_columns = set()
         has_long_decimals = False

@@ -1,6 +1,7 @@
 """Which of the files in a folder or archive to read: one, or the parts of one export."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatch
 from pathlib import PurePosixPath
@@ -11,7 +12,7 @@ from onebitrec.io.origin import listed, shown
 
 _UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{32}"
 _COUNTER = re.compile(rf"{_UUID}|[0-9]+")
-_LAST_COUNTER = re.compile(r"([-_. ]*(part|of|[0-9]+))+(?=\.|$)")
+_LAST_COUNTER = re.compile(r"([-_. ]*(part|of|[0-9]))+(?=\.|$)")
 # Polis puts the time and the conversation's id before the name of a download.
 _DOWNLOAD_STAMP = re.compile(r"^\d{4}-\d\d-\d\d(-\d{4,6})?-[a-z0-9]+-")
 # What Spark, Hadoop and Dask leave beside the parts: _SUCCESS, _metadata and the like.
@@ -96,7 +97,8 @@ def _one_table(files: list[str], place: str, error: Refusal) -> list[str]:
     if not files:
         raise error("it holds no file to read.")
     if len(set(map(_series, files))) > 1:
-        raise error(f"it holds several files: {listed(files)}. Name one, as in {place}/{files[0]}.")
+        example = shlex.quote(f"{place}/{files[0]}")
+        raise error(f"it holds several files: {listed(files)}. Name one, as in {example}.")
     total = re.search(r"[0-9][-_]of[-_]([0-9]{1,9})\b", files[0])
     if total and 1 < len(files) < int(total[1]):
         raise error(f"it holds only {len(files)} of the export's {int(total[1])} parts.")

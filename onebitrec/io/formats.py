@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.extras import require
+from onebitrec.errors import InputError
 from onebitrec.io.delimited import parse_delimited
 from onebitrec.io.origin import Origin, listed, shown
 from onebitrec.io.records import SPACES
@@ -18,6 +19,7 @@ from onebitrec.io.sources import MAX_UNPACKED_BYTES, Source, line_at
 from onebitrec.io.table import Table
 from onebitrec.io.writing import COMPARISONS_KEY
 
+_MOST_SHEET_ROWS = 2**20
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 MATRIX_MARKET = b"%%MatrixMarket"
@@ -33,20 +35,29 @@ _NUMBER = re.compile(rb"[0-9]{1,15}")
 _ORDERS_START = re.compile(rb"[0-9]+ 1 *\r?\n0 [0-9]+ [0-9]+ [0-9]")
 
 
-def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
-    """A Parquet file's columns keep their stored types."""
+def parquet_contents(
+    source: Source, *, with_rows: bool = True
+) -> tuple[pd.DataFrame, dict[bytes, bytes]]:
+    """A Parquet file's columns, with their stored types, and its metadata."""
     pyarrow = require("pyarrow", extra="formats")
     parquet = require("pyarrow.parquet", extra="formats")
     try:
         file = parquet.ParquetFile(pyarrow.BufferReader(source.data))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_UNPACKED_BYTES // 2:
             raise source.error("it unpacks to more than the limit of 2^31 cells.")
-        stored = file.schema_arrow.empty_table() if max_rows else file.read()
+        stored = file.read() if with_rows else file.schema_arrow.empty_table()
+        stored.validate(full=True)
         while any(map(pyarrow.types.is_struct, stored.schema.types)):
             stored = stored.flatten()  # into columns named like author.id
-        frame = stored.to_pandas(integer_object_nulls=True)
-    except (pyarrow.ArrowException, OSError) as error:
+        return stored.to_pandas(integer_object_nulls=True), file.schema_arrow.metadata or {}
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow passes on whatever damage to pandas' metadata raises
         raise source.error(f"the Parquet file is cut off or damaged ({error}).") from error
+
+
+def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
+    frame, metadata = parquet_contents(source, with_rows=not max_rows)
     frame.attrs = {}
     frame = frame.reset_index(drop=not any(frame.index.names))
     for name, dtype in frame.dtypes.items():
@@ -55,7 +66,7 @@ def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
     return Table(
         frame,
         Origin(source.name, lambda row: f"row {row + 1}"),
-        is_comparisons=COMPARISONS_KEY in (file.schema_arrow.metadata or {}),
+        is_comparisons=COMPARISONS_KEY in metadata,
     )
 
 
@@ -69,11 +80,13 @@ def workbook_as_csv(source: Source, notes: list[str]) -> Source:
             warnings.simplefilter("ignore")  # about styles, which do not matter here
             sheets = (_old_sheets if is_old else _sheets)(reader, source.data)
             for name, cells in sheets.items():
-                rows = [list(map(_cell_text, row)) for row in cells]
+                rows = _sheet_rows(cells, source)
                 if any(sum(map(bool, row)) > 1 for row in rows):
                     if len(sheets) > 1:
                         notes.append(f"Read the sheet {shown(name)} of {listed(sheets)}")
                     break
+    except InputError:
+        raise
     except Exception as error:  # both readers pass on whatever their parsers raise
         raise source.error(f"the workbook is damaged or locked ({error}).") from error
     if not any(map(any, rows)):
@@ -84,6 +97,20 @@ def workbook_as_csv(source: Source, notes: list[str]) -> Source:
     padded = ((row + [""] * (width - len(row)))[margin:] for row in rows)
     csv.writer(text).writerows(padded)
     return Source(source.name, text.getvalue().encode())
+
+
+def _sheet_rows(cells: Iterator[Any], source: Source) -> list[list[str]]:
+    rows, width = [], 1
+    for row in cells:
+        texts = list(map(_cell_text, row))
+        while texts and not texts[-1]:  # cells that only have a style
+            texts.pop()
+        rows.append(texts)
+        width = max(width, len(texts))
+        if len(rows) > _MOST_SHEET_ROWS:
+            raise ValueError("it has more rows than a sheet can hold")
+    source.check_shape(len(rows), width)
+    return rows
 
 
 def _sheets(openpyxl: Any, data: bytes) -> dict[str, Iterator[Any]]:

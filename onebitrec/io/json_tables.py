@@ -55,11 +55,10 @@ def parse_json(
         rows = [row for pair in zip(lists, rows, strict=True) for row in _with_ids(*pair)]
         notes.append(f"Read the records under {shown(key)}")
 
-    columns, room = {}, max(10**6, 2 * len(text))
+    columns = {}
     for name, cells in _columns(rows, "", 0):
-        if (room := room - len(cells)) < 0:
-            raise source.error("its objects share too few fields to be the rows of a table.")
         columns[name] = cells
+        source.check_shape(len(rows), len(columns))
     if re.search(r"\\u[dD]", text):  # half an emoji, where a text was cut short, is not Unicode
         columns = {_whole(name): list(map(_whole, cells)) for name, cells in columns.items()}
     frame = pd.DataFrame(columns, dtype=object)

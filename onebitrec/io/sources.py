@@ -49,6 +49,9 @@ _MAX_LAYERS = 3
 _READ_BYTES = 2**24
 
 MAX_LINE_BYTES = 4 * 2**20
+MAX_COLUMNS = 100_000
+_ALWAYS_FILLED_CELLS = 20_000_000
+_MOST_CELLS_PER_BYTE = 20
 
 # UTF-32's mark begins like UTF-16's, so it comes first.
 _MARKS = {
@@ -74,6 +77,19 @@ class Source:
     def error(self, cause: str, *, line: int | None = None) -> InputError:
         where = self.name if line is None else f"{self.name}, line {line}"
         return InputError(terminal_safe(f"{where}: {cause}"))
+
+    def check_shape(self, rows: int, columns: int) -> None:
+        """Refuse a table that is too wide, or that a few stray cells make vast and empty."""
+        if columns > MAX_COLUMNS:
+            raise self.error(
+                f"it has more columns than the limit of {MAX_COLUMNS:,}. "
+                "Save it with a row for each user and item."
+            )
+        if rows * columns > max(_ALWAYS_FILLED_CELLS, _MOST_CELLS_PER_BYTE * len(self.data)):
+            raise self.error(
+                f"it spreads over {columns:,} columns that its rows leave almost empty. "
+                "Remove the stray cells or fields."
+            )
 
 
 def open_source(path: FilePath, *, look_for: Sequence[str] = ()) -> Source:

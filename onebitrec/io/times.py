@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import notice
+from onebitrec.io.advice import option
 from onebitrec.io.origin import Origin, shown
 from onebitrec.io.time_spellings import clock_and_zone, doubt_about_zone
 from onebitrec.io.values import EMPTY_WORDS, parse_number
@@ -22,7 +23,6 @@ _NO_TIME = EMPTY_WORDS | {"0000-00-00", "0000-00-00 00:00:00"}  # as MySQL write
 _DIGITS_ALONE = {1: "%Y%m%d", 10**4: "%Y%m%d%H%M", 10**6: "%Y%m%d%H%M%S"}
 _UNIT_LIMITS = (1e11, 1e14, 1e17)
 _SPREADSHEET_DAY_OF_1970 = 25_569
-_IGNORE = "Remove the column, or pass columns={'timestamp': None} (--columns timestamp=)."
 _DAY_FIRST = "day_first=True (--day-first) or day_first=False (--month-first)"
 
 
@@ -45,7 +45,7 @@ def parse_times(
     else:
         seconds, day_first = _from_text(column, origin, day_first, usual)
     if np.isinf(seconds).any():
-        raise origin.error_at(np.isinf(seconds), f"the time is infinite. {_IGNORE}")
+        raise origin.error_at(np.isinf(seconds), f"the time is infinite. {_way_out()}")
     return Times(_whole_if_possible(seconds), day_first)
 
 
@@ -89,6 +89,10 @@ def seconds_or_blank(labels: list[str], day_first: bool) -> np.ndarray:
     if dates:
         seconds[is_date] = _parse_dates([_year_first(label, day_first) for label in dates])
     return seconds
+
+
+def _way_out() -> str:
+    return f"Remove the column, or pass {option('columns', {'timestamp': None})}."
 
 
 def _whole_if_possible(seconds: np.ndarray) -> np.ndarray:
@@ -153,7 +157,7 @@ def _from_text(
         bad = min(failures, key=len)[0]
         both = len(failures) > 1 and not set(failures[0]) & set(failures[1])
         cause = "puts day and month in another order than other rows" if both else "is not a date"
-        raise origin.error_at(codes == bad, f"{shown(labels[bad])} {cause}. {_IGNORE}")
+        raise origin.error_at(codes == bad, f"{shown(labels[bad])} {cause}. {_way_out()}")
     if dates and (assumed := doubt_about_zone(labels[dates[0]])):
         notice(f"{origin.name}: {assumed}.")
     order = usual if usual in readings else next(iter(readings))

@@ -23,6 +23,7 @@ from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.feedback.rows import NONE, Kind, Rows
 from onebitrec.feedback.warp import Warp
 from onebitrec.io.schema import RatingSchema
+from onebitrec.io.writing import terminal_safe
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
 from onebitrec.model.items import ItemStore
@@ -49,6 +50,15 @@ _TABLES = ("catalogue", "profiles")
 _FROM_FEATURES, _REGRESSION = ("from_users", "from_items"), ("weights", "intercept", "shares")
 _WARP = ("values", "scores")
 _ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
+
+# Any other array of the model may be float32 or float64.
+_TYPES = {
+    **dict.fromkeys((f"history/{name}" for name in ("user", "item", "versus", "sequence")), "i"),
+    **dict.fromkeys(("history/sign", "history/kind", "prior/least_count", "new_items/rows"), "i"),
+    **{f"{name}/items": "i" for name in _NEIGHBOURS},
+    "quirks/keys": "i",
+    "users/missing": "b",
+}
 
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError),
@@ -98,6 +108,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
                         f"{FORMAT_VERSION} that this onebitrec reads. Upgrade onebitrec."
                     )
                 arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
+            _check_types(arrays)
             if document["version"] == 1:
                 _migrate_from_1(document, arrays)
             _check(document, arrays)
@@ -105,7 +116,8 @@ def read(path: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
         except InputError:
             raise
         except _DAMAGE as error:
-            raise InputError(f"{path} is damaged, or is not a onebitrec model: {error}") from error
+            cause = terminal_safe(str(error))
+            raise InputError(f"{path} is damaged, or is not a onebitrec model: {cause}") from error
 
 
 def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
@@ -320,10 +332,22 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
     return array
 
 
+def _check_types(arrays: dict[str, Array]) -> None:
+    for name, array in arrays.items():
+        kind = _TYPES.get(name, "f")
+        fits = array.dtype.kind == kind and (kind != "f" or array.itemsize in (4, 8))
+        if not array.dtype.isnative or not (fits or name.startswith(_TABLES)):
+            raise ValueError(f"its {name} has the wrong type")
+
+
 def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Refuse whatever would fail later, or give results that mean nothing."""
-    for name in ("user_ids", "item_ids"):
-        ids = document[name]
+    spare = dict(document["spare_titles"])
+    titles = [*(document["titles"] or ()), *spare.values()]
+    if not all(isinstance(title, str) for title in titles):
+        raise ValueError("one of its titles is not text")
+    all_ids = {name: document[name] for name in ("user_ids", "item_ids")}
+    for name, ids in (all_ids | {"titles' ids": list(spare)}).items():
         if not all(type(id_) in (str, int, float, bool) and id_ == id_ for id_ in ids):
             raise ValueError(f"one of its {name} is neither text nor a number")
         if not isinstance(ids, list) or len(set(ids)) < len(ids):

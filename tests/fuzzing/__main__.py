@@ -18,6 +18,7 @@ from onebitrec.errors import InputError
 from tests.fuzzing import damage
 from tests.fuzzing.targets import TARGETS
 
+FAILURES = Path(tempfile.gettempdir(), "onebitrec-fuzzing")
 MAX_MEMORY_BYTES = 4 * 2**30
 MAX_CPU_SECONDS = 20
 
@@ -35,7 +36,9 @@ def outcome(call, path):
     signal.setitimer(signal.ITIMER_PROF, MAX_CPU_SECONDS)
     try:
         call(path)
-    except (Exception, Hang) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # a Hang, or a panic in an extension, too
         if isinstance(error, InputError) and len(str(error).splitlines()) == 1:
             return "refused", ""
         frames = traceback.extract_tb(error.__traceback__)
@@ -52,9 +55,9 @@ def main():
     parser.add_argument("target", choices=TARGETS)
     parser.add_argument("--cases", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--keep", type=Path, help="a folder for the files that fail")
+    parser.add_argument("--keep", type=Path, default=FAILURES, help="for the files that fail")
     options = parser.parse_args()
-    folder = options.keep or Path(tempfile.mkdtemp(prefix="fuzzing-"))
+    folder = options.keep
     folder.mkdir(exist_ok=True)
     resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
     signal.signal(signal.SIGPROF, _stop)
