@@ -76,6 +76,10 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
     if has_no_header(names) and len(names) > 2:
         is_listed = sample[0].is_unique and sample[1].is_unique and sample[1].holds_prose
         return "items" if is_listed and not sample[2].holds_numbers else kind
+    if names == [0, 1] and sample[0].is_unique and not sample[1].holds_numbers:
+        return "items"
+    if names == [0, 1] and sample[0].is_unique and sample[1].is_on_a_scale:
+        return kind
     has = {role: any(hints_at(role, name) for name in names) for role in ("item", "rating")}
     if has["rating"] or any(sample[name].holds_thumb_words for name in names):
         return kind

@@ -62,9 +62,12 @@ def ratings_table(ratings: Any, schema: RatingSchema | None = None) -> RatingsTa
                     f"{role}s. If they are one, convert the column with .astype(str)."
                 )
     else:
-        # An empty row is a user yet to rate. An empty column is often an id that is not in use.
-        user, users = frame["user"].to_numpy(np.int32), Ids(np.arange(ratings.shape[0]))
-        item, items = Ids.number(frame["item"].astype(np.int64))
+        (user, users), (item, items) = (
+            Ids.number(frame[role].astype(np.int64)) for role in ("user", "item")
+        )
+        # A few empty rows are users yet to rate. Where most are empty, they are ids not in use.
+        if 2 * len(users) >= ratings.shape[0]:
+            user, users = frame["user"].to_numpy(np.int32), Ids(np.arange(ratings.shape[0]))
     rating = frame["rating"].to_numpy(np.float64)
     time = frame["timestamp"].to_numpy(np.float64, copy=True) if "timestamp" in frame else None
     return RatingsTable(user, item, rating, time, users, items, schema)

@@ -63,7 +63,8 @@ _NAMES = {
 }
 # A weight is never needed, so its names are no sign of a header or of another role.
 _ALL_NAMES = frozenset().union(
-    *(group for role, groups in _NAMES.items() if role != "weight" for group in groups)
+    *(group for role, groups in _NAMES.items() if role != "weight" for group in groups),
+    ["result", "outcome", "choice", "verdict"],  # often a battle log's only usual name
 )
 
 # Parts of longer names, such as `my_score` or `author.steamid`. They count only with the values.
@@ -270,9 +271,12 @@ class Proposal:
     def open(self) -> list[str]:
         return [role for role in self.roles if role not in self.found]
 
-    def candidates(self, role: str) -> list[Any]:
+    def candidates(self, role: str, but: Sequence[Any] = ()) -> list[Any]:
         """The free columns whose names best fit `role`."""
-        named = named_for(role, self.free)
+        free = self.free
+        if role == "title" and "item" not in self.stated:  # titles can be the ids too
+            free = [name for name in self.names if name in (*free, self.found.get("item"))]
+        named = named_for(role, [name for name in free if name not in but])
         return named or (_items_by_elimination(self.names, self.free) if role == "item" else [])
 
     def rivals(self, role: str) -> list[Any]:

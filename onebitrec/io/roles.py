@@ -31,7 +31,6 @@ from onebitrec.io.table import Table
 from onebitrec.io.writing import terminal_safe
 
 _CODE = re.compile(r"[A-Za-z]{1,4}[-_]?\d+|https?://\S+")
-_TRUTHS = frozenset(["true", "false", "yes", "no", "t", "f", "y", "n"])
 
 
 def find_roles(
@@ -203,6 +202,8 @@ class _Check:
 
     def _check_rating(self) -> None:
         name, rivals = self.found.get("rating"), self.proposal.rivals("rating")
+        if name is None and not rivals:
+            rivals = [own for own in self.proposal.free if self.sample[own].holds_verdicts]
         is_plain = name == "rating" and not self.table.origin.is_file
         if not rivals and (name is None or is_plain or not self.sample.is_telling):
             return
@@ -240,7 +241,7 @@ class _Check:
         column, found = self.sample[name], []
         for rival in rivals if column.holds_numbers else []:
             other = self.sample[rival]
-            if len(other.values) > 10 or _TRUTHS.intersection(map(str.lower, other.texts)):
+            if len(other.values) > 10 or other.holds_truths:
                 continue
             numbers, signs = column.by_row(column.numbers), other.by_row(other.signs)
             liked, disliked = (numbers[(signs == s) & np.isfinite(numbers)] for s in (1, -1))
@@ -283,10 +284,8 @@ class _Check:
             )
 
     def _take_optional(self, role: str) -> None:
-        free = self.proposal.free
-        if role == "title" and "item" not in self.proposal.stated:  # titles can be the ids too
-            free = [name for name in self.proposal.names if name in (*free, self.found.get("item"))]
-        while candidates := named_for(role, free):
+        doubted: list[Any] = []
+        while candidates := self.proposal.candidates(role, but=doubted):
             name = candidates[0]
             doubt = self.doubts.of(role, name)
             if not doubt or role == "weight":
@@ -295,7 +294,7 @@ class _Check:
                     self._warn_of(role, f"{self.proposal.advice(weight=None)} leaves it out")
                 return
             self.table.notes.append(f"Took no {role} from {shown(name)}, which {doubt}")
-            free = [other for other in free if other != name]
+            doubted.append(name)
 
     def _items_differ(self) -> bool:
         item = self.found.get("item")

@@ -18,6 +18,7 @@ EARLIEST_TIME = 1e7
 _RUNS, _RUN_ROWS = 20, 400
 _MOST_LEVELS = 21
 _COINCIDENCE = 1e-4
+_TRUTHS = frozenset(["true", "false", "yes", "no", "t", "f", "y", "n"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,15 @@ class SampledColumn:
     @property
     def holds_thumb_words(self) -> bool:
         return len(self.values) <= _MOST_LEVELS and self.share(np.isfinite(self.signs)) > 0.5
+
+    @property
+    def holds_truths(self) -> bool:
+        """Yes and no, which could answer any question."""
+        return not _TRUTHS.isdisjoint(map(str.lower, self.texts))
+
+    @property
+    def holds_verdicts(self) -> bool:
+        return self.holds_thumb_words and not self.holds_truths
 
     @property
     def holds_times(self) -> bool:

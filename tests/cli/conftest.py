@@ -40,7 +40,7 @@ def run():
         result = CliRunner().invoke(
             main, shlex.split(line), input=stdin, catch_exceptions=False, prog_name="onebitrec"
         )
-        assert (result.exit_code == 0) == succeeds, result.output
+        assert succeeds in (None, result.exit_code == 0), result.output
         return result
 
     return run

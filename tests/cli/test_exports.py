@@ -1,0 +1,163 @@
+"""`inspect`, one person's export, two columns of opinions, and flags that nothing uses."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import onebitrec as obr
+from tests.io.logs import ITEM, LIKED, LOG, ROW, STARS, USER, rows, text
+
+CODES, TITLES = [f"tt00005{at:02}" for at in range(4)], ["Heat", "Up", "Ran", "Her"]
+MINE = [2, 4, 3, 4]
+EXPORTS = {
+    "IMDb": (
+        {
+            "Position": range(4),
+            "Const": CODES,
+            "Your Rating": MINE,
+            "Title": TITLES,
+            "IMDb Rating": 7.1,
+            "Num Votes": 900,
+            "Directors": "A B",
+        },
+        CODES,
+    ),
+    "Goodreads": (
+        {
+            "Book Id": range(500, 504),
+            "Title": TITLES,
+            "Author": "A B",
+            "ISBN": ['=""', '="01"', '="02"', '="03"'],
+            "My Rating": MINE,
+            "Average Rating": 3.9,
+        },
+        [500, 501, 502, 503],
+    ),
+    "Letterboxd": (
+        {
+            "Date": "2024-05-01",
+            "Name": TITLES,
+            "Year": 1999,
+            "Letterboxd URI": [f"https://films.example/{t}" for t in TITLES],
+            "Rating": MINE,
+        },
+        [f"https://films.example/{t}" for t in TITLES],
+    ),
+}
+
+
+@pytest.mark.parametrize("site", EXPORTS)
+def test_one_persons_export(site, run):
+    columns, items = EXPORTS[site]
+    Path("mine.csv").write_text(text(columns))
+    assert "one person's export" in run("fit mine.csv -o m.obr", succeeds=False).stderr
+    mine = obr.read_ratings("mine.csv", user="ann")
+    assert rows(mine) == list(zip(["ann"] * 4, items, MINE, strict=True))
+    assert mine["title"].tolist() == TITLES
+
+
+@pytest.mark.parametrize("names", [CODES, TITLES])
+def test_an_export_joins_other_data_by_the_ids_that_it_shares(names, run):
+    Path("mine.csv").write_text(text(EXPORTS["IMDb"][0]))
+    others = LOG.assign(item=[names[i - 500] if i < 504 else f"x{i}" for i in ITEM])
+    Path("others.csv").write_text(text(others))
+    run("fit mine.csv others.csv --user ann -o both.obr")
+    run("fit others.csv -o later.obr")
+    run("update later.obr mine.csv --user ann")
+    for model in map(obr.load, ("both.obr", "later.obr")):
+        assert set(model.recommend("ann")["item"]) == set(others["item"]) - set(names)
+
+
+def test_five_stars_are_not_taken_for_ten(run):
+    Path("mine.csv").write_text(text(EXPORTS["Goodreads"][0]))
+    Path("others.csv").write_text(text(LOG.assign(rating=ROW % 10 + 1)))
+    assert "Two scales" in run("fit others.csv mine.csv --user 7 -o m.obr", succeeds=False).stderr
+
+
+def test_user_is_refused_for_a_file_that_has_users(run):
+    assert "already" in run("fit stars.csv --user ann -o m.obr", succeeds=False).stderr
+    assert "--user" in run("fit stars.csv thumbs.csv --user ann -o m.obr", succeeds=False).stderr
+    assert "New users: 1" in run("update stars.obr stars.csv --user ann --like 101").stderr
+
+
+def test_stars_and_thumbs_in_two_columns(run):
+    is_thumb = ROW % 2 == 0
+    both = LOG[["user", "item"]].assign(
+        star_value=STARS.mask(is_thumb), thumbs_value=(LIKED + 1).where(is_thumb)
+    )
+    Path("both.csv").write_text(text(both))
+    run("fit both.csv --thumbs 1,2 -o m.obr")
+    with pytest.warns(UserWarning, match="24 rows with a 'star_value'"):
+        thumbs = obr.read_ratings("both.csv", thumbs=(1, 2))
+    stars = obr.read_ratings("both.csv", columns={"rating": "star_value"})
+    assert rows(stars) == rows(LOG[~is_thumb])
+    assert thumbs["rating"].tolist() == np.where(LIKED, 1, -1)[is_thumb].tolist()
+    expected = obr.Recommender().fit([thumbs, stars]).predict(USER, ITEM)
+    assert obr.load("m.obr").predict(USER, ITEM) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "flag"),
+    [
+        ("fit pairs.csv -o m.obr --thumbs 1,2", "--thumbs"),
+        ("fit pairs.csv -o m.obr --unrated 0", "--unrated"),
+        ("fit --views thumbs.csv -o m.obr --scale 1,5", "--scale"),
+        ("update stars.obr --user ann --like 101 --wide", "--wide"),
+        ("inspect plain.csv --month-first", "--month-first"),
+        ("inspect plain.csv --as views --repeats first", "--repeats"),
+        ("inspect plain.csv --columns user=user --columns 0,1,2", "--columns"),
+        ("recommend stars.obr --popular --seed 3", "--seed"),
+        ("recommend stars.obr --popular --unknown skip", "--unknown"),
+    ],
+)
+def test_a_flag_without_effect_is_named(line, flag, run):
+    Path("plain.csv").write_text(text(LOG))
+    assert any(flag in own for own in run(line).stderr.splitlines() if own.startswith("Warning"))
+
+
+def test_unrated_for_stars_leaves_ranks_from_zero_alone(run, caplog):
+    Path("ranks.csv").write_text("user,item,rank\n1,101,0\n1,102,1\n1,103,2\n")
+    run("fit stars.csv ranks.csv --unrated 0 -o m.obr")
+    assert "ranks.csv: 3 pairs" in caplog.text
+
+
+def test_inspect_shows_the_reading(run):
+    Path("in.csv").write_text(
+        "Member,Film,Stars,Date,Mood\nann,Heat,2,2024-01-05,x\nann,Heat,5,2024-03-01,x\n"
+        "bob,Heat,0,2024-02-01,x\nbob,Ran,1,2024-02-02,x\n"
+    )
+    assert run("inspect in.csv --unrated 0 -n 1").stdout.splitlines() == [
+        "Source   in.csv",
+        "Holds    2 ratings, 2 users, 2 items",
+        "Columns  user = 'Member', item = 'Film', rating = 'Stars', timestamp = 'Date'",
+        "Others   'Mood'",
+        "Scale    1 to 5 in steps of 1",
+        "Values   1: 1; 5: 1",
+        "Times    2024-02-02 00:00:00 UTC to 2024-03-01 00:00:00 UTC",
+        "Note     Dropped 1 row marked unrated by 0",
+        "Note     Dropped 1 row repeating a user and item (the latest by time counts)",
+        "",
+        "user item  rating               timestamp",
+        " ann Heat     5.0 2024-03-01 00:00:00 UTC",
+    ]
+
+
+def test_inspect_knows_the_other_kinds(run):
+    run("convert stars.csv -o bits.csv")
+    Path("clicks.csv").write_text(text({"user": USER, "item": ITEM}))
+    with closing(sqlite3.connect("app.db")) as connection:
+        LOG.to_sql("votes", connection, index=False)
+        pd.DataFrame({"user": [1], "town": "Ayr"}).to_sql("people", connection, index=False)
+    for source, holds in {
+        "pairs.csv": "1,500 pairs",
+        "bits.csv": "comparisons, 120 users, 70 items",
+        "clicks.csv": "48 views, 8 users, 9 items",
+        "titles.csv": "Holds    70 items",
+        "sqlite:///app.db --query 'SELECT * FROM votes LIMIT 20'": "20 ratings",
+        "sqlite:///app.db#people --as users": "Holds    1 user",
+    }.items():
+        assert holds in run(f"inspect {source}").stdout
