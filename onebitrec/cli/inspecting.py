@@ -4,7 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onebitrec.cli.feedback import holds_views, kind_of_table, load, warn_of_unused
+from onebitrec.cli.feedback import (
+    holds_views,
+    kind_of_table,
+    load,
+    warn_of_text_flags,
+    warn_of_unused,
+)
 from onebitrec.cli.inputs import LAYOUT_OPTIONS, only, rereadable, selection_options
 from onebitrec.cli.options import PAIRS_OPTIONS, flag, reading_options
 from onebitrec.cli.program import tell
@@ -56,6 +62,7 @@ def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> N
     reading = only(reading, *_USABLE.get(kind, reading))
     parts = _read(source, kind, reading)
     warn_of_unused(reading, [frame for _, frame in parts])
+    warn_of_text_flags(parts[0][0], reading)
     for at, (table, frame) in enumerate(parts):
         lines = [""] * bool(at) + [f"{name:<9}{text}" for name, text in _facts(table, frame, kind)]
         if n:
@@ -81,11 +88,13 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
     if names == [0, 1] and sample[0].is_unique and sample[1].is_on_a_scale:
         return kind
     has = {role: any(hints_at(role, name) for name in names) for role in ("item", "rating")}
-    if has["rating"] or any(sample[name].holds_thumb_words for name in names):
+    if has["rating"] or any(sample[name].holds_verdicts for name in names):
         return kind
     if not named_for("user", names) and (has["item"] or named_for("title", names)):
         return "items" if sample[names[0]].is_unique else kind
-    return "views" if holds_views(head) or (has["item"] and named_for("user", names)) else kind
+    has_opinions = any(sample[name].is_on_a_scale for name in names[2:])
+    is_log = has["item"] and named_for("user", names) and not has_opinions
+    return "views" if holds_views(head) or is_log else kind
 
 
 def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table", "pd.DataFrame"]]:

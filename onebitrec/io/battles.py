@@ -61,6 +61,15 @@ def left_results(table: Table, found: dict[str, Any], sides: list[Any], thumbs: 
     return _from_labels(table, found, sides, thumbs)
 
 
+def flagged_ties(table: Table) -> np.ndarray:
+    """The rows that a column such as `is_tie` marks, beside a winner and a loser."""
+    is_tie = np.zeros(len(table.frame), dtype=bool)
+    for name in table.frame.columns:
+        if plain_name(name).removeprefix("is") in ("tie", "tied", "draw"):
+            is_tie |= _tally(SampledColumn.of(table.frame[name])) > 0
+    return is_tie
+
+
 def _tally(column: SampledColumn) -> np.ndarray:
     return column.by_row(np.where(np.isnan(column.numbers), column.signs, column.numbers))
 
@@ -111,7 +120,9 @@ def _meanings(keys: list[str], left: Any, right: Any) -> dict[str, int]:
             signs[key] = 0
         if plain in (plain_name(left), plain_name(right)) and isinstance(left, str):
             signs[key] = 1 if plain == plain_name(left) else -1
-    signs |= {key: _SCORELINES[key] for key in keys if key in _SCORELINES}
+    signs |= {
+        thumb_key(line): sign for line, sign in _SCORELINES.items() if thumb_key(line) in keys
+    }
     if {"1", "2"} <= set(keys) <= {"0", "1", "2", "x", "tie", "draw"} and "0" not in own[0]:
         return signs | {"1": 1, "2": -1, "0": 0}
     return signs

@@ -70,7 +70,7 @@ _ALL_NAMES = frozenset().union(
 # Parts of longer names, such as `my_score` or `author.steamid`. They count only with the values.
 _OPINION = re.compile(
     r"rat(ing|ed?)|score|stars?|voted?|thumbs?|liked?|recommend(ed|s|ation)?|feedback|grade|"
-    r"opinion|reaction|verdict|sentiment"
+    r"opinion|reaction|verdict|sentiment|overall"
 )
 _SUMMARY = re.compile(r"avg|average|mean|median|count|num|number|n|total|by|id|date|time|at|rank")
 _OWN = frozenset(["my", "your", "own", "personal"])
@@ -138,14 +138,20 @@ def hints_at(role: str, name: Any) -> bool:
         return bool(words)
     if role == "rating":
         return any(map(_OPINION.fullmatch, words)) and not any(map(_SUMMARY.fullmatch, words))
-    is_key = bool(_KEY.fullmatch(words[-1]))
     if role == "user":
-        nouns = words[:-1] if is_key and len(words) > 1 else [words[-1].removesuffix("id")]
-        return any(map(_PERSON.fullmatch, nouns)) and not is_known_name(name)
+        nouns = words[:-1] if is_key(name) and len(words) > 1 else [words[-1].removesuffix("id")]
+        is_person = any(map(_PERSON.fullmatch, nouns)) or bool(named_for(role, words[-1:]))
+        return is_person and not is_known_name(name)
     if role != "item" or named_for("user", [name]):
         return False
     has_thing = any(named_for("item", [word]) for word in words)
-    return _is_some_id(name) or (is_key and has_thing) or plain_name(name) in _NAMES["title"][0]
+    is_id = _is_some_id(re.sub(r"(?<=[a-z]{3})id$", "_id", str(name)))
+    return is_id or (is_key(name) and has_thing) or plain_name(name) in _NAMES["title"][0]
+
+
+def is_key(name: Any) -> bool:
+    """Whether the name ends as those of ids do."""
+    return any(map(_KEY.fullmatch, words_of(name)[-1:]))
 
 
 def is_own_rating(name: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from onebitrec.io.columns import is_own_rating, is_vague, named_for, plain_name
 from onebitrec.io.sample import EARLIEST_TIME, Sample
 
+REPEATING = "makes most rows repeat a user and item"
 _CATALOGUE_CODE = re.compile(r"B0[0-9A-Z]{8}|\d{9}X|tt\d{7,}|(?i:i|item|movie|product)[-_]?\d+")
 _PERSON_CODE = re.compile(r"A[0-9A-Z]{11,27}|(?i:u|ur|user|customer)[-_]?\d+")
 
@@ -57,6 +58,14 @@ class Doubts:
             return f"that gives {users:,} users of {items:,} items, most of which occur once"
         return None
 
+    def are_item_and_rating_swapped(self) -> bool:
+        user, item, rating = (self.found.get(role) for role in ("user", "item", "rating"))
+        if user is None or not self.sample.is_telling or self.sample[rating].is_on_a_scale:
+            return False
+        if not self.sample[rating].could_be_ids or not self.sample[item].is_on_a_scale:
+            return False
+        return self.sample.repeats(user, item) > 0.2 and self.sample.repeats(user, rating) < 0.02
+
     def is_better_id(self, role: str, name: Any) -> bool:
         column, other = self.sample[name], self._other_id(role)
         if self.is_catalogue or other is None:
@@ -79,7 +88,7 @@ class Doubts:
         if not self.sample.is_telling or other is None:
             return None
         if self._has_a_row_a_cell and self.sample.repeats(name, other) > 0.5:
-            return "makes most rows repeat a user and item"
+            return REPEATING
         is_unsure = role == "item" and (is_vague(role, name) or not named_for(role, [name]))
         if is_unsure and column.share(column.counts == 1) > 0.95:
             return "is different in every row"

@@ -11,7 +11,7 @@ from onebitrec._support.checks import check_number
 from onebitrec._support.database import selected
 from onebitrec._support.notices import notice, warn
 from onebitrec.io.advice import option
-from onebitrec.io.battles import left_results, proposed_sides
+from onebitrec.io.battles import flagged_ties, left_results, proposed_sides
 from onebitrec.io.cleaning import read_times, without_user
 from onebitrec.io.columns import Columns, has_no_header, is_battle_log, is_ranking, named_for
 from onebitrec.io.loading import load_table
@@ -231,7 +231,18 @@ def _from_choices(table: Table, found: dict[str, Any]) -> _Pairs:
     if same.any():
         item = shown(winners[int(np.argmax(same))])
         raise table.origin.error_at(same, f"item {item} is compared with itself.")
-    return {"user": users, "winner": winners, "loser": losers}, (slice(None), slice(None))
+    rows: Any = slice(None)
+    if (is_tie := flagged_ties(table)).any():
+        rows = _decided(table, ~is_tie, int(is_tie.sum()))
+    return {"user": users[rows], "winner": winners[rows], "loser": losers[rows]}, (rows, rows)
+
+
+def _decided(table: Table, has_winner: np.ndarray, ties: int) -> np.ndarray:
+    if not has_winner.any():
+        raise table.origin.error("there are no pairs: no row has a winner.")
+    if ties:
+        table.notes.append(f"Left out {counted(ties, 'tie')}")
+    return np.flatnonzero(has_winner)
 
 
 def _from_battles(table: Table, found: dict[str, Any], thumbs: Any) -> _Pairs:
@@ -242,11 +253,7 @@ def _from_battles(table: Table, found: dict[str, Any], thumbs: Any) -> _Pairs:
     is_alone = left == right
     table.note_dropped("with an item against itself", int(is_alone.sum()))
     table.note_dropped("with no winner", int((np.isnan(results) & ~is_alone).sum()))
-    if ties := int(((results == 0) & ~is_alone).sum()):
-        table.notes.append(f"Left out {counted(ties, 'tie')}")
-    rows = np.flatnonzero((np.abs(results) == 1) & ~is_alone)
-    if not len(rows):
-        raise table.origin.error("there are no pairs: no battle has a winner.")
+    rows = _decided(table, (np.abs(results) == 1) & ~is_alone, int((results[~is_alone] == 0).sum()))
     left, right, left_won = left[rows], right[rows], results[rows] > 0
     winners, losers = np.where(left_won, left, right), np.where(left_won, right, left)
     return {"user": users[rows], "winner": winners, "loser": losers}, (rows, rows)

@@ -17,6 +17,7 @@ from onebitrec.io.columns import (
     Columns,
     Proposal,
     hints_at,
+    is_key,
     is_outcome,
     is_own_rating,
     is_vague,
@@ -24,12 +25,13 @@ from onebitrec.io.columns import (
     plain_name,
     sides_in,
 )
-from onebitrec.io.doubts import Doubts
+from onebitrec.io.doubts import REPEATING, Doubts
 from onebitrec.io.origin import shown
 from onebitrec.io.sample import Sample
 from onebitrec.io.table import Table
 from onebitrec.io.writing import terminal_safe
 
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
 _CODE = re.compile(r"[A-Za-z]{1,4}[-_]?\d+|https?://\S+")
 
 
@@ -54,8 +56,16 @@ def find_roles(
     else:
         check.names()
     check.completeness()
+    check.item_and_rating()
     table.roles.update(found := proposal.settled())
     return found
+
+
+def _narrowed(names: list[Any], *preferences: Callable[[Any], bool]) -> list[Any]:
+    """Those `names` that meet each preference in turn, unless none does."""
+    for prefers in preferences:
+        names = list(filter(prefers, names)) or names
+    return names
 
 
 class _Check:
@@ -118,10 +128,25 @@ class _Check:
             more = " If the rows are clicks or plays, give them as views= (--views) instead."
         raise self.proposal.lack(missing[0], guesses, more)
 
+    def item_and_rating(self) -> None:
+        is_guessed = "rating" in self.found and not self.proposal.stated & {"item", "rating"}
+        is_plain = self.found.get("rating") == "rating" and not self.table.origin.is_file
+        if is_guessed and not is_plain and self.doubts.are_item_and_rating_swapped():
+            swapped = {"item": self.found["rating"], "rating": self.found["item"]}
+            advice = self.proposal.advice(**self.found | swapped)
+            self._warn(
+                f"the items look like ratings, and the ratings like items. If so, pass {advice}"
+            )
+
     def _take_by_name(self, role: str) -> None:
         candidates = self.proposal.candidates(role)
         if role == "item" and not named_for(role, candidates):
             candidates = self._unnamed_items(candidates)
+        if role == "item" and "user" in self.proposal.needed and "user" not in self.found:
+            # No user can be found beside items that never repeat, and that is the cause to name.
+            candidates = [name for name in candidates if self.sample[name].is_unique][
+                :1
+            ] or candidates
         if len(candidates) > 1:
             doubts = {name: self.doubts.of(role, name, in_tie=True) for name in candidates}
             sound = [name for name in candidates if not doubts[name]]
@@ -151,7 +176,7 @@ class _Check:
         """A column with no usual name, which tells apart the rows of one item or of one user."""
         other = self.found.get("item" if role == "user" else "user")
         if other is None and role == "item" and "user" in self.proposal.open:
-            people = self.proposal.rivals("user")
+            people = _narrowed(self.proposal.rivals("user"), is_key)
             other = people[0] if len(people) == 1 else None
         if other is None or self.is_one_person:
             return
@@ -169,6 +194,7 @@ class _Check:
             for name in pool
             if self.sample[name].could_be_ids and self.sample.varies_within(name, other)
         ]
+        fitting = _narrowed(fitting, is_key, lambda name: not self.sample[name].is_unique)
         if len(fitting) > 1:
             raise self.proposal.tie(role, fitting)
         if fitting:
@@ -195,10 +221,15 @@ class _Check:
         if self.doubts.is_catalogue:
             rivals += [own for own in self.proposal.free if plain_name(own) == "id"]
             rivals = [own for own in rivals if not named_for("title", [own])]
-        if not rivals or not (doubt := self.doubts.of(role, name)):
+        is_unnamed = not named_for(role, [name]) and "rating" in self.proposal.needed
+        if is_unnamed:
+            rivals += [own for own in self._unexplained() if not self.sample[own].holds_numbers]
+        if not (rivals or is_unnamed) or not (doubt := self.doubts.of(role, name)):
             return
         if better := [own for own in rivals if self.doubts.is_better_id(role, own)]:
             raise self._question(role, doubt, better[0])
+        if doubt == REPEATING and is_unnamed:
+            self._warn_of(role, f"If it is right, pass {self.proposal.advice(**{role: name})}")
 
     def _check_rating(self) -> None:
         name, rivals = self.found.get("rating"), self.proposal.rivals("rating")
@@ -207,7 +238,12 @@ class _Check:
         is_plain = name == "rating" and not self.table.origin.is_file
         if not rivals and (name is None or is_plain or not self.sample.is_telling):
             return
-        sound = self._likeliest([own for own in rivals if not self.doubts.of("rating", own, True)])
+        sound = _narrowed(
+            [own for own in rivals if not self.doubts.of("rating", own, in_tie=True)],
+            is_own_rating,
+            lambda own: self.sample[own].is_on_a_scale,
+            lambda own: not (self.sample[own].levels * 2 % 1).any(),
+        )
         if name is None:
             if len(sound) > 1:
                 raise self.proposal.tie("rating", sound)
@@ -226,15 +262,6 @@ class _Check:
             raise self._question("rating", "holds times or ids", scaled[0])
         elif doubt and column.holds_numbers:
             self._warn_of("rating", f"If it is right, pass {self.proposal.advice(rating=name)}")
-
-    def _likeliest(self, names: list[Any]) -> list[Any]:
-        tests: list[Callable[[Any], bool]] = [
-            is_own_rating,
-            lambda name: self.sample[name].is_on_a_scale,
-        ]
-        for test in tests:
-            names = list(filter(test, names)) or names
-        return names
 
     def _contradicting(self, name: Any, rivals: list[Any]) -> list[Any]:
         """Those `rivals` that say like and dislike in words, with which `name` does not go."""
@@ -261,6 +288,7 @@ class _Check:
         is_huge = column.holds_numbers and column.levels[0] > 1e6
         could_be_ids = self.sample.is_telling and column.could_be_ids and len(column.values) > 8
         is_unlike = could_be_ids and (not column.holds_numbers or column.levels[-1] > 100)
+        is_unlike |= column.share([bool(_DATE.match(text)) for text in column.texts]) > 0.5
         if not is_huge and not is_unlike:
             return
         others = [name for name in self.proposal.names if name != self.found["rating"]]

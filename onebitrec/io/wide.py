@@ -115,8 +115,8 @@ def _looks_wide(table: Table) -> bool:
     if has_no_header(names):
         return True
     sample = Sample(table.frame)
-    users_repeat = any(sample.repeats(name) > 0.25 for name in named_for("user", names))
     has_hints = all(any(hints_at(role, name) for name in names) for role in ("item", "rating"))
+    users_repeat = any(sample.repeats(name) > 0.25 for name in named_for("user", names))
     return not users_repeat and not has_hints
 
 

@@ -22,6 +22,10 @@ RATINGS = {
     "two ties": text(IDS | {"userId": USER, "rating": STARS, "stars": 6 - STARS}),
     "unknown names": text({"who": USER, "what": ITEM, "how": STARS}),
     "a category": text({"user": USER, "product": ITEM % 2, "offer_id": ITEM, "rating": STARS}),
+    "a kind": text(
+        {"user": USER, "kind_id": ITEM % 2, "dish": "d" + ITEM.astype(str), "rating": STARS}
+    ),
+    "date third": text(IDS | {"date": "2024-01-02", "rating": STARS}, header=False),
     "a comment": text({"user": USER, "inn_id": ITEM, "comment": ROW, "rating": STARS}),
     "an item's stars": text(IDS | {"stars": ITEM % 5 + 1, "guest_score": STARS}),
     "swapped names": text(IDS | {"rating": TIMES, "timestamp": STARS}),

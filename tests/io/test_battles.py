@@ -60,6 +60,12 @@ def test_numbered_items_are_not_taken_for_sides(file_of):
     assert rows(obr.read_pairs(path), [*SIDES, "timestamp"]) == [(1, 2, 50), (3, 1, 60), (2, 3, 70)]
 
 
+def test_a_flag_marks_ties_among_winners_and_losers(file_of, notices):
+    path = file_of("user,winner,loser,is_tie\n1,ash,fir,false\n1,oak,ash,true\n")
+    assert rows(obr.read_pairs(path), SIDES) == [("ash", "fir")]
+    assert "Left out 1 tie." in notices.text
+
+
 def test_a_winner_that_is_neither_side_is_refused(file_of):
     with pytest.raises(InputError, match=r"line 3: 'elm'.*neither side"):
         obr.read_pairs(file_of("a,b,winner\nash,fir,ash\nash,oak,elm\n"))

@@ -29,6 +29,11 @@ FOUND = {
     "a flag beside a label": (IDS | {"label": STARS, "staff_liked": ROW % 2 == 0}, LOG),
     "a prediction beside": (IDS | {"rating": STARS, "model_score": ROW / 7}, LOG),
     "dotted names": ({"buyer.uid": USER, "shop_id": ITEM, "review.stars": STARS}, LOG),
+    "a store's records": (
+        {"entryid": ROW, "author.steamid": USER, "author.hours_forever": ROW * 7, "appid": ITEM}
+        | {"voted_up": LIKED, "vote_score": ROW % 4 / 7, "purchased": True},
+        THUMBS,
+    ),
     "two ids": ({"hotel_id": ITEM, "guest_id": USER, "rating": STARS}, LOG),
     "the column left": ({"restaurant": ITEM, "user": USER, "rating": STARS}, LOG),
     "a noun of a person": ({"beer": ITEM, "user": USER, "rating": STARS}, LOG),
@@ -117,6 +122,12 @@ def test_items_first_without_a_header(columns, file_of):
     with pytest.warns(UserWarning, match="--columns 1,0,2"):
         obr.read_ratings(path)
     assert obr.read_ratings(path, columns=[1, 0, 2])["item"].nunique() == ITEM.nunique()
+
+
+def test_items_and_ratings_in_each_others_place(file_of):
+    path = file_of(text(LOG[["user", "rating", "item"]], header=False))
+    with pytest.warns(UserWarning, match="--columns user=0,item=2,rating=1"):
+        obr.read_ratings(path)
 
 
 def test_counts_named_as_ratings(file_of):
