@@ -80,7 +80,7 @@ def main() -> None:
         f"with pandas {pd.__version__}. `read_ratings` also checks ids, values and repeats.\n\n"
         + markdown_table(results, formats=dict.fromkeys(results.columns[1:], ".2f")),
     )
-    if results["Ratio"].iloc[0] > TARGET_RATIO:
+    if results["Ratio"].iloc[:2].max() > TARGET_RATIO:
         raise SystemExit(f"A clean CSV took more than {TARGET_RATIO:g} times as long as pandas.")
 
 

@@ -18,7 +18,7 @@ def first_row(sample: list[Record], header_words: Collection[str]) -> tuple[int,
     named = None
     for at, row in enumerate(sample[:50]):
         names = names_in(row, header_words)
-        has_values = any(parse_number(cell) is not None for cell in row.cells[:_WIDEST])
+        has_values = has_numbers(row)
         if names >= 2 and not has_values:
             # A title or a comment can mention users and ratings: the last such row is the header.
             if named is None or names >= names_in(sample[named], header_words):
@@ -54,6 +54,10 @@ def first_row(sample: list[Record], header_words: Collection[str]) -> tuple[int,
 def names_in(row: Record, header_words: Collection[str]) -> int:
     cells = row.cells[:_WIDEST]
     return len({cell for cell in cells if is_known_name(cell) or plain_name(cell) in header_words})
+
+
+def has_numbers(row: Record) -> bool:
+    return any(parse_number(cell) is not None for cell in row.cells[:_WIDEST])
 
 
 def _is_value(cell: str) -> bool:
@@ -95,7 +99,7 @@ def _stands_out(row: Record, below: list[Record]) -> bool:
     No cell may be one that its column could hold. Then it takes one column of numbers, dates or
     thumbs, or two columns that follow some pattern.
     """
-    if not all(row.cells[1:3]) or any(parse_number(cell) is not None for cell in row.cells):
+    if not all(row.cells[1:3]) or has_numbers(row):
         return False
     signs = 0
     for top, column in zip(row.cells, _columns(row, below), strict=False):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from onebitrec.errors import InputError
-from onebitrec.io.header import first_row, names_in
+from onebitrec.io.header import first_row, has_numbers, names_in
 from onebitrec.io.origin import shown
 from onebitrec.io.records import GAPS, SPACES, Record, records, usual_width
 from onebitrec.io.sources import Source
@@ -143,6 +143,7 @@ def _merit(sample: list[Record], separator: str, header_words: Collection[str]) 
     width, share = usual_width(sample)
     splits = width > 1 and share > 0.3
     names = max(names_in(row, header_words) for row in sample[:30])
+    is_named = any(names_in(row, header_words) > 1 and not has_numbers(row) for row in sample[:30])
     # Prose splits on spaces too, so a title there proves little beside a real separator.
     is_real = separator != SPACES and share > 0.6
-    return splits, is_real, names >= 2, share > 0.9, share > 0.6, names > 0
+    return splits, is_real, is_named, share > 0.9, share > 0.6, names > 0

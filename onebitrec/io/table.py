@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 from uuid import UUID
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import notice
+from onebitrec._support.threads import in_parallel, thread_count
 from onebitrec.errors import InputError
 from onebitrec.io.columns import has_no_header, kind_of
 from onebitrec.io.origin import Origin, counted, shown
@@ -23,6 +25,7 @@ _ROUNDED_INTEGER = re.compile(r"[1-9][.,][0-9]+[Ee]\+[12][0-9]")
 # Every digit is there: MATLAB's and NumPy's 1.2000000e+01, C's 12.000000. 12.000 may be 12,000.
 _WHOLE_FLOAT = re.compile(r"-?\d\.(\d{6,18})e\+0?([01]\d)|-?(?:0|[1-9]\d{0,14})\.(?:0|00|0{4,9})")
 _ROUND_IN_R = re.compile(r"[1-9]e\+0[5-9]")
+_ROWS_PER_THREAD = 2**20
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def checked_ids(
         if low >= 0 and high < 2**31:
             return IdColumn(values, values, high + 1)
     try:
-        codes, distinct = pd.factorize(column)
+        codes, distinct = _factorized(column)
     except TypeError:
         raise origin.error(f"the {role} ids must be numbers or text, not lists.") from None
     missing = codes < 0
@@ -84,6 +87,25 @@ def checked_ids(
     if len(typed) < len(distinct):
         codes = merged[codes]
     return IdColumn(typed.array.take(codes), codes, len(typed))
+
+
+def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """`pd.factorize`, on several threads for long text that Arrow holds, which frees the GIL."""
+    count = min(thread_count(), len(column) // _ROWS_PER_THREAD)
+    if count < 2 or getattr(column.dtype, "storage", None) != "pyarrow":
+        return pd.factorize(column)
+    edges = np.arange(count + 1) * len(column) // count
+    parts = in_parallel(pd.factorize, [column.iloc[start:stop] for start, stop in pairwise(edges)])
+    merged, distinct = pd.factorize(parts[0][1].append([own for _, own in parts[1:]]))
+    tables = np.split(merged.astype(np.int32), np.cumsum([len(own) for _, own in parts[:-1]]))
+    codes = np.empty(len(column), np.int32)
+
+    def renumber(at: int) -> None:
+        table = np.append(tables[at], np.int32(-1))
+        table.take(parts[at][0], out=codes[edges[at] : edges[at + 1]], mode="wrap")
+
+    in_parallel(renumber, range(count))
+    return codes, distinct
 
 
 def ids_from_text(labels: list[str]) -> pd.Index:

@@ -31,7 +31,7 @@ THUMB_WORDS = {
     for word in words.split(",")
 }
 SIGNS = {"1": 1, "-1": -1}
-_NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)
+_NUMBER = re.compile(r"[+-]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)
 _DASHES = str.maketrans("−–", "--")
 _EMOJI_MODIFIERS = re.compile("[\ufe0e\ufe0f\U0001f3fb-\U0001f3ff]")
 _VERDICT = re.compile(
