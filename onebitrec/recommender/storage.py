@@ -11,7 +11,6 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
@@ -22,7 +21,7 @@ from onebitrec.feedback.frames import implied_answers, kinds_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.feedback.rows import NONE, Kind, Rows
 from onebitrec.feedback.warp import Warp
-from onebitrec.io.schema import RatingSchema
+from onebitrec.io.schema import RatingSchema, Scale
 from onebitrec.io.writing import terminal_safe
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
@@ -292,8 +291,9 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     model = replace(model, users=store, items=items, latest_time=latest, trend=trend)
     item_ids, titles = Ids(document["item_ids"]), None
     if document["titles"] is not None:
-        spare = pd.Series(dict(document["spare_titles"]), dtype=object)
-        titles = Titles().with_more(pd.Series(document["titles"], item_ids.labels)).with_more(spare)
+        spare = dict(document["spare_titles"])
+        texts = np.array([*document["titles"], *spare.values()], dtype=object)
+        titles = Titles(Ids([*document["item_ids"], *spare]), PagedArray(texts))
     catalogue, profiles = (_table(document, arrays, name) for name in _TABLES)
     fitted = Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles, profiles)
     fitted = fitted if catalogue is None else fitted.with_catalogue(catalogue)
@@ -340,18 +340,25 @@ def _check_types(arrays: dict[str, Array]) -> None:
             raise ValueError(f"its {name} has the wrong type")
 
 
+def _check_labels(document: dict[str, Any]) -> None:
+    spare, titles = dict(document["spare_titles"]), document["titles"]
+    for name, more in {"user_ids": [], "item_ids": list(spare)}.items():
+        ids = document[name] + more
+        types = set(map(type, ids))
+        if not (types <= {str, int, float} or types == {bool}) or any(id_ != id_ for id_ in ids):
+            raise ValueError(f"one of its {name} is neither text nor a number")
+        if len(set(ids)) < len(ids):
+            raise ValueError(f"its {name} repeat")
+    if titles is not None and not (
+        len(titles) == len(document["item_ids"])
+        and all(isinstance(title, str) for title in titles + list(spare.values()))
+    ):
+        raise ValueError("its titles do not fit its items")
+
+
 def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Refuse whatever would fail later, or give results that mean nothing."""
-    spare = dict(document["spare_titles"])
-    titles = [*(document["titles"] or ()), *spare.values()]
-    if not all(isinstance(title, str) for title in titles):
-        raise ValueError("one of its titles is not text")
-    all_ids = {name: document[name] for name in ("user_ids", "item_ids")}
-    for name, ids in (all_ids | {"titles' ids": list(spare)}).items():
-        if not all(type(id_) in (str, int, float, bool) and id_ == id_ for id_ in ids):
-            raise ValueError(f"one of its {name} is neither text nor a number")
-        if not isinstance(ids, list) or len(set(ids)) < len(ids):
-            raise ValueError(f"its {name} repeat")
+    _check_labels(document)
     schema = RatingSchema.from_dict(document["reading"])
     numbers = {name: document[name] for name in ("mean", "noise", "like_shift")}
     optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
@@ -368,6 +375,10 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
             raise ValueError(f"its {name} is not a finite number")
     if document["noise"] <= 0 or not isinstance(document["one_threshold"], bool):
         raise ValueError("its noise or its threshold is impossible")
+    if document["blend"]["power"] <= 0:
+        raise ValueError("its blend is impossible")
+    if schema.scale is not None and not isinstance(schema.scale, Scale):
+        raise ValueError("its scale is impossible")
 
     n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
     n_solved, n_fitted, rows = document["n_solved_items"], document["n_fitted_items"], _rows(arrays)
