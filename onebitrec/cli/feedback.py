@@ -40,7 +40,11 @@ def read_feedback(
         warn_of_text_flags(head, reading)
     own = [reading] * len(paths)
     if len(paths) > 1 or not needs_user:
-        own = _shared_out(reading, heads, needs_user)
+        own = _shared_out(reading, paths, heads, model)
+        if needs_user and "user" in reading and not any("user" in share for share in own):
+            raise click.UsageError(
+                "--user is for a file without users, and each of these has them."
+            )
     parts: dict[int, list[Any]] = {}
     # One person's export comes last, when it is known which items the others have.
     for at in sorted(range(len(paths)), key=lambda at: "user" in own[at]):
@@ -139,54 +143,45 @@ def kind_of_table(
 
 
 def _shared_out(
-    reading: dict[str, Any], heads: list["Table"], needs_user: bool
+    reading: dict[str, Any], paths: list[str], heads: list["Table"], model: "Recommender | None"
 ) -> list[dict[str, Any]]:
     """--user goes to the files without users, and a column's name to the files that have it."""
-    from onebitrec.io.columns import has_no_header, named_for, plain_name
+    from onebitrec.io.columns import plain_name
 
-    shares = []
-    columns = reading.get("columns")
+    shares, columns = [], reading.get("columns")
     in_any = {plain_name(name) for head in heads for name in head.frame.columns}
-    for head in heads:
-        own, names = dict(reading), list(head.frame.columns)
+    for path, head in zip(paths, heads, strict=True):
+        own = dict(reading)
         if isinstance(columns, Mapping):
-            elsewhere = in_any - set(map(plain_name, names))
+            elsewhere = in_any - set(map(plain_name, head.frame.columns))
             own["columns"] = {
                 role: name
                 for role, name in columns.items()
                 if name is None or name.isdecimal() or plain_name(name) not in elsewhere
             }
-        stated = own.get("columns")
-        if isinstance(stated, Mapping) and "user" in stated:
-            has_users = stated["user"] is not None
-        elif has_no_header(names):
-            has_users = len(names) > 2
-        else:
-            has_users = bool(named_for("user", names)) or not _is_one_list(head)
-        if has_users or own.get("wide"):
-            own.pop("user", None)
-        if stated == {}:
-            del own["columns"]
+            if not own["columns"]:
+                del own["columns"]
+        if "user" in own and _has_users(path, head, own, model):
+            del own["user"]
         shares.append(own)
-    if needs_user and "user" in reading and not any("user" in own for own in shares):
-        raise click.UsageError("--user is for a file without users, and each of these has them.")
     return shares
 
 
-def _is_one_list(head: "Table") -> bool:
-    """Whether a table with no usual name for its users has none."""
-    from onebitrec.io.columns import hints_at
+def _has_users(
+    path: str, head: "Table", reading: dict[str, Any], model: "Recommender | None"
+) -> bool:
+    from onebitrec.io.columns import has_no_header, hints_at, named_for, sides_in
+    from onebitrec.io.roles import has_users
 
-    names = list(head.frame.columns)
-    people = [name for name in names if hints_at("user", name)]
-    # Beside a title, an author or a director is the item's own.
-    return not people or any(map(_is_title, names))
-
-
-def _is_title(name: Any) -> bool:
-    from onebitrec.io.columns import named_for
-
-    return bool(named_for("title", [name]))
+    names, columns = list(head.frame.columns), reading.get("columns")
+    if isinstance(columns, Mapping) and "user" in columns:
+        return columns["user"] is not None
+    if reading.get("wide") or named_for("user", names) or has_no_header(names):
+        return names != [0, 1]
+    if kind_of_table(head, reading, model) != "ratings":
+        sided = {name for pair in sides_in(names) for name in pair}
+        return any(hints_at("user", name) for name in names if name not in sided)
+    return has_users(load(path, reading), columns, model._fitted.schema.columns if model else None)
 
 
 def _warn_of_flags(path: str, kind: str, names: list[str]) -> None:

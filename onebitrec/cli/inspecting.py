@@ -87,6 +87,10 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
         return "items"
     if names == [0, 1] and sample[0].is_unique and sample[1].is_on_a_scale:
         return kind
+    opinions = [name for name in names if hints_at("rating", name)]
+    if opinions and named_for("title", names) and not named_for("user", names):
+        if all(sample[name].holds_averages for name in opinions):
+            return "items"
     has = {role: any(hints_at(role, name) for name in names) for role in ("item", "rating")}
     if has["rating"] or any(sample[name].holds_verdicts for name in names):
         return kind

@@ -84,6 +84,9 @@ def _all_columns(texts: Sequence[str]) -> dict[str, Any]:
                 tell("Warning: a list in --columns replaces the --columns before it.")
             found["columns"] = own
             continue
+        if own == {"timestamp": None} and isinstance(found.get("columns"), list):
+            found["columns"][3:4] = [None]  # as an error about a time advises
+            continue
         for role, name in own.items():
             side, _, role = role.rpartition(".")
             if side and side not in SIDE_FILES:

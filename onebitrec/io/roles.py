@@ -6,6 +6,8 @@ another to choose. Otherwise the column stays, with a warning.
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +63,20 @@ def find_roles(
     return found
 
 
+def has_users(table: Table, columns: Columns | None, remembered: Mapping[str, str] | None) -> bool:
+    """Whether a table of ratings is that of several users, and not one person's export."""
+    needed = ("user", "item", "rating")
+    proposal = Proposal(
+        list(table.frame.columns), table.origin, needed, ("timestamp", "title"), columns, remembered
+    )
+    check = _Check(replace(table, notes=[]), proposal, is_one_person=False)
+    with suppress(InputError):
+        check.ids()
+    if "user" in proposal.found:
+        return proposal.found["user"] is not None
+    return "item" in proposal.found and check.sample.is_telling and not check.items_differ()
+
+
 def _narrowed(names: list[Any], *preferences: Callable[[Any], bool]) -> list[Any]:
     """Those `names` that meet each preference in turn, unless none does."""
     for prefers in preferences:
@@ -74,19 +90,23 @@ class _Check:
         self.sample, self.is_one_person = Sample(table.frame), is_one_person
         self.doubts = Doubts(self.sample, self.found, proposal.needed)
 
+    def ids(self) -> None:
+        for role in self.proposal.open:
+            if role in self.proposal.needed and role != "rating":
+                self._take_by_name(role)
+        for role in ("item", "user"):
+            if role in self.proposal.open and role in self.proposal.needed:
+                self._take_id_by_values(role)
+
     def names(self) -> None:
         roles = self.proposal.open
-        for role in roles:
-            if role in self.proposal.needed:
-                self._take_by_name(role)
-        ids = [role for role in ("item", "user") if role in roles and role in self.proposal.needed]
-        for role in ids:
-            if role not in self.found:
-                self._take_id_by_values(role)
+        self.ids()
         if "rating" in roles:
+            self._take_by_name("rating")
             self._check_rating()
-        for role in ids:
-            self._check_id(role)
+        for role in ("item", "user"):
+            if role in roles and role in self.proposal.needed:
+                self._check_id(role)
         if "rank" in roles and self.found.get("rank") is not None:
             self._warn_of("rank", "If it is no ranking, name the ratings with columns= (--columns)")
         for role in roles:
@@ -115,7 +135,7 @@ class _Check:
         if not missing:
             return
         guesses = self._guesses(missing)
-        if "user" in missing and "rating" in self.proposal.needed and self._items_differ():
+        if "user" in missing and "rating" in self.proposal.needed and self.items_differ():
             other = ""
             if (name := guesses.get("user")) is not None:
                 other = f" If {shown(name)} names users, pass {self.proposal.advice(user=name)}."
@@ -324,7 +344,7 @@ class _Check:
             self.table.notes.append(f"Took no {role} from {shown(name)}, which {doubt}")
             doubted.append(name)
 
-    def _items_differ(self) -> bool:
+    def items_differ(self) -> bool:
         item = self.found.get("item")
         items = [item] if item is not None else named_for("title", self.proposal.names)
         return bool(items) and self.sample.repeats(items[0]) < 0.25
@@ -343,8 +363,10 @@ class _Check:
                 free = sorted(free, key=lambda name: self.sample[name].is_on_a_scale)[::-1]
             elif role in ("user", "item"):
                 free = [name for name in free if self.sample[name].could_be_ids]
-                if role == "user" and self._items_differ():
-                    free = [name for name in free if hints_at(role, name)]
+                if role == "user" and self.items_differ():
+                    # Beside a title, an author or a director is the item's own.
+                    has_titles = named_for("title", self.proposal.names)
+                    free = [name for name in free if hints_at(role, name) and not has_titles]
             if free:
                 guesses[role] = free[0]
         return {role: guesses[role] for role in roles if role in guesses}

@@ -100,8 +100,8 @@ class Recommender(Settings):
         date, text, vector and ignore.
 
         `titles` maps item ids to titles, which results then show; a title column in `data` does
-        the same. `reading` settles a DataFrame that is ambiguous, with the options of
-        `read_ratings`: columns, thumbs, unrated, repeats, scale and day_first.
+        the same. `reading` settles a DataFrame or a matrix that is ambiguous, with the options of
+        `read_ratings`: columns, thumbs, unrated, repeats, scale, day_first, wide and user.
 
         With a Dask DataFrame or a folder of Parquet files, the comparisons stay on the workers of
         `client`, a Dask client or a scheduler's address, and the model holds no feedback.

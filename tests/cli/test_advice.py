@@ -84,6 +84,7 @@ def test_advice_works(case, run):
     ("flag", "columns"),
     [
         ("--views", {"user": USER, "page": ITEM}),
+        ("--views", {"user": USER, "item": ITEM, "date": np.where(ROW, "2024-01-02", "x9")}),
         ("--items", {"code": range(100, 110), "genre": "folk"}),
         ("--users", {"badge": range(10), "town": "Ayr"}),
         ("--titles", {"code": range(100, 110), "title": "Help!", "genre": "folk"}),
@@ -101,6 +102,12 @@ def test_the_advice_of_a_warning_ends_it(run):
     Path("in.csv").write_text(text(IDS | {"score": AVERAGE}))
     [(_, _, flags)] = ADVICE.findall(run("inspect in.csv").stderr)
     assert run(f"inspect in.csv {flags}").stderr == ""
+
+
+def test_advice_about_a_time_keeps_the_list_of_columns(run):
+    Path("in.csv").write_text(RATINGS["bad time"])
+    [(_, _, flags)] = ADVICE.findall(run("inspect in.csv --columns 1,0,2,3", succeeds=False).stderr)
+    assert "9 users, 8 items" in run(f"inspect in.csv --columns 1,0,2,3 {flags}").stdout
 
 
 def test_counts_work_as_views(run):

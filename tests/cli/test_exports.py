@@ -84,6 +84,15 @@ def test_user_is_refused_for_a_file_that_has_users(run):
     assert "New users: 1" in run("update stars.obr stars.csv --user ann --like 101").stderr
 
 
+def test_user_leaves_a_file_with_oddly_named_users_alone(run):
+    Path("mine.csv").write_text(text({"Title": TITLES, "Author": "A B", "My Rating": MINE}))
+    Path("others.csv").write_text(
+        text({"diner": USER, "title": "x" + ITEM.astype(str), "rating": STARS})
+    )
+    run("fit others.csv mine.csv --user 7 -o m.obr")
+    assert set(obr.load("m.obr").users_) == {7, *USER}
+
+
 def test_stars_and_thumbs_in_two_columns(run):
     is_thumb = ROW % 2 == 0
     both = LOG[["user", "item"]].assign(
