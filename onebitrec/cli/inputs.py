@@ -85,12 +85,10 @@ def read_side_file(name: str, path: str, **options: Any) -> Any:
         with roles_written_as("" if is_main else f"{name}."):
             return getattr(io, f"read_{name}")(rereadable(path), **options)
     except InputError as error:
-        if is_main:
+        if is_main or not re.search("--separator|--encoding", str(error)):
             raise
-        message = str(error).replace("--columns timestamp=", f"--columns {name}.timestamp=")
-        if re.search("--separator|--encoding", message):
-            message += f" That flag does not reach --{name}: save the file as UTF-8 CSV."
-        raise InputError(message) from None
+        advice = f"That flag does not reach --{name}: save the file as UTF-8 CSV."
+        raise InputError(f"{error} {advice}") from None
 
 
 def read_views(

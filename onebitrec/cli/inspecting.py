@@ -87,17 +87,18 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
         return "items"
     if names == [0, 1] and sample[0].is_unique and sample[1].is_on_a_scale:
         return kind
-    opinions = [name for name in names if hints_at("rating", name)]
-    if opinions and named_for("title", names) and not named_for("user", names):
-        if all(sample[name].holds_averages for name in opinions):
-            return "items"
-    has = {role: any(hints_at(role, name) for name in names) for role in ("item", "rating")}
-    if has["rating"] or any(sample[name].holds_verdicts for name in names):
+    if opinions := [name for name in names if hints_at("rating", name)]:
+        is_listed = named_for("title", names) and not named_for("user", names)
+        return (
+            "items" if is_listed and all(sample[own].holds_averages for own in opinions) else kind
+        )
+    if any(sample[name].holds_verdicts for name in names):
         return kind
-    if not named_for("user", names) and (has["item"] or named_for("title", names)):
+    has_items = any(hints_at("item", name) for name in names)
+    if not named_for("user", names) and (has_items or named_for("title", names)):
         return "items" if sample[names[0]].is_unique else kind
     has_opinions = any(sample[name].is_on_a_scale for name in names[2:])
-    is_log = has["item"] and named_for("user", names) and not has_opinions
+    is_log = has_items and named_for("user", names) and not has_opinions
     return "views" if holds_views(head) or is_log else kind
 
 

@@ -90,6 +90,12 @@ class Doubts:
         if self._has_a_row_a_cell and self.sample.repeats(name, other) > 0.5:
             return REPEATING
         is_unsure = role == "item" and (is_vague(role, name) or not named_for(role, [name]))
+        if is_unsure and self._has_a_row_a_cell:
+            repeats = self.sample.repeats(name, other)
+            for title in named_for("title", self.sample.frame.columns):
+                is_finer = self.sample.repeats(title, other) < repeats - 0.05
+                if is_finer and self.sample.varies_within(title, name):
+                    return "has several titles, and makes rows repeat a user and item"
         if is_unsure and column.share(column.counts == 1) > 0.95:
             return "is different in every row"
         return None

@@ -13,7 +13,7 @@ from onebitrec._support.notices import notice, warn
 from onebitrec.io.advice import option
 from onebitrec.io.battles import flagged_ties, left_results, proposed_sides
 from onebitrec.io.cleaning import read_times, without_user
-from onebitrec.io.columns import Columns, has_no_header, is_battle_log, is_ranking, named_for
+from onebitrec.io.columns import Columns, has_no_header, is_battle_log, named_for
 from onebitrec.io.loading import load_table
 from onebitrec.io.origin import Origin, counted, shown
 from onebitrec.io.roles import find_roles
@@ -152,19 +152,10 @@ def _form(table: Table, columns: Columns | None) -> str:
     if "loser" in roles:
         return "choices"
     has_winners = "winner" in roles or bool(named_for("winner", names))
-    if "rank" in roles or (
-        named_for("rank", names) and not has_winners and (is_file or is_ranking(names))
-    ):
+    if "rank" in roles or (named_for("rank", names) and not has_winners):
         return "rankings"
-    if not isinstance(columns, list | tuple) and (
-        is_battle_log(names)
-        or (
-            "winner" in roles
-            and not named_for("loser", names)
-            and not has_no_header(names)
-            and proposed_sides(table)
-        )
-    ):
+    lacks_losers = "winner" in roles and not named_for("loser", names) and not has_no_header(names)
+    if not isinstance(columns, list | tuple) and (is_battle_log(names) or lacks_losers):
         return "battles"
     if is_file and columns is None and named_for("rating", names) and not has_winners:
         raise table.origin.error(
@@ -211,7 +202,8 @@ def _needs_users(table: Table, form: str) -> bool:
     if form == "rankings":
         return all(Sample(table.frame).repeats(name) > 0 for name in names)
     spare = [name for name in names if not named_for("timestamp", [name])]
-    return form == "choices" and len(spare) == 3 and not Sample(table.frame)[spare[0]].is_unique
+    spare = [name for name in spare if not named_for("winner", [name]) + named_for("loser", [name])]
+    return form == "choices" and len(spare) == 1 and not Sample(table.frame)[spare[0]].is_unique
 
 
 def _sides(table: Table, one: Any, other: Any, roles: tuple[str, str]) -> list[Any]:
@@ -320,7 +312,10 @@ def _ask_about_unranked(groups: np.ndarray, ranks: np.ndarray, origin: Origin) -
     # Ranks that count from 0 have one 0 for each user, or tie elsewhere as they do at the top.
     other_ties = len(others) - run_starts(ranked, others).sum()
     has_ties = np.maximum(marks - 1, 0).sum() > 2 * other_ties
-    if (firsts == 1).mean() > 0.95 and (marker == -1 or has_ties or (marks == 0).mean() > 0.1):
+    # Users without a 0 count only if no rank is missing, as some are from a sample of the rows.
+    is_whole = (np.diff(others)[ranked[1:] == ranked[:-1]] == 1).all()
+    some_have_none = is_whole and (marks == 0).sum() >= max(2, len(marks) / 5)
+    if (firsts == 1).mean() > 0.95 and (marker == -1 or has_ties or some_have_none):
         raise origin.error_at(
             is_marked,
             f"the rank {marker:g} may mean unranked, or be the best. Pass "

@@ -25,6 +25,7 @@ RATINGS = {
     "a kind": text(
         {"user": USER, "kind_id": ITEM % 2, "dish": "d" + ITEM.astype(str), "rating": STARS}
     ),
+    "a shop": text({"user": USER, "shop_id": ITEM // 3, "title": ITEM, "rating": STARS}),
     "date third": text(IDS | {"date": "2024-01-02", "rating": STARS}, header=False),
     "a comment": text({"user": USER, "inn_id": ITEM, "comment": ROW, "rating": STARS}),
     "an item's stars": text(IDS | {"stars": ITEM % 5 + 1, "guest_score": STARS}),

@@ -76,7 +76,7 @@ def test_ratings_beside_two_sides_stay_ratings(file_of):
     assert rows(obr.read_ratings(path)) == [(1, 7, 1)]
 
 
-@pytest.mark.parametrize("ranks", [[0, 1, 2, 2, 0, 1], [0, 0, 2, 0, 1, 1]])
+@pytest.mark.parametrize("ranks", [[0, 1, 2, 2, 0, 1], [0, 0, 2, 0, 1, 1], [0, 1, 2, 1, 2, 3]])
 def test_ranks_that_count_from_zero_raise_no_question(ranks):
     frame = pd.DataFrame({"user": [1, 1, 1, 2, 2, 2], "item": list("abcabc"), "rank": ranks})
     assert ("a", "c") in rows(clean_pairs(frame), SIDES)
