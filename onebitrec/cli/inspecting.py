@@ -88,7 +88,7 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
     if names == [0, 1] and sample[0].is_unique and sample[1].is_on_a_scale:
         return kind
     if opinions := [name for name in names if hints_at("rating", name)]:
-        is_listed = named_for("title", names) and not named_for("user", names)
+        is_listed = bool(named_for("title", names)) and not named_for("user", names)
         return (
             "items" if is_listed and all(sample[own].holds_averages for own in opinions) else kind
         )

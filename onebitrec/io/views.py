@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.database import selected
-from onebitrec._support.notices import notice
+from onebitrec._support.notices import notice, warn
 from onebitrec.io.cleaning import read_times
 from onebitrec.io.columns import Columns, has_no_header, named_for
 from onebitrec.io.loading import load_table
@@ -18,6 +18,7 @@ from onebitrec.io.schema import RatingSchema
 from onebitrec.io.sources import VIEWS_FILES, FilePath
 from onebitrec.io.table import Table
 from onebitrec.io.values import EMPTY_WORDS
+from onebitrec.io.writing import terminal_safe
 
 _THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
 _ROLES = ("user", "item", "timestamp", "weight", "title")
@@ -99,10 +100,26 @@ def views_in(
         parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
     if "weight" in found:
         parts["weight"] = _weights(frame[found["weight"]], table.origin)
+        _warn_of_points(table, found["weight"], parts["weight"])
     views = pd.DataFrame(parts)
     if day_first is not None:
         views.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
     return views
+
+
+def _warn_of_points(table: Table, name: Any, weights: np.ndarray) -> None:
+    """Beside 599, the weight 2.671 may be a count whose point groups the thousands."""
+    is_whole = weights[:1000] % 1 == 0
+    if table.as_written is None or is_whole.all() or is_whole.mean() < 0.1:
+        return
+    written = table.as_written(name).head(1000).dropna().astype(str).str.strip()
+    pointed = written[written.str.contains(".", regex=False)]
+    if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
+        message = (
+            f"{table.origin.name}: took the point in weights such as {pointed.iloc[0]} for a "
+            "decimal point. If it groups thousands, save the file without it."
+        )
+        warn(terminal_safe(message))
 
 
 def _weights(column: pd.Series, origin: Origin) -> np.ndarray:

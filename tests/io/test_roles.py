@@ -136,6 +136,12 @@ def test_counts_named_as_ratings(file_of):
     assert obr.read_ratings(file_of(text(IDS | {"rating": ROW * 2 + 3})))["rating"].max() > 90
 
 
+def test_a_point_that_may_group_thousands_in_weights(file_of):
+    with pytest.warns(UserWarning, match=r"2\.671 for a decimal point"):
+        obr.read_views(file_of("user;item;plays\n1;1;599\n1;2;2.671\n"))
+    assert len(obr.read_views(file_of("user;item;plays\n1;1;599\n1;2;2.5\n"))) == 2
+
+
 def test_views_and_catalogues_are_checked_too(file_of):
     path = file_of(text(IDS | {"duration": ITEM - 300, "time": "Evening"}))
     with pytest.warns(UserWarning, match="'duration' as the weight.*--columns weight="):
