@@ -202,7 +202,8 @@ def signals() -> list[str]:
         ("MovieLens 100K, random", "ml-100k", None),
         ("Amazon Music, random", "amazon-music", None),
         ("MovieLens 1M, last out", "ml-1m-ordered", "last"),
-        ("MovieTweetings, last out", "movietweetings", "last"),
+        ("MovieLens 100K, replay", "ml-100k", "replay"),
+        ("MovieTweetings, replay", "movietweetings", "replay"),
     ]:
         fits: dict[int, obr.Recommender] = {}
         models = [Contender(signal, partial(Without, signal, fits)) for signal in WITHOUT]

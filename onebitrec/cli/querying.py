@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onebitrec._support.database import Selection, is_database, selected
+from onebitrec.cli.feedback import read_history
 from onebitrec.cli.inputs import (
     find_item,
     find_items,
     history_option,
+    is_one_judge,
     read_cells,
-    read_history,
     read_items,
     selection_options,
 )
@@ -33,13 +34,9 @@ _ITEM_HELP = "An id, a title, or a part of only one title."
 
 def _conditions(_: Any, __: Any, texts: tuple[str, ...]) -> dict[str, str | list[str]] | None:
     """Each column's text, or its several texts. The catalogue knows how to read them."""
-    values: dict[str, list[str]] = {}
-    for text in texts:
-        column, equals, value = text.partition("=")
-        if not (column and equals):
-            raise click.BadParameter(f"{text!r} is not COLUMN=VALUE, as in genres=Comedy.")
-        values.setdefault(column, []).append(value)
-    return {column: own if len(own) > 1 else own[0] for column, own in values.items()} or None
+    from onebitrec.feedback.filters import where_from
+
+    return where_from(texts) or None
 
 
 _allow_option = click.option(
@@ -143,6 +140,10 @@ def recommend(
         raise click.UsageError(
             "--include-seen, --include-viewed and --history go with --user or --all."
         )
+    if ranking["seed"] is not None and not ranking["explore"]:
+        tell("Warning: --seed has no effect without --explore.")
+    if unknown != "error" and not users:
+        tell("Warning: --unknown has no effect without --user.")
     target = _lists_table(to, output_table)
     model = _load(Destination() if target else to, model_file, allow_file, exclude_file, *history)
     ranking["allow"] = _items(model, "--allow", allow, allow_file)
@@ -151,6 +152,10 @@ def recommend(
         ranking |= {"include_seen": include_seen, "include_viewed": include_viewed}
         ranking["history"] = read_history(history, model)
         table = model.recommend(list(users) or None, unknown=unknown, **ranking)
+        if table.empty and is_one_judge(model) and not include_seen:
+            tell("The one judge has seen every item, so this is their ranking of them.")
+            ranking["include_seen"] = True
+            table = model.recommend(list(users) or None, unknown=unknown, **ranking)
     else:
         liked, disliked = find_items(model, likes), find_items(model, dislikes)
         table = model.recommend_for(liked, disliked, **ranking)

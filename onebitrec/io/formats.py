@@ -1,8 +1,7 @@
-"""Tables that are not delimited text: Parquet, Excel, JSON, Netflix blocks and Sushi's orders."""
+"""Tables in layouts of their own: Parquet, Excel, Matrix Market, Netflix and Sushi's orders."""
 
 import csv
 import io
-import json
 import re
 import warnings
 from collections.abc import Iterator
@@ -12,14 +11,22 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.extras import require
+from onebitrec.errors import InputError
+from onebitrec.io.delimited import parse_delimited
 from onebitrec.io.origin import Origin, listed, shown
+from onebitrec.io.records import SPACES
 from onebitrec.io.sources import MAX_UNPACKED_BYTES, Source, line_at
 from onebitrec.io.table import Table
 from onebitrec.io.writing import COMPARISONS_KEY
 
-_COMMENT_LINE = re.compile(r"^(#|//|```).*", re.MULTILINE)
+_MOST_SHEET_ROWS = 2**20
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
+MATRIX_MARKET = b"%%MatrixMarket"
+_MATRIX_FORM = re.compile(
+    rb"\S+ +matrix +coordinate +(real|double|(unsigned-)?integer|pattern) +general", re.I
+)
+_MATRIX_SIZE = re.compile(rb"^[ \t]*[^%\s].*", re.M)
 _NETFLIX_START = re.compile(rb"[0-9]+:\r?\n[0-9]+,[0-9],[0-9]{4}-")
 _NETFLIX_MISFIT = re.compile(
     rb"^(?!([0-9]{1,15}:|[0-9]{1,15},[0-9],[0-9]{4}-[0-9]{2}-[0-9]{2})?\r?$)", re.M
@@ -28,18 +35,29 @@ _NUMBER = re.compile(rb"[0-9]{1,15}")
 _ORDERS_START = re.compile(rb"[0-9]+ 1 *\r?\n0 [0-9]+ [0-9]+ [0-9]")
 
 
-def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
-    """A Parquet file's columns keep their stored types."""
+def parquet_contents(
+    source: Source, *, with_rows: bool = True
+) -> tuple[pd.DataFrame, dict[bytes, bytes]]:
+    """A Parquet file's columns, with their stored types, and its metadata."""
     pyarrow = require("pyarrow", extra="formats")
     parquet = require("pyarrow.parquet", extra="formats")
     try:
         file = parquet.ParquetFile(pyarrow.BufferReader(source.data))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_UNPACKED_BYTES // 2:
             raise source.error("it unpacks to more than the limit of 2^31 cells.")
-        stored = file.schema_arrow.empty_table() if max_rows else file.read()
-        frame = stored.to_pandas(integer_object_nulls=True)
-    except (pyarrow.ArrowException, OSError) as error:
+        stored = file.read() if with_rows else file.schema_arrow.empty_table()
+        stored.validate(full=True)
+        while any(map(pyarrow.types.is_struct, stored.schema.types)):
+            stored = stored.flatten()  # into columns named like author.id
+        return stored.to_pandas(integer_object_nulls=True), file.schema_arrow.metadata or {}
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow passes on whatever damage to pandas' metadata raises
         raise source.error(f"the Parquet file is cut off or damaged ({error}).") from error
+
+
+def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
+    frame, metadata = parquet_contents(source, with_rows=not max_rows)
     frame.attrs = {}
     frame = frame.reset_index(drop=not any(frame.index.names))
     for name, dtype in frame.dtypes.items():
@@ -48,7 +66,7 @@ def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
     return Table(
         frame,
         Origin(source.name, lambda row: f"row {row + 1}"),
-        is_comparisons=COMPARISONS_KEY in (file.schema_arrow.metadata or {}),
+        is_comparisons=COMPARISONS_KEY in metadata,
     )
 
 
@@ -62,11 +80,13 @@ def workbook_as_csv(source: Source, notes: list[str]) -> Source:
             warnings.simplefilter("ignore")  # about styles, which do not matter here
             sheets = (_old_sheets if is_old else _sheets)(reader, source.data)
             for name, cells in sheets.items():
-                rows = [list(map(_cell_text, row)) for row in cells]
+                rows = _sheet_rows(cells, source)
                 if any(sum(map(bool, row)) > 1 for row in rows):
                     if len(sheets) > 1:
                         notes.append(f"Read the sheet {shown(name)} of {listed(sheets)}")
                     break
+    except InputError:
+        raise
     except Exception as error:  # both readers pass on whatever their parsers raise
         raise source.error(f"the workbook is damaged or locked ({error}).") from error
     if not any(map(any, rows)):
@@ -77,6 +97,20 @@ def workbook_as_csv(source: Source, notes: list[str]) -> Source:
     padded = ((row + [""] * (width - len(row)))[margin:] for row in rows)
     csv.writer(text).writerows(padded)
     return Source(source.name, text.getvalue().encode())
+
+
+def _sheet_rows(cells: Iterator[Any], source: Source) -> list[list[str]]:
+    rows, width = [], 1
+    for row in cells:
+        texts = list(map(_cell_text, row))
+        while texts and not texts[-1]:  # cells that only have a style
+            texts.pop()
+        rows.append(texts)
+        width = max(width, len(texts))
+        if len(rows) > _MOST_SHEET_ROWS:
+            raise ValueError("it has more rows than a sheet can hold")
+    source.check_shape(len(rows), width)
+    return rows
 
 
 def _sheets(openpyxl: Any, data: bytes) -> dict[str, Iterator[Any]]:
@@ -105,39 +139,27 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def parse_json(source: Source, notes: list[str], *, max_rows: int | None = None) -> Table:
-    """JSON Lines, or one array of objects. Numbers stay text, so that long ids stay exact."""
-    decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
-    text = _COMMENT_LINE.sub("", source.data.decode())
-    is_array = text.lstrip().startswith("[")
-    lines = [text] if is_array else text.split("\n")
-    numbers = [number for number, line in enumerate(lines, 1) if line.strip()][:max_rows]
-    objects = []
-    for number in numbers:
-        try:
-            objects.append(decoder.decode(lines[number - 1]))
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise source.error(
-                "it is cut off, or is not JSON with one object for each row "
-                f"({getattr(error, 'msg', 'nested too deeply')}).",
-                line=number + getattr(error, "lineno", 1) - 1,
-            ) from None
-    objects = objects[0] if is_array else objects
-    origin = Origin(
-        source.name, lambda row: f"row {row + 1}" if is_array else f"line {numbers[row]}"
+def parse_matrix_market(source: Source, notes: list[str], *, max_rows: int | None = None) -> Table:
+    """After comments and the line `ROWS COLUMNS ENTRIES`, each line is `ROW COLUMN VALUE`."""
+    data = source.data
+    if not _MATRIX_FORM.match(data):
+        raise source.error("only Matrix Market's general coordinate form can be read.", line=1)
+    size = _MATRIX_SIZE.search(data)
+    numbers = size[0].split() if size else []
+    if not size or len(numbers) != 3 or not all(map(_NUMBER.fullmatch, numbers)):
+        raise source.error("the line that gives the matrix's size is missing or damaged.")
+    entries = b"\n" * data.count(b"\n", 0, size.end()) + data[size.end() :]
+    if not entries.strip():
+        raise source.error("the matrix is empty, or the file is cut off.")
+    table = parse_delimited(
+        Source(source.name, entries), notes, separator=SPACES, max_rows=max_rows
     )
-    for row, fields in enumerate(objects):
-        if not isinstance(fields, dict):
-            raise origin.error_at(row, 'expected an object such as {"user": 1, "item": 2, ...}.')
-    names = dict.fromkeys(name for fields in objects for name in fields)
-    frame = pd.DataFrame(
-        {name: [_json_text(fields.get(name)) for fields in objects] for name in names}, dtype=object
-    )
-    return Table(frame, origin, frame.__getitem__, notes)
-
-
-def _json_text(value: Any) -> str | None:
-    return value if value is None or isinstance(value, str) else json.dumps(value)
+    if max_rows is None and len(table.frame) < int(numbers[2]):
+        raise source.error(
+            f"the file is cut off: it declares {int(numbers[2]):,} entries and holds "
+            f"{len(table.frame):,}. Fetch it again."
+        )
+    return table
 
 
 def is_netflix(source: Source) -> bool:

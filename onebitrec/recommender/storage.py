@@ -6,9 +6,9 @@ import zlib
 from dataclasses import asdict, replace
 from tokenize import TokenError
 from typing import Any, BinaryIO
+from uuid import UUID
 
 import numpy as np
-import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.paged import PagedArray
@@ -18,7 +18,8 @@ from onebitrec.feedback.frames import implied_answers, kinds_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
 from onebitrec.feedback.rows import NONE, Kind, Rows
 from onebitrec.feedback.warp import Warp
-from onebitrec.io.schema import RatingSchema
+from onebitrec.io.schema import RatingSchema, Scale
+from onebitrec.io.writing import terminal_safe
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
 from onebitrec.model.items import ItemStore
@@ -45,6 +46,15 @@ _TABLES = ("catalogue", "profiles")
 _FROM_FEATURES, _REGRESSION = ("from_users", "from_items"), ("weights", "intercept", "shares")
 _WARP = ("values", "scores")
 _ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
+
+# Any other array of the model may be float32 or float64.
+_TYPES = {
+    **dict.fromkeys((f"history/{name}" for name in ("user", "item", "versus", "sequence")), "i"),
+    **dict.fromkeys(("history/sign", "history/kind", "prior/least_count", "new_items/rows"), "i"),
+    **{f"{name}/items": "i" for name in _NEIGHBOURS},
+    "quirks/keys": "i",
+    "users/missing": "b",
+}
 
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError),
@@ -94,6 +104,7 @@ def read(file: BinaryIO, path: object) -> tuple[Fitted, dict[str, Any]]:
                     f"{FORMAT_VERSION} that this onebitrec reads. Upgrade onebitrec."
                 )
             arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
+        _check_types(arrays)
         if document["version"] == 1:
             _migrate_from_1(document, arrays)
         document.setdefault("skew", 0.0)
@@ -102,7 +113,8 @@ def read(file: BinaryIO, path: object) -> tuple[Fitted, dict[str, Any]]:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(f"{path} is damaged, or is not a onebitrec model: {error}") from error
+        cause = terminal_safe(str(error))
+        raise InputError(f"{path} is damaged, or is not a onebitrec model: {cause}") from error
 
 
 def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
@@ -279,8 +291,9 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     model = replace(model, users=store, items=items, latest_time=latest, trend=trend)
     item_ids, titles = Ids(document["item_ids"]), None
     if document["titles"] is not None:
-        spare = pd.Series(dict(document["spare_titles"]), dtype=object)
-        titles = Titles().with_more(pd.Series(document["titles"], item_ids.labels)).with_more(spare)
+        spare = dict(document["spare_titles"])
+        texts = np.array([*document["titles"], *spare.values()], dtype=object)
+        titles = Titles(Ids([*document["item_ids"], *spare]), PagedArray(texts))
     catalogue, profiles = (_table(document, arrays, name) for name in _TABLES)
     fitted = Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles, profiles)
     fitted = fitted if catalogue is None else fitted.with_catalogue(catalogue)
@@ -319,14 +332,33 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
     return array
 
 
+def _check_types(arrays: dict[str, Array]) -> None:
+    for name, array in arrays.items():
+        kind = _TYPES.get(name, "f")
+        fits = array.dtype.kind == kind and (kind != "f" or array.itemsize in (4, 8))
+        if not array.dtype.isnative or not (fits or name.startswith(_TABLES)):
+            raise ValueError(f"its {name} has the wrong type")
+
+
+def _check_labels(document: dict[str, Any]) -> None:
+    spare, titles = dict(document["spare_titles"]), document["titles"]
+    for name, more in {"user_ids": [], "item_ids": list(spare)}.items():
+        ids = document[name] + more
+        types = set(map(type, ids))
+        if not (types <= {str, int, float} or types == {bool}) or any(id_ != id_ for id_ in ids):
+            raise ValueError(f"one of its {name} is neither text nor a number")
+        if len(set(ids)) < len(ids):
+            raise ValueError(f"its {name} repeat")
+    if titles is not None and not (
+        len(titles) == len(document["item_ids"])
+        and all(isinstance(title, str) for title in titles + list(spare.values()))
+    ):
+        raise ValueError("its titles do not fit its items")
+
+
 def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Refuse whatever would fail later, or give results that mean nothing."""
-    for name in ("user_ids", "item_ids"):
-        ids = document[name]
-        if not all(type(id_) in (str, int, float, bool) and id_ == id_ for id_ in ids):
-            raise ValueError(f"one of its {name} is neither text nor a number")
-        if not isinstance(ids, list) or len(set(ids)) < len(ids):
-            raise ValueError(f"its {name} repeat")
+    _check_labels(document)
     schema = RatingSchema.from_dict(document["reading"])
     numbers = {name: document[name] for name in ("mean", "noise", "like_shift", "skew")}
     optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
@@ -343,6 +375,10 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
             raise ValueError(f"its {name} is not a finite number")
     if document["noise"] <= 0 or not isinstance(document["one_threshold"], bool):
         raise ValueError("its noise or its threshold is impossible")
+    if document["blend"]["power"] <= 0:
+        raise ValueError("its blend is impossible")
+    if schema.scale is not None and not isinstance(schema.scale, Scale):
+        raise ValueError("its scale is impossible")
 
     n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
     n_solved, n_fitted, rows = document["n_solved_items"], document["n_fitted_items"], _rows(arrays)
@@ -430,6 +466,7 @@ def _plain_time(time: float) -> float | None:
 def _plain_ids(ids: Ids) -> list[Any]:
     labels = ids.labels.tolist()
     if ids.labels.dtype == object or ids.labels.dtype.kind in "mM":
+        labels = [str(label) if isinstance(label, UUID) else label for label in labels]
         for label in labels:
             if not isinstance(label, str | int | float | np.integer | np.floating):
                 raise InputError(
