@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -37,24 +37,12 @@ def parse_delimited(
     max_rows: int | None = None,
 ) -> Table:
     """Parse UTF-8 text. With `max_rows`, read only that far and leave the end unchecked."""
-    layout = find_layout(source, separator, header_words, positions)
-    text = _Text(source, layout)
-    parsed = failure = None
-    try:
-        parsed = text.parse(max_rows)
-    except InputError as error:
-        failure = error
-    # Clean files are spared the search, since a header among numbers turns them into text.
-    is_suspect = parsed is None or _may_repeat_header(parsed.frame, layout.header)
-    data, repeats = text.without_later_headers() if is_suspect else (source.data, 0)
-    if repeats:
-        source = Source(source.name, data)
-        layout = find_layout(source, separator, header_words, positions)
-        text = _Text(source, layout)
-        parsed = text.parse(max_rows)
-    elif failure:
-        raise failure
-    assert parsed is not None
+
+    def text_of(source: Source) -> _Text:
+        return _Text(source, find_layout(source, separator, header_words, positions))
+
+    text, parsed, repeats = _parse_past_headers(text_of(source), text_of, max_rows)
+    layout = text.layout
     if layout.title_lines:
         notes.append(f"Skipped {counted(layout.title_lines, 'line')} above the table")
     if layout.has_uneven_gaps:
@@ -70,7 +58,7 @@ def parse_delimited(
         frame, origin = frame.iloc[kept].reset_index(drop=True), origin.of_rows(kept)
 
     header = layout.header
-    if header and is_suspect:
+    if header and _may_repeat_header(frame, header):
         _refuse_other_headers(frame, header, origin)
     width = len(header) if header else text.usual_width
     while width > 1 and not (header and header[width - 1]) and _is_blank(frame[width - 1]).all():
@@ -241,6 +229,27 @@ class _Text:
             "if the row is whole, end it with a line break.",
             line=line_at(self.rows.data, len(self.rows.data)),
         )
+
+
+def _parse_past_headers(
+    text: _Text, text_of: Callable[[Source], _Text], max_rows: int | None
+) -> tuple[_Text, Parsed, int]:
+    """Parse the text, and again without the headers of further exports if it has any."""
+    try:
+        parsed = text.parse(max_rows)
+    except InputError:
+        data, repeats = text.without_later_headers()
+        if not repeats:
+            raise
+    else:
+        # Clean files are spared the search, since a header among numbers turns them into text.
+        if not _may_repeat_header(parsed.frame, text.layout.header):
+            return text, parsed, 0
+        data, repeats = text.without_later_headers()
+        if not repeats:
+            return text, parsed, 0
+    text = text_of(Source(text.source.name, data))
+    return text, text.parse(max_rows), repeats
 
 
 def _start_of_line(data: bytes, number: int) -> int:

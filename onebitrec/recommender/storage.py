@@ -11,6 +11,7 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
+from pandas.errors import InvalidIndexError
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
@@ -50,6 +51,7 @@ _FROM_FEATURES, _REGRESSION = ("from_users", "from_items"), ("weights", "interce
 _WARP = ("values", "scores")
 _ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
 
+_LARGEST = 1e150  # whose square is still finite
 # Any other array of the model may be float32 or float64.
 _TYPES = {
     **dict.fromkeys((f"history/{name}" for name in ("user", "item", "versus", "sequence")), "i"),
@@ -70,6 +72,7 @@ _DAMAGE = (
         OverflowError,
         SyntaxError,
         TokenError,
+        InvalidIndexError,
     ),
 )
 
@@ -354,6 +357,7 @@ def _check_labels(document: dict[str, Any]) -> None:
         and all(isinstance(title, str) for title in titles + list(spare.values()))
     ):
         raise ValueError("its titles do not fit its items")
+    "".join([*(titles or ()), *spare.values()]).encode()  # fails for half a character
 
 
 def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -371,12 +375,20 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
             else {f"{name} {at}": own for at, own in enumerate(value)}
         )
     for name, value in (numbers | (vars(schema.scale) if schema.scale else {})).items():
-        if type(value) not in (int, float) or not np.isfinite(value):
+        if type(value) not in (int, float) or not abs(value) < _LARGEST:
             raise ValueError(f"its {name} is not a finite number")
     if document["noise"] <= 0 or not isinstance(document["one_threshold"], bool):
         raise ValueError("its noise or its threshold is impossible")
-    if document["blend"]["power"] <= 0:
+    blend, usual = asdict(Blend(**document["blend"])), asdict(Blend())
+    if (
+        any(np.ndim(blend[name]) != np.ndim(usual[name]) for name in usual)
+        or blend["power"] <= 0
+        or len(blend["fresh_push"]) != len(blend["decays"])
+    ):
         raise ValueError("its blend is impossible")
+    is_thumbs = schema.scale is None and document["one_threshold"] and document["has_preferences"]
+    if is_thumbs and document["like_level"] is None:
+        raise ValueError("its like level is missing")
     if schema.scale is not None and not isinstance(schema.scale, Scale):
         raise ValueError("its scale is impossible")
 
@@ -440,6 +452,11 @@ def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     are_whole = type(n_solved) is type(n_fitted) is int
     if not are_whole or not 0 < n_solved <= n_fitted <= n_items or arrays["prior/least_count"] < 1:
         raise ValueError("its counts are impossible")
+    if arrays["exposure/items"][:n_solved, -1].sum(dtype=np.float64) < 0:
+        raise ValueError("its items' popularity is negative")
+    for name in ("prior/covariance", "prior/newcomer_covariance"):
+        if np.linalg.slogdet(arrays[name]).sign == 0:
+            raise ValueError(f"its {name} has no inverse")
     for name in _NEIGHBOURS:
         # Lists write to these places without looking.
         if (items := arrays.get(f"{name}/items")) is not None and not (
