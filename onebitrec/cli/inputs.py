@@ -87,9 +87,8 @@ def read_side_file(name: str, path: str, **options: Any) -> Any:
     except InputError as error:
         if is_main or not re.search("--separator|--encoding", str(error)):
             raise
-        raise InputError(
-            f"{error} That flag does not reach --{name}: save it as UTF-8 CSV."
-        ) from None
+        advice = f"That flag does not reach --{name}: save the file as UTF-8 CSV."
+        raise InputError(f"{error} {advice}") from None
 
 
 def read_views(

@@ -6,6 +6,8 @@ another to choose. Otherwise the column stays, with a warning.
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from onebitrec.io.columns import (
     Columns,
     Proposal,
     hints_at,
+    is_key,
     is_outcome,
     is_own_rating,
     is_vague,
@@ -24,14 +27,14 @@ from onebitrec.io.columns import (
     plain_name,
     sides_in,
 )
-from onebitrec.io.doubts import Doubts
+from onebitrec.io.doubts import REPEATING, Doubts
 from onebitrec.io.origin import shown
 from onebitrec.io.sample import Sample
 from onebitrec.io.table import Table
 from onebitrec.io.writing import terminal_safe
 
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
 _CODE = re.compile(r"[A-Za-z]{1,4}[-_]?\d+|https?://\S+")
-_TRUTHS = frozenset(["true", "false", "yes", "no", "t", "f", "y", "n"])
 
 
 def find_roles(
@@ -55,8 +58,30 @@ def find_roles(
     else:
         check.names()
     check.completeness()
+    check.item_and_rating()
     table.roles.update(found := proposal.settled())
     return found
+
+
+def has_users(table: Table, columns: Columns | None, remembered: Mapping[str, str] | None) -> bool:
+    """Whether a table of ratings is that of several users, and not one person's export."""
+    needed = ("user", "item", "rating")
+    proposal = Proposal(
+        list(table.frame.columns), table.origin, needed, ("timestamp", "title"), columns, remembered
+    )
+    check = _Check(replace(table, notes=[]), proposal, is_one_person=False)
+    with suppress(InputError):
+        check.ids()
+    if "user" in proposal.found:
+        return proposal.found["user"] is not None
+    return "item" in proposal.found and check.sample.is_telling and not check.items_differ()
+
+
+def _narrowed(names: list[Any], *preferences: Callable[[Any], bool]) -> list[Any]:
+    """Those `names` that meet each preference in turn, unless none does."""
+    for prefers in preferences:
+        names = list(filter(prefers, names)) or names
+    return names
 
 
 class _Check:
@@ -65,19 +90,23 @@ class _Check:
         self.sample, self.is_one_person = Sample(table.frame), is_one_person
         self.doubts = Doubts(self.sample, self.found, proposal.needed)
 
+    def ids(self) -> None:
+        for role in self.proposal.open:
+            if role in self.proposal.needed and role != "rating":
+                self._take_by_name(role)
+        for role in ("item", "user"):
+            if role in self.proposal.open and role in self.proposal.needed:
+                self._take_id_by_values(role)
+
     def names(self) -> None:
         roles = self.proposal.open
-        for role in roles:
-            if role in self.proposal.needed:
-                self._take_by_name(role)
-        ids = [role for role in ("item", "user") if role in roles and role in self.proposal.needed]
-        for role in ids:
-            if role not in self.found:
-                self._take_id_by_values(role)
+        self.ids()
         if "rating" in roles:
+            self._take_by_name("rating")
             self._check_rating()
-        for role in ids:
-            self._check_id(role)
+        for role in ("item", "user"):
+            if role in roles and role in self.proposal.needed:
+                self._check_id(role)
         if "rank" in roles and self.found.get("rank") is not None:
             self._warn_of("rank", "If it is no ranking, name the ratings with columns= (--columns)")
         for role in roles:
@@ -106,7 +135,7 @@ class _Check:
         if not missing:
             return
         guesses = self._guesses(missing)
-        if "user" in missing and "rating" in self.proposal.needed and self._items_differ():
+        if "user" in missing and "rating" in self.proposal.needed and self.items_differ():
             other = ""
             if (name := guesses.get("user")) is not None:
                 other = f" If {shown(name)} names users, pass {self.proposal.advice(user=name)}."
@@ -119,10 +148,25 @@ class _Check:
             more = " If the rows are clicks or plays, give them as views= (--views) instead."
         raise self.proposal.lack(missing[0], guesses, more)
 
+    def item_and_rating(self) -> None:
+        is_guessed = "rating" in self.found and not self.proposal.stated & {"item", "rating"}
+        is_plain = self.found.get("rating") == "rating" and not self.table.origin.is_file
+        if is_guessed and not is_plain and self.doubts.are_item_and_rating_swapped():
+            swapped = {"item": self.found["rating"], "rating": self.found["item"]}
+            advice = self.proposal.advice(**self.found | swapped)
+            self._warn(
+                f"the items look like ratings, and the ratings like items. If so, pass {advice}"
+            )
+
     def _take_by_name(self, role: str) -> None:
         candidates = self.proposal.candidates(role)
         if role == "item" and not named_for(role, candidates):
             candidates = self._unnamed_items(candidates)
+        if role == "item" and "user" in self.proposal.needed and "user" not in self.found:
+            # No user can be found beside items that never repeat, and that is the cause to name.
+            candidates = [name for name in candidates if self.sample[name].is_unique][
+                :1
+            ] or candidates
         if len(candidates) > 1:
             doubts = {name: self.doubts.of(role, name, in_tie=True) for name in candidates}
             sound = [name for name in candidates if not doubts[name]]
@@ -152,7 +196,7 @@ class _Check:
         """A column with no usual name, which tells apart the rows of one item or of one user."""
         other = self.found.get("item" if role == "user" else "user")
         if other is None and role == "item" and "user" in self.proposal.open:
-            people = self.proposal.rivals("user")
+            people = _narrowed(self.proposal.rivals("user"), is_key)
             other = people[0] if len(people) == 1 else None
         if other is None or self.is_one_person:
             return
@@ -170,6 +214,7 @@ class _Check:
             for name in pool
             if self.sample[name].could_be_ids and self.sample.varies_within(name, other)
         ]
+        fitting = _narrowed(fitting, is_key, lambda name: not self.sample[name].is_unique)
         if len(fitting) > 1:
             raise self.proposal.tie(role, fitting)
         if fitting:
@@ -196,17 +241,29 @@ class _Check:
         if self.doubts.is_catalogue:
             rivals += [own for own in self.proposal.free if plain_name(own) == "id"]
             rivals = [own for own in rivals if not named_for("title", [own])]
-        if not rivals or not (doubt := self.doubts.of(role, name)):
+        is_unnamed = not named_for(role, [name]) and "rating" in self.proposal.needed
+        if is_unnamed:
+            rivals += [own for own in self._unexplained() if not self.sample[own].holds_numbers]
+        if not (rivals or is_unnamed) or not (doubt := self.doubts.of(role, name)):
             return
         if better := [own for own in rivals if self.doubts.is_better_id(role, own)]:
             raise self._question(role, doubt, better[0])
+        if doubt == REPEATING and is_unnamed:
+            self._warn_of(role, f"If it is right, pass {self.proposal.advice(**{role: name})}")
 
     def _check_rating(self) -> None:
         name, rivals = self.found.get("rating"), self.proposal.rivals("rating")
+        if name is None and not rivals:
+            rivals = [own for own in self.proposal.free if self.sample[own].holds_verdicts]
         is_plain = name == "rating" and not self.table.origin.is_file
         if not rivals and (name is None or is_plain or not self.sample.is_telling):
             return
-        sound = self._likeliest([own for own in rivals if not self.doubts.of("rating", own, True)])
+        sound = _narrowed(
+            [own for own in rivals if not self.doubts.of("rating", own, in_tie=True)],
+            is_own_rating,
+            lambda own: self.sample[own].is_on_a_scale,
+            lambda own: not (self.sample[own].levels * 2 % 1).any(),
+        )
         if name is None:
             if len(sound) > 1:
                 raise self.proposal.tie("rating", sound)
@@ -226,21 +283,12 @@ class _Check:
         elif doubt and column.holds_numbers:
             self._warn_of("rating", f"If it is right, pass {self.proposal.advice(rating=name)}")
 
-    def _likeliest(self, names: list[Any]) -> list[Any]:
-        tests: list[Callable[[Any], bool]] = [
-            is_own_rating,
-            lambda name: self.sample[name].is_on_a_scale,
-        ]
-        for test in tests:
-            names = list(filter(test, names)) or names
-        return names
-
     def _contradicting(self, name: Any, rivals: list[Any]) -> list[Any]:
         """Those `rivals` that say like and dislike in words, with which `name` does not go."""
         column, found = self.sample[name], []
         for rival in rivals if column.holds_numbers else []:
             other = self.sample[rival]
-            if len(other.values) > 10 or _TRUTHS.intersection(map(str.lower, other.texts)):
+            if len(other.values) > 10 or other.holds_truths:
                 continue
             numbers, signs = column.by_row(column.numbers), other.by_row(other.signs)
             liked, disliked = (numbers[(signs == s) & np.isfinite(numbers)] for s in (1, -1))
@@ -260,6 +308,7 @@ class _Check:
         is_huge = column.holds_numbers and column.levels[0] > 1e6
         could_be_ids = self.sample.is_telling and column.could_be_ids and len(column.values) > 8
         is_unlike = could_be_ids and (not column.holds_numbers or column.levels[-1] > 100)
+        is_unlike |= column.share([bool(_DATE.match(text)) for text in column.texts]) > 0.5
         if not is_huge and not is_unlike:
             return
         others = [name for name in self.proposal.names if name != self.found["rating"]]
@@ -283,10 +332,8 @@ class _Check:
             )
 
     def _take_optional(self, role: str) -> None:
-        free = self.proposal.free
-        if role == "title" and "item" not in self.proposal.stated:  # titles can be the ids too
-            free = [name for name in self.proposal.names if name in (*free, self.found.get("item"))]
-        while candidates := named_for(role, free):
+        doubted: list[Any] = []
+        while candidates := self.proposal.candidates(role, but=doubted):
             name = candidates[0]
             doubt = self.doubts.of(role, name)
             if not doubt or role == "weight":
@@ -295,9 +342,9 @@ class _Check:
                     self._warn_of(role, f"{self.proposal.advice(weight=None)} leaves it out")
                 return
             self.table.notes.append(f"Took no {role} from {shown(name)}, which {doubt}")
-            free = [other for other in free if other != name]
+            doubted.append(name)
 
-    def _items_differ(self) -> bool:
+    def items_differ(self) -> bool:
         item = self.found.get("item")
         items = [item] if item is not None else named_for("title", self.proposal.names)
         return bool(items) and self.sample.repeats(items[0]) < 0.25
@@ -316,8 +363,10 @@ class _Check:
                 free = sorted(free, key=lambda name: self.sample[name].is_on_a_scale)[::-1]
             elif role in ("user", "item"):
                 free = [name for name in free if self.sample[name].could_be_ids]
-                if role == "user" and self._items_differ():
-                    free = [name for name in free if hints_at(role, name)]
+                if role == "user" and self.items_differ():
+                    # Beside a title, an author or a director is the item's own.
+                    has_titles = named_for("title", self.proposal.names)
+                    free = [name for name in free if hints_at(role, name) and not has_titles]
             if free:
                 guesses[role] = free[0]
         return {role: guesses[role] for role in roles if role in guesses}
