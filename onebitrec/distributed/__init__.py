@@ -1,8 +1,8 @@
 """Work on a Dask cluster. To fit on one, pass `client` to `Recommender.fit`.
 
-`sources` lists the pieces of a table, and `pieces` turns each into rows and counts them all.
-`splitting` deals the rows out by user. `team` keeps the parts on their workers, and `problem`
-makes them look like one `Problem` to a solver.
+`sources` lists the pieces of a table, `pieces` turns each into rows, and `census` counts them all.
+`splitting` deals the rows out by user. `team` keeps the parts on their workers. `problem` makes
+them look like one `Problem` to a solver, and `events` like one `EventLog` to the ranker.
 """
 
 from onebitrec.distributed.lists import write_recommendations

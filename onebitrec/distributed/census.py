@@ -35,23 +35,28 @@ class Census:
     """Each with the first piece that showed it."""
 
 
-def census_of(client: Any, pieces: list[Any], table: SpreadTable) -> Census:
-    census = _gathered(client, [delayed(_count, pure=False)(p) for p in pieces], _joined, table)
+def census_of(client: Any, pieces: list[Any], name: str) -> Census | None:
+    """None if there are no rows."""
+    census = _gathered(client, [delayed(_count, pure=False)(p) for p in pieces], _joined)
+    if census is None:
+        return None
     # Seconds since 1970 pass 6e8 in 1989, and milliseconds pass 1e11 in 1973.
     earliest, latest = census.time_range
     if earliest >= 6e8 and latest >= max(1e11, 100 * earliest):
         raise InputError(
-            f"{table.name}: the times run from {earliest:g} to {latest:g}, which looks like two "
+            f"{name}: the times run from {earliest:g} to {latest:g}, which looks like two "
             "units, such as seconds and milliseconds. Give them all in one."
         )
     return census
 
 
-def schema_of(client: Any, table: SpreadTable) -> RatingSchema:
+def schema_of(client: Any, table: SpreadTable) -> RatingSchema | None:
     """By the rules of one machine, applied to every distinct value in its proportion."""
     column, count = table.columns["rating"], delayed(_count_values, pure=False)
     parts = [count(frame, column) for frame in table.frames.values()]
-    counts, n_rows, attached = _gathered(client, parts, _joined_values, table)
+    if (values := _gathered(client, parts, _joined_values)) is None:
+        return None
+    counts, n_rows, attached = values
     copies = np.ceil(counts.to_numpy() * min(1, _SAMPLE_ROWS / n_rows)).astype(int)
     sample = pd.Series(counts.index.repeat(copies), name=column)
     origin = Origin(table.name, lambda row: "in at least one row", is_file=False)
@@ -68,7 +73,7 @@ def numbered(counts: pd.Series) -> tuple[Ids, Array]:
     return ids, np.bincount(index, counts.to_numpy()).astype(np.int64)
 
 
-def _gathered(client: Any, level: list[Any], join: Callable[..., Any], table: SpreadTable) -> Any:
+def _gathered(client: Any, level: list[Any], join: Callable[..., Any]) -> Any:
     """Join the results on the workers, a few at a time. None stands for no rows."""
 
     def joined(*some: Any) -> Any:
@@ -78,9 +83,7 @@ def _gathered(client: Any, level: list[Any], join: Callable[..., Any], table: Sp
     while len(level) > 1:
         groups = (level[at : at + _JOINED_AT_ONCE] for at in range(0, len(level), _JOINED_AT_ONCE))
         level = [delayed(joined, pure=False)(*group) for group in groups]
-    if (result := client.compute(level[0]).result()) is None:
-        raise InputError(f"{table.name}: there are no rows.")
-    return result
+    return client.compute(level[0]).result() if level else None
 
 
 def _count_values(frame: pd.DataFrame, column: Any) -> tuple[pd.Series, int, Any] | None:

@@ -1,9 +1,9 @@
-"""Reaching a cluster, and outliving the loss of its workers."""
+"""Reaching a cluster, keeping its workers, and outliving their loss."""
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from onebitrec._support.extras import require
@@ -16,6 +16,7 @@ SECONDS_TO_CONNECT = 5
 SECONDS_FOR_A_WORKER = 60
 SECONDS_FOR_A_REPLACEMENT = 10
 MOST_ATTEMPTS = 4
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class WorkerLostError(ConnectionError):
@@ -65,9 +66,12 @@ def surviving(client: Any, work: Callable[[list[str]], Result]) -> Result:
     """`work(workers)`, started again on the workers that are left if one is lost meanwhile."""
     workers: list[str] = []
     for attempt in range(1, MOST_ATTEMPTS + 1):
-        workers = _some_workers(client, len(workers))
+        # An adaptive cluster starts its first worker only for a task.
+        with _occupied(client, [None]):
+            workers = _some_workers(client, len(workers))
         try:
-            return work(workers)
+            with _occupied(client, workers):
+                return work(workers)
         except InputError:
             raise
         except (Exception, asyncio.CancelledError) as error:
@@ -83,6 +87,37 @@ def surviving(client: Any, work: Callable[[list[str]], Result]) -> Result:
     raise AssertionError("unreachable")
 
 
+def release(client: Any, futures: list[Any]) -> None:
+    """This also cancels those that still wait for a worker that has gone."""
+    if client.status == "running":
+        with suppress(OSError):
+            client.cancel(futures)
+
+
+@contextmanager
+def _occupied(client: Any, workers: Sequence[str | None]) -> Iterator[None]:
+    """With a task on each worker; None is any.
+
+    Between our calls a worker looks idle. An adaptive cluster would close it, even with an actor
+    on it, and a scheduler with an idle timeout would shut down.
+    """
+    tasks = [client.submit(_occupy, workers=worker, pure=False) for worker in workers]
+    try:
+        yield
+    finally:
+        release(client, tasks)
+
+
+def _occupy() -> None:
+    """Last until cancelled, as by the caller's death, without taking up a thread of the pool."""
+    distributed = require("distributed", extra="dask")
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    distributed.secede()
+    while task.state in ("executing", "long-running") and worker.status.name != "closed":
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
 def live_workers(client: Any) -> list[str]:
     try:
         if client.status == "running":
@@ -96,7 +131,7 @@ def _wait_for_workers(client: Any, wanted: int, seconds: float) -> list[str]:
     """The workers, once there are `wanted` of them or the time is up."""
     deadline = time.monotonic() + seconds
     while len(workers := live_workers(client)) < wanted and time.monotonic() < deadline:
-        time.sleep(0.1)
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
     return workers
 
 

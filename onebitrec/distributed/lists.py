@@ -3,25 +3,35 @@
 import copy
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.atomic import atomic_folder, atomic_path
-from onebitrec._support.checks import check_count, check_switch
-from onebitrec.distributed.connection import connected, surviving
+from onebitrec._support.checks import check_count
+from onebitrec.distributed.connection import connected, release, surviving
 from onebitrec.distributed.pieces import pieces_of
-from onebitrec.distributed.sources import source_of
+from onebitrec.distributed.sources import SpreadTable, source_of
 from onebitrec.distributed.splitting import Routing, settled_rows, shards_of
+from onebitrec.distributed.views import pieces_of_views
 from onebitrec.errors import InputError
+from onebitrec.feedback.conversion import Encoding
+from onebitrec.io.views import are_views
 from onebitrec.model.users import UserStates, check_supplied
 
 _ROWS_PER_FILE = 2_000_000
 _OUR_FILE = re.compile(r"recommendations-\d+\.parquet")
+
+
+class _Job(NamedTuple):
+    model: Any
+    """Without its users."""
+    options: dict[str, Any]
 
 
 def write_recommendations(
@@ -30,7 +40,10 @@ def write_recommendations(
     *,
     history: Any = None,
     n: int = 10,
+    where: Mapping[str, Any] | None = None,
     include_seen: bool = False,
+    include_viewed: bool = False,
+    variety: float = 0.0,
     client: Any = None,
 ) -> None:
     """Have the workers write every user's best `n` items to a folder of Parquet files.
@@ -42,9 +55,12 @@ def write_recommendations(
     folder : path
         Every machine must see it at the same path. Earlier lists in it are replaced once the new
         ones are whole. A folder that holds anything else is refused.
-    history : Dask DataFrame, or folder of Parquet files
-        The users' feedback, so that items they have seen are left out. Only needed for a model
-        that does not hold it, such as one fitted on a cluster.
+    history : Dask DataFrame or folder of Parquet files, or a list of them
+        The users' feedback and views, which shape their lists and are left out of them. Only
+        needed for a model that does not hold them, such as one fitted on a cluster. Views are
+        told by their columns, as in `recommend`, and may also be a pandas DataFrame.
+    where, include_viewed, variety
+        As in `recommend`.
     include_seen : bool
         Keep the items that a user has rated, passed or viewed. Lists can then go without
         `history`, but are cruder for it.
@@ -59,10 +75,19 @@ def write_recommendations(
     if not hasattr(model, "__sklearn_is_fitted__"):
         raise InputError(f"model must be a fitted Recommender, not {type(model).__name__}.")
     check_count("n", n)
-    check_switch("include_seen", include_seen)
     fitted = model._fitted
     everyone, labels = fitted.model.users.everyone(), fitted.users.labels
-    table = None
+    without_users = _with_users(model, labels[:0], everyone.take(np.zeros(0, int)))
+    options = {
+        "n": n,
+        "where": where,
+        "include_seen": include_seen,
+        "include_viewed": include_viewed,
+        "variety": variety,
+    }
+    # Lists for nobody check the options, before the cluster does any work.
+    without_users.recommend(**options)
+    tables = None
     if include_seen and history is None:
         model._ranker(fitted).warn_of_missing(everyone)
     elif everyone.missing.any():
@@ -71,19 +96,16 @@ def write_recommendations(
                 "This model does not hold its users' feedback. Pass it as history=, or, for lists "
                 "that may have rated items in them, include_seen=True."
             )
-        table = source_of(history)
+        tables = list(map(_source, history if isinstance(history, list | tuple) else [history]))
     target = _checked_folder(folder)
-    without_users = _with_users(model, labels[:0], everyone.take(np.zeros(0, int)))
-    options = {"n": n, "include_seen": include_seen}
 
     def attempt(workers: list[str]) -> None:
         n_files = max(len(workers), len(labels) * min(n, len(fitted.items)) // _ROWS_PER_FILE + 1)
         edges = np.linspace(0, len(labels), max(min(n_files, len(labels)), 1) + 1).astype(int)
-        shards: list[list[Any]] = [[] for _ in edges[1:]]
-        if table is not None:
-            pieces = running.compute(pieces_of(table, fitted.encoding))
-            shards = shards_of(running, pieces, Routing(fitted.users, fitted.items, edges))[0]
-        (shared,) = running.scatter([without_users], hash=False)
+        pieces = [own for table in tables or () for own in _pieces(running, table, fitted.encoding)]
+        shards = shards_of(running, pieces, Routing(fitted.users, fitted.items, edges))[0]
+        del pieces
+        (shared,) = running.scatter([_Job(without_users, options)], hash=False)
         with atomic_folder(target) as scratch:
             paths = [scratch / f"recommendations-{at:05}.parquet" for at in range(len(shards))]
             tasks = []
@@ -91,12 +113,12 @@ def write_recommendations(
                 for path, span, own in zip(paths, pairwise(edges), shards, strict=True):
                     run = labels[slice(*span)], everyone.take(np.arange(*span))
                     (users,) = running.scatter([run], hash=False)
-                    arguments = shared, users, options, path, *own
+                    arguments = shared, users, path, *own
                     tasks.append(running.submit(_write, *arguments, pure=False))
                 n_left = sum(running.gather(tasks))
             finally:
-                running.cancel(tasks)
-            if table is not None:
+                release(running, tasks)
+            if tables is not None:
                 check_supplied(int(everyone.missing.sum()), n_left)
             # A worker that died while writing may have left a scratch file.
             for stray in set(scratch.iterdir()) - set(paths):
@@ -108,19 +130,25 @@ def write_recommendations(
         surviving(running, attempt)
 
 
+def _source(history: Any) -> SpreadTable | pd.DataFrame:
+    if isinstance(history, pd.DataFrame) and are_views(list(history.columns)):
+        return history
+    return source_of(history, are_views)
+
+
+def _pieces(client: Any, table: SpreadTable | pd.DataFrame, encoding: Encoding) -> list[Any]:
+    if isinstance(table, SpreadTable):
+        return client.compute(pieces_of(table, encoding))
+    return pieces_of_views(client, table, encoding)
+
+
 def _with_users(model: Any, labels: pd.Index, states: UserStates) -> Any:
     part = copy.copy(model)
     part._state = model._fitted.with_users(labels, states)
     return part
 
 
-def _write(
-    model: Any,
-    users: tuple[pd.Index, UserStates],
-    options: dict[str, Any],
-    path: Path,
-    *shards: Any,
-) -> int:
+def _write(job: _Job, users: tuple[pd.Index, UserStates], path: Path, *shards: Any) -> int:
     """Returns how many of the users' feedback is still missing."""
     if not path.parent.is_dir():
         raise InputError(
@@ -128,7 +156,7 @@ def _write(
         )
     labels, states = users[0], users[1].supplied(settled_rows(*shards))
     held = replace(states, missing=np.zeros(len(states), bool))
-    table = _with_users(model, labels, held).recommend(**options)
+    table = _with_users(job.model, labels, held).recommend(**job.options)
     # Said outright, so that a file without rows has the same types as the others.
     text = [name for name in table if table[name].dtype == object]
     with atomic_path(path) as scratch:

@@ -10,7 +10,7 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.notices import no_notices
 from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
-from onebitrec.feedback.conversion import Encoding, to_feedback
+from onebitrec.feedback.conversion import Encoding, Views, to_feedback
 from onebitrec.feedback.rows import Feedback
 from onebitrec.io.origin import Origin, shown
 from onebitrec.io.times import with_clock
@@ -28,16 +28,19 @@ class Piece(NamedTuple):
 
 def pieces_of(table: SpreadTable, encoding: Encoding) -> list[Any]:
     """A delayed `Piece` for each frame; None for one without rows."""
-    shared = delayed((table.columns, encoding), traverse=False)
+    shared = delayed((table.kind, table.columns, encoding), traverse=False)
     return [
         delayed(_piece, pure=False)(frame, name, shared) for name, frame in table.frames.items()
     ]
 
 
-def _piece(frame: pd.DataFrame, name: str, shared: tuple[dict[str, Any], Encoding]) -> Piece | None:
+def _piece(
+    frame: pd.DataFrame, name: str, shared: tuple[str, dict[str, Any], Encoding]
+) -> Piece | None:
     if not len(frame):
         return None
-    columns = {role: own for role, own in shared[0].items() if own in frame}
+    kind, named, encoding = shared
+    columns = {role: own for role, own in named.items() if own in frame}
     roles = {own: role for role, own in columns.items() if role not in ("timestamp", "clock")}
     table, times = frame[list(roles)].rename(columns=roles), np.zeros(0)
     facts: dict[str, Any] = {}
@@ -53,9 +56,9 @@ def _piece(frame: pd.DataFrame, name: str, shared: tuple[dict[str, Any], Encodin
             facts["kind of time"] = "numbers" if _holds_numbers(written) else "dates"
     try:
         with no_notices():
-            feedback = to_feedback(table, shared[1])
+            feedback = to_feedback(Views(table) if kind == "views" else table, encoding)
     except InputError as error:
-        cause = str(error).removeprefix("The DataFrame")
+        cause = str(error).removeprefix("The DataFrame").removeprefix(" of views")
         raise InputError(name + (cause if cause[0] in ",:" else f": {cause}")) from None
 
     noted = table.attrs.get("comparisons")

@@ -23,7 +23,6 @@ from onebitrec.io.schema import Scale
 from onebitrec.linalg.problem import HoldOut, OffsetSums, Problem, Summary
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.linalg.sparse import LowRank
-from onebitrec.ranking.events import EventLog, Events
 from onebitrec.solvers.constraints import Residual
 
 
@@ -92,10 +91,6 @@ class PartitionedProblem:
     def rated(self) -> "Partitioned":
         return Partitioned(self._parts.derive("rated"), self.edges)
 
-    def events(self) -> "PartitionedEvents":
-        parts = self._parts.derive(_event_log)
-        return PartitionedEvents(parts, self.edges, self.shape, self.summary.n_cells)
-
     def offset_sums(
         self,
         hold_out: HoldOut,
@@ -155,33 +150,6 @@ class Partitioned:
         return Each([LowRank(left, matrix.right) for left in lefts])
 
 
-@dataclass(frozen=True, eq=False)
-class PartitionedEvents:
-    """A stand-in for `EventLog`."""
-
-    parts: Remote
-    edges: Array
-    shape: tuple[int, int]
-    n_events: int
-
-    def __len__(self) -> int:
-        return self.n_events
-
-    def matrix(self, values: Callable[[Events], Array]) -> Partitioned:
-        return Partitioned(self.parts.derive("matrix", values), self.edges)
-
-    def sample(self, share: float) -> Events:
-        parts: list[Events] = self.parts.fetch("sample", share, Each(self.edges[:-1].tolist()))
-        if any(part.time is not None for part in parts):
-            parts = [replace(part, time=part.times) for part in parts]
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
-        joined: list[Any] = [None if own[0] is None else np.concatenate(own) for own in columns]
-        return Events(*joined)
-
-    def at_hand(self, sample: Events) -> Events:
-        return sample
-
-
 def pooled(groups: Sequence[tuple[int, float, float]]) -> tuple[float, float]:
     """The mean and deviation of all values, from each group's count, mean and deviation.
 
@@ -199,6 +167,17 @@ def pooled(groups: Sequence[tuple[int, float, float]]) -> tuple[float, float]:
     return float(mean), float(np.sqrt(variance))
 
 
+def as_in_whole(rows: Rows, scale: Scale | None, thresholds_vary: bool) -> Rows:
+    """Thresholds move to half steps only if they vary, which one part alone may not see."""
+    if not thresholds_vary or scale is None:
+        return rows
+    own = rows.opinions().threshold
+    if not len(own) or own.min() < own.max():
+        return rows
+    moved = np.where(rows.is_pair, rows.threshold, between_steps(scale, rows.threshold))
+    return replace(rows, threshold=moved)
+
+
 def _problem(
     rows: Rows,
     users: range,
@@ -209,21 +188,12 @@ def _problem(
     collapse: bool,
     warp: Warp | None,
 ) -> Problem:
-    if collapse and thresholds_vary and scale is not None:
-        # Thresholds move to half steps only if they vary, which one part alone may not see.
-        own = rows.opinions().threshold
-        if len(own) and own.min() == own.max():
-            moved = np.where(rows.is_pair, rows.threshold, between_steps(scale, rows.threshold))
-            rows = replace(rows, threshold=moved)
+    rows = as_in_whole(rows, scale, thresholds_vary) if collapse else rows
     numbers = np.arange(users.start, users.stop, dtype=np.int32)
     shape = len(users), n_items
     return Problem(
         rows, shape, scale, like_level, collapse=collapse, user_numbers=numbers, warp=warp
     )
-
-
-def _event_log(problem: Problem) -> EventLog:
-    return EventLog(Events.of(problem.rows, problem.scale, problem.like_level, 1.0), problem.shape)
 
 
 def _sliced(by_user: Array, edges: Array) -> Each:

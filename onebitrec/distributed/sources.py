@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,14 @@ from onebitrec.io.origin import Origin, listed
 
 _ROWS_PER_PIECE = 2_000_000
 
+ViewsTest = Callable[[list[Any]], bool]
+
 
 @dataclass(frozen=True, eq=False)
 class SpreadTable:
     name: str
     kind: str
-    """ "ratings", "pairs" or "comparisons"."""
+    """ "ratings", "pairs", "comparisons" or "views"."""
     columns: dict[str, Any]
     """The table's own name for each role."""
     frames: dict[str, Any]
@@ -51,35 +54,36 @@ def is_spread(data: Any) -> bool:
     return is_dask_frame(data) or (is_path(data) and Path(data).expanduser().is_dir())
 
 
-def source_of(data: Any) -> SpreadTable:
+def source_of(data: Any, are_views: ViewsTest = lambda names: False) -> SpreadTable:
+    """`are_views` says, from the names of its columns, whether the table holds views."""
     if is_dask_frame(data):
-        return _from_dask(data)
+        return _from_dask(data, are_views)
     if is_path(data):
-        return _from_parquet(data)
+        return _from_parquet(data, are_views)
     raise InputError(
         "A cluster reads a Dask DataFrame or a folder of Parquet files, not "
         f"{type(data).__name__}. Convert it with dask.dataframe.from_pandas, or leave client unset."
     )
 
 
-def _from_dask(frame: Any) -> SpreadTable:
+def _from_dask(frame: Any, are_views: ViewsTest) -> SpreadTable:
     name = "The Dask DataFrame"
     if is_known_name(frame.index.name) and frame.index.name not in frame.columns:
         frame = frame.reset_index()
-    kind, columns = _roles(list(frame.columns), name)
+    kind, columns = _roles(list(frame.columns), name, are_views)
     parts = frame[list(columns.values())].to_delayed()
     frames = {f"{name}, partition {at}": part for at, part in enumerate(parts)}
     return SpreadTable(name, kind, columns, frames)
 
 
-def _from_parquet(path: Any) -> SpreadTable:
+def _from_parquet(path: Any, are_views: ViewsTest) -> SpreadTable:
     frames: dict[str, Any] = {}
     agreed: tuple[Path, str, dict[str, Any]] | None = None
     for file in _parquet_files(path):
         names, attrs, sizes = _footer(file)
         if not sum(sizes):
             continue
-        kind, columns = _roles(names, str(file))
+        kind, columns = _roles(names, str(file), are_views)
         agreed = agreed or (file, kind, {})
         known = agreed[2] or columns
         renamed = any(known.get(role, own) != own for role, own in columns.items())
@@ -94,7 +98,7 @@ def _from_parquet(path: Any) -> SpreadTable:
             label = f"{file}, from row {first_row + 1}" if first_row else str(file)
             frames[label] = delayed(load, pure=False)()
     if agreed is None:
-        raise InputError(f"{path}: there are no rows.")
+        return SpreadTable(str(path), "comparisons", {}, {})
     return SpreadTable(str(path), *agreed[1:], frames)
 
 
@@ -186,8 +190,8 @@ class _Loader:
         return frame
 
 
-def _roles(names: list[Any], name: str) -> tuple[str, dict[str, Any]]:
-    kind, origin = kind_of(names), Origin(name, str)
+def _roles(names: list[Any], name: str, are_views: ViewsTest) -> tuple[str, dict[str, Any]]:
+    kind, origin = "views" if are_views(names) else kind_of(names), Origin(name, str)
     kind = "comparisons" if kind == "signs" else kind
     if kind == "pairs":
         if not named_for("winner", names):
@@ -195,6 +199,9 @@ def _roles(names: list[Any], name: str) -> tuple[str, dict[str, Any]]:
         columns = match_columns(
             names, origin, needed=("user", "winner", "loser"), optional=["timestamp"]
         )
+    elif kind == "views":
+        optional = ["timestamp", "weight", "title"]
+        columns = match_columns(names, origin, needed=("user", "item"), optional=optional)
     elif kind == "comparisons":
         columns = match_columns(names, origin, needed=("user", "item"), optional=["timestamp"])
         columns |= {plain_name(own): own for own in names if plain_name(own) in OWN_NAMES}

@@ -34,6 +34,8 @@ def blocks_and_parts(counts: Array, n_workers: int) -> tuple[Array, Array]:
 
     Blocks depend on the data alone, so what is drawn block by block is the same on any cluster.
     """
+    if not len(counts):
+        return np.zeros(1, int), np.zeros(1, int)
     before, total = np.append(0, np.cumsum(counts)), int(counts.sum())
     blocks = _even(before, max(_FEWEST_BLOCKS, total // _ROWS_PER_BLOCK))
     each = total // (n_workers * _MOST_ROWS_PER_PART) + 1
@@ -47,10 +49,12 @@ def _even(before: Array, count: int) -> Array:
 
 def shards_of(client: Any, pieces: list[Any], routing: Routing) -> tuple[list[list[Any]], float]:
     """For each part, the futures of its rows from each piece, in order; and the latest time."""
+    n_parts = len(routing.edges) - 1
+    if not pieces:
+        return [[] for _ in range(n_parts)], -np.inf
     (shared,) = client.scatter([routing], hash=False)
     times = client.gather(client.compute([delayed(_latest_time, pure=False)(p) for p in pieces]))
     *before, latest = np.maximum.accumulate([-np.inf, *times]).tolist()
-    n_parts = len(routing.edges) - 1
     split = delayed(_split, pure=False, nout=n_parts)
     shards = client.compute(
         [shard for own in zip(pieces, before, strict=True) for shard in split(*own, shared)]

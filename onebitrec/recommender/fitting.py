@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from onebitrec._support.notices import notice, warn
+from onebitrec._support.notices import notice
 from onebitrec._support.threads import serial_blas, side_by_side
-from onebitrec.distributed.fitting import on_cluster
+from onebitrec.distributed.fitting import Prepared, on_cluster
 from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import DivergenceError, InputError
 from onebitrec.feedback.conversion import (
@@ -24,6 +24,7 @@ from onebitrec.feedback.conversion import (
 )
 from onebitrec.feedback.ids import Ids
 from onebitrec.feedback.rows import Feedback, Rows
+from onebitrec.feedback.views import with_views
 from onebitrec.io.schema import RatingSchema
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import Regression, SideFeatures
@@ -47,6 +48,8 @@ _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
 # their memory would add up, and Ctrl-C would wait for the other.
 _OVERLAPPED_ROWS = 200_000, 3_000_000
 
+_NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
+
 
 @dataclass(frozen=True)
 class FitConfig:
@@ -69,6 +72,10 @@ class _Solved(NamedTuple):
 def fit(
     config: FitConfig, data: Any, views: Any, tables: Tables, names: pd.Series | None, client: Any
 ) -> Fitted:
+    if views is not None and isinstance(data, list | tuple) and not data:
+        data = None
+    if data is None and views is None:
+        raise InputError(_NOTHING)
     with serial_blas():
         catalogues = Catalogues.of(tables)
     if client is not None or is_spread(data) or is_spread(views):
@@ -85,7 +92,7 @@ def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalo
     if viewed is not None and not len(viewed.rows):
         viewed = None
     if viewed is None and data is None:
-        raise InputError("There is nothing to fit. Give feedback, or some rows as views=.")
+        raise InputError(_NOTHING)
     if viewed is not None and (data is None or not parts_of(data, RatingSchema())):
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
     else:
@@ -97,11 +104,10 @@ def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalo
     shape = len(feedback.users), len(feedback.items)
     opinions, view_unit = feedback.rows, 1.0
     if viewed is not None:
-        view_unit, feedback = usual_weight(viewed.rows.threshold), _with_views(feedback, viewed)
+        view_unit, feedback = usual_weight(viewed.rows.threshold), with_views(feedback, viewed)
     features = catalogues.features(feedback.users, feedback.items)
-    # The solver never meets a view, or an id that only views have.
-    users, items = (own and own.first(count) for own, count in zip(features, shape, strict=True))
-    problem = None if lack else Problem(opinions, shape, scale, level, features=(users, items))
+    for_solver = _of_first(features, shape)
+    problem = None if lack else Problem(opinions, shape, scale, level, features=for_solver)
     rows = feedback.rows if config.recency else replace(feedback.rows, time=None)
 
     def log() -> EventLog:
@@ -114,41 +120,33 @@ def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalo
 def _on_cluster(
     config: FitConfig, data: Any, views: Any, catalogues: Catalogues, client: Any
 ) -> Fitted:
-    if views is not None:
-        raise InputError("A fit on a cluster takes no views. Give them to update afterwards.")
     if type(config.solver) not in _CLUSTER_SOLVERS:
         raise InputError(
             f"The solver {type(config.solver).__name__} runs on one machine only. "
             "On a cluster, use obsvt2, obsvt1 or offsets."
         )
 
-    def solve(feedback: Feedback, problem: Any, own: pd.Series | None, until: float) -> Fitted:
-        problem = replace(problem, features=catalogues.features(feedback.users, feedback.items))
-        fitted = _fitted(config, feedback, problem, problem.events, problem.features, until, 1.0)
+    def solve(prepared: Prepared) -> Fitted:
+        feedback, spread, log, names, until, view_unit = prepared
+        features = catalogues.features(feedback.users, feedback.items)
+        problem: Any = spread and replace(spread, features=_of_first(features, spread.shape))
+        fitted = _fitted(config, feedback, problem, log, features, until, view_unit)
+        own = pd.concat(names) if names else None
         return replace(fitted, titles=titles.joined(None, own, feedback.items))
 
-    return on_cluster(data, config.encoding, client, solve)
+    return on_cluster(data, views, config.encoding, client, solve)
+
+
+def _of_first(features: SideFeatures, shape: tuple[int, int]) -> SideFeatures:
+    """The solver never meets a view, or an id that only views have."""
+    users, items = (own and own.first(count) for own, count in zip(features, shape, strict=True))
+    return users, items
 
 
 def _as_read(data: Any) -> Encoding:
     """For views: dates in the order of those of the ratings, where these are known to have one."""
     attached = RatingSchema.attached_to(data) if isinstance(data, pd.DataFrame) else None
     return Encoding(schema=RatingSchema(day_first=attached.day_first if attached else None))
-
-
-def _with_views(feedback: Feedback, viewed: Feedback) -> Feedback:
-    # Sorted, so that it does not matter how the views were cut into tables.
-    (user, users), (item, items) = Ids.number(viewed.users.labels), Ids.number(viewed.items.labels)
-    viewed = replace(viewed, rows=viewed.rows.renumbered(user, item), users=users, items=items)
-    (user, users), (item, items) = (
-        own.extended(theirs.labels) if len(own) else (np.arange(len(theirs)), theirs)
-        for own, theirs in ((feedback.users, viewed.users), (feedback.items, viewed.items))
-    )
-    if len(feedback.items) > 1 and item.min() >= len(feedback.items):
-        warn("No item of the views has a thumb or rating. Check that both use the same ids.")
-    rows = Rows.concat([feedback.rows, viewed.rows.renumbered(user, item)]).sorted()
-    level = feedback.like_level if feedback.rows.sign.any() else feedback.like_level or 0.0
-    return Feedback(rows, Ids(users.labels), Ids(items.labels), feedback.schema, level)
 
 
 def _fitted(

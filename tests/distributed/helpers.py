@@ -1,8 +1,10 @@
+import time
 from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
+from onebitrec.recommender import fitting
 from onebitrec.solvers import OBSVT2
 from tests.recommender.small_data import exposures
 
@@ -10,11 +12,11 @@ from tests.recommender.small_data import exposures
 SETTLED = {"shrinkage": 20.0, "margin": 0.5, "max_rank": 8, "iterations": 4}
 QUICK = OBSVT2(**SETTLED, side_information=False)
 TOLERANCE = 1e-3
-"""The most that a prediction may differ from that of one machine, as docs/cluster.md says."""
+"""The most that a prediction or a score may differ from one machine's, as docs/cluster.md says."""
 
 
 @contextmanager
-def local_client(n_workers):
+def local_client(n_workers, **options):
     from distributed import Client, LocalCluster
 
     with (
@@ -27,10 +29,27 @@ def local_client(n_workers):
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             silence_logs=50,
+            **options,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+def on_each_iteration(monkeypatch, action):
+    @contextmanager
+    def progress(shown):
+        yield lambda stage: action()
+
+    monkeypatch.setattr(fitting, "_progress_bar", progress)
+
+
+def until(condition):
+    for _ in range(600):
+        if condition():
+            return
+        time.sleep(0.05)
+    raise AssertionError("It never happened.")
 
 
 def make_stars(n_users=240, n_items=80, seed=0):
@@ -68,6 +87,18 @@ def cut(frame, count):
 def predictions(model):
     users, items = model.users_, model.items_
     return model.predict(users.repeat(len(items)), np.tile(items, len(users)))
+
+
+def assert_same_lists(found, expected, history):
+    assert found.users_.tolist() == expected.users_.tolist()
+    assert found.items_.tolist() == expected.items_.tolist()
+    assert found._fitted.encoding == expected._fitted.encoding
+    ours, theirs = (
+        model.recommend(n=None, history=history).pivot(index="user", columns="item", values="score")
+        for model in (found, expected)
+    )
+    best = theirs.max(axis=1).to_numpy()[:, None]
+    np.testing.assert_allclose(ours / best, theirs / best, atol=TOLERANCE, rtol=0)
 
 
 def assert_same_model(found, expected):

@@ -8,7 +8,7 @@ import pytest
 
 import onebitrec as obr
 from onebitrec import dithers
-from onebitrec.distributed import sources, team
+from onebitrec.distributed import sources
 from onebitrec.distributed.fitting import prepare
 from onebitrec.distributed.team import Team
 from onebitrec.errors import InputError
@@ -19,6 +19,7 @@ from onebitrec.solvers import OBSVT1, OBSVT2
 from tests.distributed.helpers import (
     QUICK,
     SETTLED,
+    TOLERANCE,
     assert_same_model,
     cut,
     make_pairs,
@@ -65,8 +66,7 @@ def test_automatic_settings_are_those_of_one_machine(client, thumbs, monkeypatch
     assert len(found.recommend(1, history=thumbs)) == 10
 
 
-def test_stars_with_text_ids_from_a_folder_and_an_address(client, stars, tmp_path, monkeypatch):
-    monkeypatch.setattr(team, "_MOST_BYTES_IN_A_TASK", 20_000)
+def test_stars_with_text_ids_from_a_folder_and_an_address(client, stars, tmp_path):
     named = stars.assign(user="u" + stars["user"].astype(str), title=stars["item"].map(hex))
     folder = write_files(tmp_path / "stars", cut(named, 3))
     solver = OBSVT1(**SETTLED, side_information=False)
@@ -74,6 +74,39 @@ def test_stars_with_text_ids_from_a_folder_and_an_address(client, stars, tmp_pat
     assert found.rank_ > 0 and found.titles_[100] == "0x64"
     found.save(tmp_path / "model.obr")
     assert_same_model(obr.load(tmp_path / "model.obr"), found)
+
+
+@pytest.mark.parametrize(("decimals", "solver"), [(0, "offsets"), (6, OBSVT2(max_iterations=6))])
+def test_skewed_values_are_fitted_by_the_same_ranks(client, stars, decimals, solver, monkeypatch):
+    monkeypatch.setattr("onebitrec.solvers.tuning._MOST_CELLS_TO_SEARCH", 0)
+    noise = np.random.default_rng(0).normal(0, 0.5, len(stars))
+    # Each partition sees another stretch of the values.
+    minutes = stars.assign(rating=np.exp(stars["rating"] + noise).round(decimals) + 1)
+    minutes = minutes.sort_values("rating", ignore_index=True)
+    found = obr.Recommender(solver).fit(spread(minutes), client=client)
+    expected = obr.Recommender(solver).fit(minutes)
+    assert found._parameters.completion.warp is not None
+    assert (found.scale_, found.like_level_) == (expected.scale_, expected.like_level_)
+    np.testing.assert_allclose(found.predict(minutes), expected.predict(minutes), rtol=TOLERANCE)
+    chances = (model.predict_proba(minutes) for model in (found, expected))
+    np.testing.assert_allclose(*chances, atol=TOLERANCE)
+
+
+def test_ratings_need_only_differ_between_the_parts(client, stars, tmp_path):
+    frame = stars.assign(rating=1 + 2 * (stars["user"] // 250))
+    folder = write_files(tmp_path, [own for _, own in frame.groupby("rating")])
+    both(client, folder, frame, solver="offsets")
+
+
+def test_straight_to_the_workers(client, thumbs, monkeypatch):
+    from distributed import Client
+
+    def relay(**message):
+        raise AssertionError("A call went through the scheduler.")
+
+    monkeypatch.setitem(client.cluster.scheduler.handlers, "proxy", relay)
+    with Client(client.cluster, direct_to_workers=True, set_as_default=False) as direct:
+        both(direct, spread(thumbs), thumbs, solver="offsets")
 
 
 def test_pairs_on_the_current_client(client, stars):

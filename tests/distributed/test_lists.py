@@ -5,6 +5,7 @@ import onebitrec as obr
 from onebitrec.distributed import write_recommendations
 from onebitrec.errors import InputError
 from tests.distributed.helpers import QUICK, cut, make_pairs, spread, write_files
+from tests.recommender import planted
 
 
 def forgetful(model, tmp_path):
@@ -44,6 +45,53 @@ def test_lists_are_those_of_recommend(client, model, thumbs, tmp_path, monkeypat
     assert {path.name for path in tmp_path.iterdir()} == {"lists", "log", "model.obr"}
 
 
+@pytest.fixture(scope="module")
+def described():
+    ids = range(planted.N_ITEMS + 5)
+    items = pd.DataFrame({"item": ids, "genre": [f"g{own}" for own in planted.genre_of(ids)]})
+    items["year"] = 1990 + items["item"] % 7
+    return obr.Recommender("offsets").fit(planted.thumbs(), views=planted.views(), items=items)
+
+
+@pytest.mark.parametrize(
+    ("options", "send"),
+    [
+        ({"where": {"genre": ["g1", "g2"], "year": range(1991, 1995)}}, spread),
+        ({"variety": 0.7}, spread),
+        ({"include_viewed": True}, pd.DataFrame),
+    ],
+)
+def test_views_in_the_history_and_options(client, described, tmp_path, options, send):
+    folder, history = tmp_path / "lists", [spread(planted.thumbs()), send(planted.views())]
+    light = forgetful(described, tmp_path)
+    write_recommendations(light, folder, history=history, client=client, **options)
+    assert_holds(folder, described.recommend(**options))
+    assert not described.recommend(**options).equals(described.recommend())
+
+
+def test_dislikes_in_the_history_push_their_genre_down(client, described, tmp_path):
+    def score_of_the_genre(*tables):
+        history = [spread(planted.thumbs().query("user > 0")), *map(spread, tables)]
+        write_recommendations(light, tmp_path / "lists", history=history, n=99, client=client)
+        lists = pd.read_parquet(tmp_path / "lists").query("user == 0")
+        assert lists["item"].tolist() == light.recommend(0, 99, history=tables)["item"].tolist()
+        return lists.query("9 <= item < 15")["score"].sum()
+
+    light = forgetful(described, tmp_path)
+    likes = pd.DataFrame({"user": 0, "item": range(3), "rating": 1})
+    dislikes = pd.DataFrame({"user": 0, "item": range(3, 9), "rating": -1})
+    assert score_of_the_genre(likes, dislikes) < 0.8 * score_of_the_genre(likes)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"where": {"colour": "red"}}, "colour"), ({"variety": 2}, "variety")],
+)
+def test_options_are_checked_before_any_cluster_is_needed(described, tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        write_recommendations(described, tmp_path / "lists", **options)
+
+
 def test_both_items_of_a_pair_are_seen(client, stars, tmp_path):
     pairs = make_pairs(stars).astype(str)
     model = obr.Recommender(QUICK, exposure=False).fit(pairs)
@@ -72,7 +120,7 @@ def test_a_bad_history_leaves_the_earlier_lists(client, model, thumbs, tmp_path)
 
 
 def test_a_failure_among_the_files_leaves_the_earlier_lists(client, model, tmp_path, monkeypatch):
-    def full_disk(model, users, options, path):
+    def full_disk(job, users, path):
         path.write_bytes(b"half")
         raise OSError("No space left")
 

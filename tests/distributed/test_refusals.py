@@ -1,5 +1,6 @@
 import socket
 
+import pandas as pd
 import pytest
 
 import onebitrec as obr
@@ -39,6 +40,7 @@ def test_no_client(thumbs, given, message):
         ({}, lambda f: f.drop(columns="item"), "no item column"),
         ({}, lambda f: f.assign(rating=1), "Every row is a like"),
         ({}, lambda f: f.assign(rating=4), "Every rating is the same"),
+        ({}, lambda f: pd.concat([f, f.assign(rating=4)], ignore_index=True), "is the same"),
         ({}, lambda f: f.assign(rating=f["rating"].mask(f.index == 9)), "0, row 9: the rating is"),
         ({}, lambda f: f.assign(user=f["user"].mask(f.index == 9)), "row 9: the user id is"),
         ({}, lambda f: f.assign(rating=f["rating"].mask(f.index == 9, 55)), "55 is far from"),

@@ -2,8 +2,6 @@
 
 import os
 import signal
-import time
-from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
@@ -12,51 +10,45 @@ import onebitrec as obr
 from onebitrec.distributed import connection, team
 from onebitrec.distributed.connection import WorkerLostError
 from onebitrec.errors import InputError
-from onebitrec.recommender import fitting
-from tests.distributed.helpers import QUICK, assert_same_model, spread
-
-
-def on_each_iteration(monkeypatch, action):
-    @contextmanager
-    def progress(shown):
-        yield lambda stage: action()
-
-    monkeypatch.setattr(fitting, "_progress_bar", progress)
+from tests.distributed.helpers import QUICK, assert_same_model, on_each_iteration, spread, until
 
 
 def test_nothing_piles_up_and_nothing_is_left(client, thumbs, monkeypatch):
     def held(dask_worker):
-        hosts = [value for value in dask_worker.data.values() if isinstance(value, team._Host)]
-        return sum(len(host.objects) for host in hosts)
+        return sum(len(host.objects) for host in dask_worker.state.actors.values())
+
+    def busy(dask_worker):
+        return len(dask_worker.state.long_running) + len(dask_worker.state.actors)
 
     def ours():
         return {key: task.state for key, task in known.copy().items() if key not in before}
 
     def look():
         in_memory[:] = [key for key, state in ours().items() if state == "memory"]
-        tasks.append(len(ours()))
+        tasks.append(client.cluster.scheduler.n_tasks)
         objects.append(max(client.run(held).values()))
 
     known, tasks, objects, in_memory = client.cluster.scheduler.tasks, [], [], []
     before = set(known.copy())
     on_each_iteration(monkeypatch, look)
     obr.Recommender(replace(QUICK, iterations=8)).fit(spread(thumbs), client=client)
-    assert len(tasks) > 16
-    # Each iteration makes six tasks, so a chain of them would grow by about a hundred.
-    assert max(tasks[8:]) <= tasks[0] + 12
-    # The rows, their problem, and the constraints of the run.
-    assert 3 <= max(objects) <= 4
-    assert {key.split("-")[0].strip("_") for key in in_memory} - {"serve"} == {"Host"}
-    for _ in range(200):
-        if ours():
-            time.sleep(0.05)
-    assert not ours()
+    assert len(tasks) > 16 and len(set(tasks)) == 1
+    # The rows, the views, their problem, and what one run and its refinement hold.
+    assert 4 <= max(objects) <= 6
+    assert {key.split("-")[0].strip("_") for key in in_memory} == {"Host"}
+    until(lambda: not ours())
+    until(lambda: not any(client.run(busy).values()))
 
 
-def test_a_rebuilt_part_is_noticed():
-    host = team._Host(list, "ab")
-    with pytest.raises(WorkerLostError):
-        team._serve(host, team._Call(5, 0, len, [], None, []))
+def test_a_lost_part_is_noticed(client):
+    with team.Team(client, sorted(client.nthreads())) as parts:
+        letters = parts.settle(list, [["ab"], ["c"]])
+        assert letters.fetch(len) == [2, 1]
+        with pytest.raises(IndexError):
+            letters.fetch("pop", 5)
+        client.cancel(parts._hosts[1])
+        with pytest.raises(WorkerLostError):
+            letters.fetch(len)
 
 
 def test_losses_without_end_are_an_error(client):

@@ -1,0 +1,71 @@
+"""A stand-in for `EventLog` whose parts are ordinary ones, each with a run of the users."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec.distributed.problem import Partitioned, as_in_whole
+from onebitrec.distributed.team import Each, Remote
+from onebitrec.feedback.rows import Feedback, Rows
+from onebitrec.io.schema import Scale
+from onebitrec.ranking.events import EventLog, Events
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionedEvents:
+    parts: Remote
+    edges: Array
+    shape: tuple[int, int]
+    n_events: int
+
+    @classmethod
+    def of(
+        cls,
+        views: Remote,
+        opinions: Remote,
+        edges: Array,
+        whole: Feedback,
+        thresholds_vary: bool,
+        view_unit: float,
+    ) -> "PartitionedEvents":
+        """From each part's rows. The last parts may have views alone."""
+        shapes = Each([(n_users, len(whole.items)) for n_users in np.diff(edges).tolist()])
+        settings = whole.schema.scale, whole.like_level, thresholds_vary, view_unit
+        parts = views.derive(_event_log, opinions, shapes, *settings)
+        return cls(parts, edges, (len(whole.users), len(whole.items)), sum(parts.fetch(len)))
+
+    def __len__(self) -> int:
+        return self.n_events
+
+    def matrix(self, values: Callable[[Events], Array]) -> Partitioned:
+        return Partitioned(self.parts.derive("matrix", values), self.edges)
+
+    def sample(self, share: float) -> Events:
+        parts: list[Events] = self.parts.fetch("sample", share, Each(self.edges[:-1].tolist()))
+        if any(part.time is not None for part in parts):
+            parts = [replace(part, time=part.times) for part in parts]
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        joined: list[Any] = [None if own[0] is None else np.concatenate(own) for own in columns]
+        return Events(*joined)
+
+    def at_hand(self, sample: Events) -> Events:
+        return sample
+
+
+def _event_log(
+    views: Rows,
+    opinions: Rows | None,
+    shape: tuple[int, int],
+    scale: Scale | None,
+    like_level: float | None,
+    thresholds_vary: bool,
+    view_unit: float,
+) -> EventLog:
+    rows = views
+    if opinions is not None:
+        rows = as_in_whole(opinions, scale, thresholds_vary)
+        rows = Rows.concat([rows, views]).sorted() if len(views) else rows
+    return EventLog(Events.of(rows, scale, like_level, view_unit), shape)
