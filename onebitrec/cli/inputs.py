@@ -205,10 +205,9 @@ def _as_lines(path: str, model: "Recommender") -> list[str] | None:
 
 def _unmarked(ids: "pd.Series", known: "pd.Index") -> "pd.Series":
     """Undo the apostrophe that CSV for spreadsheets has before an id such as =A1."""
-    if ids.dtype.kind != "O":
-        return ids
-    marked = (id_ for id_ in ids.unique() if isinstance(id_, str) and id_.startswith("'"))
-    return ids.replace({id_: id_[1:] for id_ in marked if id_ not in known and id_[1:] in known})
+    from onebitrec.io.safe_ids import restored
+
+    return restored(ids, known) if ids.dtype.kind == "O" else ids
 
 
 def _holds_views(path: str) -> bool:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _NARROWEST_TITLE = 20
 _GAP = "  "
+_IDS = ("user", "item", "versus", "similar_to")
 
 
 class Destination(NamedTuple):
@@ -135,11 +136,15 @@ def _cut(text: str, room: int) -> str:
 
 
 def _for_csv(table: "pd.DataFrame", exact_ids: bool) -> "pd.DataFrame":
-    from onebitrec.io import spreadsheet_safe, terminal_safe
+    from onebitrec.io.safe_ids import check_apart, safe_text
 
-    if "title" in table:
+    safe = {}
+    for name, column in table.items():
+        if column.dtype.kind != "O" or (exact_ids and name in _IDS):
+            continue
+        if name in _IDS:
+            check_apart(column)
         # A pipe often ends on a terminal too.
-        plain = {title: terminal_safe(title) for title in table["title"].unique()}
-        table = table.assign(title=table["title"].map(plain))
-    ids = [name for name in ("user", "item") if name in table and exact_ids]
-    return table.assign(**spreadsheet_safe(table.drop(columns=ids)))
+        texts = {own: safe_text(own) if isinstance(own, str) else own for own in column.unique()}
+        safe[name] = column.map(texts)
+    return table.assign(**safe)

@@ -185,11 +185,16 @@ def spreadsheet_safe(frame: pd.DataFrame) -> pd.DataFrame:
         column = frame[name].astype(object)
         risky = [value for value in column.unique() if _is_formula(value)]
         if risky:
-            marked = column.isin(risky).to_numpy()
+            is_risky = column.isin(risky).to_numpy()
             values = column.to_numpy(copy=True)
-            values[marked] = ["'" + value for value in values[marked]]
+            values[is_risky] = list(map(marked, values[is_risky]))
             safe[name] = values
-    return safe.rename(columns=lambda name: "'" + name if _is_formula(name) else name)
+    return safe.rename(columns=marked)
+
+
+def marked(value: Any) -> Any:
+    """With an apostrophe before a formula, even one that has some: two texts never become one."""
+    return "'" + value if _is_formula(value) else value
 
 
 def terminal_safe(text: str) -> str:
@@ -202,11 +207,10 @@ def terminal_safe(text: str) -> str:
 
 
 def _is_formula(value: Any) -> bool:
-    return (
-        isinstance(value, str)
-        and _FORMULA.match(value) is not None
-        and _NEGATIVE_NUMBER.fullmatch(value) is None
-    )
+    if not isinstance(value, str):
+        return False
+    bare = value.lstrip("'")
+    return _FORMULA.match(bare) is not None and _NEGATIVE_NUMBER.fullmatch(bare) is None
 
 
 def _texts(frame: pd.DataFrame) -> Iterator[tuple[Any, str]]:
