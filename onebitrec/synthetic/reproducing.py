@@ -97,7 +97,7 @@ def timing_figure(times: pd.DataFrame) -> Any:
     for axes, (target, rows) in zip(panels, targets, strict=True):
         for number, (name, line) in enumerate(rows.groupby("method", sort=False)):
             _draw(axes, line.groupby("size")["seconds"], number, "-", label=name)
-        axes.set(title=f"Time to an NMSE of {target}", xlabel="n", ylabel="CPU seconds")
+        axes.set(title=f"Time to an NMSE of {target}", xlabel="n", ylabel="Seconds")
         if rows["seconds"].notna().any():
             axes.set_yscale("log")
         _finish(axes, rows["size"])

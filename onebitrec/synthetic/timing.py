@@ -1,5 +1,6 @@
 """The paper's timing table: how long each method takes to reach a given error."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -86,21 +87,26 @@ _METHODS: dict[str, Run] = {
 }
 
 
+def _now() -> float:
+    """CPU time, which other programs do not disturb. On Windows that ticks only every 16 ms."""
+    return time.perf_counter() if sys.platform == "win32" else time.process_time()
+
+
 def _time_to(
     target: float, run: Run, draw: Draw, value: float, limit: int = _MOST_ITERATIONS
 ) -> tuple[float, float]:
-    """CPU seconds, scoring apart, and iterations; infinite if the error stops falling first."""
+    """Seconds, scoring apart, and iterations; infinite if the error stops falling first."""
     errors: list[float] = []
-    seconds, resumed = 0.0, time.process_time()
+    seconds, resumed = 0.0, _now()
     with suppress(DivergenceError):
         for matrix in islice(run(draw, value), limit):
-            seconds += time.process_time() - resumed
+            seconds += _now() - resumed
             errors.append(draw.error(matrix) ** 2)
             if errors[-1] <= target:
                 return seconds, len(errors)
             if min(errors[-_PATIENCE:]) > 0.999 * min(errors[:-_PATIENCE], default=np.inf):
                 break
-            resumed = time.process_time()
+            resumed = _now()
     return np.inf, np.inf
 
 

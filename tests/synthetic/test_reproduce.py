@@ -1,6 +1,7 @@
 import io
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -73,3 +74,12 @@ def test_the_full_svd_baseline_solves_the_same_problem_as_mle():
     dense = next(islice(timing.full_svd_mle(draw, radius), 150, None))
     solver = MLE.published(radius=radius, noise=1.0, validation=0, tolerance=1e-4)
     assert synthetic.relative_error(draw.estimate(solver), dense) < 0.1
+
+
+@pytest.mark.parametrize(("platform", "seconds"), [("win32", 1), ("linux", 16)])
+def test_windows_is_timed_by_its_fine_clock(monkeypatch, platform, seconds):
+    draw = Draw(SMALL, 0)
+    clocks = SimpleNamespace(perf_counter=count().__next__, process_time=count(0, 16).__next__)
+    monkeypatch.setattr(timing, "time", clocks)
+    monkeypatch.setattr(timing, "sys", SimpleNamespace(platform=platform))
+    assert timing._time_to(2, lambda *_: iter([np.zeros((40, 40))]), draw, 0) == (seconds, 1)
