@@ -7,7 +7,8 @@ import pandas as pd
 from conversion import SOURCE, Output, converter
 
 from onebitrec.errors import InputError
-from onebitrec.io import clean_ratings, read_table
+from onebitrec.io import clean_ratings
+from onebitrec.io.loading import load_table
 
 UNRATED = 99
 SCALE = (-10, 10, 0)
@@ -15,7 +16,8 @@ SCALE = (-10, 10, 0)
 
 def read_matrix(path: Path) -> pd.DataFrame:
     """One file's matrix, without the first column, which counts each user's ratings."""
-    matrix = read_table(path)
+    # Not read_table, which goes back to the file for the spelling of each column.
+    matrix = load_table(path).frame.infer_objects()
     if list(matrix.columns[:3]) != [0, 1, 2] or any(kind.kind == "O" for kind in matrix.dtypes):
         raise InputError(f"{path}: expected Jester's matrix, numbers alone and without a header.")
     return matrix.iloc[:, 1:]

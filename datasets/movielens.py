@@ -14,15 +14,22 @@ from conversion import (
 )
 
 from onebitrec.io import fetch_movielens, read_items, read_ratings, read_titles, read_users
+from onebitrec.io.movielens import PUBLISHER_URL
 
 
 @converter
 @click.argument("source")
+@click.option("--mirror", metavar="URL", help="Download from this folder, not from GroupLens.")
 @titles_option
 @items_option
 @users_option
 def main(
-    source: str, titles: Path | None, items: Path | None, users: Path | None, output: Output
+    source: str,
+    mirror: str | None,
+    titles: Path | None,
+    items: Path | None,
+    users: Path | None,
+    output: Output,
 ) -> None:
     """Convert MovieLens. SOURCE is its zip, folder or ratings file, or a name to download:
 
@@ -30,7 +37,9 @@ def main(
     """
     path = Path(source)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
-        path = fetch_movielens(source)
+        path = fetch_movielens(source, url=mirror or PUBLISHER_URL)
+    elif mirror:
+        raise click.UsageError(f"--mirror is for a name to download, and {source} is a path.")
     ratings = read_ratings(path)
     if titles:
         write_titles(read_titles(folder_of(path)), titles)

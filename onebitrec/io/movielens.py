@@ -78,7 +78,8 @@ def fetch_movielens(
         stale = "The cached file does not have the published checksum. " if archive.exists() else ""
         raise InputError(
             f"{stale}Could not download {address}: {_cause(error)}. "
-            f"Download it another way and save it as {archive}."
+            f"Download it another way and save it as {archive}, "
+            "or name a mirror with url= (--mirror)."
         ) from error
 
 

@@ -85,6 +85,40 @@ def test_jester(run, file_of):
     assert lines_of("out.csv") == ["1,1,-7.82", "1,3,0.0", "2,2,9.5", "3,3,4.0"]
 
 
+def test_jester_parses_its_file_once(run, file_of, monkeypatch):
+    def counted(*arguments, **options):
+        parses.append(None)
+        return parse(*arguments, **options)
+
+    parses, parse = [], pd.read_csv
+    monkeypatch.setattr(pd, "read_csv", counted)
+    file_of(("30," + ",".join(["-7.5", "99", "2.25"] * 10) + "\n") * 3, "jokes.csv")
+    run("jester.py jokes.csv -o out.csv")
+    assert len(lines_of("out.csv")) == 60
+    assert len(parses) == 1
+
+
+@pytest.mark.parametrize("agree", [1, -1])
+def test_polis_signs_are_checked_against_the_counts(run, file_of, notices, agree):
+    votes = [(0, 1, 1), (0, 2, 1), (0, 3, 1), (1, 1, -1), (1, 2, -1), (1, 3, 0)]
+    lines = [f"{comment},{voter},{vote * agree}\n" for comment, voter, vote in votes]
+    file_of("comment-id,voter-id,vote\n" + "".join(lines), "talk/votes.csv")
+    expected = [f"{voter},{comment},{vote}" for comment, voter, vote in votes]
+    run(f"polis.py talk -o out.csv --agree={agree}")
+    assert lines_of("out.csv") == expected
+    assert "no counts" in notices.text
+
+    # One count is off, as they are in real exports.
+    file_of("comment-id,agrees,disagrees,comment-body\n0,4,0,Ay\n1,0,2,No\n", "talk/comments.csv")
+    said = run("polis.py talk -o plain.csv", succeeds=agree == 1)
+    assert ("--agree=-1" in said) == (not Path("plain.csv").exists()) == (agree == -1)
+    run(f"polis.py talk -o out.csv --agree={agree}")
+    assert lines_of("out.csv") == expected
+    assert "By the counts" not in notices.text
+    run(f"polis.py talk -o out.csv --agree={-agree}")
+    assert f"agree is {agree} in these votes" in notices.text
+
+
 def test_polis(run, file_of):
     votes = "2000,x,0,5,-1\n1000,x,0,5,1\n3000,x,1,5,0\n"
     file_of("timestamp,datetime,comment-id,voter-id,vote\n" + votes, "talk/votes.csv")

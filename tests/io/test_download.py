@@ -1,10 +1,13 @@
 """MovieLens by name, from a server that the tests start."""
 
 import hashlib
+import runpy
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 from onebitrec.errors import InputError
 from onebitrec.io import fetch_movielens, movielens, read_ratings, read_titles
@@ -76,6 +79,20 @@ def test_offline_it_says_where_to_put_the_file(server, tmp_path, monkeypatch):
     assert f"save it as {tmp_path / 'ml-1m.zip'}" in str(caught.value)
     (tmp_path / "ml-1m.zip").write_bytes(ARCHIVE)
     assert fetch_movielens("ml-1m", url=server.url) == tmp_path / "ml-1m.zip"
+
+
+def test_the_script_downloads_from_a_mirror(server, tmp_path, monkeypatch):
+    scripts = Path(__file__).parents[2] / "datasets"
+    monkeypatch.syspath_prepend(scripts)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("ONEBITREC_CACHE", "cache")
+    monkeypatch.setattr(movielens, "PUBLISHER_URL", f"{server.url}/publisher")
+    command = runpy.run_path(str(scripts / "movielens.py"))["main"]
+    options = ["--mirror", f"{server.url}/copies/", "-o", "out.csv"]
+    assert CliRunner().invoke(command, ["ml-1m", *options]).exit_code == 0
+    assert server.asked == ["/copies/ml-1m.zip"]
+    assert read_ratings("out.csv")["rating"].tolist() == [5]
+    assert "is a path" in CliRunner().invoke(command, ["cache/ml-1m.zip", *options]).output
 
 
 def test_an_unknown_name_lists_the_known_ones(server, tmp_path):
