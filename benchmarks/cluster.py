@@ -75,7 +75,7 @@ def peak_memory() -> int:
 def measure(folder: Path, warm_up: Path, address: str | None) -> Run:
     """One default fit in a new process, from the files on, after a small one for the imports."""
     marks: list[tuple[float, int]] = []
-    client = Client(address) if address else None
+    client = Client(address, direct_to_workers=True) if address else None
 
     def fitted(path: Path, solver: OBSVT2) -> Recommender:
         return Recommender(solver).fit(path if client else pd.read_parquet(path), client=client)
@@ -144,8 +144,9 @@ def report(sizes: list[int], runs: list[tuple[Run, Run]]) -> str:
     return (
         f"The default fit of synthetic thumbs, from Parquet files to model. Dask has {WORKERS} "
         "worker processes, which share the machine's cores with the scheduler and the caller, so "
-        "this shows what a cluster costs, not what more machines gain. Bytes are counted on the "
-        "loopback interface, for the median iteration. The gap is over 100,000 random cells.\n\n"
+        "this shows what a cluster costs, not what more machines gain. The client has "
+        "`direct_to_workers=True`. Bytes are counted on the loopback interface, for the median "
+        "iteration. The gap is over 100,000 random cells.\n\n"
         f"{markdown_table(table, formats=formats)}\n\n{estimate(sizes[-1], *runs[-1])}"
     )
 
@@ -159,7 +160,7 @@ def estimate(rows: int, alone: Run, dask: Run) -> str:
         (
             "Network time an iteration, at 10 Gbit/s",
             f"{moved * 8 / 1e10:.0f} s",
-            "all of it passes through the scheduler",
+            "all of it passes through the caller's link",
         ),
     ]
     for where, each, unit, count in (
