@@ -1,8 +1,10 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from onebitrec.linalg.sparse import group_by
 from tests.postgres import Postgres, programs
 
 
@@ -28,3 +30,9 @@ def database_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'app.db'}"
     return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """So that the notice of the very first fit falls into no test."""
+    group_by(np.zeros(1, np.int32), 1)

@@ -1,5 +1,9 @@
 """Each compiled kernel against a plain NumPy or SciPy twin."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -203,3 +207,10 @@ def test_slopes_and_curvatures_are_the_truncated_moments():
     kernels.likelihood.slopes_and_curvatures((lower, upper), sharpness, values, found, 0, 5)
     np.testing.assert_allclose(values, slope * sharpness, atol=1e-3)
     np.testing.assert_allclose(found, curvature * sharpness**2, atol=5e-3)
+
+
+def test_only_the_first_run_says_that_it_compiles(tmp_path):
+    code = "from onebitrec.linalg.sparse import *; group_by(np.zeros(1, np.int32), 1)"
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}
+    runs = [subprocess.run([sys.executable, "-c", code], check=True, **options) for _ in range(2)]
+    assert [run.stderr.count(b"Compiling") for run in runs] == [1, 0]

@@ -8,7 +8,10 @@ called from several threads or after a fork. The tests hold a NumPy twin of each
 import importlib
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
+
+from onebitrec._support.notices import notice
 
 LANES = 16
 """Rows of factors are padded to a multiple of this, so that they fill whole vector registers."""
@@ -43,10 +46,19 @@ def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Callable[
     import numba
 
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        # No writable cache folder, as in a read-only container: compile in each process.
+        # No writable cache folder, as in a read-only container.
+        _tell_once("Set NUMBA_CACHE_DIR to a writable folder, or each process does this again.")
         return numba.njit(**options)(function)
+    if not any(Path(compiled.stats.cache_path).glob("*.nbi")):
+        _tell_once("Later runs skip this.")
+    return compiled
+
+
+@cache
+def _tell_once(outlook: str) -> None:
+    notice(f"Compiling the inner loops, which takes some seconds. {outlook}")
 
 
 def __getattr__(name: str) -> Any:
