@@ -47,7 +47,7 @@ def generate(n_users: int, n_items: int, n_thumbs: int, path: Path) -> None:
     users, items = (0.5 * random.normal(size=(size, RANK + 1)) for size in (n_users, n_items))
     truth = users[user, 0] + items[item, 0] + row_dots(users, user, items, item, first_column=1)
     rating = np.where(truth + random.normal(size=len(truth)) > 0, 1, -1)
-    columns = {"user": user, "item": item, "rating": rating}
+    columns: dict[str, Any] = {"user": user, "item": item, "rating": rating}
     columns["timestamp"] = START + random.integers(SPAN, size=len(user))
     np.savez(path, truth=truth[:TEST_ROWS], tastes=items[:, 1:4], **columns)
 
@@ -125,8 +125,9 @@ def main() -> None:
     paragraphs = [
         "## Scale",
         "Generated thumbs: long-tailed activity and popularity, offsets, a planted matrix of rank "
-        f"{RANK} and unit noise. Times are random. The planted AUC is that of the true preferences, which no model "
-        "can reach. The peak is the whole process's, with its DataFrame and the lists.",
+        f"{RANK} and unit noise. Times are random. The planted AUC is that of the true "
+        "preferences, which no model can reach. The peak is the whole process's, with its "
+        "DataFrame and the lists.",
         common.markdown_table(
             table,
             formats=formats

@@ -103,7 +103,7 @@ def requests() -> list[str]:
         for name, url in urls.items():
             with Server(url, folder / "model.obr", "--refit-every", "0") as server:
                 client = Client(server)
-                jobs = {
+                jobs: dict[str, Any] = {
                     "list": client.list,
                     "empty": partial(client.send, "GET", "/health/live"),
                     "python": lambda client=client: model.recommend(client.user()),
@@ -131,7 +131,8 @@ def requests() -> list[str]:
 
 
 def through_refits(server: Server, count: int) -> dict[str, Any]:
-    process, refits, memory = psutil.Process(server.process.pid), [], []
+    process, memory = psutil.Process(server.process.pid), []
+    refits: list[tuple[float, float]] = []
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(timed, server, Client.either, CLIENTS, count)
         for share in (0.15, 0.5, 0.9):
@@ -199,7 +200,7 @@ def restart() -> list[str]:
                     server.start()
 
                 command = [sys.executable, "-c", "import onebitrec.server.app"]
-                jobs = {
+                jobs: dict[str, Any] = {
                     "Restart, s": again,
                     "Its imports, s": partial(subprocess.run, command, check=True),
                 }

@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from onebitrec.cli.inputs import history_option, read_history
+from onebitrec.cli.feedback import read_history
+from onebitrec.cli.inputs import history_option
 from onebitrec.cli.options import like_at_option, parsed
 from onebitrec.cli.program import tell
 
