@@ -21,3 +21,7 @@ def write_examples(folder):
     pd.DataFrame(thumbs).to_csv(folder / "thumbs.csv", index=False)
     titles = {"item": range(1, 121), "title": [f"Film {number}" for number in range(1, 121)]}
     pd.DataFrame(titles).to_csv(folder / "titles.csv", index=False)
+    genres = np.array(["Comedy", "Drama", "Comedy|Drama"])[items.argmax(axis=1)]
+    pd.DataFrame(titles).assign(genres=genres).to_csv(folder / "items.csv", index=False)
+    views = timed.drop(columns="rating").sample(frac=0.3, random_state=0)
+    views.assign(item=np.roll(views["item"], 1)).to_csv(folder / "views.csv", index=False)

@@ -13,9 +13,14 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 DEMO = "obr.demo_ratings()"
 RUNS = [
     ("1-getting-started", DEMO, 'obr.read_ratings("thumbs.csv")'),
-    ("2-comparing-models", DEMO, 'obr.read_ratings("thumbs.csv")'),
+    ("2-comparing-models", DEMO, 'obr.read_ratings("ratings.csv")[:2500]'),
     ("3-designing-dithers", DEMO, 'obr.read_ratings("ratings.csv")'),
     ("4-the-paper", "SIZE = 500", "SIZE = 60"),
+    (
+        "5-dislikes-views-and-new-items",
+        f"{DEMO}, obr.demo_items()",
+        'obr.read_ratings("ratings.csv"), obr.read_items("items.csv")',
+    ),
 ]
 
 

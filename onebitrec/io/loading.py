@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.database import is_database, selected
+from onebitrec._support.notices import warn
 from onebitrec.errors import InputError
 from onebitrec.io.columns import Columns, match_columns, named_for, plain_name, requested_names
 from onebitrec.io.delimited import parse_delimited
@@ -72,13 +73,23 @@ def _parsed(
     max_rows: int | None,
 ) -> Table:
     notes: list[str] = []
+
+    def do_without(kind: str, **options: str | None) -> None:
+        # A look at the first rows is followed by the whole, and one warning is enough.
+        if max_rows is None and (unused := [name for name in options if options[name] is not None]):
+            flags = " and ".join(f"{name}= (--{name})" for name in unused)
+            warn(terminal_safe(f"{source.name} is {kind}, and is read without {flags}."))
+
     if source.data.startswith(b"PAR1"):
+        do_without("Parquet", separator=separator, encoding=encoding)
         return parse_parquet(source, max_rows=max_rows)
     if source.data.startswith((b"PK\x03\x04", OLD_WORKBOOK)):  # other zips are unpacked by now
+        do_without("a workbook", separator=separator, encoding=encoding)
         source, separator = workbook_as_csv(source, notes), ","
     else:
         source = decoded(source, encoding, notes)
     if is_json(source):
+        do_without("JSON", separator=separator)
         return parse_json(source, notes, look_for=look_for, max_rows=max_rows)
     if is_preflib(source):
         return parse_preflib(source, notes, max_rows=max_rows)

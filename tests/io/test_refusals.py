@@ -231,3 +231,11 @@ def test_ids_that_a_spreadsheet_has_rounded_get_a_notice(file_of, notices):
     assert "rounded" not in notices.text
     read_ratings(file_of(TOP + "a,9.78031E+12,5\na,7,3\nb,7,1\n"))
     assert "item ids such as '9.78031E+12' look rounded" in notices.text
+
+
+@pytest.mark.parametrize("writer", ["to_parquet", "to_excel", "to_json"])
+def test_a_separator_that_the_format_has_no_use_for_is_named(writer, tmp_path):
+    frame = pd.DataFrame({"user": [1, 2, 3], "item": [4, 5, 6], "rating": [1, 3, 5]})
+    getattr(frame, writer)(tmp_path / "ratings.xlsx")
+    with pytest.warns(UserWarning, match="without separator="):
+        assert len(read_ratings(tmp_path / "ratings.xlsx", separator=";")) == 3

@@ -1,0 +1,34 @@
+"""The commands of the guide, and the service's first request, as they are printed."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from tests.examples import write_examples
+from tests.server.running import Server
+from tests.test_docs import ROOT, text_of
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+@pytest.mark.parametrize(("page", "n_rows"), [("guide.md", 2), ("serving.md", 3)])
+def test_the_commands_run(page, n_rows, tmp_path, monkeypatch):
+    write_examples(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    text = text_of(ROOT / "docs" / page).partition("## In production")[0]
+    script = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+    with ExitStack() as stack:
+        for command in re.split(r"\n(?=\w)", script.replace("\\\n", "")):
+            program, *words = shlex.split(command, comments=True)
+            if words[0] == "serve":
+                server = stack.enter_context(Server("sqlite:///onebitrec.db", *words[1:]))
+            elif program == "onebitrec":
+                subprocess.run([sys.executable, "-m", program, *words], check=True)
+            elif program == "curl":
+                words = [word.replace("localhost:8087", server.address) for word in words]
+                subprocess.run([program, "--fail", "--noproxy", "*", *words], check=True)
+        assert len(server.all_feedback()) == n_rows
