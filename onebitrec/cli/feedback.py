@@ -36,8 +36,6 @@ def read_feedback(
     """
     paths = [rereadable(path) for path in paths]
     heads = [load(path, reading, max_rows=5) for path in paths]
-    for head in heads:
-        warn_of_text_flags(head, reading)
     own = [reading] * len(paths)
     if len(paths) > 1 or not needs_user:
         own = _shared_out(reading, paths, heads, model)
@@ -96,11 +94,6 @@ def warn_of_unused(reading: dict[str, Any], parts: Sequence[Any], views: Any = N
     for name in unused:
         given = "--month-first" if name == "day_first" and not reading[name] else flag(name)
         tell(f"Warning: {given} has no effect, as nothing here is read with it.")
-
-
-def warn_of_text_flags(table: "Table", reading: dict[str, Any]) -> None:
-    if "separator" in reading and table.as_written is None:
-        tell(f"Warning: {table.origin.name} is no delimited text, and is read without --separator.")
 
 
 def load(

@@ -8,7 +8,6 @@ from onebitrec.cli.feedback import (
     holds_views,
     kind_of_table,
     load,
-    warn_of_text_flags,
     warn_of_unused,
 )
 from onebitrec.cli.inputs import LAYOUT_OPTIONS, only, rereadable, selection_options
@@ -62,7 +61,6 @@ def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> N
     reading = only(reading, *_USABLE.get(kind, reading))
     parts = _read(source, kind, reading)
     warn_of_unused(reading, [frame for _, frame in parts])
-    warn_of_text_flags(parts[0][0], reading)
     for at, (table, frame) in enumerate(parts):
         lines = [""] * bool(at) + [f"{name:<9}{text}" for name, text in _facts(table, frame, kind)]
         if n:

@@ -73,6 +73,7 @@ def _parsed(
     max_rows: int | None,
 ) -> Table:
     notes: list[str] = []
+    given = separator
 
     def do_without(kind: str, **options: str | None) -> None:
         # A look at the first rows is followed by the whole, and one warning is enough.
@@ -88,17 +89,9 @@ def _parsed(
         source, separator = workbook_as_csv(source, notes), ","
     else:
         source = decoded(source, encoding, notes)
-    if is_json(source):
-        do_without("JSON", separator=separator)
-        return parse_json(source, notes, look_for=look_for, max_rows=max_rows)
-    if is_preflib(source):
-        return parse_preflib(source, notes, max_rows=max_rows)
-    if source.data.startswith(MATRIX_MARKET):
-        return parse_matrix_market(source, notes, max_rows=max_rows)
-    if is_netflix(source):
-        return parse_netflix(source, max_rows=max_rows)
-    if is_orders(source):
-        return parse_orders(source)
+    if (table := _in_own_format(source, notes, look_for, max_rows)) is not None:
+        do_without("no delimited text", separator=given)
+        return table
     table = parse_delimited(
         source,
         notes,
@@ -108,6 +101,20 @@ def _parsed(
         max_rows=max_rows,
     )
     return replace(table, is_comparisons=source.data.startswith(COMPARISONS_LINE))
+
+
+def _in_own_format(
+    source: Source, notes: list[str], look_for: Sequence[str], max_rows: int | None
+) -> Table | None:
+    if is_json(source):
+        return parse_json(source, notes, look_for=look_for, max_rows=max_rows)
+    if is_preflib(source):
+        return parse_preflib(source, notes, max_rows=max_rows)
+    if source.data.startswith(MATRIX_MARKET):
+        return parse_matrix_market(source, notes, max_rows=max_rows)
+    if is_netflix(source):
+        return parse_netflix(source, max_rows=max_rows)
+    return parse_orders(source) if is_orders(source) else None
 
 
 def _requested_positions(columns: Columns | None) -> list[int]:

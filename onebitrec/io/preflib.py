@@ -84,11 +84,8 @@ def parse_preflib(source: Source, notes: list[str], *, max_rows: int | None = No
     if not any(count and ranks for count, ranks in orders):
         raise source.error(f"it holds no orders. {_DAMAGED}")
 
-    ties = [count * _tied_pairs(ranks) for count, ranks in orders]
     counts = np.array([count for count, _ in orders])
     notes.append(f"PrefLib orders of {counted(int(counts.sum()), 'voter')}, each one a user")
-    if any(ties):
-        notes.append(f"Left out {counted(sum(ties), 'tied pair')}")
     items = np.concatenate([np.tile(np.array(list(ranks), int), n) for n, ranks in orders])
     places = np.concatenate([np.tile(np.array(list(r.values()), int), n) for n, r in orders])
     sizes = np.array([len(ranks) for _, ranks in orders])
@@ -150,10 +147,6 @@ def _check_totals(counts: list[int], header: _Header, source: Source) -> None:
         raise source.error(
             f"it declares {counted(voters, 'voter')} and holds {sum(counts):,}. {_DAMAGED}"
         )
-
-
-def _tied_pairs(ranks: dict[int, int]) -> int:
-    return sum(at - rank for at, rank in enumerate(ranks.values(), 1))
 
 
 def _named(items: np.ndarray, header: _Header) -> pd.Index:
