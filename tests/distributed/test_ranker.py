@@ -1,10 +1,10 @@
 """The ranker of a fit on a cluster against that of one machine."""
 
-import numpy as np
 import pytest
 
 import onebitrec as obr
-from tests.distributed.helpers import TOLERANCE, assert_same_lists, spread
+from onebitrec.solvers import OBSVT2
+from tests.distributed.helpers import assert_same_lists, assert_same_model, spread
 from tests.recommender import described, planted
 
 
@@ -19,11 +19,12 @@ def test_lists_follow_time_as_on_one_machine(client, recency):
     assert_same_lists(found, expected, thumbs)
 
 
-def test_a_catalogue_and_profiles_act_as_on_one_machine(client):
+def test_a_catalogue_and_profiles_act_as_on_one_machine(client, monkeypatch):
+    monkeypatch.setattr("onebitrec.solvers.tuning._MOST_CELLS_TO_SEARCH", 0)
     thumbs, tables = described.thumbs(), {"items": described.items(), "users": described.users()}
-    found = obr.Recommender().fit(spread(thumbs), client=client, **tables)
-    for user in (0, described.N_USERS):
-        ours, theirs = (
-            model.predict_proba(user, found.items_) for model in (found, described.fitted())
-        )
-        np.testing.assert_allclose(ours, theirs, atol=TOLERANCE)
+    solver = OBSVT2(max_iterations=8)
+    found = obr.Recommender(solver).fit(spread(thumbs), client=client, **tables)
+    expected = obr.Recommender(solver).fit(thumbs, **tables)
+    assert found.rank_ > 0
+    assert_same_model(found, expected)
+    assert_same_lists(found, expected, thumbs)
