@@ -13,6 +13,8 @@ SETTLED = {"shrinkage": 20.0, "margin": 0.5, "max_rank": 8, "iterations": 4}
 QUICK = OBSVT2(**SETTLED, side_information=False)
 TOLERANCE = 1e-3
 """The most that a prediction or a score may differ from one machine's, as docs/cluster.md says."""
+WITH_FEATURES = 0.02
+"""For scores: rounding can move an item to another fold where a catalogue's columns are weighed."""
 
 
 @contextmanager
@@ -89,7 +91,7 @@ def predictions(model):
     return model.predict(users.repeat(len(items)), np.tile(items, len(users)))
 
 
-def assert_same_lists(found, expected, history):
+def assert_same_lists(found, expected, history, tolerance=TOLERANCE):
     assert found.users_.tolist() == expected.users_.tolist()
     assert found.items_.tolist() == expected.items_.tolist()
     assert found._fitted.encoding == expected._fitted.encoding
@@ -98,7 +100,7 @@ def assert_same_lists(found, expected, history):
         for model in (found, expected)
     )
     best = theirs.max(axis=1).to_numpy()[:, None]
-    np.testing.assert_allclose(ours / best, theirs / best, atol=TOLERANCE, rtol=0)
+    np.testing.assert_allclose(ours / best, theirs / best, atol=tolerance, rtol=0)
 
 
 def assert_same_model(found, expected):

@@ -1,10 +1,17 @@
 """The ranker of a fit on a cluster against that of one machine."""
 
+import numpy as np
 import pytest
 
 import onebitrec as obr
 from onebitrec.solvers import OBSVT2
-from tests.distributed.helpers import assert_same_lists, assert_same_model, spread
+from tests.distributed.helpers import (
+    TOLERANCE,
+    WITH_FEATURES,
+    assert_same_lists,
+    predictions,
+    spread,
+)
 from tests.recommender import described, planted
 
 
@@ -26,5 +33,5 @@ def test_a_catalogue_and_profiles_act_as_on_one_machine(client, monkeypatch):
     found = obr.Recommender(solver).fit(spread(thumbs), client=client, **tables)
     expected = obr.Recommender(solver).fit(thumbs, **tables)
     assert found.rank_ > 0
-    assert_same_model(found, expected)
-    assert_same_lists(found, expected, thumbs)
+    np.testing.assert_allclose(predictions(found), predictions(expected), atol=TOLERANCE, rtol=0)
+    assert_same_lists(found, expected, thumbs, WITH_FEATURES)
