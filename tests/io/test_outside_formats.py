@@ -101,10 +101,10 @@ def test_preflib_orders_are_repeated_by_their_counts(text, twice, once, file_of)
     assert sorted(found) == sorted(expected)
 
 
-def test_preflib_ties_share_a_rank_and_are_counted(file_of):
-    table = load_table(file_of(preflib("toc", "1: {1,2},3\n2: {1,2,3}\n")))
+def test_preflib_ties_share_a_rank_and_are_counted(file_of, caplog):
+    table = load_table(path := file_of(preflib("toc", "1: {1,2},3\n2: {1,2,3}\n")))
     assert table.frame["rank"].tolist() == [1, 1, 3] + [1] * 6
-    assert "7 tied pairs" in " ".join(table.notes)
+    assert len(read_pairs(path)) == 2 and "Left out 7 ties" in caplog.text
 
 
 @pytest.mark.parametrize(
