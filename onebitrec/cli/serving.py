@@ -1,5 +1,6 @@
 """`onebitrec serve`."""
 
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -86,8 +87,8 @@ def serve(
         store = Store(Database(db))
         store.database.set_up()
         if model_file is not None and model is not None:
-            digest = adopting.fingerprint(model_file, *history)
-            if not adopting.is_adopted(store, digest):
+            digest = adopting.fingerprint(model_file)
+            if not adopting.is_adopted(store, digest, with_history=bool(history)):
                 adopting.adopt(store, model, read_history(history, model), digest)
         del model
         following.set_up_logging()
@@ -98,7 +99,7 @@ def serve(
                 "Warning: the model does not hold its feedback, so it is never refitted, and lists "
                 "may have items that its users rated. Give that feedback as --history."
             )
-        with service.running():
+        with service.running(), suppress(KeyboardInterrupt):
             address = f"[{host}]" if ":" in host else host
             tell(f"Serving {store.database.name} at http://{address}:{listener.getsockname()[1]}")
             app.run(app.application(service, meanings, api_key), listener)

@@ -23,17 +23,14 @@ from onebitrec.server.store import Store
 _ROWS_AT_ONCE = 20_000
 
 
-def fingerprint(*files: str) -> str:
-    digest = hashlib.sha256()
-    for file in files:
-        digest.update(Path(file).expanduser().read_bytes())
-    return digest.hexdigest()
+def fingerprint(file: str) -> str:
+    return hashlib.sha256(Path(file).expanduser().read_bytes()).hexdigest()
 
 
-def is_adopted(store: Store, digest: str) -> bool:
+def is_adopted(store: Store, digest: str, *, with_history: bool) -> bool:
     with store.database.reading() as connection:
         facts = snapshots.facts_of(connection, GIVEN)
-    return facts is not None and facts.given == digest
+    return facts is not None and facts.given == digest and (facts.can_refit or not with_history)
 
 
 def adopt(store: Store, model: Recommender, history: Any, digest: str) -> None:

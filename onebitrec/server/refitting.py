@@ -76,7 +76,7 @@ def refit(store: Store, position: int) -> None:
     )
     with database.writing(in_turn=database.dialect == "sqlite") as connection:
         stored = snapshots.facts_of(connection, CURRENT)
-        if stored is None or (stored.given == facts.given and stored.position < position):
+        if stored is None or (stored.origin == facts.origin and stored.position < position):
             for name, data in files.items():
                 snapshots.write(connection, name, data, facts)
             snapshots.announce(connection)

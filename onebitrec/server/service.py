@@ -191,7 +191,9 @@ class Service:
         command, pipe = [sys.executable, "-m", refitting.__name__], subprocess.PIPE
         # One core stays for the requests.
         threads = os.environ | {"ONEBITREC_THREADS": str(max(thread_count() - 1, 1))}
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=threads) as child:
+        with subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, text=True, env=threads, start_new_session=True
+        ) as child:
             assert child.stdin is not None and child.stdout is not None
             self._child = child
             with suppress(AttributeError, OSError):

@@ -29,6 +29,10 @@ class Facts(NamedTuple):
     can_refit: bool = True
     """False where the given model came without its feedback."""
 
+    @property
+    def origin(self) -> tuple[str | None, bool]:
+        return self.given, self.can_refit
+
 
 class Snapshot(NamedTuple):
     model: Recommender | None
