@@ -27,6 +27,8 @@ _VIEW_WEIGHTS, _USUAL_VIEW_WEIGHT = (0.02, 0.3, 1.0), 0.3
 _FEWEST_LIKES = 300
 # As shares of the log's span of time.
 _HALF_LIVES = np.array([1 / 1500, 1 / 250, 1 / 40])
+# With fewer timed events than both of these, a trend would be the whim of a few users.
+_TIMED_SHARE, _ENOUGH_TIMED = 0.2, 5000
 # A trend whose top item has a count under this is mostly chance.
 _LEAST_TOP = 5.0
 _WITHOUT_TIMES = Blend(power=3, lasting_push=3.5, twin_push=2.5, broad_push=0.1)
@@ -206,9 +208,9 @@ def _new_item_prior(users: Array, items: Array, liked: Matrix) -> float:
 
 
 def _half_lives(events: Events) -> Array | None:
-    """None where the times tell no order. A few stray ones do not stretch the span."""
+    """None where the times are too few, or tell no order. A few stray ones do not stretch the span."""
     times = events.times[np.isfinite(events.times)]
-    if not len(times) or not np.ptp(times):
+    if len(times) <= min(_TIMED_SHARE * len(events), _ENOUGH_TIMED) or not np.ptp(times):
         return None
     return _HALF_LIVES * (np.ptp(np.quantile(times, [0.02, 0.98])) or np.ptp(times))
 

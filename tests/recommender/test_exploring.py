@@ -38,7 +38,7 @@ def shown(model, item, **options):
 
 def test_new_items_get_about_the_places_that_a_refit_gives_them(model):
     added = [thumbs(fans(genre)[:2], item, 1) for genre, item in enumerate(NEW)]
-    refitted = obr.Recommender().fit([planted.thumbs(timed=False), *added])
+    refitted = obr.Recommender("offsets").fit([planted.thumbs(timed=False), *added])
     updated, fitted = (own.recommend(n=5)["item"].isin(NEW).mean() for own in (model, refitted))
     assert fitted / 4 < updated < 4 * fitted
 

@@ -112,3 +112,10 @@ def test_the_ids_of_likes_at_one_time_are_not_taken_for_an_order():
         for user in (501, 502, 500)
     ]
     assert 2 * leads[0] < leads[1] < leads[2] / 2
+
+
+def test_a_few_times_among_many_rows_without_change_no_list():
+    thumbs = planted.thumbs()
+    thumbs["timestamp"] = thumbs["timestamp"].where(thumbs.index % 100 == 0)
+    lists = Recommender("offsets").fit(thumbs).recommend()
+    pd.testing.assert_frame_equal(lists, planted.fitted(timed=False, solver="offsets").recommend())

@@ -5,6 +5,7 @@ import onebitrec as obr
 from tests.recommender import planted
 from tests.server.running import Server
 
+QUICK = obr.solvers.OBSVT2(validation=0, iterations=10)
 GENRES = ["Action", "Comedy", "Drama", "Horror", "Romance", "Western"]
 
 
@@ -38,7 +39,7 @@ def same_list(served, expected, tolerance=1e-4):
 @pytest.fixture(scope="session")
 def model_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("served") / "films.obr"
-    obr.Recommender().fit(planted.thumbs(), views=planted.views(), items=films()).save(path)
+    obr.Recommender(QUICK).fit(planted.thumbs(), views=planted.views(), items=films()).save(path)
     return str(path)
 
 

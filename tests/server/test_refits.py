@@ -18,7 +18,7 @@ from onebitrec.server.database import Database
 from onebitrec.server.service import Service
 from onebitrec.server.store import Store
 from tests.recommender import planted
-from tests.server.conftest import films, row, rows_of, same_list, scores_of
+from tests.server.conftest import QUICK, films, row, rows_of, same_list, scores_of
 from tests.server.running import Server, wait_until
 
 FROZEN = Path(__file__).parents[1] / "formats/database_1"
@@ -55,12 +55,12 @@ def as_text(table):
 def test_a_refit_is_a_fit_on_the_given_models_feedback_and_the_log(database_url):
     thumbs, views, items = map(as_text, (planted.thumbs(), planted.views(), films()))
     is_later = thumbs["timestamp"] > planted.START + 200 * planted.DAY
-    given = obr.Recommender(caution=2).fit(thumbs[~is_later], views=views, items=items)
+    given = obr.Recommender(QUICK, caution=2).fit(thumbs[~is_later], views=views, items=items)
     local = Local(database_url, given.update(skipped=[{"user": "3", "item": "80"}]))
     local.add(rows_of(thumbs[is_later]))
     model, expected = (
         local.refitted(),
-        obr.Recommender(caution=2).fit(thumbs, views=views, items=items),
+        obr.Recommender(QUICK, caution=2).fit(thumbs, views=views, items=items),
     )
     pd.testing.assert_frame_equal(model.recommend(n=3), expected.recommend(n=3))
     assert model.ask("3", allow=["80"]).empty and not expected.ask("3", allow=["80"]).empty
@@ -69,7 +69,9 @@ def test_a_refit_is_a_fit_on_the_given_models_feedback_and_the_log(database_url)
 def test_a_refit_learns_from_labels_that_the_given_catalogue_lacks(database_url):
     local = Local(
         database_url,
-        obr.Recommender().fit(planted.thumbs(), items=films()[["item", "title"]].assign(title="A")),
+        obr.Recommender(QUICK).fit(
+            planted.thumbs(), items=films()[["item", "title"]].assign(title="A")
+        ),
     )
     shelves = {str(item): f"s{item // 15}" for item in range(90)} | {"new": "s0", "other": "s4"}
     blank = {"hidden": False, "categories": None, "time": None, "comment": None}
@@ -106,7 +108,7 @@ def test_lists_begin_with_any_first_feedback_and_go_on_with_any_other(first, tmp
 
 @pytest.mark.parametrize("has_history", [False, True])
 def test_a_model_without_its_feedback_is_refitted_only_with_it(has_history, tmp_path):
-    planted.fitted().save(tmp_path / "bare.obr", history=False)
+    planted.fitted(solver="offsets").save(tmp_path / "bare.obr", history=False)
     history = planted.thumbs() if has_history else None
     local = Local(f"sqlite:///{tmp_path}/app.db", obr.load(tmp_path / "bare.obr"), history)
     before = local.add([row("dislike", 5, 0), row("like", "new", 3)]).predict_proba("7", ["1", "2"])
@@ -136,7 +138,7 @@ def everything_in(url):
 
 def test_a_deleted_user_never_comes_back(database_url, tmp_path):
     thumbs = as_text(planted.thumbs()).replace({"user": {"5": "Leaver"}})
-    given = obr.Recommender().fit(
+    given = obr.Recommender(QUICK).fit(
         thumbs, users=[{"user": "Leaver", "age": 3}, {"user": "6", "age": 4}]
     )
     given.save(path := tmp_path / "given.obr")
