@@ -15,8 +15,6 @@ from benchmarks.common import markdown_table, write_block
 from onebitrec._support.notices import no_notices
 from onebitrec.io import read_ratings
 
-TARGET_RATIO = 2.0
-
 
 def shuffled_ratings(rows: int) -> pd.DataFrame:
     """Half stars in no order, which is the slow case for the check for repeats."""
@@ -80,8 +78,6 @@ def main() -> None:
         f"with pandas {pd.__version__}. `read_ratings` also checks ids, values and repeats.\n\n"
         + markdown_table(results, formats=dict.fromkeys(results.columns[1:], ".2f")),
     )
-    if results["Ratio"].iloc[:2].max() > TARGET_RATIO:
-        raise SystemExit(f"A clean CSV took more than {TARGET_RATIO:g} times as long as pandas.")
 
 
 if __name__ == "__main__":

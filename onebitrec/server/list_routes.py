@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -28,6 +29,8 @@ Version = Annotated[Literal["1", "2"], Header(alias="X-API-Version")]
 _RANKING = set(messages.ListOptions.model_fields) - set(messages.Filtered.model_fields)
 _VISITOR = "\0"  # No stored user can have this id.
 _MOST_REASONS, _LEAST_EFFECT, _MOST_CATEGORIES = 3, 0.01, 200
+# Threads that pass the interpreter back and forth make half as many lists as those that queue.
+_one_list_at_a_time = threading.Lock()
 
 
 def router(service: Service, types: Mapping[str, str]) -> APIRouter:
@@ -133,7 +136,9 @@ def _list(
     if model is None:
         return []
     ranking = {name: getattr(options, name) for name in _RANKING}
-    table = model.recommend(user, unknown="popular", **_filters(serving, model, options), **ranking)
+    filters = _filters(serving, model, options)
+    with _one_list_at_a_time:
+        table = model.recommend(user, unknown="popular", **filters, **ranking)
     rows = _scored(table["item"], table["score"])[options.offset :]
     if not options.details:
         return rows
