@@ -19,7 +19,7 @@ from onebitrec.ranking.signals import FLOOR, Interest, Query
 from onebitrec.ranking.top import Filters, Lists, best
 from onebitrec.ranking.variety import POOL
 
-_CELLS_PER_BLOCK = 1 << 20
+_CELLS_PER_BLOCK = 1 << 22
 # Fewer users than this and the matrix product would spend its time reading the items.
 _FEWEST_USERS_PER_BLOCK = 32
 # By preference alone, the best items' chances lie close together: this power sets them apart.

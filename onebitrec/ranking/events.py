@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from onebitrec._support.arrays import Array, cell_hashes, run_starts, spans, stable_order
+from onebitrec._support.threads import in_parallel
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Kind, Rows
 from onebitrec.io.schema import Scale
@@ -15,6 +17,9 @@ from onebitrec.linalg.sparse import Pattern, SparseMatrix
 
 # However often or long an item was viewed, it counts as this many plain views at most.
 _MOST_VIEWS = 2.0
+_EVENTS_AT_ONCE = 1 << 16
+# Neighbours are found among at most this many, which bounds their time and memory.
+_MOST_AT_HAND = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +93,13 @@ class Events:
         """Each user's by time. Equal times are shuffled, by their cells alone."""
         if self.time is None:
             return self
+        # A run of users at a time, which is sorted within the processor's cache.
+        edges = np.unique(np.searchsorted(self.user, self.user[::_EVENTS_AT_ONCE])).tolist()
+        runs = list(pairwise([*edges, len(self)]))
+        orders = in_parallel(lambda run: run[0] + self.take(slice(*run))._order(), runs)
+        return self.take(np.concatenate(orders)) if orders else self
+
+    def _order(self) -> Array:
         keys = self._user_and_time()
         order = stable_order(keys)
         moment = np.cumsum(run_starts(keys[order])) - 1
@@ -96,7 +108,7 @@ class Events:
         shuffled = cell_hashes(self.user[order[tied]], self.item[order[tied]]) >> np.uint32(12)
         runs = np.cumsum(run_starts(moment[tied]))
         order[tied] = order[tied][stable_order(runs << 20 | shuffled)]
-        return self.take(order)
+        return order
 
     def _user_and_time(self) -> Array:
         """Small whole numbers in that order, which sort far faster than the times themselves."""
@@ -137,7 +149,7 @@ class EventLog:
 
     def at_hand(self, sample: Events) -> Events:
         """All that one process can look at."""
-        return self.events
+        return self.events if len(self) <= _MOST_AT_HAND else self.sample(_MOST_AT_HAND / len(self))
 
     @cached_property
     def _pattern(self) -> Pattern:

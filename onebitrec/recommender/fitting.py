@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,7 +108,7 @@ def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalo
         view_unit, feedback = usual_weight(viewed.rows.threshold), with_views(feedback, viewed)
     features = catalogues.features(feedback.users, feedback.items)
     for_solver = _of_first(features, shape)
-    problem = None if lack else Problem(opinions, shape, scale, level, features=for_solver)
+    problem = None if lack else partial(Problem, opinions, shape, scale, level, features=for_solver)
     rows = feedback.rows if config.recency else replace(feedback.rows, time=None)
 
     def log() -> EventLog:
@@ -130,7 +131,9 @@ def _on_cluster(
         feedback, spread, log, names, until, view_unit = prepared
         features = catalogues.features(feedback.users, feedback.items)
         problem: Any = spread and replace(spread, features=_of_first(features, spread.shape))
-        fitted = _fitted(config, feedback, problem, log, features, until, view_unit)
+        fitted = _fitted(
+            config, feedback, problem and (lambda: problem), log, features, until, view_unit
+        )
         own = pd.concat(names) if names else None
         return replace(fitted, titles=titles.joined(None, own, feedback.items))
 
@@ -152,13 +155,16 @@ def _as_read(data: Any) -> Encoding:
 def _fitted(
     config: FitConfig,
     feedback: Feedback,
-    problem: Problem | None,
+    problem: Callable[[], Problem] | None,
     log: Callable[[], EventLog],
     features: SideFeatures,
     until: float,
     view_unit: float,
 ) -> Fitted:
-    """`feedback` has the rows for the model to hold: on a cluster, none."""
+    """`feedback` has the rows for the model to hold: on a cluster, none.
+
+    The problem and the log are made when they are needed, and freed after.
+    """
     shape, scale = (len(feedback.users), len(feedback.items)), feedback.schema.scale
     for_solver, for_ranker = np.random.default_rng(config.encoding.seed).spawn(2)
     with serial_blas(), _progress_bar(config.progress) as tick:
@@ -166,7 +172,7 @@ def _fitted(
         def solve() -> _Solved:
             if problem is None:
                 return _Solved(Completion.of_nothing(), True, [None, None])
-            return _solved(config.solver, problem, for_solver, tick)
+            return _solved(config.solver, problem(), for_solver, tick)
 
         def rank() -> FittedRanker:
             tick("who tries what")
