@@ -208,7 +208,7 @@ def _new_item_prior(users: Array, items: Array, liked: Matrix) -> float:
 
 
 def _half_lives(events: Events) -> Array | None:
-    """None where the times are too few, or tell no order. A few stray ones do not stretch the span."""
+    """None where times are too few, or tell no order. Stray ones do not stretch the span."""
     times = events.times[np.isfinite(events.times)]
     if len(times) <= min(_TIMED_SHARE * len(events), _ENOUGH_TIMED) or not np.ptp(times):
         return None
