@@ -64,7 +64,7 @@ class Comparisons:
 
         `ratings` is a DataFrame, a SciPy sparse matrix, or an array with NaN in missing cells.
         """
-        return cls(to_feedback(ratings_table(ratings), Encoding(like_at=like_at)))
+        return cls(to_feedback(ratings_table(ratings, keeps_shape=True), Encoding(like_at=like_at)))
 
     @classmethod
     def from_pairs(cls, pairs: pd.DataFrame) -> "Comparisons":
@@ -149,7 +149,9 @@ def binarize(
     check_count("sequences", sequences)
     check_count("seed", seed, at_least=0, optional=True)
     encoding = Encoding(like_at=like_at, dither=dither, sequences=sequences, seed=seed)
-    return Comparisons(to_feedback(ratings_table(read_as(ratings, reading)), encoding))
+    return Comparisons(
+        to_feedback(ratings_table(read_as(ratings, reading), keeps_shape=True), encoding)
+    )
 
 
 def read_comparisons(

@@ -45,8 +45,13 @@ class RatingsTable:
         return Rows.of_thumbs(self.user, self.item, sign, level, self.time)
 
 
-def ratings_table(ratings: Any, schema: RatingSchema | None = None) -> RatingsTable:
-    """Index `ratings`. With a `schema`, nothing is guessed, and repeats are left in."""
+def ratings_table(
+    ratings: Any, schema: RatingSchema | None = None, *, keeps_shape: bool = False
+) -> RatingsTable:
+    """Index `ratings`. With a `schema`, nothing is guessed, and repeats are left in.
+
+    `keeps_shape` keeps the empty rows and columns of a matrix, as its completion has them.
+    """
     is_frame = isinstance(ratings, pd.DataFrame)
     frame, schema = clean_ratings(
         ratings if is_frame else _cells_of(ratings),
@@ -61,6 +66,9 @@ def ratings_table(ratings: Any, schema: RatingSchema | None = None) -> RatingsTa
                     f"The {role} ids mix numbers and text, so {twins[0]} and '{twins[0]}' are two "
                     f"{role}s. If they are one, convert the column with .astype(str)."
                 )
+    elif keeps_shape:
+        user, item = frame["user"].to_numpy(np.int32), frame["item"].to_numpy(np.int32)
+        users, items = (Ids(np.arange(size)) for size in ratings.shape)
     else:
         (user, users), (item, items) = (
             Ids.number(frame[role].astype(np.int64)) for role in ("user", "item")

@@ -59,7 +59,10 @@ def adopt(store: Store, model: Recommender, history: Any, digest: str) -> None:
         Facts(0, time.time(), None, digest, len(users.rows), can_refit),
         snapshots.packed(model),
     )
-    with database.writing() as connection:
+    with database.rebuilding() as connection:
+        stored = snapshots.facts_of(connection, GIVEN)
+        if stored is not None and stored.origin == facts.origin:
+            return  # Another server that started with it was first.
         for name in (GIVEN, CURRENT):
             snapshots.write(connection, name, data, facts)
         snapshots.announce(connection)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from onebitrec.server import tables
 from onebitrec.server.tables import log, state
 
 _USUAL_STARS = {"scale": [1.0, 5.0, 1.0], "like_level": 3.5}
-_SETUP_LOCK, _REFIT_LOCK = 0x0B17_0001, 0x0B17_0002
+_REBUILD_LOCK, _REFIT_LOCK = 0x0B17_0001, 0x0B17_0002
 _SESSION = {
     "sqlite": (
         "PRAGMA journal_mode = WAL",
@@ -68,9 +68,7 @@ class Database:
 
     def set_up(self) -> None:
         """Create the tables, or check that those which are there can be read."""
-        with self.writing() as connection:
-            if self.dialect == "postgresql":
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_SETUP_LOCK)))
+        with self.rebuilding() as connection:
             present = set(sa.inspect(connection).get_table_names()) & set(tables.metadata.tables)
             if not present:
                 tables.metadata.create_all(connection)
@@ -91,11 +89,19 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self, *, in_turn: bool = True) -> Iterator[sa.Connection]:
+    def writing(self) -> Iterator[sa.Connection]:
         """Commits at the end. Without an error, the changes are durable."""
-        with self._turn if in_turn else nullcontext(), self.reading() as connection:
+        with self._turn, self.reading() as connection:
             yield connection.execution_options(writes=True)
             connection.commit()
+
+    @contextmanager
+    def rebuilding(self) -> Iterator[sa.Connection]:
+        """As `writing`, for tables and models: one server at a time, beside those of feedback."""
+        with self.writing() as connection:
+            if self.dialect == "postgresql":
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_REBUILD_LOCK)))
+            yield connection
 
     @contextmanager
     def sole_refitter(self) -> Iterator[bool]:

@@ -74,7 +74,7 @@ def refit(store: Store, position: int) -> None:
     facts = facts._replace(
         position=position, fitted_at=fitted_at, seconds=time.monotonic() - started
     )
-    with database.writing(in_turn=database.dialect == "sqlite") as connection:
+    with database.rebuilding() as connection:
         stored = snapshots.facts_of(connection, CURRENT)
         if stored is None or (stored.origin == facts.origin and stored.position < position):
             for name, data in files.items():

@@ -51,7 +51,7 @@ def test_one_known_id_is_needed(fitted):
         with pytest.raises(UnknownIdError):
             call()
     with pytest.raises(InputError, match="one item"):
-        model.explain(0, [101, 102])
+        model.explain(model.users_[0], [101, 102])
     with pytest.raises(InputError, match="one user"):
         model.ask([1, 2])
 

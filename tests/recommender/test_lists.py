@@ -22,6 +22,11 @@ def dense_scores(model, caution=1.0, exposure=True):
     )
 
 
+def z_scores(model, user):
+    predictor, cells = model._fitted.cells(user, model.items_)
+    return dict(zip(model.items_, predictor.z_score(*cells), strict=True))
+
+
 def as_sets(table):
     return table.groupby("user")["item"].agg(set).to_dict()
 
@@ -59,7 +64,9 @@ def test_lists_match_brute_force_under_every_filter(fitted, seed, monkeypatch):
         barred |= set() if include_seen else seen[user]
         candidates = set(model.items_ if allowed is None else allowed) - barred
         own = scores.loc[user].to_dict()
-        best = sorted(sorted(candidates), key=lambda item: -own[item])[:n]
+        # Chances that round to 1 still have an order.
+        keys = own if order["exposure"] else z_scores(model, user)
+        best = sorted(sorted(candidates), key=lambda item: -keys[item])[:n]
         expected += [(user, rank + 1, item, own[item]) for rank, item in enumerate(best)]
     assert lists[["user", "rank", "item"]].to_numpy().tolist() == [list(e[:3]) for e in expected]
     np.testing.assert_allclose(lists["score"], [e[3] for e in expected], rtol=1e-4, atol=1e-7)

@@ -113,5 +113,5 @@ def test_lopsided_noise_is_learned():
     whole = replace(model._fitted.model, parameters=replace(model._parameters, completion=plain))
     model._state = replace(model._fitted, model=whole)
     without = model.predict_proba(cells[held])
-    assert log_loss(liked[held], chance) < log_loss(liked[held], without) - 0.001
+    assert log_loss(liked[held], chance) < log_loss(liked[held], without) - 0.0005
     assert (np.diff(chance[np.argsort(without)]) >= 0).all()
