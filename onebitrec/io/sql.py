@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatch
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | Non
             raise origin.error("the query gives no rows. It must be a SELECT.")
         names = list(result.keys())
         chunks = [result.fetchmany(max_rows)] if max_rows else result.partitions(_ROWS_AT_ONCE)
-        parts = [[_typed(values) for values in zip(*chunk, strict=True)] for chunk in chunks]
+        parts = [_columns(chunk, len(names)) for chunk in chunks if chunk]
         result.close()
     columns = [_joined(own) for own in zip(*parts, strict=True)] or [[] for _ in names]
     return Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1), origin)
@@ -102,8 +103,9 @@ def _whole_table(
     return str(select.limit(limit).compile(dialect=plain, compile_kwargs={"literal_binds": True}))
 
 
-def _typed(values: tuple[Any, ...]) -> pd.Series:
-    return _inferred(pd.Series(np.fromiter(values, object, len(values)), dtype=object))
+def _columns(rows: Sequence[Any], width: int) -> list[pd.Series]:
+    cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * width).reshape(-1, width)
+    return [_inferred(pd.Series(column, dtype=object)) for column in cells.T]
 
 
 def _inferred(column: pd.Series) -> pd.Series:
