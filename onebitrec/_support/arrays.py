@@ -17,6 +17,11 @@ def starts_of(groups: Array, n_groups: int) -> Array:
     return starts
 
 
+def sorted_starts(groups: Array, n_groups: int) -> Array:
+    """`starts_of` groups that are sorted already, without a pass over them."""
+    return np.searchsorted(groups, np.arange(n_groups + 1, dtype=groups.dtype))
+
+
 def spans(begins: Array, ends: Array) -> Array:
     """All of `begins[0]:ends[0]`, then `begins[1]:ends[1]`, and so on."""
     lengths = ends - begins

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, cell_hashes
+from onebitrec._support.arrays import Array, cell_hashes, sorted_starts
 from onebitrec._support.threads import in_parallel
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
@@ -200,8 +200,7 @@ class Problem:
     @cached_property
     def interval_starts(self) -> Array:
         """Where each user's intervals begin."""
-        user = self.intervals.user
-        return np.searchsorted(user, np.arange(self.shape[0] + 1, dtype=user.dtype))
+        return sorted_starts(self.intervals.user, self.shape[0])
 
     @cached_property
     def _cell_hashes(self) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, starts_of
+from onebitrec._support.arrays import Array, sorted_starts, starts_of
 from onebitrec._support.threads import over_rows
 from onebitrec.linalg import kernels
 
@@ -76,7 +76,7 @@ class Pattern:
     def __init__(self, user: Array, item: Array, shape: tuple[int, int]) -> None:
         self.shape = shape
         self.item = np.ascontiguousarray(item, dtype=np.int32)
-        self.user_starts = np.searchsorted(user, np.arange(shape[0] + 1, dtype=user.dtype))
+        self.user_starts = sorted_starts(user, shape[0])
         self.item_starts, self.by_item = group_by(self.item, shape[1])
         self.user_by_item = user.astype(np.int32, copy=False)[self.by_item]
 

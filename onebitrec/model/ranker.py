@@ -1,5 +1,6 @@
 """Lists for a model's users, in blocks of bounded memory."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,7 +10,7 @@ from scipy.special import log_ndtr, ndtr
 
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.notices import warn
-from onebitrec._support.threads import in_parallel, serial_blas
+from onebitrec._support.threads import in_parallel, serial_blas, thread_count
 from onebitrec.model.exploring import Exploration
 from onebitrec.model.shaping import Opinions
 from onebitrec.model.state import Model
@@ -69,6 +70,10 @@ class Ranker:
         """The lists of `users` in `source`, and each entry's z-score."""
         n_items = len(self.model.items if filters.items is None else filters.items)
         size = max(_CELLS_PER_BLOCK // max(n_items, 1), _FEWEST_USERS_PER_BLOCK)
+        if len(users) > size:  # as many blocks for each thread
+            size = math.ceil(
+                len(users) / thread_count() / math.ceil(len(users) / thread_count() / size)
+            )
 
         def block(start: int) -> tuple[Array, ...]:
             places = slice(start, start + size)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rpds import HashTrieMap
 
-from onebitrec._support.arrays import Array, spans
+from onebitrec._support.arrays import Array, sorted_starts, spans
 from onebitrec._support.notices import warn
 from onebitrec.errors import InputError
 from onebitrec.feedback.rows import Rows
@@ -36,7 +36,7 @@ class UserStates:
 
     @cached_property
     def starts(self) -> Array:
-        return np.searchsorted(self.rows.user, np.arange(len(self) + 1, dtype=self.rows.user.dtype))
+        return sorted_starts(self.rows.user, len(self))
 
     def rows_of(self, user: int) -> Rows:
         return self.rows.take(slice(self.starts[user], self.starts[user + 1]))

@@ -12,6 +12,7 @@ from onebitrec._support.threads import in_parallel
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.ranking.cases import Cases
 from onebitrec.ranking.events import Events
+from onebitrec.ranking.neighbours import Reach, summed
 from onebitrec.ranking.signals import LIKED_NEIGHBOURS, Query, Signals
 from onebitrec.ranking.trend import PastTrend
 
@@ -83,17 +84,18 @@ class Structure:
     def scores(self, events: Events, n_users: int) -> Iterator[Array]:
         """Users × items for each signal but the trend, in the order of `Weights`."""
         signals, rows = self.signals, self.signals.exposure.items
-        query, shape = Query(signals, PagedArray(rows), events, n_users), (n_users, len(rows))
+        query, zeros = Query(signals, PagedArray(rows), events, n_users), np.zeros_like(rows[:, 0])
         vectors = signals.user_vectors(events, n_users)
         for passed in self.filters:
             yield (vectors[:, :-1] * passed) @ rows[:, :-1].T
         yield vectors[:, -1:] * rows[:, -1]
         assert signals.co_liked is not None
-        yield signals.co_liked.summed(query.events, query.lasting, shape, LIKED_NEIGHBOURS)
+        lasting = query.matrix(events, query.lasting)
+        yield summed([Reach(signals.co_liked, lasting, LIKED_NEIGHBOURS)], zeros)
         if signals.following is not None and signals.transitions is not None:
             yield (query.context() @ signals.transitions.astype(np.float32)) @ rows[:, :-1].T
             for weights in query.recent:
-                yield signals.following.summed(query.events, weights, shape)
+                yield summed([Reach(signals.following, query.matrix(query.latest, weights))], zeros)
 
     def units(self, events: Events) -> Array:
         """For each of `scores`, the factor that gives the top ten 1; 0 if it points nowhere."""
@@ -138,8 +140,8 @@ class Candidates(NamedTuple):
 
         def loss_and_slope(values: Array) -> tuple[float, Array]:
             weights, (rarity, sharpness) = values[:-2].astype(np.float32), values[-2:].tolist()
-            summed = weights @ scores
-            interest = np.maximum(summed, 0) + np.float32(_SOFTENING * weights.sum() + 1e-6)
+            blended = weights @ scores
+            interest = np.maximum(blended, 0) + np.float32(_SOFTENING * weights.sum() + 1e-6)
             logs = np.log(interest) - rarity * log_counts
             logits = sharpness * logs.reshape(targets.shape)
             logits -= logits.max(axis=1, keepdims=True)
@@ -149,7 +151,7 @@ class Candidates(NamedTuple):
             earned = targets * chances / (chances + _LUCK)
             errors = (chances * earned.sum(axis=1, keepdims=True) - earned).ravel()
             pulls = sharpness * errors / interest
-            by_weight = scores @ (pulls * (summed > 0)) + _SOFTENING * pulls.sum()
+            by_weight = scores @ (pulls * (blended > 0)) + _SOFTENING * pulls.sum()
             slope = np.append(by_weight, [-sharpness * (errors @ log_counts), errors @ logs])
             # A heavy-tailed prior, so that clear evidence can lead far from the usual blend.
             drawn = precision * (values - start)

@@ -7,8 +7,16 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
-from onebitrec._support.arrays import Array, cell_hashes, run_starts, spans, stable_order
+from onebitrec._support.arrays import (
+    Array,
+    cell_hashes,
+    run_starts,
+    sorted_starts,
+    spans,
+    stable_order,
+)
 from onebitrec._support.threads import in_parallel
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Kind, Rows
@@ -82,12 +90,26 @@ class Events:
     def weights(self, dislike: float, view: float) -> Array:
         return self.like + np.float32(dislike) * self.dislike + np.float32(view) * self.view
 
-    def by_time(self) -> "Events":
-        """Each user's by time. Equal times stay as they are."""
-        time, user = self.time, self.user
-        if time is None or not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():
-            return self
-        return self.take(stable_order(self._user_and_time()))
+    def matrix(self, weights: Array, shape: tuple[int, int]) -> scipy.sparse.csr_array:
+        """The `weights` that are not zero, without those of items beyond `shape`."""
+        used = np.flatnonzero((weights != 0) & (self.item < shape[1]))
+        starts = np.searchsorted(used, sorted_starts(self.user, shape[0])).astype(np.int32)
+        values, items = weights[used].astype(np.float32, copy=False), self.item[used]
+        return scipy.sparse.csr_array((values, items.astype(np.int32, copy=False), starts), shape)
+
+    def latest(self, steps: Array, horizon: float, n_users: int) -> Array:
+        """Each user's by time, as places: at least those with under `horizon` steps after them."""
+        time, user, order = self.times, self.user, np.arange(len(self))
+        if ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():
+            order = stable_order(self._user_and_time())
+            time, steps = time[order], steps[order]
+        starts = sorted_starts(user, n_users)
+        if (counts := np.diff(starts)).max(initial=0) <= horizon:
+            return order
+        passed = np.append(0, np.cumsum(steps, dtype=float))
+        first = np.searchsorted(passed, passed[starts[1:]] - horizon) - 1
+        since = time.take(np.maximum(first, starts[:-1]), mode="clip")
+        return order[time >= since.repeat(counts)]
 
     def in_order(self) -> "Events":
         """Each user's by time. Equal times are shuffled, by their cells alone."""
@@ -112,14 +134,23 @@ class Events:
 
     def _user_and_time(self) -> Array:
         """Small whole numbers in that order, which sort far faster than the times themselves."""
-        times, ranks = np.unique(self.times, return_inverse=True)
-        return self.user.astype(np.int64) * len(times) + ranks
+        times, users = self.times, (self.user - self.user[0]).astype(np.int64)
+        first, last = times.min(), times.max()
+        room = 2.0 ** (62 - len(self).bit_length()) / (users[-1] + 1)
+        if first > last - room and (times == np.rint(times)).all():
+            return users * int(last - first + 1) + (times - first).astype(np.int64)
+        distinct, ranks = np.unique(times, return_inverse=True)
+        return users * len(distinct) + ranks
+
+    def moment_starts(self) -> Array:
+        """For ordered events: where each run of a user's at one time begins; last, their number."""
+        begins = run_starts(self.user) if self.time is None else run_starts(self.user, self.time)
+        return np.append(np.flatnonzero(begins), len(self))
 
     def moments(self) -> tuple[Array, Array]:
-        """For ordered events: where the user's events at the same time begin, and end."""
-        begins = run_starts(self.user) if self.time is None else run_starts(self.user, self.time)
-        edges, moment = np.append(np.flatnonzero(begins), len(self)), np.cumsum(begins) - 1
-        return edges[moment], edges[moment + 1]
+        """For each event, where that run begins, and ends."""
+        counts = np.diff(starts := self.moment_starts())
+        return starts[:-1].repeat(counts), starts[1:].repeat(counts)
 
     def stretches(self, begins: Array, ends: Array) -> "Events":
         """Each span of events as a user of its own."""

@@ -1,12 +1,14 @@
 """Neighbours: the items that the same people like, and those that they meet next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, cell_hashes, starts_of
+from onebitrec._support.arrays import Array, cell_hashes, sorted_starts
 from onebitrec._support.threads import over_rows
 from onebitrec.linalg import kernels
 from onebitrec.linalg.scaling import COUNT_DAMPING
@@ -67,25 +69,6 @@ class Neighbours:
         nearest, farthest = self.weights[:, 0][among], self.weights[:, -1][among]
         return np.clip((weights - farthest) / np.maximum(nearest - farthest, _LEAST_RANGE), 0, 1)
 
-    def summed(
-        self, events: Events, weights: Array, shape: tuple[int, int], most: int | None = None
-    ) -> Array:
-        """Users × items: the first `most` neighbours of each user's events, times `weights`."""
-        used = np.flatnonzero((weights != 0) & (events.item < len(self.items)))
-        item = events.item[used]
-        if len(used) > _WORTH_COMPILED:
-            result, factors = np.zeros(shape, np.float32), weights[used].astype(np.float32)
-            table, width = (self.items, self.weights), self.items[:, :most].shape[1]
-            kernels.neighbours.spread(events.user[used], item, factors, table, width, result)
-            return result
-        values = self.weights[item, :most]
-        values *= weights[used, None].astype(np.float32)
-        starts = starts_of(events.user[used], shape[0]) * values.shape[1]
-        starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
-        entries = values.ravel(), self.items[item, :most].ravel(), starts
-        # Entries in the same place add up.
-        return scipy.sparse.csr_array(entries, shape).toarray()
-
     def toward(self, item: int, sources: Array, most: int | None = None) -> Array:
         """The weight of `item` among the first `most` neighbours of each of `sources`."""
         distinct, place = np.unique(sources, return_inverse=True)
@@ -94,19 +77,53 @@ class Neighbours:
         return (weights * (distinct == own))[place]
 
 
+class Reach(NamedTuple):
+    """The first `most` neighbours in `table` of users' items, times a weight for each of those."""
+
+    table: Neighbours
+    weights: scipy.sparse.csr_array
+    """Users × the fitted items."""
+    most: int | None = None
+
+    def at(self, item: int) -> Array:
+        """For each user."""
+        users, own = self.weights.shape[0], self.weights
+        values = own.data * self.table.toward(item, own.indices, self.most)
+        return np.bincount(np.arange(users).repeat(np.diff(own.indptr)), values, users)
+
+
+def summed(reaches: Sequence[Reach], start: Array) -> Array:
+    """Users × items: `start`, which has a value for each item, and what `reaches` add to it."""
+    result = np.empty((reaches[0].weights.shape[0], len(start)), np.float32)
+    parts = tuple(
+        (own.indptr, own.indices, own.data, table.items, table.weights, len(table.items[0, :most]))
+        for table, own, most in reaches
+    )
+    if sum(reach.weights.nnz for reach in reaches) > _WORTH_COMPILED:
+        kernels.neighbours.spread(parts, start, result)
+        return result
+    result[:] = start
+    for starts, sources, factors, items, weights, width in parts:
+        firsts = (np.arange(len(result)) * len(start)).repeat(np.diff(starts))
+        places = firsts[:, None] + items[sources, :width]
+        values = weights[sources, :width] * factors[:, None]
+        np.add.at(result.ravel(), places.ravel(), values.ravel())
+    return result
+
+
 def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neighbours:
     """By the cosine of their likes, damped for rare items. `events` are sorted by user."""
     liked = events.weights(0, view_weight)
     counts = np.bincount(events.user[liked > 0], minlength=shape[0])
     by_user = (counts + COUNT_DAMPING) ** -_USER_POWER
-    events_of = np.bincount(events.user, minlength=shape[0])
+    events_of = np.diff(sorted_starts(events.user, shape[0]))
     by_user /= np.average(by_user, weights=counts + 1e-9)
     by_user = by_user.astype(np.float32).repeat(events_of)
     most = np.clip(_MOST_PAIRS // max(len(events), 1), _FEWEST_LIKES, _MOST_LIKES)
     kept_share = (most / np.maximum(counts, most)).repeat(events_of)
     is_kept = cell_hashes(events.item, events.user) < kept_share * 2**32
     targets = np.flatnonzero((liked > 0) & is_kept)
-    starts = starts_of(events.user[targets], shape[0]).astype(np.int32)
+    starts = sorted_starts(events.user[targets], shape[0]).astype(np.int32)
     windows = starts[:-1].repeat(events_of), starts[1:].repeat(events_of)
     source = events.weights(_DISLIKED_SOURCE, view_weight)
     sizes = (np.bincount(events.item, w * w * by_user, shape[1]) for w in (source, liked))
@@ -120,18 +137,17 @@ def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neig
 
 def following(events: Events, shape: tuple[int, int], view_weight: float) -> Neighbours:
     """By how near they come in users' ordered `events`, after more than before."""
-    met, starts, at = (
-        events.weights(1, view_weight),
-        starts_of(events.user, shape[0]),
-        np.arange(len(events)),
+    met, starts = events.weights(1, view_weight), sorted_starts(events.user, shape[0])
+    first, last = (
+        own.astype(np.int32).repeat(np.diff(starts)) for own in (starts[:-1], starts[1:])
     )
+    at = np.arange(len(events), dtype=np.int32)
     # Events at one time have no order: all lie at their middle, a third of their number apart.
-    begins, ends = events.moments()
-    place = (begins + ends) / 2 - starts[events.user]
+    sizes = np.diff(moments := events.moment_starts())
+    place = (moments[:-1] - first[moments[:-1]] + sizes / 2).astype(np.float32).repeat(sizes)
     backwards = float(np.interp(len(events) / shape[1], _EVENTS_AN_ITEM, _BACKWARDS))
-    tied = (1 + backwards) / 2 * 3 / (ends - begins + 1)
-    begin = np.maximum(at - _WINDOW, starts[events.user])
-    end = np.minimum(at + _WINDOW + 1, starts[events.user + 1])
+    tied = ((1 + backwards) / 2 * 3 / (sizes + 1)).astype(np.float32).repeat(sizes)
+    begin, end = np.maximum(at - _WINDOW, first), np.minimum(at + _WINDOW + 1, last)
     counts = np.bincount(events.item, met, shape[1])
     size = counts + COUNT_DAMPING
     return _strongest(

@@ -6,18 +6,19 @@ A list goes by a power of that, times what the user's dislikes leave of it. A di
 to the sum, so it can only lower what is like it.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, renumbered, row_dots, starts_of
+from onebitrec._support.arrays import Array, renumbered, row_dots, sorted_starts
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.exposure import Exposure
-from onebitrec.ranking.neighbours import Neighbours
+from onebitrec.ranking.neighbours import Neighbours, Reach, summed
 
 FLOOR = 1e-6
 """The least interest, so that preference still orders the items that nothing points to."""
@@ -83,8 +84,15 @@ class Signals:
 
     @cached_property
     def typical_square(self) -> float:
-        rows = self.exposure.items[:, :-1]
-        return float(np.median(np.einsum("ij,ij->i", rows, rows))) + 1e-12
+        return float(np.median(_squares(self.exposure.items))) + 1e-12
+
+    def shortening(self, rows: Array) -> Array:
+        """Makes directions of rows: of about unit length, and shorter where little is known."""
+        return 1 / np.sqrt(_squares(rows) + np.float32(self.typical_square))
+
+    @cached_property
+    def fitted_shortening(self) -> Array:
+        return self.shortening(self.exposure.items)
 
     def apart(self, rows: Array) -> Array:
         """New items' rows, less what any item as popular would have."""
@@ -112,11 +120,10 @@ class Signals:
 
     def user_vectors(self, events: Events, n_users: int, profiles: Array | None = None) -> Array:
         """Lasting taste, from the fitted items."""
-        events = events.take(events.item < self.n_items)
         weights, counts = self.inputs(events)
-        matrix, items = _by_user(events, weights, n_users)
-        sums = matrix @ self.exposure.terms(items)
-        return self.exposure.from_sums(sums, np.bincount(events.user, counts, n_users), profiles)
+        weights = weights * self.exposure.input_weights.take(events.item, mode="clip")
+        sums = events.matrix(weights, (n_users, self.n_items)) @ self.exposure.items
+        return self.exposure.from_sums(sums, _totals(events, counts, n_users), profiles)
 
 
 class Query:
@@ -134,82 +141,93 @@ class Query:
         priors: PagedArray | None = None,
     ) -> None:
         self.signals, self.rows, self.n_users, self.priors = signals, rows, n_users, priors
-        self.events = events.by_time() if signals.blend.decays else events
+        self.events = events
 
     @cached_property
     def lasting(self) -> Array:
         weights, counts = self.signals.inputs(self.events)
-        return weights / np.sqrt(self._total(counts) + COUNT_DAMPING)
+        totals = _totals(self.events, counts, self.n_users)
+        return weights * self._for_each(self.events, (totals + COUNT_DAMPING) ** -0.5)
+
+    @cached_property
+    def latest(self) -> Events:
+        """Those that have not faded, by time."""
+        return self.events.take(self._latest_places)
 
     @cached_property
     def freshness(self) -> list[Array]:
-        """For each decay, what is left of each event. Those at one time share their places."""
-        events, blend = self.events, self.signals.blend
-        passed = np.append(
-            0, np.cumsum(np.minimum(events.weights(1, blend.view_weight), 1.0), dtype=float)
-        )
-        begins, ends = events.moments()
-        later = passed[starts_of(events.user, self.n_users)[events.user + 1]] - passed[ends]
-        tied = np.maximum(passed[ends] - passed[begins], 1)
-        shares = [np.zeros(len(events)) for _ in blend.decays]
-        for share, decay in zip(shares, blend.decays, strict=True):
-            # Most have faded, and powers are slow.
-            fresh = np.flatnonzero(later < np.log(_FADED) / np.log(decay))
-            own = tied[fresh]
-            share[fresh] = decay ** later[fresh] * (1 - decay**own) / (own - decay * own)
+        """For each decay, what is left of the `latest`. Those at one time share their places."""
+        events, shares = self.latest, []
+        passed = np.append(0, np.cumsum(self._steps(events), dtype=float))
+        counts = np.diff(moments := events.moment_starts())
+        ends = sorted_starts(events.user, self.n_users)[1:][events.user[moments[:-1]]]
+        later = (passed[ends] - passed[moments[1:]]).astype(np.float32)
+        tied = np.maximum(np.diff(passed[moments]), 1).astype(np.float32)
+        for decay in self.signals.blend.decays:
+            rate, horizon = math.log(decay), math.log(_FADED, decay)
+            left = np.exp(rate * np.minimum(later, horizon)) * (later < horizon)
+            left *= -np.expm1(rate * tied) / (tied * (1 - decay))
+            shares.append(left.repeat(counts))
         return shares
 
     @cached_property
     def recent(self) -> list[Array]:
-        liked = self.events.weights(0, self.signals.blend.view_weight)
-        sums = (liked * left for left in self.freshness)
-        return [each / np.sqrt(self._total(each**2) + _RECENT_DAMPING) for each in sums]
+        """For each decay, the weights of the `latest`."""
+        events, sums = self.latest, []
+        liked = events.weights(0, self.signals.blend.view_weight)
+        for left in self.freshness:
+            squares = _totals(events, (weights := liked * left) ** 2, self.n_users)
+            sums.append(weights * self._for_each(events, (squares + _RECENT_DAMPING) ** -0.5))
+        return sums
 
-    @property
+    @cached_property
     def disliked(self) -> Array:
         return np.maximum(self.events.dislike - self.events.like, 0)
 
     @cached_property
     def pushes(self) -> Array:
-        blend = self.signals.blend
-        opinions = self._total(self.events.like + self.events.dislike)
-        strength = blend.lasting_push / np.maximum(opinions, 1)
-        for push, left in zip(
-            blend.fresh_push, self.freshness if blend.decays else (), strict=True
-        ):
-            strength += push * left
+        events, blend = self.events, self.signals.blend
+        opinions = _totals(events, events.like + events.dislike, self.n_users)
+        strength = self._for_each(events, blend.lasting_push / np.maximum(opinions, 1))
+        if blend.decays:
+            strength[self._latest_places] += _weighted_sum(blend.fresh_push, self.freshness)
         return self.disliked * strength
 
     def context(self) -> Array:
         """What the transitions start from."""
-        return np.hstack([self.direction_of(weights) for weights in self.recent])
+        return np.hstack([self.direction_of(self.latest, weights) for weights in self.recent])
 
-    def direction_of(self, weights: Array) -> Array:
-        matrix, items = _by_user(self.events, weights, self.n_users)
-        return matrix @ self.directions(items)
+    def matrix(self, events: Events, weights: Array) -> scipy.sparse.csr_array:
+        """Users × the fitted items."""
+        return events.matrix(weights, (self.n_users, self.signals.n_items))
+
+    def direction_of(self, events: Events, weights: Array) -> Array:
+        signals, matrix = self.signals, self.matrix(events, weights)
+        matrix.data *= signals.fitted_shortening[matrix.indices]
+        result = (matrix @ signals.exposure.items)[:, :-1]
+        if new := self._of_new_items(events, weights):
+            result += new[0] @ self.directions(new[1])
+        return result
 
     def directions(self, items: Array) -> Array:
-        """Of about unit length, and shorter for items of which little is known."""
-        own = self.own_rows(items)[:, :-1]
-        squares = np.einsum("ij,ij->i", own, own) + np.float32(self.signals.typical_square)
-        return own / np.sqrt(squares)[:, None]
+        own = self.own_rows(items)
+        return own[:, :-1] * self.signals.shortening(own)[:, None]
 
     def pushes_by_features(self) -> Array | None:
         """A new item has no neighbours for a dislike to lower, so it goes by its features."""
-        weights = self.pushes * (self.events.item >= self.signals.n_items)
-        if self.priors is None or not weights.any():
+        new = self._of_new_items(self.events, self.pushes)
+        if self.priors is None or new is None:
             return None
-        matrix, items = _by_user(self.events, _FEATURE_PUSH * weights, self.n_users)
+        matrix, items = new
         priors, signals = self.priors.take(items - len(self.rows) + len(self.priors)), self.signals
         starts = signals.average + priors[:, -len(signals.average) :]
-        return matrix @ signals.tastes_of(signals.apart(starts))
+        return _FEATURE_PUSH * (matrix @ signals.tastes_of(signals.apart(starts)))
 
     def vectors(self, stored: Array) -> Array:
         """The users' `stored` exposure, with what their new items and their recent ones add."""
         signals, vectors = self.signals, stored.astype(np.float64)
-        if signals.blend.new_item_input and (is_new := self.events.item >= signals.n_items).any():
-            matrix, items = _by_user(self.events, self.lasting * is_new, self.n_users)
-            added = matrix @ self.own_rows(items) * signals.exposure.filter
+        if signals.blend.new_item_input and (new := self._of_new_items(self.events, self.lasting)):
+            added = new[0] @ self.own_rows(new[1]) * signals.exposure.filter
             vectors += signals.blend.new_item_input * added
         if signals.transitions is not None:
             vectors[:, :-1] += self.context().astype(np.float64) @ signals.transitions
@@ -221,9 +239,28 @@ class Query:
         rows[is_new] = self.signals.apart(rows[is_new])
         return rows
 
-    def _total(self, values: Array) -> Array:
-        """For each event, the sum over its user's."""
-        return np.bincount(self.events.user, values, self.n_users)[self.events.user]
+    @cached_property
+    def _latest_places(self) -> Array:
+        horizon = math.log(_FADED, max(self.signals.blend.decays))
+        return self.events.latest(self._steps(self.events), horizon, self.n_users)
+
+    def _steps(self, events: Events) -> Array:
+        """How far each event moves the earlier ones into the past."""
+        return np.minimum(events.weights(1, self.signals.blend.view_weight), 1.0)
+
+    def _for_each(self, events: Events, by_user: Array) -> Array:
+        return by_user.astype(np.float32).repeat(np.diff(sorted_starts(events.user, self.n_users)))
+
+    def _of_new_items(
+        self, events: Events, weights: Array
+    ) -> tuple[scipy.sparse.csr_array, Array] | None:
+        """The `weights` as a matrix of users × the new items that have any, and those items."""
+        used = np.flatnonzero(events.item >= self.signals.n_items)
+        if not len(used := used[weights[used] != 0]):
+            return None
+        items, column = renumbered(events.item[used])
+        own = replace(events.take(used), item=column)
+        return own.matrix(weights[used], (self.n_users, len(items))), items
 
 
 class Interest:
@@ -234,20 +271,21 @@ class Interest:
     ) -> None:
         self.query, self.vectors, self.only = query, query.vectors(stored), only
         signals, blend = query.signals, query.signals.blend
-        self.added: Array | None = None
-        self.pushed: Array | None = None
+        reaches = []
         if signals.co_liked is not None and blend.co_liked:
-            self._add(
-                self._near(signals.co_liked, blend.co_liked * query.lasting, LIKED_NEIGHBOURS)
-            )
+            weights = query.matrix(query.events, blend.co_liked * query.lasting)
+            reaches.append(Reach(signals.co_liked, weights, LIKED_NEIGHBOURS))
         if signals.following is not None and any(blend.following):
-            self._add(self._near(signals.following, np.dot(blend.following, query.recent)))
-        if trending is not None:
-            self._add(trending[None] if only is None else trending[None, [only]])
+            weights = query.matrix(query.latest, _weighted_sum(blend.following, query.recent))
+            reaches.append(Reach(signals.following, weights))
+        self.added = self._summed(reaches, trending) if reaches or trending is not None else None
+        self.pushed: Array | None = None
         if signals.co_liked is not None and query.pushes.any():
-            self.pushed = self._near(signals.co_liked.likeness, query.pushes)
-            self.pushed += self._near(signals.co_liked.twins, blend.twin_push * query.disliked)
-            self.pushed_towards = query.direction_of(blend.broad_push * query.pushes)
+            tables = signals.co_liked.likeness, signals.co_liked.twins
+            pushes = query.pushes, blend.twin_push * query.disliked
+            matrices = (query.matrix(query.events, own) for own in pushes)
+            self.pushed = self._summed(list(map(Reach, tables, matrices)))
+            self.pushed_towards = query.direction_of(query.events, blend.broad_push * query.pushes)
             self.pushed_by_features = query.pushes_by_features()
 
     def ceiling(self, items: Array | None) -> Array:
@@ -278,15 +316,13 @@ class Interest:
             pushed += np.maximum(row_dots(self.pushed_by_features, users, tastes, place), 0)
         return result * np.exp(-pushed.astype(float))
 
-    def _near(self, table: Neighbours, weights: Array, most: int | None = None) -> Array:
-        query = self.query
-        if self.only is None:
-            return table.summed(query.events, weights, (query.n_users, len(query.rows)), most)
-        weights = weights * table.toward(self.only, query.events.item, most)
-        return np.bincount(query.events.user, weights, query.n_users).astype(np.float32)[:, None]
-
-    def _add(self, values: Array) -> None:
-        self.added = values if self.added is None else np.add(self.added, values, out=self.added)
+    def _summed(self, reaches: list[Reach], start: Array | None = None) -> Array:
+        """A row for each user, or without `reaches` one for all."""
+        if self.only is not None:
+            first = np.zeros(1) if start is None else start[[self.only]]
+            return sum((own.at(self.only) for own in reaches), first).astype(np.float32)[:, None]
+        start = np.zeros(len(self.query.rows), np.float32) if start is None else start
+        return summed(reaches, start) if reaches else start[None]
 
     def _prior(self, items: Array) -> Array:
         prior = self.query.signals.prior
@@ -296,9 +332,19 @@ class Interest:
         return np.where(items < len(prior), prior.take(items, mode="clip"), for_new)
 
 
-def _by_user(events: Events, weights: Array, n_users: int) -> tuple[scipy.sparse.csr_array, Array]:
-    """The `weights` as a matrix of users × the items that have any, and those items."""
-    used = np.flatnonzero(weights != 0)
-    items, column = renumbered(events.item[used])
-    entries = weights[used].astype(np.float32), column, starts_of(events.user[used], n_users)
-    return scipy.sparse.csr_array(entries, (n_users, len(items))), items
+def _totals(events: Events, values: Array, n_users: int) -> Array:
+    """For each user, the sum over their events."""
+    starts, totals = sorted_starts(events.user, n_users), np.zeros(n_users)
+    has_any = starts[:-1] < starts[1:]
+    totals[has_any] = np.add.reduceat(values, starts[:-1][has_any])
+    return totals
+
+
+def _weighted_sum(factors: tuple[float, ...], arrays: list[Array]) -> Array:
+    """Unlike a matrix product, each entry comes out the same to the last bit in any batch."""
+    return reduce(np.add, (np.float32(a) * b for a, b in zip(factors, arrays, strict=True)))
+
+
+def _squares(rows: Array) -> Array:
+    """Without popularity."""
+    return np.einsum("ij,ij->i", rows[:, :-1], rows[:, :-1])

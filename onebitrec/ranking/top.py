@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, starts_of
+from onebitrec._support.arrays import Array, sorted_starts, starts_of
 from onebitrec.feedback.rows import Kind, Rows
 
 _LOWEST = float(np.finfo(np.float32).min)
@@ -64,19 +64,19 @@ class Filters:
 def best(
     ceiling: Array, keys: Callable[[Array, Array], Array], n: int, lowered: Callable[[Array], Array]
 ) -> Lists:
-    """Each row's `n` columns with the highest `keys(rows, columns)`. `ceiling` is overwritten.
+    """Each row's `n` columns with the highest `keys(rows, columns)`.
 
     The n-th best key among the highest ceilings is a bar, and no column whose ceiling is under
     `lowered(bar)` can make the list.
     """
     n = min(n, ceiling.shape[1])
-    cut = _under_the_largest(ceiling, 3 * n)
-    row, column = _reaching(ceiling, cut)
+    grouped = _Grouped(ceiling, 2 * n)
+    cut = grouped.under_the_largest()
+    row, column = grouped.between(cut, np.full_like(cut, np.inf))
     key = keys(row, column)
     bar = -np.partition(_padded(row, -key, len(ceiling), n), n - 1, axis=1)[:, n - 1]
     if ((least := lowered(bar)) < cut).any():
-        ceiling[row, column] = -np.inf
-        more = _reaching(ceiling, least)
+        more = grouped.between(least, cut)
         key = np.append(key, keys(*more))
         row, column = np.append(row, more[0]), np.append(column, more[1])
 
@@ -96,25 +96,42 @@ def largest(values: Array, among: Array, count: int) -> Array:
     return among[np.argsort(-values[among], kind="stable")[:count]]
 
 
-def _under_the_largest(ceiling: Array, count: int) -> Array:
-    """For each row, a value that its `count` largest entries reach, and not many more."""
-    groups, layers = 4 * count, ceiling.shape[1] // (4 * count)
-    if layers > 1:
-        # The maxima of interleaved groups: one fast pass, where a partition is a slow one.
-        ceiling = ceiling[:, : layers * groups].reshape(len(ceiling), layers, groups).max(axis=1)
-    place = max(ceiling.shape[1] - count, 0)
-    return np.partition(ceiling, place, axis=1)[:, place]
+class _Grouped:
+    """The maxima of interleaved groups of columns. One pass finds them, and searches go by them."""
 
+    def __init__(self, values: Array, count: int) -> None:
+        self.values, self.count, (n_rows, n_columns) = values, count, values.shape
+        depth = max(min(int((n_columns / (2 * count)) ** 0.5), n_columns // (4 * count)), 1)
+        width = n_columns // depth
+        self.offsets = np.arange(0, n_columns, width)
+        self.maxima = values[:, : depth * width].reshape(n_rows, depth, width).max(axis=1)
+        for start in self.offsets[depth:]:
+            rest = values[:, start : start + width]
+            np.maximum(own := self.maxima[:, : rest.shape[1]], rest, out=own)
 
-def _reaching(ceiling: Array, cut: Array) -> tuple[Array, Array]:
-    """Rows and columns of the entries at or above their row's cut. Barred entries never are."""
-    cut = np.maximum(cut, _LOWEST).astype(ceiling.dtype)
-    return np.divmod(np.flatnonzero(ceiling >= cut[:, None]), ceiling.shape[1])
+    def under_the_largest(self) -> Array:
+        """For each row, a value that its `count` largest entries reach, and not many more."""
+        place = max(self.maxima.shape[1] - self.count, 0)
+        return np.partition(self.maxima, place, axis=1)[:, place]
+
+    def between(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Rows and columns of the entries from their row's `low` up to under its `high`.
+
+        Barred entries are never among them.
+        """
+        n_columns, is_open = self.values.shape[1], low < high
+        low = np.where(is_open, np.maximum(low, _LOWEST), np.inf).astype(self.values.dtype)
+        row, group = np.divmod(np.flatnonzero(self.maxima >= low[:, None]), self.maxima.shape[1])
+        places = self.offsets[:, None] + (row * n_columns + group)
+        values = self.values.take(places, mode="clip")
+        found = (values >= low[row]) & (values < high[row])
+        found[-1] &= group < n_columns - self.offsets[-1]
+        return np.divmod(np.sort(places[found]), n_columns)
 
 
 def _padded(row: Array, values: Array, n_rows: int, least_width: int) -> Array:
     """Ragged rows of values as a matrix, filled up with infinity."""
-    starts = starts_of(row, n_rows)
+    starts = sorted_starts(row, n_rows)
     result = np.full((n_rows, max(int(np.diff(starts).max()), least_width)), np.inf)
     result[row, np.arange(len(row)) - starts[row]] = values
     return result

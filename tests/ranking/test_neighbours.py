@@ -5,7 +5,7 @@ import pytest
 
 from onebitrec.linalg import kernels
 from onebitrec.ranking.events import Events
-from onebitrec.ranking.neighbours import Neighbours, co_liked, following
+from onebitrec.ranking.neighbours import Neighbours, Reach, co_liked, following, summed
 
 N_ITEMS, BACKWARDS = 25, np.float32(0.25)
 
@@ -67,14 +67,16 @@ def test_sums_over_neighbours_are_a_matrix_product(most, monkeypatch):
     weights = random.random((4, N_ITEMS + 2)) * (random.random((4, N_ITEMS + 2)) < 0.5)
     events = events_of(*np.nonzero(weights))
 
-    summed = table.summed(events, weights[weights > 0], weights.shape, most)
-    np.testing.assert_allclose(summed, weights @ matrix, rtol=1e-5)
+    reach = Reach(table, events.matrix(weights[weights > 0], (4, N_ITEMS)), most)
+    start = np.float32(random.random(N_ITEMS + 2))
+
+    result = summed([reach, reach], start)
+    np.testing.assert_allclose(result, start + 2 * weights @ matrix, rtol=1e-5)
     for item in range(N_ITEMS + 2):
-        np.testing.assert_allclose(table.toward(item, events.item, most), matrix[events.item, item])
+        np.testing.assert_allclose(reach.at(item), weights @ matrix[:, item], rtol=1e-5)
 
     monkeypatch.setattr("onebitrec.ranking.neighbours._WORTH_COMPILED", 0)
-    compiled = table.summed(events, weights[weights > 0], weights.shape, most)
-    np.testing.assert_array_equal(compiled, summed)
+    np.testing.assert_array_equal(summed([reach, reach], start), result)
 
 
 def test_only_items_that_one_user_liked_together_are_co_liked():

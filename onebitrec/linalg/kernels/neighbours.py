@@ -49,18 +49,22 @@ def strongest(
 
 @kernel
 def spread(
-    user: Array, item: Array, factor: Array, table: tuple[Array, Array], width: int, out: Array
+    parts: tuple[tuple[Array, Array, Array, Array, Array, int], ...], start: Array, out: Array
 ) -> None:
-    """Add the first `width` neighbours of each event's item, times its factor, to its user."""
-    items, weights = table
-    values = np.empty(width, np.float32)
-    for event in range(len(user)):
-        row, targets, own = out[user[event]], items[item[event]], weights[item[event]]
-        # Two loops, since a fused multiply-add would round otherwise than NumPy does.
-        for at in range(width):
-            values[at] = own[at] * factor[event]
-        for at in range(width):
-            row[uint32(targets[at])] += values[at]
+    """Each user's row: `start`, plus the first neighbours of their items, times their factors."""
+    values = np.empty(out.shape[1], np.float32)
+    for user in range(len(out)):
+        row = out[user]
+        for column in range(uint64(len(start))):
+            row[column] = start[column]
+        for starts, sources, factors, items, weights, width in parts:
+            for entry in range(uint64(starts[user]), uint64(starts[user + 1])):
+                source, factor = uint32(sources[entry]), factors[entry]
+                # Two loops, since a fused multiply-add would round otherwise than NumPy does.
+                for at in range(uint64(width)):
+                    values[at] = weights[source, at] * factor
+                for at in range(uint64(width)):
+                    row[uint32(items[source, at])] += values[at]
 
 
 @kernel
