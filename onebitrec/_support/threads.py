@@ -112,11 +112,16 @@ def over_rows(kernel: Callable[..., Any], rows: Array | int, *arguments: Any, co
     entries = rows if isinstance(rows, int) else int(rows[-1])
     parts = min(2 * thread_count(), entries * cost // _WORK_PER_PART)
     parts = max(parts, entries * cost // _MOST_WORK_PER_PART, 1)
-    edges = np.arange(parts + 1) * entries // parts
+    in_parallel(lambda span: kernel(*arguments, *span), even_spans(rows, parts))
+
+
+def even_spans(rows: Array | int, parts: int) -> list[tuple[int, int]]:
+    """Runs of rows with about equally many entries."""
+    edges = np.arange(parts + 1) * (rows if isinstance(rows, int) else int(rows[-1])) // parts
     if not isinstance(rows, int):
         edges = np.searchsorted(rows, edges)
         edges[-1] = len(rows) - 1
-    in_parallel(lambda span: kernel(*arguments, *span), list(pairwise(edges.tolist())))
+    return list(pairwise(edges.tolist()))
 
 
 @contextmanager

@@ -132,6 +132,9 @@ class Partitioned:
     def transposed_times(self, left: Array) -> Array:
         return _total(self.parts.fetch("transposed_times", _sliced(left, self.edges)))
 
+    def margins(self) -> tuple[Array, Array]:
+        return _joint_margins(self.parts.fetch("margins"))
+
     def energy(self, matrix: LowRank) -> float:
         return sum(self.parts.fetch("energy", self._by_part(matrix)))
 
@@ -142,8 +145,7 @@ class Partitioned:
         return _joint(self.parts.fetch("ascend", self._by_part(matrix), step, momentum))
 
     def move_to(self, matrix: LowRank) -> tuple[Array, Array]:
-        users, items = zip(*self.parts.fetch("move_to", self._by_part(matrix)), strict=True)
-        return np.concatenate(users), _total(items)
+        return _joint_margins(self.parts.fetch("move_to", self._by_part(matrix)))
 
     def _by_part(self, matrix: LowRank) -> Each:
         lefts = _sliced(matrix.left, self.edges).values
@@ -202,6 +204,11 @@ def _sliced(by_user: Array, edges: Array) -> Each:
 
 def _total(arrays: Sequence[Array]) -> Array:
     return sum(arrays[1:], np.array(arrays[0]))
+
+
+def _joint_margins(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    users, items = zip(*parts, strict=True)
+    return np.concatenate(users), _total(items)
 
 
 def _joint(residuals: list[Residual]) -> Residual:

@@ -7,13 +7,12 @@ bounded sample. That is what lets the same solvers run on comparisons spread ove
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from onebitrec._support.arrays import Array, cell_hashes, sorted_starts
-from onebitrec._support.threads import in_parallel
+from onebitrec._support.threads import even_spans, in_parallel
 from onebitrec.feedback.intervals import Intervals
 from onebitrec.feedback.rows import Rows
 from onebitrec.feedback.warp import Warp
@@ -127,7 +126,7 @@ class Problem:
         varied = len(bounds) > 0 and bounds.min() < bounds.max()
         return Summary(
             np.diff(self.pattern.user_starts),
-            np.diff(self.pattern.item_starts),
+            np.bincount(self.pattern.item, minlength=self.shape[1]),
             len(lower),
             self._count_changes(has_lower, has_upper) if varied else 0,
             len(bounds),
@@ -193,8 +192,7 @@ class Problem:
             return items, noise_sums
 
         n_parts = min(_OFFSET_PARTS, len(data) // _ROWS_PER_OFFSET_PART + 1)
-        edges = np.searchsorted(starts, np.linspace(0, len(data), n_parts + 1))
-        items, noise_sums = zip(*in_parallel(sweep, list(pairwise(edges.tolist()))), strict=True)
+        items, noise_sums = zip(*in_parallel(sweep, even_spans(starts, n_parts)), strict=True)
         return OffsetSums(users, sum(items[1:], items[0]), sum(noise_sums[1:], noise_sums[0]))
 
     @cached_property

@@ -1,16 +1,18 @@
 """The rated cells as a sparse pattern, built once, and matrices on it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from onebitrec._support.arrays import Array, sorted_starts, starts_of
-from onebitrec._support.threads import over_rows
+from onebitrec._support.threads import even_spans, in_parallel, over_rows
 from onebitrec.linalg import kernels
 
 _CACHE_LINE = 64
+# Each part of a transposed product sums into rows of its own, which pays only with this many cells
+# for each. The parts do not go by the thread count, so the sums come out the same on any machine.
+_CELLS_PER_SUM, _CELLS_PER_PART, _MOST_PARTS = 32, 100_000, 16
 
 
 class LowRank(NamedTuple):
@@ -55,12 +57,15 @@ class Matrix(Protocol):
 def padded(dense: Array, dtype: np.dtype) -> Array:
     """`dense` as the kernels want it: zero columns up to a multiple of LANES, on cache lines."""
     rows, width = dense.shape
-    wide = max(-(-width // kernels.LANES), 1) * kernels.LANES
-    size = np.dtype(dtype).itemsize
-    spare = np.empty(rows * wide + _CACHE_LINE // size, dtype=dtype)
-    result = spare[-spare.ctypes.data % _CACHE_LINE // size :][: rows * wide].reshape(rows, wide)
+    result = _aligned(rows, max(-(-width // kernels.LANES), 1) * kernels.LANES, dtype)
     result[:, :width], result[:, width:] = dense, 0
     return result
+
+
+def _aligned(rows: int, width: int, dtype: np.dtype) -> Array:
+    size = np.dtype(dtype).itemsize
+    spare = np.empty(rows * width + _CACHE_LINE // size, dtype=dtype)
+    return spare[-spare.ctypes.data % _CACHE_LINE // size :][: rows * width].reshape(rows, width)
 
 
 def group_by(keys: Array, n_keys: int) -> tuple[Array, Array]:
@@ -71,14 +76,12 @@ def group_by(keys: Array, n_keys: int) -> tuple[Array, Array]:
 
 
 class Pattern:
-    """Cells sorted by user, with an index that lists them by item."""
+    """Cells sorted by user."""
 
     def __init__(self, user: Array, item: Array, shape: tuple[int, int]) -> None:
         self.shape = shape
         self.item = np.ascontiguousarray(item, dtype=np.int32)
         self.user_starts = sorted_starts(user, shape[0])
-        self.item_starts, self.by_item = group_by(self.item, shape[1])
-        self.user_by_item = user.astype(np.int32, copy=False)[self.by_item]
 
     def __len__(self) -> int:
         return len(self.item)
@@ -102,11 +105,35 @@ class SparseMatrix:
 
     def times(self, right: Array) -> Array:
         assert len(right) == self.pattern.shape[1]
-        return _product(self.pattern.user_starts, self.pattern.item, self.values, right)
+        wide, starts = padded(right, self.values.dtype), self.pattern.user_starts
+        out = _aligned(len(starts) - 1, wide.shape[1], wide.dtype)
+        over_rows(
+            kernels.products.sparse_product, starts, *self._arrays, wide, out, cost=len(out.T)
+        )
+        return out[:, : right.shape[1]]
 
     def transposed_times(self, left: Array) -> Array:
         assert len(left) == self.pattern.shape[0]
-        return _product(self.pattern.item_starts, self.pattern.user_by_item, self._by_item, left)
+        wide, n_items = padded(left, self.values.dtype), self.pattern.shape[1]
+
+        def part(span: tuple[int, int]) -> Array:
+            out = _aligned(n_items, wide.shape[1], wide.dtype)
+            out[:] = 0
+            kernels.products.transposed_product(*self._arrays, wide, out, *span)
+            return out
+
+        worth = len(self.values) // max(_CELLS_PER_SUM * n_items, _CELLS_PER_PART)
+        n_parts = min(2 ** int(np.log2(max(worth, 1))), _MOST_PARTS)
+        total, *others = in_parallel(part, even_spans(self.pattern.user_starts, n_parts))
+        for other in others:
+            total += other
+        return total[:, : left.shape[1]]
+
+    def margins(self) -> tuple[Array, Array]:
+        """The sums for each user, and for each item."""
+        users, items = map(np.zeros, self.pattern.shape)
+        kernels.products.margins(*self._arrays, users, items)
+        return users, items
 
     def energy(self, matrix: LowRank) -> float:
         """The sum of squares of `matrix` over the cells where this one is not zero."""
@@ -114,16 +141,6 @@ class SparseMatrix:
         sampled *= self.values != 0
         return float(sampled @ sampled)
 
-    @cached_property
-    def _by_item(self) -> Array:
-        out = np.empty_like(self.values)
-        over_rows(kernels.products.gather, len(out), self.values, self.pattern.by_item, out, cost=8)
-        return out
-
-
-def _product(starts: Array, columns: Array, values: Array, dense: Array) -> Array:
-    wide = padded(dense, values.dtype)
-    out = np.empty((len(starts) - 1, wide.shape[1]), dtype=values.dtype)
-    arguments = (starts, columns, values, wide, out)
-    over_rows(kernels.products.sparse_product, starts, *arguments, cost=wide.shape[1])
-    return out[:, : dense.shape[1]]
+    @property
+    def _arrays(self) -> tuple[Array, Array, Array]:
+        return self.pattern.user_starts, self.pattern.item, self.values

@@ -1,12 +1,13 @@
 """Learning the blend: which signals would have found the likes that were held out."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from onebitrec._support.arrays import Array, starts_of
+from onebitrec._support.arrays import Array, sorted_starts
 from onebitrec._support.paged import PagedArray
 from onebitrec._support.threads import in_parallel
 from onebitrec.linalg.scaling import COUNT_DAMPING
@@ -16,7 +17,7 @@ from onebitrec.ranking.neighbours import Reach, summed
 from onebitrec.ranking.signals import LIKED_NEIGHBOURS, Query, Signals
 from onebitrec.ranking.trend import PastTrend
 
-_CELLS_PER_BLOCK = 1 << 19
+_CELLS_PER_BLOCK = 1 << 20
 _CANDIDATES = 120
 _USERS_FOR_UNITS, _CELLS_FOR_UNITS = 100, 7_500_000
 # Of the sum of the weights: keeps the logarithm finite, and the tail from deciding the head.
@@ -35,8 +36,8 @@ class Weights(NamedTuple):
     lasting: Array
     """For each of the exposure's filters."""
     popularity: Array
-    co_liked: Array
     transitions: Array
+    co_liked: Array
     following: Array
     trend: Array
     rarity: Array
@@ -55,10 +56,10 @@ class Weights(NamedTuple):
         parts: list[Any]
         if with_times:
             lasting = between([0.16, 0.12, 0.04, 0, 0], [0.02, 0.04, 0.06, 0.09, 0.11])
-            parts = [lasting, 0.05, 0.05, 0.15, [0.12, 0.16], [0.04, 0.04, 0.07]]
+            parts = [lasting, 0.05, 0.15, 0.05, [0.12, 0.16], [0.04, 0.04, 0.07]]
         else:
             lasting = between([0.4, 0.28, 0.07, 0, 0], [0.08, 0.22, 0.25, 0.15, 0.1])
-            parts = [lasting, between(0.1, 0.05), 0.15, [], [], []]
+            parts = [lasting, between(0.1, 0.05), [], 0.15, [], []]
         return cls(*map(np.atleast_1d, [*parts, between(0, 0.2), 4.0]))
 
     def filled(self, values: Array) -> "Weights":
@@ -81,29 +82,33 @@ class Structure:
             np.float32
         )
 
-    def scores(self, events: Events, n_users: int) -> Iterator[Array]:
-        """Users × items for each signal but the trend, in the order of `Weights`."""
+    def scores(self, events: Events, n_users: int) -> tuple[Array, list[Array]]:
+        """Each signal but the trend, in the order of `Weights`.
+
+        First those that are vectors of exposure, then the neighbours, as users × items.
+        """
         signals, rows = self.signals, self.signals.exposure.items
         query, zeros = Query(signals, PagedArray(rows), events, n_users), np.zeros_like(rows[:, 0])
-        vectors = signals.user_vectors(events, n_users)
-        for passed in self.filters:
-            yield (vectors[:, :-1] * passed) @ rows[:, :-1].T
-        yield vectors[:, -1:] * rows[:, -1]
+        passed = block_diag(self.filters, np.ones(1, np.float32))
+        vectors = signals.user_vectors(events, n_users) * passed[:, None]
         assert signals.co_liked is not None
-        lasting = query.matrix(events, query.lasting)
-        yield summed([Reach(signals.co_liked, lasting, LIKED_NEIGHBOURS)], zeros)
+        reaches = [Reach(signals.co_liked, query.matrix(events, query.lasting), LIKED_NEIGHBOURS)]
         if signals.following is not None and signals.transitions is not None:
-            yield (query.context() @ signals.transitions.astype(np.float32)) @ rows[:, :-1].T
-            for weights in query.recent:
-                yield summed([Reach(signals.following, query.matrix(query.latest, weights))], zeros)
+            onward = np.zeros_like(vectors[:1])
+            onward[0, :, :-1] = query.context() @ signals.transitions.astype(np.float32)
+            vectors = np.concatenate([vectors, onward])
+            matrices = (query.matrix(query.latest, weights) for weights in query.recent)
+            reaches += [Reach(signals.following, matrix) for matrix in matrices]
+        return vectors, [summed([reach], zeros) for reach in reaches]
 
     def units(self, events: Events) -> Array:
         """For each of `scores`, the factor that gives the top ten 1; 0 if it points nowhere."""
-        starts = np.unique(starts_of(events.user, int(events.user.max(initial=0)) + 1))
+        starts = np.unique(sorted_starts(events.user, int(events.user.max(initial=0)) + 1))
         count = min(_USERS_FOR_UNITS, len(starts) - 1, 8 + _CELLS_FOR_UNITS // len(self.counts))
         some = np.linspace(0, len(starts) - 2, count).astype(int)
         events, sizes = events.stretches(starts[some], starts[some + 1]), []
-        for scores in self.scores(events, count):
+        vectors, near = self.scores(events, count)
+        for scores in chain((own @ self.signals.exposure.items.T for own in vectors), near):
             scores[events.user, events.item] = 0
             top = min(10, scores.shape[1])
             sizes.append(np.partition(scores, -top, axis=1)[:, -top:].mean())
@@ -135,23 +140,30 @@ class Candidates(NamedTuple):
         from scipy.optimize import minimize
 
         scores, log_counts = self.scores.reshape(len(self.scores), -1), self.log_counts.ravel()
-        targets, start = self._targets, np.concatenate(usual)
+        start, shape = np.concatenate(usual), self.is_wanted.shape
+        wanted = np.flatnonzero(self.is_wanted)
+        targets, case_of = self._targets.ravel()[wanted], wanted // shape[1]
         precision = np.append(np.full(len(scores), 0.1), [0.1, 1.0]) ** -2.0
 
         def loss_and_slope(values: Array) -> tuple[float, Array]:
             weights, (rarity, sharpness) = values[:-2].astype(np.float32), values[-2:].tolist()
-            blended = weights @ scores
-            interest = np.maximum(blended, 0) + np.float32(_SOFTENING * weights.sum() + 1e-6)
-            logs = np.log(interest) - rarity * log_counts
-            logits = sharpness * logs.reshape(targets.shape)
-            logits -= logits.max(axis=1, keepdims=True)
-            chances = np.exp(logits)
-            chances /= chances.sum(axis=1, keepdims=True)
+            interest = weights @ scores
+            is_positive = interest > 0
+            interest *= is_positive
+            interest += np.float32(_SOFTENING * weights.sum() + 1e-6)
+            logs = np.log(interest)
+            logs -= rarity * log_counts
+            odds = logs.reshape(shape) - logs.reshape(shape).max(axis=1, keepdims=True)
+            odds *= sharpness
+            totals = np.exp(odds, out=odds) @ np.ones(shape[1], np.float32)
+            chances = odds.ravel()[wanted] / totals[case_of]
             loss = -np.sum(targets * np.log(chances + _LUCK), dtype=float)
             earned = targets * chances / (chances + _LUCK)
-            errors = (chances * earned.sum(axis=1, keepdims=True) - earned).ravel()
-            pulls = sharpness * errors / interest
-            by_weight = scores @ (pulls * (blended > 0)) + _SOFTENING * pulls.sum()
+            odds *= (np.bincount(case_of, earned, shape[0]) / totals).astype(np.float32)[:, None]
+            errors = odds.ravel()
+            errors[wanted] -= earned
+            pulls = errors / interest
+            by_weight = sharpness * (scores @ (pulls * is_positive) + _SOFTENING * pulls.sum())
             slope = np.append(by_weight, [-sharpness * (errors @ log_counts), errors @ logs])
             # A heavy-tailed prior, so that clear evidence can lead far from the usual blend.
             drawn = precision * (values - start)
@@ -178,7 +190,7 @@ def candidates(
     log_counts, width = structure.log_counts(), min(_CANDIDATES, n_items)
     weights = np.concatenate(usual[:-2]).astype(np.float32)
     prior = np.exp(-np.float32(usual.rarity[0]) * log_counts)
-    size = max(_CELLS_PER_BLOCK // n_items, 8)
+    rows, size = structure.signals.exposure.items, max(_CELLS_PER_BLOCK // n_items, 8)
 
     def block(first: int) -> Candidates:
         cases = np.arange(first, min(first + size, held.n_cases))
@@ -186,12 +198,14 @@ def candidates(
             own.stretches(*np.searchsorted(own.user, [cases, cases + 1]))
             for own in (held.met, held.wanted)
         )
-        scores = list(structure.scores(met, len(cases)))
-        scores += [] if trends is None or held.times is None else list(trends.at(held.times[cases]))
-        factors = np.append(units, np.ones(len(scores) - len(units), np.float32))
-        blended = (
-            sum(factor * own for factor, own in zip(weights * factors, scores, strict=True)) * prior
-        )
+        vectors, near = structure.scores(met, len(cases))
+        near += [] if trends is None or held.times is None else list(trends.at(held.times[cases]))
+        factors = np.append(units, np.ones(len(weights) - len(units), np.float32))
+        of_vectors, of_near = np.split(weights * factors, [len(vectors)])
+        blended = np.tensordot(of_vectors, vectors, 1) @ rows.T
+        for factor, own in zip(of_near, near, strict=True):
+            blended += factor * own
+        blended *= prior
         blended[met.user, met.item] = -np.inf
         best = np.argpartition(-blended, width - 1, axis=1)[:, :width]
         best = np.take_along_axis(best, np.argsort(-np.take_along_axis(blended, best, 1), 1), 1)
@@ -199,8 +213,9 @@ def candidates(
         is_wanted[wanted.user, wanted.item] = True
         found = np.flatnonzero(np.take_along_axis(is_wanted, best, 1).any(axis=1))
         at = found[:, None], best[found]
-        is_open = np.isfinite(blended[at])
-        picked = np.array([own[at] * is_open for own in scores]) * factors[:, None, None]
+        by_vectors = (rows[best[found]] @ vectors[:, found].transpose(1, 2, 0)).transpose(2, 0, 1)
+        picked = np.concatenate([by_vectors, [own[at] for own in near]])
+        picked *= np.isfinite(blended[at]) * factors[:, None, None]
         return Candidates(picked, log_counts[best[found]], is_wanted[at])
 
     scores, logs, is_wanted = zip(*in_parallel(block, range(0, held.n_cases, size)), strict=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, cell_hashes, starts_of
+from onebitrec._support.arrays import Array, cell_hashes, run_starts, sorted_starts
 from onebitrec.ranking.events import Events
 
 _HELD_SHARE = 0.1
@@ -46,7 +46,8 @@ class Cases:
         turned = cell_hashes(events.user, events.item) + np.uint32(random.integers(2**32))
         is_held = turned < _HELD_SHARE * 2**32
         training, wanted = events.take(~is_held), events.take(is_held & is_target)
-        users = np.sort(random.permutation(np.intersect1d(wanted.user, training.user))[:most])
+        present = (own.user[run_starts(own.user)] for own in (wanted, training))
+        users = np.sort(random.permutation(np.intersect1d(*present))[:most])
 
         def cases(own: Events) -> Events:
             return own.stretches(
@@ -61,7 +62,7 @@ class Cases:
     ) -> "Cases":
         """The latest events of all, and the last ones of other users, who may come back."""
         assert events.time is not None
-        starts = starts_of(events.user, int(events.user.max()) + 1)
+        starts = sorted_starts(events.user, int(events.user.max()) + 1)
         can_be_case = is_target & (np.arange(len(events)) > starts[events.user])
         is_held = events.time > np.quantile(events.time, 1 - _HELD_SHARE, method="lower")
         latest = np.flatnonzero(is_held & can_be_case)

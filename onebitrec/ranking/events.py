@@ -84,6 +84,8 @@ class Events:
         return np.full(len(self), -np.inf) if self.time is None else self.time
 
     def take(self, which: Any) -> "Events":
+        if getattr(which, "dtype", None) == np.bool_:
+            which = np.flatnonzero(which)  # once, where each column would do so
         columns: list[Any] = [None if c is None else c[which] for c in vars(self).values()]
         return Events(*columns)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, starts_of
+from onebitrec._support.arrays import Array, run_starts, sorted_starts
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.regression import Regression, SideFeatures
 from onebitrec.linalg.sparse import Matrix
@@ -27,6 +27,8 @@ _VIEW_WEIGHTS, _USUAL_VIEW_WEIGHT = (0.02, 0.3, 1.0), 0.3
 _FEWEST_LIKES = 300
 # As shares of the log's span of time.
 _HALF_LIVES = np.array([1 / 1500, 1 / 250, 1 / 40])
+# In half-lives. Smaller numbers would be very slow in single precision.
+_FORGOTTEN = 64
 # With fewer timed events than both of these, a trend would be the whim of a few users.
 _TIMED_SHARE, _ENOUGH_TIMED = 0.2, 5000
 # A trend whose top item has a count under this is mostly chance.
@@ -72,7 +74,7 @@ def fit_ranker(
     structure = _structure(log, at_hand, sample, blend, width, random)
     signals = _weighed(structure, weights, structure.units(sample))
     exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
-    n_liked, from_users, from_items = _sums(liked, log.shape)[0], None, None
+    n_liked, from_users, from_items = liked.margins()[0], None, None
 
     def tastes() -> Array:
         return exposure.from_sums(liked.times(exposure.terms(np.arange(log.shape[1]))), n_liked)
@@ -138,8 +140,8 @@ def _structure(
 ) -> Structure:
     """Factors from the whole `log`, neighbours from `events`, and transitions from `sample`."""
     met = log.matrix(partial(_weights, _DISLIKE_AS_MET, blend.view_weight))
-    counts = _sums(met, log.shape)
-    popularity = _sums(log.matrix(partial(_weights, 0, blend.view_weight)), log.shape)[1]
+    counts = met.margins()
+    popularity = log.matrix(partial(_weights, 0, blend.view_weight)).margins()[1]
     exposure, filters = factorised(met, counts, popularity, width, random)
     co_liked = neighbours.co_liked(events, log.shape, blend.view_weight)
     signals = Signals(blend, exposure, co_liked=co_liked)
@@ -153,18 +155,21 @@ def _structure(
 
 def _transitions(signals: Signals, events: Events, random: np.random.Generator) -> Array:
     """A ridge regression from the recent sums of ordered `events` to the item that came next."""
-    exposure, ends = signals.exposure, events.moments()[0]
-    begins = np.maximum(
-        starts_of(events.user, int(events.user.max()) + 1)[events.user], ends - _TRANSITION_WINDOW
-    )
-    cases = np.flatnonzero(ends > begins)
+    exposure, moments = signals.exposure, events.moment_starts()
+    firsts = sorted_starts(events.user, int(events.user[-1]) + 1)
+    is_first = run_starts(events.user[moments[:-1]])
+    cases = np.flatnonzero(~is_first.repeat(np.diff(moments)))
     cases = np.sort(random.choice(cases, min(len(cases), _TRANSITION_CASES), replace=False))
-    before = events.stretches(begins[cases], ends[cases])
+    ends = moments[np.searchsorted(moments, cases, "right") - 1]
+    begins = np.maximum(firsts[events.user[cases]], ends - _TRANSITION_WINDOW)
+    before = events.stretches(begins, ends)
     context = Query(signals, PagedArray(exposure.items), before, len(cases)).context()
-    weighted = context.T * events.weights(_DISLIKE_AS_MET, signals.blend.view_weight)[cases]
-    gram = (weighted @ context).astype(np.float64)
+    came = events.take(cases)
+    roots = np.sqrt(came.weights(_DISLIKE_AS_MET, signals.blend.view_weight))[:, None]
+    context *= roots
+    gram = (context.T @ context).astype(np.float64)
     gram += (_TRANSITION_RIDGE * np.trace(gram) / len(gram) + 1) * np.eye(len(gram))
-    return np.linalg.solve(gram, weighted @ exposure.terms(events.item[cases])[:, :-1])
+    return np.linalg.solve(gram, context.T @ (roots * exposure.terms(came.item))[:, :-1])
 
 
 def _weighed(structure: Structure, weights: Weights, units: Array) -> Signals:
@@ -217,20 +222,14 @@ def _half_lives(events: Events) -> Array | None:
 
 def _trend_counts(log: EventLog, view_weight: float, until: float, half_lives: Array) -> Array:
     matrices = (log.matrix(partial(_left, view_weight, until, life)) for life in half_lives)
-    return np.column_stack([_sums(matrix, log.shape)[1] for matrix in matrices]).astype(float)
+    return np.column_stack([matrix.margins()[1] for matrix in matrices])
 
 
 def _left(view_weight: float, until: float, half_life: float, events: Events) -> Array:
-    left = decayed(until - events.times, np.array([half_life]))[:, 0]
-    # Numbers too small for single precision would be very slow in it.
-    return events.weights(0, view_weight) * np.where(left > 1e-20, left, 0)
+    age = ((until - events.times) / half_life).astype(np.float32)
+    left = decayed(np.minimum(age, _FORGOTTEN), np.ones(1, np.float32))[:, 0]
+    return events.weights(0, view_weight) * left * (age < _FORGOTTEN)
 
 
 def _weights(dislike: float, view: float, events: Events) -> Array:
     return events.weights(dislike, view)
-
-
-def _sums(matrix: Matrix, shape: tuple[int, int]) -> tuple[Array, Array]:
-    """For each user, and for each item."""
-    users, items = (np.ones((size, 1), np.float32) for size in shape)
-    return matrix.times(items)[:, 0], matrix.transposed_times(users)[:, 0]

@@ -281,10 +281,13 @@ class Interest:
         self.added = self._summed(reaches, trending) if reaches or trending is not None else None
         self.pushed: Array | None = None
         if signals.co_liked is not None and query.pushes.any():
-            tables = signals.co_liked.likeness, signals.co_liked.twins
-            pushes = query.pushes, blend.twin_push * query.disliked
-            matrices = (query.matrix(query.events, own) for own in pushes)
-            self.pushed = self._summed(list(map(Reach, tables, matrices)))
+            pushes = query.matrix(query.events, query.pushes)
+            twins = query.matrix(query.events, blend.twin_push * query.disliked)
+            reaches = [
+                Reach(signals.co_liked.likeness, pushes),
+                Reach(signals.co_liked.twins, twins),
+            ]
+            self.pushed = self._summed(reaches)
             self.pushed_towards = query.direction_of(query.events, blend.broad_push * query.pushes)
             self.pushed_by_features = query.pushes_by_features()
 

@@ -9,8 +9,11 @@ import scipy.sparse
 
 from onebitrec._support.arrays import Array, sorted_starts, starts_of
 from onebitrec.feedback.rows import Kind, Rows
+from onebitrec.linalg import kernels
 
 _LOWEST = float(np.finfo(np.float32).min)
+# Up to either goes without numba, so that a process that only serves need not load it.
+_FEW_USERS, _FEW_CELLS = 20, 1 << 20
 
 
 class Lists(NamedTuple):
@@ -70,13 +73,12 @@ def best(
     `lowered(bar)` can make the list.
     """
     n = min(n, ceiling.shape[1])
-    grouped = _Grouped(ceiling, 2 * n)
-    cut = grouped.under_the_largest()
-    row, column = grouped.between(cut, np.full_like(cut, np.inf))
+    cut = _under_the_largest(ceiling, 2 * n)
+    row, column = _between(ceiling, cut, np.full_like(cut, np.inf))
     key = keys(row, column)
     bar = -np.partition(_padded(row, -key, len(ceiling), n), n - 1, axis=1)[:, n - 1]
     if ((least := lowered(bar)) < cut).any():
-        more = grouped.between(least, cut)
+        more = _between(ceiling, least, cut)
         key = np.append(key, keys(*more))
         row, column = np.append(row, more[0]), np.append(column, more[1])
 
@@ -96,37 +98,35 @@ def largest(values: Array, among: Array, count: int) -> Array:
     return among[np.argsort(-values[among], kind="stable")[:count]]
 
 
-class _Grouped:
-    """The maxima of interleaved groups of columns. One pass finds them, and searches go by them."""
+def _under_the_largest(ceiling: Array, count: int) -> Array:
+    """For each row, a value that its `count` largest entries reach, and not many more."""
+    groups = -(-4 * count // kernels.LANES) * kernels.LANES
+    if (layers := ceiling.shape[1] // groups) > 1:
+        # The maxima of interleaved groups: one fast pass, where a partition is a slow one.
+        if _is_worth_compiled(whole := ceiling):
+            ceiling = np.empty((len(whole), groups), whole.dtype)
+            kernels.selection.group_maxima(np.ascontiguousarray(whole), ceiling)
+        else:
+            ceiling = whole[:, : layers * groups].reshape(len(whole), layers, groups).max(axis=1)
+    place = max(ceiling.shape[1] - count, 0)
+    return np.partition(ceiling, place, axis=1)[:, place]
 
-    def __init__(self, values: Array, count: int) -> None:
-        self.values, self.count, (n_rows, n_columns) = values, count, values.shape
-        depth = max(min(int((n_columns / (2 * count)) ** 0.5), n_columns // (4 * count)), 1)
-        width = n_columns // depth
-        self.offsets = np.arange(0, n_columns, width)
-        self.maxima = values[:, : depth * width].reshape(n_rows, depth, width).max(axis=1)
-        for start in self.offsets[depth:]:
-            rest = values[:, start : start + width]
-            np.maximum(own := self.maxima[:, : rest.shape[1]], rest, out=own)
 
-    def under_the_largest(self) -> Array:
-        """For each row, a value that its `count` largest entries reach, and not many more."""
-        place = max(self.maxima.shape[1] - self.count, 0)
-        return np.partition(self.maxima, place, axis=1)[:, place]
+def _between(ceiling: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Rows and columns of the entries from their row's `low` up to under its `high`.
 
-    def between(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """Rows and columns of the entries from their row's `low` up to under its `high`.
+    Barred entries are never among them.
+    """
+    low, high = (np.maximum(own, _LOWEST).astype(ceiling.dtype) for own in (low, high))
+    if _is_worth_compiled(ceiling):
+        places = kernels.selection.between(np.ascontiguousarray(ceiling), low, high)
+    else:
+        places = np.flatnonzero((ceiling >= low[:, None]) & (ceiling < high[:, None]))
+    return np.divmod(places, ceiling.shape[1])
 
-        Barred entries are never among them.
-        """
-        n_columns, is_open = self.values.shape[1], low < high
-        low = np.where(is_open, np.maximum(low, _LOWEST), np.inf).astype(self.values.dtype)
-        row, group = np.divmod(np.flatnonzero(self.maxima >= low[:, None]), self.maxima.shape[1])
-        places = self.offsets[:, None] + (row * n_columns + group)
-        values = self.values.take(places, mode="clip")
-        found = (values >= low[row]) & (values < high[row])
-        found[-1] &= group < n_columns - self.offsets[-1]
-        return np.divmod(np.sort(places[found]), n_columns)
+
+def _is_worth_compiled(ceiling: Array) -> bool:
+    return len(ceiling) > _FEW_USERS and ceiling.size > _FEW_CELLS
 
 
 def _padded(row: Array, values: Array, n_rows: int, least_width: int) -> Array:

@@ -128,6 +128,7 @@ class PastTrend:
         """Half-lives × `times` × items, from the events before each of the ascending times."""
         result = np.zeros((len(self.half_lives), len(times), self.n_items), np.float32)
         counts, done, then = self.first.copy(), 0, self.since
+        tops = self.tops[:, None].astype(np.float32)
         for case in np.flatnonzero(np.isfinite(times)):
             new = slice(done, np.searchsorted(self.time, times[case]))
             added = self.weight[new, None] * decayed(times[case] - self.time[new], self.half_lives)
@@ -135,5 +136,5 @@ class PastTrend:
             for own, values in zip(counts, added.T.astype(np.float32), strict=True):
                 np.add.at(own, self.item[new], values)
             counts *= counts > _NO_COUNT
-            result[:, case], done, then = counts, new.stop, times[case]
-        return strength(result, self.tops[:, None, None].astype(np.float32))
+            result[:, case], done, then = strength(counts, tops), new.stop, times[case]
+        return result

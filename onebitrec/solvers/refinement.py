@@ -18,7 +18,7 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.threads import over_rows
 from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import HoldOut, Problem
-from onebitrec.linalg.sparse import LowRank, balanced
+from onebitrec.linalg.sparse import LowRank, SparseMatrix, balanced
 from onebitrec.solvers.base import Tick
 from onebitrec.solvers.calibration import Calibration
 from onebitrec.solvers.context import FitContext
@@ -69,12 +69,8 @@ class Slopes:
         arguments = self.bounds, self.sharpness, slopes, curvatures
         over_rows(kernels.likelihood.slopes_and_curvatures, len(slopes), *arguments, cost=30)
         self._gradient = problem.adjoint(slopes)
-        cells, by_cell = (
-            problem.intervals.cells,
-            problem.intervals.onto_cells(curvatures, versus_sign=1),
-        )
-        users, items = map(np.bincount, (cells.user, cells.item), (by_cell, by_cell), problem.shape)
-        return users, items
+        by_cell = problem.intervals.onto_cells(curvatures, versus_sign=1)
+        return SparseMatrix(problem.pattern, by_cell).margins()
 
     def times(self, right: Array) -> Array:
         return self._gradient.times(right)

@@ -188,12 +188,9 @@ class Chain:
             self.latents = PairLatents(problem, lower, upper, pattern.sample(start), random)
             lower, upper = self.latents.cell_lower.copy(), self.latents.cell_upper.copy()
         by_user = Entries(pattern.user_starts, pattern.item, lower, upper)
-        by_item = Entries(
-            pattern.item_starts,
-            pattern.user_by_item,
-            lower[pattern.by_item],
-            upper[pattern.by_item],
-        )
+        starts, self.by_item = group_by(pattern.item, problem.shape[1])
+        columns = (own[self.by_item] for own in (intervals.cells.user, lower, upper))
+        by_item = Entries(starts, *columns)
         self.users = VectorBlock(by_user, start.left, USER_ONE, designs[0], random)
         self.items = VectorBlock(by_item, start.right, ITEM_ONE, designs[1], random)
 
@@ -215,7 +212,7 @@ class Chain:
     def _pin_linked_cells(self, latents: PairLatents) -> None:
         """Once drawn, a linked cell's hidden value is an interval of no width for the vectors."""
         latents.redraw(self.pattern.sample(self.matrix), self.noise)
-        for side, order in ((self.users, slice(None)), (self.items, self.pattern.by_item)):
+        for side, order in ((self.users, slice(None)), (self.items, self.by_item)):
             hidden, linked = latents.hidden[order], latents.is_linked[order]
             np.copyto(side.entries.lower, hidden, where=linked)
             np.copyto(side.entries.upper, hidden, where=linked)

@@ -10,7 +10,7 @@ import numpy as np
 
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec.errors import DivergenceError
-from onebitrec.linalg.problem import Problem
+from onebitrec.linalg.problem import NOTHING_HELD, Problem
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.base import Tick, ValidatedSolver, add_row
@@ -133,7 +133,10 @@ class TunedSolver(ValidatedSolver):
             estimates = map(Estimate, baselines, tuned.outcome.matrices)
             refinement = tried_refinements(context, estimates, calibration, rank, tick)
         is_refitted = context.hold_out.share >= _LEAST_SHARE_TO_REFIT
-        context = context.with_all_cells()
+        if is_refitted or refinement.last_start is None:
+            context = context.with_all_cells()
+        else:  # The last step of the refinement moves the offsets itself.
+            context = replace(context, hold_out=NOTHING_HELD)
         if is_refitted and calibration.gain:
             fixed = replace(self, iterations=tuned.outcome.iterations)
             final = fixed._run(context, self._starter(context, seed), tuned.chosen, tick)

@@ -42,6 +42,11 @@ def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function, _OPTIONS | {"fastmath": _FAST_MATH | {"reassoc"}, "inline": "always"})
 
 
+def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that rounds each step as NumPy does, so that either gives the same bits."""
+    return _compile(function, _OPTIONS | {"fastmath": False})
+
+
 def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
     import numba
 
@@ -62,6 +67,6 @@ def _tell_once(outlook: str) -> None:
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("gibbs", "likelihood", "neighbours", "products"):
+    if name in ("gibbs", "likelihood", "neighbours", "products", "selection"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+from numpy import uint32, uint64
 from scipy.special import erfcx
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import over_rows
-from onebitrec.linalg.kernels import kernel
+from onebitrec.linalg.kernels import kernel, vector_kernel
 
 _ROOT_HALF = math.sqrt(0.5)
 _PEAK = 1 / math.sqrt(2 * math.pi)
@@ -45,7 +46,7 @@ def interval_terms(lower: float, upper: float) -> tuple[float, float, float, flo
     return mass, at_low, at_high, low, high
 
 
-@kernel
+@vector_kernel
 def interval_slopes(lower: float, upper: float) -> tuple[float, float, float]:
     """Of the interval's log mass: the slope under a shift, and two sums over its bounds b that
     give the other derivatives, of b and of b³ times the density over the mass.
@@ -54,10 +55,11 @@ def interval_slopes(lower: float, upper: float) -> tuple[float, float, float]:
     nearest = min(upper, -lower)
     if max(upper, -lower) == math.inf and abs(nearest) < _TABLE_END - 0.01:
         place = (nearest + _TABLE_END) * _TABLE_STEPS
-        index = np.uint32(place)
-        below, above = _DENSITY_OVER_MASS[index], _DENSITY_OVER_MASS[index + np.uint32(1)]
+        index = uint32(place)
+        below, above = _DENSITY_OVER_MASS[index], _DENSITY_OVER_MASS[index + uint32(1)]
         ratio = below + (place - index) * (above - below)
-        return math.copysign(ratio, lower + upper), nearest * ratio, nearest**3 * ratio
+        stretch = nearest * ratio
+        return math.copysign(ratio, lower + upper), stretch, nearest * nearest * stretch
     _, at_low, at_high, low, high = interval_terms(lower, upper)
     return at_low - at_high, high * at_high - low * at_low, high**3 * at_high - low**3 * at_low
 
@@ -98,11 +100,12 @@ def offset_sweep(
     user_sums, item_sums, noise_sums = sums
     for user in range(start, stop):
         slope = curvature = noise_slope = noise_curvature = 0.0
-        for row in range(starts[user], starts[user + 1]):
+        first, last = uint64(starts[user]), uint64(starts[user + 1])
+        for row in range(first, last):
             if skipped[row]:
                 continue
             pair = len(versus) > 0 and versus[row] >= 0
-            value = item_offset[item[row]] + (
+            value = item_offset[uint32(item[row])] + (
                 -item_offset[versus[row]] if pair else user_offset[user]
             )
             sharpness = (_ROOT_HALF if pair else 1.0) / noise
@@ -113,8 +116,8 @@ def offset_sweep(
             own_curvature = own_slope**2 + stretch * sharpness**2
             noise_slope += stretch
             noise_curvature += stretch**2 + cubes
-            scratch[row - starts[user], 0] = own_slope
-            scratch[row - starts[user], 1] = own_curvature
+            scratch[row - first, 0] = own_slope
+            scratch[row - first, 1] = own_curvature
             if not pair:
                 slope += own_slope
                 curvature += own_curvature
@@ -123,10 +126,10 @@ def offset_sweep(
         noise_sums[1] += noise_curvature
         pull = (prior_mean[user] - user_offset[user]) * prior_precision
         move = (slope + pull) / (curvature + prior_precision)
-        for row in range(starts[user], starts[user + 1]):
+        for row in range(first, last):
             if skipped[row]:
                 continue
-            slope, curvature = scratch[row - starts[user], 0], scratch[row - starts[user], 1]
+            slope, curvature = scratch[row - first, 0], scratch[row - first, 1]
             if len(versus) > 0 and versus[row] >= 0:
                 # Both items move at once, so each takes half of its step.
                 curvature *= 2
@@ -134,8 +137,8 @@ def offset_sweep(
                 item_sums[versus[row], 1] += curvature
             else:
                 slope -= curvature * move
-            item_sums[item[row], 0] += slope
-            item_sums[item[row], 1] += curvature
+            item_sums[uint32(item[row]), 0] += slope
+            item_sums[uint32(item[row]), 1] += curvature
 
 
 @kernel
@@ -148,7 +151,7 @@ def slopes_and_curvatures(
     stop: int,
 ) -> None:
     """Of each interval's log mass, at `values`, which become the slopes."""
-    for row in range(start, stop):
+    for row in range(uint64(start), uint64(stop)):
         value, own = values[row], sharpness[row]
         slope, stretch, _ = interval_slopes(
             (bounds[0][row] - value) * own, (bounds[1][row] - value) * own

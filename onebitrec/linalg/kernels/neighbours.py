@@ -4,9 +4,10 @@ import numpy as np
 from numpy import uint32, uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.kernels import kernel
+from onebitrec.linalg.kernels import exact_kernel, kernel, vector_kernel
 
 _ONE = np.float32(1)
+_BISECTIONS = 10
 
 
 @kernel
@@ -27,32 +28,50 @@ def strongest(
     """
     starts, weight, begin, end, place, tied = sources
     target_item, target_weight, target_place = targets
-    sums, touched = np.zeros(len(scale), np.float32), np.empty(len(scale) + 1, np.uint32)
+    sums, found = np.zeros(len(scale), np.float32), np.empty(len(scale), np.float32)
+    touched, by_gap = np.empty(len(scale) + 1, np.uint32), np.empty_like(target_place)
     for item in range(start, stop):
-        n_touched = uint64(0)
-        for source in range(starts[item], starts[item + 1]):
-            for target in range(uint64(begin[source]), uint64(end[source])):
-                other, value = uint32(target_item[target]), weight[source] * target_weight[target]
-                if len(place):
-                    gap = target_place[target] - place[source]
-                    value *= tied[source] if gap == 0 else max(_ONE / gap, -backwards / gap)
+        own, n_terms = range(uint64(starts[item]), uint64(starts[item + 1])), 0
+        for source in own:
+            n_terms += end[source] - begin[source]
+        # Noting which sums are touched costs more than the sums, once many will be.
+        is_dense, n_touched = 2 * n_terms > len(scale), uint64(0)
+        for source in own:
+            first, last, factor = uint64(begin[source]), uint64(end[source]), weight[source]
+            others, values = target_item[first:last], target_weight[first:last]
+            if len(place):
+                places, here, same = target_place[first:last], place[source], tied[source]
+                for at in range(last - first):
+                    gap = places[at] - here
+                    near = (_ONE if gap > 0 else -backwards) / gap
+                    by_gap[at] = values[at] * (same if gap == 0 else near)
+                values = by_gap
+            if is_dense:
+                for at in range(last - first):
+                    sums[uint32(others[at])] += factor * values[at]
+                continue
+            for at in range(last - first):
+                other, value = uint32(others[at]), factor * values[at]
                 touched[n_touched] = other
                 n_touched += uint64((sums[other] == 0) & (value > 0))
                 sums[other] += value
         sums[item] = 0
-        items, values = out[0][item], out[1][item]
-        for other in touched[:n_touched]:
-            if sums[other] * scale[other] > values[0]:
-                _replace_least(items, values, other, sums[other] * scale[other])
-            sums[other] = 0
+        if is_dense:
+            n_touched = uint64(len(scale))
+            for other in range(n_touched):
+                touched[other], found[other], sums[other] = other, sums[other] * scale[other], 0
+        else:
+            for at in range(n_touched):
+                other = touched[at]
+                found[at], sums[other] = sums[other] * scale[other], 0
+        _keep_largest(touched, found[:n_touched], out[0][item], out[1][item])
 
 
-@kernel
+@exact_kernel
 def spread(
     parts: tuple[tuple[Array, Array, Array, Array, Array, int], ...], start: Array, out: Array
 ) -> None:
     """Each user's row: `start`, plus the first neighbours of their items, times their factors."""
-    values = np.empty(out.shape[1], np.float32)
     for user in range(len(out)):
         row = out[user]
         for column in range(uint64(len(start))):
@@ -60,11 +79,30 @@ def spread(
         for starts, sources, factors, items, weights, width in parts:
             for entry in range(uint64(starts[user]), uint64(starts[user + 1])):
                 source, factor = uint32(sources[entry]), factors[entry]
-                # Two loops, since a fused multiply-add would round otherwise than NumPy does.
                 for at in range(uint64(width)):
-                    values[at] = weights[source, at] * factor
-                for at in range(uint64(width)):
-                    row[uint32(items[source, at])] += values[at]
+                    row[uint32(items[source, at])] += weights[source, at] * factor
+
+
+@vector_kernel
+def _keep_largest(items: Array, values: Array, kept_items: Array, kept: Array) -> None:
+    """Counting runs in vector registers, so a bar is found by bisection, and few meet the heap."""
+    low, total, n_above = np.float32(0), np.float32(0), len(values)
+    for at in range(uint64(len(values))):
+        total += values[at]
+    high = total / np.float32(len(kept))
+    for _ in range(_BISECTIONS):
+        if 4 * n_above <= 5 * len(kept):
+            break
+        middle, count = (low + high) / np.float32(2), 0
+        for at in range(uint64(len(values))):
+            count += values[at] > middle
+        if count >= len(kept):
+            low, n_above = middle, count
+        else:
+            high = middle
+    for at in range(uint64(len(values))):
+        if values[at] > low and values[at] > kept[0]:
+            _replace_least(kept_items, kept, items[at], values[at])
 
 
 @kernel

@@ -4,10 +4,11 @@ A factor's row is a short loop, so each pass over it serves four entries. Indice
 since numba checks a signed one for wrapping around, and that keeps a loop from being vectorised.
 """
 
-from numpy import uint32, uint64
+from numpy import int64, uint32, uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.linalg.kernels import kernel, vector_kernel
+from onebitrec.linalg.kernels import LANES, kernel, vector_kernel
+from onebitrec.linalg.kernels.lanes import add_lanes
 
 # Rows of this width get loops of a fixed length, which are faster.
 _USUAL_WIDTH = 32
@@ -85,11 +86,44 @@ def _weighted_sum(
             sums[k] += w * dense[a, k]
 
 
+@vector_kernel
+def transposed_product(
+    starts: Array, columns: Array, values: Array, dense: Array, out: Array, start: int, stop: int
+) -> None:
+    """Add to `out` these rows of that sparse matrix, transposed, times the same rows of `dense`."""
+    for row in range(start, stop):
+        span = uint64(starts[row]), uint64(starts[row + 1])
+        if dense.shape[1] == _USUAL_WIDTH:
+            _scatter(span, columns, values, dense, row, out, _USUAL_WIDTH)
+        else:
+            _scatter(span, columns, values, dense, row, out, dense.shape[1])
+
+
+@vector_kernel
+def _scatter(
+    span: tuple[uint64, uint64],
+    columns: Array,
+    values: Array,
+    dense: Array,
+    row: int,
+    out: Array,
+    width: int,
+) -> None:
+    for entry in range(span[0], span[1]):
+        target, value = int64(uint32(columns[entry])) * width, values[entry]
+        for lanes in range(width // LANES):
+            add_lanes(out, target + lanes * LANES, value, dense, row * width + lanes * LANES)
+
+
 @kernel
-def gather(values: Array, positions: Array, out: Array, start: int, stop: int) -> None:
-    """`out = values[positions]`."""
-    for entry in range(uint64(start), uint64(stop)):
-        out[entry] = values[uint32(positions[entry])]
+def margins(starts: Array, columns: Array, values: Array, by_row: Array, by_column: Array) -> None:
+    """Add that sparse matrix's sums over each row to `by_row`, and likewise for the columns."""
+    for row in range(len(by_row)):
+        total = 0.0
+        for entry in range(uint64(starts[row]), uint64(starts[row + 1])):
+            total += values[entry]
+            by_column[uint32(columns[entry])] += values[entry]
+        by_row[row] += total
 
 
 @kernel
