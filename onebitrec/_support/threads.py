@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -28,6 +29,16 @@ class _ThreadState:
         # The thread counts for the last holder to put back, by library.
         self.blas_original: dict[Any, int] = {}
         self.blas_holders = 0
+
+
+@dataclass
+class _SideBySide:
+    unfinished: list[Callable[[], Any]]
+    has_failed: bool = False
+
+
+class _AbandonedError(Exception):
+    """A job beside this one has failed, or was interrupted."""
 
 
 _state = _ThreadState()
@@ -61,6 +72,9 @@ def thread_count() -> int:
 
 def in_parallel(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
     """`[function(task) for task in tasks]` on all threads. The calling thread works too."""
+    beside: _SideBySide | None = getattr(_own, "beside", None)
+    if beside is not None and beside.has_failed:
+        raise _AbandonedError
     results: list[Any] = [None] * len(tasks)
     waiting = list(reversed(range(len(tasks))))
 
@@ -76,7 +90,7 @@ def in_parallel(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[An
             # After an error or Ctrl-C, the other threads stop at the end of their task.
             waiting.clear()
 
-    threads = thread_count() // len(getattr(_own, "unfinished", [None]))
+    threads = thread_count() // (len(beside.unfinished) if beside else 1)
     helpers = [_state.pool.submit(work) for _ in range(min(threads, len(tasks)) - 1)]
     try:
         work()
@@ -89,19 +103,30 @@ def in_parallel(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[An
 
 
 def side_by_side(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-    """Run jobs that are parallel only in part. The unfinished ones share the threads."""
-    unfinished = list(jobs)
+    """Run jobs that are parallel only in part. The unfinished ones share the threads.
+
+    After an error or Ctrl-C, the others stop when they next come to parallel work.
+    """
+    beside = _SideBySide(list(jobs))
 
     def run(job: Callable[[], Any]) -> Any:
-        _own.unfinished = unfinished
+        _own.beside = beside
         try:
             with serial_blas():
                 return job()
+        except _AbandonedError:
+            return None
+        except BaseException:
+            beside.has_failed = True
+            raise
         finally:
-            unfinished.remove(job)
-            del _own.unfinished
+            beside.unfinished.remove(job)
+            del _own.beside
 
-    return in_parallel(run, jobs)
+    try:
+        return in_parallel(run, jobs)
+    finally:
+        beside.has_failed = True  # Ctrl-C may have come while this thread only waited.
 
 
 def over_rows(kernel: Callable[..., Any], rows: Array | int, *arguments: Any, cost: int) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,12 +18,15 @@ from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.signals import FLOOR, Interest, Query
-from onebitrec.ranking.top import Filters, Lists, best
+from onebitrec.ranking.tail import LARGE_CATALOGUE
+from onebitrec.ranking.top import Filters, Lists, LooseCeilingError, best
 from onebitrec.ranking.variety import POOL
 
 _CELLS_PER_BLOCK = 1 << 22
 # Fewer users than this and the matrix product would spend its time reading the items.
 _FEWEST_USERS_PER_BLOCK = 32
+# An exact key costs as much as many items' ceilings.
+_KEYS_PER_CEILING = 1 / 32
 # By preference alone, the best items' chances lie close together: this power sets them apart.
 _BY_CHANCE = 10
 # Items drawn for exploring beyond a list's length, as dislikes rule some out.
@@ -68,12 +72,8 @@ class Ranker:
         self, source: UserStore | UserStates, users: Array, n: int, filters: Filters
     ) -> tuple[Lists, Array]:
         """The lists of `users` in `source`, and each entry's z-score."""
-        n_items = len(self.model.items if filters.items is None else filters.items)
-        size = max(_CELLS_PER_BLOCK // max(n_items, 1), _FEWEST_USERS_PER_BLOCK)
-        if len(users) > size:  # as many blocks for each thread
-            size = math.ceil(
-                len(users) / thread_count() / math.ceil(len(users) / thread_count() / size)
-            )
+        n_items = self._n_open(filters)
+        size = _block_size(len(users), n_items)
 
         def block(start: int) -> tuple[Array, ...]:
             places = slice(start, start + size)
@@ -104,14 +104,28 @@ class Ranker:
 
         events = self.model.parameters.events(states.rows)
         interest = self.interest(events, states.exposure) if self.by_exposure else None
-        # Dislikes and p_like are factors of at most 1, so the rest is a ceiling on the key.
-        ceiling = interest.ceiling(filters.items) if interest else self._z_scores(states, filters)
-        filters.bar(ceiling, places, states.rows)
-        trials = Lists.empty()
+        length, trials = max(n, POOL) if self.variety else n, Lists.empty()
+
+        def ceiling(*, loose: bool = False) -> Array:
+            # Dislikes and p_like are factors of at most 1, so the rest is a ceiling on the key.
+            if interest is None:
+                result = self._z_scores(states, filters)
+            else:
+                result = interest.ceiling(filters.items, loose=loose)
+            filters.bar(result, places, states.rows)
+            return result
+
+        def top() -> Lists:
+            if interest is not None and (n_items := self._n_open(filters)) >= LARGE_CATALOGUE:
+                with suppress(LooseCeilingError):
+                    most = _KEYS_PER_CEILING * len(states) * n_items
+                    return best(ceiling(loose=True), keys, length, self._lowered, most)
+            return best(ceiling(), keys, length, self._lowered)
+
         if self.exploration is not None:
-            odds = self.exploration.odds(places, items_in(np.arange(ceiling.shape[1])))
-            trials = listed(self._drawn(ceiling, keys, odds, n + _SPARE_TRIALS))
-        lists = listed(best(ceiling, keys, max(n, POOL) if self.variety else n, self._lowered))
+            odds = self.exploration.odds(places, items_in(np.arange(self._n_open(filters))))
+            trials = listed(self._drawn(ceiling(), keys, odds, n + _SPARE_TRIALS))
+        lists = listed(top())
         if self.variety or self.exploration:
             spans = enumerate(_spans(events.user, len(states)))
             opinions = [Opinions(self.model, events.take(own), interest, at) for at, own in spans]
@@ -119,6 +133,9 @@ class Ranker:
             column = item if filters.items is None else np.searchsorted(filters.items, item)
             lists = Lists(place, item, keys(place, column))
         return *lists, predictor.z_score(lists.place, lists.item)
+
+    def _n_open(self, filters: Filters) -> int:
+        return len(self.model.items if filters.items is None else filters.items)
 
     def _drawn(
         self, ceiling: Array, keys: Callable[[Array, Array], Array], odds: Array, n: int
@@ -177,6 +194,15 @@ class Ranker:
         items = np.arange(len(self.model.items)) if filters.items is None else filters.items
         variance = np.outer(states.variances, completion.variance_of_items(items))
         return completion.skewed(above / np.sqrt(variance + completion.noise**2))
+
+
+def _block_size(n_users: int, n_items: int) -> int:
+    """Where there are several blocks, each thread gets as many."""
+    most = max(_CELLS_PER_BLOCK // max(n_items, 1), _FEWEST_USERS_PER_BLOCK)
+    for_each_thread = n_users / thread_count()
+    return (
+        math.ceil(for_each_thread / math.ceil(for_each_thread / most)) if n_users > most else most
+    )
 
 
 def _spans(owners: Array, count: int) -> list[slice]:

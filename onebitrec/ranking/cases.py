@@ -46,8 +46,8 @@ class Cases:
         turned = cell_hashes(events.user, events.item) + np.uint32(random.integers(2**32))
         is_held = turned < _HELD_SHARE * 2**32
         training, wanted = events.take(~is_held), events.take(is_held & is_target)
-        present = (own.user[run_starts(own.user)] for own in (wanted, training))
-        users = np.sort(random.permutation(np.intersect1d(*present))[:most])
+        wanting, trained = (own.user[run_starts(own.user)] for own in (wanted, training))
+        users = np.sort(random.permutation(np.intersect1d(wanting, trained))[:most])
 
         def cases(own: Events) -> Events:
             return own.stretches(

@@ -38,8 +38,9 @@ _WITH_TIMES = replace(_WITHOUT_TIMES, decays=(0.4, 0.88), fresh_push=(0.8, 0.4))
 _TRANSITION_CASES, _TRANSITION_WINDOW, _TRANSITION_RIDGE = 30_000, 24, 0.05
 # A signal with less of the blend than this is not worth computing for each list.
 _LEAST_WEIGHT = 0.01
-# Where the finest filter gets more of lasting taste than this, there is more detail to find.
-_FINE_SHARE = 0.25
+# Where the finest filter gets more than this of lasting taste, and of the whole blend, there is
+# more detail to find.
+_FINE_SHARE, _FINE_WEIGHT = 0.25, 0.1
 # Gives new items about the share of lists that a refit gives them.
 _STAND_IN = 0.5
 _USUAL_UNMET, _LEAST_PRIOR = 0.5, 0.3
@@ -70,8 +71,8 @@ def fit_ranker(
     blend, weights, tops = _learned(sample, log.shape, blend, half_lives, random)
 
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
-    width = WIDE if weights.lasting[-1] > _FINE_SHARE * weights.lasting.sum() else WIDTH
-    structure = _structure(log, at_hand, sample, blend, width, random)
+    is_fine = weights.lasting[-1] > max(_FINE_SHARE * weights.lasting.sum(), _FINE_WEIGHT)
+    structure = _structure(log, at_hand, sample, blend, WIDE if is_fine else WIDTH, random)
     signals = _weighed(structure, weights, structure.units(sample))
     exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
     n_liked, from_users, from_items = liked.margins()[0], None, None

@@ -12,7 +12,7 @@ from onebitrec._support.arrays import Array, cell_hashes, sorted_starts
 from onebitrec._support.threads import over_rows
 from onebitrec.linalg import kernels
 from onebitrec.linalg.scaling import COUNT_DAMPING
-from onebitrec.linalg.sparse import group_by
+from onebitrec.linalg.sparse import Pattern, SparseMatrix, group_by
 from onebitrec.ranking.events import Events
 
 # Neighbours for each item, and fewer where they would be more than this in all.
@@ -113,24 +113,24 @@ def summed(reaches: Sequence[Reach], start: Array) -> Array:
 
 def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neighbours:
     """By the cosine of their likes, damped for rare items. `events` are sorted by user."""
-    liked = events.weights(0, view_weight)
-    counts = np.bincount(events.user[liked > 0], minlength=shape[0])
+    liked, pattern = events.weights(0, view_weight), Pattern(events.user, events.item, shape)
+    counts = SparseMatrix(pattern, np.sign(liked)).margins()[0]
+    events_of = np.diff(pattern.user_starts)
     by_user = (counts + COUNT_DAMPING) ** -_USER_POWER
-    events_of = np.diff(sorted_starts(events.user, shape[0]))
     by_user /= np.average(by_user, weights=counts + 1e-9)
     by_user = by_user.astype(np.float32).repeat(events_of)
     most = np.clip(_MOST_PAIRS // max(len(events), 1), _FEWEST_LIKES, _MOST_LIKES)
-    kept_share = (most / np.maximum(counts, most)).repeat(events_of)
-    is_kept = cell_hashes(events.item, events.user) < kept_share * 2**32
-    targets = np.flatnonzero((liked > 0) & is_kept)
-    starts = sorted_starts(events.user[targets], shape[0]).astype(np.int32)
+    kept_share = most / np.maximum(counts, most)
+    bars = (kept_share * (2**32 - 1)).astype(np.uint32).repeat(events_of)
+    targets = np.flatnonzero((liked > 0) & (cell_hashes(events.item, events.user) <= bars))
+    starts = np.searchsorted(targets, pattern.user_starts).astype(np.int32)
     windows = starts[:-1].repeat(events_of), starts[1:].repeat(events_of)
     source = events.weights(_DISLIKED_SOURCE, view_weight)
-    sizes = (np.bincount(events.item, w * w * by_user, shape[1]) for w in (source, liked))
+    sizes = (SparseMatrix(pattern, w * w * by_user).margins()[1] for w in (source, liked))
     return _strongest(
         events.item,
         (source * by_user, *windows, liked[:0], liked[:0]),
-        (events.item[targets], liked[targets] / kept_share[targets], liked[:0]),
+        (events.item[targets], liked[targets] / kept_share.repeat(np.diff(starts)), liked[:0]),
         *((size + COUNT_DAMPING) ** -0.5 for size in sizes),
     )
 
@@ -179,17 +179,17 @@ def _strongest(
 
     n_items = len(source_scale)
     starts, order = group_by(compact(item), n_items)
-    order = order.astype(np.intp)  # once, where each gather would do so
-    by_item = (compact(column).take(order[: len(column)]) for column in sources)
     width = min(max(_MOST_IN_ALL // n_items, _FEWEST_EACH), _MOST_EACH, n_items)
     items, weights = np.zeros((n_items, width), np.int32), np.zeros((n_items, width), np.float32)
     arguments = (
-        (starts, *by_item),
+        (starts, order),
+        tuple(map(compact, sources)),
         tuple(map(compact, targets)),
         np.float32(backwards),
         compact(target_scale),
     )
     over_rows(kernels.neighbours.strongest, starts, *arguments, (items, weights), cost=200)
-    order = np.argsort(-weights, axis=1, kind="stable")
-    weights *= compact(source_scale)[:, None]
-    return Neighbours(*(np.take_along_axis(each, order, axis=1) for each in (items, weights)))
+    # A positive number's bits sort as it does, and a sort is far faster than an argsort.
+    packed = np.sort(weights.view(np.int32).astype(np.int64) << 32 | items, axis=1)[:, ::-1]
+    weights = (packed >> 32).astype(np.int32).view(np.float32) * compact(source_scale)[:, None]
+    return Neighbours(packed.astype(np.int32), weights)

@@ -19,6 +19,7 @@ from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.exposure import Exposure
 from onebitrec.ranking.neighbours import Neighbours, Reach, summed
+from onebitrec.ranking.tail import LongTail
 
 FLOOR = 1e-6
 """The least interest, so that preference still orders the items that nothing points to."""
@@ -93,6 +94,10 @@ class Signals:
     @cached_property
     def fitted_shortening(self) -> Array:
         return self.shortening(self.exposure.items)
+
+    @cached_property
+    def long_tail(self) -> LongTail:
+        return LongTail.of(self.exposure.items, _squares(self.exposure.items), self.prior)
 
     def apart(self, rows: Array) -> Array:
         """New items' rows, less what any item as popular would have."""
@@ -291,13 +296,22 @@ class Interest:
             self.pushed_towards = query.direction_of(query.events, blend.broad_push * query.pushes)
             self.pushed_by_features = query.pushes_by_features()
 
-    def ceiling(self, items: Array | None) -> Array:
-        """Users × `items`, before its power and the dislikes, and up to single precision."""
-        result = self.query.rows.products(self.vectors, items)
+    def ceiling(self, items: Array | None, *, loose: bool = False) -> Array:
+        """Users × `items`, before its power and the dislikes, and up to single precision.
+
+        A `loose` one is higher than that in the long tail, and costs far less.
+        """
+        rows, signals = self.query.rows, self.query.signals
+        columns = slice(None) if items is None else items
+        if loose:
+            result = signals.long_tail.bounds(self.vectors, rows)[:, columns]
+        else:
+            result = rows.products(self.vectors, items)
         if self.added is not None:
-            result += self.added if items is None else self.added[:, items]
-        if self.query.signals.prior is not None:
-            result *= self._prior(np.arange(result.shape[1]) if items is None else items)
+            result += self.added[:, columns]
+        if signals.prior is not None:
+            is_plain = items is None and len(rows) == signals.n_items
+            result *= signals.prior if is_plain else self._prior(np.arange(len(rows))[columns])
         return result
 
     def at(self, users: Array, items: Array) -> Array:

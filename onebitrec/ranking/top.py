@@ -16,6 +16,10 @@ _LOWEST = float(np.finfo(np.float32).min)
 _FEW_USERS, _FEW_CELLS = 20, 1 << 20
 
 
+class LooseCeilingError(Exception):
+    """A closer ceiling would cost less than the keys of all that this one leaves open."""
+
+
 class Lists(NamedTuple):
     """One entry for each recommendation, ordered by `place`, then from best to worst."""
 
@@ -65,12 +69,16 @@ class Filters:
 
 
 def best(
-    ceiling: Array, keys: Callable[[Array, Array], Array], n: int, lowered: Callable[[Array], Array]
+    ceiling: Array,
+    keys: Callable[[Array, Array], Array],
+    n: int,
+    lowered: Callable[[Array], Array],
+    most: float = np.inf,
 ) -> Lists:
     """Each row's `n` columns with the highest `keys(rows, columns)`.
 
     The n-th best key among the highest ceilings is a bar, and no column whose ceiling is under
-    `lowered(bar)` can make the list.
+    `lowered(bar)` can make the list. If over `most` others can, this raises `LooseCeilingError`.
     """
     n = min(n, ceiling.shape[1])
     cut = _under_the_largest(ceiling, 2 * n)
@@ -79,6 +87,8 @@ def best(
     bar = -np.partition(_padded(row, -key, len(ceiling), n), n - 1, axis=1)[:, n - 1]
     if ((least := lowered(bar)) < cut).any():
         more = _between(ceiling, least, cut)
+        if len(more[0]) > most:
+            raise LooseCeilingError
         key = np.append(key, keys(*more))
         row, column = np.append(row, more[0]), np.append(column, more[1])
 

@@ -47,18 +47,25 @@ class Trend:
     @cached_property
     def now(self) -> float:
         """The latest time that is counted."""
-        table = self.table.dense()
-        return float(table[table[:, _LATER_EVENTS] > 0, _TIME].max(initial=self.fitted_until))
+        return self._now(self.table.dense())
 
     @cached_property
     def interest(self) -> Array:
         """For each item, now."""
-        table, now = self.table.dense(), self.now
+        now = self._now(table := self.table.dense())
         active = np.flatnonzero(table[:, _LATER_EVENTS])
-        fitted, later = np.hsplit(table[:, _COUNTS:], 2)
-        counts = fitted * decayed(now - self.fitted_until, self.half_lives)
-        counts[active] += later[active] * decayed(now - table[active, _TIME], self.half_lives)
-        return (strength(np.maximum(counts, 0), self.usual_tops) @ self.weights).astype(np.float32)
+        # Half-lives × items, as a short last axis is slow.
+        fitted, later = np.vsplit(table[:, _COUNTS:].T, 2)
+        left = decayed(now - self.fitted_until, self.half_lives)
+        counts = np.multiply(fitted, left[:, None], order="C")
+        counts[:, active] += (
+            later[:, active] * decayed(now - table[active, _TIME], self.half_lives).T
+        )
+        np.maximum(counts, 0, out=counts)
+        return (self.weights @ strength(counts, self.usual_tops[:, None])).astype(np.float32)
+
+    def _now(self, table: Array) -> float:
+        return float(table[table[:, _LATER_EVENTS] > 0, _TIME].max(initial=self.fitted_until))
 
     def grown_to(self, n_items: int) -> "Trend":
         return (

@@ -46,8 +46,8 @@ from onebitrec.solvers.base import Solver, Tick
 _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
 
 # Between these sizes the solver and the ranker run at once. Below, threads would not pay. Above,
-# their memory would add up, and Ctrl-C would wait for the other.
-_OVERLAPPED_ROWS = 200_000, 3_000_000
+# their memory would add up to too much.
+_OVERLAPPED_ROWS = 200_000, 15_000_000
 
 _NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
 

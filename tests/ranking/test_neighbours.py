@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from onebitrec.linalg import kernels
+from onebitrec.linalg.sparse import group_by
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.neighbours import Neighbours, Reach, co_liked, following, summed
 
@@ -26,8 +27,8 @@ def dense(items, weights):
 @pytest.mark.parametrize("with_places", [False, True])
 def test_the_kernel_keeps_the_largest_entries_of_the_dense_product(width, with_places):
     random, count = np.random.default_rng(0), 200
-    # The last items have no events, and some events have no weight.
-    source_item = np.sort(random.integers(N_ITEMS - 2, size=count))
+    # The first items have many events and the last ones none, and some events have no weight.
+    source_item = np.int32(N_ITEMS * random.random(count) ** 3 * 0.9)
     target_item = random.integers(N_ITEMS - 1, size=count, dtype=np.int32)
     weight, target_weight, tied = np.float32(np.maximum(random.random((3, count)) - 0.1, 0))
     begin = random.integers(count - 12, size=count, dtype=np.int32)
@@ -47,12 +48,12 @@ def test_the_kernel_keeps_the_largest_entries_of_the_dense_product(width, with_p
     np.fill_diagonal(expected, 0)
     expected[expected < np.sort(expected, axis=1)[:, [-width]]] = 0
 
-    starts = np.searchsorted(source_item, np.arange(N_ITEMS + 1))
+    starts, order = group_by(source_item, N_ITEMS)
     out = np.zeros((N_ITEMS, width), np.int32), np.zeros((N_ITEMS, width), np.float32)
-    sources, targets = (starts, weight, begin, end, place, tied), (target_item, target_weight)
+    sources, targets = (weight, begin, end, place, tied), (target_item, target_weight)
     for part in ((0, 9), (9, N_ITEMS)):
         kernels.neighbours.strongest(
-            sources, (*targets, target_place), BACKWARDS, scale, out, *part
+            (starts, order), sources, (*targets, target_place), BACKWARDS, scale, out, *part
         )
     np.testing.assert_allclose(dense(*out), expected, rtol=1e-5)
 

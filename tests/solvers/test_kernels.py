@@ -21,7 +21,8 @@ INF = np.inf
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("width", [1, 16, 32, 41, 64])
-def test_products_match_dense_ones(width, dtype):
+def test_products_match_dense_ones(width, dtype, monkeypatch):
+    monkeypatch.setattr("onebitrec.linalg.sparse._CELLS_PER_PART", 1)
     random = np.random.default_rng(width)
     dense = (random.normal(size=(700, 400)) * (random.random((700, 400)) < 0.5)).astype(dtype)
     dense[[0, 5, -1]] = dense[:, [0, -1]] = 0
@@ -32,6 +33,8 @@ def test_products_match_dense_ones(width, dtype):
     close = {"rtol": 0, "atol": 2000 * np.finfo(dtype).eps}
     np.testing.assert_allclose(matrix.times(right), dense @ right, **close)
     np.testing.assert_allclose(matrix.transposed_times(left), dense.T @ left, **close)
+    for sums, axis in zip(matrix.margins(), (1, 0), strict=True):
+        np.testing.assert_allclose(sums, dense.sum(axis=axis), **close)
     sampled = pattern.sample(LowRank(left, right))
     np.testing.assert_allclose(sampled, (left @ right.T)[user, item], **close)
 

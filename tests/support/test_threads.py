@@ -1,4 +1,5 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -88,3 +89,23 @@ def test_a_limit_for_each_thread_is_set_and_lifted_in_each(monkeypatch):
     blas = Blas()
     monkeypatch.setattr(threads._state, "blas", [blas])
     assert overlap(lambda: blas.num_threads) == ((1, 1), (8, 8))
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_job_stops_when_the_one_beside_it_fails(failing):
+    started, deadline = threading.Event(), time.monotonic() + 60
+
+    def endless():
+        started.set()
+        while time.monotonic() < deadline:
+            in_parallel(time.sleep, [0.001])
+        pytest.fail("It ran on.")
+
+    def interrupted():
+        started.wait()
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        threads.side_by_side([interrupted, endless] if failing == 0 else [endless, interrupted])
+    assert time.monotonic() < deadline
+    assert threads.side_by_side([lambda: in_parallel(abs, [-1])] * 2) == [[1], [1]]

@@ -12,7 +12,8 @@ _BISECTIONS = 10
 
 @kernel
 def strongest(
-    sources: tuple[Array, Array, Array, Array, Array, Array],
+    by_item: tuple[Array, Array],
+    sources: tuple[Array, Array, Array, Array, Array],
     targets: tuple[Array, Array, Array],
     backwards: np.float32,
     scale: Array,
@@ -22,21 +23,23 @@ def strongest(
 ) -> None:
     """For each item, sum its events' windows of targets, and keep the largest sums times `scale`.
 
-    Sources are listed by item, each with a weight and a window. If they have places, a target
-    counts by one over its distance, and by `backwards` more if it came before. At the same place,
-    a source's `tied` stands for both.
+    `by_item` lists the sources, which each have a weight and a window. If they have places, a
+    target counts by one over its distance, and by `backwards` more if it came before. At the same
+    place, a source's `tied` stands for both.
     """
-    starts, weight, begin, end, place, tied = sources
+    starts, order = by_item
     target_item, target_weight, target_place = targets
     sums, found = np.zeros(len(scale), np.float32), np.empty(len(scale), np.float32)
     touched, by_gap = np.empty(len(scale) + 1, np.uint32), np.empty_like(target_place)
     for item in range(start, stop):
-        own, n_terms = range(uint64(starts[item]), uint64(starts[item + 1])), 0
-        for source in own:
-            n_terms += end[source] - begin[source]
+        # Gathered first, so that their cache misses overlap.
+        own = order[starts[item] : starts[item + 1]]
+        weight, begin, end = sources[0][own], sources[1][own], sources[2][own]
+        placed = own[: len(sources[3])]
+        place, tied = sources[3][placed], sources[4][placed]
         # Noting which sums are touched costs more than the sums, once many will be.
-        is_dense, n_touched = 2 * n_terms > len(scale), uint64(0)
-        for source in own:
+        is_dense, n_touched = 2 * (end.sum() - begin.sum()) > len(scale), uint64(0)
+        for source in range(len(own)):
             first, last, factor = uint64(begin[source]), uint64(end[source]), weight[source]
             others, values = target_item[first:last], target_weight[first:last]
             if len(place):
@@ -58,8 +61,8 @@ def strongest(
         sums[item] = 0
         if is_dense:
             n_touched = uint64(len(scale))
-            for other in range(n_touched):
-                touched[other], found[other], sums[other] = other, sums[other] * scale[other], 0
+            for at in range(n_touched):
+                touched[at], found[at], sums[at] = at, sums[at] * scale[at], 0
         else:
             for at in range(n_touched):
                 other = touched[at]
