@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, cell_hashes, sorted_starts
+from onebitrec._support.arrays import Array, cell_hashes, sorted_starts, spans
 from onebitrec._support.threads import over_rows
 from onebitrec.linalg import kernels
 from onebitrec.linalg.scaling import COUNT_DAMPING
@@ -20,6 +20,8 @@ _MOST_EACH, _FEWEST_EACH, _MOST_IN_ALL = 96, 16, 20_000_000
 # Of a user with more likes than this, a sample counts: the cost would grow with their square.
 # The sample is smaller where events times likes would pass the last figure.
 _MOST_LIKES, _FEWEST_LIKES, _MOST_PAIRS = 150, 50, 50_000_000
+# Likewise of an item that more users than this have met.
+_MOST_RATERS = 2000
 # Whoever likes everything says little about any two items.
 _USER_POWER = 0.3
 # An item that nobody likes still needs neighbours, for its dislikes to lower.
@@ -132,6 +134,7 @@ def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neig
         (source * by_user, *windows, liked[:0], liked[:0]),
         (events.item[targets], liked[targets] / kept_share.repeat(np.diff(starts)), liked[:0]),
         *((size + COUNT_DAMPING) ** -0.5 for size in sizes),
+        most_sources=_MOST_RATERS,
     )
 
 
@@ -173,12 +176,16 @@ def _strongest(
     target_scale: Array,
     *,
     backwards: float = 0.0,
+    most_sources: int | None = None,
 ) -> Neighbours:
     def compact(column: Array) -> Array:
         return column.astype(np.int32 if column.dtype.kind == "i" else np.float32, copy=False)
 
     n_items = len(source_scale)
     starts, order = group_by(compact(item), n_items)
+    if most_sources and (counts := np.diff(starts)).max() > most_sources:
+        starts, order = _thinned(starts, order, most_sources)
+        source_scale = source_scale * np.maximum(counts / most_sources, 1)
     width = min(max(_MOST_IN_ALL // n_items, _FEWEST_EACH), _MOST_EACH, n_items)
     items, weights = np.zeros((n_items, width), np.int32), np.zeros((n_items, width), np.float32)
     arguments = (
@@ -193,3 +200,13 @@ def _strongest(
     packed = np.sort(weights.view(np.int32).astype(np.int64) << 32 | items, axis=1)[:, ::-1]
     weights = (packed >> 32).astype(np.int32).view(np.float32) * compact(source_scale)[:, None]
     return Neighbours(packed.astype(np.int32), weights)
+
+
+def _thinned(starts: Array, order: Array, most: int) -> tuple[Array, Array]:
+    """Of a group with more than `most` entries, one from each of that many equal stretches."""
+    kept = np.minimum(counts := np.diff(starts), most)
+    stretch = spans(np.zeros_like(kept), kept)
+    within = (stretch + cell_hashes(stretch, stretch) / 2**32) * (counts / kept.clip(1)).repeat(
+        kept
+    )
+    return np.append(0, np.cumsum(kept)), order[starts[:-1].repeat(kept) + within.astype(np.int64)]

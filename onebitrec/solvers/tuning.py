@@ -26,6 +26,8 @@ from onebitrec.solvers.refinement import (
 
 # Other settings are tried on held-out cells up to this many cells, where a run costs milliseconds.
 _MOST_CELLS_TO_SEARCH = 300_000
+# On that many thumbs, this ends as well once refined, after a quarter fewer iterations.
+_LIGHT_SHRINKAGE = 4.1
 # A change must gain this many nats on the held-out cells, or the gain may be luck.
 _CLEAR_GAIN = 3.0
 # Where the held-out cells are a smaller share than this, only the offsets take them back in.
@@ -116,7 +118,15 @@ class TunedSolver(ValidatedSolver):
     def _starter(self, context: FitContext, seed: int) -> Start: ...
 
     def _first_guess(self, context: FitContext) -> Hyperparameters:
-        return Hyperparameters(margin=1.0 if context.problem.summary.shows_noise else 2.0)
+        summary = context.problem.summary
+        if summary.shows_noise:
+            return Hyperparameters(margin=1.0)
+        if self._refines(context) and summary.n_bounds > _MOST_CELLS_TO_SEARCH:
+            return Hyperparameters(margin=2.0, shrinkage=_LIGHT_SHRINKAGE)
+        return Hyperparameters(margin=2.0)
+
+    def _refines(self, context: FitContext) -> bool:
+        return self.refinement and self.offsets and context.validator is not None
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
         context, seed = self._context(problem, random), int(random.integers(2**32))
@@ -128,7 +138,7 @@ class TunedSolver(ValidatedSolver):
             if isinstance(self.max_rank, int)
             else tuned.outcome.matrices[0].left.shape[1]
         )
-        if self.refinement and self.offsets and context.validator is not None:
+        if self._refines(context):
             baselines = (fold.baseline for fold in context.folds)
             estimates = map(Estimate, baselines, tuned.outcome.matrices)
             refinement = tried_refinements(context, estimates, calibration, rank, tick)

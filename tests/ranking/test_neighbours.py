@@ -100,3 +100,14 @@ def test_what_comes_after_counts_for_more_unless_the_times_are_equal(is_tied):
     else:
         assert matrix[0, 1] > matrix[0, 2] > 0
         assert matrix[1, 2] > matrix[1, 0]
+
+
+def test_a_sample_of_an_items_raters_gives_about_the_same_neighbours(monkeypatch):
+    random = np.random.default_rng(3)
+    is_in_group = random.integers(5, size=(3000, 1)) == np.arange(N_ITEMS) % 5
+    liked = random.random(is_in_group.shape) < np.where(is_in_group, 0.8, 0.1)
+    whole = co_liked(events := events_of(*np.nonzero(liked)), liked.shape, 1.0)
+    monkeypatch.setattr("onebitrec.ranking.neighbours._MOST_RATERS", 400)
+    sampled = co_liked(events, liked.shape, 1.0)
+    gaps = np.abs(dense(sampled.items, sampled.weights) - dense(whole.items, whole.weights))
+    assert 0.001 < gaps.max() < 0.07
