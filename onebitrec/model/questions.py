@@ -13,7 +13,7 @@ from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
-from onebitrec.ranking.signals import FLOOR
+from onebitrec.ranking.interest import FLOOR
 from onebitrec.ranking.top import largest
 
 KINDS = ("thumb", "threshold", "pair")

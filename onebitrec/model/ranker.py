@@ -17,7 +17,8 @@ from onebitrec.model.shaping import Opinions
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.events import Events
-from onebitrec.ranking.signals import FLOOR, Interest, Query
+from onebitrec.ranking.interest import FLOOR, Interest
+from onebitrec.ranking.query import Query
 from onebitrec.ranking.tail import LARGE_CATALOGUE
 from onebitrec.ranking.top import Filters, Lists, LooseCeilingError, best
 from onebitrec.ranking.variety import POOL

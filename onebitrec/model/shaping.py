@@ -8,7 +8,7 @@ from onebitrec._support.arrays import Array
 from onebitrec.model.similarity import broadened, directions
 from onebitrec.model.state import Model
 from onebitrec.ranking.events import Events
-from onebitrec.ranking.signals import Interest
+from onebitrec.ranking.interest import Interest
 from onebitrec.ranking.variety import POOL, spread
 
 # Dislikes speak against an item that they push down by this much, in logs; or that is this like

@@ -7,7 +7,7 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
-from onebitrec.ranking.signals import Query
+from onebitrec.ranking.query import Query
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3

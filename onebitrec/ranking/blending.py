@@ -13,8 +13,10 @@ from onebitrec._support.threads import in_parallel
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.ranking.cases import Cases
 from onebitrec.ranking.events import Events
+from onebitrec.ranking.interest import LIKED_NEIGHBOURS
 from onebitrec.ranking.neighbours import Reach, summed
-from onebitrec.ranking.signals import LIKED_NEIGHBOURS, Query, Signals
+from onebitrec.ranking.query import Query
+from onebitrec.ranking.signals import Signals
 from onebitrec.ranking.trend import PastTrend
 
 _CELLS_PER_BLOCK = 1 << 20

@@ -92,6 +92,13 @@ class Events:
     def weights(self, dislike: float, view: float) -> Array:
         return self.like + np.float32(dislike) * self.dislike + np.float32(view) * self.view
 
+    def totals(self, values: Array, n_users: int) -> Array:
+        """For each user, the sum over their events."""
+        starts, totals = sorted_starts(self.user, n_users), np.zeros(n_users)
+        has_any = starts[:-1] < starts[1:]
+        totals[has_any] = np.add.reduceat(values, starts[:-1][has_any])
+        return totals
+
     def matrix(self, weights: Array, shape: tuple[int, int]) -> scipy.sparse.csr_array:
         """The `weights` that are not zero, without those of items beyond `shape`."""
         used = np.flatnonzero((weights != 0) & (self.item < shape[1]))

@@ -16,7 +16,8 @@ from onebitrec.ranking.cases import Cases
 from onebitrec.ranking.events import EventLog, Events
 from onebitrec.ranking.exposure import WIDE, WIDTH, factorised, item_regression
 from onebitrec.ranking.features import item_regression_on, user_regression_on, with_features
-from onebitrec.ranking.signals import Blend, Query, Signals
+from onebitrec.ranking.query import Query
+from onebitrec.ranking.signals import Blend, Signals
 from onebitrec.ranking.trend import PastTrend, Trend, decayed
 
 # The blend and the transitions are learned from users with about this many events in all.

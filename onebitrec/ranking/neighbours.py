@@ -102,7 +102,8 @@ def summed(reaches: Sequence[Reach], start: Array) -> Array:
         for table, own, most in reaches
     )
     if sum(reach.weights.nnz for reach in reaches) > _WORTH_COMPILED:
-        kernels.neighbours.spread(parts, start, result)
+        alike = tuple((*map(_read_only, part[:-1]), part[-1]) for part in parts)
+        kernels.neighbours.spread(alike, start, result)
         return result
     result[:] = start
     for starts, sources, factors, items, weights, width in parts:
@@ -111,6 +112,13 @@ def summed(reaches: Sequence[Reach], start: Array) -> Array:
         values = weights[sources, :width] * factors[:, None]
         np.add.at(result.ravel(), places.ravel(), values.ravel())
     return result
+
+
+def _read_only(array: Array) -> Array:
+    """The kernel's parts must be of one type, and a table that came over a network is read-only."""
+    view = np.ascontiguousarray(array, np.float32 if array.dtype.kind == "f" else np.int32).view()
+    view.flags.writeable = False
+    return view
 
 
 def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neighbours:

@@ -77,7 +77,8 @@ def test_sums_over_neighbours_are_a_matrix_product(most, monkeypatch):
         np.testing.assert_allclose(reach.at(item), weights @ matrix[:, item], rtol=1e-5)
 
     monkeypatch.setattr("onebitrec.ranking.neighbours._WORTH_COMPILED", 0)
-    np.testing.assert_array_equal(summed([reach, reach], start), result)
+    received = Neighbours(np.broadcast_to(items, items.shape), np.asfortranarray(table.weights))
+    np.testing.assert_array_equal(summed([reach, reach._replace(table=received)], start), result)
 
 
 def test_only_items_that_one_user_liked_together_are_co_liked():

@@ -1,4 +1,4 @@
-"""The model file: a zip of one JSON document and plain arrays. docs/formats.md describes it."""
+"""Writing a fitted model as a zip of one JSON document and plain arrays, and reading it back."""
 
 import json
 import zipfile
@@ -17,9 +17,8 @@ from onebitrec.errors import InputError
 from onebitrec.feedback.catalogue import Catalogue
 from onebitrec.feedback.frames import implied_answers, kinds_of
 from onebitrec.feedback.ids import UNKNOWN, Ids
-from onebitrec.feedback.rows import NONE, Kind, Rows
 from onebitrec.feedback.warp import Warp
-from onebitrec.io.schema import RatingSchema, Scale
+from onebitrec.io.schema import RatingSchema
 from onebitrec.io.writing import terminal_safe
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
@@ -32,31 +31,24 @@ from onebitrec.ranking.neighbours import Neighbours
 from onebitrec.ranking.signals import Blend, Signals
 from onebitrec.ranking.trend import Trend
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.recommender.storage.checks import check_contents, check_tables, check_types
+from onebitrec.recommender.storage.layout import (
+    EXPOSURE,
+    FROM_FEATURES,
+    NEIGHBOURS,
+    PRIOR,
+    REGRESSION,
+    ROWS,
+    TABLES,
+    TREND,
+    WARP,
+    stored_rows,
+)
 from onebitrec.recommender.titles import Titles
 
 FORMAT_VERSION = 2
 _FORMAT_NAME = "onebitrec model"
 _DOCUMENT = "model.json"
-
-# Spelled out, so that renaming a field cannot change the format unnoticed.
-_PRIOR = ("base", "by_count", "by_item", "covariance", "least_count", "newcomer_covariance")
-_EXPOSURE = ("input_weights", "filter", "regression")
-_TREND = ("half_lives", "usual_tops", "weights")
-_NEIGHBOURS = ("co_liked", "following")
-_TABLES = ("catalogue", "profiles")
-_FROM_FEATURES, _REGRESSION = ("from_users", "from_items"), ("weights", "intercept", "shares")
-_WARP = ("values", "scores")
-_ROWS = ("user", "item", "sign", "threshold", "kind", "versus", "sequence", "time")
-
-_LARGEST = 1e150  # whose square is still finite
-# Any other array of the model may be float32 or float64.
-_TYPES = {
-    **dict.fromkeys((f"history/{name}" for name in ("user", "item", "versus", "sequence")), "i"),
-    **dict.fromkeys(("history/sign", "history/kind", "prior/least_count", "new_items/rows"), "i"),
-    **{f"{name}/items": "i" for name in _NEIGHBOURS},
-    "quirks/keys": "i",
-    "users/missing": "b",
-}
 
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError),
@@ -78,7 +70,7 @@ def write(
     file: BinaryIO, fitted: Fitted, parameters: dict[str, Any], *, with_history: bool
 ) -> None:
     document, arrays = _document(fitted, parameters), _arrays(fitted.model, with_history)
-    for name in _TABLES:
+    for name in TABLES:
         if (table := getattr(fitted, name)) is not None:
             document[name], own = table.to_stored()
             arrays |= {f"{name}/{key}.npy": array for key, array in own.items()}
@@ -88,7 +80,7 @@ def write(
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
             # Feedback shrinks to a tenth; factors do not shrink at all.
-            shrinks = name.startswith(("history", *_TABLES))
+            shrinks = name.startswith(("history", *TABLES))
             archive.compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
             with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -107,11 +99,11 @@ def read(file: BinaryIO, path: object) -> tuple[Fitted, dict[str, Any]]:
                     f"{FORMAT_VERSION} that this onebitrec reads. Upgrade onebitrec."
                 )
             arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
-        _check_types(arrays)
+        check_types(arrays)
         if document["version"] == 1:
             _migrate_from_1(document, arrays)
         document.setdefault("skew", 0.0)
-        _check(document, arrays)
+        check_contents(document, arrays)
         return _assemble(document, arrays), document["parameters"]
     except InputError:
         raise
@@ -156,7 +148,7 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
     shared, users = model.parameters, model.users.everyone()
     users = users if with_history else users.without_feedback()
     completion, signals, trend = model.predictor(users).completion, shared.signals, model.trend
-    tables = {name: table for name in _NEIGHBOURS if (table := getattr(signals, name))}
+    tables = {name: table for name in NEIGHBOURS if (table := getattr(signals, name))}
     placed = model.items.sums.set_rows()
     arrays = {
         "completion/users": users.vectors,
@@ -165,16 +157,16 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         "completion/user_variance": completion.user_variance,
         "completion/item_variance": completion.item_variance,
         "completion/user_moment": shared.user_moment,
-        **{f"warp/{name}": getattr(completion.warp, name, None) for name in _WARP},
-        **{f"prior/{name}": getattr(completion.prior, name) for name in _PRIOR},
+        **{f"warp/{name}": getattr(completion.warp, name, None) for name in WARP},
+        **{f"prior/{name}": getattr(completion.prior, name) for name in PRIOR},
         "exposure/users": users.exposure,
         "exposure/items": model.items.exposure.dense(),
-        **{f"exposure/{name}": getattr(signals.exposure, name) for name in _EXPOSURE},
+        **{f"exposure/{name}": getattr(signals.exposure, name) for name in EXPOSURE},
         "signals/prior": signals.prior,
         "signals/transitions": signals.transitions,
         **{f"{name}/items": table.items for name, table in tables.items()},
         **{f"{name}/weights": table.weights for name, table in tables.items()},
-        **{f"trend/{name}": getattr(trend, name, None) for name in _TREND},
+        **{f"trend/{name}": getattr(trend, name, None) for name in TREND},
         "trend/table": trend and trend.table.dense(),
         "new_items/rows": placed,
         "new_items/sums": model.items.sums.take(placed),
@@ -182,10 +174,10 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         "users/profiles": users.profiles,
         **{
             f"{side}/{name}": getattr(getattr(shared, side), name, None)
-            for side in _FROM_FEATURES
-            for name in _REGRESSION
+            for side in FROM_FEATURES
+            for name in REGRESSION
         },
-        **{f"history/{name}": getattr(users.rows, name) for name in _ROWS},
+        **{f"history/{name}": getattr(users.rows, name) for name in ROWS},
         "history/kind": users.rows.kind if len(users.rows) else None,
         "users/missing": users.missing,
         "quirks/keys": users.residuals and users.residuals.keys,
@@ -203,7 +195,7 @@ def _migrate_from_1(document: dict[str, Any], arrays: dict[str, Array]) -> None:
         arrays["completion/item_variance"] = np.append(variance[:n_fitted], variance[-1])
     arrays["completion/user_moment"] = factors.T @ factors
     arrays["exposure/regression"] = item_regression(arrays["exposure/users"])
-    rows, scale = _rows(arrays), RatingSchema.from_dict(document["reading"]).scale
+    rows, scale = stored_rows(arrays), RatingSchema.from_dict(document["reading"]).scale
     answers = implied_answers(rows, whole_cells=True)
     arrays["history/kind"] = kinds_of(rows, answers, scale, document["like_level"])
     latest = _plain_time(rows.latest_time)
@@ -227,14 +219,14 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         users=arrays["completion/users"],
         items=vectors[:n_solved],
         noise=document["noise"],
-        prior=UserPrior(**group("prior", _PRIOR)),
+        prior=UserPrior(**group("prior", PRIOR)),
         unknown_offsets=arrays["completion/unknown_offsets"],
         user_variance=arrays.get("completion/user_variance"),
         item_variance=arrays.get("completion/item_variance"),
         like_shift=document["like_shift"],
         skew=document["skew"],
         residuals=CellResiduals(**group("quirks", ("keys", "values"))) if has_residuals else None,
-        warp=Warp(**group("warp", _WARP)) if "warp/values" in arrays else None,
+        warp=Warp(**group("warp", WARP)) if "warp/values" in arrays else None,
         record=dict(document["record"]),
         settings=dict(document["settings"]),
     )
@@ -244,12 +236,12 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     }
     tables = {
         name: Neighbours(**group(name, ("items", "weights")))
-        for name in _NEIGHBOURS
+        for name in NEIGHBOURS
         if f"{name}/items" in arrays
     }
     signals = Signals(
         Blend(**blend),
-        Exposure(exposures[: document["n_fitted_items"]], **group("exposure", _EXPOSURE)),
+        Exposure(exposures[: document["n_fitted_items"]], **group("exposure", EXPOSURE)),
         prior=arrays.get("signals/prior"),
         transitions=arrays.get("signals/transitions"),
         **tables,
@@ -263,13 +255,13 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         arrays["completion/user_moment"],
         bool(document["has_preferences"]),
         *(
-            Regression(**group(side, _REGRESSION)) if f"{side}/weights" in arrays else None
-            for side in _FROM_FEATURES
+            Regression(**group(side, REGRESSION)) if f"{side}/weights" in arrays else None
+            for side in FROM_FEATURES
         ),
     )
     times = (document[name] for name in ("fitted_until", "latest_time"))
     until, latest = (-np.inf if time is None else time for time in times)
-    rows = _rows(arrays).sorted()
+    rows = stored_rows(arrays).sorted()
     model = Model.of(shared, arrays["exposure/users"], rows, arrays["users/missing"], until)
 
     n_new, own = len(vectors) - n_solved, model.items
@@ -288,7 +280,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     trend = None
     if "trend/table" in arrays:
         table = PagedArray(arrays["trend/table"])
-        trend = Trend(**group("trend", _TREND), fitted_until=until, table=table)
+        trend = Trend(**group("trend", TREND), fitted_until=until, table=table)
     users = replace(model.users.first, profiles=arrays.get("users/profiles"))
     store = UserStore.of(users, model.users.blank)
     model = replace(model, users=store, items=items, latest_time=latest, trend=trend)
@@ -297,33 +289,16 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         spare = dict(document["spare_titles"])
         texts = np.array([*document["titles"], *spare.values()], dtype=object)
         titles = Titles(Ids([*document["item_ids"], *spare]), PagedArray(texts))
-    catalogue, profiles = (_table(document, arrays, name) for name in _TABLES)
+    catalogue, profiles = (_table(document, arrays, name) for name in TABLES)
     fitted = Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles, profiles)
     fitted = fitted if catalogue is None else fitted.with_catalogue(catalogue)
-    _check_tables(fitted)
+    check_tables(fitted)
     return fitted
 
 
 def _table(document: dict[str, Any], arrays: dict[str, Array], name: str) -> Catalogue | None:
     own = {key.partition("/")[2]: arrays[key] for key in arrays if key.startswith(f"{name}/")}
     return Catalogue.from_stored(document[name], own) if name in document else None
-
-
-def _check_tables(fitted: Fitted) -> None:
-    shared, indices = fitted.model.parameters, fitted.catalogue_items
-    sides = (shared.from_users, fitted.profiles), (shared.from_items, fitted.catalogue)
-    for regression, table in sides:
-        if regression and (table is None or len(regression.weights) != len(table.feature_columns)):
-            raise ValueError("its features do not fit their weights")
-    if indices is not None and (indices.first == UNKNOWN).any():
-        raise ValueError("its catalogue has items that it does not")
-
-
-def _rows(arrays: dict[str, Array]) -> Rows:
-    columns: dict[str, Any] = {name: arrays.get(f"history/{name}") for name in _ROWS}
-    if columns["kind"] is None:
-        columns["kind"] = Kind.BIT.repeat(len(columns["user"]))
-    return Rows(**columns)
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> Array:
@@ -333,147 +308,6 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
         if member.read(1):
             raise ValueError(f"{name} is longer than its header says")
     return array
-
-
-def _check_types(arrays: dict[str, Array]) -> None:
-    for name, array in arrays.items():
-        kind = _TYPES.get(name, "f")
-        fits = array.dtype.kind == kind and (kind != "f" or array.itemsize in (4, 8))
-        if not array.dtype.isnative or not (fits or name.startswith(_TABLES)):
-            raise ValueError(f"its {name} has the wrong type")
-
-
-def _check_labels(document: dict[str, Any]) -> None:
-    spare, titles = dict(document["spare_titles"]), document["titles"]
-    for name, more in {"user_ids": [], "item_ids": list(spare)}.items():
-        ids = document[name] + more
-        types = set(map(type, ids))
-        if not (types <= {str, int, float} or types == {bool}) or any(id_ != id_ for id_ in ids):
-            raise ValueError(f"one of its {name} is neither text nor a number")
-        if len(set(ids)) < len(ids):
-            raise ValueError(f"its {name} repeat")
-    if titles is not None and not (
-        len(titles) == len(document["item_ids"])
-        and all(isinstance(title, str) for title in titles + list(spare.values()))
-    ):
-        raise ValueError("its titles do not fit its items")
-    "".join([*(titles or ()), *spare.values()]).encode()  # fails for half a character
-
-
-def _check(document: dict[str, Any], arrays: dict[str, Array]) -> None:
-    """Refuse whatever would fail later, or give results that mean nothing."""
-    _check_labels(document)
-    schema = RatingSchema.from_dict(document["reading"])
-    numbers = {name: document[name] for name in ("mean", "noise", "like_shift", "skew")}
-    optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
-    optional["unrated"] = schema.unrated
-    numbers |= {name: value for name, value in optional.items() if value is not None}
-    for name, value in document["blend"].items():
-        numbers |= (
-            dict.fromkeys([name], value)
-            if np.ndim(value) == 0
-            else {f"{name} {at}": own for at, own in enumerate(value)}
-        )
-    for name, value in (numbers | (vars(schema.scale) if schema.scale else {})).items():
-        if type(value) not in (int, float) or not abs(value) < _LARGEST:
-            raise ValueError(f"its {name} is not a finite number")
-    if document["noise"] <= 0 or not isinstance(document["one_threshold"], bool):
-        raise ValueError("its noise or its threshold is impossible")
-    blend, usual = asdict(Blend(**document["blend"])), asdict(Blend())
-    if (
-        any(np.ndim(blend[name]) != np.ndim(usual[name]) for name in usual)
-        or blend["power"] <= 0
-        or len(blend["fresh_push"]) != len(blend["decays"])
-    ):
-        raise ValueError("its blend is impossible")
-    is_thumbs = schema.scale is None and document["one_threshold"] and document["has_preferences"]
-    if is_thumbs and document["like_level"] is None:
-        raise ValueError("its like level is missing")
-    if schema.scale is not None and not isinstance(schema.scale, Scale):
-        raise ValueError("its scale is impossible")
-
-    n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
-    n_solved, n_fitted, rows = document["n_solved_items"], document["n_fitted_items"], _rows(arrays)
-    width, exposure_width = arrays["completion/users"].shape[1], len(arrays["exposure/filter"])
-    n_half_lives = len(arrays.get("trend/half_lives", ()))
-    placed = arrays.get("new_items/rows", np.arange(n_items - n_solved))
-    if placed.dtype.kind != "i" or not ((placed >= 0) & (placed < n_items - n_solved)).all():
-        raise ValueError("it has sums for items that it does not have")
-    shapes = {
-        "completion/users": (n_users, width),
-        "completion/items": (n_items, width),
-        "completion/user_variance": (n_users + 1,),
-        "completion/item_variance": (n_solved + 1,),
-        "completion/unknown_offsets": (2,),
-        "completion/user_moment": (width - 1, width - 1),
-        "prior/base": (width,),
-        "prior/by_count": (width,),
-        "prior/by_item": (n_solved, width),
-        "prior/covariance": (width, width),
-        "prior/least_count": (),
-        "prior/newcomer_covariance": (width, width),
-        "exposure/users": (n_users, exposure_width),
-        "exposure/items": (n_items, exposure_width),
-        "exposure/input_weights": (n_fitted,),
-        "exposure/filter": (exposure_width,),
-        "exposure/regression": (exposure_width, exposure_width),
-        "new_items/sums": (len(placed), 2 + 2 * width + exposure_width),
-        "new_items/priors": (n_items - n_solved, width + exposure_width),
-        "users/profiles": (n_users, width + exposure_width),
-        **{
-            f"{side}/{name}": (
-                *np.shape(arrays.get(f"{side}/{name}", ()))[:-1],
-                width + exposure_width + more,
-            )
-            for more, side in enumerate(_FROM_FEATURES)
-            for name in _REGRESSION[:2]
-        },
-        "signals/prior": (n_fitted,),
-        "signals/transitions": (
-            len(document["blend"]["decays"]) * (exposure_width - 1),
-            exposure_width - 1,
-        ),
-        **{
-            f"{name}/weights": (n_fitted, *np.shape(arrays.get(f"{name}/items", ()))[1:])
-            for name in _NEIGHBOURS
-        },
-        **dict.fromkeys((f"trend/{name}" for name in _TREND), (n_half_lives,)),
-        "trend/table": (n_items, 2 + 2 * n_half_lives),
-        "users/missing": (n_users,),
-        **dict.fromkeys(
-            ["warp/values", "warp/scores"], (max(np.size(arrays.get("warp/values", ())), 1),)
-        ),
-        "quirks/values": np.shape(arrays.get("quirks/keys", ())),
-        "history/threshold": (len(rows),),
-    }
-    for name, shape in shapes.items():
-        if name in arrays and (arrays[name].shape != shape or not np.isfinite(arrays[name]).all()):
-            raise ValueError("its arrays do not fit together")
-    are_whole = type(n_solved) is type(n_fitted) is int
-    if not are_whole or not 0 < n_solved <= n_fitted <= n_items or arrays["prior/least_count"] < 1:
-        raise ValueError("its counts are impossible")
-    if arrays["exposure/items"][:n_solved, -1].sum(dtype=np.float64) < 0:
-        raise ValueError("its items' popularity is negative")
-    for name in ("prior/covariance", "prior/newcomer_covariance"):
-        if np.linalg.slogdet(arrays[name]).sign == 0:
-            raise ValueError(f"its {name} has no inverse")
-    for name in _NEIGHBOURS:
-        # Lists write to these places without looking.
-        if (items := arrays.get(f"{name}/items")) is not None and not (
-            items.dtype == np.int32
-            and items.shape == arrays[f"{name}/weights"].shape
-            and 0 <= items.min() <= items.max() < n_fitted
-        ):
-            raise ValueError("its neighbours are items that it does not have")
-    if any(column.shape != (len(rows),) for column in rows.columns().values()):
-        raise ValueError("the columns of its feedback differ in length")
-    ranges = {"user": (0, n_users), "item": (0, n_items), "versus": (NONE, n_items)}
-    for name, (low, end) in (ranges | {"sign": (-1, 2), "kind": (0, len(Kind))}).items():
-        column = rows.full(name)
-        if column.dtype.kind != "i" or (
-            len(rows) and not low <= column.min() <= column.max() < end
-        ):
-            raise ValueError(f"its feedback has a {name} that cannot be")
 
 
 def _plain_time(time: float) -> float | None:
