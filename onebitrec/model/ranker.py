@@ -200,10 +200,10 @@ class Ranker:
 def _block_size(n_users: int, n_items: int) -> int:
     """Where there are several blocks, each thread gets as many."""
     most = max(_CELLS_PER_BLOCK // max(n_items, 1), _FEWEST_USERS_PER_BLOCK)
+    if n_users <= most:
+        return most
     for_each_thread = n_users / thread_count()
-    return (
-        math.ceil(for_each_thread / math.ceil(for_each_thread / most)) if n_users > most else most
-    )
+    return math.ceil(for_each_thread / math.ceil(for_each_thread / most))
 
 
 def _spans(owners: Array, count: int) -> list[slice]:

@@ -156,11 +156,6 @@ class Events:
         begins = run_starts(self.user) if self.time is None else run_starts(self.user, self.time)
         return np.append(np.flatnonzero(begins), len(self))
 
-    def moments(self) -> tuple[Array, Array]:
-        """For each event, where that run begins, and ends."""
-        counts = np.diff(starts := self.moment_starts())
-        return starts[:-1].repeat(counts), starts[1:].repeat(counts)
-
     def stretches(self, begins: Array, ends: Array) -> "Events":
         """Each span of events as a user of its own."""
         users = np.arange(len(begins), dtype=np.int32).repeat(ends - begins)

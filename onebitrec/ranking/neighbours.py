@@ -214,7 +214,6 @@ def _thinned(starts: Array, order: Array, most: int) -> tuple[Array, Array]:
     """Of a group with more than `most` entries, one from each of that many equal stretches."""
     kept = np.minimum(counts := np.diff(starts), most)
     stretch = spans(np.zeros_like(kept), kept)
-    within = (stretch + cell_hashes(stretch, stretch) / 2**32) * (counts / kept.clip(1)).repeat(
-        kept
-    )
+    lengths = (counts / np.maximum(kept, 1)).repeat(kept)
+    within = (stretch + cell_hashes(stretch, stretch) / 2**32) * lengths
     return np.append(0, np.cumsum(kept)), order[starts[:-1].repeat(kept) + within.astype(np.int64)]
