@@ -147,12 +147,14 @@ def report(sizes: list[int], runs: list[tuple[Run, Run]]) -> str:
         "this shows what a cluster costs, not what more machines gain. The client has "
         "`direct_to_workers=True`. Bytes are counted on the loopback interface, for the median "
         "iteration. The gap is over 100,000 random cells.\n\n"
-        f"{markdown_table(table, formats=formats)}\n\n{estimate(sizes[-1], *runs[-1])}"
+        f"{markdown_table(table, formats=formats)}\n\n{estimate(sizes, runs)}"
     )
 
 
-def estimate(rows: int, alone: Run, dask: Run) -> str:
+def estimate(sizes: list[int], runs: list[tuple[Run, Run]]) -> str:
     n_users, n_items, workers = BILLION
+    (alone_before, before), (alone, dask) = runs[-2:]
+    rows, ids = sizes[-1] - sizes[-2], sum(dask.shape) - sum(before.shape)
     overhead = dask.iteration_bytes / factor_bytes(*dask.shape, WORKERS)
     moved = overhead * factor_bytes(*BILLION)
     lines = [
@@ -163,17 +165,20 @@ def estimate(rows: int, alone: Run, dask: Run) -> str:
             "all of it passes through the caller's link",
         ),
     ]
+    of_workers = (dask.worker_bytes - before.worker_bytes) / rows
+    of_caller = (dask.caller_bytes - before.caller_bytes) / ids
+    of_one = (alone.caller_bytes - alone_before.caller_bytes) / rows
     for where, each, unit, count in (
-        ("of each worker", dask.worker_bytes / rows, "thumb", 1e9 / workers),
-        ("of the caller", dask.caller_bytes / sum(dask.shape), "user or item", n_users + n_items),
-        ("on one machine instead", alone.caller_bytes / rows, "thumb", 1e9),
+        ("of each worker", of_workers, "thumb", 1e9 / workers),
+        ("of the caller", of_caller, "user or item", n_users + n_items),
+        ("on one machine instead", of_one, "thumb", 1e9),
     ):
         need = f"{each * count / 1e9:.0f} GB"
         lines.append((f"Peak memory {where}", need, f"{each:,.0f} bytes a {unit}"))
     return (
         f"**An estimate, not a measurement:** a billion thumbs from {n_users:,} users on "
-        f"{n_items:,} items, with {workers} workers, scaled from the last row above. The "
-        "caller's memory is the least sure, since fixed costs are a large share of it here.\n\n"
+        f"{n_items:,} items, with {workers} workers, scaled from the last row above. Memory goes "
+        "by its growth from the row before, which leaves fixed costs out.\n\n"
         + markdown_table(pd.DataFrame(lines, columns=["Need", "Estimate", "Scaled from"]))
     )
 
@@ -192,8 +197,10 @@ def publish(text: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 4_000_000])
+    parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 4_000_000, 20_000_000])
     options = parser.parse_args()
+    if len(set(options.rows)) < 2:
+        parser.error("the estimate needs two sizes")
     sizes, runs = [], []
     with tempfile.TemporaryDirectory() as scratch:
         warm_up = Path(scratch, "warm-up")

@@ -48,6 +48,8 @@ _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
 # Between these sizes the solver and the ranker run at once. Below, threads would not pay. Above,
 # their memory would add up to too much.
 _OVERLAPPED_ROWS = 200_000, 15_000_000
+# A user's or an item's vectors take as much memory as this many rows.
+_ROWS_PER_ID = 20
 
 _NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
 
@@ -180,7 +182,8 @@ def _fitted(
                 log(), features, view_unit, until if config.recency else -np.inf, for_ranker
             )
 
-        overlap = _OVERLAPPED_ROWS[0] < len(feedback.rows) < _OVERLAPPED_ROWS[1]
+        (least, most), n_rows = _OVERLAPPED_ROWS, len(feedback.rows)
+        overlap = least < n_rows < most - _ROWS_PER_ID * sum(shape)
         (completion, one_threshold, regressions), ranker = (
             side_by_side([solve, rank]) if overlap else (solve(), rank())
         )

@@ -30,7 +30,7 @@ def strongest(
     starts, order = by_item
     target_item, target_weight, target_place = targets
     sums, found = np.zeros(len(scale), np.float32), np.empty(len(scale), np.float32)
-    touched, by_gap = np.empty(len(scale) + 1, np.uint32), np.empty_like(target_place)
+    touched, values = np.empty(len(scale) + 1, np.uint32), np.empty_like(target_weight)
     for item in range(start, stop):
         # Gathered first, so that their cache misses overlap.
         own = order[starts[item] : starts[item + 1]]
@@ -40,21 +40,23 @@ def strongest(
         # Noting which sums are touched costs more than the sums, once many will be.
         is_dense, n_touched = 2 * (end.sum() - begin.sum()) > len(scale), uint64(0)
         for source in range(len(own)):
-            first, last, factor = uint64(begin[source]), uint64(end[source]), weight[source]
-            others, values = target_item[first:last], target_weight[first:last]
+            # No slices here: counting their references would cost as much as the sums.
+            first, factor = uint64(begin[source]), weight[source]
+            length = uint64(end[source]) - first
+            for at in range(length):
+                values[at] = target_weight[first + at]
             if len(place):
-                places, here, same = target_place[first:last], place[source], tied[source]
-                for at in range(last - first):
-                    gap = places[at] - here
+                here, same = place[source], tied[source]
+                for at in range(length):
+                    gap = target_place[first + at] - here
                     near = (_ONE if gap > 0 else -backwards) / gap
-                    by_gap[at] = values[at] * (same if gap == 0 else near)
-                values = by_gap
+                    values[at] *= same if gap == 0 else near
             if is_dense:
-                for at in range(last - first):
-                    sums[uint32(others[at])] += factor * values[at]
+                for at in range(length):
+                    sums[uint32(target_item[first + at])] += factor * values[at]
                 continue
-            for at in range(last - first):
-                other, value = uint32(others[at]), factor * values[at]
+            for at in range(length):
+                other, value = uint32(target_item[first + at]), factor * values[at]
                 touched[n_touched] = other
                 n_touched += uint64((sums[other] == 0) & (value > 0))
                 sums[other] += value
