@@ -4,6 +4,7 @@ Bytes are counted by the operating system on the loopback interface, so run noth
 """
 
 import argparse
+import os
 import re
 import shlex
 import sys
@@ -108,14 +109,18 @@ def compare(folder: Path, warm_up: Path) -> tuple[Run, Run]:
             return pool.submit(measure, folder, warm_up, address).result()
 
     alone = in_new_process(None)
-    with LocalCluster(
-        n_workers=WORKERS,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        scheduler_port=0,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    # Dask leaves OMP_NUM_THREADS=1 behind, which would slow the next fit on one machine.
+    with (
+        mock.patch.dict(os.environ),
+        LocalCluster(
+            n_workers=WORKERS,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+    ):
         return alone, in_new_process(cluster.scheduler_address)
 
 
