@@ -30,9 +30,7 @@ notebooks: $(VENV)/.has-dev
 # Rewrites every figure in docs/. Needs ONEBITREC_DATA; see docs/results.md.
 benchmarks: $(VENV)/.has-dev
 	$(BIN)/python -m pip install --quiet -r benchmarks/requirements.txt
-	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
-
-BENCHMARKS := results replay ranking catalogue variety chances davenport bits bayes lists pairs questions speed updates serving scale cluster paper reading
+	$(BIN)/python -m benchmarks
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

@@ -5,9 +5,6 @@ Bytes are counted by the operating system on the loopback interface, so run noth
 
 import argparse
 import os
-import re
-import shlex
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -22,8 +19,7 @@ import pandas as pd
 import psutil  # type: ignore[import-untyped]
 from distributed import Client, LocalCluster
 
-from benchmarks.common import docs_folder, machine, markdown_table
-from onebitrec._support.atomic import atomic_path
+from benchmarks.common import markdown_table, write_block
 from onebitrec._support.notices import no_notices
 from onebitrec.recommender import Recommender, fitting
 from onebitrec.solvers import OBSVT2
@@ -188,18 +184,6 @@ def estimate(sizes: list[int], runs: list[tuple[Run, Run]]) -> str:
     )
 
 
-def publish(text: str) -> None:
-    """Print the figures, and put them in their block of docs/cluster.md."""
-    command = shlex.join(["python", "-m", "benchmarks.cluster", *sys.argv[1:]])
-    block = f"<!-- cluster -->\n{text}\n\nWritten by `{command}` on {machine()}.\n<!-- /cluster -->"
-    print(block, flush=True)
-    path = docs_folder() / "cluster.md"
-    page = path.read_text(encoding="utf-8") if path.exists() else ""
-    page, found = re.subn("<!-- cluster -->.*<!-- /cluster -->", lambda _: block, page, flags=re.S)
-    with atomic_path(path) as scratch:
-        scratch.write_text(page if found else f"{page}\n{block}\n", encoding="utf-8")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 4_000_000, 20_000_000])
@@ -214,7 +198,7 @@ def main() -> None:
             folder = Path(scratch, str(rows))
             sizes.append(write_thumbs(folder, rows, rows // 100, max(rows // 1000, 2000)))
             runs.append(compare(folder, warm_up))
-    publish(report(sizes, runs))
+    write_block("cluster", report(sizes, runs), page="cluster.md")
 
 
 if __name__ == "__main__":

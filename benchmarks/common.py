@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from onebitrec._support.atomic import atomic_path
+from onebitrec._support.atomic import atomic_path, locked
 from onebitrec._support.notices import no_notices
 from onebitrec.io import clean_ratings, read_items, read_users
 
@@ -297,29 +297,31 @@ def machine() -> str:
     return f"{processor}, {cores} {'core' if cores == 1 else 'cores'}"
 
 
-def write_block(name: str, text: str, *, command: str | None = None) -> None:
-    """Print `text`, and put it between <!-- name --> and <!-- /name --> in docs/results.md.
+def put_block(page_name: str, name: str, text: str) -> None:
+    """Print `text`, and put it between <!-- name --> and <!-- /name -->, or else append all."""
+    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+    block, path = f"{opening}\n{text.strip()}\n{closing}", docs_folder() / page_name
+    print(block, flush=True)
+    with locked(path):
+        page = path.read_text(encoding="utf-8") if path.exists() else ""
+        before, opened, rest = page.partition(opening)
+        _, closed, after = rest.partition(closing)
+        if opened and not closed:
+            raise SystemExit(f"{path} has {opening} without {closing}.")
+        page = before + block + after if opened else f"{page.rstrip()}\n\n{block}\n".lstrip()
+        with atomic_path(path) as scratch:
+            scratch.write_text(page, encoding="utf-8")
 
-    A missing block is appended. The command (by default the running one) and the machine follow
-    the text, which should bring its own heading.
-    """
+
+def write_block(
+    name: str, text: str, *, command: str | None = None, page: str = "results.md"
+) -> None:
+    """`put_block`, followed by the command (by default the running one) and the machine."""
     if command is None:
         command = shlex.join(
             ["python", "-m", f"benchmarks.{Path(sys.argv[0]).stem}", *sys.argv[1:]]
         )
-    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
-    block = f"{opening}\n{text.strip()}\n\nWritten by `{command}` on {machine()}.\n{closing}"
-    print(block, flush=True)
-
-    path = docs_folder() / "results.md"
-    page = path.read_text(encoding="utf-8") if path.exists() else "# Results\n"
-    before, opened, rest = page.partition(opening)
-    _, closed, after = rest.partition(closing)
-    if opened and not closed:
-        raise SystemExit(f"{path} has {opening} without {closing}.")
-    page = before + block + after if opened else f"{page.rstrip()}\n\n{block}\n"
-    with atomic_path(path) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    put_block(page, name, f"{text.strip()}\n\nWritten by `{command}` on {machine()}.")
 
 
 def run_parts(parts: Mapping[str, Callable[[], list[str]]], prefix: str = "") -> None:

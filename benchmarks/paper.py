@@ -1,7 +1,6 @@
 """Reruns the paper's experiments, and rewrites the tables and figures of docs/paper.md."""
 
 import argparse
-import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -9,12 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import docs_folder, figure_path, machine, markdown_table
+from benchmarks.common import figure_path, machine, markdown_table, put_block
 from onebitrec import synthetic
 from onebitrec._support.atomic import atomic_path
 from onebitrec.synthetic.trials import Draw, Setting
-
-PAGE = Path(__file__).parents[1] / "docs" / "paper.md"
 
 
 def error_table(errors: pd.DataFrame, first: str, column: str) -> str:
@@ -85,15 +82,8 @@ def blocks(errors: pd.DataFrame, times: pd.DataFrame) -> dict[str, str]:
 
 def publish(results: Path) -> None:
     errors, times = (pd.read_csv(results / f"{name}.csv") for name in ("errors", "times"))
-    page = PAGE.read_text(encoding="utf-8")
     for name, text in blocks(errors, times).items():
-        marked = re.search(f"<!-- {name} -->\n(.*)<!-- /{name} -->", page, re.DOTALL)
-        if marked is None:
-            raise SystemExit(f"{PAGE} has no block called {name}.")
-        page = f"{page[: marked.start(1)]}{text}\n{page[marked.end(1) :]}"
-        print(f"{name}\n{text}\n")
-    with atomic_path(docs_folder() / PAGE.name) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+        put_block("paper.md", name, text)
     for name in ("errors", "times"):
         with atomic_path(figure_path(f"paper-{name}.png")) as scratch:
             shutil.copyfile(results / f"{name}.png", scratch)

@@ -14,7 +14,8 @@ from scipy.stats import rankdata
 import onebitrec as obr
 from benchmarks import common
 from benchmarks.timing import in_own_process, median_seconds, peak_gigabytes
-from onebitrec._support.arrays import Array, row_dots
+from onebitrec._support.arrays import Array
+from onebitrec.linalg.entries import row_dots
 
 RANK, TEST_ROWS = 10, 200_000
 PLAIN, TIMED, DESCRIBED = "Thumbs", "With times", "Times, catalogue"

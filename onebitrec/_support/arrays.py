@@ -72,15 +72,3 @@ def renumbered(indices: Array) -> tuple[Array, Array]:
         return np.unique(indices, return_inverse=True)
     is_present = np.bincount(indices) > 0
     return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[indices]
-
-
-def row_dots(left: Array, rows: Array, right: Any, columns: Array, first_column: int = 0) -> Array:
-    """The entries (rows, columns) of `left @ right.T`, in bounded memory.
-
-    Unlike a matrix product, each entry comes out the same to the last bit in any batch.
-    """
-    out = np.empty(len(rows), dtype=np.result_type(left.dtype, right.dtype))
-    for part in chunks(len(rows)):
-        some_left, some_right = left.take(rows[part], 0), right.take(columns[part], 0)
-        out[part] = np.einsum("ij,ij->i", some_left[:, first_column:], some_right[:, first_column:])
-    return out

@@ -47,7 +47,7 @@ class PartitionedEvents:
         parts: list[Events] = self.parts.fetch("sample", share, Each(self.edges[:-1].tolist()))
         if any(part.time is not None for part in parts):
             parts = [replace(part, time=part.times) for part in parts]
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        columns = zip(*(part.columns() for part in parts), strict=True)
         joined: list[Any] = [None if own[0] is None else np.concatenate(own) for own in columns]
         return Events(*joined)
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, chunks, spans
+from onebitrec._support.arrays import Array, renumbered, spans
 from onebitrec.feedback.warp import Warp
+from onebitrec.linalg.entries import row_dots
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.model.normal import hump
 
@@ -164,20 +165,18 @@ class Completion:
     def preference(self, users: Array, items: Array) -> Array:
         # Index -1 needs a row to land on, even where no user is known.
         vectors = self.users if len(self.users) else np.zeros((1, self.rank + 1), self.users.dtype)
-        result = np.empty(len(users))
-        for part in chunks(len(users)):
-            known_user, known_item = users[part] >= 0, items[part] >= 0
-            user, item = vectors.take(users[part], 0), self.items.take(items[part], 0)
-            interaction = np.einsum("ij,ij->i", user[:, 1:], item[:, 1:])
-            if self.residuals is not None:
-                interaction = interaction + self.residuals.at(users[part], items[part])
-            result[part] = (
-                self.mean
-                + np.where(known_user, user[:, 0], self.unknown_offsets[0]).astype(float)
-                + np.where(known_item, item[:, 0], self.unknown_offsets[1])
-                + interaction * (known_user & known_item)
-            )
-        return result
+        known_user, known_item, rows = users >= 0, items >= 0, np.maximum(users, 0)
+        distinct, place = renumbered(np.maximum(items, 0))
+        item_vectors = self.items.take(distinct, 0)
+        interaction = row_dots(vectors, rows, item_vectors, place, first_column=1)
+        if self.residuals is not None:
+            interaction = interaction + self.residuals.at(users, items)
+        return (
+            self.mean
+            + np.where(known_user, vectors[rows, 0], self.unknown_offsets[0]).astype(float)
+            + np.where(known_item, item_vectors[place, 0], self.unknown_offsets[1])
+            + interaction * (known_user & known_item)
+        )
 
     def variance(self, users: Array, items: Array) -> Array:
         if self.user_variance is None or self.item_variance is None:

@@ -123,10 +123,12 @@ class Ranker:
                     return best(ceiling(loose=True), keys, length, self._lowered, most)
             return best(ceiling(), keys, length, self._lowered)
 
-        if self.exploration is not None:
+        if self.exploration is None:
+            lists = listed(top())
+        else:
             odds = self.exploration.odds(places, items_in(np.arange(self._n_open(filters))))
-            trials = listed(self._drawn(ceiling(), keys, odds, n + _SPARE_TRIALS))
-        lists = listed(top())
+            lists = listed(best(close := ceiling(), keys, length, self._lowered))
+            trials = listed(self._drawn(close, keys, odds, n + _SPARE_TRIALS))
         if self.variety or self.exploration:
             spans = enumerate(_spans(events.user, len(states)))
             opinions = [Opinions(self.model, events.take(own), interest, at) for at, own in spans]

@@ -1,7 +1,7 @@
 """Who met what, when and how: the rows as the ranker sees them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -86,37 +86,53 @@ class Events:
     def take(self, which: Any) -> "Events":
         if getattr(which, "dtype", None) == np.bool_:
             which = np.flatnonzero(which)  # once, where each column would do so
-        columns: list[Any] = [None if c is None else c[which] for c in vars(self).values()]
+        columns: list[Any] = [None if own is None else own[which] for own in self.columns()]
         return Events(*columns)
+
+    def columns(self) -> list[Array | None]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def starts(self, n_users: int) -> Array:
+        """Where each user's events begin; last, their number."""
+        return self._starts.take(np.arange(n_users + 1), mode="clip")
+
+    @cached_property
+    def _starts(self) -> Array:
+        return sorted_starts(self.user, int(self.user[-1]) + 1 if len(self) else 0)
 
     def weights(self, dislike: float, view: float) -> Array:
         return self.like + np.float32(dislike) * self.dislike + np.float32(view) * self.view
 
     def totals(self, values: Array, n_users: int) -> Array:
         """For each user, the sum over their events."""
-        starts, totals = sorted_starts(self.user, n_users), np.zeros(n_users)
+        starts, totals = self.starts(n_users), np.zeros(n_users)
         has_any = starts[:-1] < starts[1:]
         totals[has_any] = np.add.reduceat(values, starts[:-1][has_any])
         return totals
 
     def matrix(self, weights: Array, shape: tuple[int, int]) -> scipy.sparse.csr_array:
         """The `weights` that are not zero, without those of items beyond `shape`."""
-        used = np.flatnonzero((weights != 0) & (self.item < shape[1]))
-        starts = np.searchsorted(used, sorted_starts(self.user, shape[0])).astype(np.int32)
-        values, items = weights[used].astype(np.float32, copy=False), self.item[used]
-        return scipy.sparse.csr_array((values, items.astype(np.int32, copy=False), starts), shape)
+        starts, items = self.starts(shape[0]), self.item
+        if not (is_used := (weights != 0) & (items < shape[1])).all():
+            used = np.flatnonzero(is_used)
+            starts, items, weights = np.searchsorted(used, starts), items[used], weights[used]
+        arrays = weights.astype(np.float32), items.astype(np.int32), starts.astype(np.int32)
+        return scipy.sparse.csr_array(arrays, shape)
 
     def latest(self, steps: Array, horizon: float, n_users: int) -> Array:
         """Each user's by time, as places: at least those with under `horizon` steps after them."""
         time, user, order = self.times, self.user, np.arange(len(self))
         if ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():
             order = stable_order(self._user_and_time())
-            time, steps = time[order], steps[order]
-        starts = sorted_starts(user, n_users)
+            time = time[order]
+        starts = self.starts(n_users)
         if (counts := np.diff(starts)).max(initial=0) <= horizon:
             return order
-        passed = np.append(0, np.cumsum(steps, dtype=float))
-        first = np.searchsorted(passed, passed[starts[1:]] - horizon) - 1
+        if (steps == 1).all():
+            first = starts[1:] - int(horizon) - 1
+        else:
+            passed = np.append(0, np.cumsum(steps[order], dtype=float))
+            first = np.searchsorted(passed, passed[starts[1:]] - horizon) - 1
         since = time.take(np.maximum(first, starts[:-1]), mode="clip")
         return order[time >= since.repeat(counts)]
 

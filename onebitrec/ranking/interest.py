@@ -8,7 +8,8 @@ to the sum, so it can only lower what is like it.
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, renumbered, row_dots
+from onebitrec._support.arrays import Array, renumbered
+from onebitrec.linalg.entries import row_dots
 from onebitrec.ranking.neighbours import Reach, summed
 from onebitrec.ranking.query import Query, weighted_sum
 
@@ -36,15 +37,12 @@ class Interest:
             reaches.append(Reach(signals.following, weights))
         self.added = self._summed(reaches, trending) if reaches or trending is not None else None
         self.pushed: Array | None = None
-        if signals.co_liked is not None and query.pushes.any():
-            pushes = query.matrix(query.events, query.pushes)
-            twins = query.matrix(query.events, blend.twin_push * query.disliked)
-            reaches = [
-                Reach(signals.co_liked.likeness, pushes),
-                Reach(signals.co_liked.twins, twins),
-            ]
-            self.pushed = self._summed(reaches)
-            self.pushed_towards = query.direction_of(query.events, blend.broad_push * query.pushes)
+        if (table := signals.co_liked) is not None and query.pushes.any():
+            dislikes, pushes = query.dislikes, query.matrix(query.dislikes, query.pushes)
+            has_twins = table.has_twins.take(dislikes.item, mode="clip")
+            twins = query.matrix(dislikes, blend.twin_push * query.disliked * has_twins)
+            self.pushed = self._summed([Reach(table.likeness, pushes), Reach(table.twins, twins)])
+            self.pushed_towards = blend.broad_push * query.direction_of(dislikes, query.pushes)
             self.pushed_by_features = query.pushes_by_features()
 
     def ceiling(self, items: Array | None, *, loose: bool = False) -> Array:

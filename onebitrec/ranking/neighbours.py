@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, cell_hashes, sorted_starts, spans
+from onebitrec._support.arrays import Array, cell_hashes
 from onebitrec._support.threads import over_rows
 from onebitrec.linalg import kernels
 from onebitrec.linalg.scaling import COUNT_DAMPING
@@ -65,6 +65,10 @@ class Neighbours:
         mutual = (self._standing_out(weights, own) * self._standing_out(back, items)) ** 2
         mutual *= np.maximum(weights - _CHANCE_COSINE, 0)
         return Neighbours(items, mutual / _crowding(items, mutual, _USUAL_TWINS) ** 2)
+
+    @cached_property
+    def has_twins(self) -> Array:
+        return np.any(self.twins.weights, axis=1)
 
     def _standing_out(self, weights: Array, among: Array) -> Array:
         """Where `weights` lie between the farthest and the nearest neighbours of `among`."""
@@ -148,7 +152,7 @@ def co_liked(events: Events, shape: tuple[int, int], view_weight: float) -> Neig
 
 def following(events: Events, shape: tuple[int, int], view_weight: float) -> Neighbours:
     """By how near they come in users' ordered `events`, after more than before."""
-    met, starts = events.weights(1, view_weight), sorted_starts(events.user, shape[0])
+    met, starts = events.weights(1, view_weight), events.starts(shape[0])
     first, last = (
         own.astype(np.int32).repeat(np.diff(starts)) for own in (starts[:-1], starts[1:])
     )
@@ -212,8 +216,10 @@ def _strongest(
 
 def _thinned(starts: Array, order: Array, most: int) -> tuple[Array, Array]:
     """Of a group with more than `most` entries, one from each of that many equal stretches."""
-    kept = np.minimum(counts := np.diff(starts), most)
-    stretch = spans(np.zeros_like(kept), kept)
-    lengths = (counts / np.maximum(kept, 1)).repeat(kept)
-    within = (stretch + cell_hashes(stretch, stretch) / 2**32) * lengths
-    return np.append(0, np.cumsum(kept)), order[starts[:-1].repeat(kept) + within.astype(np.int64)]
+    counts, stretch = np.diff(starts), np.arange(most)
+    crowded, is_kept = np.flatnonzero(counts > most), (counts <= most).repeat(counts)
+    within = (stretch + cell_hashes(stretch, stretch) / 2**32) * (counts[crowded, None] / most)
+    picked = starts[crowded, None] + within.astype(np.int64)
+    # Stretches may share an entry at their ends, which then counts twice.
+    times = np.bincount(picked.ravel(), minlength=len(order)) + is_kept
+    return np.append(0, np.cumsum(np.minimum(counts, most))), order.repeat(times)

@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, renumbered, sorted_starts
+from onebitrec._support.arrays import Array, renumbered
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.ranking.events import Events
@@ -55,7 +55,7 @@ class Query:
         events, shares = self.latest, []
         passed = np.append(0, np.cumsum(self._steps(events), dtype=float))
         counts = np.diff(moments := events.moment_starts())
-        ends = sorted_starts(events.user, self.n_users)[1:][events.user[moments[:-1]]]
+        ends = events.starts(self.n_users)[1:][events.user[moments[:-1]]]
         later = (passed[ends] - passed[moments[1:]]).astype(np.float32)
         tied = np.maximum(np.diff(passed[moments]), 1).astype(np.float32)
         for decay in self.signals.blend.decays:
@@ -76,17 +76,23 @@ class Query:
         return sums
 
     @cached_property
+    def dislikes(self) -> Events:
+        return self.events.take(self._dislike_places)
+
+    @cached_property
     def disliked(self) -> Array:
-        return np.maximum(self.events.dislike - self.events.like, 0)
+        """How clearly, for each of the `dislikes`."""
+        return self.dislikes.dislike - self.dislikes.like
 
     @cached_property
     def pushes(self) -> Array:
+        """For each of the `dislikes`."""
         events, blend = self.events, self.signals.blend
         opinions = events.totals(events.like + events.dislike, self.n_users)
         strength = self._for_each(events, blend.lasting_push / np.maximum(opinions, 1))
         if blend.decays:
             strength[self._latest_places] += weighted_sum(blend.fresh_push, self.freshness)
-        return self.disliked * strength
+        return self.disliked * strength[self._dislike_places]
 
     def context(self) -> Array:
         """What the transitions start from."""
@@ -110,7 +116,7 @@ class Query:
 
     def pushes_by_features(self) -> Array | None:
         """A new item has no neighbours for a dislike to lower, so it goes by its features."""
-        new = self._of_new_items(self.events, self.pushes)
+        new = self._of_new_items(self.dislikes, self.pushes)
         if self.priors is None or new is None:
             return None
         matrix, items = new
@@ -121,7 +127,8 @@ class Query:
     def vectors(self, stored: Array) -> Array:
         """The users' `stored` exposure, with what their new items and their recent ones add."""
         signals, vectors = self.signals, stored.astype(np.float64)
-        if signals.blend.new_item_input and (new := self._of_new_items(self.events, self.lasting)):
+        takes_new = signals.blend.new_item_input and len(self.rows) > signals.n_items
+        if takes_new and (new := self._of_new_items(self.events, self.lasting)):
             added = new[0] @ self.own_rows(new[1]) * signals.exposure.filter
             vectors += signals.blend.new_item_input * added
         if signals.transitions is not None:
@@ -135,6 +142,10 @@ class Query:
         return rows
 
     @cached_property
+    def _dislike_places(self) -> Array:
+        return np.flatnonzero(self.events.dislike > self.events.like)
+
+    @cached_property
     def _latest_places(self) -> Array:
         horizon = math.log(_FADED, max(self.signals.blend.decays))
         return self.events.latest(self._steps(self.events), horizon, self.n_users)
@@ -144,7 +155,7 @@ class Query:
         return np.minimum(events.weights(1, self.signals.blend.view_weight), 1.0)
 
     def _for_each(self, events: Events, by_user: Array) -> Array:
-        return by_user.astype(np.float32).repeat(np.diff(sorted_starts(events.user, self.n_users)))
+        return by_user.astype(np.float32).repeat(np.diff(events.starts(self.n_users)))
 
     def _of_new_items(
         self, events: Events, weights: Array

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from onebitrec._support.arrays import Array, sorted_starts, starts_of
+from onebitrec._support.arrays import Array, sorted_starts, stable_order
 from onebitrec.feedback.rows import Kind, Rows
 from onebitrec.linalg import kernels
 
@@ -58,7 +58,8 @@ class Filters:
         if not self.include_seen:
             is_open = (rows.kind == Kind.SKIP) | (rows.kind == Kind.VIEW) & self.include_viewed
             seen = rows.take(~is_open) if is_open.any() else rows
-            ceiling[self._in_columns(*seen.mentions())] = -np.inf
+            users, columns = self._in_columns(*seen.mentions())
+            ceiling.put(users * np.int64(ceiling.shape[1]) + columns, -np.inf)
 
     def _in_columns(self, rows: Array, items: Array) -> tuple[Array, Array]:
         if self.items is None:
@@ -92,10 +93,13 @@ def best(
         key = np.append(key, keys(*more))
         row, column = np.append(row, more[0]), np.append(column, more[1])
 
-    stands = key >= bar[row]
+    stands = np.flatnonzero(key >= bar[row])
+    stands = stands[stable_order(row[stands] * ceiling.shape[1] + column[stands])]
     row, column, key = row[stands], column[stands], key[stands]
-    order = np.lexsort((column, -key, row))
-    order = order[np.arange(len(row)) - starts_of(row, len(ceiling))[row[order]] < n]
+    # Many short sorts are far faster than a long one by several keys.
+    ranked = np.argsort(_padded(row, -key, len(ceiling), n), axis=1, kind="stable")[:, :n]
+    starts = sorted_starts(row, len(ceiling))[:, None]
+    order = (ranked + starts[:-1])[ranked < np.diff(starts, axis=0)]
     return Lists(row[order], column[order], key[order])
 
 

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from onebitrec._support.arrays import chunks
 from onebitrec.feedback.rows import Kind, Rows
 from onebitrec.linalg import kernels
+from onebitrec.linalg.entries import row_dots
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix, group_by
 from onebitrec.model.normal import truncated_moments
@@ -217,3 +219,18 @@ def test_only_the_first_run_says_that_it_compiles(tmp_path):
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}
     runs = [subprocess.run([sys.executable, "-c", code], check=True, **options) for _ in range(2)]
     assert [run.stderr.count(b"Compiling") for run in runs] == [1, 0]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_row_dots_match_the_product_and_do_not_depend_on_the_batch(first):
+    assert kernels.products and kernels.are_loaded()
+    random = np.random.default_rng(0)
+    left, right = random.normal(size=(2, 50, 33)).astype(np.float32)
+    rows, columns = random.integers(50, size=(2, 5000))
+    compiled = row_dots(left, rows, right, columns, first)
+    dense = left[:, first:] @ right[:, first:].T
+    np.testing.assert_allclose(compiled, dense[rows, columns], atol=1e-4)
+    few = [row_dots(left, rows[own], right, columns[own], first) for own in chunks(5000, 7)]
+    np.testing.assert_array_equal(np.concatenate(few), compiled)
+    with pytest.raises(IndexError):
+        row_dots(left, rows + 1, right, columns)

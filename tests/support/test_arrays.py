@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from onebitrec._support.arrays import row_dots, run_starts, spans, stable_order, starts_of
+from onebitrec._support.arrays import run_starts, spans, stable_order, starts_of
 
 
 @pytest.mark.parametrize("largest", [5, 2**40, 2**62])
@@ -16,13 +16,3 @@ def test_groups_runs_and_spans():
     assert starts_of(np.array([2, 0, 2]), 4).tolist() == [0, 1, 1, 3, 3]
     assert spans(np.array([5, 2, 0]), np.array([7, 2, 1])).tolist() == [5, 6, 0]
     assert run_starts(np.array([1, 1, 1, 2]), np.array([3, 3, 4, 4])).tolist() == [1, 0, 1, 1]
-
-
-def test_row_dots_match_the_product_and_do_not_depend_on_the_batch():
-    random = np.random.default_rng(0)
-    left, right = random.normal(size=(2, 50, 33)).astype(np.float32)
-    rows, columns = random.integers(50, size=(2, 5000))
-    values = row_dots(left, rows, right, columns, first_column=1)
-    np.testing.assert_allclose(values, (left[:, 1:] @ right[:, 1:].T)[rows, columns], atol=1e-4)
-    alone = [row_dots(left, rows[[k]], right, columns[[k]], 1)[0] for k in range(100)]
-    np.testing.assert_array_equal(alone, values[:100])

@@ -6,6 +6,7 @@ called from several threads or after a fork. The tests hold a NumPy twin of each
 """
 
 import importlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,9 +17,15 @@ from onebitrec._support.notices import notice
 LANES = 16
 """Rows of factors are padded to a multiple of this, so that they fill whole vector registers."""
 
+_MODULES = "gibbs", "likelihood", "neighbours", "products", "selection"
 # Infinite bounds are everyday values here, so the flags that assume finite numbers stay off.
 _FAST_MATH = {"contract", "arcp", "nsz"}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+
+
+def are_loaded() -> bool:
+    """For work that gains from a kernel, but less than importing numba would cost."""
+    return any(f"{__name__}.{name}" in sys.modules for name in _MODULES)
 
 
 @cache
@@ -67,6 +74,6 @@ def _tell_once(outlook: str) -> None:
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("gibbs", "likelihood", "neighbours", "products", "selection"):
+    if name in _MODULES:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,7 +4,7 @@ A factor's row is a short loop, so each pass over it serves four entries. Indice
 since numba checks a signed one for wrapping around, and that keeps a loop from being vectorised.
 """
 
-from numpy import int64, uint32, uint64
+from numpy import float64, int64, uint32, uint64
 
 from onebitrec._support.arrays import Array
 from onebitrec.linalg.kernels import LANES, kernel, vector_kernel
@@ -47,6 +47,16 @@ def _dots(
             dot_d += own[k] * right[d, k]
         out[at], out[second], out[third], out[fourth] = dot_a, dot_b, dot_c, dot_d
         at += _FOUR
+
+
+@vector_kernel
+def entries(left: Array, rows: Array, right: Array, columns: Array, first: int, out: Array) -> None:
+    """Any entries of `left[:, first:] @ right[:, first:].T`, summed in double precision."""
+    for at in range(len(out)):
+        row, column, total = uint64(rows[at]), uint64(columns[at]), 0.0
+        for k in range(uint64(first), uint64(left.shape[1])):
+            total += float64(left[row, k]) * float64(right[column, k])
+        out[at] = total
 
 
 @vector_kernel

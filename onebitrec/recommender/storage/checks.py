@@ -60,8 +60,8 @@ def check_contents(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Refuse whatever would fail later, or give results that mean nothing."""
     _check_labels(document)
     _check_numbers(document)
-    _check_arrays(document, arrays)
-    _check_rows(stored_rows(arrays), len(document["user_ids"]), len(document["item_ids"]))
+    _check_arrays(document, arrays, rows := stored_rows(arrays))
+    _check_rows(rows, len(document["user_ids"]), len(document["item_ids"]))
 
 
 def _check_numbers(document: dict[str, Any]) -> None:
@@ -95,13 +95,9 @@ def _check_numbers(document: dict[str, Any]) -> None:
         raise ValueError("its scale is impossible")
 
 
-def _check_arrays(document: dict[str, Any], arrays: dict[str, Array]) -> None:
+def _check_arrays(document: dict[str, Any], arrays: dict[str, Array], rows: Rows) -> None:
     n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
-    n_solved, n_fitted, rows = (
-        document["n_solved_items"],
-        document["n_fitted_items"],
-        stored_rows(arrays),
-    )
+    n_solved, n_fitted = document["n_solved_items"], document["n_fitted_items"]
     width, exposure_width = arrays["completion/users"].shape[1], len(arrays["exposure/filter"])
     n_half_lives = len(arrays.get("trend/half_lives", ()))
     placed = arrays.get("new_items/rows", np.arange(n_items - n_solved))
