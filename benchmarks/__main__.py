@@ -9,8 +9,8 @@ from queue import SimpleQueue
 
 # The longest come first, so that the cores finish together.
 SIDE_BY_SIDE = (
-    "results ml-1m",
     "replay",
+    "results ml-1m",
     "results ml-100k ml-latest-small polis coat",
     "paper",
     "bayes",

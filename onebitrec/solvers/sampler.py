@@ -20,6 +20,9 @@ USER_ONE, ITEM_ONE = 1, 0
 
 # The Wishart prior's guess at the variance of one coordinate.
 _PRIOR_VARIANCE = 0.008
+# The prior also counts this many usual vectors. Without them its tail is so heavy that on a few
+# thumbs, which say little of their own scale, the chain drifts to huge and overconfident vectors.
+_USUAL_COUNT, _USUAL_OFFSET_VARIANCE, _USUAL_FACTOR_VARIANCE = 4, 0.1, 0.04
 _NOISE_PRIOR_COUNT = 5
 _WORK_PER_PART = 100_000
 _WORK_PER_SMALL_PART = 5_000
@@ -89,11 +92,13 @@ class VectorBlock:
         weights = root @ (root.T @ (self.design.T @ self.vectors))
         residual = self.vectors - self.design @ weights.astype(np.float32)
         scatter = (residual.T @ residual + (weights.T * ridges) @ weights)[block]
-        scatter += _PRIOR_VARIANCE * size * np.eye(size)
+        usual = np.where(np.arange(size) == 0, _USUAL_OFFSET_VARIANCE, _USUAL_FACTOR_VARIANCE)
+        scatter += np.diag(_PRIOR_VARIANCE * size + _USUAL_COUNT * usual)
 
         # Bartlett's decomposition gives the Wishart draw as factor @ factor.T.
         bartlett = np.tril(random.standard_normal((size, size)), -1)
-        bartlett += np.diag(np.sqrt(random.chisquare(len(self.vectors) + size - np.arange(size))))
+        degrees = len(self.vectors) + _USUAL_COUNT + size - np.arange(size)
+        bartlett += np.diag(np.sqrt(random.chisquare(degrees)))
         factor = np.linalg.solve(np.linalg.cholesky(scatter).T, bartlett)
         whitened = weights[:, self.free] @ factor + root @ random.standard_normal((len(root), size))
         self.ridge = random.gamma(1 + whitened[1:].size / 2) / (1 + np.sum(whitened[1:] ** 2) / 2)

@@ -67,6 +67,15 @@ def test_no_solver_is_clearly_worse_than_the_base_rate_or_offsets(name, case):
     assert loss < log_loss(liked, chances("offsets", case)) + 0.015
 
 
+@pytest.mark.filterwarnings("ignore:.*fall back on the offsets")
+def test_the_sampler_does_not_drift_to_overconfidence_on_tiny_data():
+    """Over several seeds, since a chain's path differs from one processor to the next."""
+    train, test, _ = hard("tiny")
+    models = (obr.Recommender("bayes", seed=seed).fit(train) for seed in range(1, 7))
+    losses = [log_loss(test["rating"] > 0, model.predict_proba(test)) for model in models]
+    assert np.mean(losses) < log_loss(test["rating"] > 0, chances("offsets", "tiny")) + 0.008
+
+
 @pytest.mark.parametrize("name", ["obsvt2", "bayes"])
 def test_skewed_values_do_better_whole_than_as_thumbs(name):
     train, test, like_at = hard("skewed")
