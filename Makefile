@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo serve test lint notebooks benchmarks
+.PHONY: demo serve test pytest lint notebooks benchmarks
 
 demo: $(VENV)/.has-demo
 	$(BIN)/onebitrec demo
@@ -14,8 +14,11 @@ serve: $(VENV)/.has-serve $(VENV)/films.obr
 $(VENV)/films.obr: | $(VENV)/.has-demo
 	$(BIN)/onebitrec demo -o $@ > /dev/null
 
-test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+test: lint pytest
+
+# The workers fill the cores, so BLAS's own threads would only spin against them.
+pytest: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

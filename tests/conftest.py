@@ -7,6 +7,13 @@ import pytest
 from onebitrec.linalg.sparse import group_by
 from tests.postgres import Postgres, programs
 
+SLOW = "tests/test_notebooks", "tests/test_docs", "tests/server/", "tests/distributed/"
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that the workers finish together."""
+    items.sort(key=lambda item: not item.nodeid.startswith(SLOW))
+
 
 @pytest.fixture(scope="session")
 def data_folder():
