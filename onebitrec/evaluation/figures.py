@@ -10,7 +10,7 @@ from onebitrec.evaluation.experiment import TUNED
 from onebitrec.evaluation.metrics import METRICS
 from onebitrec.io import terminal_safe
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#8c564b")
 _MARKERS = "os^DvP<X>*h"
 _WIDTH = 10.5
 

@@ -30,6 +30,9 @@ def row_dots(left: Array, rows: Array, right: Any, columns: Array, first_column:
 
 
 def _gathered(indices: Array, matrix: Any) -> tuple[Array, Array]:
-    """The rows in use, and places in them, which the kernel can follow unchecked."""
+    """Places in a plain array of the rows, which the kernel can follow unchecked."""
+    is_plain = isinstance(matrix, np.ndarray) and matrix.flags.carray
+    if is_plain and indices.dtype == np.intp and 0 <= indices.min() <= indices.max() < len(matrix):
+        return np.ascontiguousarray(indices), matrix
     distinct, places = renumbered(indices)
     return places, matrix.take(distinct, 0)

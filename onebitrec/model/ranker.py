@@ -116,18 +116,15 @@ class Ranker:
             filters.bar(result, places, states.rows)
             return result
 
-        def top() -> Lists:
-            if interest is not None and (n_items := self._n_open(filters)) >= LARGE_CATALOGUE:
-                with suppress(LooseCeilingError):
-                    most = _KEYS_PER_CEILING * len(states) * n_items
-                    return best(ceiling(loose=True), keys, length, self._lowered, most)
-            return best(ceiling(), keys, length, self._lowered)
-
-        if self.exploration is None:
-            lists = listed(top())
-        else:
-            odds = self.exploration.odds(places, items_in(np.arange(self._n_open(filters))))
+        n_items, lists = self._n_open(filters), None
+        if interest is not None and self.exploration is None and n_items >= LARGE_CATALOGUE:
+            with suppress(LooseCeilingError):
+                most = _KEYS_PER_CEILING * len(states) * n_items
+                lists = listed(best(ceiling(loose=True), keys, length, self._lowered, most))
+        if lists is None:
             lists = listed(best(close := ceiling(), keys, length, self._lowered))
+        if self.exploration is not None:
+            odds = self.exploration.odds(places, items_in(np.arange(n_items)))
             trials = listed(self._drawn(close, keys, odds, n + _SPARE_TRIALS))
         if self.variety or self.exploration:
             spans = enumerate(_spans(events.user, len(states)))

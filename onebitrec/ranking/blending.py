@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from onebitrec._support.arrays import Array, sorted_starts
+from onebitrec._support.arrays import Array
 from onebitrec._support.paged import PagedArray
 from onebitrec._support.threads import in_parallel
 from onebitrec.linalg.scaling import COUNT_DAMPING
@@ -105,7 +105,7 @@ class Structure:
 
     def units(self, events: Events) -> Array:
         """For each of `scores`, the factor that gives the top ten 1; 0 if it points nowhere."""
-        starts = np.unique(sorted_starts(events.user, int(events.user.max(initial=0)) + 1))
+        starts = np.unique(events.starts(int(events.user.max(initial=0)) + 1))
         count = min(_USERS_FOR_UNITS, len(starts) - 1, 8 + _CELLS_FOR_UNITS // len(self.counts))
         some = np.linspace(0, len(starts) - 2, count).astype(int)
         events, sizes = events.stretches(starts[some], starts[some + 1]), []

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, cell_hashes, run_starts, sorted_starts
+from onebitrec._support.arrays import Array, cell_hashes, run_starts
 from onebitrec.ranking.events import Events
 
 _HELD_SHARE = 0.1
@@ -62,7 +62,7 @@ class Cases:
     ) -> "Cases":
         """The latest events of all, and the last ones of other users, who may come back."""
         assert events.time is not None
-        starts = sorted_starts(events.user, int(events.user.max()) + 1)
+        starts = events.starts(int(events.user.max()) + 1)
         can_be_case = is_target & (np.arange(len(events)) > starts[events.user])
         is_held = events.time > np.quantile(events.time, 1 - _HELD_SHARE, method="lower")
         latest = np.flatnonzero(is_held & can_be_case)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, run_starts, sorted_starts
+from onebitrec._support.arrays import Array, run_starts
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.regression import Regression, SideFeatures
 from onebitrec.linalg.sparse import Matrix
@@ -158,7 +158,7 @@ def _structure(
 def _transitions(signals: Signals, events: Events, random: np.random.Generator) -> Array:
     """A ridge regression from the recent sums of ordered `events` to the item that came next."""
     exposure, moments = signals.exposure, events.moment_starts()
-    firsts = sorted_starts(events.user, int(events.user[-1]) + 1)
+    firsts = events.starts(int(events.user[-1]) + 1)
     is_first = run_starts(events.user[moments[:-1]])
     cases = np.flatnonzero(~is_first.repeat(np.diff(moments)))
     cases = np.sort(random.choice(cases, min(len(cases), _TRANSITION_CASES), replace=False))

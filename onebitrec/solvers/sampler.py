@@ -20,9 +20,9 @@ USER_ONE, ITEM_ONE = 1, 0
 
 # The Wishart prior's guess at the variance of one coordinate.
 _PRIOR_VARIANCE = 0.008
-# The prior also counts this many usual vectors. Without them its tail is so heavy that on a few
-# thumbs, which say little of their own scale, the chain drifts to huge and overconfident vectors.
-_USUAL_COUNT, _USUAL_OFFSET_VARIANCE, _USUAL_FACTOR_VARIANCE = 4, 0.1, 0.04
+# Thumbs, unlike stars, put no ceiling on the vectors' size, and on a few of them the chain would
+# drift up the prior's heavy tail. So there the prior also counts this many usual vectors.
+_USUAL_COUNT, _USUAL_OFFSET_VARIANCE, _USUAL_FACTOR_VARIANCE = 3, 0.05, 0.015
 _NOISE_PRIOR_COUNT = 5
 _WORK_PER_PART = 100_000
 _WORK_PER_SMALL_PART = 5_000
@@ -66,8 +66,10 @@ class VectorBlock:
         one: int,
         side: Array,
         random: np.random.Generator,
+        n_usual: int = 0,
     ) -> None:
         self.entries, self.vectors, self.one, self.random = entries, vectors, one, random
+        self.n_usual = n_usual
         self.free = np.delete(np.arange(vectors.shape[1]), one)
         self.design = np.column_stack([np.ones(len(vectors), np.float32), side])
         self.design_gram = (self.design.T @ self.design).astype(np.float64)
@@ -93,11 +95,11 @@ class VectorBlock:
         residual = self.vectors - self.design @ weights.astype(np.float32)
         scatter = (residual.T @ residual + (weights.T * ridges) @ weights)[block]
         usual = np.where(np.arange(size) == 0, _USUAL_OFFSET_VARIANCE, _USUAL_FACTOR_VARIANCE)
-        scatter += np.diag(_PRIOR_VARIANCE * size + _USUAL_COUNT * usual)
+        scatter += np.diag(_PRIOR_VARIANCE * size + self.n_usual * usual)
 
         # Bartlett's decomposition gives the Wishart draw as factor @ factor.T.
         bartlett = np.tril(random.standard_normal((size, size)), -1)
-        degrees = len(self.vectors) + _USUAL_COUNT + size - np.arange(size)
+        degrees = len(self.vectors) + self.n_usual + size - np.arange(size)
         bartlett += np.diag(np.sqrt(random.chisquare(degrees)))
         factor = np.linalg.solve(np.linalg.cholesky(scatter).T, bartlett)
         whitened = weights[:, self.free] @ factor + root @ random.standard_normal((len(root), size))
@@ -196,8 +198,9 @@ class Chain:
         starts, self.by_item = group_by(pattern.item, problem.shape[1])
         columns = (own[self.by_item] for own in (intervals.cells.user, lower, upper))
         by_item = Entries(starts, *columns)
-        self.users = VectorBlock(by_user, start.left, USER_ONE, designs[0], random)
-        self.items = VectorBlock(by_item, start.right, ITEM_ONE, designs[1], random)
+        n_usual = 0 if self.learns_noise else _USUAL_COUNT
+        self.users = VectorBlock(by_user, start.left, USER_ONE, designs[0], random, n_usual)
+        self.items = VectorBlock(by_item, start.right, ITEM_ONE, designs[1], random, n_usual)
 
     @property
     def matrix(self) -> LowRank:
