@@ -186,7 +186,7 @@ class Without:
         if len(thumbs) not in self.fits:
             self.fits[len(thumbs)] = obr.Recommender().fit(thumbs)
         self.model = copy.copy(self.fits[len(thumbs)])
-        fitted = self.model._fitted
+        fitted = self.model.fitted_
         self.model._state = replace(fitted, model=WITHOUT[self.signal](fitted.model))
 
     def update(self, thumbs: pd.DataFrame) -> None:

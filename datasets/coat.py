@@ -8,7 +8,7 @@ from conversion import SOURCE, Output, converter, file_in, folder_of, items_opti
 
 from onebitrec.errors import InputError
 from onebitrec.io import read_ratings
-from onebitrec.io.sources import decoded, every_source
+from onebitrec.io.files.sources import decoded, every_source
 
 
 def read_features(folder: Path, role: str) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from onebitrec.cli.options import dither_options, with_options
 from onebitrec.cli.output import check_no_input
 from onebitrec.cli.program import plain_errors
 from onebitrec.errors import InputError
-from onebitrec.io.writing import FileKind, check_file, write_table
+from onebitrec.io.files.writing import FileKind, check_file, write_table
 
 SOURCE = click.Path(path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)

@@ -8,7 +8,7 @@ from conversion import SOURCE, Output, converter
 
 from onebitrec.errors import InputError
 from onebitrec.io import clean_ratings
-from onebitrec.io.loading import load_table
+from onebitrec.io.files.loading import load_table
 
 UNRATED = 99
 SCALE = (-10, 10, 0)

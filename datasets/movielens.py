@@ -14,7 +14,7 @@ from conversion import (
 )
 
 from onebitrec.io import fetch_movielens, read_items, read_ratings, read_titles, read_users
-from onebitrec.io.movielens import PUBLISHER_URL
+from onebitrec.io.files.movielens import PUBLISHER_URL
 
 
 @converter

@@ -8,9 +8,9 @@ from conversion import SOURCE, Output, converter, items_option, titles_option, w
 
 from onebitrec.errors import InputError
 from onebitrec.io import clean_ratings
-from onebitrec.io.formats import is_netflix, parse_netflix
-from onebitrec.io.sources import Source, decoded, every_source
-from onebitrec.io.times import parse_times
+from onebitrec.io.files.formats import is_netflix, parse_netflix
+from onebitrec.io.files.sources import Source, decoded, every_source
+from onebitrec.io.values.times import parse_times
 
 RATINGS_FILES = ("mv_*.txt", "combined_data_*.txt", "training_set.tar")
 TITLES_FILES = ("movie_titles.*",)

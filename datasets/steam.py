@@ -18,8 +18,8 @@ from conversion import (
 )
 
 from onebitrec.io import clean_ratings, read_table, read_titles
-from onebitrec.io.loading import load_table
-from onebitrec.io.sources import Source, decoded, open_source
+from onebitrec.io.files.loading import load_table
+from onebitrec.io.files.sources import Source, decoded, open_source
 
 REVIEWS_FILES = ("reviews.*", "australian_user_reviews.*")
 GAMES_FILES = ("games.*", "steam_games.*")

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
         read_users,
         read_views,
     )
-    from onebitrec.io.movielens import demo_items, demo_ratings
+    from onebitrec.io.files.movielens import demo_items, demo_ratings
     from onebitrec.recommender import Recommender, load
 
 # Names are imported on first use, so that the command line starts without NumPy and pandas.
@@ -53,8 +53,8 @@ _HOMES = {
     "Recommender": "recommender",
     "Scale": "io",
     "binarize": "comparisons",
-    "demo_items": "io.movielens",
-    "demo_ratings": "io.movielens",
+    "demo_items": "io.files.movielens",
+    "demo_ratings": "io.files.movielens",
     "evaluate": "evaluation",
     "fetch_movielens": "io",
     "load": "recommender",

@@ -9,16 +9,17 @@ import pandas as pd
 
 from onebitrec._support.checks import check_count, check_number
 from onebitrec._support.database import is_database, selected
+from onebitrec.data import frames
+from onebitrec.data.conversion import Encoding, settled, to_feedback
+from onebitrec.data.levels import checked_scale
+from onebitrec.data.rows import Feedback
+from onebitrec.data.schema import Scale
+from onebitrec.data.tables import ratings_table, read_as
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
-from onebitrec.feedback import frames
-from onebitrec.feedback.conversion import Encoding, settled, to_feedback
-from onebitrec.feedback.levels import checked_scale
-from onebitrec.feedback.rows import Feedback
-from onebitrec.feedback.tables import ratings_table, read_as
-from onebitrec.io import comparison_file, pairs_from_rankings
-from onebitrec.io.loading import load_table
-from onebitrec.io.schema import Scale
+from onebitrec.io import pairs_from_rankings
+from onebitrec.io.files import comparison_file
+from onebitrec.io.files.loading import load_table
 
 __all__ = ["Comparisons", "binarize", "read_comparisons"]
 

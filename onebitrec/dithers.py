@@ -11,13 +11,13 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice, check_count, check_number, check_switch
 from onebitrec._support.notices import notice
+from onebitrec.data import centres, references
+from onebitrec.data.ids import Ids
+from onebitrec.data.levels import between_steps, like_level
+from onebitrec.data.rows import Kind, Rows
+from onebitrec.data.schema import RatingSchema, Scale
+from onebitrec.data.tables import RatingsTable
 from onebitrec.errors import InputError
-from onebitrec.feedback import centres, references
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.levels import between_steps, like_level
-from onebitrec.feedback.rows import Kind, Rows
-from onebitrec.feedback.tables import RatingsTable
-from onebitrec.io.schema import RatingSchema, Scale
 
 __all__ = ["Discrete", "Dither", "Fixed", "Gaussian", "Pairwise", "Uniform", "by_name"]
 

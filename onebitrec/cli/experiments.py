@@ -85,7 +85,7 @@ def evaluate(
     from onebitrec.evaluation import compare
     from onebitrec.evaluation.dithered import with_dither
     from onebitrec.evaluation.results import FILES
-    from onebitrec.io.writing import check_folder
+    from onebitrec.io.files.writing import check_folder
 
     dither, sequences = binarizing.pop("dither"), binarizing.pop("sequences")
     if dither is None and sequences != 1:
@@ -190,7 +190,7 @@ def reproduce(output: str, quick: bool) -> None:
     Prints each method's mean relative error. The files have one row for each random draw.
     """
     from onebitrec import synthetic
-    from onebitrec.io.writing import check_folder
+    from onebitrec.io.files.writing import check_folder
 
     check_folder(output, ["errors.csv", "errors.png", "times.csv", "times.png"])
     errors, _ = synthetic.reproduce(output, quick=quick, progress=sys.stderr.isatty())

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from onebitrec import Recommender
-    from onebitrec.io.table import Table
+    from onebitrec.io.columns.table import Table
 
 _VALUE_OPTIONS = ("thumbs", "scale", "unrated")
 
@@ -65,7 +65,7 @@ def read_feedback(
 
 
 def read_history(paths: Iterable[str], model: "Recommender") -> list[Any] | None:
-    from onebitrec.io import sources
+    from onebitrec.io.files import sources
 
     parts = []
     for path in map(rereadable, paths):
@@ -99,7 +99,7 @@ def warn_of_unused(reading: dict[str, Any], parts: Sequence[Any], views: Any = N
 def load(
     path: str, reading: dict[str, Any], *, max_rows: int | None = None, also: Sequence[str] = ()
 ) -> "Table":
-    from onebitrec.io import loading, sources
+    from onebitrec.io.files import loading, sources
 
     look_for = (*sources.RATINGS_FILES, *sources.PAIRS_FILES, *also)
     layout = only(reading, "separator", "encoding", "columns")
@@ -107,7 +107,7 @@ def load(
 
 
 def holds_views(head: "Table") -> bool:
-    from onebitrec.io.views import are_views
+    from onebitrec.io.readers.views import are_views
 
     names = list(head.frame.columns)
     return names == [0, 1] or are_views(names)
@@ -120,7 +120,7 @@ def kind_of_file(path: str, reading: dict[str, Any]) -> str:
 def kind_of_table(
     head: "Table", reading: dict[str, Any], model: "Recommender | None" = None
 ) -> str:
-    from onebitrec.io.columns import holds_pairs
+    from onebitrec.io.columns.names import holds_pairs
 
     columns = reading.get("columns")
     if head.is_comparisons:
@@ -139,7 +139,7 @@ def _shared_out(
     reading: dict[str, Any], paths: list[str], heads: list["Table"], model: "Recommender | None"
 ) -> list[dict[str, Any]]:
     """--user goes to the files without users, and a column's name to the files that have it."""
-    from onebitrec.io.columns import plain_name
+    from onebitrec.io.columns.names import plain_name
 
     shares, columns = [], reading.get("columns")
     in_any = {plain_name(name) for head in heads for name in head.frame.columns}
@@ -163,8 +163,8 @@ def _shared_out(
 def _has_users(
     path: str, head: "Table", reading: dict[str, Any], model: "Recommender | None"
 ) -> bool:
-    from onebitrec.io.columns import has_no_header, hints_at, named_for, sides_in
-    from onebitrec.io.roles import has_users
+    from onebitrec.io.columns.names import has_no_header, hints_at, named_for, sides_in
+    from onebitrec.io.columns.roles import has_users
 
     names, columns = list(head.frame.columns), reading.get("columns")
     if isinstance(columns, Mapping) and "user" in columns:
@@ -174,7 +174,7 @@ def _has_users(
     if kind_of_table(head, reading, model) != "ratings":
         sided = {name for pair in sides_in(names) for name in pair}
         return any(hints_at("user", name) for name in names if name not in sided)
-    return has_users(load(path, reading), columns, model._fitted.schema.columns if model else None)
+    return has_users(load(path, reading), columns, model.fitted_.schema.columns if model else None)
 
 
 def _warn_of_flags(path: str, kind: str, names: list[str]) -> None:
@@ -186,7 +186,7 @@ def _warn_of_flags(path: str, kind: str, names: list[str]) -> None:
 def _pairs(path: str, options: dict[str, Any], model: "Recommender | None") -> "pd.DataFrame":
     from onebitrec import read_pairs
 
-    as_fitted: dict[str, Any] = {"day_first": model._fitted.schema.day_first} if model else {}
+    as_fitted: dict[str, Any] = {"day_first": model.fitted_.schema.day_first} if model else {}
     return read_pairs(path, **as_fitted | options)
 
 
@@ -217,11 +217,11 @@ def _ratings(
 ) -> list[Any]:
     from onebitrec import Comparisons
     from onebitrec._support.notices import notice
-    from onebitrec.io.cleaning import summary
-    from onebitrec.io.opinions import one_opinion, opinions
-    from onebitrec.io.ratings import ratings_in
+    from onebitrec.io.readers.cleaning import summary
+    from onebitrec.io.readers.opinions import one_opinion, opinions
+    from onebitrec.io.readers.ratings import ratings_in
 
-    schema = model._fitted.schema if model else None
+    schema = model.fitted_.schema if model else None
     table = load(path, ({"columns": schema.columns} if schema else {}) | reading)
     reading = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
     if "user" in reading:
@@ -247,8 +247,8 @@ def _ratings(
 
 def _with_known_items(table: "Table", reading: dict[str, Any], known: list[Any]) -> dict[str, Any]:
     """An export names its items in several ways. Take the one that the other data shares."""
-    from onebitrec.io.columns import hints_at, named_for
-    from onebitrec.io.sample import Sample
+    from onebitrec.io.columns.names import hints_at, named_for
+    from onebitrec.io.columns.sample import Sample
 
     columns = reading.get("columns") or {}
     if not known or not isinstance(columns, Mapping) or "item" in columns:

@@ -101,7 +101,7 @@ def read_views(
     """With no other file of feedback, the views take the flags for a file's layout."""
     if path is None:
         return None
-    options = {"day_first": model._fitted.schema.day_first if model else None}
+    options = {"day_first": model.fitted_.schema.day_first if model else None}
     if is_alone:
         options |= {"columns": None} | only(reading, *LAYOUT_OPTIONS)
     return read_side_file("views", path, **options | only(reading, "day_first"))
@@ -128,7 +128,7 @@ def read_cells(path: str, model: "Recommender", **options: Any) -> "pd.DataFrame
 def read_items(path: str, model: "Recommender") -> "pd.DataFrame | list[Any]":
     """Users with their items if the file has both columns, and otherwise items for everyone."""
     from onebitrec.io import read_table
-    from onebitrec.io.columns import named_for
+    from onebitrec.io.columns.names import named_for
 
     path = rereadable(path)
     if not is_database(path) and (lines := _as_lines(path, model)) is not None:
@@ -147,7 +147,7 @@ def find_items(model: "Recommender", texts: Iterable[str], *, quiet: bool = Fals
 
 def find_item(model: "Recommender", text: str, *, quiet: bool = False) -> Any:
     """The item with this id; or else with this title; or else the one whose title has it."""
-    index = model._fitted.items.find(text)[0]
+    index = model.fitted_.items.find(text)[0]
     if index >= 0:
         return model.items_[index : index + 1].tolist()[0]
     titles = model.titles_
@@ -180,10 +180,10 @@ def is_one_judge(model: "Recommender") -> bool:
 
 def name_of(model: "Recommender", item: Any) -> str:
     """The item's title, or its id where it has none, safe for a terminal."""
-    from onebitrec.feedback.ids import as_index
-    from onebitrec.io import terminal_safe
+    from onebitrec._support.messages import terminal_safe
+    from onebitrec.data.ids import as_index
 
-    titles = model._fitted.titles
+    titles = model.fitted_.titles
     title = "" if titles is None else titles.of(as_index(item))[0]
     return terminal_safe(title or (item if isinstance(item, str) else f"item {item}"))
 
@@ -192,7 +192,7 @@ def _as_lines(path: str, model: "Recommender") -> list[str] | None:
     """The items of a file with one on each line, where a comma or a space separates nothing."""
     import pandas as pd
 
-    from onebitrec.io.columns import named_for
+    from onebitrec.io.columns.names import named_for
 
     try:
         text = Path(path).expanduser().read_text(encoding="utf-8-sig")
@@ -201,13 +201,13 @@ def _as_lines(path: str, model: "Recommender") -> list[str] | None:
     lines = [line.strip() for line in text.split("\n") if line.strip()]
     unquoted = [next(csv.reader([line]))[0] if _QUOTED.fullmatch(line) else line for line in lines]
     items = _unmarked(pd.Series(unquoted, dtype=object), model.items_).tolist()
-    known = model._fitted.items.find(items) >= 0
+    known = model.fitted_.items.find(items) >= 0
     has_header = bool(named_for("item", items[:1])) and not known[0]
     return items[has_header:] if known.any() or not items else None
 
 
 def _unmarked(ids: "pd.Series", known: "pd.Index") -> "pd.Series":
     """Undo the apostrophe that CSV for spreadsheets has before an id such as =A1."""
-    from onebitrec.io.safe_ids import restored
+    from onebitrec.io.files.safe_ids import restored
 
     return restored(ids, known) if ids.dtype.kind == "O" else ids

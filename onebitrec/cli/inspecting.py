@@ -17,7 +17,7 @@ from onebitrec.cli.program import tell
 if TYPE_CHECKING:
     import pandas as pd
 
-    from onebitrec.io.table import Table
+    from onebitrec.io.columns.table import Table
 
 _FILE_OPTIONS = ("columns", "separator", "encoding")
 _USABLE = {
@@ -52,7 +52,7 @@ def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> N
       onebitrec inspect movies.dat --as items
       onebitrec inspect sqlite:///app.db --table votes --thumbs 1,2
     """
-    from onebitrec.io import terminal_safe
+    from onebitrec._support.messages import terminal_safe
 
     source = rereadable(source)
     kind = kind or _kind(source, reading)
@@ -69,9 +69,9 @@ def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> N
 
 
 def _kind(source: str, reading: dict[str, Any]) -> str:
-    from onebitrec.io import sources
-    from onebitrec.io.columns import has_no_header, hints_at, named_for
-    from onebitrec.io.sample import Sample
+    from onebitrec.io.columns.names import has_no_header, hints_at, named_for
+    from onebitrec.io.columns.sample import Sample
+    from onebitrec.io.files import sources
 
     head = load(source, reading, max_rows=200, also=sources.VIEWS_FILES)
     kind, names = kind_of_table(head, reading), list(head.frame.columns)
@@ -102,7 +102,8 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
 
 def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table", "pd.DataFrame"]]:
     from onebitrec import read_comparisons
-    from onebitrec.io import catalogue, loading, opinions, pairs, ratings, sources, views
+    from onebitrec.io.files import loading, sources
+    from onebitrec.io.readers import catalogue, opinions, pairs, ratings, views
 
     if kind in ("items", "users"):
         look_for = sources.ITEMS_FILES if kind == "items" else sources.USERS_FILES
@@ -127,9 +128,9 @@ def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table"
 def _facts(table: "Table", frame: "pd.DataFrame", kind: str) -> list[tuple[str, str]]:
     import pandas as pd
 
+    from onebitrec._support.messages import counted, shown
     from onebitrec.io import RatingSchema
-    from onebitrec.io.cleaning import meaning
-    from onebitrec.io.origin import counted, shown
+    from onebitrec.io.readers.cleaning import meaning
 
     counts = [counted(len(frame), kind[:-1])]
     if kind not in ("items", "users"):
@@ -166,7 +167,7 @@ def _facts(table: "Table", frame: "pd.DataFrame", kind: str) -> list[tuple[str, 
 def _moment(seconds: float) -> str:
     import numpy as np
 
-    from onebitrec.io.sample import EARLIEST_TIME
+    from onebitrec.io.columns.sample import EARLIEST_TIME
 
     if not EARLIEST_TIME < abs(seconds) < 1e12:
         return f"{seconds:g}"

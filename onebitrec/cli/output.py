@@ -17,7 +17,7 @@ from onebitrec.cli.program import tell
 if TYPE_CHECKING:
     import pandas as pd
 
-    from onebitrec.io.writing import FileKind
+    from onebitrec.io.files.writing import FileKind
 
 _NARROWEST_TITLE = 20
 _GAP = "  "
@@ -48,7 +48,7 @@ def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def check_output(output: str | None, kind: "FileKind", *inputs: str | None) -> None:
     """Refuse, before any work is done, an output that cannot or must not be written."""
-    from onebitrec.io.writing import check_file
+    from onebitrec.io.files.writing import check_file
 
     if output == "-":
         raise click.UsageError("-o takes a file name. Results go to stdout without it.")
@@ -76,7 +76,7 @@ def check_no_input(output: str | Path, *inputs: str | Path | None) -> None:
 
 
 def show(table: "pd.DataFrame", to: Destination) -> None:
-    from onebitrec.io.writing import is_parquet, write_csv, write_table
+    from onebitrec.io.files.writing import is_parquet, write_csv, write_table
 
     if to.path is not None:
         write_table(table if is_parquet(to.path) else _for_csv(table, bool(to.exact_ids)), to.path)
@@ -108,7 +108,7 @@ def as_text(table: "pd.DataFrame") -> str:
 
 
 def _cells(name: str, column: "pd.Series") -> list[str]:
-    from onebitrec.io import terminal_safe
+    from onebitrec._support.messages import terminal_safe
 
     is_measure = column.dtype.kind == "f" and name not in ("user", "item")
     if not is_measure:
@@ -136,7 +136,7 @@ def _cut(text: str, room: int) -> str:
 
 
 def _for_csv(table: "pd.DataFrame", exact_ids: bool) -> "pd.DataFrame":
-    from onebitrec.io.safe_ids import check_apart, safe_text
+    from onebitrec.io.files.safe_ids import check_apart, safe_text
 
     safe = {}
     for name, column in table.items():

@@ -43,7 +43,7 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 def _one_line(text: str) -> str:
     if text.isprintable():
         return text
-    from onebitrec.io import terminal_safe
+    from onebitrec._support.messages import terminal_safe
 
     return terminal_safe(text)
 

@@ -34,7 +34,7 @@ _ITEM_HELP = "An id, a title, or a part of only one title."
 
 def _conditions(_: Any, __: Any, texts: tuple[str, ...]) -> dict[str, str | list[str]] | None:
     """Each column's text, or its several texts. The catalogue knows how to read them."""
-    from onebitrec.feedback.filters import where_from
+    from onebitrec.data.filters import where_from
 
     return where_from(texts) or None
 
@@ -162,7 +162,7 @@ def recommend(
     if target is None:
         show(table, to)
     else:
-        from onebitrec.io.sql import replace_lists
+        from onebitrec.io.files.sql import replace_lists
 
         replace_lists(table, target)
         tell(f"Wrote {len(table):,} rows to {target}.")
@@ -174,7 +174,7 @@ def _lists_table(to: Destination, name: str | None) -> Selection | None:
         if name is not None:
             raise click.UsageError("--output-table needs a database URL as -o.")
         return None
-    from onebitrec.io.sql import check_lists_table
+    from onebitrec.io.files.sql import check_lists_table
 
     if not (target := selected(to.path, name)).table:
         raise click.UsageError("Name the table for the lists with --output-table.")

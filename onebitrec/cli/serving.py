@@ -117,7 +117,7 @@ def _meanings(types: tuple[str, ...]) -> dict[str, str]:
 def _set_stars(database: Any, scale: Any, like_at: float | None) -> None:
     import numpy as np
 
-    from onebitrec.io.scales import stated_scale
+    from onebitrec.io.values.scales import stated_scale
 
     if scale is not None or like_at is not None:
         chosen = database.stars().scale if scale is None else stated_scale(scale, np.zeros(0))

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import notice
+from onebitrec.data.ids import Ids
+from onebitrec.data.schema import RatingSchema
 from onebitrec.distributed.pieces import Piece
 from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
-from onebitrec.feedback.ids import Ids
-from onebitrec.io import terminal_safe
-from onebitrec.io.origin import Origin, counted, shown
-from onebitrec.io.schema import RatingSchema
-from onebitrec.io.values import read_values
+from onebitrec.io.origin import Origin
+from onebitrec.io.values.ratings import read_values
 
 _JOINED_AT_ONCE = 8
 # Ratings with more levels than this are continuous, and only the two ends of them matter.

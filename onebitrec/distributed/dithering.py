@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec.data import centres
+from onebitrec.data.conversion import Encoding
+from onebitrec.data.ids import Ids
+from onebitrec.data.rows import Rows
+from onebitrec.data.schema import RatingSchema
+from onebitrec.data.tables import RatingsTable
 from onebitrec.distributed.problem import pooled
 from onebitrec.distributed.splitting import Routing
 from onebitrec.distributed.team import Each, Remote
 from onebitrec.dithers import Pairwise, is_own
 from onebitrec.errors import InputError
-from onebitrec.feedback import centres
-from onebitrec.feedback.conversion import Encoding
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.rows import Rows
-from onebitrec.feedback.tables import RatingsTable
-from onebitrec.io.schema import RatingSchema
 
 # Keeps the thresholds independent of the solver's draws from the same seed.
 _STREAM = 0xC1D5

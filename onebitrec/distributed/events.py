@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec.data.rows import Feedback, Rows
+from onebitrec.data.schema import Scale
 from onebitrec.distributed.problem import Partitioned, as_in_whole
 from onebitrec.distributed.team import Each, Remote
-from onebitrec.feedback.rows import Feedback, Rows
-from onebitrec.io.schema import Scale
 from onebitrec.ranking.events import EventLog, Events
 
 

@@ -10,6 +10,13 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
+from onebitrec.data.conversion import Encoding, check_suits, lack_of_comparison
+from onebitrec.data.frames import implied_level
+from onebitrec.data.ids import Ids
+from onebitrec.data.levels import like_level
+from onebitrec.data.rows import Feedback, Kind, Rows
+from onebitrec.data.schema import RatingSchema
+from onebitrec.data.views import ids_with_views, level_with_views
 from onebitrec.distributed.census import Census, census_of, numbered, schema_of
 from onebitrec.distributed.connection import connected, surviving
 from onebitrec.distributed.dithering import check_dither, dithered
@@ -21,13 +28,6 @@ from onebitrec.distributed.splitting import Routing, blocks_and_parts, settled_r
 from onebitrec.distributed.team import Team
 from onebitrec.distributed.views import spread_views
 from onebitrec.errors import InputError
-from onebitrec.feedback.conversion import Encoding, check_suits, lack_of_comparison
-from onebitrec.feedback.frames import implied_level
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.levels import like_level
-from onebitrec.feedback.rows import Feedback, Kind, Rows
-from onebitrec.feedback.views import ids_with_views, level_with_views
-from onebitrec.io.schema import RatingSchema
 
 Fit = TypeVar("Fit")
 

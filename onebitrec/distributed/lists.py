@@ -14,14 +14,14 @@ import pandas as pd
 
 from onebitrec._support.atomic import atomic_folder, atomic_path
 from onebitrec._support.checks import check_count
+from onebitrec.data.conversion import Encoding
 from onebitrec.distributed.connection import connected, release, surviving
 from onebitrec.distributed.pieces import pieces_of
 from onebitrec.distributed.sources import SpreadTable, source_of
 from onebitrec.distributed.splitting import Routing, settled_rows, shards_of
 from onebitrec.distributed.views import pieces_of_views
 from onebitrec.errors import InputError
-from onebitrec.feedback.conversion import Encoding
-from onebitrec.io.views import are_views
+from onebitrec.io.readers.views import are_views
 from onebitrec.model.users import UserStates, check_supplied
 
 _ROWS_PER_FILE = 2_000_000
@@ -75,7 +75,7 @@ def write_recommendations(
     if not hasattr(model, "__sklearn_is_fitted__"):
         raise InputError(f"model must be a fitted Recommender, not {type(model).__name__}.")
     check_count("n", n)
-    fitted = model._fitted
+    fitted = model.fitted_
     everyone, labels = fitted.model.users.everyone(), fitted.users.labels
     without_users = _with_users(model, labels[:0], everyone.take(np.zeros(0, int)))
     options = {
@@ -144,7 +144,7 @@ def _pieces(client: Any, table: SpreadTable | pd.DataFrame, encoding: Encoding) 
 
 def _with_users(model: Any, labels: pd.Index, states: UserStates) -> Any:
     part = copy.copy(model)
-    part._state = model._fitted.with_users(labels, states)
+    part._state = model.fitted_.with_users(labels, states)
     return part
 
 

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.levels import between_steps
+from onebitrec.data.rows import NONE, Rows
+from onebitrec.data.schema import Scale
+from onebitrec.data.warp import Warp
 from onebitrec.distributed.team import Each, Remote
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.levels import between_steps
-from onebitrec.feedback.rows import NONE, Rows
-from onebitrec.feedback.warp import Warp
-from onebitrec.io.schema import Scale
 from onebitrec.linalg.problem import HoldOut, OffsetSums, Problem, Summary
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.linalg.sparse import LowRank

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array, stable_order, starts_of
+from onebitrec.data.ids import Ids
+from onebitrec.data.repeats import stamped, standing
+from onebitrec.data.rows import Rows
 from onebitrec.distributed.pieces import Piece
 from onebitrec.distributed.sources import delayed
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.repeats import stamped, standing
-from onebitrec.feedback.rows import Rows
 
 _FEWEST_BLOCKS = 256
 _ROWS_PER_BLOCK = 1_000_000

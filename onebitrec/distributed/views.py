@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec.data.conversion import Encoding, Views, to_feedback, usual_weight
+from onebitrec.data.rows import Rows
+from onebitrec.data.schema import RatingSchema
 from onebitrec.distributed.census import Census, census_of
 from onebitrec.distributed.pieces import Piece, pieces_of
 from onebitrec.distributed.sources import delayed, is_dask_frame, is_path, source_of
 from onebitrec.distributed.team import Remote
-from onebitrec.feedback.conversion import Encoding, Views, to_feedback, usual_weight
-from onebitrec.feedback.rows import Rows
-from onebitrec.io.schema import RatingSchema
 
 # The usual weight is found from about this many, evenly spaced in their order of size.
 _MOST_WEIGHTS = 1_000_000

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from onebitrec.data.catalogue import Catalogue
 from onebitrec.errors import InputError
 from onebitrec.evaluation.verbs import takes
-from onebitrec.feedback.catalogue import Catalogue
 from onebitrec.recommender.catalogues import Catalogues, Tables
 
 ID_COLUMNS = {"user": ["user"], "item": ["item", "winner", "loser"]}

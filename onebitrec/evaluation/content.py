@@ -10,9 +10,9 @@ from scipy import sparse
 
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.extras import require
+from onebitrec.data.catalogue import Catalogue
 from onebitrec.evaluation.lists import Rated
 from onebitrec.evaluation.verbs import UnsuitedError
-from onebitrec.feedback.catalogue import Catalogue
 
 Kinds = Mapping[str, str] | None
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.comparisons import Comparisons
+from onebitrec.data.levels import like_level
 from onebitrec.dithers import Dither, Fixed, Pairwise
 from onebitrec.errors import InputError
 from onebitrec.evaluation.catalogues import SideTables
@@ -16,7 +17,6 @@ from onebitrec.evaluation.contenders import Contender
 from onebitrec.evaluation.folds import types_differ
 from onebitrec.evaluation.registry import SOLVERS, WithoutUpdate, contender
 from onebitrec.evaluation.verbs import UnsuitedError
-from onebitrec.feedback.levels import like_level
 from onebitrec.io import RatingSchema, Scale, clean_ratings
 from onebitrec.recommender import Recommender
 

@@ -8,6 +8,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from onebitrec._support.checks import check_count, check_switch
+from onebitrec._support.messages import terminal_safe
 from onebitrec.comparisons import Comparisons
 from onebitrec.errors import InputError
 from onebitrec.evaluation import protocol
@@ -22,7 +23,7 @@ from onebitrec.evaluation.results import FILES, Results
 from onebitrec.evaluation.snippets import fit_line
 from onebitrec.evaluation.splits import Split
 from onebitrec.evaluation.verbs import quietly
-from onebitrec.io.writing import check_folder, terminal_safe
+from onebitrec.io.files.writing import check_folder
 
 __all__ = ["compare", "evaluate"]
 

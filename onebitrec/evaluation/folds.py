@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import no_notices
+from onebitrec.data.levels import like_level
+from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.errors import InputError
 from onebitrec.evaluation.baselines import Popularity
 from onebitrec.evaluation.catalogues import ID_COLUMNS, SideTables
@@ -17,10 +19,8 @@ from onebitrec.evaluation.colikes import CoLikes
 from onebitrec.evaluation.splits import HeldOutItems, NewItems, Replay, Split, as_split
 from onebitrec.evaluation.views import checked_views, in_cells, training_views, view_times
 from onebitrec.evaluation.walk import Walk, plan_walk
-from onebitrec.feedback.levels import like_level
 from onebitrec.io import clean_pairs, clean_ratings
-from onebitrec.io.scales import found_scale
-from onebitrec.io.schema import RatingSchema, Scale
+from onebitrec.io.values.scales import found_scale
 
 _THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
 

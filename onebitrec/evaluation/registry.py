@@ -14,6 +14,7 @@ import pandas as pd
 
 from onebitrec import dithers
 from onebitrec._support.checks import check_choice, check_count
+from onebitrec.data.levels import like_level
 from onebitrec.dithers import as_dither
 from onebitrec.errors import InputError
 from onebitrec.evaluation.baselines import BradleyTerry, Popularity, Trending
@@ -23,7 +24,6 @@ from onebitrec.evaluation.ease import Ease
 from onebitrec.evaluation.folds import Fold
 from onebitrec.evaluation.peers import Implicit, ImplicitBPR, SurpriseFactors, SurpriseNeighbours
 from onebitrec.evaluation.searches import ON_NEW_ITEMS, SEARCHES
-from onebitrec.feedback.levels import like_level
 from onebitrec.recommender import Recommender
 from onebitrec.solvers import BY_NAME, as_solver
 

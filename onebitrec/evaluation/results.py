@@ -16,7 +16,7 @@ from onebitrec.evaluation import report, summary
 from onebitrec.evaluation.examples import Example
 from onebitrec.evaluation.experiment import ResultRow
 from onebitrec.evaluation.metrics import METRICS, Samples, interval
-from onebitrec.io.writing import check_folder, spreadsheet_safe, write_table
+from onebitrec.io.files.writing import check_folder, spreadsheet_safe, write_table
 
 __all__ = ["Results"]
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from onebitrec.errors import InputError
 from onebitrec.evaluation.splits import ByTime, LeaveLastOut, NewItems, NewUsers, Split
-from onebitrec.io.views import clean_views
+from onebitrec.io.readers.views import clean_views
 
 _COLUMNS = ["user", "item", "timestamp", "weight"]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.messages import shown, terminal_safe
 from onebitrec.errors import InputError
-from onebitrec.io.writing import terminal_safe
 
 
 @dataclass(frozen=True)
@@ -36,18 +36,3 @@ class Origin:
     def of_rows(self, rows: np.ndarray) -> "Origin":
         """The origin of a table whose row `i` came from this table's row `rows[i]`."""
         return Origin(self.name, lambda row: self.place(int(rows[row])), self.is_file)
-
-
-def shown(value: Any) -> str:
-    """A user's value as a message quotes it."""
-    text = repr(value.item() if isinstance(value, np.generic) else value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def listed(values: Any, *, at_most: int = 12) -> str:
-    values = list(values)
-    return ", ".join(map(shown, values[:at_most])) + (", ..." if len(values) > at_most else "")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, chunks, renumbered
-from onebitrec.linalg import kernels
 
 _WORTH_COMPILED = 2000
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, cell_hashes, sorted_starts
 from onebitrec._support.threads import even_spans, in_parallel
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.rows import Rows
-from onebitrec.feedback.warp import Warp
-from onebitrec.io.schema import Scale
-from onebitrec.linalg import kernels
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.rows import Rows
+from onebitrec.data.schema import Scale
+from onebitrec.data.warp import Warp
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix
 

@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, sorted_starts, starts_of
 from onebitrec._support.threads import even_spans, in_parallel, over_rows
-from onebitrec.linalg import kernels
 
 _CACHE_LINE = 64
 # Each part of a transposed product sums into rows of its own, which pays only with this many cells

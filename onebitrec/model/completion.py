@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array, renumbered, spans
-from onebitrec.feedback.warp import Warp
+from onebitrec.data.warp import Warp
 from onebitrec.linalg.entries import row_dots
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.model.normal import hump

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.rows import Kind
+from onebitrec.data.rows import Kind
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.similarity import broadened, directions
 from onebitrec.model.state import Model

@@ -8,7 +8,7 @@ import numpy as np
 from rpds import HashTrieMap
 
 from onebitrec._support.arrays import Array, cell_hashes, run_starts
-from onebitrec.feedback.rows import Kind, Rows
+from onebitrec.data.rows import Kind, Rows
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore

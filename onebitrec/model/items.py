@@ -12,7 +12,7 @@ import scipy.sparse
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.paged import PagedArray
-from onebitrec.feedback.intervals import Intervals
+from onebitrec.data.intervals import Intervals
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.model.normal import truncated_moments
 from onebitrec.model.parameters import Parameters

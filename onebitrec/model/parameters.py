@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.rows import Rows
-from onebitrec.io.schema import Scale
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.rows import Rows
+from onebitrec.data.schema import Scale
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import Completion
 from onebitrec.model.normal import clipped_mean

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.rows import Rows
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.rows import Rows
 from onebitrec.model.normal import truncated_moments
 from onebitrec.model.parameters import Parameters
 

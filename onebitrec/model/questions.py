@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.levels import between_steps
-from onebitrec.feedback.rows import NONE, Kind
+from onebitrec.data.levels import between_steps
+from onebitrec.data.rows import NONE, Kind
 from onebitrec.model.covering import covering
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior

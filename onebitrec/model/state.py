@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.rows import Rows
+from onebitrec.data.rows import Rows
 from onebitrec.model.items import ItemStore
 from onebitrec.model.parameters import Parameters, Predictor
 from onebitrec.model.users import UserStates, UserStore

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from onebitrec._support.arrays import Array, run_starts
-from onebitrec.feedback.repeats import HELD, stamped, standing
-from onebitrec.feedback.rows import Rows
-from onebitrec.io.times import moments
+from onebitrec.data.repeats import HELD, moments, stamped, standing
+from onebitrec.data.rows import Rows
 from onebitrec.model.completion import CellResiduals
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior

@@ -10,8 +10,8 @@ from rpds import HashTrieMap
 
 from onebitrec._support.arrays import Array, sorted_starts, spans
 from onebitrec._support.notices import warn
+from onebitrec.data.rows import Rows
 from onebitrec.errors import InputError
-from onebitrec.feedback.rows import Rows
 from onebitrec.model.completion import CellResiduals
 
 

@@ -18,9 +18,9 @@ from onebitrec._support.arrays import (
     stable_order,
 )
 from onebitrec._support.threads import in_parallel
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.rows import Kind, Rows
-from onebitrec.io.schema import Scale
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.rows import Kind, Rows
+from onebitrec.data.schema import Scale
 from onebitrec.linalg.sparse import Pattern, SparseMatrix
 
 # However often or long an item was viewed, it counts as this many plain views at most.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, cell_hashes
 from onebitrec._support.threads import over_rows
-from onebitrec.linalg import kernels
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.linalg.sparse import Pattern, SparseMatrix, group_by
 from onebitrec.ranking.events import Events

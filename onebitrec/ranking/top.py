@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, sorted_starts, stable_order
-from onebitrec.feedback.rows import Kind, Rows
-from onebitrec.linalg import kernels
+from onebitrec.data.rows import Kind, Rows
 
 _LOWEST = float(np.finfo(np.float32).min)
 # Up to either goes without numba, so that a process that only serves need not load it.

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.messages import counted, listed, shown, terminal_safe
 from onebitrec._support.notices import notice
 from onebitrec._support.paged import PagedArray
+from onebitrec.data.catalogue import Catalogue
+from onebitrec.data.ids import UNKNOWN, Ids
 from onebitrec.errors import InputError
-from onebitrec.feedback.catalogue import Catalogue
-from onebitrec.feedback.ids import UNKNOWN, Ids
-from onebitrec.io.origin import counted, listed, shown
-from onebitrec.io.writing import terminal_safe
 from onebitrec.linalg.regression import Features, Regression
 from onebitrec.model import features, updating
 from onebitrec.model.parameters import Parameters

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.messages import counted
 from onebitrec._support.notices import notice
+from onebitrec.data.conversion import Views, from_parts, parts_of, settled
+from onebitrec.data.ids import UNKNOWN, Ids, as_index
+from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.feedback.conversion import Views, from_parts, parts_of, settled
-from onebitrec.feedback.ids import UNKNOWN, Ids, as_index
-from onebitrec.feedback.rows import Feedback, Kind, Rows
-from onebitrec.io.origin import counted
-from onebitrec.io.views import are_views
+from onebitrec.io.readers.views import are_views
 from onebitrec.model import updating
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, check_supplied

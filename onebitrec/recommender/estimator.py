@@ -1,5 +1,6 @@
 """The public verbs. Each checks its arguments and hands over to the module that does the work."""
 
+import copy
 import os
 import threading
 import weakref
@@ -15,12 +16,12 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
+from onebitrec.data.catalogue import titles_of
+from onebitrec.data.conversion import settled, skips_in, to_feedback
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.schema import Scale
+from onebitrec.data.tables import cells_in, read_as, with_ratings
 from onebitrec.errors import InputError, NotFittedError
-from onebitrec.feedback.catalogue import titles_of
-from onebitrec.feedback.conversion import settled, skips_in, to_feedback
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.tables import cells_in, read_as, with_ratings
-from onebitrec.io.schema import Scale
 from onebitrec.model import updating
 from onebitrec.model.exploring import Exploration
 from onebitrec.model.parameters import Parameters
@@ -131,7 +132,7 @@ class Recommender(Settings):
                 'This model has no like level: pairs alone do not say where "like" begins. '
                 "Use predict_pair, or fit it with some thumbs too."
             )
-        predictor, cells = self._fitted.cells(*cells_in(users, items))
+        predictor, cells = self.fitted_.cells(*cells_in(users, items))
         return ndtr(predictor.z_score(*cells))
 
     def predict_pair(self, users: Any, items: Any, versus: Any) -> Array:
@@ -143,7 +144,7 @@ class Recommender(Settings):
         """The standard deviation of each preference, noise apart. Needs the solver "bayes"."""
         if self._parameters.completion.user_variance is None:
             raise InputError('This solver gives no uncertainty. Fit with solver="bayes".')
-        predictor, cells = self._fitted.cells(*cells_in(users, items))
+        predictor, cells = self.fitted_.cells(*cells_in(users, items))
         return np.sqrt(predictor.completion.variance(*cells))
 
     def score(self, data: Any, y: Any = None) -> float:
@@ -219,7 +220,7 @@ class Recommender(Settings):
         check_count("n", n, optional=True)
         check_switch("include_seen", include_seen)
         check_switch("include_viewed", include_viewed)
-        fitted = self._fitted
+        fitted = self.fitted_
         labels, found = lists.resolve_users(fitted, users, unknown)
         source: Any = fitted.model.users
         if not include_seen or history is not None:
@@ -252,7 +253,7 @@ class Recommender(Settings):
     ) -> pd.DataFrame:
         """`recommend` for a visitor, who is not stored. With no thumbs, the popular list."""
         check_count("n", n, optional=True)
-        fitted, nobody = self._fitted, pd.Index([0])
+        fitted, nobody = self.fitted_, pd.Index([0])
         with serial_blas():
             rows = changes.visitor_rows(fitted, likes, dislikes)
             state = updating.moved(fitted.model.parameters, fitted.model.users.blank, rows)
@@ -279,14 +280,14 @@ class Recommender(Settings):
         `allow`, `exclude` and `where` limit the results, as in `recommend_for`.
         """
         check_count("n", n)
-        fitted = self._fitted
+        fitted = self.fitted_
         among = lists.open_items(fitted, allow, exclude, where)
         return lists.similar_items(fitted, item, n, among, self.exposure)
 
     def similar_users(self, user: Any, n: int = 10) -> pd.DataFrame:
         """Users who try and like the same items: rank, user and similarity, from -1 to 1."""
         check_count("n", n)
-        fitted = self._fitted
+        fitted = self.fitted_
         return lists.similar_users(fitted, fitted.user_index(user), n, self.exposure)
 
     def explain(
@@ -300,7 +301,7 @@ class Recommender(Settings):
         For a user with over 700 items, the smaller effects are estimates.
         """
         check_count("n", n, optional=True)
-        fitted = self._fitted
+        fitted = self.fitted_
         index, target = np.array([fitted.user_index(user)]), fitted.item_index(item)
         with serial_blas():
             state = changes.with_history(fitted, index, history).users.take(index)
@@ -331,7 +332,7 @@ class Recommender(Settings):
         """
         check_count("n", n)
         with serial_blas():
-            return lists.next_questions(self._fitted, user, n, kind, aim, allow, history)
+            return lists.next_questions(self.fitted_, user, n, kind, aim, allow, history)
 
     def update(
         self,
@@ -365,7 +366,7 @@ class Recommender(Settings):
         What the fitted items' vectors learned from that feedback goes only with a new `fit`.
         """
         with self._lock, serial_blas():
-            self._state = changes.forgotten(self._fitted, user, items, history)
+            self._state = changes.forgotten(self.fitted_, user, items, history)
         return self
 
     def save(self, path: str | os.PathLike[str], *, history: bool = True) -> None:
@@ -374,20 +375,26 @@ class Recommender(Settings):
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             self._save_to(file, history=history)
 
+    def with_fitted(self, fitted: Fitted) -> "Recommender":
+        """A model with these settings and another fitted state. This one stays as it is."""
+        other = copy.copy(self)
+        other._state = fitted
+        return other
+
     def __sklearn_is_fitted__(self) -> bool:
         return self._state is not None
 
     @property
     def users_(self) -> pd.Index:
-        return self._fitted.users.labels
+        return self.fitted_.users.labels
 
     @property
     def items_(self) -> pd.Index:
-        return self._fitted.items.labels
+        return self.fitted_.items.labels
 
     @property
     def titles_(self) -> pd.Series | None:
-        titles, items = self._fitted.titles, self.items_
+        titles, items = self.fitted_.titles, self.items_
         return None if titles is None else pd.Series(titles.of(items), items, name="title")
 
     @property
@@ -413,14 +420,15 @@ class Recommender(Settings):
         return pd.DataFrame(self._parameters.completion.record).apply(pd.to_numeric)
 
     @property
-    def _fitted(self) -> Fitted:
+    def fitted_(self) -> Fitted:
+        """The immutable fitted state, for the package's other parts. Its layout is not promised."""
         if self._state is None:
             raise NotFittedError("This Recommender is not fitted yet. Call fit first.")
         return self._state
 
     @property
     def _with_preferences(self) -> Fitted:
-        return _check_preferences(self._fitted)
+        return _check_preferences(self.fitted_)
 
     @property
     def _lock(self) -> threading.Lock:
@@ -428,11 +436,11 @@ class Recommender(Settings):
 
     @property
     def _parameters(self) -> Parameters:
-        return self._fitted.model.parameters
+        return self.fitted_.model.parameters
 
     def _save_to(self, file: BinaryIO, *, history: bool = True) -> None:
         storage.write(
-            file, self._fitted, settings.to_plain(self.get_params()), with_history=history
+            file, self.fitted_, settings.to_plain(self.get_params()), with_history=history
         )
 
     def _update(
@@ -446,7 +454,7 @@ class Recommender(Settings):
     ) -> int:
         """Returns how many rows were dropped because a later one stands."""
         with self._lock, serial_blas():
-            fitted = catalogues.updated(self._fitted, tables, history)
+            fitted = catalogues.updated(self.fitted_, tables, history)
             names = titles_in(titles, [views, feedback, titles_of(tables.items)])
             if skipped is not None:
                 skips = skips_in(skipped)

@@ -10,11 +10,11 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.notices import warn
 from onebitrec._support.paged import PagedArray
+from onebitrec.data.catalogue import Catalogue
+from onebitrec.data.conversion import Encoding
+from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
+from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.feedback.catalogue import Catalogue
-from onebitrec.feedback.conversion import Encoding
-from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
-from onebitrec.io.schema import RatingSchema
 from onebitrec.model.parameters import Predictor
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore

@@ -1,20 +1,13 @@
 """From the user's data to a fitted model."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from onebitrec._support.notices import notice
-from onebitrec._support.threads import serial_blas, side_by_side
-from onebitrec.distributed.fitting import Prepared, on_cluster
-from onebitrec.distributed.sources import is_spread
-from onebitrec.errors import DivergenceError, InputError
-from onebitrec.feedback.conversion import (
+from onebitrec._support.threads import serial_blas
+from onebitrec.data.conversion import (
     Encoding,
     Views,
     lack_of_comparison,
@@ -23,53 +16,26 @@ from onebitrec.feedback.conversion import (
     to_feedback,
     usual_weight,
 )
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.rows import Feedback, Rows
-from onebitrec.feedback.views import with_views
-from onebitrec.io.schema import RatingSchema
+from onebitrec.data.ids import Ids
+from onebitrec.data.rows import Feedback, Rows
+from onebitrec.data.schema import RatingSchema
+from onebitrec.data.views import with_views
+from onebitrec.distributed.fitting import Prepared, on_cluster
+from onebitrec.distributed.sources import is_spread
+from onebitrec.errors import InputError
 from onebitrec.linalg.problem import Problem
-from onebitrec.linalg.regression import Regression, SideFeatures
-from onebitrec.model.completion import Completion
-from onebitrec.model.features import both_regressions, completion_regression
-from onebitrec.model.parameters import Parameters
-from onebitrec.model.state import Model
+from onebitrec.linalg.regression import SideFeatures
 from onebitrec.ranking.events import EventLog, Events
-from onebitrec.ranking.fitting import FittedRanker, fit_ranker
 from onebitrec.recommender import titles
 from onebitrec.recommender.catalogues import Catalogues, Tables, described
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.recommender.training import FitConfig, trained
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
-from onebitrec.solvers.adjustments import adjusted, warp_for
-from onebitrec.solvers.base import Solver, Tick
 
 # The others reach into single rows, which no process of a cluster has all of.
 _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
 
-# Between these sizes the solver and the ranker run at once. Below, threads would not pay. Above,
-# their memory would add up to too much.
-_OVERLAPPED_ROWS = 200_000, 15_000_000
-# A user's or an item's vectors take as much memory as this many rows.
-_ROWS_PER_ID = 20
-
 _NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
-
-
-@dataclass(frozen=True)
-class FitConfig:
-    """A Recommender's settings for a fit, checked."""
-
-    solver: Solver
-    encoding: Encoding
-    recency: bool
-    progress: bool
-
-
-class _Solved(NamedTuple):
-    completion: Completion
-    one_threshold: bool
-    """Whether every comparison was with the like level."""
-    regressions: list[Regression | None]
-    """From the users' features to their vectors, and from the items'."""
 
 
 def fit(
@@ -117,7 +83,7 @@ def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalo
         events = Events.of(rows, scale, feedback.like_level, view_unit)
         return EventLog(events, (len(feedback.users), len(feedback.items)))
 
-    return _fitted(config, feedback, problem, log, features, feedback.rows.latest_time, view_unit)
+    return trained(config, feedback, problem, log, features, feedback.rows.latest_time, view_unit)
 
 
 def _on_cluster(
@@ -133,7 +99,7 @@ def _on_cluster(
         feedback, spread, log, names, until, view_unit = prepared
         features = catalogues.features(feedback.users, feedback.items)
         problem: Any = spread and replace(spread, features=_of_first(features, spread.shape))
-        fitted = _fitted(
+        fitted = trained(
             config, feedback, problem and (lambda: problem), log, features, until, view_unit
         )
         own = pd.concat(names) if names else None
@@ -152,93 +118,3 @@ def _as_read(data: Any) -> Encoding:
     """For views: dates in the order of those of the ratings, where these are known to have one."""
     attached = RatingSchema.attached_to(data) if isinstance(data, pd.DataFrame) else None
     return Encoding(schema=RatingSchema(day_first=attached.day_first if attached else None))
-
-
-def _fitted(
-    config: FitConfig,
-    feedback: Feedback,
-    problem: Callable[[], Problem] | None,
-    log: Callable[[], EventLog],
-    features: SideFeatures,
-    until: float,
-    view_unit: float,
-) -> Fitted:
-    """`feedback` has the rows for the model to hold: on a cluster, none.
-
-    The problem and the log are made when they are needed, and freed after.
-    """
-    shape, scale = (len(feedback.users), len(feedback.items)), feedback.schema.scale
-    for_solver, for_ranker = np.random.default_rng(config.encoding.seed).spawn(2)
-    with serial_blas(), _progress_bar(config.progress) as tick:
-
-        def solve() -> _Solved:
-            if problem is None:
-                return _Solved(Completion.of_nothing(), True, [None, None])
-            return _solved(config.solver, problem(), for_solver, tick)
-
-        def rank() -> FittedRanker:
-            tick("who tries what")
-            return fit_ranker(
-                log(), features, view_unit, until if config.recency else -np.inf, for_ranker
-            )
-
-        (least, most), n_rows = _OVERLAPPED_ROWS, len(feedback.rows)
-        overlap = least < n_rows < most - _ROWS_PER_ID * sum(shape)
-        (completion, one_threshold, regressions), ranker = (
-            side_by_side([solve, rank]) if overlap else (solve(), rank())
-        )
-    factors, has_preferences = completion.users[:, 1:], problem is not None
-    # Items that were only viewed come last. Their first thumbs place them, as they do new ones.
-    solved = shape[0], len(completion.items) if has_preferences else shape[1]
-    from_features = map(both_regressions, regressions, (ranker.from_users, ranker.from_items))
-    predictor = completion.grown_to(solved), scale, feedback.like_level, one_threshold
-    shared = Parameters(
-        *predictor, ranker.signals, factors.T @ factors, has_preferences, *from_features
-    )
-    missing = np.full(shape[0], not len(feedback.rows))
-    model = replace(
-        Model.of(shared, ranker.users, feedback.rows, missing, until), trend=ranker.trend
-    )
-    return Fitted(model, feedback.users, feedback.items, feedback.schema)
-
-
-def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick) -> _Solved:
-    if warp := warp_for(problem) if solver._takes_scores else None:
-        notice(
-            "The values are skewed, so they are fitted by their ranks. Predictions keep their unit."
-        )
-        problem = problem.warped(warp)
-    try:
-        completion = replace(adjusted(problem, solver._solve(problem, random, tick)), warp=warp)
-    except FloatingPointError as error:
-        raise DivergenceError(
-            "The fit overflowed. Rescale the ratings, or the settings that were set by hand."
-        ) from error
-    summary = problem.summary
-    # Whoever has only passed starts as a newcomer does: updates move them from there.
-    completion.users[summary.user_counts == 0] = 0
-    is_one = summary.n_bounds > 0 and not summary.bounds_deviation
-    counts = summary.user_counts, summary.item_counts
-    regressions = [
-        own and completion_regression(own, completion, counts, side)
-        for side, own in enumerate(problem.features)
-    ]
-    return _Solved(
-        completion, bool(is_one and summary.bounds_mean == problem.like_level), regressions
-    )
-
-
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Tick]:
-    if not shown:
-        yield lambda stage: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(desc="preparing", unit=" iterations", leave=False) as bar:
-
-        def tick(stage: str) -> None:
-            bar.set_description(stage, refresh=False)
-            bar.update()
-
-        yield tick

@@ -9,8 +9,8 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array, renumbered
 from onebitrec.comparisons import Comparisons
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.rows import Feedback, Kind, Rows
+from onebitrec.data.ids import Ids
+from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.recommender.fitted import Fitted
 
 

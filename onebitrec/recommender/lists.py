@@ -13,9 +13,9 @@ from scipy.special import ndtr
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.notices import warn
+from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.feedback.ids import UNKNOWN, Ids, as_index, is_many
-from onebitrec.io.columns import named_for
+from onebitrec.io.columns.names import named_for
 from onebitrec.model import explaining, questions, similarity
 from onebitrec.model.exploring import Exploration, feedback_counts
 from onebitrec.model.ranker import Ranker

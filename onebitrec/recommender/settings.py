@@ -9,10 +9,10 @@ import pandas as pd
 
 from onebitrec import dithers, solvers
 from onebitrec._support.checks import check_count, check_number, check_switch
+from onebitrec.data.conversion import Encoding
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
-from onebitrec.feedback.conversion import Encoding
-from onebitrec.recommender.fitting import FitConfig
+from onebitrec.recommender.training import FitConfig
 from onebitrec.solvers import as_solver
 from onebitrec.solvers.base import Solver
 

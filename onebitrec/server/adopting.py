@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import chunks
+from onebitrec.data.ids import Ids
 from onebitrec.errors import InputError
-from onebitrec.feedback.ids import Ids
 from onebitrec.model.users import UserStore
 from onebitrec.recommender import Recommender, changes
 from onebitrec.recommender.fitted import Fitted
@@ -35,7 +35,7 @@ def is_adopted(store: Store, digest: str, *, with_history: bool) -> bool:
 
 def adopt(store: Store, model: Recommender, history: Any, digest: str) -> None:
     """It replaces any earlier one. What was deleted here is deleted from it too."""
-    database, model, fitted = store.database, copy.copy(model), model._fitted
+    database, model, fitted = store.database, copy.copy(model), model.fitted_
     if history is not None:
         everyone = np.arange(len(fitted.users))
         fitted = replace(fitted, model=changes.with_history(fitted, everyone, history))
@@ -50,7 +50,7 @@ def adopt(store: Store, model: Recommender, history: Any, digest: str) -> None:
     following.remove(model, removals)
 
     gone = set(removals.of_kind(tables.NO_ITEM).item)
-    items = [row for row in describing.item_rows(model._fitted) if row["id"] not in gone]
+    items = [row for row in describing.item_rows(model.fitted_) if row["id"] not in gone]
     for table, rows in (tables.items, items), (tables.users, [{"id": u} for u in model.users_]):
         for part in chunks(len(rows), _ROWS_AT_ONCE):
             with database.writing() as connection:

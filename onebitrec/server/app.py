@@ -102,8 +102,8 @@ def _upkeep(service: Service) -> APIRouter:
         model, facts = serving.model, serving.facts
         return messages.Status(
             **live().model_dump(),
-            Users=0 if model is None else len(model._fitted.users),
-            Items=0 if model is None else len(model._fitted.items),
+            Users=0 if model is None else len(model.fitted_.users),
+            Items=0 if model is None else len(model.fitted_.items),
             Rows=facts.given_rows + serving.position,
             Position=serving.position,
             FittedPosition=facts.position,

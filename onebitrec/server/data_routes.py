@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Body, Depends, HTTPException, Query
 
+from onebitrec._support.messages import listed, shown
 from onebitrec.errors import InputError
-from onebitrec.io.origin import listed, shown
-from onebitrec.io.scales import off_scale
+from onebitrec.io.values.scales import off_scale
 from onebitrec.server import messages, tables
 from onebitrec.server.database import Stars
 from onebitrec.server.messages import MOST_ROWS, Affected, PathId, seconds_of, time_text

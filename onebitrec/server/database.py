@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from onebitrec._support.database import Selection, database_errors, engine_for
+from onebitrec.data.levels import like_level
+from onebitrec.data.schema import Scale
 from onebitrec.errors import InputError
-from onebitrec.feedback.levels import like_level
-from onebitrec.io.schema import Scale
 from onebitrec.server import tables
 from onebitrec.server.tables import log, state
 

@@ -11,9 +11,9 @@ import sqlalchemy as sa
 
 from onebitrec._support.arrays import Array
 from onebitrec.comparisons import Comparisons
-from onebitrec.feedback.ids import Ids
-from onebitrec.feedback.rows import NONE, Feedback, Kind, Rows
-from onebitrec.io.schema import RatingSchema
+from onebitrec.data.ids import Ids
+from onebitrec.data.rows import NONE, Feedback, Kind, Rows
+from onebitrec.data.schema import RatingSchema
 from onebitrec.server import tables
 from onebitrec.server.database import Database, Stars
 from onebitrec.server.tables import log

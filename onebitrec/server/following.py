@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from onebitrec.data.conversion import Skips
 from onebitrec.errors import InputError
-from onebitrec.feedback.conversion import Skips
 from onebitrec.recommender import Recommender
 from onebitrec.server import describing, tables
 from onebitrec.server.database import Stars
@@ -47,7 +47,7 @@ def followed(model: Recommender, entries: Entries, store: Store, stars: Stars) -
 
 
 def add_feedback(model: Recommender, entries: Entries, stars: Stars) -> None:
-    as_thumbs = model._fitted.encoding.as_thumbs or model.scale_ != stars.scale
+    as_thumbs = model.fitted_.encoding.as_thumbs or model.scale_ != stars.scale
     parts: list[Any] = entries.opinions(stars, as_thumbs=as_thumbs)
     if len(skips := entries.of_kind("skip")):
         parts.append(Skips(skips.cells()))
@@ -59,7 +59,7 @@ def remove(model: Recommender, removals: Entries) -> None:
     if gone := set(removals.of_kind(tables.NO_USER).user):
         for user in [user for user in model.users_ if tables.digest(user) in gone]:
             model.forget(user)
-    undone, fitted = removals.of_kind(tables.NO_FEEDBACK), model._fitted
+    undone, fitted = removals.of_kind(tables.NO_FEEDBACK), model.fitted_
     for user, item in zip(undone.user, undone.item, strict=True):
         if min(fitted.users.find(user)[0], fitted.items.find(item)[0]) >= 0:
             model.forget(user, item)
@@ -67,7 +67,7 @@ def remove(model: Recommender, removals: Entries) -> None:
 
 def describe(model: Recommender, table: sa.Table, rows: list[Row]) -> None:
     """A row whose labels do not suit their columns, such as a word among prices, goes without."""
-    role, fitted = "item" if table is tables.items else "user", model._fitted
+    role, fitted = "item" if table is tables.items else "user", model.fitted_
     known = fitted.catalogue if role == "item" else fitted.profiles
 
     def refusal(with_labels: bool) -> InputError | None:

@@ -11,9 +11,9 @@ import pandas as pd
 from fastapi import APIRouter, Header, Query
 from fastapi.responses import JSONResponse
 
+from onebitrec.data.filters import where_from
+from onebitrec.data.ids import as_index
 from onebitrec.errors import InputError
-from onebitrec.feedback.filters import where_from
-from onebitrec.feedback.ids import as_index
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import describing, following, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
@@ -87,7 +87,7 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
         """What the model holds of a user, latest first, also from a given model."""
         if (model := service.current().model) is None or not _has_user(model, user):
             return []
-        items, signs = held.verdicts(model._fitted, user)
+        items, signs = held.verdicts(model.fitted_, user)
         rows = zip(items, _titles(model, items), signs.tolist(), strict=True)
         return [messages.Verdict(Id=item, Title=title, Sign=sign) for item, title, sign in rows]
 
@@ -123,7 +123,7 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
         """The commonest ones, in the order of the alphabet."""
         if (model := service.current().model) is None:
             return []
-        return sorted(describing.commonest_categories(model._fitted.catalogue, _MOST_CATEGORIES))
+        return sorted(describing.commonest_categories(model.fitted_.catalogue, _MOST_CATEGORIES))
 
     return routes
 
@@ -153,7 +153,7 @@ def _list(
 
 def _filters(serving: Serving, model: Recommender, options: messages.Filtered) -> Row:
     filters = {"n": options.offset + options.n, "exclude": serving.barred.index}
-    where, catalogue = where_from(options.where), model._fitted.catalogue
+    where, catalogue = where_from(options.where), model.fitted_.catalogue
     if wanted := [name for name in options.category if name]:
         if (
             catalogue is None
@@ -197,18 +197,18 @@ def _scored(ids: pd.Series, scores: pd.Series) -> list[Row]:
 
 def _with_titles(model: Recommender, rows: list[Row]) -> list[Row]:
     ids = [row["Id"] for row in rows]
-    more = _titles(model, ids), describing.categories_of(model._fitted.catalogue, as_index(ids))
+    more = _titles(model, ids), describing.categories_of(model.fitted_.catalogue, as_index(ids))
     return [row | {"Title": t, "Categories": c} for row, t, c in zip(rows, *more, strict=True)]
 
 
 def _titles(model: Recommender, items: Any) -> list[str]:
-    titles = model._fitted.titles
+    titles = model.fitted_.titles
     return [""] * len(items) if titles is None else titles.of(as_index(items)).tolist()
 
 
 def _has_user(model: Recommender, user: str) -> bool:
-    return bool(model._fitted.users.find(user)[0] >= 0)
+    return bool(model.fitted_.users.find(user)[0] >= 0)
 
 
 def _has_item(model: Recommender, item: str) -> bool:
-    return bool(model._fitted.items.find(item)[0] >= 0)
+    return bool(model.fitted_.items.find(item)[0] >= 0)

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from fastapi import Path
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from onebitrec.io.times import seconds_or_blank
+from onebitrec.io.values.times import seconds_or_blank
 
 MOST_ROWS, MOST_N, MOST_EXPLAINED, MOST_ID, MOST_TEXT = 10_000, 1000, 50, 256, 10_000
 MOST_LABEL_BYTES, MOST_LABEL_DEPTH = 2**16, 8

@@ -12,10 +12,10 @@ from typing import Any
 
 import pandas as pd
 
+from onebitrec.data.catalogue import Catalogue
+from onebitrec.data.conversion import Skips, lack_of_comparison
+from onebitrec.data.rows import Rows
 from onebitrec.errors import InputError
-from onebitrec.feedback.catalogue import Catalogue
-from onebitrec.feedback.conversion import Skips, lack_of_comparison
-from onebitrec.feedback.rows import Rows
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import describing, following, snapshots, tables
 from onebitrec.server.database import Database
@@ -85,7 +85,7 @@ def refit(store: Store, position: int) -> None:
 def _fitted(
     store: Store, given: Recommender | None, entries: Entries, gone: set[str]
 ) -> Recommender | None:
-    own = held.HeldFeedback([], [], []) if given is None else held.feedback(given._fitted, gone)
+    own = held.HeldFeedback([], [], []) if given is None else held.feedback(given.fitted_, gone)
     opinions = own.opinions + entries.opinions(store.database.stars())
     views = own.views + entries.views()
     if not opinions and not views:
@@ -97,7 +97,7 @@ def _fitted(
     if given is not None:
         model.set_params(**given.get_params() | {"dither": None, "sequences": 1, "like_at": None})
 
-    earlier = None if given is None else given._fitted
+    earlier = None if given is None else given.fitted_
     known = {"item": earlier and earlier.catalogue, "user": earlier and earlier.profiles}
     rows = {"item": store.described(tables.items), "user": store.described(tables.users)}
     features: dict[str, Any] = {}

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.warp import Warp
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.warp import Warp
 from onebitrec.linalg.entries import row_dots
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.model.completion import Completion

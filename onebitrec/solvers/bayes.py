@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count, check_switch
-from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem, Summary
 from onebitrec.linalg.sparse import LowRank, balanced
 from onebitrec.model.completion import CellResiduals, Completion

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.linalg import kernels
+from onebitrec.data.intervals import Intervals
 from onebitrec.linalg.sparse import LowRank, Pattern
 from onebitrec.model.normal import hump, truncated_moments
 from onebitrec.solvers.offsets import Baseline

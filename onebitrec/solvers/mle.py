@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice, check_count, check_number, check_switch
 from onebitrec.errors import InputError
-from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.scaling import Scaling
 from onebitrec.linalg.sparse import LowRank, Matrix

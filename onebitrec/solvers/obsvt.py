@@ -23,7 +23,7 @@ from onebitrec._support.checks import check_choice, check_count, check_switch
 from onebitrec._support.notices import notice
 from onebitrec._support.threads import over_rows
 from onebitrec.errors import DivergenceError
-from onebitrec.linalg.kernels import kernel
+from onebitrec.kernels import kernel
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.linalg.subspace import Singular, Subspace

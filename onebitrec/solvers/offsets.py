@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.intervals import Intervals
+from onebitrec.data.intervals import Intervals
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.solvers.side_information import SideInformation
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import over_rows
-from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank, SparseMatrix, balanced
 from onebitrec.solvers.base import Tick

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array
 from onebitrec._support.threads import in_parallel
-from onebitrec.linalg import kernels
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank, group_by
 

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 import onebitrec as obr
 from onebitrec._support.database import engine_for
 from onebitrec.errors import InputError
-from onebitrec.io import sql
+from onebitrec.io.files import sql
 from tests.postgres import PASSWORD
 
 ODD_NAME = 'my "thumbs"; DROP TABLE x -- 100%'

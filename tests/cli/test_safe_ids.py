@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import onebitrec as obr
 from onebitrec.errors import InputError
-from onebitrec.io.safe_ids import check_apart, restored, safe_text
+from onebitrec.io.files.safe_ids import check_apart, restored, safe_text
 
 IDS = ["=1+1", "'=1+1", "''=1+1", "'tis", "red\x1b[31m", "plain"]
 

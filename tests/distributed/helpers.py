@@ -4,7 +4,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from onebitrec.recommender import fitting
+from onebitrec.recommender import training
 from onebitrec.solvers import OBSVT2
 from tests.recommender.small_data import exposures
 
@@ -43,7 +43,7 @@ def on_each_iteration(monkeypatch, action):
     def progress(shown):
         yield lambda stage: action()
 
-    monkeypatch.setattr(fitting, "_progress_bar", progress)
+    monkeypatch.setattr(training, "_progress_bar", progress)
 
 
 def until(condition):
@@ -94,7 +94,7 @@ def predictions(model):
 def assert_same_lists(found, expected, history, tolerance=TOLERANCE):
     assert found.users_.tolist() == expected.users_.tolist()
     assert found.items_.tolist() == expected.items_.tolist()
-    assert found._fitted.encoding == expected._fitted.encoding
+    assert found.fitted_.encoding == expected.fitted_.encoding
     ours, theirs = (
         model.recommend(n=None, history=history).pivot(index="user", columns="item", values="score")
         for model in (found, expected)
@@ -107,7 +107,7 @@ def assert_same_model(found, expected):
     assert found.users_.tolist() == expected.users_.tolist()
     assert found.items_.tolist() == expected.items_.tolist()
     assert (found.scale_, found.like_level_) == (expected.scale_, expected.like_level_)
-    assert found._fitted.encoding == expected._fitted.encoding
+    assert found.fitted_.encoding == expected.fitted_.encoding
     np.testing.assert_allclose(predictions(found), predictions(expected), atol=TOLERANCE, rtol=0)
     ours, theirs = exposures(found), exposures(expected)
     np.testing.assert_allclose(ours, theirs, atol=TOLERANCE * theirs.max(), rtol=0)

@@ -8,12 +8,12 @@ import pytest
 
 import onebitrec as obr
 from onebitrec import dithers
+from onebitrec.data.conversion import Encoding
+from onebitrec.data.rows import Rows
 from onebitrec.distributed import sources
 from onebitrec.distributed.fitting import prepare
 from onebitrec.distributed.team import Team
 from onebitrec.errors import InputError
-from onebitrec.feedback.conversion import Encoding
-from onebitrec.feedback.rows import Rows
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.solvers import OBSVT1, OBSVT2
 from tests.distributed.helpers import (

@@ -102,7 +102,7 @@ def test_both_items_of_a_pair_are_seen(client, stars, tmp_path):
 
 def test_a_model_with_variances_and_residuals(client, stars, tmp_path):
     model = obr.Recommender("bayes", exposure=False).fit(make_pairs(stars).head(500))
-    assert model._fitted.model.users.first.residuals is not None
+    assert model.fitted_.model.users.first.residuals is not None
     write_recommendations(model, tmp_path / "lists", include_seen=True, client=client)
     assert_holds(tmp_path / "lists", model.recommend(include_seen=True))
 

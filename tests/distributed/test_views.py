@@ -39,7 +39,7 @@ def test_times_views_and_a_catalogue_together(client, views, tmp_path):
     expected = obr.Recommender(QUICK).fit(stars, views=views, items=items)
     assert_same_model(found, expected)
     assert_same_lists(found, expected, [stars, views])
-    assert found._fitted.model.fitted_until == planted.END + planted.DAY
+    assert found.fitted_.model.fitted_until == planted.END + planted.DAY
 
 
 @pytest.mark.parametrize("kind", ["none", "no rows", "likes"])
@@ -78,7 +78,7 @@ def test_the_usual_weight_of_many_views_comes_from_a_sample(client, views, monke
     monkeypatch.setattr(spread_views, "_MOST_WEIGHTS", 200)
     weights = np.random.default_rng(0).lognormal(size=len(views))
     found = obr.Recommender().fit(views=spread(views.assign(weight=weights)), client=client)
-    assert (weights < found._fitted.encoding.view_unit).mean() == pytest.approx(0.5, abs=0.02)
+    assert (weights < found.fitted_.encoding.view_unit).mean() == pytest.approx(0.5, abs=0.02)
 
 
 def test_mistakes_in_views_are_named(client, views):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from onebitrec import read_items, read_ratings, read_users
+from onebitrec.data.catalogue import Catalogue
 from onebitrec.errors import InputError
-from onebitrec.feedback.catalogue import Catalogue
 
 
 def records(frame):

@@ -10,7 +10,8 @@ import pytest
 from click.testing import CliRunner
 
 from onebitrec.errors import InputError
-from onebitrec.io import fetch_movielens, movielens, read_ratings, read_titles
+from onebitrec.io import fetch_movielens, read_ratings, read_titles
+from onebitrec.io.files import movielens
 from tests.io.packing import zipped
 
 ARCHIVE = zipped({"ml-1m/ratings.dat": "1::1::5::9\n", "ml-1m/movies.dat": "1::Heat::Crime\n"})

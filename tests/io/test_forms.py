@@ -10,7 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from onebitrec.io import Scale, fast_parser, read_ratings, sources
+from onebitrec.io import Scale, read_ratings
+from onebitrec.io.files import fast_parser, sources
 from tests.io.packing import old_workbook, tarred, zipped
 
 HEADER = ["user", "item", "rating", "timestamp"]

@@ -4,7 +4,7 @@ import pytest
 
 from onebitrec.errors import InputError
 from onebitrec.io import read_items, read_ratings, read_views
-from onebitrec.io.loading import load_table
+from onebitrec.io.files.loading import load_table
 
 CELLS = [(user, item) for user in ("ann", "bob", "cy", "di") for item in ("tea", "jam", "rye")]
 

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from onebitrec.errors import InputError
-from onebitrec.io import fast_parser, read_ratings, table
+from onebitrec.io import read_ratings
+from onebitrec.io.columns import table
+from onebitrec.io.files import fast_parser
 
 ROWS = [f"u{row * 7 % 31},{row % 47},{row % 5 + 1}" for row in range(600)]
 

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from onebitrec.errors import InputError
 from onebitrec.io import read_items, read_pairs, read_ratings, read_views
-from onebitrec.io.loading import load_table
+from onebitrec.io.files.loading import load_table
 
 ROWS = [["ann", 7, 5], ["ann", 8, 3], ["bob", 7, 1]]
 FRAME = pd.DataFrame(ROWS, columns=["user", "item", "rating"])

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from onebitrec.errors import InputError
-from onebitrec.io import fast_parser, read_ratings, sources
+from onebitrec.io import read_ratings
+from onebitrec.io.files import fast_parser, sources
 from tests.io.packing import tarred, zipped
 
 TOP = "user,item,rating\n"

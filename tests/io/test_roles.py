@@ -10,7 +10,8 @@ import pytest
 
 import onebitrec as obr
 from onebitrec.errors import InputError
-from onebitrec.io import clean_ratings, sample
+from onebitrec.io import clean_ratings
+from onebitrec.io.columns import sample
 from tests.io.logs import AVERAGE, ITEM, LIKED, LOG, ROW, STARS, USER, log, rows, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

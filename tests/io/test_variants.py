@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from onebitrec.io import read_items, read_ratings, read_views
-from onebitrec.io.kinds import read_columns
+from onebitrec.io.columns.kinds import read_columns
 from onebitrec.io.origin import Origin
 
 DAYS = pd.to_datetime(["2024-03-25", "2024-01-02", "2023-12-13", "2024-02-01"])

@@ -6,7 +6,7 @@ import pytest
 
 from onebitrec import read_views
 from onebitrec.errors import InputError
-from onebitrec.io.views import clean_views
+from onebitrec.io.readers.views import clean_views
 
 WHEN, NONE = 1_600_000_000, np.nan
 

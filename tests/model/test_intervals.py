@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from onebitrec import Scale
-from onebitrec.feedback.intervals import Intervals
-from onebitrec.feedback.rows import NONE, Kind, Rows
+from onebitrec.data.intervals import Intervals
+from onebitrec.data.rows import NONE, Kind, Rows
 
 INF = np.inf
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from onebitrec.linalg import kernels
+from onebitrec import kernels
 from onebitrec.linalg.sparse import group_by
 from onebitrec.ranking.events import Events
 from onebitrec.ranking.neighbours import Neighbours, Reach, co_liked, following, summed

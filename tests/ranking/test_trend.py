@@ -20,7 +20,7 @@ def counts_at(now, likes, half_lives, n_items):
 
 
 def assert_counts(model, log):
-    trend = model._fitted.model.trend
+    trend = model.fitted_.model.trend
     likes = log.drop_duplicates(["user", "item"], keep="last").query("rating > 0")
     now = max(likes["timestamp"].max(), planted.thumbs()["timestamp"].max())
     counts = counts_at(now, likes, trend.half_lives, len(model.items_))

@@ -60,12 +60,12 @@ def all_predictions(model, users=None, items=None):
 
 
 def exposures(model):
-    inner = model._fitted.model
+    inner = model.fitted_.model
     return inner.users.everyone().exposure.astype(float) @ inner.items.exposure.dense().T
 
 
 def interests(model):
-    inner, ranker = model._fitted.model, model._ranker(model._fitted)
+    inner, ranker = model.fitted_.model, model._ranker(model.fitted_)
     states, shape = inner.users.everyone(), (len(model.users_), len(model.items_))
     interest = ranker.interest(inner.parameters.events(states.rows), states.exposure)
     return interest.at(*np.indices(shape).reshape(2, -1)).reshape(shape)

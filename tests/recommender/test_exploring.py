@@ -96,18 +96,18 @@ def test_counts_follow_updates_forgetting_and_earlier_states(model):
         return counts.reindex(model.items_, fill_value=0).to_numpy()
 
     log = pd.concat([planted.thumbs(), *(thumbs(fans(g)[:2], i, 1) for g, i in enumerate(NEW))])
-    earlier, at_first = model._fitted.model, expected(log)
+    earlier, at_first = model.fitted_.model, expected(log)
     np.testing.assert_array_equal(feedback_counts(earlier), at_first)
     more = pd.DataFrame({"user": [1, 1, 900], "item": [7, 7, 555]})
     model.update(views=more, skipped=[{"user": 901, "item": 8}]).forget(2, range(90))
     log = pd.concat([log.query("user != 2 or item >= 90"), more])
-    np.testing.assert_array_equal(feedback_counts(model._fitted.model), expected(log))
+    np.testing.assert_array_equal(feedback_counts(model.fitted_.model), expected(log))
     np.testing.assert_array_equal(feedback_counts(earlier), at_first)
 
 
 def test_a_model_without_history_still_tells_new_items_from_known_ones(model, tmp_path):
     model.save(tmp_path / "model.obr", history=False)
-    counts = feedback_counts(obr.load(tmp_path / "model.obr")._fitted.model)
+    counts = feedback_counts(obr.load(tmp_path / "model.obr").fitted_.model)
     assert counts[90:].max() < 4 < counts[:90].min()
 
 

@@ -285,6 +285,6 @@ def test_deep_parameters_name_the_solvers_settings():
 
 def test_the_solver_and_the_ranker_fit_the_same_side_by_side(monkeypatch):
     in_turn = obr.Recommender().fit(small_data.stars())
-    monkeypatch.setattr("onebitrec.recommender.fitting._OVERLAPPED_ROWS", (0, 10**6))
+    monkeypatch.setattr("onebitrec.recommender.training._OVERLAPPED_ROWS", (0, 10**6))
     at_once = obr.Recommender().fit(small_data.stars())
     pd.testing.assert_frame_equal(at_once.recommend(), in_turn.recommend(), check_exact=True)

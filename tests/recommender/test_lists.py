@@ -23,7 +23,7 @@ def dense_scores(model, caution=1.0, exposure=True):
 
 
 def z_scores(model, user):
-    predictor, cells = model._fitted.cells(user, model.items_)
+    predictor, cells = model.fitted_.cells(user, model.items_)
     return dict(zip(model.items_, predictor.z_score(*cells), strict=True))
 
 

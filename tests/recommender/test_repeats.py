@@ -40,7 +40,7 @@ def random_log(random, times):
 
 
 def held(model):
-    frame = pd.DataFrame(model._fitted.model.users.everyone().rows.columns())
+    frame = pd.DataFrame(model.fitted_.model.users.everyone().rows.columns())
     said = frame[["user", "item", "versus", "sign", "threshold", "kind"]]
     return sorted(said.itertuples(index=False, name=None))
 

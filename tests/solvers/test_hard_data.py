@@ -119,8 +119,8 @@ def test_lopsided_noise_is_learned():
     model = obr.Recommender().fit(cells[~held])
     chance = model.predict_proba(cells[held])
     plain = replace(model._parameters.completion, skew=0.0)
-    whole = replace(model._fitted.model, parameters=replace(model._parameters, completion=plain))
-    model._state = replace(model._fitted, model=whole)
+    whole = replace(model.fitted_.model, parameters=replace(model._parameters, completion=plain))
+    model._state = replace(model.fitted_, model=whole)
     without = model.predict_proba(cells[held])
     assert log_loss(liked[held], chance) < log_loss(liked[held], without) - 0.0005
     assert (np.diff(chance[np.argsort(without)]) >= 0).all()

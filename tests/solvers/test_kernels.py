@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from onebitrec import kernels
 from onebitrec._support.arrays import chunks
-from onebitrec.feedback.rows import Kind, Rows
-from onebitrec.linalg import kernels
+from onebitrec.data.rows import Kind, Rows
 from onebitrec.linalg.entries import row_dots
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank, Pattern, SparseMatrix, group_by

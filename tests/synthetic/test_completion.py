@@ -33,7 +33,7 @@ def test_complete_is_the_recommenders_fit_and_keeps_empty_rows():
     observed = observe(low_rank_matrix((40, 30), rank=2))
     observed[-1], observed[:, 0] = np.nan, np.nan
     bits = binarize(observed, "gaussian", like_at=0)
-    model = Recommender(seed=3).fit(bits)._fitted.model
+    model = Recommender(seed=3).fit(bits).fitted_.model
     completion = model.predictor(model.users.first).completion
     expected = completion.preference(*np.indices(observed.shape).reshape(2, -1))
     completed = complete(bits, seed=3)

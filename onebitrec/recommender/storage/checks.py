@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.ids import UNKNOWN
-from onebitrec.feedback.rows import NONE, Kind, Rows
-from onebitrec.io.schema import RatingSchema, Scale
+from onebitrec.data.ids import UNKNOWN
+from onebitrec.data.rows import NONE, Kind, Rows
+from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.ranking.signals import Blend
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.storage.layout import (

@@ -12,14 +12,14 @@ import numpy as np
 from pandas.errors import InvalidIndexError
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.messages import terminal_safe
 from onebitrec._support.paged import PagedArray
+from onebitrec.data.catalogue import Catalogue
+from onebitrec.data.frames import implied_answers, kinds_of
+from onebitrec.data.ids import UNKNOWN, Ids
+from onebitrec.data.schema import RatingSchema
+from onebitrec.data.warp import Warp
 from onebitrec.errors import InputError
-from onebitrec.feedback.catalogue import Catalogue
-from onebitrec.feedback.frames import implied_answers, kinds_of
-from onebitrec.feedback.ids import UNKNOWN, Ids
-from onebitrec.feedback.warp import Warp
-from onebitrec.io.schema import RatingSchema
-from onebitrec.io.writing import terminal_safe
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
 from onebitrec.model.items import ItemStore

@@ -3,7 +3,7 @@
 from typing import Any
 
 from onebitrec._support.arrays import Array
-from onebitrec.feedback.rows import Kind, Rows
+from onebitrec.data.rows import Kind, Rows
 
 PRIOR = ("base", "by_count", "by_item", "covariance", "least_count", "newcomer_covariance")
 EXPOSURE = ("input_weights", "filter", "regression")

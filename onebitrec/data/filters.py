@@ -1,0 +1,202 @@
+"""The tests in `where=`, and the rows of a column that pass them."""
+
+import datetime
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from onebitrec._support.arrays import Array
+from onebitrec._support.messages import shown
+from onebitrec.errors import InputError
+from onebitrec.io.values.cells import JOINER, WORDED, CellFormat, Cells, as_number, label
+from onebitrec.io.values.times import seconds_or_blank
+
+_PERIOD = re.compile(r"\d{4}(-\d\d){0,2}")
+_SAME_TRUTH = {"1": "true", "0": "false", "true": "1", "false": "0"}
+_MOST_COMPARED = 20_000
+
+
+class Condition(NamedTuple):
+    """A cell passes by any of these. Ranges include both ends."""
+
+    labels: tuple[str, ...]
+    spans: tuple[tuple[float, float], ...]
+    """Single numbers or dates, which unlike ranges earn a warning if no row has them."""
+    ranges: tuple[tuple[float, float], ...]
+    blank: bool
+
+
+@dataclass(frozen=True, eq=False)
+class CellIndex:
+    """Cells, with look-ups that are built by the first filter that needs them."""
+
+    cells: Cells
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CellIndex, (Cells(self.cells.codes, self.cells.values),)
+
+    @cached_property
+    def holders(self) -> dict[str, Any]:
+        """The values that have each label, whole or as a part of their list."""
+        values = self.cells.values
+        if not any(JOINER in text for text in values) and len(set(values)) == len(values):
+            return {text: at for at, text in enumerate(values)}
+        holders = defaultdict(list)
+        for at, text in enumerate(values):
+            for part in text.split(JOINER):
+                holders[part].append(at)
+        return {part: np.array(places, np.int32) for part, places in holders.items()}
+
+    @cached_property
+    def numbers(self) -> Array:
+        """NaN for a category that is no number."""
+        values = self.cells.values
+        return np.array(list(map(as_number, values)), float) if values.dtype == object else values
+
+    def matching(self, condition: Condition) -> Array:
+        passes = np.zeros(len(self.cells.values) + 1, dtype=bool)
+        passes[-1] = condition.blank
+        for text in condition.labels:
+            if text in self.holders:
+                passes[self.holders[text]] = True
+        for low, high in condition.spans + condition.ranges:
+            passes[:-1] |= (self.numbers >= low) & (self.numbers <= high)
+        return passes.take(self.cells.codes)
+
+
+def where_from(texts: Iterable[str]) -> dict[str, Any]:
+    """From texts such as genres=Comedy. A repeated column passes any of its values."""
+    values: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (column and equals):
+            raise InputError(
+                f"where (--where): {shown(text)} is not COLUMN=VALUE, as in genres=Comedy."
+            )
+        values.setdefault(column, []).append(value)
+    return {column: own if len(own) > 1 else own[0] for column, own in values.items()}
+
+
+def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex]) -> Condition:
+    if form.kind == "vector":
+        raise InputError(f"where cannot test the column {shown(name)}, which holds vectors.")
+
+    def has_order() -> bool:
+        if form.kind != "category":
+            return form.kind not in WORDED
+        numbers = np.concatenate([index.numbers for index in indexes])
+        return 2 * np.isfinite(numbers).sum() > len(numbers)
+
+    labels, spans, ranges, blank = [], [], [], False
+    is_pair = isinstance(test, tuple) and len(test) == 2 and has_order()
+    is_one = not isinstance(test, Iterable) or isinstance(test, str | bytes | range | Mapping)
+    try:
+        for one in [slice(*test)] if is_pair else [test] if is_one else test:
+            if isinstance(one, str) and ".." in one and has_order():
+                one = slice(*(end.strip() or None for end in one.split("..", 1)))
+            elif isinstance(one, tuple) and len(one) == 2:
+                one = slice(*one)
+            if isinstance(one, slice | range | pd.Interval):
+                if not has_order():
+                    raise ValueError("a range needs numbers or dates")
+                ranges += _ranges(one, form)
+            elif (text := label(one.strip() if isinstance(one, str) else one)) is None:
+                raise ValueError("give a value, a list of values or a range")
+            elif not text:
+                blank = True
+            elif form.kind == "text":
+                labels.append(str(one).strip())
+            elif form.kind in WORDED:
+                alias = _SAME_TRUTH.get(text, text)
+                is_aliased = _is_held(alias, indexes) and not _is_held(text, indexes)
+                labels.append(alias if is_aliased else text)
+            else:
+                spans.append(_span(one, form))
+    except ValueError as error:
+        raise InputError(
+            f"where cannot test the {form.kind} column {shown(name)} with {shown(test)}: {error}."
+        ) from None
+    return Condition(tuple(labels), tuple(spans), tuple(ranges), blank)
+
+
+def doubts(condition: Condition, name: str, kind: str, indexes: list[CellIndex]) -> list[str]:
+    """A warning for each value that no row has."""
+    absent = []
+    for text in condition.labels:
+        if not _is_held(text, indexes):
+            known = {other.casefold(): other for index in indexes for other in index.holders}
+            folded = text.casefold()
+            few = [folded] if folded in known else list(known)[:_MOST_COMPARED]
+            near = difflib.get_close_matches(folded, few, n=1)
+            absent.append((shown(text), shown(known[near[0]]) if near else ""))
+    for low, high in condition.spans:
+        numbers = np.concatenate([index.numbers for index in indexes])
+        if not ((numbers >= low) & (numbers <= high)).any():
+            nearest = (
+                _written(numbers[np.abs(numbers - low).argmin()], kind) if len(numbers) else ""
+            )
+            absent.append((_written(low, kind), nearest))
+    return [
+        f"No row has {value} in the column {shown(name)}." + (hint and f" Did you mean {hint}?")
+        for value, hint in absent
+    ]
+
+
+def _is_held(text: str, indexes: list[CellIndex]) -> bool:
+    return any(text in index.holders for index in indexes)
+
+
+def _written(number: float, kind: str) -> str:
+    if kind == "date":
+        return str(np.datetime64(int(number), "s")).removesuffix("T00:00:00")
+    return f"{number:.15g}"
+
+
+def _ranges(given: Any, form: CellFormat) -> list[tuple[float, float]]:
+    """A `range` and an Interval keep their open ends. A slice has both, as in pandas' `loc`."""
+    if isinstance(given, range):
+        if given.step != 1 or not given:
+            return [_span(value, form) for value in given]
+        given = slice(given[0], given[-1])
+    if isinstance(given, slice):
+        if given.step is not None:
+            raise ValueError("a slice can have no step")
+        low = -np.inf if given.start is None else _span(given.start, form)[0]
+        high = np.inf if given.stop is None else _span(given.stop, form)[1]
+    else:
+        left, right = _span(given.left, form), _span(given.right, form)
+        low = left[0] if given.closed_left else np.nextafter(left[1], np.inf)
+        high = right[1] if given.closed_right else np.nextafter(right[0], -np.inf)
+    if low > high:
+        raise ValueError("a range must have its low end first")
+    return [(low, high)]
+
+
+def _span(value: Any, form: CellFormat) -> tuple[float, float]:
+    """The first and last number that a value stands for: a year, month or day is all of it."""
+    if form.kind != "date":
+        number = as_number(value)
+        if number is None or np.isnan(number):
+            raise ValueError(f"{shown(value)} is not a number")
+        return number, number
+    if isinstance(value, datetime.datetime):
+        return (pd.Timestamp(value).timestamp(),) * 2
+    text = (label(value) or "").strip()
+    if _PERIOD.fullmatch(text):
+        with suppress(ValueError):
+            period = np.datetime64(text)
+            start, end = np.array([period, period + 1]).astype("M8[s]").astype(np.float64)
+            return start, np.nextafter(end, -np.inf)
+    start = seconds_or_blank([text], form.day_first)[0]
+    if np.isnan(start):
+        raise ValueError(f"{shown(value)} is not a date")
+    is_day = ":" not in text and start % 86_400 == 0
+    return start, np.nextafter(start + 86_400, -np.inf) if is_day else start

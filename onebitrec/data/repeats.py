@@ -1,0 +1,96 @@
+"""Which rows of a log stand, where several speak of the same user and item."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from onebitrec._support.arrays import Array, run_starts
+from onebitrec._support.notices import warn
+from onebitrec.data.rows import Kind, Rows
+
+HELD = -1
+"""In `part`: the row is one that a model holds already."""
+
+
+def standing(rows: Rows, part: Array, when: Array | None = None) -> Array:
+    """True for each row that no later one replaces.
+
+    A thumb, rating, pass or set of dithered bits replaces all that was said of its cell before.
+    An answer replaces only what was said at its threshold. Pairs, views and skips add up, but the
+    same one at the same time counts once.
+
+    `part` says which table each row came in: a cell's bits from one table belong together. `when`
+    holds the rows' `moments`.
+    """
+    stands, cells = np.ones(len(rows), dtype=bool), rows.cell_keys()
+    if run_starts(np.sort(cells)).all():
+        return stands
+    if rows.time is not None and rows.adds_up.any():
+        timed = np.flatnonzero(rows.adds_up & ~np.isnan(rows.time))[::-1]
+        same = cells, rows.full("versus"), rows.sign, rows.threshold, rows.time
+        stands[timed] = _is_last(*(key[timed] for key in same)) | (part[timed] == HELD)
+
+    when = moments(rows.full("time")) if when is None else when
+    order = np.flatnonzero(~rows.adds_up)
+    order = order[np.lexsort((when[order], cells[order]))]
+    kind, threshold, source = rows.kind[order], rows.threshold[order], part[order]
+    cell, place = np.cumsum(run_starts(cells[order])) - 1, np.arange(len(order))
+    is_answer, has_siblings = kind == Kind.ANSWER, (kind == Kind.RATING) | (kind == Kind.BIT)
+    latest = np.full(len(order), -1)
+    np.maximum.at(latest, cell[~is_answer], place[~is_answer])
+    latest = latest[cell]
+
+    siblings = np.flatnonzero(has_siblings & has_siblings[latest] & (source == source[latest]))
+    keys = cell, rows.full("sequence")[order], threshold * (kind == Kind.BIT)
+    stays = place >= latest
+    stays[siblings] = _is_last(*(key[siblings] for key in keys))
+    if is_answer.any():
+        left = np.flatnonzero(stays)
+        stays[left] = ~_is_answered(cell[left], threshold[left], is_answer[left])
+    stands[order] = stays
+
+    passed = (kind[latest] == Kind.PASS) & (latest >= 0) & ~stays & (rows.sign[order] != 0)
+    if passed.any():
+        warn(
+            f"Later passes replaced {len(np.unique(cell[passed])):,} thumbs or ratings. If the "
+            "passes only say what was seen or clicked, give them as views= (--views)."
+        )
+    return stands
+
+
+def moments(times: Array, latest: float = -np.inf) -> Array:
+    """When each row of a log happened. One without a time comes just after all times before it.
+
+    `latest` is the latest time before the log. Rows at the same moment go by their order.
+
+    >>> np.argsort(moments(np.array([5, np.nan, 3, 5, 6])), kind="stable").tolist()
+    [2, 0, 3, 1, 4]
+    """
+    blank = np.isnan(times)
+    if not blank.any():
+        return times
+    return np.where(blank, np.nextafter(np.fmax(np.fmax.accumulate(times), latest), np.inf), times)
+
+
+def stamped(rows: Rows, latest: float) -> Rows:
+    """With a time for each row that has none, if any is known: it happened now."""
+    if latest == -np.inf and rows.time is None:
+        return rows
+    when = moments(rows.full("time"), latest)
+    return replace(rows, time=np.where(when > np.finfo(float).min, when, np.nan))
+
+
+def _is_last(*keys: Array) -> Array:
+    """True for the last of the rows that agree in all keys."""
+    order, last = np.lexsort(keys), np.zeros(len(keys[0]), dtype=bool)
+    last[order] = np.roll(run_starts(*(key[order] for key in keys)), -1)
+    return last
+
+
+def _is_answered(cell: Array, threshold: Array, is_answer: Array) -> Array:
+    """True where an answer follows at the same threshold. Answers come last in their cell."""
+    order, answered = np.lexsort((threshold, cell)), np.zeros(len(cell), dtype=bool)
+    first = run_starts(cell[order], threshold[order])
+    last = np.roll(first, -1)
+    answered[order] = is_answer[order][last][np.cumsum(first) - 1] & ~last
+    return answered

@@ -1,0 +1,168 @@
+"""Comparisons as flat arrays over integer indices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from onebitrec._support.arrays import Array, stable_order
+from onebitrec.data.ids import Ids
+from onebitrec.data.schema import RatingSchema
+
+NONE = -1
+"""In `versus` and `sequence`: the row has none."""
+
+_BLANKS = {"versus": np.int32(NONE), "sequence": np.int32(NONE), "time": np.float64("nan")}
+
+
+class Kind(IntEnum):
+    """What a row came from. Model files hold these numbers."""
+
+    THUMB = 0
+    RATING = 1
+    """One of the two rows of a whole rating."""
+    BIT = 2
+    """A rating against one of its dither's thresholds."""
+    ANSWER = 3
+    """To a question about one threshold. It leaves the rest of what its cell holds standing."""
+    PAIR = 4
+    PASS = 5
+    VIEW = 6
+    """No comparison at all: its sign is 0, and its `threshold` holds its weight."""
+    SKIP = 7
+    """The user does not know the item. It is not asked about again, and that is all."""
+
+    def repeat(self, count: int) -> Array:
+        return np.full(count, self, dtype=np.int8)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Each row says `sign * (X[user, item] - X[user, versus] - threshold) >= 0`.
+
+    A sign of 0 is a pass: the item was seen, and nothing was said. A column that no row uses
+    is None.
+    """
+
+    user: Array
+    item: Array
+    sign: Array
+    threshold: Array
+    kind: Array
+    versus: Array | None = None
+    sequence: Array | None = None
+    time: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.user)
+
+    @classmethod
+    def empty(cls) -> "Rows":
+        return cls.of_thumbs(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), 0.0)
+
+    @classmethod
+    def of_thumbs(
+        cls, user: Array, item: Array, sign: Array, level: float, time: Array | None = None
+    ) -> "Rows":
+        sign = sign.astype(np.int8)
+        kind = (sign == 0) * np.int8(Kind.PASS)
+        return cls(user, item, sign, np.full(len(user), level), kind, time=time)
+
+    @classmethod
+    def of_ratings(
+        cls, user: Array, item: Array, rating: Array, step: float, time: Array | None = None
+    ) -> "Rows":
+        """Two rows a rating, half a step below and above it, as sequences 0 and 1."""
+        side = np.tile(np.array([1, -1], dtype=np.int8), len(user))
+        return cls(
+            user.repeat(2),
+            item.repeat(2),
+            side,
+            rating.repeat(2) - side * (step / 2),
+            Kind.RATING.repeat(len(side)),
+            sequence=(side < 0).astype(np.int32),
+            time=None if time is None else time.repeat(2),
+        )
+
+    @classmethod
+    def concat(cls, parts: Sequence["Rows"]) -> "Rows":
+        if len(parts) == 1:
+            return parts[0]
+        used = {name for part in parts for name in part.columns()}
+        return cls(**{name: np.concatenate([part.full(name) for part in parts]) for name in used})
+
+    def columns(self) -> dict[str, Array]:
+        return {name: column for name, column in vars(self).items() if column is not None}
+
+    def full(self, name: str) -> Array:
+        """A column, filled with its blank where it is not used."""
+        column = getattr(self, name)
+        return np.full(len(self), _BLANKS[name]) if column is None else column
+
+    def take(self, which: Any) -> "Rows":
+        return Rows(**{name: column[which] for name, column in self.columns().items()})
+
+    @property
+    def is_pair(self) -> Array:
+        return np.zeros(len(self), bool) if self.versus is None else self.versus != NONE
+
+    @property
+    def adds_up(self) -> Array:
+        """True for pairs, views and skips, which replace nothing and which nothing replaces."""
+        return self.is_pair | (self.kind == Kind.VIEW) | (self.kind == Kind.SKIP)
+
+    @property
+    def latest_time(self) -> float:
+        return -np.inf if self.time is None else float(np.fmax.reduce(self.time, initial=-np.inf))
+
+    def same_as(self, other: "Rows") -> bool:
+        """Whether both say the same, in the same order, whenever they said it."""
+        return len(self) == len(other) and all(
+            np.array_equal(self.full(name), other.full(name))
+            for name in ("user", "item", "sign", "threshold", "versus", "kind")
+        )
+
+    def opinions(self) -> "Rows":
+        """The rows that are not passes."""
+        return self if self.sign.all() else self.take(self.sign != 0)
+
+    def cell_keys(self) -> Array:
+        return self.user.astype(np.int64) * (int(self.item.max(initial=0)) + 1) + self.item
+
+    def sorted(self) -> "Rows":
+        """By user, then item; within a cell, in order of arrival."""
+        keys = self.cell_keys()
+        return self if (keys[1:] >= keys[:-1]).all() else self.take(stable_order(keys))
+
+    def renumbered(self, users: Array, items: Array) -> "Rows":
+        """The same rows, with index k replaced by `users[k]` or `items[k]`."""
+        users, items = users.astype(np.int32), items.astype(np.int32)
+        versus = None if self.versus is None else np.append(items, np.int32(NONE))[self.versus]
+        return replace(self, user=users[self.user], item=items[self.item], versus=versus)
+
+    def known(self, users: Array, items: Array) -> "Rows":
+        """As `renumbered`, less the rows with a user or an item that is given no index."""
+        rows = self.renumbered(users, items)
+        return rows.take((np.minimum(rows.user, rows.item) >= 0) & (rows.is_pair == self.is_pair))
+
+    def mentions(self) -> tuple[Array, Array]:
+        """Users and items of every cell that a row touches, on either side of a pair."""
+        if self.versus is None:
+            return self.user, self.item
+        pair = self.is_pair
+        return np.append(self.user, self.user[pair]), np.append(self.item, self.versus[pair])
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """Rows with their ids, and with how their values were read."""
+
+    rows: Rows
+    users: Ids
+    items: Ids
+    schema: RatingSchema
+    like_level: float | None
+    part: Array | None = None
+    """While repeats are not settled: which of the given tables each row came in."""

@@ -1,0 +1,37 @@
+"""Views beside the opinions of a fit. Ids that only views have come last, where no solver looks."""
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec._support.notices import warn
+from onebitrec.data.ids import Ids
+from onebitrec.data.rows import Feedback, Rows
+
+
+def with_views(feedback: Feedback, viewed: Feedback) -> Feedback:
+    (user, users), (item, items) = ids_with_views(
+        (feedback.users, feedback.items), (viewed.users, viewed.items)
+    )
+    rows = Rows.concat([feedback.rows, viewed.rows.renumbered(user, item)]).sorted()
+    level = level_with_views(feedback.like_level, feedback.rows)
+    return Feedback(rows, users, items, feedback.schema, level)
+
+
+def ids_with_views(own: tuple[Ids, Ids], viewed: tuple[Ids, Ids]) -> list[tuple[Array, Ids]]:
+    """For users and for items: the index of each viewed id, and all the ids."""
+    users, items = map(_extended, own, viewed)
+    if len(own[1]) > 1 and items[0].min() >= len(own[1]):
+        warn("No item of the views has a thumb or rating. Check that both use the same ids.")
+    return [users, items]
+
+
+def level_with_views(level: float | None, opinions: Rows) -> float | None:
+    """Without any opinion, later thumbs still need a level."""
+    return level if opinions.sign.any() else level or 0.0
+
+
+def _extended(own: Ids, viewed: Ids) -> tuple[Array, Ids]:
+    # Sorted, so that it does not matter how the views were cut into tables.
+    place, ordered = Ids.number(viewed.labels)
+    index, ids = own.extended(ordered.labels) if len(own) else (np.arange(len(ordered)), ordered)
+    return index[place], Ids(ids.labels)

@@ -1,0 +1,149 @@
+"""What in a column's values speaks against its role. Each doubt is worded to follow its name."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from onebitrec.io.columns.names import is_own_rating, is_vague, named_for, plain_name
+from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
+
+REPEATING = "makes most rows repeat a user and item"
+_CATALOGUE_CODE = re.compile(r"B0[0-9A-Z]{8}|\d{9}X|tt\d{7,}|(?i:i|item|movie|product)[-_]?\d+")
+_PERSON_CODE = re.compile(r"A[0-9A-Z]{11,27}|(?i:u|ur|user|customer)[-_]?\d+")
+
+
+class Doubts:
+    """Judges a column beside the others `found` so far."""
+
+    def __init__(self, sample: Sample, found: Mapping[str, Any], needed: Sequence[str]) -> None:
+        self.sample, self.found = sample, found
+        self.is_catalogue = len(needed) == 1 or "title" in needed
+        self._has_a_row_a_cell = "rating" in needed or "rank" in needed
+
+    def of(self, role: str, name: Any, in_tie: bool = False) -> str | None:
+        """`in_tie` adds the weaker doubts, which only choose among equally named columns."""
+        if role in ("user", "item"):
+            return self._of_id(role, name, in_tie)
+        if role == "rating":
+            return self._of_rating(name, in_tie)
+        if role == "timestamp":
+            return self._of_time(name)
+        item = self.found.get("item")
+        if item is None or self.is_catalogue or not self.sample.is_telling:
+            return None
+        if role == "title" and self.sample.varies_within(name, item):
+            return "differs from row to row of one item"
+        if role in ("weight", "rank") and self.sample.is_fixed_by(name, item):
+            return "is the same in every row of an item"
+        return None
+
+    def of_order(self) -> str | None:
+        """Against users before items, in a table without a header."""
+        user, item = self.found["user"], self.found["item"]
+        first, second = self.sample[user], self.sample[item]
+        for pattern, own, other, doubt in (
+            (_CATALOGUE_CODE, first, second, f"column {user} looks like the ids of items"),
+            (_PERSON_CODE, second, first, f"column {item} looks like the ids of users"),
+        ):
+            shares = [c.share([bool(pattern.fullmatch(t)) for t in c.texts]) for c in (own, other)]
+            if shares[0] > 0.5 and not shares[1]:
+                return doubt
+            if shares[1] > 0.5:
+                return None
+        if len(second.codes) < 20 or second.share(second.counts == 1) < 0.8:
+            return None
+        # Any sample of a large catalogue has items that occur once, so count them all.
+        users, items = (self.sample.frame[name].nunique() for name in (user, item))
+        if items > 0.6 * len(self.sample.frame) and items > 3 * users > 3:
+            return f"that gives {users:,} users of {items:,} items, most of which occur once"
+        return None
+
+    def are_item_and_rating_swapped(self) -> bool:
+        user, item, rating = (self.found.get(role) for role in ("user", "item", "rating"))
+        if user is None or not self.sample.is_telling or self.sample[rating].is_on_a_scale:
+            return False
+        if not self.sample[rating].could_be_ids or not self.sample[item].is_on_a_scale:
+            return False
+        return self.sample.repeats(user, item) > 0.2 and self.sample.repeats(user, rating) < 0.02
+
+    def is_better_id(self, role: str, name: Any) -> bool:
+        column, other = self.sample[name], self._other_id(role)
+        if self.is_catalogue or other is None:
+            return self.is_catalogue and column.is_unique
+        is_shared = self.sample.varies_within(other, name)
+        has_repeats = self._has_a_row_a_cell and self.sample.repeats(name, other) > 0.2
+        return column.could_be_ids and is_shared and not has_repeats
+
+    def _other_id(self, role: str) -> Any:
+        return self.found.get("item" if role == "user" else "user")
+
+    def _of_id(self, role: str, name: Any, in_tie: bool) -> str | None:
+        column, other = self.sample[name], self._other_id(role)
+        has_gaps = column.filled < 0.95 or '=""' in column.texts
+        if has_gaps and (in_tie or self.sample.frame[name].hasnans):
+            return "is empty in some rows"
+        if self.is_catalogue:
+            is_repeated = self.sample.repeats(name) > self.sample.repeats(*self.sample.frame)
+            return "repeats, with other values" if is_repeated else None
+        if not self.sample.is_telling or other is None:
+            return None
+        if self._has_a_row_a_cell and self.sample.repeats(name, other) > 0.5:
+            return REPEATING
+        is_unsure = role == "item" and (is_vague(role, name) or not named_for(role, [name]))
+        if is_unsure and self._has_a_row_a_cell:
+            repeats = self.sample.repeats(name, other)
+            for title in named_for("title", self.sample.frame.columns):
+                is_finer = self.sample.repeats(title, other) < repeats - 0.05
+                if is_finer and self.sample.varies_within(title, name):
+                    return "has several titles, and makes rows repeat a user and item"
+        if is_unsure and column.share(column.counts == 1) > 0.95:
+            return "is different in every row"
+        return None
+
+    def _of_rating(self, name: Any, in_tie: bool) -> str | None:
+        column = self.sample[name]
+        if not column.holds_numbers and not column.holds_thumb_words:
+            # A few unknown words may be thumbs, which the reading of the values asks about.
+            is_text = in_tie or len(column.values) > 8 or not column.values
+            return "holds neither numbers nor thumbs" if is_text else None
+        if not self.sample.is_telling:
+            return None
+        item, user = self.found.get("item"), self.found.get("user")
+        if item is not None and user is not None and self.sample.repeats(user, item) < 0.5:
+            if self.sample.is_fixed_by(name, item):
+                return "is the same in every row of an item"
+            if (in_tie or column.holds_averages) and self.sample.is_fixed_by(name, user):
+                return "is the same in every row of a user"
+        if column.holds_times:
+            return "holds times or ids"
+        if in_tie and plain_name(name) != "rating":
+            if column.holds_counts:
+                return "looks like counts"
+            if column.filled < 0.5 and not is_own_rating(name):
+                return "is mostly empty"
+        return None
+
+    def _of_time(self, name: Any) -> str | None:
+        is_sure = plain_name(name) == "timestamp"
+        kind = self.sample.frame.dtypes.iloc[list(self.sample.frame).index(name)].kind
+        if kind == "M" or ((is_sure or kind in "iuf") and not self.sample.is_telling):
+            return None
+        if is_sure and kind in "iuf":
+            return None
+        column = self.sample[name]
+        if column.share([not re.search(r"\d", text) for text in column.texts]) > 0.5:
+            return "holds words"
+        is_unsure = isinstance(name, int) or is_vague("timestamp", name)
+        if not (is_unsure and self.sample.is_telling and column.holds_numbers):
+            return None
+        user, item = self.found.get("user"), self.found.get("item")
+        if column.levels[-1] > EARLIEST_TIME or user is None or item is None:
+            return None
+        # Small numbers can be an order of events, and are if they tell repeats apart.
+        if self.sample.repeats(user, item) > self.sample.repeats(user, item, name):
+            return None
+        if column.is_on_a_scale and len(column.codes) >= 3 * len(column.levels):
+            return f"holds only {column.levels[0]:g} to {column.levels[-1]:g}"
+        return (
+            "is the same in every row of an item" if self.sample.is_fixed_by(name, item) else None
+        )

@@ -1,0 +1,228 @@
+"""A table as it was found, and its ids: exact, never missing, and numbered for finding repeats."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+import pandas as pd
+
+from onebitrec._support.messages import counted, shown, terminal_safe
+from onebitrec._support.notices import notice
+from onebitrec._support.threads import in_parallel, thread_count
+from onebitrec.errors import InputError
+from onebitrec.io.columns.names import has_no_header, kind_of
+from onebitrec.io.origin import Origin
+
+CANONICAL_INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
+_GROUPED_INTEGER = re.compile(r"[0-9]{1,3}([,.\s][0-9]{3})*")
+_ROUNDED_INTEGER = re.compile(r"[1-9][.,][0-9]+[Ee]\+[12][0-9]")
+# Every digit is there: MATLAB's and NumPy's 1.2000000e+01, C's 12.000000. 12.000 may be 12,000.
+_WHOLE_FLOAT = re.compile(r"-?\d\.(\d{6,18})e\+0?([01]\d)|-?(?:0|[1-9]\d{0,14})\.(?:0|00|0{4,9})")
+_ROUND_IN_R = re.compile(r"[1-9]e\+0[5-9]")
+_ROWS_PER_THREAD = 2**20
+
+
+@dataclass(frozen=True)
+class IdColumn:
+    """A column of ids, with a code below `span` for each that is equal where the ids are."""
+
+    values: Any
+    codes: np.ndarray
+    span: int
+
+
+def checked_ids(
+    column: pd.Series, role: str, origin: Origin, *, from_text: bool = False
+) -> IdColumn:
+    """Refuse missing ids. Ids `from_text` are trimmed, and become integers if all are plain."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i" and len(column):
+        values = column.to_numpy()
+        low, high = int(values.min()), int(values.max())
+        if low >= 0 and high < 2**31:
+            return IdColumn(values, values, high + 1)
+    try:
+        codes, distinct = _factorized(column)
+    except TypeError:
+        raise origin.error(f"the {role} ids must be numbers or text, not lists.") from None
+    missing = codes < 0
+    if distinct.dtype.kind in "OU":
+        labels = distinct.tolist()
+        blank = [at for at, text in enumerate(labels) if isinstance(text, str) and not text.strip()]
+        if blank:
+            missing |= np.isin(codes, blank)
+    if missing.any():
+        raise origin.error_at(missing, f"the {role} id is missing.")
+    if origin.is_file and distinct.dtype.kind in "OSV" and not from_text and len(distinct):
+        if isinstance(distinct[0], UUID | bytes | Decimal):
+            return IdColumn(_savable(distinct.tolist()).array.take(codes), codes, len(distinct))
+        if isinstance(distinct[0], dict | tuple):
+            raise origin.error(f"the {role} ids must be numbers or text, not objects.")
+    if not from_text or distinct.dtype.kind == "i":
+        return IdColumn(column.array, codes, len(distinct))
+    trimmed = [label.strip() for label in labels]
+    if trimmed and trimmed[0].startswith('="'):  # keeps a spreadsheet from rounding an ISBN
+        trimmed = [label.removeprefix('="').removesuffix('"') for label in trimmed]
+        if "" in trimmed:
+            raise origin.error_at(codes == trimmed.index(""), f"the {role} id is missing.")
+    merged, typed = pd.factorize(ids_from_text(trimmed))
+    if typed.dtype.kind != "i" and all(map(_GROUPED_INTEGER.fullmatch, trimmed)):
+        grouped = next((label for label in trimmed if not label.isdecimal()), None)
+        if grouped is not None:
+            notice(f"{origin.name}: {role} ids such as {shown(grouped)} stay text, as written.")
+    if typed.dtype.kind != "i" and (
+        rounded := next(filter(_ROUNDED_INTEGER.fullmatch, trimmed), "")
+    ):
+        notice(
+            f"{origin.name}: {role} ids such as {shown(rounded)} look rounded by a spreadsheet, "
+            f"which makes different {role}s one. If so, export them again as text."
+        )
+    if trimmed == labels and typed.dtype == column.dtype:
+        return IdColumn(column.array, codes, len(distinct))
+    if len(typed) < len(distinct):
+        codes = merged[codes]
+    return IdColumn(typed.array.take(codes), codes, len(typed))
+
+
+def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """`pd.factorize`, on several threads for long text that Arrow holds, which frees the GIL."""
+    count = min(thread_count(), len(column) // _ROWS_PER_THREAD)
+    if count < 2 or getattr(column.dtype, "storage", None) != "pyarrow":
+        return pd.factorize(column)
+    edges = np.arange(count + 1) * len(column) // count
+    parts = in_parallel(pd.factorize, [column.iloc[start:stop] for start, stop in pairwise(edges)])
+    merged, distinct = pd.factorize(parts[0][1].append([own for _, own in parts[1:]]))
+    tables = np.split(merged.astype(np.int32), np.cumsum([len(own) for _, own in parts[:-1]]))
+    codes = np.empty(len(column), np.int32)
+
+    def renumber(at: int) -> None:
+        table = np.append(tables[at], np.int32(-1))
+        table.take(parts[at][0], out=codes[edges[at] : edges[at + 1]], mode="wrap")
+
+    in_parallel(renumber, range(count))
+    return codes, distinct
+
+
+def ids_from_text(labels: list[str]) -> pd.Index:
+    """Integers if all labels are plain 64-bit integers, or all are whole floats; else text."""
+    if all(map(CANONICAL_INTEGER.fullmatch, labels)):
+        numbers = list(map(int, labels))
+    elif all(map(_is_whole_float, labels)) or all(
+        CANONICAL_INTEGER.fullmatch(label) or _ROUND_IN_R.fullmatch(label) for label in labels
+    ):
+        numbers = [int(Decimal(label)) for label in labels]
+        if len(set(numbers)) < len(set(labels)):
+            return pd.Index(labels)
+    else:
+        return pd.Index(labels)
+    fits = not numbers or -(2**63) <= min(numbers) <= max(numbers) < 2**63
+    return pd.Index(numbers, dtype=np.int64) if fits else pd.Index(labels)
+
+
+def _is_whole_float(label: str) -> bool:
+    if not (match := _WHOLE_FLOAT.fullmatch(label)):
+        return False
+    decimals, exponent = match[1] or "", int(match[2] or 0)
+    return exponent <= min(len(decimals), 14) and not decimals[exponent:].strip("0")
+
+
+def _savable(ids: list[Any]) -> pd.Index:
+    """A database's or Parquet's own kinds of id as text or integers, which a model file holds."""
+    if all(isinstance(id_, bytes) for id_ in ids):
+        texts = [id_.decode(errors="replace") for id_ in ids]
+        if all(text.isprintable() and "\ufffd" not in text for text in texts):
+            return pd.Index(texts)
+        return pd.Index([str(UUID(bytes=id_)) if len(id_) == 16 else id_.hex() for id_ in ids])
+    return ids_from_text(list(map(str, ids)))
+
+
+def cell_keys(users: IdColumn, items: IdColumn, rows: Any = slice(None)) -> np.ndarray:
+    """One number for each (user, item), in the narrowest type, because that sorts fastest."""
+    keys = users.codes[rows].astype(np.uint32 if users.span * items.span < 2**32 else np.int64)
+    keys *= items.span
+    return np.add(keys, items.codes[rows], out=keys, casting="unsafe")
+
+
+def has_repeats(users: IdColumn, items: IdColumn, rows: Any = slice(None)) -> bool:
+    keys = cell_keys(users, items, rows)
+    if (keys[1:] > keys[:-1]).all():
+        return False
+    keys.sort()
+    return bool((keys[1:] == keys[:-1]).any())
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are named by the header, or numbered from 0 where there is none."""
+
+    frame: pd.DataFrame
+    origin: Origin
+    as_written: Callable[[Any], pd.Series] | None = None
+    """For a text file: a column as its text, or as integers where those lose nothing."""
+    notes: list[str] = field(default_factory=list)
+    """What was assumed on the way, as sentences for the notice."""
+    is_comparisons: bool = False
+    roles: dict[str, Any] = field(default_factory=dict)
+    """The column that a reader took for each role."""
+
+    @property
+    def kind(self) -> str:
+        return "comparisons" if self.is_comparisons else kind_of(self.frame.columns)
+
+    def ids(self, name: Any, role: str) -> IdColumn:
+        if self.as_written is None:
+            return checked_ids(self.frame[name], role, self.origin)
+        return checked_ids(self.as_written(name), role, self.origin, from_text=True)
+
+    def with_user(self, user: Any) -> "Table":
+        """With a column `user`, in which every row is this one's."""
+        if not isinstance(user, str | Real) or user != user or not str(user).strip():
+            raise InputError(f"user (--user) must be a name or a number, not {shown(user)}.")
+        own = ids_from_text([user.strip()]) if isinstance(user, str) else pd.Index([user])
+        users = pd.Series(own.repeat(len(self.frame)), self.frame.index)
+        frame, written = self.frame.assign(user=users), self.as_written
+        if written is None:
+            return replace(self, frame=frame)
+        users = users if users.dtype.kind == "i" else users.astype(str)
+        return replace(self, frame=frame, as_written=lambda n: users if n == "user" else written(n))
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """These rows, with notes and roles of their own."""
+        written = self.as_written
+        return replace(
+            self,
+            frame=self.frame.iloc[rows].reset_index(drop=True),
+            origin=self.origin.of_rows(rows),
+            as_written=written and (lambda name: written(name).iloc[rows].reset_index(drop=True)),
+            notes=list(self.notes),
+            roles={},
+        )
+
+    def note_dropped(self, why: str, number: int) -> None:
+        if number:
+            self.notes.append(f"Dropped {counted(number, 'row')} {why}")
+
+    def described(self, contents: str) -> str:
+        """The notice for a table that was read, and found to hold `contents`."""
+        sentences = [f"{self.origin.name}: {contents}"]
+        if self.roles and has_no_header(list(self.frame.columns)):
+            taken = (f"column {at} as {role}" for role, at in self.roles.items())
+            sentences.append(f"No header; took {', '.join(taken)}")
+        elif len(self.roles) > 2 or any(role != at for role, at in self.roles.items()):
+            taken = (role if role == at else f"{role}={at}" for role, at in self.roles.items())
+            sentences.append(f"Columns: {', '.join(taken)}")
+        sentences += self.notes
+        return terminal_safe(". ".join(sentences) + ".")
+
+    def text(self, name: Any) -> Any:
+        """A column of free text as an array. From a text file it is trimmed."""
+        if self.as_written is None:
+            return self.frame[name].array
+        codes, distinct = pd.factorize(self.as_written(name))
+        labels = pd.Index([str(value).strip() for value in distinct.tolist()] + [""])
+        return labels.where(labels != "").array.take(codes)

@@ -1,0 +1,1 @@
+"""From a file, an archive or a database to a table, and back."""

@@ -1,0 +1,146 @@
+"""Reading a table or a query from a database, and writing lists into one."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from fnmatch import fnmatch
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from onebitrec._support.database import Selection, database_errors, engine_for
+from onebitrec._support.extras import require
+from onebitrec._support.messages import listed, shown
+from onebitrec.io.columns.table import Table
+from onebitrec.io.origin import Origin
+
+_ROWS_AT_ONCE = 20_000
+_OF_EVERY_LIST, _OF_SOME_LISTS = {"rank", "item", "score", "p_like"}, {"user", "title"}
+
+
+def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | None) -> Table:
+    """Columns keep their types, as in Parquet. Nothing in the database can change."""
+    origin = Origin(str(rows), lambda row: f"row {row + 1}")
+    with _connected(rows, must_exist=True) as connection:
+        if connection.dialect.name == "sqlite":
+            connection.exec_driver_sql("PRAGMA query_only = ON")
+        connection.execution_options(yield_per=_ROWS_AT_ONCE, no_parameters=True)
+        statement = rows.query or _whole_table(connection, rows.table, look_for, origin, max_rows)
+        result = connection.exec_driver_sql(statement)
+        if not result.returns_rows:
+            raise origin.error("the query gives no rows. It must be a SELECT.")
+        names = list(result.keys())
+        chunks = [result.fetchmany(max_rows)] if max_rows else result.partitions(_ROWS_AT_ONCE)
+        parts = [_columns(chunk, len(names)) for chunk in chunks if chunk]
+        result.close()
+    columns = [_joined(own) for own in zip(*parts, strict=True)] or [[] for _ in names]
+    return Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1), origin)
+
+
+def check_lists_table(target: Selection) -> None:
+    with _connected(target) as connection:
+        _earlier_lists(connection, target)
+
+
+def replace_lists(lists: pd.DataFrame, target: Selection) -> None:
+    """In one transaction, so that readers see the old lists or the new."""
+    sa = require("sqlalchemy", extra="sql")
+    types = {"i": sa.BigInteger, "f": sa.Double}
+    columns = [
+        sa.Column(name, types.get(kind.kind, sa.Text)) for name, kind in lists.dtypes.items()
+    ]
+    table = sa.Table(target.table, sa.MetaData(), *columns)
+    with _connected(target, writes=True) as connection:
+        earlier = _earlier_lists(connection, target)
+        # Where the columns agree, the table stays, and with it its indexes and grants.
+        if earlier == {column.name: column.type.python_type for column in columns}:
+            connection.execute(table.delete())
+        else:
+            table.drop(connection, checkfirst=True)
+            table.create(connection)
+        for start in range(0, len(lists), _ROWS_AT_ONCE):
+            part = lists.iloc[start : start + _ROWS_AT_ONCE]
+            part = part.astype({name: str for name in part if part[name].dtype.kind not in types})
+            records = part.astype(object).where(part.notna(), None).to_dict("records")
+            connection.execute(table.insert(), records)
+        connection.commit()
+
+
+@contextmanager
+def _connected(rows: Selection, *, must_exist: bool = False, writes: bool = False) -> Iterator[Any]:
+    engine = engine_for(rows.url, must_exist=must_exist)
+    try:
+        with database_errors(rows.url), engine.connect() as connection:
+            yield connection.execution_options(writes=writes, postgresql_readonly=not writes)
+    finally:
+        engine.dispose()
+
+
+def _whole_table(
+    connection: Any, name: str | None, look_for: Sequence[str], origin: Origin, limit: int | None
+) -> str:
+    sa = require("sqlalchemy", extra="sql")
+    inspector, schema = sa.inspect(connection), None
+    names = sorted(inspector.get_table_names() + inspector.get_view_names())
+    if name is None:
+        usual = [own for own in names if any(fnmatch(f"{own.lower()}.csv", p) for p in look_for)]
+        if len(found := usual or names) != 1:
+            raise origin.error(
+                f"it has {f'the tables {listed(names)}' if names else 'no tables'}. Name one with "
+                "table= (--table, or URL#TABLE), or give query= (--query)."
+            )
+        name = found[0]
+    elif name not in names:
+        schema, _, within = name.partition(".")
+        if schema not in inspector.get_schema_names() or not inspector.has_table(within, schema):
+            raise origin.error(f"there is no table {shown(name)} among {listed(names)}.")
+        name = within
+    # Without times, later rows replace earlier ones, and only a key says which are later.
+    key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
+    order = [sa.column(own) for own in key if len(key) == 1]
+    select = sa.select(sa.text("*")).select_from(sa.table(name, schema=schema)).order_by(*order)
+    plain = type(connection.dialect)(paramstyle="named")  # or a % in the name would be doubled
+    return str(select.limit(limit).compile(dialect=plain, compile_kwargs={"literal_binds": True}))
+
+
+def _columns(rows: Sequence[Any], width: int) -> list[pd.Series]:
+    cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * width).reshape(-1, width)
+    return [_inferred(pd.Series(column, dtype=object)) for column in cells.T]
+
+
+def _inferred(column: pd.Series) -> pd.Series:
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind == "decimal":
+        number = (
+            int if all(own.is_finite() and own == int(own) for own in column.dropna()) else float
+        )
+        plain = [None if value is None else number(value) for value in column]
+        return _inferred(pd.Series(plain, dtype=object))
+    if kind in ("datetime", "date"):
+        return pd.to_datetime(column, utc=True, errors="coerce")
+    # Beside a blank, long integer ids would be rounded to floats.
+    if kind == "integer" and column.hasnans and column.dropna().abs().max() >= 2**53:
+        return column
+    return column.infer_objects()
+
+
+def _joined(parts: Sequence[pd.Series]) -> pd.Series:
+    if len({part.dtype for part in parts}) == 1:
+        return pd.concat(parts, ignore_index=True)
+    column = pd.concat([part.astype(object) for part in parts], ignore_index=True)
+    return _inferred(column.where(column.notna(), None))
+
+
+def _earlier_lists(connection: Any, target: Selection) -> dict[str, type] | None:
+    """The types of the table's columns, or None if there is no such table."""
+    inspector = require("sqlalchemy", extra="sql").inspect(connection)
+    if not inspector.has_table(target.table):
+        return None
+    columns = {column["name"]: column["type"] for column in inspector.get_columns(target.table)}
+    if set(columns) - _OF_SOME_LISTS != _OF_EVERY_LIST:
+        raise Origin(str(target), str).error(
+            f"that table holds something other than lists: {listed(columns)}. Choose another "
+            "name with --output-table."
+        )
+    return {name: kind.python_type for name, kind in columns.items()}

@@ -1,0 +1,214 @@
+"""Reading the table of items, or of users."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from onebitrec._support.database import selected
+from onebitrec._support.messages import counted, shown
+from onebitrec._support.notices import notice
+from onebitrec.errors import InputError
+from onebitrec.io.columns.kinds import described, read_columns
+from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name
+from onebitrec.io.columns.roles import find_roles
+from onebitrec.io.columns.table import Table
+from onebitrec.io.files.loading import load_table, typed_column
+from onebitrec.io.files.sources import ITEMS_FILES, USERS_FILES, FilePath
+from onebitrec.io.values.cells import NO_LIST
+
+# A catalogue can be text throughout, and then only its names show that it has a header.
+HEADER_WORDS = "id genre genres tags category categories description brand gender age country"
+_FLAGGED_GENRES = (
+    "Action Adventure Animation Children's Comedy Crime Documentary Drama Fantasy Film-Noir "
+    "Horror Musical Mystery Romance Sci-Fi Thriller War Western"
+)
+
+
+def read_items(
+    path: FilePath,
+    *,
+    table: str | None = None,
+    query: str | None = None,
+    columns: Columns | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a catalogue, for `items=`: `item`, then the file's other columns as they are written.
+
+    The column of titles is named `title`. MovieLens's movies.csv, movies.dat and u.item are also
+    found in their folder or zip. `columns` names the item and the title, and the other options
+    are those of `read_ratings`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "movies.dat")
+    ...     _ = path.write_text("6::Heat (1995)::Action|Crime\\n7::Sabrina (1995)::Comedy\\n")
+    ...     read_items(path)
+       item           title        genres
+    0     6     Heat (1995)  Action|Crime
+    1     7  Sabrina (1995)        Comedy
+    """
+    return _read(selected(path, table, query), "item", ITEMS_FILES, columns, separator, encoding)
+
+
+def read_users(
+    path: FilePath,
+    *,
+    table: str | None = None,
+    query: str | None = None,
+    columns: Columns | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read profiles, for `users=`: `user`, then the file's other columns as they are written.
+
+    MovieLens's users.dat and u.user are also found in their folder or zip. `columns` names the
+    user, and the other options are those of `read_ratings`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "u.user")
+    ...     _ = path.write_text("1|31|F|baker|02139\\n2|48|M|pilot|60614\\n")
+    ...     read_users(path)
+       user  age gender occupation    zip
+    0     1   31      F      baker  02139
+    1     2   48      M      pilot  60614
+    """
+    return _read(selected(path, table, query), "user", USERS_FILES, columns, separator, encoding)
+
+
+def _read(
+    path: FilePath,
+    role: str,
+    look_for: Sequence[str],
+    columns: Columns | None,
+    separator: str | None,
+    encoding: str | None,
+) -> pd.DataFrame:
+    table = load_table(
+        path,
+        separator=separator,
+        encoding=encoding,
+        columns=columns,
+        look_for=look_for,
+        header_words=HEADER_WORDS.split(),
+    )
+    frame = catalogue_in(table, role, columns)
+    notice(table.described(counted(len(frame), role)))
+    return frame
+
+
+def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.DataFrame:
+    """`read_items` or `read_users`, by the `role`, for a table that is loaded."""
+    names, origin = list(table.frame.columns), table.origin
+    if not len(table.frame):
+        raise origin.error(f"there are no rows of {role}s.")
+    if table.frame.columns.has_duplicates:
+        twice = table.frame.columns[table.frame.columns.duplicated()][0]
+        raise origin.error(f"two columns are named {shown(twice)}.")
+    found = find_roles(
+        table,
+        needed=[role],
+        optional=["title"] if role == "item" else [],
+        columns=columns,
+        remembered=_evident_columns(table.frame, role),
+    )
+    ids, title = table.ids(found[role], role), found.get("title")
+    given = {
+        name: pd.Series(table.text(name) if name == title else _as_written(table, name))
+        for name in names
+        if name != found[role] or name == title
+    }
+    if has_no_header(names):
+        given = _movielens(given, role, title) or given
+    others = {_own_name(name, title, role): column for name, column in given.items()}
+    if "genres" in others and others["genres"].dtype.kind == "O":
+        others["genres"] = others["genres"].mask(others["genres"].isin([NO_LIST]))
+    frame = _without_copies(pd.DataFrame({role: ids.values} | others), ids.codes, table, role)
+    # A column that fits no kind is for `fit` to refuse, where features= can settle it.
+    with suppress(InputError):
+        table.notes.append(described(read_columns({name: frame[name] for name in others}, origin)))
+    return frame
+
+
+def _evident_columns(frame: pd.DataFrame, role: str) -> dict[str, str]:
+    """The id and the title, where the usual names would miss them."""
+    names = list(frame.columns)
+    titles = (
+        name
+        for name in names[1:]
+        if (has_no_header(names) or plain_name(name).endswith(("name", "title")))
+        and frame[name].dtype.kind == "O"
+        and 2 * frame[name].head(1000).astype(str).nunique() > len(frame.head(1000))
+    )
+    evident = {} if named_for("title", names) else {"title": str(next(titles, None))}
+    if role in names:
+        evident[role] = role
+    elif not named_for(role, names):
+        ids = [name for name in names if plain_name(name) == "id"]
+        if ids or has_no_header(names) or re.search(r"[\W_](?i:ids?)$|I[dD]s?$", str(names[0])):
+            evident[role] = str((ids or names)[0])
+    return evident
+
+
+def _as_written(table: Table, name: Any) -> Any:
+    column = table.frame[name]
+    if table.as_written is None or (column.dtype.kind == "f" and (column % 1 > 0).any()):
+        return column.array
+    # A comma may be a decimal point, or group thousands, or part a list: the kind decides.
+    if column.dtype.kind == "O" and column.astype(str).str.contains(",", regex=False).any():
+        return table.text(name)
+    return typed_column(table, name)
+
+
+def _movielens(given: dict[Any, pd.Series], role: str, title: Any) -> dict[Any, pd.Series] | None:
+    """The columns under their names, if they are laid out as in one of MovieLens's files."""
+    columns = list(given.values())
+    if role == "user" and len(columns) == 4:
+        for at, names in enumerate([("gender", "age"), ("age", "gender")]):
+            if columns[at].dropna().isin(["F", "M"]).all() and columns[1 - at].dtype.kind in "if":
+                columns[3] = columns[3].astype(str) if columns[3].dtype.kind == "i" else columns[3]
+                return dict(zip((*names, "occupation", "zip"), columns, strict=True))
+    if title == 1 and len(columns) == 2 and columns[1].dtype.kind == "O":
+        return {title: columns[0], "genres": columns[1]}
+    if title == 1 and len(columns) == 23 and all(c.isin([0, 1]).all() for c in columns[4:]):
+        # The first flag is for "unknown", which a blank says.
+        flags, genres = np.column_stack(columns[5:]) == 1, np.array(_FLAGGED_GENRES.split())
+        lists = pd.Series(["|".join(genres[row]) or None for row in flags])
+        named = {"release_date": columns[1], "video_release_date": columns[2], "url": columns[3]}
+        filled = {name: column for name, column in named.items() if column.notna().any()}
+        return {title: columns[0], **filled, "genres": lists}
+    return None
+
+
+def _own_name(name: Any, title: Any, role: str) -> str:
+    if name == title:
+        return "title"
+    if name == role or (name == "title" and title is not None):
+        return f"other_{name}"
+    return name if isinstance(name, str) else f"column {name}"
+
+
+def _without_copies(
+    frame: pd.DataFrame, codes: np.ndarray, table: Table, role: str
+) -> pd.DataFrame:
+    """Drop rows that repeat an earlier one exactly, and refuse any other repeated id."""
+    rows = np.flatnonzero(pd.Index(codes).duplicated(keep=False))
+    if not len(rows):
+        return frame
+    is_copy = frame.iloc[rows].map(repr).duplicated().to_numpy()
+    distinct = rows[~is_copy]
+    if (is_repeat := pd.Index(codes[distinct]).duplicated()).any():
+        row = distinct[is_repeat.argmax()]
+        first = table.origin.place(int(np.argmax(codes == codes[row])))
+        raise table.origin.error_at(
+            row,
+            f"the {role} {shown(frame[role].iloc[row])} is also on {first}, with other values. "
+            f"Keep one row for each {role}.",
+        )
+    table.note_dropped("repeating an earlier one", int(is_copy.sum()))
+    return frame.drop(index=rows[is_copy]).reset_index(drop=True)

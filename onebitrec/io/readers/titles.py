@@ -1,0 +1,77 @@
+"""Reading the items' titles."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from onebitrec._support.database import selected
+from onebitrec._support.notices import notice
+from onebitrec.io.advice import option
+from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name
+from onebitrec.io.columns.roles import find_roles
+from onebitrec.io.files.loading import load_table
+from onebitrec.io.files.sources import TITLES_FILES, FilePath
+
+
+def read_titles(
+    path: FilePath,
+    *,
+    table: str | None = None,
+    query: str | None = None,
+    columns: Columns | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> pd.Series:
+    """Read a Series of titles, indexed by item id.
+
+    It takes MovieLens's movies.csv, movies.dat and u.item, also in their folder or zip, Polis's
+    comments.csv, and any table with an id and a title. An item listed twice keeps its last title;
+    one without a title is left out. `columns` names the item and the title, and the other options
+    are those of `read_ratings`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "movies.dat")
+    ...     _ = path.write_text("6::Heat (1995)::Action\\n7::Sabrina (1995)::Comedy\\n")
+    ...     read_titles(path).to_dict()
+    {6: 'Heat (1995)', 7: 'Sabrina (1995)'}
+    """
+    loaded = load_table(
+        selected(path, table, query),
+        separator=separator,
+        encoding=encoding,
+        columns=columns,
+        look_for=TITLES_FILES,
+    )
+    names = list(loaded.frame.columns)
+    found = find_roles(
+        loaded,
+        needed=("item", "title"),
+        columns=columns,
+        remembered=_evident_columns(loaded.frame),
+    )
+    if found["item"] == found["title"] and not isinstance(columns, Mapping):
+        others = [name for name in names if name != found["title"]] or names
+        advice = option("columns", {"item": others[0]})
+        raise loaded.origin.error(f"there are titles but no item column. Name it, as in {advice}.")
+    items = pd.Index(loaded.ids(found["item"], "item").values, name="item")
+    titles = pd.Series(loaded.text(found["title"]), index=items, name="title").dropna().astype(str)
+    if titles.empty:
+        raise loaded.origin.error("there are no titles.")
+    if loaded.notes:
+        notice(f"{loaded.origin.name}: {'. '.join(loaded.notes)}.")
+    return titles[~titles.index.duplicated("last")]
+
+
+def _evident_columns(frame: pd.DataFrame) -> dict[str, str]:
+    """The columns of a table of titles that the usual names would miss."""
+    names = list(frame.columns)
+    if has_no_header(names):
+        title = next((at for at in names[1:] if frame[at].dtype.kind == "O"), 1)
+        return {"item": "0", "title": str(title)}
+    items = named_for("item", names) or [name for name in names if plain_name(name) == "id"]
+    titles = named_for("title", names)
+    if len(names) != 2:
+        return {"item": items[0]} if len(items) == 1 else {}
+    is_reversed = titles == names[:1] or items == names[1:]
+    return dict(zip(("title", "item") if is_reversed else ("item", "title"), names, strict=True))

@@ -1,0 +1,141 @@
+"""Views: clicks, plays or purchases, which say what was met and nothing of how it was liked."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from onebitrec._support.database import selected
+from onebitrec._support.messages import counted, shown, terminal_safe
+from onebitrec._support.notices import notice, warn
+from onebitrec.data.schema import RatingSchema
+from onebitrec.io.columns.names import Columns, has_no_header, named_for
+from onebitrec.io.columns.roles import find_roles
+from onebitrec.io.columns.sample import EARLIEST_TIME
+from onebitrec.io.columns.table import Table
+from onebitrec.io.files.loading import load_table
+from onebitrec.io.files.sources import VIEWS_FILES, FilePath
+from onebitrec.io.origin import Origin
+from onebitrec.io.readers.cleaning import read_times
+from onebitrec.io.values.ratings import EMPTY_WORDS
+
+_THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
+_ROLES = ("user", "item", "timestamp", "weight", "title")
+
+
+def read_views(
+    path: FilePath,
+    *,
+    table: str | None = None,
+    query: str | None = None,
+    columns: Columns | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
+    """Read clicks, plays or purchases, for `views=`. The options are those of `read_ratings`.
+
+    Returns user and item, then timestamp (seconds since 1970) and weight where the file has them.
+    A weight is a count or an amount, such as plays or seconds. Repeated views are kept.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "plays.csv")
+    ...     _ = path.write_text("userId,track,play count\\nann,Help!,12\\n")
+    ...     read_views(path)
+      user   item  weight
+    0  ann  Help!    12.0
+    """
+    loaded = load_table(
+        selected(path, table, query),
+        separator=separator,
+        encoding=encoding,
+        columns=columns,
+        look_for=VIEWS_FILES,
+    )
+    views = views_in(loaded, columns=columns, day_first=day_first)
+    notice(loaded.described(counted(len(views), "view")))
+    return views
+
+
+def clean_views(frame: pd.DataFrame, *, usual: bool | None = None) -> pd.DataFrame:
+    """Match and check a DataFrame as `read_views` does a file. `usual` is as in `parse_times`."""
+    origin = replace(Origin.of_frame(frame), name="The DataFrame of views")
+    table = Table(frame, origin)
+    views = views_in(table, usual=usual)
+    if table.notes:
+        notice(table.described(counted(len(views), "view")))
+    return views
+
+
+def are_views(names: list[Any]) -> bool:
+    """Whether none of these columns could hold an opinion."""
+    return bool(names) and all(any(named_for(role, [name]) for role in _ROLES) for name in names)
+
+
+def views_in(
+    table: Table,
+    *,
+    columns: Columns | None = None,
+    day_first: bool | None = None,
+    usual: bool | None = None,
+) -> pd.DataFrame:
+    """`read_views` for a table that is loaded."""
+    if table.origin.is_file and not len(table.frame):
+        raise table.origin.error("there are no rows of views.")
+    frame, names, optional = table.frame, list(table.frame.columns), ["timestamp", "weight"]
+    if columns is None and has_no_header(names) and len(names) > 2:
+        third = frame[2]
+        optional = (
+            optional[::-1]
+            if third.dtype.kind in "iuf" and third.max() < EARLIEST_TIME
+            else optional
+        )
+    found = find_roles(table, needed=("user", "item"), optional=optional, columns=columns)
+    if unused := named_for("rating", [name for name in names if name not in found.values()]):
+        table.notes.append(f"Here every row counts as a view, whatever its {unused[0]}")
+    parts = {role: table.ids(found[role], role).values for role in ("user", "item")}
+    if "timestamp" in found:
+        parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
+    if "weight" in found:
+        parts["weight"] = _weights(frame[found["weight"]], table.origin)
+        _warn_of_points(table, found["weight"], parts["weight"])
+    views = pd.DataFrame(parts)
+    if day_first is not None:
+        views.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
+    return views
+
+
+def _warn_of_points(table: Table, name: Any, weights: np.ndarray) -> None:
+    """Beside 599, the weight 2.671 may be a count whose point groups the thousands."""
+    is_whole = weights[:1000] % 1 == 0
+    if table.as_written is None or is_whole.all() or is_whole.mean() < 0.1:
+        return
+    written = table.as_written(name).head(1000).dropna().astype(str).str.strip()
+    pointed = written[written.str.contains(".", regex=False)]
+    if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
+        message = (
+            f"{table.origin.name}: took the point in weights such as {pointed.iloc[0]} for a "
+            "decimal point. If it groups thousands, save the file without it."
+        )
+        warn(terminal_safe(message))
+
+
+def _weights(column: pd.Series, origin: Origin) -> np.ndarray:
+    """NaN where none is given."""
+    written = column
+    if column.dtype.kind == "m":
+        written = column.dt.total_seconds()
+    elif column.dtype.kind in "OM":
+        text = column.astype(str).str.strip()
+        is_given = column.notna() & ~text.str.lower().isin(EMPTY_WORDS)
+        with_comma = text[is_given & text.str.contains(",")]
+        # A comma is a decimal point, unless each one could be that of a count such as 1,234.
+        text = text.str.replace(",", "" if with_comma.str.fullmatch(_THOUSANDS).all() else ".")
+        written = text.where(is_given)
+    weights = pd.to_numeric(written, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    if (wrong := ~(np.isfinite(weights) & (weights >= 0)) & written.notna().to_numpy()).any():
+        given = shown(column.iloc[int(wrong.argmax())])
+        raise origin.error_at(wrong, f"a weight must be a number of 0 or more, not {given}.")
+    return weights

@@ -1,0 +1,1 @@
+"""What cells hold: ratings, times, and a catalogue's values."""
