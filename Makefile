@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The workers fill the cores, so BLAS's own threads would only spin against them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo serve test pytest lint notebooks benchmarks
+.PHONY: demo serve test test-slow pytest lint notebooks benchmarks
 
 demo: $(VENV)/.has-demo
 	$(BIN)/onebitrec demo
@@ -16,9 +18,12 @@ $(VENV)/films.obr: | $(VENV)/.has-demo
 
 test: lint pytest
 
-# The workers fill the cores, so BLAS's own threads would only spin against them.
 pytest: $(VENV)/.has-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+# Notebooks, kills, fuzzing, clusters and the browser.
+test-slow: $(VENV)/.has-dev
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

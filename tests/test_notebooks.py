@@ -24,6 +24,7 @@ RUNS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "line", "replacement"), RUNS, ids=[run[0] for run in RUNS])
 def test_notebook_runs(name, line, replacement, tmp_path):
     write_examples(tmp_path)
