@@ -10,7 +10,7 @@ import onebitrec as obr
 from benchmarks import common
 from onebitrec._support.notices import no_notices
 from onebitrec.dithers import Discrete, Dither, Gaussian, Pairwise, Uniform
-from onebitrec.evaluation import figures
+from onebitrec.evaluation.report import figures
 
 DATA, SOLVERS, SEQUENCES = "ml-100k", ["obsvt2", "bayes"], [1, 2, 4, 8]
 Design = Callable[[pd.DataFrame, int], obr.Comparisons]

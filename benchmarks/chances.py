@@ -13,7 +13,8 @@ from sklearn.metrics import roc_auc_score
 import onebitrec as obr
 from benchmarks import common
 from onebitrec._support.arrays import Array
-from onebitrec.evaluation import contender, figures
+from onebitrec.evaluation import contender
+from onebitrec.evaluation.report import figures
 from onebitrec.solvers import BY_NAME
 
 SIZES, SEEDS = [250, 500, 1000, 2000], range(20)

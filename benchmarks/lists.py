@@ -7,7 +7,8 @@ import pandas as pd
 
 import onebitrec as obr
 from benchmarks import common
-from onebitrec.evaluation import Contender, contender, figures
+from onebitrec.evaluation import Contender, contender
+from onebitrec.evaluation.report import figures
 
 DATA_SETS = ["ml-100k", "ml-latest-small", "ml-1m"]
 CAUTIONS = [0, 0.5, 1, 1.5, 2, 3, 4, 6]

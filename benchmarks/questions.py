@@ -11,7 +11,8 @@ import pandas as pd
 
 import onebitrec as obr
 from benchmarks import common
-from onebitrec.evaluation import metrics, plot_questions, replay_questions
+from onebitrec.evaluation import plot_questions, replay_questions
+from onebitrec.evaluation.metrics import measures
 
 DATA, QUESTIONS, USERS, DESIGNED = "ml-1m", 20, 500, 10
 FOR_LISTS, LEAST_LIKES, LIST_USERS = ["ml-100k", "ml-1m", "anime"], 10, 250
@@ -88,14 +89,14 @@ def list_ndcg(model: obr.Recommender, held: pd.DataFrame, barred: pd.DataFrame) 
     return judged_lists(lists, others.loc[others["asked"].isna(), held.columns], users)["ndcg"]
 
 
-def judged_lists(lists: pd.DataFrame, test: pd.DataFrame, users: np.ndarray) -> metrics.Samples:
+def judged_lists(lists: pd.DataFrame, test: pd.DataFrame, users: np.ndarray) -> measures.Samples:
     """The metrics of lists of ten against test thumbs. The same `users` give paired samples."""
     index, hits = pd.Index(users), lists.merge(test, on=["user", "item"])
     judged = np.zeros((len(users), 10))
     judged[index.get_indexer(hits["user"]), hits["rank"] - 1] = hits["rating"]
     n_likes = test["user"][test["rating"] > 0].value_counts().reindex(index, fill_value=0)
-    weights = metrics.user_weights(len(users), seed=0)
-    return metrics.list_metrics(judged, n_likes.to_numpy(), np.ones(len(users)), weights)
+    weights = measures.user_weights(len(users), seed=0)
+    return measures.list_metrics(judged, n_likes.to_numpy(), np.ones(len(users)), weights)
 
 
 def for_lists() -> None:
@@ -107,7 +108,7 @@ def for_lists() -> None:
         barred = pd.concat(asked[["user", "item"]] for _, asked in done.values())
         ndcg = {each: list_ndcg(model, held, barred) for each, (model, _) in done.items()}
         for each, (_, asked) in done.items():
-            gap = metrics.interval(ndcg[each] - ndcg["popular"])
+            gap = measures.interval(ndcg[each] - ndcg["popular"])
             rows.append(
                 {
                     "Data": common.TITLES[name],

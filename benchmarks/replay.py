@@ -17,9 +17,9 @@ import pandas as pd
 
 from benchmarks import common
 from onebitrec.evaluation import Contender, Results, compare, contender
-from onebitrec.evaluation.metrics import METRICS
-from onebitrec.evaluation.registry import SOLVERS
-from onebitrec.evaluation.verbs import quietly
+from onebitrec.evaluation.metrics.measures import METRICS
+from onebitrec.evaluation.models.registry import SOLVERS
+from onebitrec.evaluation.models.verbs import quietly
 
 OURS = "obsvt2"
 PEERS = ["popularity", "trending", "ease", "ease:interest", "implicit-als", "implicit-als:interest"]

@@ -10,8 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import common
-from onebitrec.evaluation import Contender, Results, compare, contender, figures
-from onebitrec.evaluation.metrics import METRICS
+from onebitrec.evaluation import Contender, Results, compare, contender
+from onebitrec.evaluation.metrics.measures import METRICS
+from onebitrec.evaluation.report import figures
 
 DATA_SETS = ["ml-100k", "ml-latest-small", "ml-1m", "polis", "coat"]
 OURS = ["offsets", "obsvt2", "obsvt1", "randomized", "bregman", "mle", "mle-published", "bayes"]

@@ -16,7 +16,7 @@ from benchmarks import common
 from benchmarks.timing import in_own_process, median_seconds, peak_gigabytes
 from onebitrec._support.threads import in_parallel, serial_blas, thread_count
 from onebitrec.evaluation import contender
-from onebitrec.evaluation.peers import Implicit, SurpriseFactors
+from onebitrec.evaluation.models.peers import Implicit, SurpriseFactors
 from onebitrec.solvers import OBSVT2
 
 DATA = "ml-1m"

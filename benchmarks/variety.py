@@ -12,8 +12,8 @@ import pandas as pd
 import onebitrec as obr
 from benchmarks import common
 from benchmarks.questions import judged_lists
-from onebitrec.evaluation import figures
-from onebitrec.evaluation.colikes import CoLikes
+from onebitrec.evaluation.metrics.colikes import CoLikes
+from onebitrec.evaluation.report import figures
 
 VARIED, VARIETIES = ["ml-100k", "ml-latest-small", "ml-1m"], [0, 0.1, 0.25, 0.5, 0.75, 1]
 EXPLORED, SHARES = ["ml-100k", "ml-1m"], [0, 0.1, 0.3]

@@ -33,7 +33,7 @@ __all__ = [
 if TYPE_CHECKING:
     from onebitrec import distributed, dithers, errors, evaluation, solvers, synthetic
     from onebitrec.comparisons import Comparisons, binarize, read_comparisons
-    from onebitrec.evaluation.evaluate import evaluate
+    from onebitrec.evaluation.comparison import evaluate
     from onebitrec.io import (
         Scale,
         fetch_movielens,

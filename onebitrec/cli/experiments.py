@@ -84,7 +84,7 @@ def evaluate(
     """
     from onebitrec.evaluation import compare
     from onebitrec.evaluation.dithered import with_dither
-    from onebitrec.evaluation.results import FILES
+    from onebitrec.evaluation.report.results import FILES
     from onebitrec.io.files.writing import check_folder
 
     dither, sequences = binarizing.pop("dither"), binarizing.pop("sequences")
@@ -160,7 +160,7 @@ def _read(
 
 
 def _for_terminal(results: "Results") -> str:
-    from onebitrec.evaluation.metrics import METRICS
+    from onebitrec.evaluation.metrics.measures import METRICS
 
     table = results.table().query("status == 'ok'")
     titles = {key: METRICS[key].title.format(k=results.k) for key in _ON_A_TERMINAL if key in table}

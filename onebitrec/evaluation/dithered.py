@@ -12,11 +12,11 @@ from onebitrec.comparisons import Comparisons
 from onebitrec.data.levels import like_level
 from onebitrec.dithers import Dither, Fixed, Pairwise
 from onebitrec.errors import InputError
-from onebitrec.evaluation.catalogues import SideTables
-from onebitrec.evaluation.contenders import Contender
-from onebitrec.evaluation.folds import types_differ
-from onebitrec.evaluation.registry import SOLVERS, WithoutUpdate, contender
-from onebitrec.evaluation.verbs import UnsuitedError
+from onebitrec.evaluation.models.contenders import Contender
+from onebitrec.evaluation.models.registry import SOLVERS, WithoutUpdate, contender
+from onebitrec.evaluation.models.verbs import UnsuitedError
+from onebitrec.evaluation.splits.catalogues import SideTables
+from onebitrec.evaluation.splits.folds import types_differ
 from onebitrec.io import RatingSchema, Scale, clean_ratings
 from onebitrec.recommender import Recommender
 

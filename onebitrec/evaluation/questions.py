@@ -10,11 +10,12 @@ from tqdm import tqdm
 
 from onebitrec._support.checks import check_choice, check_count
 from onebitrec.errors import InputError
-from onebitrec.evaluation import figures, metrics
-from onebitrec.evaluation.folds import Fold, new_fold, opinions
-from onebitrec.evaluation.registry import at_like_level
-from onebitrec.evaluation.splits import position_within
-from onebitrec.evaluation.verbs import quietly
+from onebitrec.evaluation.metrics import measures
+from onebitrec.evaluation.models.verbs import quietly
+from onebitrec.evaluation.report import figures
+from onebitrec.evaluation.runs.lineup import at_like_level
+from onebitrec.evaluation.splits.folds import Fold, new_fold, opinions
+from onebitrec.evaluation.splits.schemes import position_within
 from onebitrec.recommender import Recommender
 
 __all__ = ["plot_questions", "replay_questions"]
@@ -61,7 +62,7 @@ def replay_questions(
     train, askable, test = _hold_out(table, questions, users, np.random.default_rng(seed))
     fold = new_fold(train, test, reading, like_at)
     ids = pd.Index(test["user"].unique())
-    weights, rows = metrics.user_weights(len(ids), seed=seed), ids.get_indexer(test["user"])
+    weights, rows = measures.user_weights(len(ids), seed=seed), ids.get_indexer(test["user"])
     samples = {}
     total = len(strategies) * (questions + 1)
     with quietly(), tqdm(total=total, unit="question", disable=not progress) as bar:
@@ -121,17 +122,17 @@ def _interview(
 
 def _errors(
     model: Recommender, fold: Fold, rows: np.ndarray, weights: np.ndarray
-) -> metrics.Samples:
+) -> measures.Samples:
     errors = {}
     if fold.scale is not None:
         misses = model.predict(*fold.question) - fold.test["rating"].to_numpy()
-        errors["rmse"] = metrics.rating_metrics(rows, misses, weights)["rmse"]
+        errors["rmse"] = measures.rating_metrics(rows, misses, weights)["rmse"]
     chances = model.predict_proba(*fold.question)
-    errors["log_loss"] = metrics.chance_metrics(rows, fold.liked, chances, weights)["log_loss"]
+    errors["log_loss"] = measures.chance_metrics(rows, fold.liked, chances, weights)["log_loss"]
     return errors
 
 
-def _tabulate(samples: dict[tuple[str, int], metrics.Samples]) -> pd.DataFrame:
+def _tabulate(samples: dict[tuple[str, int], measures.Samples]) -> pd.DataFrame:
     records = []
     for (strategy, asked), errors in samples.items():
         if at_random := samples.get(("random thumbs", asked)):
@@ -139,7 +140,7 @@ def _tabulate(samples: dict[tuple[str, int], metrics.Samples]) -> pd.DataFrame:
         record: dict[str, Any] = {"strategy": strategy, "questions": asked}
         for name, values in errors.items():
             keys = name, f"{name}_low", f"{name}_high"
-            record |= zip(keys, metrics.interval(values), strict=True)
+            record |= zip(keys, measures.interval(values), strict=True)
         records.append(record)
     return pd.DataFrame(records)
 
@@ -163,7 +164,7 @@ def plot_questions(replay: pd.DataFrame, *, metric: str | None = None) -> Any:
                 band = {"color": look["color"], "alpha": 0.12, "linewidth": 0}
                 axes.fill_between(asked, error - margin, error + margin, **band)
         axes.set_xlabel("Questions answered")
-        axes.set_ylabel(f"{metrics.METRICS[metric].title} on the users' other ratings")
+        axes.set_ylabel(f"{measures.METRICS[metric].title} on the users' other ratings")
         axes.locator_params(axis="x", integer=True)
         axes.legend(frameon=False)
     return figure

@@ -96,4 +96,4 @@ def test_a_model_without_history_takes_it_from_a_file(run):
 def test_the_flags_offer_every_dither_and_split():
     assert tuple(obr.dithers.BY_NAME) == DITHERS
     (split,) = (option for option in main.commands["evaluate"].params if option.name == "split")
-    assert list(split.type.choices) == list(obr.evaluation.splits.BY_NAME)
+    assert list(split.type.choices) == list(obr.evaluation.splits.schemes.BY_NAME)

@@ -5,10 +5,11 @@ from sklearn.metrics import ndcg_score
 
 import onebitrec as obr
 from onebitrec.errors import InputError
-from onebitrec.evaluation import Contender, compare, evaluate, registry, splits
-from onebitrec.evaluation.catalogues import checked_catalogues
-from onebitrec.evaluation.content import Content, LightFM
-from onebitrec.evaluation.folds import make_folds
+from onebitrec.evaluation import Contender, compare, evaluate, splits
+from onebitrec.evaluation.models.content import Content, LightFM
+from onebitrec.evaluation.runs import lineup
+from onebitrec.evaluation.splits.catalogues import checked_catalogues
+from onebitrec.evaluation.splits.folds import make_folds
 
 QUICK = {"trials": 0, "probes": 0}
 GENRES = np.array(["jazz", "folk", "soul"])
@@ -177,12 +178,12 @@ def test_lightfm_runs_by_default_only_beside_a_catalogue_and_if_installed(likes,
     def usual(split, **tables):
         catalogues = checked_catalogues(tables.get("items"), None, None)
         options = {"test": None, "like_at": None, "seed": 0, "catalogues": catalogues}
-        return registry._default_names(make_folds(likes, split=split, **options)[0][0])
+        return lineup._default_names(make_folds(likes, split=split, **options)[0][0])
 
     for split in "random", "replay", "new-items":
         assert "lightfm" in usual(split, items=ITEMS)
         assert "lightfm" not in usual(split)
-    monkeypatch.setattr(registry, "find_spec", lambda name: None)
+    monkeypatch.setattr(lineup, "find_spec", lambda name: None)
     assert usual("new-items", items=ITEMS) == ["content", "offsets", "obsvt2", "bayes"]
 
 

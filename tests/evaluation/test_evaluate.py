@@ -1,5 +1,4 @@
 import multiprocessing
-import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
@@ -12,8 +11,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from onebitrec import dithers
 from onebitrec.errors import InputError
-from onebitrec.evaluation import Contender, Search, compare, contender, evaluate, experiment, splits
-from onebitrec.evaluation.registry import NAMES
+from onebitrec.evaluation import Contender, Search, compare, contender, evaluate, splits
+from onebitrec.evaluation.models.registry import NAMES
+from onebitrec.evaluation.runs import experiment
 from onebitrec.recommender import Recommender
 
 TIMES = ["fit_seconds", "recommend_seconds"]
@@ -260,20 +260,3 @@ def test_absurd_counts_are_refused(thumbs):
     for options in ({"k": 10**5000}, {"trials": 2**63}, {"split": splits.KFold(folds=10**9)}):
         with pytest.raises(InputError, match=r"at most|cannot make"):
             evaluate(thumbs, ["popularity"], **options)
-
-
-@pytest.mark.parametrize(
-    "first",
-    [
-        "import onebitrec.evaluation.evaluate",
-        "from onebitrec.evaluation.evaluate import compare",
-        "import sys, onebitrec.evaluation as e; e.evaluate = sys.modules[e.evaluate.__module__]",
-    ],
-)
-def test_evaluate_is_the_function_however_it_is_imported(first):
-    code = (
-        f"{first}; import onebitrec as obr, pickle; from onebitrec.evaluation import evaluate;"
-        "assert obr.evaluate is evaluate is pickle.loads(pickle.dumps(evaluate));"
-        "assert callable(evaluate)"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)

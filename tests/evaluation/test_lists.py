@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from onebitrec.evaluation.lists import Rated
+from onebitrec.evaluation.models.lists import Rated
 
 
 def test_equal_scores_go_to_the_earlier_item_as_in_a_full_stable_sort():

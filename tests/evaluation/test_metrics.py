@@ -4,7 +4,7 @@ import pytrec_eval
 from sklearn import calibration
 from sklearn import metrics as sklearn
 
-from onebitrec.evaluation import metrics
+from onebitrec.evaluation.metrics import measures
 
 N_USERS = 30
 
@@ -19,11 +19,11 @@ def rows():
 @pytest.mark.parametrize("sample", [0, 1, 2])
 def test_estimates_and_resamples_agree_with_scikit_learn_on_repeated_rows(rows, sample):
     users, liked, chances = rows
-    weights = metrics.user_weights(N_USERS, resamples=2)
+    weights = measures.user_weights(N_USERS, resamples=2)
     ours = {
-        **metrics.order_metrics(users, liked, chances, weights),
-        **metrics.chance_metrics(users, liked, chances, weights),
-        **metrics.rating_metrics(users, chances - liked, weights),
+        **measures.order_metrics(users, liked, chances, weights),
+        **measures.chance_metrics(users, liked, chances, weights),
+        **measures.rating_metrics(users, chances - liked, weights),
     }
     truth, said = (np.repeat(values, weights[sample][users]) for values in (liked, chances))
     observed, predicted = calibration.calibration_curve(truth, said, n_bins=10)
@@ -48,8 +48,8 @@ def test_list_metrics_agree_with_trec_eval():
     signs = rng.choice([-1, 0, 1], (N_USERS, 20), p=[0.2, 0.55, 0.25])
     signs[0] = -1
     n_likes = (signs > 0).sum(axis=1)
-    weights = metrics.user_weights(N_USERS, resamples=0)
-    ours = metrics.list_metrics(signs[:, :k], n_likes, np.ones(N_USERS), weights)
+    weights = measures.user_weights(N_USERS, resamples=0)
+    ours = measures.list_metrics(signs[:, :k], n_likes, np.ones(N_USERS), weights)
 
     users = np.flatnonzero(n_likes)
     truth = {str(u): {str(i): int(sign > 0) for i, sign in enumerate(signs[u])} for u in users}
@@ -67,21 +67,21 @@ def test_list_metrics_agree_with_trec_eval():
 def test_knowing_who_is_generous_earns_nothing_within_users():
     users = np.repeat([0, 1], 10)
     liked = np.r_[np.arange(10) < 9, np.arange(10) < 1]
-    found = metrics.order_metrics(users, liked, 1.0 - users, np.ones((1, 2)))
+    found = measures.order_metrics(users, liked, 1.0 - users, np.ones((1, 2)))
     assert (found["auc"][0], found["user_auc"][0]) == pytest.approx((0.9, 0.5))
 
 
 def test_intervals_cover_the_truth_when_a_users_rows_are_alike():
     rng, users = np.random.default_rng(0), np.repeat(np.arange(100), 20)
-    weights = metrics.user_weights(100)
+    weights = measures.user_weights(100)
     covered = []
     for _ in range(400):
         values = rng.normal(size=100)[users] + rng.normal(0, 0.2, len(users))
-        _, low, high = metrics.interval(metrics.mean_over_rows(users, values, weights))
+        _, low, high = measures.interval(measures.mean_over_rows(users, values, weights))
         covered.append(low < 0 < high)
     assert 0.91 < np.mean(covered) < 0.98
 
 
 def test_auc_of_likes_alone_is_undefined():
-    found = metrics.order_metrics(np.zeros(3, int), np.ones(3, bool), np.ones(3), np.ones((3, 1)))
-    assert np.isnan(metrics.interval(found["auc"])).all()
+    found = measures.order_metrics(np.zeros(3, int), np.ones(3, bool), np.ones(3), np.ones((3, 1)))
+    assert np.isnan(measures.interval(found["auc"])).all()

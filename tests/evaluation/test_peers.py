@@ -7,9 +7,10 @@ import pytest
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from onebitrec.errors import InputError
-from onebitrec.evaluation import contender, ease, evaluate
-from onebitrec.evaluation.baselines import BradleyTerry, platt_scaling
-from onebitrec.evaluation.peers import Implicit, SurpriseFactors, SurpriseNeighbours
+from onebitrec.evaluation import contender, evaluate
+from onebitrec.evaluation.models import ease
+from onebitrec.evaluation.models.baselines import BradleyTerry, platt_scaling
+from onebitrec.evaluation.models.peers import Implicit, SurpriseFactors, SurpriseNeighbours
 from onebitrec.io import read_ratings
 
 pytestmark = pytest.mark.filterwarnings("ignore:Method expects CSR")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from onebitrec.evaluation import compare, evaluate, splits
-from onebitrec.evaluation.colikes import CoLikes
+from onebitrec.evaluation.metrics.colikes import CoLikes
 
 
 def cosine(likes, item, other):

@@ -12,8 +12,8 @@ from sklearn.metrics import log_loss, roc_auc_score
 from onebitrec.cli import main
 from onebitrec.errors import InputError
 from onebitrec.evaluation import Contender, Search, compare, contender, evaluate, splits
-from onebitrec.evaluation.answers import RunOptions, run
-from onebitrec.evaluation.folds import make_folds
+from onebitrec.evaluation.runs.answers import RunOptions, run
+from onebitrec.evaluation.splits.folds import make_folds
 from onebitrec.io import read_ratings
 
 EVERY_ROW = splits.Replay(sample=None)

@@ -4,7 +4,7 @@ import pytest
 
 from onebitrec.errors import InputError
 from onebitrec.evaluation import splits
-from onebitrec.evaluation.folds import make_folds
+from onebitrec.evaluation.splits.folds import make_folds
 
 
 def folds_of(table, split=None, test=None):

@@ -4,7 +4,7 @@ import pytest
 
 from onebitrec.errors import InputError
 from onebitrec.evaluation import Contender, evaluate, splits
-from onebitrec.evaluation.folds import make_folds
+from onebitrec.evaluation.splits.folds import make_folds
 
 
 @pytest.fixture(scope="module")

@@ -13,12 +13,12 @@ from onebitrec._support.notices import no_notices
 from onebitrec.data.levels import like_level
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.errors import InputError
-from onebitrec.evaluation.baselines import Popularity
-from onebitrec.evaluation.catalogues import ID_COLUMNS, SideTables
-from onebitrec.evaluation.colikes import CoLikes
-from onebitrec.evaluation.splits import HeldOutItems, NewItems, Replay, Split, as_split
-from onebitrec.evaluation.views import checked_views, in_cells, training_views, view_times
-from onebitrec.evaluation.walk import Walk, plan_walk
+from onebitrec.evaluation.metrics.colikes import CoLikes
+from onebitrec.evaluation.models.baselines import Popularity
+from onebitrec.evaluation.splits.catalogues import ID_COLUMNS, SideTables
+from onebitrec.evaluation.splits.schemes import HeldOutItems, NewItems, Replay, Split, as_split
+from onebitrec.evaluation.splits.views import checked_views, in_cells, training_views, view_times
+from onebitrec.evaluation.splits.walk import Walk, plan_walk
 from onebitrec.io import clean_pairs, clean_ratings
 from onebitrec.io.values.scales import found_scale
 

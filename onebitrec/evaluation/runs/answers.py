@@ -12,12 +12,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from onebitrec.errors import InputError
-from onebitrec.evaluation.contenders import Contender, Overrides
-from onebitrec.evaluation.deployment import Deployment
-from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.lists import Rated
-from onebitrec.evaluation.probe import probe, probe_users
-from onebitrec.evaluation.verbs import (
+from onebitrec.evaluation.models.contenders import Contender, Overrides
+from onebitrec.evaluation.models.lists import Rated
+from onebitrec.evaluation.models.verbs import (
     UnsuitedError,
     ask,
     catalogue_scores,
@@ -26,7 +23,10 @@ from onebitrec.evaluation.verbs import (
     recommended,
     takes,
 )
-from onebitrec.evaluation.views import in_cells
+from onebitrec.evaluation.runs.deployment import Deployment
+from onebitrec.evaluation.runs.probe import probe, probe_users
+from onebitrec.evaluation.splits.folds import Fold
+from onebitrec.evaluation.splits.views import in_cells
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from onebitrec.evaluation import metrics
-from onebitrec.evaluation.answers import Answers
-from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.metrics import Samples
+from onebitrec.evaluation.metrics import measures
+from onebitrec.evaluation.metrics.measures import Samples
+from onebitrec.evaluation.runs.answers import Answers
+from onebitrec.evaluation.splits.folds import Fold
 
 # Likeness costs a product of sparse vectors for each list, and settles long before this many.
 _LISTS_FOR_LIKENESS = 2000
@@ -25,15 +25,15 @@ def score(
     rows, liked = users.get_indexer(fold.test["user"])[at], fold.liked[at]
     samples: Samples = {}
     if answers.chances is not None:
-        samples |= metrics.chance_metrics(rows, liked, answers.chances[at], weights)
+        samples |= measures.chance_metrics(rows, liked, answers.chances[at], weights)
     if fold.of_pairs:
         samples["pair_accuracy"] = samples.pop("accuracy")
         return samples
     if answers.scores is not None:
-        samples |= metrics.order_metrics(rows, liked, answers.scores[at], weights)
+        samples |= measures.order_metrics(rows, liked, answers.scores[at], weights)
     if answers.ratings is not None:
         errors = answers.ratings - fold.test["rating"].to_numpy()
-        samples |= metrics.rating_metrics(rows, errors[at], weights)
+        samples |= measures.rating_metrics(rows, errors[at], weights)
     if answers.lists is not None:
         list_weights = weights[:, users.get_indexer(fold.list_users)]
         samples |= _score_lists(answers.lists, fold, at, list_weights, k)
@@ -58,12 +58,12 @@ def describe_lists(answers: Answers, fold: Fold, users: pd.Index, weights: np.nd
         numbers[some] // step, lists["item"][some], len(owners[::step])
     )
     samples |= {
-        "mean_popularity": metrics.mean_over_rows(owners[numbers], shares, weights),
-        "likeness": metrics.mean_over_users(likeness, weights[:, owners[::step]]),
+        "mean_popularity": measures.mean_over_rows(owners[numbers], shares, weights),
+        "likeness": measures.mean_over_users(likeness, weights[:, owners[::step]]),
     }
     if answers.rose is not None:
         rose = answers.rose.reindex(users).to_numpy()
-        samples["neighbours_rise"] = metrics.mean_over_users(rose, weights)
+        samples["neighbours_rise"] = measures.mean_over_users(rose, weights)
     return samples
 
 
@@ -88,4 +88,4 @@ def _score_lists(
         met = lists.merge(pd.DataFrame(tested))
         judged[met["list"].to_numpy(), met["place"].to_numpy()] = met["sign"].to_numpy()
     listed = np.bincount(numbers, minlength=n_lists) > 0
-    return metrics.list_metrics(judged, n_likes, listed, list_weights, k)
+    return measures.list_metrics(judged, n_likes, listed, list_weights, k)

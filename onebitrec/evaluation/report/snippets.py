@@ -4,10 +4,10 @@ from dataclasses import fields, is_dataclass
 from functools import partial
 from typing import Any
 
-from onebitrec.evaluation.contenders import Contender, Overrides
-from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.registry import build_peer, build_recommender, tuned_solver
-from onebitrec.evaluation.verbs import takes
+from onebitrec.evaluation.models.contenders import Contender, Overrides
+from onebitrec.evaluation.models.registry import build_peer, build_recommender, tuned_solver
+from onebitrec.evaluation.models.verbs import takes
+from onebitrec.evaluation.splits.folds import Fold
 from onebitrec.recommender import Recommender
 from onebitrec.solvers import BY_NAME, as_solver
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.errors import InputError
-from onebitrec.evaluation.splits import ByTime, LeaveLastOut, NewItems, NewUsers, Split
+from onebitrec.evaluation.splits.schemes import ByTime, LeaveLastOut, NewItems, NewUsers, Split
 from onebitrec.io.readers.views import clean_views
 
 _COLUMNS = ["user", "item", "timestamp", "weight"]

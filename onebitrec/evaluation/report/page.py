@@ -17,9 +17,9 @@ import pandas as pd
 from onebitrec._support.extras import require
 from onebitrec._support.notices import notice
 from onebitrec.errors import MissingExtraError
-from onebitrec.evaluation import figures
-from onebitrec.evaluation.examples import Example
-from onebitrec.evaluation.metrics import METRICS
+from onebitrec.evaluation.metrics.measures import METRICS
+from onebitrec.evaluation.report import figures
+from onebitrec.evaluation.runs.examples import Example
 
 Chart = tuple[str, str, Callable[[], Any]]
 """A heading, a caption, and what draws the figure."""

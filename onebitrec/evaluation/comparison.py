@@ -11,18 +11,18 @@ from onebitrec._support.checks import check_count, check_switch
 from onebitrec._support.messages import terminal_safe
 from onebitrec.comparisons import Comparisons
 from onebitrec.errors import InputError
-from onebitrec.evaluation import protocol
-from onebitrec.evaluation.answers import RunOptions
-from onebitrec.evaluation.catalogues import checked_catalogues
 from onebitrec.evaluation.dithered import as_tables
-from onebitrec.evaluation.examples import titles_of
-from onebitrec.evaluation.experiment import Experiment, ModelSearch
-from onebitrec.evaluation.folds import make_folds
-from onebitrec.evaluation.registry import Models, line_up
-from onebitrec.evaluation.results import FILES, Results
-from onebitrec.evaluation.snippets import fit_line
-from onebitrec.evaluation.splits import Split
-from onebitrec.evaluation.verbs import quietly
+from onebitrec.evaluation.models.verbs import quietly
+from onebitrec.evaluation.report import protocol
+from onebitrec.evaluation.report.results import FILES, Results
+from onebitrec.evaluation.report.snippets import fit_line
+from onebitrec.evaluation.runs.answers import RunOptions
+from onebitrec.evaluation.runs.examples import titles_of
+from onebitrec.evaluation.runs.experiment import Experiment, ModelSearch
+from onebitrec.evaluation.runs.lineup import Models, line_up
+from onebitrec.evaluation.splits.catalogues import checked_catalogues
+from onebitrec.evaluation.splits.folds import make_folds
+from onebitrec.evaluation.splits.schemes import Split
 from onebitrec.io.files.writing import check_folder
 
 __all__ = ["compare", "evaluate"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from onebitrec.evaluation.lists import best_unmet, blocks
+from onebitrec.evaluation.models.lists import best_unmet, blocks
 
 VIEWED, LIKED, PASSED, DISLIKED = 1, 2, 3, 4
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebitrec.evaluation.folds import Fold
+from onebitrec.evaluation.splits.folds import Fold
 
 _USERS, _ITEMS_A_LIST, _RATINGS_SHOWN = 3, 10, 5
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from onebitrec._support.extras import require
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError
-from onebitrec.evaluation.interactions import InterestModel, has_interest
-from onebitrec.evaluation.lists import Rated
+from onebitrec.evaluation.models.interactions import InterestModel, has_interest
+from onebitrec.evaluation.models.lists import Rated
 
 
 class Implicit(InterestModel):

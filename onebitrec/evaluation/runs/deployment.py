@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.verbs import catalogue_scores, recommended, takes
+from onebitrec.evaluation.models.verbs import catalogue_scores, recommended, takes
+from onebitrec.evaluation.splits.folds import Fold
 
 
 class Deployment:

@@ -1,12 +1,9 @@
-"""The models that can be asked for by name, and the line-up of a comparison."""
+"""The models that can be asked for by name."""
 
-import copy
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -14,22 +11,21 @@ import pandas as pd
 
 from onebitrec import dithers
 from onebitrec._support.checks import check_choice, check_count
-from onebitrec.data.levels import like_level
 from onebitrec.dithers import as_dither
 from onebitrec.errors import InputError
-from onebitrec.evaluation.baselines import BradleyTerry, Popularity, Trending
-from onebitrec.evaluation.contenders import Contender
-from onebitrec.evaluation.content import Content, LightFM
-from onebitrec.evaluation.ease import Ease
-from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.peers import Implicit, ImplicitBPR, SurpriseFactors, SurpriseNeighbours
-from onebitrec.evaluation.searches import ON_NEW_ITEMS, SEARCHES
+from onebitrec.evaluation.models.baselines import BradleyTerry, Popularity, Trending
+from onebitrec.evaluation.models.contenders import Contender
+from onebitrec.evaluation.models.content import Content, LightFM
+from onebitrec.evaluation.models.ease import Ease
+from onebitrec.evaluation.models.peers import (
+    Implicit,
+    ImplicitBPR,
+    SurpriseFactors,
+    SurpriseNeighbours,
+)
+from onebitrec.evaluation.models.searches import SEARCHES
 from onebitrec.recommender import Recommender
 from onebitrec.solvers import BY_NAME, as_solver
-
-__all__ = ["contender"]
-
-Models = Iterable[Any] | Mapping[str, Any] | None
 
 _PEERS: dict[str, Any] = {
     "implicit-als": partial(Implicit, "als"),
@@ -86,7 +82,7 @@ def contender(
             exposure=exposure,
             seed=seed,
         )
-        entry = _as_contender(name, recommender, solver=model)
+        entry = as_contender(name, recommender, solver=model)
     else:
         build = partial(build_peer, name, seed)
         # Surprise's neighbours score one cell at a time, too slowly to rank a catalogue.
@@ -105,75 +101,6 @@ def build_peer(name: str, seed: int, /, **settings: Any) -> Any:
     return _PEERS[model](**{"seed": seed and seed % _PEER_SEEDS} | settings)
 
 
-def line_up(
-    models: Models, fold: Fold, *, like_at: float | None, exposure: bool, seed: int
-) -> list[Contender]:
-    """Whatever was passed as `models`, as contenders with distinct names."""
-    if models is None and fold.walk:
-        # Each trial of a solver would be one more walk, and a solver tunes itself as it fits.
-        usual = line_up(_default_names(fold), fold, like_at=like_at, exposure=exposure, seed=seed)
-        return [replace(each, search=None) if each.name in SOLVERS else each for each in usual]
-    if models is None:
-        models = _default_names(fold)
-    elif isinstance(models, str) or not isinstance(models, Iterable):
-        models = [models]
-    labelled = models.items() if isinstance(models, Mapping) else ((None, m) for m in models)
-
-    entries: list[Contender] = []
-    uses: Counter[str] = Counter()
-    for label, model in labelled:
-        if isinstance(model, str):
-            entry = contender(model, like_at=like_at, exposure=exposure, seed=seed)
-            if entry.sees == "ratings" and fold.scale is None:
-                raise InputError(f"{model} needs ratings on a scale, not thumbs or pairs.")
-            if fold.of_new_items:
-                entry = replace(entry, search=ON_NEW_ITEMS.get(model, entry.search))
-        else:
-            entry = _from_object(model, fold, like_at)
-        name = entry.name if label is None else str(label)
-        uses[name] += 1
-        entries.append(replace(entry, name=name if uses[name] == 1 else f"{name} #{uses[name]}"))
-    if not entries:
-        raise InputError("Give at least one model, or leave out models for the usual ones.")
-    return entries
-
-
-def _from_object(model: Any, fold: Fold, like_at: float | None) -> Contender:
-    if isinstance(model, Contender):
-        return model
-    if isinstance(model, Recommender):
-        solver = model.solver
-        name = solver if isinstance(solver, str) else type(solver).__name__.lower()
-        return _as_contender(name, at_like_level(model, fold, like_at))
-    if not hasattr(model, "fit"):
-        raise InputError(
-            "A model is a name, a Recommender, a Contender or an object with a fit method, "
-            f"not {model!r}."
-        )
-    if isinstance(model, type):
-        return Contender(model.__name__, model)
-    return Contender(type(model).__name__, partial(copy.deepcopy, model))
-
-
-def _default_names(fold: Fold) -> list[str]:
-    if fold.of_pairs:
-        return ["bradley-terry", "obsvt2", "mle", "bayes"]
-    hybrid = ["lightfm"] if fold.catalogues and find_spec("lightfm") else []
-    if fold.of_new_items:
-        solvers = ["obsvt2"] if fold.of_likes_alone else ["offsets", "obsvt2", "bayes"]
-        return solvers if fold.catalogues.items is None else ["content", *solvers, *hybrid]
-    timed = "timestamp" in fold.train and fold.train["timestamp"].nunique() > 1
-    counting = ["popularity", "trending"] if timed else ["popularity"]
-    if fold.of_likes_alone:
-        return [*counting, "obsvt2", "ease", "implicit-als", *hybrid]
-    if fold.walk:
-        return [*counting, "obsvt2", "ease", "implicit-als", "surprise-svd", *hybrid]
-    names = [*counting, "offsets", "obsvt2", "obsvt1", "mle", "bayes"]
-    names += ["ease", "implicit-als", "implicit-als:interest", "implicit-knn"]
-    names += ["surprise-baseline", "surprise-svd", *hybrid]
-    return names if fold.scale is None else [*names, "obsvt2:stars", "surprise-svd:stars"]
-
-
 class WithoutUpdate:
     """A Recommender that cannot take new ratings. Without a like level it has no chances either."""
 
@@ -185,7 +112,7 @@ class WithoutUpdate:
             self.predict_proba = model.predict_proba
 
 
-def _as_contender(name: str, recommender: Recommender, *, solver: str | None = None) -> Contender:
+def as_contender(name: str, recommender: Recommender, *, solver: str | None = None) -> Contender:
     """A contender with the settings of `recommender`, or with the named `solver` in its place."""
     parameters = recommender.get_params() | {"progress": False}
     if solver is not None:
@@ -201,17 +128,6 @@ def _as_contender(name: str, recommender: Recommender, *, solver: str | None = N
         input="thumbs" if plain_thumbs else label,
         predicts_ratings=not (order_only or plain_thumbs),
     )
-
-
-def at_like_level(recommender: Recommender, fold: Fold, like_at: float | None) -> Recommender:
-    """An unfitted copy whose likes are the ones that it will be tested on."""
-    own = recommender.like_at
-    if own is not None and like_level(fold.scale, own) != fold.like_level:
-        raise InputError(
-            f"A Recommender has like_at={own:g}, but would be tested on other likes. "
-            f"Pass like_at={own:g} to the evaluation too."
-        )
-    return Recommender(**recommender.get_params()).set_params(like_at=like_at)
 
 
 def tuned_solver(chosen: Any, settings: dict[str, Any]) -> Any:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from onebitrec.evaluation.experiment import ResultRow
-from onebitrec.evaluation.metrics import METRICS, interval
+from onebitrec.evaluation.metrics.measures import METRICS, interval
+from onebitrec.evaluation.runs.experiment import ResultRow
 
 _PURPOSES = {
     "ndcg": "For lists",

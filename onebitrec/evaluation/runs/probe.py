@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebitrec.evaluation.deployment import Deployment
-from onebitrec.evaluation.folds import Fold
+from onebitrec.evaluation.runs.deployment import Deployment
+from onebitrec.evaluation.splits.folds import Fold
 
 _TOP, _NEIGHBOURS = 3, 10
 

@@ -12,10 +12,10 @@ import pandas as pd
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_choice
 from onebitrec.errors import InputError
-from onebitrec.evaluation import report, summary
-from onebitrec.evaluation.examples import Example
-from onebitrec.evaluation.experiment import ResultRow
-from onebitrec.evaluation.metrics import METRICS, Samples, interval
+from onebitrec.evaluation.metrics.measures import METRICS, Samples, interval
+from onebitrec.evaluation.report import page, summary
+from onebitrec.evaluation.runs.examples import Example
+from onebitrec.evaluation.runs.experiment import ResultRow
 from onebitrec.io.files.writing import check_folder, spreadsheet_safe, write_table
 
 __all__ = ["Results"]
@@ -146,9 +146,9 @@ class Results:
         table = self.table()
         # On replay most users have no training rows, and the table by group serves instead.
         activity = pd.DataFrame() if "Replay" in self.protocol else self.by_activity()
-        charts = report.charts(table, self.calibration(), activity, self.k)
+        charts = page.charts(table, self.calibration(), activity, self.k)
         winner = summary.winner(self._rows)
-        page = report.render(
+        html = page.render(
             title=self.title,
             summary=self.summary(),
             code=(winner.label, winner.code) if winner else None,
@@ -163,7 +163,7 @@ class Results:
             k=self.k,
         )
         with atomic_path(Path(folder, "report.html")) as scratch:
-            scratch.write_text(page, encoding="utf-8", errors="replace")
+            scratch.write_text(html, encoding="utf-8", errors="replace")
 
     def _save_table(self, folder: str | os.PathLike[str]) -> None:
         Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
@@ -176,7 +176,7 @@ class Results:
         """Those of the winner and of the next best models, each in its better form."""
         lists: dict[str, list[list[Any]]] = {}
         rows, row = self._rows, summary.winner(self._rows)
-        while row is not None and row.example_lists and len(lists) < report.MODELS_SIDE_BY_SIDE:
+        while row is not None and row.example_lists and len(lists) < page.MODELS_SIDE_BY_SIDE:
             lists[row.label] = row.example_lists
             rows = [other for other in rows if other.name != row.name]
             row = summary.best(rows, "ndcg")

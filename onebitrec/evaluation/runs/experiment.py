@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.errors import InputError, MissingExtraError
-from onebitrec.evaluation import metrics
-from onebitrec.evaluation.answers import Answers, RunOptions, run
-from onebitrec.evaluation.baselines import platt_scaling
-from onebitrec.evaluation.contenders import Contender, Overrides
-from onebitrec.evaluation.examples import choose_examples
-from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.groups import activity_groups, row_groups
-from onebitrec.evaluation.scoring import describe_lists, score, validation_merit
-from onebitrec.evaluation.verbs import UnsuitedError, cause_of, quietly
+from onebitrec.evaluation.metrics import measures
+from onebitrec.evaluation.models.baselines import platt_scaling
+from onebitrec.evaluation.models.contenders import Contender, Overrides
+from onebitrec.evaluation.models.verbs import UnsuitedError, cause_of, quietly
+from onebitrec.evaluation.runs.answers import Answers, RunOptions, run
+from onebitrec.evaluation.runs.examples import choose_examples
+from onebitrec.evaluation.runs.groups import activity_groups, row_groups
+from onebitrec.evaluation.runs.scoring import describe_lists, score, validation_merit
+from onebitrec.evaluation.splits.folds import Fold
 
 TUNED = " (tuned)"
 Pending = Callable[[], Answers]
@@ -33,8 +33,8 @@ class ResultRow:
     status: str = "ok"
     trials: int = 0
     settings: list[Overrides] = field(default_factory=list)
-    samples: metrics.Samples = field(default_factory=dict)
-    by_activity: metrics.Samples = field(default_factory=dict)
+    samples: measures.Samples = field(default_factory=dict)
+    by_activity: measures.Samples = field(default_factory=dict)
     calibration: np.ndarray | None = None
     fit_seconds: float = np.nan
     recommend_seconds: float = np.nan
@@ -42,7 +42,7 @@ class ResultRow:
     takes_new_rows: bool | None = None
     dislikes: str | None = None
     probe_failure: str | None = None
-    by_group: dict[str, metrics.Samples] = field(default_factory=dict)
+    by_group: dict[str, measures.Samples] = field(default_factory=dict)
     example_lists: list[list[Any]] = field(default_factory=list)
     """Its items for each of the experiment's examples."""
     code: str = ""
@@ -61,7 +61,7 @@ class Experiment:
         self.users = pd.Index(pd.concat([fold.test["user"] for fold in folds]).unique())
         self.activity_labels, groups = activity_groups(folds, self.users)
         # A group of users is one more row of weights, after the resamples.
-        self.weights = np.vstack([metrics.user_weights(len(self.users), seed=self.seed), groups])
+        self.weights = np.vstack([measures.user_weights(len(self.users), seed=self.seed), groups])
         self.row_groups = [row_groups(fold) for fold in folds]
         self.examples = choose_examples(folds[0], self.seed)
         self._sent: dict[int, Any] = {}
@@ -184,7 +184,7 @@ class ModelSearch:
             return replace(blank, status=_status(error))
         means, first = _mean_over_folds(scored), answers[0]
         bins = [
-            metrics.calibration_sums(fold.liked, a.chances)
+            measures.calibration_sums(fold.liked, a.chances)
             for a, fold in on_folds
             if a.chances is not None
         ]
@@ -207,10 +207,10 @@ class ModelSearch:
             else [example.items_in(first.lists) for example in experiment.examples],
         )
 
-    def _by_group(self, answers: list[Answers]) -> dict[str, metrics.Samples]:
+    def _by_group(self, answers: list[Answers]) -> dict[str, measures.Samples]:
         experiment = self.experiment
-        weights = experiment.weights[: 1 + metrics.RESAMPLES]
-        scored: dict[str, list[metrics.Samples]] = {name: [] for name in experiment.row_groups[0]}
+        weights = experiment.weights[: 1 + measures.RESAMPLES]
+        scored: dict[str, list[measures.Samples]] = {name: [] for name in experiment.row_groups[0]}
         for said, fold, groups in zip(
             answers, experiment.folds, experiment.row_groups, strict=True
         ):
@@ -237,7 +237,7 @@ def _status(error: Exception) -> str:
     return f"{'skipped' if isinstance(error, UnsuitedError) else 'failed'}: {cause_of(error)}"
 
 
-def _mean_over_folds(scored: list[metrics.Samples]) -> metrics.Samples:
+def _mean_over_folds(scored: list[measures.Samples]) -> measures.Samples:
     if len(scored) == 1:
         return scored[0]
     return {

@@ -10,19 +10,6 @@ import pandas as pd
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec.errors import InputError
 
-__all__ = [
-    "ByTime",
-    "HeldOutItems",
-    "KFold",
-    "LeaveLastOut",
-    "NewItems",
-    "NewUsers",
-    "Random",
-    "Replay",
-    "Split",
-]
-
-
 _NOT_THE_FUTURE = (
     "A random split rewards guessing what people have rated already, and cannot show what they "
     "will like next. With times, the split replay can."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.errors import InputError
-from onebitrec.evaluation.verbs import takes
+from onebitrec.evaluation.models.verbs import takes
 from onebitrec.recommender.catalogues import Catalogues, Tables
 
 ID_COLUMNS = {"user": ["user"], "item": ["item", "winner", "loser"]}

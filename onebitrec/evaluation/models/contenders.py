@@ -65,7 +65,7 @@ class Contender:
     `search` holds the settings that tuning tries. `lists=False` skips the list metrics, and
     `predicts_ratings=False` RMSE and MAE.
 
-    >>> from onebitrec.evaluation.baselines import BradleyTerry
+    >>> from onebitrec.evaluation.models.baselines import BradleyTerry
     >>> Contender("one ranking", BradleyTerry, search=Search(grid={"ridge": [0.1, 10]})).sees
     'thumbs'
     """

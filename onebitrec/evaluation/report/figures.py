@@ -7,8 +7,8 @@ import pandas as pd
 
 from onebitrec._support.extras import require
 from onebitrec._support.messages import terminal_safe
-from onebitrec.evaluation.experiment import TUNED
-from onebitrec.evaluation.metrics import METRICS
+from onebitrec.evaluation.metrics.measures import METRICS
+from onebitrec.evaluation.runs.experiment import TUNED
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#8c564b")
 _MARKERS = "os^DvP<X>*h"

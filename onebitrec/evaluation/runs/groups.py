@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from onebitrec.evaluation.folds import Fold
+from onebitrec.evaluation.splits.folds import Fold
 
 POPULAR_SHARE = 0.2
 

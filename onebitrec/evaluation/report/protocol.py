@@ -7,10 +7,10 @@ from importlib import metadata
 
 import pandas as pd
 
-from onebitrec.evaluation.catalogues import ID_COLUMNS
-from onebitrec.evaluation.experiment import Experiment
-from onebitrec.evaluation.folds import Fold
-from onebitrec.evaluation.metrics import CALIBRATION_BINS, RESAMPLES
+from onebitrec.evaluation.metrics.measures import CALIBRATION_BINS, RESAMPLES
+from onebitrec.evaluation.runs.experiment import Experiment
+from onebitrec.evaluation.splits.catalogues import ID_COLUMNS
+from onebitrec.evaluation.splits.folds import Fold
 
 # From this share of the test rows on, unknown users decide more than the models do.
 _MANY_STRANGERS = 0.25

@@ -11,8 +11,8 @@ from scipy import sparse
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.extras import require
 from onebitrec.data.catalogue import Catalogue
-from onebitrec.evaluation.lists import Rated
-from onebitrec.evaluation.verbs import UnsuitedError
+from onebitrec.evaluation.models.lists import Rated
+from onebitrec.evaluation.models.verbs import UnsuitedError
 
 Kinds = Mapping[str, str] | None
 

@@ -10,7 +10,7 @@ that they do not make.
 from collections.abc import Sequence
 from typing import Any
 
-from onebitrec.evaluation.contenders import Search
+from onebitrec.evaluation.models.contenders import Search
 
 
 def _search(*first: Sequence[Any], **grid: Sequence[Any]) -> Search:

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import optimize, sparse, special
 
 from onebitrec._support.checks import check_number
-from onebitrec.evaluation.interactions import InterestModel
-from onebitrec.evaluation.verbs import UnsuitedError
+from onebitrec.evaluation.models.interactions import InterestModel
+from onebitrec.evaluation.models.verbs import UnsuitedError
 
 
 class Popularity(InterestModel):

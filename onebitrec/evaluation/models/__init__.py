@@ -1,0 +1,1 @@
+"""The models that can be compared, and the verbs by which they are called."""

@@ -1,0 +1,1 @@
+"""What a comparison found: tables, advice, figures and the HTML page."""

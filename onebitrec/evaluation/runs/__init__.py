@@ -1,0 +1,1 @@
+"""Fitting, tuning, asking and scoring each model on the folds."""
