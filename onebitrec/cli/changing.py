@@ -204,10 +204,9 @@ def ask(
         check_writable(model_file)
 
     from onebitrec import load
-    from onebitrec.model.questions import usual_kind
 
     model = load(model_file)
-    kind = kind or usual_kind(model._parameters, aim)
+    kind = kind or model.fitted_.usual_question(aim)
     earlier = read_history(history, model)
     who = f"visitor {uuid.uuid4()}" if user is None else user
     answers = []
@@ -265,7 +264,7 @@ def _wording(model: "Recommender", question: "pd.DataFrame", kind: str) -> str:
     name, scale = _set_off(name_of(model, asked.item)), model.scale_
     if not pd.isna(asked.versus):
         return f"Do you prefer {name} to {_set_off(name_of(model, asked.versus))}?"
-    if scale is None or kind == "thumb" or model._parameters.one_threshold:
+    if scale is None or kind == "thumb" or model.fitted_.encoding.as_thumbs:
         return f"Do you like {name}?"
     least = asked.threshold + scale.step / 2
     amount = f"{least:g}" if least == scale.high else f"at least {least:.3g}"

@@ -11,7 +11,6 @@ import click
 from onebitrec.cli.catalogues import catalogue_options, read_catalogues
 from onebitrec.cli.feedback import read_feedback, warn_of_unused
 from onebitrec.cli.inputs import (
-    is_one_judge,
     read_titles,
     read_views,
     selection_options,
@@ -161,12 +160,12 @@ def fit(
     seconds = time.perf_counter() - started
     model.save(output, history=not no_history)
     how = f"with {solver} in {seconds:.1f} s, at rank {model.rank_}"
-    if not model._parameters.has_preferences:
+    if not model.fitted_.has_preferences:
         how = f"in {seconds:.1f} s, for lists only: p_like needs both likes and dislikes"
     tell(
         f"Fitted {len(model.users_):,} users and {len(model.items_):,} items {how}. Wrote {output}."
     )
-    if is_one_judge(model):
+    if model.fitted_.is_one_judge:
         tell(
             "The judge's ranking of the items: "
             f"onebitrec recommend {shlex.quote(output)} --popular -n {len(model.items_)}"

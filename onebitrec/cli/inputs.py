@@ -173,18 +173,11 @@ def find_item(model: "Recommender", text: str, *, quiet: bool = False) -> Any:
     raise UnknownIdError(f"Unknown item {text!r}: it is no id, and no title has it.")
 
 
-def is_one_judge(model: "Recommender") -> bool:
-    """Whether the model is of one user's pairs, so that its one list is a ranking of the items."""
-    return len(model.users_) == 1 and model._parameters.like_level is None
-
-
 def name_of(model: "Recommender", item: Any) -> str:
     """The item's title, or its id where it has none, safe for a terminal."""
     from onebitrec._support.messages import terminal_safe
-    from onebitrec.data.ids import as_index
 
-    titles = model.fitted_.titles
-    title = "" if titles is None else titles.of(as_index(item))[0]
+    [title] = model.fitted_.titles_of([item])
     return terminal_safe(title or (item if isinstance(item, str) else f"item {item}"))
 
 

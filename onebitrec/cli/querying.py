@@ -11,7 +11,6 @@ from onebitrec.cli.inputs import (
     find_item,
     find_items,
     history_option,
-    is_one_judge,
     read_cells,
     read_items,
     selection_options,
@@ -152,7 +151,7 @@ def recommend(
         ranking |= {"include_seen": include_seen, "include_viewed": include_viewed}
         ranking["history"] = read_history(history, model)
         table = model.recommend(list(users) or None, unknown=unknown, **ranking)
-        if table.empty and is_one_judge(model) and not include_seen:
+        if table.empty and model.fitted_.is_one_judge and not include_seen:
             tell("The one judge has seen every item, so this is their ranking of them.")
             ranking["include_seen"] = True
             table = model.recommend(list(users) or None, unknown=unknown, **ranking)

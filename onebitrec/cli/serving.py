@@ -73,7 +73,7 @@ def serve(
       onebitrec serve movies.obr --db postgresql://app@localhost/app
     """
     from onebitrec import load
-    from onebitrec.server import adopting, app, following
+    from onebitrec.server import adopting, app, applying
     from onebitrec.server.database import Database
     from onebitrec.server.service import Service
     from onebitrec.server.store import Store
@@ -91,7 +91,7 @@ def serve(
             if not adopting.is_adopted(store, digest, with_history=bool(history)):
                 adopting.adopt(store, model, read_history(history, model), digest)
         del model
-        following.set_up_logging()
+        applying.set_up_logging()
         _set_stars(store.database, parsed("scale", scale), like_at)
         service = Service(store, refit_every)
         if not service.serving.facts.can_refit:

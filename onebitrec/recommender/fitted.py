@@ -16,6 +16,7 @@ from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.model.parameters import Predictor
+from onebitrec.model.questions import usual_kind
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.recommender.titles import Titles
@@ -43,6 +44,32 @@ class Fitted:
             as_thumbs=shared.one_threshold,
             view_unit=shared.signals.blend.view_unit,
         )
+
+    @property
+    def has_preferences(self) -> bool:
+        """False after a fit on views or likes alone, which gives lists and no predictions."""
+        return self.model.parameters.has_preferences
+
+    @property
+    def is_one_judge(self) -> bool:
+        """Whether it is of one user's pairs, so that its one list is a ranking of the items."""
+        return len(self.users) == 1 and self.encoding.like_level is None
+
+    def usual_question(self, aim: str) -> str:
+        """The kind of question that `ask` chooses when it is given none."""
+        return usual_kind(self.model.parameters, aim)
+
+    def has_user(self, user: Any) -> bool:
+        return bool(self.users.find(user)[0] != UNKNOWN)
+
+    def has_item(self, item: Any) -> bool:
+        return bool(self.items.find(item)[0] != UNKNOWN)
+
+    def titles_of(self, items: Any) -> list[str]:
+        """For a list of item ids. An item without a title gets an empty one."""
+        if self.titles is None:
+            return [""] * len(items)
+        return self.titles.of(as_index(items)).tolist()
 
     def with_users(self, labels: pd.Index, states: UserStates) -> "Fitted":
         """The same model, with these as its only users."""

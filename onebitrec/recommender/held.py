@@ -11,6 +11,8 @@ from onebitrec._support.arrays import Array, renumbered
 from onebitrec.comparisons import Comparisons
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Kind, Rows
+from onebitrec.model.users import UserStore
+from onebitrec.recommender import changes
 from onebitrec.recommender.fitted import Fitted
 
 
@@ -28,9 +30,9 @@ def feedback(fitted: Fitted, without_items: Collection[Any] = ()) -> HeldFeedbac
     views, skips = (rows.take(rows.kind == kind) for kind in (Kind.VIEW, Kind.SKIP))
     opinions = rows.take(~np.isin(rows.kind, (Kind.VIEW, Kind.SKIP)))
 
-    def cells(own: Rows) -> pd.DataFrame:
+    def cells(part: Rows) -> pd.DataFrame:
         return pd.DataFrame(
-            {"user": fitted.users.take(own.user), "item": fitted.items.take(own.item)}
+            {"user": fitted.users.take(part.user), "item": fitted.items.take(part.item)}
         )
 
     viewed = cells(views).assign(weight=views.threshold, timestamp=views.full("time"))
@@ -41,8 +43,30 @@ def feedback(fitted: Fitted, without_items: Collection[Any] = ()) -> HeldFeedbac
     )
 
 
+def row_count(fitted: Fitted) -> int:
+    return len(fitted.model.users.everyone().rows)
+
+
+def is_complete(fitted: Fitted) -> bool:
+    """Whether the model holds the feedback of every user that it was fitted on."""
+    return not fitted.model.users.everyone().missing.any()
+
+
+def completed(fitted: Fitted, history: Any) -> Fitted:
+    """With the missing feedback taken from `history`, and none counted as missing any more.
+
+    Users for whom there is none go by what the fit learned of them, and by what they say next.
+    """
+    model = fitted.model
+    if history is not None:
+        model = changes.with_history(fitted, np.arange(len(fitted.users)), history)
+    users = model.users.everyone()
+    store = UserStore(replace(users, missing=np.zeros(len(users), bool)), model.users.blank)
+    return replace(fitted, model=replace(model, users=store))
+
+
 def verdicts(fitted: Fitted, user: Any) -> tuple[pd.Index, Array]:
-    """A user's items, latest first, and 1, -1 or 0 for each: liked, disliked or only met."""
+    """A user's items, latest first, and 1, -1 or 0 for each: liked, disliked or neither."""
     rows = fitted.model.users.take(np.array([fitted.user_index(user)])).rows
     events = fitted.model.parameters.events(rows)
     passed = np.setdiff1d(rows.item[rows.kind == Kind.PASS], events.item)

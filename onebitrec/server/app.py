@@ -17,9 +17,9 @@ from starlette.types import ASGIApp
 
 from onebitrec.errors import InputError
 from onebitrec.server import data_routes, list_routes, messages
+from onebitrec.server.applying import logger
 from onebitrec.server.data_routes import NO_OPTIONS
 from onebitrec.server.database import DatabaseError
-from onebitrec.server.following import logger
 from onebitrec.server.guard import Guard, is_loopback
 from onebitrec.server.service import Service
 

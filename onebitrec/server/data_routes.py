@@ -73,7 +73,7 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
 
     @routes.post("/feedback", dependencies=NO_OPTIONS)
     @routes.put("/feedback", dependencies=NO_OPTIONS)
-    def add_feedback(rows: Annotated[list[messages.Feedback], Batch]) -> Affected:
+    def add_feedback(rows: Annotated[list[messages.FeedbackRow], Batch]) -> Affected:
         store.add_feedback(entries_of(rows, types, service.stars, time.time()))
         return affected(len(rows))
 
@@ -84,7 +84,10 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
         rows = store.feedback(int(paging.cursor or 0), paging.n + 1)
         return _page("Feedback", rows, paging.n, "position", _feedback)
 
-    listing: Row = {"response_model": list[messages.Feedback], "response_model_exclude_none": True}
+    listing: Row = {
+        "response_model": list[messages.FeedbackRow],
+        "response_model_exclude_none": True,
+    }
 
     @routes.get("/user/{user}/feedback", dependencies=NO_OPTIONS, **listing)
     def feedback_of_user(user: PathId) -> Any:
@@ -179,8 +182,8 @@ def _page(name: str, rows: list[Row], n: int, key: str, shape: Any) -> Row:
     }
 
 
-def _feedback(row: Row) -> messages.Feedback:
-    return messages.Feedback.model_construct(
+def _feedback(row: Row) -> messages.FeedbackRow:
+    return messages.FeedbackRow.model_construct(
         FeedbackType=row["type"],
         UserId=row["user_id"],
         ItemId=row["item_id"],

@@ -154,6 +154,6 @@ def append(connection: sa.Connection, entries: Sequence[dict[str, Any]]) -> int:
     numbered = enumerate(entries, start=last - len(entries) + 1)
     if entries:
         connection.execute(
-            log.insert(), [_BLANK_ENTRY | own | {"position": at} for at, own in numbered]
+            log.insert(), [_BLANK_ENTRY | entry | {"position": at} for at, entry in numbered]
         )
     return last

@@ -21,7 +21,7 @@ _CATEGORY_NAMES = ("categories", "category", "genres", "genre", "tags")
 def category_column(catalogue: Catalogue | None) -> str:
     """The column that plays the part of Gorse's categories."""
     columns = {} if catalogue is None else catalogue.columns
-    names = [name for name, own in columns.items() if own.format.kind in ("list", "category")]
+    names = [name for name, column in columns.items() if column.format.kind in ("list", "category")]
     usual = (name for wanted in _CATEGORY_NAMES for name in names if plain_name(name) == wanted)
     return next(usual, _CATEGORY_NAMES[0])
 
@@ -36,31 +36,32 @@ def categories_of(catalogue: Catalogue | None, items: pd.Index) -> list[list[str
 
 def commonest_categories(catalogue: Catalogue | None, n: int) -> list[str]:
     lists = [] if catalogue is None else categories_of(catalogue, catalogue.ids.labels)
-    return [name for name, _ in Counter(name for own in lists for name in own).most_common(n)]
+    return [name for name, _ in Counter(name for names in lists for name in names).most_common(n)]
 
 
 def records(
     rows: Sequence[Row], role: str, known: Catalogue | None, *, with_labels: bool = True
 ) -> list[Row]:
     """For `items=` or `users=`. Labels that are an object give a column for each key."""
-    own = [_labels(row) if with_labels else {} for row in rows]
+    labelled = [_labels(row) if with_labels else {} for row in rows]
     held = set() if known is None else set(known.columns)
-    new = Counter(name for labels in own for name in labels if name not in held and name != role)
+    new = Counter(
+        name for labels in labelled for name in labels if name not in held and name != role
+    )
     held.update(name for name, _ in new.most_common(max(_MOST_COLUMNS - len(held), 0)))
     column = category_column(known)
     return [
         {name: value for name, value in labels.items() if name in held}
         | ({"title": tables.title_of(row), column: row["categories"]} if role == "item" else {})
         | {role: row["id"]}
-        for row, labels in zip(rows, own, strict=True)
+        for row, labels in zip(rows, labelled, strict=True)
     ]
 
 
 def item_rows(fitted: Fitted) -> list[Row]:
     """A model's items, so that they can be searched, hidden and changed."""
     ids = fitted.items.labels
-    titles = [""] * len(ids) if fitted.titles is None else fitted.titles.of(ids)
-    rows = zip(ids, titles, categories_of(fitted.catalogue, ids), strict=True)
+    rows = zip(ids, fitted.titles_of(ids), categories_of(fitted.catalogue, ids), strict=True)
     return [{"id": id_, "comment": t.replace("\0", ""), "categories": c} for id_, t, c in rows]
 
 

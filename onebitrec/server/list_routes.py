@@ -15,7 +15,7 @@ from onebitrec.data.filters import where_from
 from onebitrec.data.ids import as_index
 from onebitrec.errors import InputError
 from onebitrec.recommender import Recommender, held
-from onebitrec.server import describing, following, messages
+from onebitrec.server import applying, describing, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
 from onebitrec.server.entries import COLUMNS, Entries
 from onebitrec.server.messages import MOST_EXPLAINED, Detailed, PathId, Scored
@@ -57,15 +57,15 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
     ) -> JSONResponse:
         serving, given = service.current(), entries_of(rows, types, service.stars, None)
         if (model := copy.copy(serving.model)) is not None:
-            own = (row | {"position": 0, "user_id": _VISITOR} for row in given)
-            entries = Entries.of([[row[name] for name in COLUMNS] for row in own])
-            following.add_feedback(model, entries, service.stars)
+            visitors = (row | {"position": 0, "user_id": _VISITOR} for row in given)
+            entries = Entries.of([[row[name] for name in COLUMNS] for row in visitors])
+            applying.add_feedback(model, entries, service.stars)
         return JSONResponse(_list(serving, model, _VISITOR, options))
 
     @routes.get("/item/{item}/neighbors", **scored)
     def similar_items(item: PathId, options: Filters) -> JSONResponse:
         model = (serving := service.current()).model
-        if model is None or not _has_item(model, item):
+        if model is None or not model.fitted_.has_item(item):
             return JSONResponse([])
         table = model.similar_items(item, **_filters(serving, model, options))[options.offset :]
         rows = _scored(table["item"], table["similarity"])
@@ -77,7 +77,7 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
 
     @routes.get("/user/{user}/neighbors", response_model=list[Scored])
     def similar_users(user: PathId, options: Annotated[messages.Stretch, Query()]) -> Any:
-        if (model := service.current().model) is None or not _has_user(model, user):
+        if (model := service.current().model) is None or not model.fitted_.has_user(user):
             return []
         table = model.similar_users(user, options.offset + options.n)[options.offset :]
         return _scored(table["user"], table["similarity"])
@@ -85,16 +85,16 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
     @routes.get("/user/{user}/history", dependencies=NO_OPTIONS)
     def history(user: PathId) -> list[messages.Verdict]:
         """What the model holds of a user, latest first, also from a given model."""
-        if (model := service.current().model) is None or not _has_user(model, user):
+        if (model := service.current().model) is None or not model.fitted_.has_user(user):
             return []
         items, signs = held.verdicts(model.fitted_, user)
-        rows = zip(items, _titles(model, items), signs.tolist(), strict=True)
+        rows = zip(items, model.fitted_.titles_of(items), signs.tolist(), strict=True)
         return [messages.Verdict(Id=item, Title=title, Sign=sign) for item, title, sign in rows]
 
     @routes.get("/predict/{user}/{item}", dependencies=NO_OPTIONS)
     def predict(user: PathId, item: PathId) -> messages.Prediction:
         model = service.current().model
-        if model is None or not model._parameters.has_preferences:
+        if model is None or not model.fitted_.has_preferences:
             return messages.Prediction(PLike=None, Prediction=None)
         chance = None if model.like_level_ is None else model.predict_proba(user, item).item()
         return messages.Prediction(PLike=chance, Prediction=model.predict(user, item).item())
@@ -102,18 +102,18 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
     @routes.get("/question/{user}")
     def ask(
         user: PathId, options: Annotated[messages.QuestionOptions, Query()]
-    ) -> list[messages.Question]:
+    ) -> list[messages.NextQuestion]:
         if (model := (serving := service.current()).model) is None:
             return []
         barred = serving.barred.index
         allow = None if barred is None else model.items_[~model.items_.isin(barred)]
         table = model.ask(user, allow=allow, **options.model_dump())
         return [
-            messages.Question(
+            messages.NextQuestion(
                 ItemId=item,
-                Title=_titles(model, [item])[0],
+                Title=model.fitted_.titles_of([item])[0],
                 VersusId=None if pd.isna(versus) else versus,
-                VersusTitle=None if pd.isna(versus) else _titles(model, [versus])[0],
+                VersusTitle=None if pd.isna(versus) else model.fitted_.titles_of([versus])[0],
             )
             for item, versus in zip(table["item"], table["versus"], strict=True)
         ]
@@ -143,7 +143,7 @@ def _list(
     if not options.details:
         return rows
     # `explain` goes by the model's own settings.
-    settings = {name: own for name in ("caution", "exposure") if (own := ranking[name]) is not None}
+    settings = {key: ranking[key] for key in ("caution", "exposure") if ranking[key] is not None}
     model, chances = copy.copy(model).set_params(**settings), table["p_like"][options.offset :]
     return [
         row | {"PLike": None if math.isnan(chance) else chance} | _reasons(model, user, row)
@@ -171,17 +171,22 @@ def _in_category(options: Any, name: str) -> Any:
 
 
 def _reasons(model: Recommender, user: str, row: Row) -> Row:
-    if not _has_user(model, user) or not row["Score"]:
+    if not model.fitted_.has_user(user) or not row["Score"]:
         return {"Because": [], "Trending": None}
     table = model.explain(user, row["Id"], n=None)
     table["effect"] /= abs(row["Score"])
     ups, downs = table[table["effect"] > _LEAST_EFFECT], table[table["effect"] < -_LEAST_EFFECT]
     # The strongest reason against it has a place too, if it is a dislike.
     chosen = pd.concat([ups.head(_MOST_REASONS), downs[downs["sign"] < 0].head(1)])
-    columns = chosen["item"], _titles(model, chosen["item"]), chosen["sign"], chosen["effect"]
+    columns = (
+        chosen["item"],
+        model.fitted_.titles_of(chosen["item"]),
+        chosen["sign"],
+        chosen["effect"],
+    )
     because = [
-        dict(zip(messages.Reason.model_fields, own, strict=True))
-        for own in zip(*columns, strict=True)
+        dict(zip(messages.Reason.model_fields, reason, strict=True))
+        for reason in zip(*columns, strict=True)
     ]
     is_timed = "trending" in table and len(table)
     return {
@@ -197,18 +202,8 @@ def _scored(ids: pd.Series, scores: pd.Series) -> list[Row]:
 
 def _with_titles(model: Recommender, rows: list[Row]) -> list[Row]:
     ids = [row["Id"] for row in rows]
-    more = _titles(model, ids), describing.categories_of(model.fitted_.catalogue, as_index(ids))
+    more = (
+        model.fitted_.titles_of(ids),
+        describing.categories_of(model.fitted_.catalogue, as_index(ids)),
+    )
     return [row | {"Title": t, "Categories": c} for row, t, c in zip(rows, *more, strict=True)]
-
-
-def _titles(model: Recommender, items: Any) -> list[str]:
-    titles = model.fitted_.titles
-    return [""] * len(items) if titles is None else titles.of(as_index(items)).tolist()
-
-
-def _has_user(model: Recommender, user: str) -> bool:
-    return bool(model.fitted_.users.find(user)[0] >= 0)
-
-
-def _has_item(model: Recommender, item: str) -> bool:
-    return bool(model.fitted_.items.find(item)[0] >= 0)

@@ -112,7 +112,7 @@ class SessionFeedback(Strict):
     VersusId: Id | None = Field(None, description="For the type prefer: the item that lost.")
 
 
-class Feedback(SessionFeedback):
+class FeedbackRow(SessionFeedback):
     UserId: Id
 
 
@@ -183,7 +183,7 @@ class Affected(BaseModel):
 
 class FeedbackPage(BaseModel):
     Cursor: str
-    Feedback: list[Feedback]
+    Feedback: list[FeedbackRow]
 
 
 class ItemPage(BaseModel):
@@ -219,7 +219,7 @@ class Detailed(Scored):
     Trending: float | None = Field(None, description="The trend's share of the score.")
 
 
-class Question(BaseModel):
+class NextQuestion(BaseModel):
     ItemId: str
     Title: str
     VersusId: str | None

@@ -17,10 +17,10 @@ from onebitrec.data.conversion import Skips, lack_of_comparison
 from onebitrec.data.rows import Rows
 from onebitrec.errors import InputError
 from onebitrec.recommender import Recommender, held
-from onebitrec.server import describing, following, snapshots, tables
+from onebitrec.server import applying, describing, snapshots, tables
+from onebitrec.server.applying import logger
 from onebitrec.server.database import Database
 from onebitrec.server.entries import Entries
-from onebitrec.server.following import logger
 from onebitrec.server.snapshots import CURRENT, GIVEN
 from onebitrec.server.store import Row, Store
 
@@ -53,7 +53,7 @@ def refit(store: Store, position: int) -> None:
     removals = Entries.read(database, 0, position, removals=True)
     new = removals.take(removals.position > facts.position)
     if given is not None:
-        following.remove(given, new)
+        applying.remove(given, new)
     if facts.can_refit:
         gone = set(removals.of_kind(tables.NO_ITEM).item)
         model, fitted_at = (
@@ -67,7 +67,7 @@ def refit(store: Store, position: int) -> None:
             Entries.read(database, earlier.position, position),
             earlier.fitted_at or 0,
         )
-        model = following.followed(model, entries, store, database.stars()).model
+        model = applying.applied(model, entries, store, database.stars()).model
     files = {CURRENT: snapshots.packed(model)}
     if given is not None and len(new):
         files[GIVEN] = snapshots.packed(given)
@@ -85,9 +85,9 @@ def refit(store: Store, position: int) -> None:
 def _fitted(
     store: Store, given: Recommender | None, entries: Entries, gone: set[str]
 ) -> Recommender | None:
-    own = held.HeldFeedback([], [], []) if given is None else held.feedback(given.fitted_, gone)
-    opinions = own.opinions + entries.opinions(store.database.stars())
-    views = own.views + entries.views()
+    kept = held.HeldFeedback([], [], []) if given is None else held.feedback(given.fitted_, gone)
+    opinions = kept.opinions + entries.opinions(store.database.stars())
+    views = kept.views + entries.views()
     if not opinions and not views:
         return None
     if not views and lack_of_comparison(Rows.concat([part._feedback.rows for part in opinions])):
@@ -112,11 +112,11 @@ def _fitted(
 
     for role, source in ("item", tables.items), ("user", tables.users):
         if f"{role}s" not in features:
-            following.describe(model, source, rows[role])
+            applying.describe(model, source, rows[role])
     titles = {} if given is None or given.titles_ is None else given.titles_.to_dict()
     titles |= {row["id"]: tables.title_of(row) for row in rows["item"]}
     titles = {item: titles[item] for item in model.items_ if titles.get(item)}
-    skips = [Skips(part) for part in (*own.skips, entries.of_kind("skip").cells())]
+    skips = [Skips(part) for part in (*kept.skips, entries.of_kind("skip").cells())]
     return model.update(skips, titles=titles or None)
 
 
@@ -141,7 +141,7 @@ def _main() -> None:
     # The URL comes through stdin, where other users cannot read its password.
     url, position = json.loads(sys.stdin.readline())
     threading.Thread(target=_end_with_the_server, daemon=True).start()
-    following.set_up_logging()
+    applying.set_up_logging()
     try:
         refit(Store(Database(url)), position)
     except Exception as error:

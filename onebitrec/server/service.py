@@ -15,10 +15,10 @@ import pandas as pd
 
 from onebitrec._support.threads import thread_count
 from onebitrec.recommender import Recommender
-from onebitrec.server import following, refitting, snapshots, tables
+from onebitrec.server import applying, refitting, snapshots, tables
+from onebitrec.server.applying import logger
 from onebitrec.server.database import DatabaseError, Head
 from onebitrec.server.entries import Entries
-from onebitrec.server.following import logger
 from onebitrec.server.snapshots import CURRENT, Facts
 from onebitrec.server.store import Store
 
@@ -140,7 +140,7 @@ class Service:
             until = min(serving.position + _ENTRIES_AT_ONCE, position)
             entries = Entries.read(self.database, serving.position, until)
             if serving.model is not None:
-                model, due = following.followed(serving.model, entries, self.store, self.stars)
+                model, due = applying.applied(serving.model, entries, self.store, self.stars)
                 serving = replace(serving, model=model, refit_at=due or serving.refit_at)
             elif len(first := entries.of_kind(*tables.OPINIONS, "read")):
                 growth = refitting.scheduled(position, serving.facts.given_rows, self.refit_every)

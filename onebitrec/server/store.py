@@ -20,7 +20,9 @@ _CHANGED = {items: (tables.ITEM_CHANGED, "item_id"), users: (tables.USER_CHANGED
 class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
-        self._add_ids = {own: database.insert(own).on_conflict_do_nothing() for own in _CHANGED}
+        self._add_ids = {
+            table: database.insert(table).on_conflict_do_nothing() for table in _CHANGED
+        }
 
     def add_feedback(self, entries: Sequence[Row]) -> None:
         named_items = (entry[key] for entry in entries for key in ("item_id", "versus_id"))

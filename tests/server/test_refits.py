@@ -35,7 +35,10 @@ class Local:
         self.service = Service(self.store)
 
     def add(self, rows):
-        given, types = [messages.Feedback(**own) for own in rows], {k: k for k in tables.FEEDBACK}
+        given, types = (
+            [messages.FeedbackRow(**own) for own in rows],
+            {k: k for k in tables.FEEDBACK},
+        )
         self.store.add_feedback(
             data_routes.entries_of(given, types, self.service.stars, planted.END)
         )

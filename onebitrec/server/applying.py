@@ -18,13 +18,13 @@ from onebitrec.server.store import Row, Store
 logger = logging.getLogger("onebitrec.server")
 
 
-class Followed(NamedTuple):
+class Applied(NamedTuple):
     model: Recommender
     refit_at: int
     """The last position that calls for a refit, or 0."""
 
 
-def followed(model: Recommender, entries: Entries, store: Store, stars: Stars) -> Followed:
+def applied(model: Recommender, entries: Entries, store: Store, stars: Stars) -> Applied:
     """A copy of `model`, with the `entries` applied."""
     model = copy.copy(model)
     # Only a refit takes a deleted user out of the stored models, and out of what they learned.
@@ -43,7 +43,7 @@ def followed(model: Recommender, entries: Entries, store: Store, stars: Stars) -
                 # Such as a thumb for a model of pairs alone. No row may hold up those after it.
                 logger.warning("Some feedback has to wait for the refit that starts now: %s", error)
                 refit_at = max(refit_at, int(feedback.position[-1]))
-    return Followed(model, refit_at)
+    return Applied(model, refit_at)
 
 
 def add_feedback(model: Recommender, entries: Entries, stars: Stars) -> None:
@@ -61,7 +61,7 @@ def remove(model: Recommender, removals: Entries) -> None:
             model.forget(user)
     undone, fitted = removals.of_kind(tables.NO_FEEDBACK), model.fitted_
     for user, item in zip(undone.user, undone.item, strict=True):
-        if min(fitted.users.find(user)[0], fitted.items.find(item)[0]) >= 0:
+        if fitted.has_user(user) and fitted.has_item(item):
             model.forget(user, item)
 
 
