@@ -9,22 +9,22 @@ import pandas as pd
 
 from onebitrec._support.checks import check_count, check_number
 from onebitrec._support.database import is_database, selected
-from onebitrec.data import frames
-from onebitrec.data.conversion import Encoding, settled, to_feedback
+from onebitrec.data.feedback import HasFeedback, deduplicated
 from onebitrec.data.levels import checked_scale
 from onebitrec.data.rows import Feedback
 from onebitrec.data.schema import Scale
-from onebitrec.data.tables import ratings_table, read_as
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
 from onebitrec.io import pairs_from_rankings
+from onebitrec.io.conversion import Encoding, frames, to_feedback
+from onebitrec.io.conversion.tables import ratings_table, read_as
 from onebitrec.io.files import comparison_file
 from onebitrec.io.files.loading import load_table
 
 __all__ = ["Comparisons", "binarize", "read_comparisons"]
 
 
-class Comparisons:
+class Comparisons(HasFeedback):
     """Rows of `sign * (X[user, item] - X[user, versus] - threshold) >= 0`, with their ids.
 
     Make them with `binarize`, `read_comparisons` or a `from_` method, and look at them with
@@ -36,27 +36,27 @@ class Comparisons:
     0  ann  tea     1        0.0  coffee
     """
 
-    def __init__(self, _feedback: Feedback) -> None:
-        self._feedback = settled(_feedback)
+    def __init__(self, feedback: Feedback) -> None:
+        self.feedback = deduplicated(feedback)
 
     @property
     def like_level(self) -> float | None:
         """The threshold that a thumbs up clears. Pairs alone have none."""
-        return self._feedback.like_level
+        return self.feedback.like_level
 
     @property
     def scale(self) -> Scale | None:
         """The rating scale behind the thresholds; None for thumbs and pairs."""
-        return self._feedback.schema.scale
+        return self.feedback.schema.scale
 
     def __len__(self) -> int:
-        return len(self._feedback.rows)
+        return len(self.feedback.rows)
 
     def __repr__(self) -> str:
         scale = f", scale {self.scale}" if self.scale else ""
         return (
-            f"<Comparisons: {len(self):,} rows, {len(self._feedback.users):,} users, "
-            f"{len(self._feedback.items):,} items{scale}>"
+            f"<Comparisons: {len(self):,} rows, {len(self.feedback.users):,} users, "
+            f"{len(self.feedback.items):,} items{scale}>"
         )
 
     @classmethod
@@ -110,7 +110,7 @@ class Comparisons:
 
         Where answers are mixed with other rows, a column kind tells them apart.
         """
-        return frames.to_frame(self._feedback)
+        return frames.to_frame(self.feedback)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write CSV, or Parquet if the name ends in .parquet. `read_comparisons` reads it back."""
@@ -160,14 +160,14 @@ def read_comparisons(
 ) -> Comparisons:
     """Read a file that `Comparisons.save` or `onebitrec convert` wrote, or rows of a database."""
     if is_database(path := selected(path, table, query)):
-        frame, is_settled = load_table(path).frame, False
+        frame, is_deduplicated = load_table(path).frame, False
     else:
-        frame, is_settled = comparison_file.read(path)
+        frame, is_deduplicated = comparison_file.read(path)
     try:
         feedback = frames.from_frame(frame)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return Comparisons(replace(feedback, part=None) if is_settled else feedback)
+    return Comparisons(replace(feedback, part=None) if is_deduplicated else feedback)
 
 
 def _check_frame(method: str, given: Any) -> None:

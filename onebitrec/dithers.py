@@ -14,9 +14,9 @@ from onebitrec._support.notices import notice
 from onebitrec.data import centres, references
 from onebitrec.data.ids import Ids
 from onebitrec.data.levels import between_steps, like_level
+from onebitrec.data.ratings import RatingsTable
 from onebitrec.data.rows import Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
-from onebitrec.data.tables import RatingsTable
 from onebitrec.errors import InputError
 
 __all__ = ["Discrete", "Dither", "Fixed", "Gaussian", "Pairwise", "Uniform", "by_name"]
@@ -59,7 +59,9 @@ class Dither:
         """What the comparisons reveal of the ratings, as a label for results."""
         return "1 bit a rating" if sequences == 1 else f"{sequences} bits a rating"
 
-    def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
+    def compared_rows(
+        self, table: RatingsTable, level: float, sequences: int, random: Random
+    ) -> Rows:
         """Compare each rating with its thresholds."""
         users, items = table.users.labels[table.user], table.items.labels[table.item]
         given = self.thresholds(
@@ -79,13 +81,13 @@ class Dither:
             raise InputError(f"{name} returned {wrong:,} values that are not finite.")
         return _bits(table, drawn)
 
-    def _outcome(
+    def schema_and_level(
         self, schema: RatingSchema, like_at: float | None
     ) -> tuple[RatingSchema, float | None]:
         """The schema and like level of the comparisons, for ratings with `schema`."""
         return schema, like_level(schema.scale, like_at)
 
-    def _check_suits_thumbs(self) -> None:
+    def check_suits_thumbs(self) -> None:
         if not isinstance(self, Fixed) or self.per != "cell" or self.centre is not None:
             raise InputError(
                 "These are thumbs, one bit each already: there is no rating to compare with a "
@@ -147,31 +149,33 @@ class _Centred(Dither, ABC):
         return f"{bits} plus {self.per} means"
 
     @abstractmethod
-    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+    def scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
         """Distances from the centre. `spread` is a column, with a row for each rating."""
 
-    def _spreads(self, ids: Ids, deviation: float) -> Array:
+    def spreads(self, ids: Ids, deviation: float) -> Array:
         """One for each of `ids`, where the ratings have the standard deviation `deviation`."""
         return np.zeros(len(ids))
 
-    def _overall_centre(self, ratings: Array, level: float) -> float:
+    def overall_centre(self, ratings: Array, level: float) -> float:
         return float(ratings.mean())
 
     def _snapped(self, drawn: Array, scale: Scale) -> Array:
         return drawn
 
-    def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
+    def compared_rows(
+        self, table: RatingsTable, level: float, sequences: int, random: Random
+    ) -> Rows:
         scale = table.schema.scale
         assert scale is not None
         deviation = float(table.rating.std()) or scale.step or 1.0
         group, ids = centres.groups(table, self.per)
-        spread = self._spreads(ids, deviation)[group, None]
-        scatter = self._scatter((len(table.rating), sequences), spread, random)
-        overall = self._overall_centre(table.rating, level)
+        spread = self.spreads(ids, deviation)[group, None]
+        scatter = self.scatter((len(table.rating), sequences), spread, random)
+        overall = self.overall_centre(table.rating, level)
         centre = centres.of_cells(table, self.per, self.centre, overall, scatter[:, 0], random)
-        return self._against(table, centre[:, None] + scatter)
+        return self.rows_against(table, centre[:, None] + scatter)
 
-    def _against(self, table: RatingsTable, drawn: Array) -> Rows:
+    def rows_against(self, table: RatingsTable, drawn: Array) -> Rows:
         assert table.schema.scale is not None
         return _bits(table, self._snapped(drawn, table.schema.scale))
 
@@ -186,10 +190,10 @@ class Fixed(_Centred):
     def describe(self, sequences: int = 1) -> str:
         return super().describe(1)
 
-    def _overall_centre(self, ratings: Array, level: float) -> float:
+    def overall_centre(self, ratings: Array, level: float) -> float:
         return level if self.per == "cell" else float(ratings.mean())
 
-    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+    def scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
         if shape[1] > 1:
             notice("A fixed dither asks the same question in every sequence: more add nothing.")
         if self.per != "cell":
@@ -221,7 +225,7 @@ class _Spread(_Centred):
         """The spread that gives the thresholds the standard deviation `deviation`."""
         return deviation
 
-    def _spreads(self, ids: Ids, deviation: float) -> Array:
+    def spreads(self, ids: Ids, deviation: float) -> Array:
         usual = self._usual_spread(deviation)
         if isinstance(self.spread, Mapping | pd.Series):
             return centres.supplied("spread", self.spread, ids, usual)
@@ -245,7 +249,7 @@ class Gaussian(_Spread):
         lacks, that of the ratings. `per` says whether the ids are users or items.
     """
 
-    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+    def scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
         return random.normal(0, spread, shape)
 
 
@@ -256,7 +260,7 @@ class Uniform(_Spread):
     The default `spread` gives them the standard deviation of the ratings.
     """
 
-    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+    def scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
         return random.uniform(-1, 1, shape) * spread
 
     def _usual_spread(self, deviation: float) -> float:
@@ -278,7 +282,7 @@ class Discrete(_Spread):
         if self.levels % 2:
             raise InputError(f"levels must be even, not {self.levels}.")
 
-    def _scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
+    def scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
         return random.choice(self._grid(), shape) * spread
 
     def _usual_spread(self, deviation: float) -> float:
@@ -319,14 +323,16 @@ class Pairwise(Dither):
             return f"order against {sequences} item{plural} a user"
         return f"{sequences} bit{plural} a rating plus {sequences} whole rating{plural} a user"
 
-    def _outcome(
+    def schema_and_level(
         self, schema: RatingSchema, like_at: float | None
     ) -> tuple[RatingSchema, float | None]:
         if self.order_only:
             return RatingSchema(day_first=schema.day_first), None
-        return super()._outcome(schema, like_at)
+        return super().schema_and_level(schema, like_at)
 
-    def _compare(self, table: RatingsTable, level: float, sequences: int, random: Random) -> Rows:
+    def compared_rows(
+        self, table: RatingsTable, level: float, sequences: int, random: Random
+    ) -> Rows:
         chosen = references.choose(table, self.references, sequences, random)
         compare = references.order_rows if self.order_only else references.threshold_rows
         return compare(table, chosen)

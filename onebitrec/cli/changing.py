@@ -92,12 +92,10 @@ def update(
 
     import pandas as pd
 
-    from onebitrec.recommender.catalogues import Tables
-
     # A pipe may take its time, so it is drained before others have to wait for the model.
     sources, history = [rereadable(file) for file in files], tuple(map(rereadable, history))
     names = read_titles(titles)
-    views, tables = views and rereadable(views), Tables(**read_catalogues(items, users))
+    views, tables = views and rereadable(views), read_catalogues(items, users)
     with _editing(model_file, output, with_history=not no_history) as model:
         viewed = read_views(views, reading, model, is_alone=not files)
         n_users, n_items = len(model.users_), len(model.items_)
@@ -109,7 +107,9 @@ def update(
                 raise click.UsageError("An item cannot be both liked and disliked.")
             signs = [1] * len(liked) + [-1] * len(disliked)
             parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
-        dropped = model._update(parts, viewed, tables, names, read_history(history, model))
+        dropped = model.take_in(
+            parts, views=viewed, titles=names, history=read_history(history, model), **tables
+        )
     given = sum(len(part) for part in (*parts, viewed) if part is not None)
     tell(
         f"Rows taken in: {given - dropped:,}. "

@@ -33,7 +33,7 @@ _ITEM_HELP = "An id, a title, or a part of only one title."
 
 def _conditions(_: Any, __: Any, texts: tuple[str, ...]) -> dict[str, str | list[str]] | None:
     """Each column's text, or its several texts. The catalogue knows how to read them."""
-    from onebitrec.data.filters import where_from
+    from onebitrec.io.conversion.filters import where_from
 
     return where_from(texts) or None
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec.data.ids import UNKNOWN, Ids
-from onebitrec.data.tables import RatingsTable
+from onebitrec.data.ratings import RatingsTable
 from onebitrec.errors import InputError
 
 # A mean counts for half once it rests on this many ratings, or on this many pilot bits.

@@ -6,8 +6,8 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, starts_of
 from onebitrec._support.notices import notice
+from onebitrec.data.ratings import RatingsTable
 from onebitrec.data.rows import NONE, Kind, Rows
-from onebitrec.data.tables import RatingsTable
 
 
 def choose(table: RatingsTable, how: str, count: int, random: np.random.Generator) -> Array:

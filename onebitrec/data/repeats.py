@@ -12,7 +12,7 @@ HELD = -1
 """In `part`: the row is one that a model holds already."""
 
 
-def standing(rows: Rows, part: Array, when: Array | None = None) -> Array:
+def kept_by_deduplication(rows: Rows, part: Array, when: Array | None = None) -> Array:
     """True for each row that no later one replaces.
 
     A thumb, rating, pass or set of dithered bits replaces all that was said of its cell before.

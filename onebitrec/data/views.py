@@ -30,6 +30,10 @@ def level_with_views(level: float | None, opinions: Rows) -> float | None:
     return level if opinions.sign.any() else level or 0.0
 
 
+def usual_weight(weights: Array) -> float:
+    return float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
+
+
 def _extended(own: Ids, viewed: Ids) -> tuple[Array, Ids]:
     # Sorted, so that it does not matter how the views were cut into tables.
     place, ordered = Ids.number(viewed.labels)

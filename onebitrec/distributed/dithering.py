@@ -8,16 +8,16 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec.data import centres
-from onebitrec.data.conversion import Encoding
 from onebitrec.data.ids import Ids
+from onebitrec.data.ratings import RatingsTable
 from onebitrec.data.rows import Rows
 from onebitrec.data.schema import RatingSchema
-from onebitrec.data.tables import RatingsTable
 from onebitrec.distributed.problem import pooled
 from onebitrec.distributed.splitting import Routing
 from onebitrec.distributed.team import Each, Remote
 from onebitrec.dithers import Pairwise, is_own
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Encoding
 
 # Keeps the thresholds independent of the solver's draws from the same seed.
 _STREAM = 0xC1D5
@@ -47,12 +47,10 @@ def dithered(whole: Remote, encoding: Encoding, routing: Routing, blocks: Array)
         mean, deviation = pooled(ratings.fetch(_moments))
         deviation = deviation or encoding.schema.scale.step or 1.0
         # Nothing is drawn: this is for the dither's notices, which workers do not show.
-        dither._scatter((0, encoding.sequences), np.zeros((0, 1)), np.random.default_rng(0))
-        overall = dither._overall_centre(np.array([mean]), encoding.like_level)
+        dither.scatter((0, encoding.sequences), np.zeros((0, 1)), np.random.default_rng(0))
+        overall = dither.overall_centre(np.array([mean]), encoding.like_level)
         centre = _centres(ratings, dither, overall, routing)
-        spread = dither._spreads(
-            routing.items if dither.per == "item" else routing.users, deviation
-        )
+        spread = dither.spreads(routing.items if dither.per == "item" else routing.users, deviation)
         if dither.per != "item":
             centre, spread = (Each(np.split(each, edges[1:-1])) for each in (centre, spread))
         # Tables of centres and spreads need not travel a second time.
@@ -103,10 +101,12 @@ def _drawn(
         time = None if table.time is None else table.time[span]
         block = replace(table, user=user - offset, item=item, rating=rating, time=time)
         if isinstance(dither, Pairwise):
-            rows = dither._compare(replace(block, users=Ids(range(n_users))), 0.0, count, random)
+            rows = dither.compared_rows(
+                replace(block, users=Ids(range(n_users))), 0.0, count, random
+            )
         else:
             group = item if dither.per == "item" else user
-            drawn = dither._scatter((len(user), count), spread[group, None], random)
-            rows = dither._against(block, drawn + centre[group, None])
+            drawn = dither.scatter((len(user), count), spread[group, None], random)
+            rows = dither.rows_against(block, drawn + centre[group, None])
         parts.append(replace(rows, user=rows.user + offset))
     return Rows.concat(parts).sorted()

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
-from onebitrec.data.conversion import Encoding, check_suits, lack_of_comparison
-from onebitrec.data.frames import implied_level
+from onebitrec.data.feedback import lack_of_comparison
 from onebitrec.data.ids import Ids
 from onebitrec.data.levels import like_level
 from onebitrec.data.rows import Feedback, Kind, Rows
@@ -28,6 +27,8 @@ from onebitrec.distributed.splitting import Routing, blocks_and_parts, settled_r
 from onebitrec.distributed.team import Team
 from onebitrec.distributed.views import spread_views
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Encoding, check_suits
+from onebitrec.io.conversion.frames import implied_level
 
 Fit = TypeVar("Fit")
 
@@ -126,7 +127,7 @@ def _read(client: Any, table: SpreadTable, encoding: Encoding) -> _Opinions:
         if dither is None:
             schema, level = values, like_level(values.scale, encoding.like_at)
         else:
-            schema, level = dither._outcome(values, encoding.like_at)
+            schema, level = dither.schema_and_level(values, encoding.like_at)
         plain = replace(values, columns={})
         written = replace(encoding, dither=dither, schema=plain, like_level=level)
     pieces = client.compute(pieces_of(table, written))

@@ -14,13 +14,13 @@ import pandas as pd
 
 from onebitrec._support.atomic import atomic_folder, atomic_path
 from onebitrec._support.checks import check_count
-from onebitrec.data.conversion import Encoding
 from onebitrec.distributed.connection import connected, release, surviving
 from onebitrec.distributed.pieces import pieces_of
 from onebitrec.distributed.sources import SpreadTable, source_of
 from onebitrec.distributed.splitting import Routing, settled_rows, shards_of
 from onebitrec.distributed.views import pieces_of_views
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Encoding
 from onebitrec.io.readers.views import are_views
 from onebitrec.model.users import UserStates, check_supplied
 

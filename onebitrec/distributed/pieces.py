@@ -9,10 +9,10 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.messages import shown
 from onebitrec._support.notices import no_notices
-from onebitrec.data.conversion import Encoding, Views, to_feedback
 from onebitrec.data.rows import Feedback
 from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Encoding, Views, to_feedback
 from onebitrec.io.origin import Origin
 from onebitrec.io.values.times import with_clock
 

@@ -13,9 +13,9 @@ import pandas as pd
 
 from onebitrec._support.extras import require
 from onebitrec._support.messages import listed
-from onebitrec.data.frames import OWN_NAMES
 from onebitrec.errors import InputError
 from onebitrec.io.columns.names import is_known_name, kind_of, match_columns, named_for, plain_name
+from onebitrec.io.conversion.frames import OWN_NAMES
 from onebitrec.io.files.comparison_file import attrs_from, check_version
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL

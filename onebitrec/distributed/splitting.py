@@ -8,7 +8,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, stable_order, starts_of
 from onebitrec.data.ids import Ids
-from onebitrec.data.repeats import stamped, standing
+from onebitrec.data.repeats import kept_by_deduplication, stamped
 from onebitrec.data.rows import Rows
 from onebitrec.distributed.pieces import Piece
 from onebitrec.distributed.sources import delayed
@@ -66,7 +66,7 @@ def settled_rows(*shards: tuple[Rows, Array] | None) -> Rows:
     """A part's rows that stand, sorted, from each piece's rows and their moments."""
     present = [shard for shard in shards if shard is not None] or [(Rows.empty(), np.zeros(0))]
     rows, when = Rows.concat([own for own, _ in present]), np.hstack([at for _, at in present])
-    return rows.take(standing(rows, np.zeros(len(rows), np.int8), when)).sorted()
+    return rows.take(kept_by_deduplication(rows, np.zeros(len(rows), np.int8), when)).sorted()
 
 
 def _latest_time(piece: Piece | None) -> float:

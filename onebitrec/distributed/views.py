@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.data.conversion import Encoding, Views, to_feedback, usual_weight
 from onebitrec.data.rows import Rows
 from onebitrec.data.schema import RatingSchema
+from onebitrec.data.views import usual_weight
 from onebitrec.distributed.census import Census, census_of
 from onebitrec.distributed.pieces import Piece, pieces_of
 from onebitrec.distributed.sources import delayed, is_dask_frame, is_path, source_of
 from onebitrec.distributed.team import Remote
+from onebitrec.io.conversion import Encoding, Views, to_feedback
 
 # The usual weight is found from about this many, evenly spaced in their order of size.
 _MOST_WEIGHTS = 1_000_000

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from onebitrec._support.arrays import Array, run_starts
-from onebitrec.data.repeats import HELD, moments, stamped, standing
+from onebitrec.data.repeats import HELD, kept_by_deduplication, moments, stamped
 from onebitrec.data.rows import Rows
 from onebitrec.model.completion import CellResiduals
 from onebitrec.model.parameters import Parameters
@@ -144,7 +144,9 @@ def _about(rows: Rows, items: Array) -> Rows:
 def _merged(model: Model, held: Rows, log: Rows, part: Array) -> tuple[Rows, int]:
     earlier = np.nan_to_num(held.full("time"), nan=np.nextafter(model.fitted_until, np.inf))
     when = np.append(earlier, moments(log.full("time"), model.latest_time))
-    stands = standing(Rows.concat([held, log]), np.append(np.full(len(held), HELD), part), when)
+    stands = kept_by_deduplication(
+        Rows.concat([held, log]), np.append(np.full(len(held), HELD), part), when
+    )
     dropped = ~stands[len(held) :] & ~log.adds_up & (log.full("sequence") <= 0)
     return Rows.concat([held, stamped(log, model.latest_time)]).take(stands), int(dropped.sum())
 

@@ -13,6 +13,7 @@ from onebitrec._support.paged import PagedArray
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.ids import UNKNOWN, Ids
 from onebitrec.errors import InputError
+from onebitrec.io.conversion.catalogues import to_catalogue, with_rows
 from onebitrec.linalg.regression import Features, Regression
 from onebitrec.model import features, updating
 from onebitrec.model.parameters import Parameters
@@ -40,7 +41,7 @@ class Catalogues(NamedTuple):
     def of(cls, tables: Tables) -> "Catalogues":
         kinds = tables.features
         users, items = (
-            None if table is None else Catalogue.of(table, role, kinds)
+            None if table is None else to_catalogue(table, role, kinds)
             for table, role in ((tables.users, "user"), (tables.items, "item"))
         )
         columns = [entry for own in (items, users) if own for entry in own.columns.items()]
@@ -141,8 +142,8 @@ def _is_empty(table: Any) -> bool:
 
 def _with_rows(catalogue: Catalogue | None, table: Any, role: str) -> tuple[Catalogue, Array]:
     if catalogue is not None:
-        return catalogue.with_rows(table)
-    catalogue = Catalogue.of(table, role)
+        return with_rows(catalogue, table)
+    catalogue = to_catalogue(table, role)
     notice(f"This model was fitted without {role}s= (--{role}s): only a new fit learns from them.")
     return catalogue, np.arange(len(catalogue.ids))
 

@@ -10,10 +10,12 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.messages import counted
 from onebitrec._support.notices import notice
-from onebitrec.data.conversion import Views, from_parts, parts_of, settled
+from onebitrec.data.feedback import deduplicated
 from onebitrec.data.ids import UNKNOWN, Ids, as_index
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.errors import InputError, UnknownIdError
+from onebitrec.io.conversion import Views
+from onebitrec.io.conversion.feedback import from_parts, parts_of
 from onebitrec.io.readers.views import are_views
 from onebitrec.model import updating
 from onebitrec.model.state import Model
@@ -133,7 +135,7 @@ def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
         Views(part) if are_views(list(getattr(part, "columns", ()))) else part
         for part in parts_of(history, fitted.schema)
     ]
-    given = settled(_read(fitted, parts))
+    given = deduplicated(_read(fitted, parts))
     index = fitted.users.find(given.users.labels)
     place = np.minimum(np.searchsorted(users, index), len(users) - 1)
     place[users[place] != index] = UNKNOWN

@@ -16,12 +16,14 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
-from onebitrec.data.catalogue import titles_of
-from onebitrec.data.conversion import settled, skips_in, to_feedback
+from onebitrec.data.feedback import deduplicated
 from onebitrec.data.intervals import Intervals
 from onebitrec.data.schema import Scale
-from onebitrec.data.tables import cells_in, read_as, with_ratings
 from onebitrec.errors import InputError, NotFittedError
+from onebitrec.io.conversion import to_feedback
+from onebitrec.io.conversion.catalogues import titles_of
+from onebitrec.io.conversion.feedback import skips_in
+from onebitrec.io.conversion.tables import cells_in, read_as, with_ratings
 from onebitrec.model import updating
 from onebitrec.model.exploring import Exploration
 from onebitrec.model.parameters import Parameters
@@ -153,7 +155,7 @@ class Recommender(Settings):
         This is what scikit-learn's searches maximise. `data` and `y` are as in `fit`.
         """
         fitted = self._with_preferences
-        held = settled(to_feedback(with_ratings(data, y), fitted.encoding))
+        held = deduplicated(to_feedback(with_ratings(data, y), fitted.encoding))
         judged = Intervals.collapsed(held.rows.take(~held.rows.is_pair), self.scale_)
         signs, pairs = np.sign(judged.verdicts(self.like_level_)), held.rows.opinions()
         predictor, cells = fitted.cells(
@@ -357,8 +359,39 @@ class Recommender(Settings):
         `skipped` has users, and items that they do not know, such as questions from `ask`. Those
         are not asked about again. Unlike a pass, a skip changes no list and replaces nothing.
         """
-        self._update(feedback, views, catalogues.Tables(items, users), titles, history, skipped)
+        self.take_in(
+            feedback,
+            views=views,
+            items=items,
+            users=users,
+            skipped=skipped,
+            titles=titles,
+            history=history,
+        )
         return self
+
+    def take_in(
+        self,
+        feedback: Any = None,
+        *,
+        views: Any = None,
+        items: Any = None,
+        users: Any = None,
+        skipped: Any = None,
+        titles: Any = None,
+        history: Any = None,
+    ) -> int:
+        """As `update`, but returns how many rows were dropped because a later one replaces them."""
+        tables = catalogues.Tables(items, users)
+        with self._lock, serial_blas():
+            fitted = catalogues.updated(self.fitted_, tables, history)
+            names = titles_in(titles, [views, feedback, titles_of(tables.items)])
+            if skipped is not None:
+                skips = skips_in(skipped)
+                lists.item_indices(fitted, skips.table["item"])
+                feedback = [skips] if feedback is None else [feedback, skips]
+            self._state, dropped = changes.updated(fitted, feedback, views, names, history)
+        return dropped
 
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
         """Undo a user's feedback on `items`, or remove the user.
@@ -373,7 +406,13 @@ class Recommender(Settings):
         """Write the model, with every user's feedback unless `history` is False."""
         check_switch("history", history)
         with atomic_path(path) as scratch, scratch.open("wb") as file:
-            self._save_to(file, history=history)
+            self.save_to(file, history=history)
+
+    def save_to(self, file: BinaryIO, *, history: bool = True) -> None:
+        """As `save`, into an open file. `load_from` reads it back."""
+        storage.write(
+            file, self.fitted_, settings.to_plain(self.get_params()), with_history=history
+        )
 
     def with_fitted(self, fitted: Fitted) -> "Recommender":
         """A model with these settings and another fitted state. This one stays as it is."""
@@ -437,31 +476,6 @@ class Recommender(Settings):
     @property
     def _parameters(self) -> Parameters:
         return self.fitted_.model.parameters
-
-    def _save_to(self, file: BinaryIO, *, history: bool = True) -> None:
-        storage.write(
-            file, self.fitted_, settings.to_plain(self.get_params()), with_history=history
-        )
-
-    def _update(
-        self,
-        feedback: Any,
-        views: Any,
-        tables: catalogues.Tables,
-        titles: Any,
-        history: Any,
-        skipped: Any = None,
-    ) -> int:
-        """Returns how many rows were dropped because a later one stands."""
-        with self._lock, serial_blas():
-            fitted = catalogues.updated(self.fitted_, tables, history)
-            names = titles_in(titles, [views, feedback, titles_of(tables.items)])
-            if skipped is not None:
-                skips = skips_in(skipped)
-                lists.item_indices(fitted, skips.table["item"])
-                feedback = [skips] if feedback is None else [feedback, skips]
-            self._state, dropped = changes.updated(fitted, feedback, views, names, history)
-        return dropped
 
     def _ranker(
         self,

@@ -11,10 +11,11 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.notices import warn
 from onebitrec._support.paged import PagedArray
 from onebitrec.data.catalogue import Catalogue
-from onebitrec.data.conversion import Encoding
 from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError, UnknownIdError
+from onebitrec.io.conversion import Encoding
+from onebitrec.io.conversion.filters import matching
 from onebitrec.model.parameters import Predictor
 from onebitrec.model.questions import usual_kind
 from onebitrec.model.state import Model
@@ -100,7 +101,7 @@ class Fitted:
         """The indices of the items whose catalogue rows pass `where`, ascending."""
         if self.catalogue is None or self.catalogue_items is None:
             raise InputError("where= (--where) needs a catalogue. Fit with items= (--items).")
-        return np.sort(self.catalogue_items.dense()[self.catalogue.matching(where)])
+        return np.sort(self.catalogue_items.dense()[matching(self.catalogue, where)])
 
     def with_catalogue(self, catalogue: Catalogue) -> "Fitted":
         """All its items are among `items` already."""

@@ -7,22 +7,16 @@ from typing import Any
 import pandas as pd
 
 from onebitrec._support.threads import serial_blas
-from onebitrec.data.conversion import (
-    Encoding,
-    Views,
-    lack_of_comparison,
-    parts_of,
-    settled,
-    to_feedback,
-    usual_weight,
-)
+from onebitrec.data.feedback import deduplicated, lack_of_comparison
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
 from onebitrec.data.schema import RatingSchema
-from onebitrec.data.views import with_views
+from onebitrec.data.views import usual_weight, with_views
 from onebitrec.distributed.fitting import Prepared, on_cluster
 from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Encoding, Views, to_feedback
+from onebitrec.io.conversion.feedback import parts_of
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.ranking.events import EventLog, Events
@@ -57,7 +51,7 @@ def fit(
 
 
 def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalogues) -> Fitted:
-    viewed = None if views is None else settled(to_feedback(Views(views), _as_read(data)))
+    viewed = None if views is None else deduplicated(to_feedback(Views(views), _as_read(data)))
     if viewed is not None and not len(viewed.rows):
         viewed = None
     if viewed is None and data is None:
@@ -65,7 +59,7 @@ def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalo
     if viewed is not None and (data is None or not parts_of(data, RatingSchema())):
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
     else:
-        feedback = settled(to_feedback(data, config.encoding))
+        feedback = deduplicated(to_feedback(data, config.encoding))
     if (lack := lack_of_comparison(feedback.rows)) and viewed is None:
         raise InputError(lack)
     feedback = replace(feedback, rows=feedback.rows.sorted())

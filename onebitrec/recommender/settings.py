@@ -9,9 +9,9 @@ import pandas as pd
 
 from onebitrec import dithers, solvers
 from onebitrec._support.checks import check_count, check_number, check_switch
-from onebitrec.data.conversion import Encoding
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Encoding
 from onebitrec.recommender.training import FitConfig
 from onebitrec.solvers import as_solver
 from onebitrec.solvers.base import Solver

@@ -9,11 +9,11 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.paged import PagedArray
-from onebitrec.data.conversion import parts_of
 from onebitrec.data.ids import UNKNOWN, Ids
 from onebitrec.errors import InputError
 from onebitrec.io.columns.names import named_for
 from onebitrec.io.columns.sample import Sample
+from onebitrec.io.conversion.feedback import parts_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,9 @@ import numpy as np
 
 from onebitrec._support.notices import notice
 from onebitrec._support.threads import serial_blas, side_by_side
-from onebitrec.data.conversion import (
-    Encoding,
-)
 from onebitrec.data.rows import Feedback
 from onebitrec.errors import DivergenceError
+from onebitrec.io.conversion import Encoding
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import Regression, SideFeatures
 from onebitrec.model.completion import Completion

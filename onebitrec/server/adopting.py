@@ -12,7 +12,7 @@ from onebitrec.errors import InputError
 from onebitrec.recommender import Recommender, held
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.server import applying, describing, snapshots, tables
-from onebitrec.server.entries import Entries
+from onebitrec.server.entries import LogEntries
 from onebitrec.server.snapshots import CURRENT, GIVEN, Facts
 from onebitrec.server.store import Store
 
@@ -36,7 +36,7 @@ def adopt(store: Store, model: Recommender, history: Any, digest: str) -> None:
     facts = Facts(0, time.time(), None, digest, held.row_count(model.fitted_), can_refit)
     if model.scale_ is not None:
         database.set_stars(model.scale_, model.like_level_)
-    removals = Entries.read(database, 0, database.head().position, removals=True)
+    removals = LogEntries.read(database, 0, database.head().position, removals=True)
     applying.remove(model, removals)
 
     gone = set(removals.of_kind(tables.NO_ITEM).item)

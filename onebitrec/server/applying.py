@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from onebitrec.data.conversion import Skips
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Skips
 from onebitrec.recommender import Recommender
 from onebitrec.server import describing, tables
 from onebitrec.server.database import Stars
-from onebitrec.server.entries import Entries
+from onebitrec.server.entries import LogEntries
 from onebitrec.server.store import Row, Store
 
 logger = logging.getLogger("onebitrec.server")
@@ -24,7 +24,7 @@ class Applied(NamedTuple):
     """The last position that calls for a refit, or 0."""
 
 
-def applied(model: Recommender, entries: Entries, store: Store, stars: Stars) -> Applied:
+def applied(model: Recommender, entries: LogEntries, store: Store, stars: Stars) -> Applied:
     """A copy of `model`, with the `entries` applied."""
     model = copy.copy(model)
     # Only a refit takes a deleted user out of the stored models, and out of what they learned.
@@ -46,7 +46,7 @@ def applied(model: Recommender, entries: Entries, store: Store, stars: Stars) ->
     return Applied(model, refit_at)
 
 
-def add_feedback(model: Recommender, entries: Entries, stars: Stars) -> None:
+def add_feedback(model: Recommender, entries: LogEntries, stars: Stars) -> None:
     as_thumbs = model.fitted_.encoding.as_thumbs or model.scale_ != stars.scale
     parts: list[Any] = entries.opinions(stars, as_thumbs=as_thumbs)
     if len(skips := entries.of_kind("skip")):
@@ -54,7 +54,7 @@ def add_feedback(model: Recommender, entries: Entries, stars: Stars) -> None:
     model.update(parts or None, views=entries.views() or None)
 
 
-def remove(model: Recommender, removals: Entries) -> None:
+def remove(model: Recommender, removals: LogEntries) -> None:
     """Deleted items are left to the next refit. Until then they are barred from lists."""
     if gone := set(removals.of_kind(tables.NO_USER).user):
         for user in [user for user in model.users_ if tables.digest(user) in gone]:

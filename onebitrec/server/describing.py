@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from onebitrec.data.catalogue import Catalogue
+from onebitrec.data.catalogue.values import JOINER
 from onebitrec.io.columns.names import plain_name
-from onebitrec.io.values.cells import JOINER
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.server import tables
 from onebitrec.server.store import Row

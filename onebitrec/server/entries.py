@@ -30,7 +30,7 @@ _BETWEEN = (
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class LogEntries:
     position: Array
     kind: Array
     user: Array
@@ -43,7 +43,7 @@ class Entries:
         return len(self.position)
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Any]]) -> "Entries":
+    def of(cls, rows: Sequence[Sequence[Any]]) -> "LogEntries":
         """Each row has the `COLUMNS`."""
         columns = zip(*rows, strict=True) if rows else [()] * len(COLUMNS)
         return cls(*map(np.array, columns, _TYPES))
@@ -51,7 +51,7 @@ class Entries:
     @classmethod
     def read(
         cls, database: Database, after: int, until: int, *, removals: bool = False
-    ) -> "Entries":
+    ) -> "LogEntries":
         """With `removals`, nothing but those."""
         query = _BETWEEN.where(tables.is_removal) if removals else _BETWEEN
         # In stretches, and not through a cursor, so that no transaction stays open for long.
@@ -63,13 +63,13 @@ class Entries:
             parts.append(vars(cls.of(rows)).values())
         return cls(*map(np.concatenate, zip(*parts, strict=True))) if parts else cls.of([])
 
-    def take(self, which: Any) -> "Entries":
-        return Entries(*(column[which] for column in vars(self).values()))
+    def take(self, which: Any) -> "LogEntries":
+        return LogEntries(*(column[which] for column in vars(self).values()))
 
-    def of_kind(self, *kinds: str) -> "Entries":
+    def of_kind(self, *kinds: str) -> "LogEntries":
         return self.take(self._is(*kinds))
 
-    def runs(self) -> Iterator["Entries"]:
+    def runs(self) -> Iterator["LogEntries"]:
         """Each removal alone, and the entries between two removals together."""
         at = np.flatnonzero(self._is(*tables.REMOVALS))
         edges = np.unique(np.concatenate([[0, len(self)], at, at + 1]))

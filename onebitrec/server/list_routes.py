@@ -11,13 +11,13 @@ import pandas as pd
 from fastapi import APIRouter, Header, Query
 from fastapi.responses import JSONResponse
 
-from onebitrec.data.filters import where_from
 from onebitrec.data.ids import as_index
 from onebitrec.errors import InputError
+from onebitrec.io.conversion.filters import where_from
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import applying, describing, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
-from onebitrec.server.entries import COLUMNS, Entries
+from onebitrec.server.entries import COLUMNS, LogEntries
 from onebitrec.server.messages import MOST_EXPLAINED, Detailed, PathId, Scored
 from onebitrec.server.service import Service, Serving
 from onebitrec.server.store import Row
@@ -58,7 +58,7 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
         serving, given = service.current(), entries_of(rows, types, service.stars, None)
         if (model := copy.copy(serving.model)) is not None:
             visitors = (row | {"position": 0, "user_id": _VISITOR} for row in given)
-            entries = Entries.of([[row[name] for name in COLUMNS] for row in visitors])
+            entries = LogEntries.of([[row[name] for name in COLUMNS] for row in visitors])
             applying.add_feedback(model, entries, service.stars)
         return JSONResponse(_list(serving, model, _VISITOR, options))
 

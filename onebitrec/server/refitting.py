@@ -13,14 +13,16 @@ from typing import Any
 import pandas as pd
 
 from onebitrec.data.catalogue import Catalogue
-from onebitrec.data.conversion import Skips, lack_of_comparison
+from onebitrec.data.feedback import lack_of_comparison
 from onebitrec.data.rows import Rows
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Skips
+from onebitrec.io.conversion.catalogues import relearned, to_catalogue
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import applying, describing, snapshots, tables
 from onebitrec.server.applying import logger
 from onebitrec.server.database import Database
-from onebitrec.server.entries import Entries
+from onebitrec.server.entries import LogEntries
 from onebitrec.server.snapshots import CURRENT, GIVEN
 from onebitrec.server.store import Row, Store
 
@@ -50,21 +52,21 @@ def refit(store: Store, position: int) -> None:
     """Store the new model, unless a later one has been stored meanwhile."""
     database, started = store.database, time.monotonic()
     given, facts = snapshots.read(database, GIVEN)
-    removals = Entries.read(database, 0, position, removals=True)
+    removals = LogEntries.read(database, 0, position, removals=True)
     new = removals.take(removals.position > facts.position)
     if given is not None:
         applying.remove(given, new)
     if facts.can_refit:
         gone = set(removals.of_kind(tables.NO_ITEM).item)
         model, fitted_at = (
-            _fitted(store, given, Entries.read(database, 0, position), gone),
+            _fitted(store, given, LogEntries.read(database, 0, position), gone),
             time.time(),
         )
     else:
         model, earlier = snapshots.read(database, CURRENT)
         assert model is not None
         entries, fitted_at = (
-            Entries.read(database, earlier.position, position),
+            LogEntries.read(database, earlier.position, position),
             earlier.fitted_at or 0,
         )
         model = applying.applied(model, entries, store, database.stars()).model
@@ -83,14 +85,14 @@ def refit(store: Store, position: int) -> None:
 
 
 def _fitted(
-    store: Store, given: Recommender | None, entries: Entries, gone: set[str]
+    store: Store, given: Recommender | None, entries: LogEntries, gone: set[str]
 ) -> Recommender | None:
     kept = held.HeldFeedback([], [], []) if given is None else held.feedback(given.fitted_, gone)
     opinions = kept.opinions + entries.opinions(store.database.stars())
     views = kept.views + entries.views()
     if not opinions and not views:
         return None
-    if not views and lack_of_comparison(Rows.concat([part._feedback.rows for part in opinions])):
+    if not views and lack_of_comparison(Rows.concat([part.feedback.rows for part in opinions])):
         # Likes alone give lists only beside views. One that has a thumb changes nothing else.
         views = [opinions[0].to_frame()[["user", "item"]].head(1)]
     model = Recommender()
@@ -103,7 +105,7 @@ def _fitted(
     features: dict[str, Any] = {}
     for role in ("item", "user"):
         table = _catalogue(known[role] or None, rows[role], role)
-        named = [getattr(part._feedback, f"{role}s").labels for part in opinions]
+        named = [getattr(part.feedback, f"{role}s").labels for part in opinions]
         named += [pd.Index(part[role].unique()) for part in views]
         # A table that shares no id with the feedback teaches nothing, and `fit` refuses it.
         if table is not None and any((table.ids.find(ids) >= 0).any() for ids in named):
@@ -125,7 +127,9 @@ def _catalogue(known: Catalogue | None, rows: list[Row], role: str) -> Catalogue
         records = describing.records(rows, role, known, with_labels=with_labels)
         kinds = {describing.category_column(known): "list"} if role == "item" else {}
         return (
-            Catalogue.of(records, role, kinds) if known is None else known.relearned(records, kinds)
+            to_catalogue(records, role, kinds)
+            if known is None
+            else relearned(known, records, kinds)
         )
 
     if not rows:

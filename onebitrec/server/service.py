@@ -18,7 +18,7 @@ from onebitrec.recommender import Recommender
 from onebitrec.server import applying, refitting, snapshots, tables
 from onebitrec.server.applying import logger
 from onebitrec.server.database import DatabaseError, Head
-from onebitrec.server.entries import Entries
+from onebitrec.server.entries import LogEntries
 from onebitrec.server.snapshots import CURRENT, Facts
 from onebitrec.server.store import Store
 
@@ -138,7 +138,7 @@ class Service:
     def _advanced(self, serving: Serving, position: int) -> Serving:
         while serving.position < position:
             until = min(serving.position + _ENTRIES_AT_ONCE, position)
-            entries = Entries.read(self.database, serving.position, until)
+            entries = LogEntries.read(self.database, serving.position, until)
             if serving.model is not None:
                 model, due = applying.applied(serving.model, entries, self.store, self.stars)
                 serving = replace(serving, model=model, refit_at=due or serving.refit_at)
@@ -162,7 +162,7 @@ class Service:
             self.refit_error = f"{type(error).__name__}: {error}"
             logger.exception("The first fit failed. The next feedback starts another.")
 
-    def _barred(self, earlier: Barred, entries: Entries) -> Barred:
+    def _barred(self, earlier: Barred, entries: LogEntries) -> Barred:
         changed = set(entries.of_kind(tables.ITEM_CHANGED, tables.NO_ITEM).item)
         # Feedback brings a deleted item back.
         changed |= earlier.ids.intersection([*entries.item, *entries.versus])

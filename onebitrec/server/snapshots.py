@@ -56,7 +56,7 @@ def facts_of(connection: sa.Connection, name: str) -> Facts | None:
 def packed(model: Recommender | None) -> bytes:
     file = io.BytesIO()
     if model is not None:
-        model._save_to(file)
+        model.save_to(file)
     return file.getvalue()
 
 

@@ -21,14 +21,14 @@ def shape_of(comparisons: Any) -> tuple[int, int]:
             f"Expected Comparisons, not {type(comparisons).__name__}. "
             "Make them from an array with binarize or Comparisons.from_ratings."
         )
-    if not comparisons._feedback.rows.sign.any():
+    if not comparisons.feedback.rows.sign.any():
         raise InputError("These comparisons are empty: no row holds an opinion.")
-    return len(comparisons._feedback.users), len(comparisons._feedback.items)
+    return len(comparisons.feedback.users), len(comparisons.feedback.items)
 
 
 def problem_of(comparisons: Comparisons) -> Problem:
     shape = shape_of(comparisons)
-    return Problem(comparisons._feedback.rows, shape, comparisons.scale, comparisons.like_level)
+    return Problem(comparisons.feedback.rows, shape, comparisons.scale, comparisons.like_level)
 
 
 def completed(problem: Problem, solver: Solver, seed: int | None) -> Array:

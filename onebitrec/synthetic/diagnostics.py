@@ -52,7 +52,7 @@ def diagnose(estimate: Any, comparisons: Comparisons) -> Diagnosis:
     estimate, shape = checked_matrix("estimate", estimate), shape_of(comparisons)
     if estimate.shape != shape:
         raise InputError(f"estimate has shape {estimate.shape}, but the comparisons have {shape}.")
-    rows = comparisons._feedback.rows.opinions()
+    rows = comparisons.feedback.rows.opinions()
     versus = estimate[rows.user, rows.full("versus")] * rows.is_pair
     slack = rows.sign * (estimate[rows.user, rows.item] - versus - rows.threshold)
     violated = float(np.mean(slack < 0))

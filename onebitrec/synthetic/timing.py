@@ -52,7 +52,7 @@ def full_svd_mle(draw: Draw, radius: float, spectral: bool = True) -> Iterator[A
     Its steps are Barzilai and Borwein's if `spectral`, and otherwise the safe 1 / L.
     """
     rows, sharpness = (
-        draw.comparisons._feedback.rows,
+        draw.comparisons.feedback.rows,
         LOGISTIC_DEVIATION / draw.setting.noise_deviation,
     )
     cells = rows.user, rows.item

@@ -12,6 +12,8 @@ import pytest
 
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.errors import InputError
+from onebitrec.io.conversion.catalogues import to_catalogue, with_rows
+from onebitrec.io.conversion.filters import matching
 
 N = 300
 GENRES = ["Comedy", "Drama", "Film Noir", "War"]
@@ -46,7 +48,7 @@ def table():
 
 @pytest.fixture(scope="module")
 def shop(table):
-    return Catalogue.of(table, "item")
+    return to_catalogue(table, "item")
 
 
 def features(catalogue, name=None):
@@ -58,7 +60,7 @@ def features(catalogue, name=None):
 
 def of_column(values, name="x", kind=None):
     frame = pd.DataFrame({"item": range(len(values)), name: values})
-    return Catalogue.of(frame, "item", kind and {name: kind})
+    return to_catalogue(frame, "item", kind and {name: kind})
 
 
 @pytest.mark.parametrize(
@@ -124,21 +126,21 @@ def test_one_notice_tells_the_kinds_and_the_year(caplog):
     assert caplog.messages == [
         "The table of items: 3 items. Text: title. Number: year (from title)."
     ]
-    films, _ = films.with_rows([{"item": 9, "title": "New (2030)"}])
-    assert films.matching({"year": "2000.."}).tolist() == [False, True, False, True]
+    films, _ = with_rows(films, [{"item": 9, "title": "New (2030)"}])
+    assert matching(films, {"year": "2000.."}).tolist() == [False, True, False, True]
 
 
 def test_numbered_columns_are_one_vector_but_flags_are_not():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(N, 100))).add_prefix("emb_").rename_axis("item")
-    catalogue = Catalogue.of(frame, "item")
+    catalogue = to_catalogue(frame, "item")
     assert catalogue.kinds == {"emb": "vector"}
     assert len(catalogue.feature_columns) == 64
-    grown, rows = catalogue.with_rows(frame.head(1).rename(index={0: N}))
+    grown, rows = with_rows(catalogue, frame.head(1).rename(index={0: N}))
     np.testing.assert_allclose(features(grown)[rows], features(catalogue)[:1], atol=1e-6)
     with pytest.raises(InputError, match="lacks 'emb_3'"):
-        catalogue.with_rows(frame.drop(columns="emb_3"))
-    assert set(Catalogue.of((frame > 0) * 1.0, "item").kinds.values()) == {"category"}
+        with_rows(catalogue, frame.drop(columns="emb_3"))
+    assert set(to_catalogue((frame > 0) * 1.0, "item").kinds.values()) == {"category"}
 
 
 @pytest.mark.parametrize(
@@ -159,7 +161,7 @@ def test_numbered_columns_are_one_vector_but_flags_are_not():
 )
 def test_refusals(given, kinds, message):
     with pytest.raises(InputError, match=message):
-        Catalogue.of(given, "item", kinds)
+        to_catalogue(given, "item", kinds)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +187,7 @@ def test_numbers_are_hats_that_can_rebuild_them(table, shop):
     inner = (price > np.nanquantile(price, 0.01)) & (price < np.nanquantile(price, 0.99))
     weights = np.linalg.lstsq(hats[inner].astype(float), price[inner], rcond=None)[0]
     np.testing.assert_allclose(hats[inner] @ weights, price[inner], atol=0.01)
-    far, rows = shop.with_rows([{"item": 0, "price": 1e9}, {"item": 1, "price": 1e12}])
+    far, rows = with_rows(shop, [{"item": 0, "price": 1e9}, {"item": 1, "price": 1e12}])
     assert np.array_equal(*features(far, "price")[rows])
 
 
@@ -240,23 +242,25 @@ FILTERS = [
 def assert_filters_agree(catalogue, frame):
     for where, query in FILTERS:
         expected = frame.eval(query, engine="python").tolist()
-        assert catalogue.matching(where).tolist() == expected, where
+        assert matching(catalogue, where).tolist() == expected, where
 
 
 @pytest.mark.filterwarnings("error")
 def test_filters_agree_with_pandas(table, shop):
     assert_filters_agree(shop, table)
-    shop.matching({"colour": "red"})[:] = False
+    matching(shop, {"colour": "red"})[:] = False
     assert_filters_agree(shop, table)
 
 
 def test_later_dates_keep_the_order_of_day_and_month():
-    catalogue, _ = of_column(["01/31/2020", "02/03/2020"]).with_rows([{"item": 2, "x": "02/04/20"}])
-    assert catalogue.matching({"x": "2020-02"}).tolist() == [False, True, True]
+    catalogue, _ = with_rows(
+        of_column(["01/31/2020", "02/03/2020"]), [{"item": 2, "x": "02/04/20"}]
+    )
+    assert matching(catalogue, {"x": "2020-02"}).tolist() == [False, True, True]
 
 
 def test_float32_numbers_equal_what_they_show():
-    assert of_column(np.float32([4.99, 2])).matching({"x": "4.99"}).tolist() == [True, False]
+    assert matching(of_column(np.float32([4.99, 2])), {"x": "4.99"}).tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -266,7 +270,7 @@ def test_float32_numbers_equal_what_they_show():
 def test_an_absent_value_warns_each_time(shop, where, hint):
     for _ in range(2):
         with pytest.warns(UserWarning, match=f"Did you mean {hint}"):
-            assert not shop.matching(where).any()
+            assert not matching(shop, where).any()
 
 
 @pytest.mark.parametrize(
@@ -284,16 +288,16 @@ def test_an_absent_value_warns_each_time(shop, where, hint):
 )
 def test_filters_that_are_refused(shop, where, message):
     with pytest.raises(InputError, match=message):
-        shop.matching(where)
+        matching(shop, where)
 
 
 def test_rows_one_by_one_equal_a_batch(table, shop):
     more = invented(120, seed=1, first=N - 60).drop(index=59)
-    batch, rows = shop.with_rows(more)
+    batch, rows = with_rows(shop, more)
     assert rows.tolist() == more["item"].tolist()
     single = shop
     for record in more.to_dict("records"):
-        single, _ = single.with_rows([record])
+        single, _ = with_rows(single, [record])
     np.testing.assert_allclose(features(single), features(batch), atol=1e-6)
     expected = pd.concat([table, more]).drop_duplicates("item", keep="last").sort_values("item")
     assert_filters_agree(single, expected)
@@ -302,35 +306,35 @@ def test_rows_one_by_one_equal_a_batch(table, shop):
 
 
 def test_a_copy_of_a_row_gets_its_features(table, shop):
-    grown, rows = shop.with_rows(table.head(20).assign(item=np.arange(20) + 1000))
+    grown, rows = with_rows(shop, table.head(20).assign(item=np.arange(20) + 1000))
     np.testing.assert_allclose(grown.encoded(rows).toarray(), features(shop)[:20], atol=1e-6)
 
 
 def test_only_what_is_given_changes(shop, caplog):
     caplog.set_level(logging.INFO, logger="onebitrec")
-    changed, _ = shop.with_rows([{"item": 0, "colour": "pink"}, {"item": "1", "stock": 4}])
+    changed, _ = with_rows(shop, [{"item": 0, "colour": "pink"}, {"item": "1", "stock": 4}])
     assert "'stock'" in caplog.text and changed.kinds == shop.kinds
-    assert np.flatnonzero(changed.matching({"colour": "pink"})).tolist() == [0]
-    assert np.flatnonzero(changed.matching({"stock": (1, None)})).tolist() == [1]
+    assert np.flatnonzero(matching(changed, {"colour": "pink"})).tolist() == [0]
+    assert np.flatnonzero(matching(changed, {"stock": (1, None)})).tolist() == [1]
     expected = features(shop)
     expected[0, shop.feature_columns == 0] = 0
     assert np.array_equal(features(changed), expected)
-    assert shop.with_rows([])[0] is shop
+    assert with_rows(shop, [])[0] is shop
     with pytest.raises(InputError, match="'cheap' in the column 'price'"):
-        shop.with_rows([{"item": 0, "price": "cheap"}])
+        with_rows(shop, [{"item": 0, "price": "cheap"}])
     with pytest.raises(InputError, match="listed twice"):
-        shop.with_rows([{"item": 0}, {"item": "0"}])
+        with_rows(shop, [{"item": 0}, {"item": "0"}])
 
 
 def test_a_blank_column_takes_its_kind_from_its_first_values():
-    catalogue, _ = of_column([None, None]).with_rows([{"item": 1, "x": "a|b"}])
-    assert catalogue.matching({"x": "b"}).tolist() == [False, True]
+    catalogue, _ = with_rows(of_column([None, None]), [{"item": 1, "x": "a|b"}])
+    assert matching(catalogue, {"x": "b"}).tolist() == [False, True]
 
 
 def test_removal_leaves_no_trace():
     rows = [{"user": f"id-{at}", "town": "Hidden" if at < 2 else "Oslo"} for at in range(5)]
-    people, _ = Catalogue.of(rows, "user").with_rows([{"user": "id-0", "mail": "hidden@x"}])
-    people.matching({"town": "Hidden"})
+    people, _ = with_rows(to_catalogue(rows, "user"), [{"user": "id-0", "mail": "hidden@x"}])
+    matching(people, {"town": "Hidden"})
     left = people.without("id-0").without("id-1").without("nobody")
     assert left.ids.labels.tolist() == ["id-2", "id-3", "id-4"]
     assert np.array_equal(features(left), features(people)[2:])
@@ -341,7 +345,7 @@ def test_removal_leaves_no_trace():
 
 def test_the_last_row_can_go_and_another_come():
     empty = Catalogue.from_stored(*of_column(["a"], kind="category").without(0).to_stored())
-    assert empty.with_rows([{"item": "b", "x": "c"}])[0].matching({"x": "c"}).tolist() == [True]
+    assert matching(with_rows(empty, [{"item": "b", "x": "c"}])[0], {"x": "c"}).tolist() == [True]
 
 
 def through_json(catalogue):
@@ -354,12 +358,14 @@ def through_json(catalogue):
     "copied", [through_json, copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))]
 )
 def test_copies_are_equal(shop, copied):
-    original, _ = shop.with_rows([{"item": "new", "genres": ["War"], "stock": 3}])
+    original, _ = with_rows(shop, [{"item": "new", "genres": ["War"], "stock": 3}])
     other = copied(original)
     assert other.ids.labels.equals(original.ids.labels) and other.kinds == original.kinds
-    assert np.array_equal(other.matching({"stock": 3}), original.matching({"stock": 3}))
+    assert np.array_equal(matching(other, {"stock": 3}), matching(original, {"stock": 3}))
     more = invented(5, seed=2, first=N)
-    assert np.array_equal(features(other.with_rows(more)[0]), features(original.with_rows(more)[0]))
+    assert np.array_equal(
+        features(with_rows(other, more)[0]), features(with_rows(original, more)[0])
+    )
 
 
 def test_damage_is_found(shop):

@@ -19,8 +19,8 @@ def assert_round_trip(bits, path):
     assert again.to_frame().to_csv() == bits.to_frame().to_csv()
     for ids in ("users", "items"):
         assert (
-            getattr(again._feedback, ids).labels.tolist()
-            == getattr(bits._feedback, ids).labels.tolist()
+            getattr(again.feedback, ids).labels.tolist()
+            == getattr(bits.feedback, ids).labels.tolist()
         )
 
 

@@ -8,12 +8,12 @@ import pytest
 
 import onebitrec as obr
 from onebitrec import dithers
-from onebitrec.data.conversion import Encoding
 from onebitrec.data.rows import Rows
 from onebitrec.distributed import sources
 from onebitrec.distributed.fitting import prepare
 from onebitrec.distributed.team import Team
 from onebitrec.errors import InputError
+from onebitrec.io.conversion import Encoding
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.solvers import OBSVT1, OBSVT2
 from tests.distributed.helpers import (
@@ -48,7 +48,7 @@ def comparisons_on(client, data, workers=None, **settings):
 
 
 def assert_same_comparisons(found, expected):
-    found, expected = found._feedback, expected._feedback
+    found, expected = found.feedback, expected.feedback
     assert (found.schema, found.like_level) == (expected.schema, expected.like_level)
     ours, theirs = (
         obr.Comparisons(replace(bits, rows=replace(bits.rows.sorted(), time=None))).to_frame()
@@ -126,7 +126,7 @@ def test_parts_that_each_see_one_threshold_or_no_pair(client, stars, collapse):
     frame = stars.assign(sign=np.sign(stars["rating"] - threshold), threshold=threshold)
     frame["versus"] = np.where((frame["user"] > 650) & (frame["item"] > 170), 100, np.nan)
     bits = obr.Comparisons.from_frame(frame.drop(columns="rating"), scale=(1, 5, 1))
-    whole = Problem(bits._feedback.rows, (240, 80), bits.scale, bits.like_level, collapse=collapse)
+    whole = Problem(bits.feedback.rows, (240, 80), bits.scale, bits.like_level, collapse=collapse)
     with Team(client, sorted(client.nthreads())) as parts:
         source = sources.source_of(spread(bits.to_frame()))
         problem = prepare(source, Encoding(), parts).problem

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from onebitrec import read_items, read_ratings, read_users
-from onebitrec.data.catalogue import Catalogue
 from onebitrec.errors import InputError
+from onebitrec.io.conversion.catalogues import to_catalogue
+from onebitrec.io.conversion.filters import matching
 
 
 def records(frame):
@@ -95,9 +96,9 @@ def test_lists_and_vectors_survive_a_file(tmp_path, notices, form):
     else:
         pytest.importorskip("pyarrow")
         getattr(pd.DataFrame(rows), f"to_{form}")(path, index=False)
-    catalogue = Catalogue.of(read_items(path), "item")
+    catalogue = to_catalogue(read_items(path), "item")
     assert notices.messages[0].endswith("9 items. List: moods. Vector: v.")
-    assert catalogue.matching({"moods": "b"}).tolist() == [False, False, True] * 3
+    assert matching(catalogue, {"moods": "b"}).tolist() == [False, False, True] * 3
 
 
 def test_an_exact_copy_is_dropped(file_of, notices):
@@ -141,7 +142,7 @@ PEOPLE = {"age": "number", "gender": "category", "occupation": "category", "zip"
 def test_real_files(data_folder, name, role, count, kinds):
     table = {"item": read_items, "user": read_users}[role](data_folder / name)
     assert len(table) == count
-    assert Catalogue.of(table, role).kinds.items() >= kinds.items()
+    assert to_catalogue(table, role).kinds.items() >= kinds.items()
 
 
 def test_real_ids_match_those_of_the_ratings(data_folder):

@@ -41,8 +41,8 @@ def dense_system(table):
 
 def problem_of(table, *, collapse=False):
     comparisons = Comparisons.from_frame(table)
-    shape = len(comparisons._feedback.users), len(comparisons._feedback.items)
-    return Problem(comparisons._feedback.rows, shape, None, None, collapse=collapse)
+    shape = len(comparisons.feedback.users), len(comparisons.feedback.items)
+    return Problem(comparisons.feedback.rows, shape, None, None, collapse=collapse)
 
 
 def completion_of(solver, table, seed=0):

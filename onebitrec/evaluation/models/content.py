@@ -10,9 +10,9 @@ from scipy import sparse
 
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.extras import require
-from onebitrec.data.catalogue import Catalogue
 from onebitrec.evaluation.models.lists import Rated
 from onebitrec.evaluation.models.verbs import UnsuitedError
+from onebitrec.io.conversion.catalogues import to_catalogue
 
 Kinds = Mapping[str, str] | None
 
@@ -176,7 +176,7 @@ def _encoded(
     table: pd.DataFrame, role: str, kinds: Kinds, ids: pd.Index, text: float = 1.0
 ) -> sparse.csr_matrix:
     """A row of features for each of `ids`; an empty one where the table has none."""
-    catalogue = Catalogue.of(table, role, kinds)
+    catalogue = to_catalogue(table, role, kinds)
     weights = np.array([text if kind == "text" else 1.0 for kind in catalogue.kinds.values()])
     rows = sparse.csr_matrix(catalogue.encoded(catalogue.ids.find(ids)))
     rows.data *= weights[catalogue.feature_columns[rows.indices]]

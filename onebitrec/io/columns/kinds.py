@@ -12,24 +12,14 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.messages import listed, shown
+from onebitrec.data.catalogue.values import MANY, UNSPACED, CellFormat, CodedValues, as_number
 from onebitrec.errors import InputError
 from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.cells import (
-    MANY,
-    NO_VALUE,
-    CellFormat,
-    Cells,
-    as_list,
-    as_number,
-    as_vector,
-    label,
-)
+from onebitrec.io.values.cells import NO_VALUE, as_list, as_vector, coded, label, parsed, read_as
 
 KINDS = ("category", "list", "number", "date", "text", "vector", "ignore")
 YEAR = "year"
-UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
-"""Scripts in which spaces do not mark the words."""
 
 _SAMPLE_ROWS = 2000
 _FEWEST_DIMENSIONS = 8
@@ -57,7 +47,7 @@ class ReadColumn:
     kind: str
     format: CellFormat
     """Also for an ignored column, which can still be filtered on."""
-    cells: Cells
+    cells: CodedValues
     remark: str = ""
     sources: tuple[str, ...] = ()
     """The columns that it was made from: a vector's numbered ones, or the title for a year."""
@@ -73,14 +63,14 @@ def read_columns(
     for name, column in given.items():
         if name not in vector_of:
             is_coded = isinstance(column.dtype, pd.CategoricalDtype)
-            found[name] = _read(name, Cells.of(column), stated.get(name), origin, is_coded)
+            found[name] = _read(name, coded(column), stated.get(name), origin, is_coded)
         elif (name := vector_of[name]) not in found:
             members = vectors[name]
             read = _read(name, joined_vector(given, members, origin), stated.get(name), origin)
             found[name] = replace(read, sources=members, remark=f"{members[0]} to {members[-1]}")
     if YEAR not in map(plain_name, found):
         for title in named_for("title", given)[:1]:
-            years = years_in(Cells.of(given[title]))
+            years = years_in(coded(given[title]))
             if 2 * years.counts.sum() > len(years.codes):
                 read = _read(YEAR, years, stated.get(YEAR), origin)
                 found[YEAR] = replace(read, sources=(title,), remark=f"from {title}")
@@ -96,13 +86,15 @@ def described(columns: Mapping[str, ReadColumn]) -> str:
     return ". ".join(parts).replace("Ignore: ", "Ignored: ") or "No columns but the id"
 
 
-def years_in(titles: Cells) -> Cells:
+def years_in(titles: CodedValues) -> CodedValues:
     found = (_TITLE_YEAR.search(str(title)) for title in titles.values)
     years = np.array([float(year[1]) if year else np.nan for year in found])
-    return Cells(titles.codes, years).merged()
+    return CodedValues(titles.codes, years).merged()
 
 
-def joined_vector(given: Mapping[str, pd.Series], members: Iterable[str], origin: Origin) -> Cells:
+def joined_vector(
+    given: Mapping[str, pd.Series], members: Iterable[str], origin: Origin
+) -> CodedValues:
     members = list(members)
     if absent := [name for name in members if name not in given]:
         raise origin.error(f"a vector needs all its columns, and lacks {listed(absent)}.")
@@ -111,9 +103,9 @@ def joined_vector(given: Mapping[str, pd.Series], members: Iterable[str], origin
         if given[name].dtype.kind == "f":
             values[:, at] = given[name].to_numpy(np.float32, na_value=np.nan)
         else:
-            cells = CellFormat("number").read(Cells.of(given[name]), name, origin)
+            cells = read_as(CellFormat("number"), coded(given[name]), name, origin)
             values[:, at] = np.append(cells.values, np.nan)[cells.codes]
-    return Cells(np.arange(len(values), dtype=np.int32), values)
+    return CodedValues(np.arange(len(values), dtype=np.int32), values)
 
 
 def _stated_kinds(features: Any) -> dict[str, str]:
@@ -152,34 +144,36 @@ def _are_measures(heads: list[pd.Series]) -> bool:
     if all(head.dtype.kind == "f" for head in heads):
         numbers: Any = np.concatenate([head.dropna().to_numpy(np.float64) for head in heads])
     else:
-        numbers = [as_number(value) for head in heads for value in Cells.of(head).values]
+        numbers = [as_number(value) for head in heads for value in coded(head).values]
         if None in numbers:
             return False
     return bool((np.rint(numbers) != numbers).any())
 
 
 def _read(
-    name: str, given: Cells, stated: str | None, origin: Origin, is_coded: bool = False
+    name: str, given: CodedValues, stated: str | None, origin: Origin, is_coded: bool = False
 ) -> ReadColumn:
     sample = given.sample(_SAMPLE_ROWS)
     if not len(sample.values):
-        sample = Cells(np.arange(len(given.values[:_SAMPLE_ROWS])), given.values[:_SAMPLE_ROWS])
+        sample = CodedValues(
+            np.arange(len(given.values[:_SAMPLE_ROWS])), given.values[:_SAMPLE_ROWS]
+        )
     kind = _kind_of(name, sample, is_coded)
     is_guessed = stated in (None, "ignore", kind)
     form = _format(kind if is_guessed else str(stated), name, sample)
     try:
-        cells = form.read(given, name, origin)
+        cells = read_as(form, given, name, origin)
     except InputError:
         if is_guessed and kind in ("number", "date"):
             form = replace(form, has_strays=True)
         elif stated in (None, "ignore") and kind != "vector":
             form = CellFormat("text")
-            given = Cells(given.codes, np.array(list(map(str, given.values)), dtype=object))
+            given = CodedValues(given.codes, np.array(list(map(str, given.values)), dtype=object))
         elif stated == "ignore":
             form = replace(form, has_strays=True)
         else:
             raise
-        cells = form.read(given, name, origin)
+        cells = read_as(form, given, name, origin)
     if stated == "ignore":
         return ReadColumn(stated, form, cells)
     if stated is None:
@@ -196,18 +190,18 @@ def _read(
     return ReadColumn(form.kind, form, cells, remark)
 
 
-def _flaw(cells: Cells) -> str:
+def _flaw(cells: CodedValues) -> str:
     if not len(cells.values):
         return "blank"
     is_constant = cells.codes.min() >= 0 and (cells.values == cells.values[:1]).all()
     return "constant" if is_constant else ""
 
 
-def _repeated_share(cells: Cells) -> float:
+def _repeated_share(cells: CodedValues) -> float:
     return float(cells.counts[cells.counts > 1].sum() / cells.counts.sum())
 
 
-def _is_prose(sample: Cells, cells: Cells) -> bool:
+def _is_prose(sample: CodedValues, cells: CodedValues) -> bool:
     texts = [value for value in sample.values[:300] if isinstance(value, str)]
     if not texts or 2 * sum(bool(_ADDRESS.match(text)) for text in texts) > len(texts):
         return False
@@ -219,7 +213,7 @@ def _words_of(name: str) -> str:
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower().strip()
 
 
-def _kind_of(name: str, sample: Cells, is_coded: bool) -> str:
+def _kind_of(name: str, sample: CodedValues, is_coded: bool) -> str:
     """What the values are. Whether texts are categories or prose takes the whole column."""
     if sample.values.ndim == 2:
         return "vector"
@@ -246,7 +240,7 @@ def _kind_of(name: str, sample: Cells, is_coded: bool) -> str:
         return "list"
     texts = [label(value) or "" for value in values]
     if are_mostly(len(text) < 40 and _DATE.match(text) for text in texts):
-        seconds = _format("date", name, sample).parsed(np.array(texts[:50], dtype=object))[0]
+        seconds = parsed(_format("date", name, sample), np.array(texts[:50], dtype=object))[0]
         if np.isfinite(seconds).mean() > 0.5:
             return "date"
     return "list" if _separator(name, sample) or _LIST_NAME.search(words) else "category"
@@ -279,7 +273,7 @@ def _are_vectors(words: str, values: list[Any]) -> bool:
     return len(lengths) == 1 and max(lengths) > 1 and not are_ids and not are_written
 
 
-def _separator(name: str, sample: Cells) -> str | None:
+def _separator(name: str, sample: CodedValues) -> str | None:
     """What splits the texts into short parts that come up again in other texts."""
     texts = [value if isinstance(value, str) else "" for value in sample.values]
     for separator in "|;,":
@@ -300,7 +294,7 @@ def _separator(name: str, sample: Cells) -> str | None:
     return None
 
 
-def _format(kind: str, name: str, sample: Cells) -> CellFormat:
+def _format(kind: str, name: str, sample: CodedValues) -> CellFormat:
     if kind == "list":
         text = "".join(value for value in sample.values if isinstance(value, str))
         return CellFormat(

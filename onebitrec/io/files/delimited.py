@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.messages import counted
+from onebitrec._support.numerals import parse_number
 from onebitrec.errors import InputError
 from onebitrec.io.columns.names import named_for
 from onebitrec.io.columns.table import CANONICAL_INTEGER, Table
@@ -20,7 +21,6 @@ from onebitrec.io.files.layout import Layout, find_layout
 from onebitrec.io.files.records import Record, records
 from onebitrec.io.files.sources import Source, line_at
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.ratings import parse_number
 
 _USUAL_MOST_COLUMNS = 40
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+(e[+-]?[0-9]+)?")

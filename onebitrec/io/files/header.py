@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
+from onebitrec._support.numerals import parse_number
 from onebitrec.io.columns.names import is_known_name, plain_name
 from onebitrec.io.files.records import Record, usual_width
-from onebitrec.io.values.ratings import EMPTY_WORDS, THUMB_WORDS, parse_number, thumb_key
+from onebitrec.io.values.ratings import EMPTY_WORDS, THUMB_WORDS, thumb_key
 
 _WIDEST = 100
 _DIGIT = re.compile("[0-9]")

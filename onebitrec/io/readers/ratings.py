@@ -9,6 +9,7 @@ import pandas as pd
 from onebitrec._support.checks import check_switch
 from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
+from onebitrec._support.numerals import parse_number
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.io.advice import option
 from onebitrec.io.columns.names import Columns, has_no_header, hints_at
@@ -19,7 +20,6 @@ from onebitrec.io.files.sources import RATINGS_FILES, FilePath
 from onebitrec.io.readers.cleaning import clean_table, rating_columns, summary
 from onebitrec.io.readers.opinions import one_opinion
 from onebitrec.io.readers.wide import is_wide, unstacked
-from onebitrec.io.values.ratings import parse_number
 
 
 def read_ratings(

@@ -1,163 +1,114 @@
-"""A catalogue's column as codes into its values, and how cells become such values."""
+"""How the cells of a catalogue's column become typed values."""
 
 import ast
 import datetime
 import json
 import re
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from onebitrec._support.arrays import Array, renumbered
+from onebitrec._support.arrays import Array
 from onebitrec._support.messages import shown
+from onebitrec.data.catalogue.values import (
+    JOINER,
+    MANY,
+    WORDED,
+    CellFormat,
+    CodedValues,
+    as_number,
+    objects,
+)
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.ratings import EMPTY_WORDS, parse_number
+from onebitrec.io.values.ratings import EMPTY_WORDS
 from onebitrec.io.values.times import seconds_or_blank
 
-JOINER = "\x1f"
-"""Between the parts of a list, which is held as one text."""
-WORDED = ("category", "list", "text")
-MANY = (list, tuple, set, frozenset, np.ndarray)
 NO_VALUE = EMPTY_WORDS | {"unknown", "?", "-", "tba", "tbd"}
 NO_LIST = "(no genres listed)"
 
 _ROWS_AT_ONCE = 1 << 15
 _VECTOR_MARKS = str.maketrans(dict.fromkeys('[](){},;|"', " "))
 _TRUTH = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
-_AMOUNT = re.compile(r"[$€£¥]? ?(-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|[-\d.,]+) ?[$€£¥%]?")
-_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Row `i` holds `values[codes[i]]`, or is blank at -1, so work is done once a value."""
-
-    codes: Array
-    values: Array
-
-    @classmethod
-    def of(cls, column: pd.Series) -> "Cells":
-        """The cells as given, with text trimmed."""
-        if column.dtype.kind in "iufM":
-            codes, distinct = pd.factorize(column)
-            if column.dtype.kind == "M":
-                distinct = pd.to_datetime(distinct, utc=True).tz_convert(None).as_unit("us")
-            return cls(codes.astype(np.int32), np.asarray(distinct))
-        codes, found = np.empty(len(column), np.int32), list[Any]()
-        try:
-            # In parts, because Arrow keeps the memory of its largest hash table.
-            for start in range(0, len(column), _ROWS_AT_ONCE):
-                part = slice(start, start + _ROWS_AT_ONCE)
-                own, distinct = pd.factorize(column.iloc[part])
-                codes[part] = np.where(own < 0, -1, own + len(found))
-                found += map(_trimmed, distinct.tolist())
-        except TypeError:  # lists
-            values = objects(list(map(_trimmed, column.tolist())))
-            return cls(np.arange(len(column), dtype=np.int32), values).blanked(pd.isna(values))
-        return cls(codes, objects(found)).merged()
-
-    @cached_property
-    def counts(self) -> Array:
-        """How many rows hold each value."""
-        return np.bincount(self.codes + 1, minlength=len(self.values) + 1)[1:]
-
-    def take(self, rows: Array | slice) -> "Cells":
-        """These rows, with only the values that they hold."""
-        codes = self.codes[rows].copy()
-        used, codes[codes >= 0] = renumbered(codes[codes >= 0])
-        return Cells(codes, self.values[used])
-
-    def sample(self, size: int) -> "Cells":
-        if len(self.codes) <= size:
-            return self
-        return self.take(np.random.default_rng(0).choice(len(self.codes), size, replace=False))
-
-    def blanked(self, is_blank: Array) -> "Cells":
-        """Without the values marked."""
-        codes = np.where(np.append(is_blank, True)[self.codes], np.int32(-1), self.codes)
-        return Cells(codes, self.values).take(slice(None))
-
-    def merged(self) -> "Cells":
-        """With equal values as one."""
-        if self.values.ndim > 1:
-            return self
-        codes, values = pd.factorize(self.values)
-        return Cells(np.append(codes, -1).astype(np.int32)[self.codes], values)
+def coded(column: pd.Series) -> CodedValues:
+    """The cells as given, with text trimmed."""
+    if column.dtype.kind in "iufM":
+        codes, distinct = pd.factorize(column)
+        if column.dtype.kind == "M":
+            distinct = pd.to_datetime(distinct, utc=True).tz_convert(None).as_unit("us")
+        return CodedValues(codes.astype(np.int32), np.asarray(distinct))
+    codes, found = np.empty(len(column), np.int32), list[Any]()
+    try:
+        # In parts, because Arrow keeps the memory of its largest hash table.
+        for start in range(0, len(column), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            indices, distinct = pd.factorize(column.iloc[part])
+            codes[part] = np.where(indices < 0, -1, indices + len(found))
+            found += map(_trimmed, distinct.tolist())
+    except TypeError:  # lists
+        values = objects(list(map(_trimmed, column.tolist())))
+        return CodedValues(np.arange(len(column), dtype=np.int32), values).blanked(pd.isna(values))
+    return CodedValues(codes, objects(found)).merged()
 
 
-@dataclass(frozen=True)
-class CellFormat:
-    """How a column is read, which is kept so that later rows are read alike."""
-
-    kind: str
-    separator: str = "|"
-    day_first: bool = True
-    has_strays: bool = False
-    """Whether words among the numbers or dates count as blank."""
-    width: int = 0
-
-    def read(self, cells: Cells, name: str, origin: Origin) -> Cells:
-        """Values as text, float64 (dates in seconds) or rows of float32, by the kind."""
-        values, is_blank = self.parsed(cells.values)
-        if self.kind in WORDED:
-            unread = np.array([value is None for value in values], dtype=bool)
-        else:
-            unread = ~np.isfinite(values).all(axis=tuple(range(1, values.ndim))) & ~is_blank
-        if unread.any() and not self.has_strays:
-            row = int(np.append(unread, False)[cells.codes].argmax())
-            wanted = f"vector of {self.width} numbers" if self.width else self.kind
-            raise origin.error_at(
-                row,
-                f"{shown(cells.values[cells.codes[row]])} in the column {shown(name)} cannot be "
-                f"read as a {wanted}. Correct it, or give the column another kind with features=.",
-            )
-        return Cells(cells.codes, values).blanked(is_blank | unread).merged()
-
-    def parsed(self, given: Array) -> tuple[Array, Array]:
-        """Each value, None or NaN where it cannot be read; and which are blank."""
-        if self.kind in WORDED:
-            texts = objects([self._text(value) for value in given.tolist()])
-            return texts, texts == ""
-        if self.kind == "number" and given.ndim == 1 and given.dtype.kind in "iuf":
-            # Through its text, the float32 4.99 becomes the 4.99 that a filter asks for.
-            exact = given.astype(str) if given.dtype == np.float32 else given
-            return exact.astype(np.float64), ~np.isfinite(given)
-        if self.kind == "date" and given.dtype.kind == "M":
-            return (given - np.datetime64(0, "s")) / np.timedelta64(1, "s"), np.isnat(given)
-        if self.kind == "vector" and given.ndim == 2 and given.shape[1] == self.width:
-            return given, np.asarray(np.isnan(given).all(axis=1))
-        is_blank = np.array([_is_no_value(value) for value in given], dtype=bool)
-        if self.kind == "number":
-            return np.array([as_number(value) for value in given], dtype=np.float64), is_blank
-        if self.kind == "date":
-            labels = [label(value) or "" for value in given.tolist()]
-            return seconds_or_blank(labels, self.day_first), is_blank
-        vectors = np.full((len(given), self.width), np.nan, np.float32)
-        for at, vector in enumerate(map(as_vector, given)):
-            if vector is not None and len(vector) == self.width:
-                vectors[at], is_blank[at] = vector, np.isnan(vector).all()
-        return vectors, is_blank
-
-    def _text(self, value: Any) -> str | None:
-        if self.kind != "list":
-            return value if self.kind == "text" and isinstance(value, str) else label(value)
-        parts = as_list(value)
-        if parts is not None:
-            parts = [label(part) or "" for part in parts]
-        elif (text := label(value)) is None:
-            return None
-        else:
-            parts = [] if text == NO_LIST else text.split(self.separator)
-        return JOINER.join(dict.fromkeys(filter(None, map(str.strip, parts))))
+def read_as(form: CellFormat, cells: CodedValues, name: str, origin: Origin) -> CodedValues:
+    """Values as text, float64 (dates in seconds) or rows of float32, by the kind."""
+    values, is_blank = parsed(form, cells.values)
+    if form.kind in WORDED:
+        unread = np.array([value is None for value in values], dtype=bool)
+    else:
+        unread = ~np.isfinite(values).all(axis=tuple(range(1, values.ndim))) & ~is_blank
+    if unread.any() and not form.has_strays:
+        row = int(np.append(unread, False)[cells.codes].argmax())
+        wanted = f"vector of {form.width} numbers" if form.width else form.kind
+        raise origin.error_at(
+            row,
+            f"{shown(cells.values[cells.codes[row]])} in the column {shown(name)} cannot be "
+            f"read as a {wanted}. Correct it, or give the column another kind with features=.",
+        )
+    return CodedValues(cells.codes, values).blanked(is_blank | unread).merged()
 
 
-def objects(values: list[Any]) -> Array:
-    """A flat array, even of lists."""
-    return np.fromiter(values, dtype=object, count=len(values))
+def parsed(form: CellFormat, given: Array) -> tuple[Array, Array]:
+    """Each value, None or NaN where it cannot be read; and which are blank."""
+    if form.kind in WORDED:
+        texts = objects([_text(form, value) for value in given.tolist()])
+        return texts, texts == ""
+    if form.kind == "number" and given.ndim == 1 and given.dtype.kind in "iuf":
+        # Through its text, the float32 4.99 becomes the 4.99 that a filter asks for.
+        exact = given.astype(str) if given.dtype == np.float32 else given
+        return exact.astype(np.float64), ~np.isfinite(given)
+    if form.kind == "date" and given.dtype.kind == "M":
+        return (given - np.datetime64(0, "s")) / np.timedelta64(1, "s"), np.isnat(given)
+    if form.kind == "vector" and given.ndim == 2 and given.shape[1] == form.width:
+        return given, np.asarray(np.isnan(given).all(axis=1))
+    is_blank = np.array([_is_no_value(value) for value in given], dtype=bool)
+    if form.kind == "number":
+        return np.array([as_number(value) for value in given], dtype=np.float64), is_blank
+    if form.kind == "date":
+        labels = [label(value) or "" for value in given.tolist()]
+        return seconds_or_blank(labels, form.day_first), is_blank
+    vectors = np.full((len(given), form.width), np.nan, np.float32)
+    for at, vector in enumerate(map(as_vector, given)):
+        if vector is not None and len(vector) == form.width:
+            vectors[at], is_blank[at] = vector, np.isnan(vector).all()
+    return vectors, is_blank
+
+
+def _text(form: CellFormat, value: Any) -> str | None:
+    if form.kind != "list":
+        return value if form.kind == "text" and isinstance(value, str) else label(value)
+    parts = as_list(value)
+    if parts is not None:
+        parts = [label(part) or "" for part in parts]
+    elif (text := label(value)) is None:
+        return None
+    else:
+        parts = [] if text == NO_LIST else text.split(form.separator)
+    return JOINER.join(dict.fromkeys(filter(None, map(str.strip, parts))))
 
 
 def label(value: Any) -> str | None:
@@ -171,18 +122,6 @@ def label(value: Any) -> str | None:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return value.isoformat() if isinstance(value, datetime.date) else label(str(value))
-
-
-def as_number(value: Any) -> float | None:
-    """Also for amounts such as $1,299.00."""
-    if not isinstance(value, str):
-        with suppress(TypeError, ValueError, OverflowError):
-            if isinstance(value, datetime.timedelta):
-                return value.total_seconds()
-            return None if isinstance(value, MANY) else float(value)
-        return None
-    text = amount[1] if (amount := _AMOUNT.fullmatch(value)) else value
-    return parse_number(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
 
 
 def as_list(value: Any) -> list[Any] | None:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from onebitrec._support.checks import check_number
 from onebitrec._support.messages import listed, shown
+from onebitrec._support.numerals import DASHES, parse_number
 from onebitrec._support.threads import in_parallel
 from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError
@@ -32,8 +33,6 @@ THUMB_WORDS = {
     for word in words.split(",")
 }
 SIGNS = {"1": 1, "-1": -1}
-_NUMBER = re.compile(r"[+-]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)
-_DASHES = str.maketrans("−–", "--")
 _EMOJI_MODIFIERS = re.compile("[\ufe0e\ufe0f\U0001f3fb-\U0001f3ff]")
 _VERDICT = re.compile(
     r"(i )?(?P<negation>((would|do|did) ?n[o'’]?t|not|non) ?|dis|un)?(would |really )?"
@@ -299,11 +298,6 @@ def _still_fits(
     return not off_scale(cells.levels, attached.scale).any()
 
 
-def parse_number(text: str) -> float | None:
-    text = unicodedata.normalize("NFKC", text).strip().translate(_DASHES)
-    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
-
-
 def parse_rating(text: str) -> float | None:
     """A number, or stars as sites print them.
 
@@ -330,7 +324,7 @@ def thumb_sign(word: str) -> int | None:
 
 def thumb_key(value: Any) -> str:
     """A value as `RatingSchema.thumbs` spells it, so that 1, 1.0 and "+1" are one key."""
-    text = _EMOJI_MODIFIERS.sub("", str(value)).strip().lower().translate(_DASHES)
+    text = _EMOJI_MODIFIERS.sub("", str(value)).strip().lower().translate(DASHES)
     number = parse_number(text)
     if number is not None:
         return f"{number + 0.0:.15g}"

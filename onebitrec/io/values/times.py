@@ -12,9 +12,10 @@ import pandas as pd
 
 from onebitrec._support.messages import shown
 from onebitrec._support.notices import notice
+from onebitrec._support.numerals import parse_number
 from onebitrec.io.advice import option
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.ratings import EMPTY_WORDS, parse_number
+from onebitrec.io.values.ratings import EMPTY_WORDS
 from onebitrec.io.values.time_spellings import clock_and_zone, doubt_about_zone
 
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")

@@ -15,11 +15,11 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.messages import terminal_safe
 from onebitrec._support.paged import PagedArray
 from onebitrec.data.catalogue import Catalogue
-from onebitrec.data.frames import implied_answers, kinds_of
 from onebitrec.data.ids import UNKNOWN, Ids
 from onebitrec.data.schema import RatingSchema
 from onebitrec.data.warp import Warp
 from onebitrec.errors import InputError
+from onebitrec.io.conversion.frames import implied_answers, kinds_of
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
 from onebitrec.model.items import ItemStore

@@ -9,9 +9,9 @@ from rpds import HashTrieMap
 from scipy import sparse
 
 from onebitrec._support.arrays import Array
-from onebitrec.data.encoders import Components, Encoder, Terms
-from onebitrec.data.filters import CellIndex, Condition
-from onebitrec.io.values.cells import CellFormat, Cells
+from onebitrec.data.catalogue.conditions import CellIndex, Condition
+from onebitrec.data.catalogue.encoders import Components, Encoder, Terms
+from onebitrec.data.catalogue.values import CellFormat, CodedValues
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Column:
 
     @classmethod
     def of(
-        cls, form: CellFormat, encoder: Encoder | None, sources: tuple[str, ...], cells: Cells
+        cls, form: CellFormat, encoder: Encoder | None, sources: tuple[str, ...], cells: CodedValues
     ) -> "Column":
         column = cls(form, encoder, sources, CellIndex(cells))
         return column._holding(column._held(cells))
@@ -38,11 +38,11 @@ class Column:
     def is_blank(self) -> bool:
         return not len(self.first.cells.values) and not self.changes
 
-    def take(self, rows: Array) -> Cells:
+    def take(self, rows: Array) -> CodedValues:
         first, codes = self.first.cells, np.full(len(rows), -1, np.int32)
         is_first = (rows >= 0) & (rows < len(first.codes))
         codes[is_first] = first.codes[rows[is_first]]
-        taken = Cells(codes, first.values).take(slice(None))
+        taken = CodedValues(codes, first.values).take(slice(None))
         if not self.changes:
             return taken
         if len(rows) < len(self.changes):
@@ -67,7 +67,7 @@ class Column:
     def indexes(self) -> list[CellIndex]:
         return [self.first, self._changed[1]] if self.changes else [self.first]
 
-    def with_cells(self, rows: Array, cells: Cells) -> "Column":
+    def with_cells(self, rows: Array, cells: CodedValues) -> "Column":
         cells, n_first = self._held(cells), len(self.first.cells.codes)
         # Rebuilding at a fixed share of the rows keeps the mean cost of a change constant.
         if len(self.changes) + len(rows) > 64 + n_first // 16:
@@ -82,15 +82,17 @@ class Column:
             encoder = encoder.only_in(cells.values)
         return replace(self._holding(cells), encoder=encoder)
 
-    def _holding(self, cells: Cells) -> "Column":
+    def _holding(self, cells: CodedValues) -> "Column":
         return Column(self.format, self.encoder, self.sources, CellIndex(cells))
 
-    def _held(self, cells: Cells) -> Cells:
+    def _held(self, cells: CodedValues) -> CodedValues:
         if isinstance(self.encoder, Components):
             return self.encoder.reduced(cells)
-        return Cells(cells.codes, cells.values[:, :0].copy()) if cells.values.ndim > 1 else cells
+        return (
+            CodedValues(cells.codes, cells.values[:, :0].copy()) if cells.values.ndim > 1 else cells
+        )
 
-    def _folded(self, at_least: int = 0) -> Cells:
+    def _folded(self, at_least: int = 0) -> CodedValues:
         n_rows = max(at_least, len(self.first.cells.codes), max(self.changes, default=-1) + 1)
         return self.take(np.arange(n_rows))
 
@@ -99,15 +101,17 @@ class Column:
         rows = np.array(list(self.changes), dtype=np.intp)
         return rows, CellIndex(self._changes_at(rows))
 
-    def _changes_at(self, rows: Array) -> Cells:
+    def _changes_at(self, rows: Array) -> CodedValues:
         like, values = self.first.cells.values, [self.changes[row] for row in rows.tolist()]
         is_filled = np.array([value is not None for value in values], dtype=bool)
         filled = np.array([value for value in values if value is not None], like.dtype)
         codes = np.where(is_filled, np.cumsum(is_filled) - 1, -1).astype(np.int32)
-        return Cells(codes, filled.reshape(len(filled), *like.shape[1:]))
+        return CodedValues(codes, filled.reshape(len(filled), *like.shape[1:]))
 
 
-def _overlaid(under: Cells, rows: Array, over: Cells) -> Cells:
+def _overlaid(under: CodedValues, rows: Array, over: CodedValues) -> CodedValues:
     codes = under.codes.copy()
     codes[rows] = np.where(over.codes < 0, -1, over.codes + len(under.values))
-    return Cells(codes, np.concatenate([under.values, over.values])).take(slice(None)).merged()
+    return (
+        CodedValues(codes, np.concatenate([under.values, over.values])).take(slice(None)).merged()
+    )

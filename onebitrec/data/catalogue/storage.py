@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.data.column import Column
-from onebitrec.data.encoders import Components, Encoder, Hats, Terms
-from onebitrec.data.filters import CellIndex
+from onebitrec.data.catalogue.column import Column
+from onebitrec.data.catalogue.conditions import CellIndex
+from onebitrec.data.catalogue.encoders import Components, Encoder, LinearSplines, Terms
+from onebitrec.data.catalogue.values import WORDED, CellFormat, CodedValues, objects
 from onebitrec.errors import InputError
-from onebitrec.io.values.cells import WORDED, CellFormat, Cells, objects
 
-_ARRAYS = {Terms: ("terms", "idf"), Hats: ("coarse", "fine"), Components: ("centre", "axes")}
+_ARRAYS = {
+    Terms: ("terms", "idf"),
+    LinearSplines: ("coarse", "fine"),
+    Components: ("centre", "axes"),
+}
 
 
 def packed(values: Array) -> Array:
@@ -51,7 +55,7 @@ def restored(
 
     def numbers(name: str, *shape: int | None) -> Array:
         values = arrays[prefix + name]
-        fits = all(size in (None, own) for size, own in zip(shape, values.shape, strict=True))
+        fits = all(size in (None, found) for size, found in zip(shape, values.shape, strict=True))
         _check(fits and values.dtype.kind == "f" and np.isfinite(values).all(), name)
         return values
 
@@ -77,12 +81,12 @@ def restored(
         values = numbers("values", None)
         if is_used:
             knots = numbers("coarse", None), numbers("fine", None)
-            _check(all(len(own) and (np.diff(own) >= 0).all() for own in knots), "knots")
-            encoder = Hats(*knots)
+            _check(all(len(found) and (np.diff(found) >= 0).all() for found in knots), "knots")
+            encoder = LinearSplines(*knots)
     codes = arrays[prefix + "codes"]
     _check(codes.dtype == np.int32 and codes.shape == (n_rows,), "codes")
     _check(((codes >= -1) & (codes < len(values))).all(), "codes")
-    return Column(form, encoder, sources, CellIndex(Cells(codes, values)))
+    return Column(form, encoder, sources, CellIndex(CodedValues(codes, values)))
 
 
 def _plain(value: Any) -> Any:

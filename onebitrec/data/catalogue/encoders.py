@@ -15,8 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from onebitrec._support.arrays import Array, chunks
-from onebitrec.io.columns.kinds import UNSPACED
-from onebitrec.io.values.cells import JOINER, Cells, objects
+from onebitrec.data.catalogue.values import JOINER, UNSPACED, CodedValues, objects
 
 _MAX_TERMS = 30_000
 _MAX_DIMENSIONS = 64
@@ -58,7 +57,7 @@ class Terms:
     idf: Array
 
     @classmethod
-    def learn(cls, kind: str, cells: Cells) -> "Terms":
+    def learn(cls, kind: str, cells: CodedValues) -> "Terms":
         cells = cells if kind == "category" else cells.sample(_TERM_SAMPLE)
         rows_with: Counter[str] = Counter()
         for text, count in zip(cells.values, cells.counts.tolist(), strict=True):
@@ -104,14 +103,14 @@ class Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class Hats:
+class LinearSplines:
     """Piecewise-linear functions that peak at quantiles, on two scales, and one for a blank."""
 
     coarse: Array
     fine: Array
 
     @classmethod
-    def learn(cls, cells: Cells) -> "Hats":
+    def learn(cls, cells: CodedValues) -> "LinearSplines":
         numbers = cells.values[cells.codes[cells.codes >= 0]]
         return cls(*(_knots(numbers, count) for count in _KNOTS))
 
@@ -154,7 +153,7 @@ class Components:
     axes: Array
 
     @classmethod
-    def learn(cls, cells: Cells) -> "Components":
+    def learn(cls, cells: CodedValues) -> "Components":
         sample = cells.sample(_VECTOR_SAMPLE)
         vectors = sample.values[sample.codes[sample.codes >= 0]].astype(np.float64)
         centre = vectors.sum(axis=0) / max(len(vectors), 1)
@@ -168,22 +167,22 @@ class Components:
     def width(self) -> int:
         return self.axes.shape[1]
 
-    def reduced(self, cells: Cells) -> Cells:
+    def reduced(self, cells: CodedValues) -> CodedValues:
         values = np.empty((len(cells.values), self.width), np.float32)
         for part in chunks(len(values)):
             values[part] = (cells.values[part] - self.centre) @ self.axes
-        return Cells(cells.codes, values)
+        return CodedValues(cells.codes, values)
 
     def encoded(self, values: Array) -> sparse.csr_array:
         return sparse.csr_array(np.vstack([values, np.zeros((1, self.width), np.float32)]))
 
 
-Encoder = Terms | Hats | Components
+Encoder = Terms | LinearSplines | Components
 
 
-def learn_encoder(kind: str, cells: Cells) -> Encoder | None:
+def learn_encoder(kind: str, cells: CodedValues) -> Encoder | None:
     if kind == "ignore":
         return None
     if kind == "vector":
         return Components.learn(cells)
-    return Terms.learn(kind, cells) if kind in _TERMS_OF else Hats.learn(cells)
+    return Terms.learn(kind, cells) if kind in _TERMS_OF else LinearSplines.learn(cells)

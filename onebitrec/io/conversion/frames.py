@@ -12,11 +12,11 @@ from onebitrec.data.levels import like_level
 from onebitrec.data.rows import NONE, Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.errors import InputError
-from onebitrec.io import clean_pairs
 from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.columns.table import Table
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import read_times
+from onebitrec.io.readers.pairs import clean_pairs
 
 OWN_NAMES = ("sign", "threshold", "versus", "sequence", "kind")
 

@@ -1,7 +1,7 @@
 """Ratings from a DataFrame or a matrix, checked and indexed."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,37 +12,17 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice
 from onebitrec._support.notices import notice
 from onebitrec.data.ids import Ids
-from onebitrec.data.rows import Rows
+from onebitrec.data.ratings import RatingsTable
 from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError
-from onebitrec.io import clean_pairs, clean_ratings
 from onebitrec.io.columns.names import has_no_header, holds_pairs, kind_of, match_columns, named_for
 from onebitrec.io.origin import Origin
+from onebitrec.io.readers.cleaning import clean_ratings
+from onebitrec.io.readers.pairs import clean_pairs
 from onebitrec.io.values.scales import off_scale
 
 _PAIRS_OPTIONS = ("columns", "thumbs", "unrated", "day_first", "user")
 _OPTIONS = (*_PAIRS_OPTIONS, "repeats", "scale", "wide")
-
-
-@dataclass(frozen=True, eq=False)
-class RatingsTable:
-    """Ratings over integer indices. Thumbs are 1, -1, or 0 for a pass."""
-
-    user: Array
-    item: Array
-    rating: Array
-    time: Array | None
-    users: Ids
-    items: Ids
-    schema: RatingSchema
-
-    def rows(self, level: float, *, as_thumbs: bool = False) -> Rows:
-        """Thumbs at the like `level`, and stars whole unless `as_thumbs`."""
-        scale, rating = self.schema.scale, self.rating
-        if scale is not None and not as_thumbs:
-            return Rows.of_ratings(self.user, self.item, rating, scale.step, self.time)
-        sign = rating if scale is None else np.where(rating >= level, 1, -1)
-        return Rows.of_thumbs(self.user, self.item, sign, level, self.time)
 
 
 def ratings_table(

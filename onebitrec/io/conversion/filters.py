@@ -3,73 +3,62 @@
 import datetime
 import difflib
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.messages import shown
+from onebitrec._support.messages import listed, shown, terminal_safe
+from onebitrec._support.notices import warn
+from onebitrec.data.catalogue import Catalogue
+from onebitrec.data.catalogue.conditions import CellIndex, Condition
+from onebitrec.data.catalogue.values import WORDED, CellFormat, as_number
 from onebitrec.errors import InputError
-from onebitrec.io.values.cells import JOINER, WORDED, CellFormat, Cells, as_number, label
+from onebitrec.io.values.cells import label
 from onebitrec.io.values.times import seconds_or_blank
 
 _PERIOD = re.compile(r"\d{4}(-\d\d){0,2}")
 _SAME_TRUTH = {"1": "true", "0": "false", "true": "1", "false": "0"}
+_RECENT_FILTERS = 32
 _MOST_COMPARED = 20_000
 
 
-class Condition(NamedTuple):
-    """A cell passes by any of these. Ranges include both ends."""
+def matching(catalogue: Catalogue, where: Mapping[str, Any]) -> Array:
+    """Which rows pass every test: a value, a list of values, a range, or None for a blank."""
+    if not isinstance(where, Mapping):
+        raise InputError(
+            f"where must map columns to tests, as in {{'genres': 'Comedy'}}; not {shown(where)}."
+        )
+    found = np.ones(len(catalogue.ids), dtype=bool)
+    for name, test in where.items():
+        passes, warnings = _passing(catalogue, str(name), test)
+        found &= passes
+        for message in warnings:
+            warn(terminal_safe(message))
+    return found
 
-    labels: tuple[str, ...]
-    spans: tuple[tuple[float, float], ...]
-    """Single numbers or dates, which unlike ranges earn a warning if no row has them."""
-    ranges: tuple[tuple[float, float], ...]
-    blank: bool
 
-
-@dataclass(frozen=True, eq=False)
-class CellIndex:
-    """Cells, with look-ups that are built by the first filter that needs them."""
-
-    cells: Cells
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return CellIndex, (Cells(self.cells.codes, self.cells.values),)
-
-    @cached_property
-    def holders(self) -> dict[str, Any]:
-        """The values that have each label, whole or as a part of their list."""
-        values = self.cells.values
-        if not any(JOINER in text for text in values) and len(set(values)) == len(values):
-            return {text: at for at, text in enumerate(values)}
-        holders = defaultdict(list)
-        for at, text in enumerate(values):
-            for part in text.split(JOINER):
-                holders[part].append(at)
-        return {part: np.array(places, np.int32) for part, places in holders.items()}
-
-    @cached_property
-    def numbers(self) -> Array:
-        """NaN for a category that is no number."""
-        values = self.cells.values
-        return np.array(list(map(as_number, values)), float) if values.dtype == object else values
-
-    def matching(self, condition: Condition) -> Array:
-        passes = np.zeros(len(self.cells.values) + 1, dtype=bool)
-        passes[-1] = condition.blank
-        for text in condition.labels:
-            if text in self.holders:
-                passes[self.holders[text]] = True
-        for low, high in condition.spans + condition.ranges:
-            passes[:-1] |= (self.numbers >= low) & (self.numbers <= high)
-        return passes.take(self.cells.codes)
+def _passing(catalogue: Catalogue, name: str, test: Any) -> tuple[Array, list[str]]:
+    if (column := catalogue.columns.get(name)) is None:
+        known = listed(catalogue.columns, at_most=50) or "none"
+        raise InputError(
+            terminal_safe(
+                f"where: the {catalogue.role}s have no column {shown(name)}. Known: {known}."
+            )
+        )
+    indexes = column.indexes()
+    condition = condition_of(test, name, column.format, indexes)
+    # Each step on the dict is atomic, so threads need no lock.
+    if (result := catalogue.recent_filters.get((name, condition))) is None:
+        warnings = doubts(condition, name, column.format.kind, indexes)
+        result = column.matching(condition, len(catalogue.ids)), warnings
+        if len(catalogue.recent_filters) >= _RECENT_FILTERS:
+            catalogue.recent_filters.clear()
+        catalogue.recent_filters[name, condition] = result
+    return result
 
 
 def where_from(texts: Iterable[str]) -> dict[str, Any]:
@@ -82,7 +71,7 @@ def where_from(texts: Iterable[str]) -> dict[str, Any]:
                 f"where (--where): {shown(text)} is not COLUMN=VALUE, as in genres=Comedy."
             )
         values.setdefault(column, []).append(value)
-    return {column: own if len(own) > 1 else own[0] for column, own in values.items()}
+    return {column: tests if len(tests) > 1 else tests[0] for column, tests in values.items()}
 
 
 def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex]) -> Condition:

@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from onebitrec._support.arrays import Array
 from onebitrec._support.notices import notice
-from onebitrec.data import frames
+from onebitrec.data.feedback import HasFeedback
 from onebitrec.data.ids import Ids
 from onebitrec.data.levels import like_level
-from onebitrec.data.repeats import standing
+from onebitrec.data.ratings import RatingsTable
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
-from onebitrec.data.tables import RatingsTable, ratings_table
+from onebitrec.data.views import usual_weight
 from onebitrec.errors import InputError
 from onebitrec.io.columns.names import kind_of, named_for, plain_name
+from onebitrec.io.conversion import frames
+from onebitrec.io.conversion.tables import ratings_table
 from onebitrec.io.readers.views import clean_views
 
 # Keeps the thresholds independent of a split or a matrix that the caller drew with the same seed.
@@ -83,7 +84,7 @@ def skips_in(data: Any) -> Skips:
 def to_feedback(data: Any, encoding: Encoding) -> Feedback:
     """Rows in the order given, from `Comparisons`, a table, a matrix, records, or a list of them.
 
-    Repeats may be left in, for `settled` or for a model to settle against its own rows.
+    Repeats may be left in, for `deduplicated` or for a model to settle against its own rows.
     """
     return from_parts(parts_of(data, encoding.schema), encoding)
 
@@ -109,15 +110,6 @@ def from_parts(tables: list[Any], encoding: Encoding) -> Feedback:
     return _joined(converted, Encoding(schema=schema, like_level=lead.like_level), lead)
 
 
-def settled(feedback: Feedback) -> Feedback:
-    """Without the rows that later ones replace."""
-    if feedback.part is None:
-        return feedback
-    stands = standing(feedback.rows, feedback.part)
-    rows = feedback.rows if stands.all() else feedback.rows.take(stands)
-    return replace(feedback, rows=rows, part=None)
-
-
 def parts_of(data: Any, schema: RatingSchema | None = None) -> list[Any]:
     """`data` as a list of tables. For a fitted `schema`, a table without rows is left out."""
     if isinstance(data, Views):
@@ -128,10 +120,7 @@ def parts_of(data: Any, schema: RatingSchema | None = None) -> list[Any]:
         parts = [data]
     elif all(isinstance(part, Mapping) for part in data):
         parts = [_from_records(data)]
-    elif any(
-        isinstance(part, pd.DataFrame | Views | Skips) or hasattr(part, "_feedback")
-        for part in data
-    ):
+    elif any(isinstance(part, pd.DataFrame | Views | Skips | HasFeedback) for part in data):
         parts = [table for part in data for table in parts_of(part, schema)]
     else:
         parts = [data]
@@ -150,32 +139,12 @@ def check_suits(encoding: Encoding, parts: list[tuple[str, RatingSchema, float |
                 raise InputError(
                     f"A dither needs ratings, but these are {kind} already. Leave it unset."
                 )
-            dither._check_suits_thumbs()
+            dither.check_suits_thumbs()
         applies = like_at is not None and (schema.scale or not has_scale)
         if applies and like_level(schema.scale, like_at) != level and kind != "ratings":
             raise InputError(
                 "These comparisons have another like level. Set like_at where they are made."
             )
-
-
-def lack_of_comparison(rows: Rows) -> str | None:
-    """Why no solver could learn from `rows`, if none could."""
-    signs = rows.sign
-    if not signs.any():
-        return "There is nothing to fit: no row holds an opinion."
-    if (rows.kind == Kind.RATING).all() and not np.ptp(rows.threshold[signs > 0]):
-        return (
-            "Every rating is the same, and one value holds no comparison. Add ratings that "
-            "differ, or give these as views= (--views)."
-        )
-    if rows.is_pair.any() or (signs.min() < 0 < signs.max()):
-        return None
-    if signs.max() > 0:
-        return (
-            "Every row is a like, and likes alone hold no comparison. Add dislikes, raise "
-            "like_at, or for lists without chances give clicks or likes as views= (--views)."
-        )
-    return "Every row is a dislike, which holds no comparison. Add likes, or lower like_at."
 
 
 def _from_records(records: Any) -> pd.DataFrame:
@@ -193,7 +162,9 @@ def _checked(data: Any, encoding: Encoding) -> Feedback | RatingsTable:
         return _from_views(data.table, encoding)
     if isinstance(data, Skips):
         return _from_skips(data.table)
-    if isinstance(data := getattr(data, "_feedback", data), Feedback | RatingsTable):
+    if isinstance(data, HasFeedback):
+        return data.feedback
+    if isinstance(data, Feedback | RatingsTable):
         return data
     names, usual = list(getattr(data, "columns", ())), schema.day_first if schema else None
     kind = kind_of(names)
@@ -239,10 +210,6 @@ def _from_skips(table: pd.DataFrame) -> Feedback:
     )
 
 
-def usual_weight(weights: Array) -> float:
-    return float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
-
-
 def _outline(part: Feedback | RatingsTable) -> tuple[str, RatingSchema, float | None]:
     if isinstance(part, RatingsTable):
         return "ratings", part.schema, None
@@ -255,8 +222,8 @@ def _compared(table: RatingsTable, encoding: Encoding) -> Feedback:
         level = like_level(schema.scale, encoding.like_at if schema.scale else None)
         return Feedback(table.rows(level), table.users, table.items, schema, level)
     random = np.random.default_rng(None if encoding.seed is None else [encoding.seed, _STREAM])
-    schema, own_level = dither._outcome(schema, encoding.like_at)
-    rows = dither._compare(table, own_level or 0.0, encoding.sequences, random)
+    schema, own_level = dither.schema_and_level(schema, encoding.like_at)
+    rows = dither.compared_rows(table, own_level or 0.0, encoding.sequences, random)
     return Feedback(rows, table.users, table.items, schema, own_level)
 
 

@@ -1,0 +1,59 @@
+"""A typed test on one column, and the index that finds the rows which pass it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec.data.catalogue.values import JOINER, CodedValues, as_number
+
+
+class Condition(NamedTuple):
+    """A cell passes by any of these. Ranges include both ends."""
+
+    labels: tuple[str, ...]
+    spans: tuple[tuple[float, float], ...]
+    """Single numbers or dates, which unlike ranges earn a warning if no row has them."""
+    ranges: tuple[tuple[float, float], ...]
+    blank: bool
+
+
+@dataclass(frozen=True, eq=False)
+class CellIndex:
+    """Cells, with look-ups that are built by the first filter that needs them."""
+
+    cells: CodedValues
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CellIndex, (CodedValues(self.cells.codes, self.cells.values),)
+
+    @cached_property
+    def holders(self) -> dict[str, Any]:
+        """The values that have each label, whole or as a part of their list."""
+        values = self.cells.values
+        if not any(JOINER in text for text in values) and len(set(values)) == len(values):
+            return {text: at for at, text in enumerate(values)}
+        holders = defaultdict(list)
+        for at, text in enumerate(values):
+            for part in text.split(JOINER):
+                holders[part].append(at)
+        return {part: np.array(places, np.int32) for part, places in holders.items()}
+
+    @cached_property
+    def numbers(self) -> Array:
+        """NaN for a category that is no number."""
+        values = self.cells.values
+        return np.array(list(map(as_number, values)), float) if values.dtype == object else values
+
+    def matching(self, condition: Condition) -> Array:
+        passes = np.zeros(len(self.cells.values) + 1, dtype=bool)
+        passes[-1] = condition.blank
+        for text in condition.labels:
+            if text in self.holders:
+                passes[self.holders[text]] = True
+        for low, high in condition.spans + condition.ranges:
+            passes[:-1] |= (self.numbers >= low) & (self.numbers <= high)
+        return passes.take(self.cells.codes)
