@@ -1,18 +1,22 @@
 """Products between a sparse pattern and dense factors.
 
-A factor's row is a short loop, so each pass over it serves four entries. Indices are unsigned,
-since numba checks a signed one for wrapping around, and that keeps a loop from being vectorised.
+A factor's row is a short loop, so a pass over it serves four entries where it can. Indices are
+unsigned, since numba checks a signed one for wrapping around, which keeps a loop from being
+vectorised. The factors come from `linalg.sparse.padded`, so their width is a multiple of `LANES`.
 """
 
-from numpy import float64, int64, uint32, uint64
+from numpy import float64, uint32, uint64
 
 from onebitrec._support.arrays import Array
 from onebitrec.kernels import LANES, kernel, vector_kernel
-from onebitrec.kernels.lanes import add_lanes
 
-# Rows of this width get loops of a fixed length, which are faster.
-_USUAL_WIDTH = 32
 _ONE, _TWO, _THREE, _FOUR = map(uint64, (1, 2, 3, 4))
+
+
+@vector_kernel
+def _width(dense: Array) -> uint64:
+    """Written so that the compiler sees whole vector registers, and leaves out a scalar tail."""
+    return uint64(dense.shape[1] // LANES * LANES)
 
 
 @vector_kernel
@@ -20,33 +24,24 @@ def sampled_product(
     starts: Array, columns: Array, left: Array, right: Array, out: Array, start: int, stop: int
 ) -> None:
     """The entries of `left @ right.T` that lie on the pattern."""
+    width = _width(left)
     for row in range(start, stop):
-        span = uint64(starts[row]), uint64(starts[row + 1])
-        if left.shape[1] == _USUAL_WIDTH:
-            _dots(span, columns, left[row], right, out, _USUAL_WIDTH)
-        else:
-            _dots(span, columns, left[row], right, out, left.shape[1])
-
-
-@vector_kernel
-def _dots(
-    span: tuple[uint64, uint64], columns: Array, own: Array, right: Array, out: Array, width: int
-) -> None:
-    at, end = span
-    while at < end:
-        # A short last group repeats its last entry.
-        last = end - _ONE
-        second, third, fourth = min(at + _ONE, last), min(at + _TWO, last), min(at + _THREE, last)
-        a, b = uint32(columns[at]), uint32(columns[second])
-        c, d = uint32(columns[third]), uint32(columns[fourth])
-        dot_a = dot_b = dot_c = dot_d = own.dtype.type(0)
-        for k in range(uint64(width)):
-            dot_a += own[k] * right[a, k]
-            dot_b += own[k] * right[b, k]
-            dot_c += own[k] * right[c, k]
-            dot_d += own[k] * right[d, k]
-        out[at], out[second], out[third], out[fourth] = dot_a, dot_b, dot_c, dot_d
-        at += _FOUR
+        at, end, factors = uint64(starts[row]), uint64(starts[row + 1]), left[row]
+        while at < end:
+            # A short last group repeats its last entry.
+            last = end - _ONE
+            second, third = min(at + _ONE, last), min(at + _TWO, last)
+            fourth = min(at + _THREE, last)
+            a, b = uint32(columns[at]), uint32(columns[second])
+            c, d = uint32(columns[third]), uint32(columns[fourth])
+            dot_a = dot_b = dot_c = dot_d = left.dtype.type(0)
+            for k in range(width):
+                dot_a += factors[k] * right[a, k]
+                dot_b += factors[k] * right[b, k]
+                dot_c += factors[k] * right[c, k]
+                dot_d += factors[k] * right[d, k]
+            out[at], out[second], out[third], out[fourth] = dot_a, dot_b, dot_c, dot_d
+            at += _FOUR
 
 
 @vector_kernel
@@ -64,36 +59,21 @@ def sparse_product(
     starts: Array, columns: Array, values: Array, dense: Array, out: Array, start: int, stop: int
 ) -> None:
     """The sparse matrix with `values` on the pattern, times `dense`."""
+    width = _width(dense)
     for row in range(start, stop):
-        span = uint64(starts[row]), uint64(starts[row + 1])
-        if dense.shape[1] == _USUAL_WIDTH:
-            _weighted_sum(span, columns, values, dense, out[row], _USUAL_WIDTH)
-        else:
-            _weighted_sum(span, columns, values, dense, out[row], dense.shape[1])
-
-
-@vector_kernel
-def _weighted_sum(
-    span: tuple[uint64, uint64],
-    columns: Array,
-    values: Array,
-    dense: Array,
-    sums: Array,
-    width: int,
-) -> None:
-    at, end = span
-    sums[:] = 0
-    while at + _FOUR <= end:
-        a, b = uint32(columns[at]), uint32(columns[at + _ONE])
-        c, d = uint32(columns[at + _TWO]), uint32(columns[at + _THREE])
-        w, x, y, z = values[at], values[at + _ONE], values[at + _TWO], values[at + _THREE]
-        for k in range(uint64(width)):
-            sums[k] += w * dense[a, k] + x * dense[b, k] + y * dense[c, k] + z * dense[d, k]
-        at += _FOUR
-    for entry in range(at, end):
-        a, w = uint32(columns[entry]), values[entry]
-        for k in range(uint64(len(sums))):
-            sums[k] += w * dense[a, k]
+        at, end, sums = uint64(starts[row]), uint64(starts[row + 1]), out[row]
+        sums[:] = 0
+        while at + _FOUR <= end:
+            a, b = uint32(columns[at]), uint32(columns[at + _ONE])
+            c, d = uint32(columns[at + _TWO]), uint32(columns[at + _THREE])
+            w, x, y, z = values[at], values[at + _ONE], values[at + _TWO], values[at + _THREE]
+            for k in range(width):
+                sums[k] += w * dense[a, k] + x * dense[b, k] + y * dense[c, k] + z * dense[d, k]
+            at += _FOUR
+        for entry in range(at, end):
+            a, w = uint32(columns[entry]), values[entry]
+            for k in range(width):
+                sums[k] += w * dense[a, k]
 
 
 @vector_kernel
@@ -101,28 +81,13 @@ def transposed_product(
     starts: Array, columns: Array, values: Array, dense: Array, out: Array, start: int, stop: int
 ) -> None:
     """Add to `out` these rows of that sparse matrix, transposed, times the same rows of `dense`."""
-    for row in range(start, stop):
-        span = uint64(starts[row]), uint64(starts[row + 1])
-        if dense.shape[1] == _USUAL_WIDTH:
-            _scatter(span, columns, values, dense, row, out, _USUAL_WIDTH)
-        else:
-            _scatter(span, columns, values, dense, row, out, dense.shape[1])
-
-
-@vector_kernel
-def _scatter(
-    span: tuple[uint64, uint64],
-    columns: Array,
-    values: Array,
-    dense: Array,
-    row: int,
-    out: Array,
-    width: int,
-) -> None:
-    for entry in range(span[0], span[1]):
-        target, value = int64(uint32(columns[entry])) * width, values[entry]
-        for lanes in range(width // LANES):
-            add_lanes(out, target + lanes * LANES, value, dense, row * width + lanes * LANES)
+    width, sums = _width(dense), out.reshape(-1)
+    for row in range(uint64(start), uint64(stop)):
+        factors = dense[row]
+        for entry in range(uint64(starts[row]), uint64(starts[row + _ONE])):
+            first, value = uint32(columns[entry]) * width, values[entry]
+            for k in range(width):
+                sums[first + k] += value * factors[k]
 
 
 @kernel
