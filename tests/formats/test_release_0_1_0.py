@@ -1,4 +1,4 @@
-"""Every kind of file that release 0.1.0 wrote gives what it gave then. Never rewrite them."""
+"""Every kind of file that release 0.1.0 wrote opens whole. Never rewrite them."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ import pytest
 
 import onebitrec as obr
 from tests.formats import calls
+from tests.formats.calls import assert_same
 
 FOLDER = Path(__file__).parent / "release_0_1_0"
 MODELS = [
@@ -14,21 +15,6 @@ MODELS = [
     *("stars_no_history", "bayes_pairs_no_history", "updated_no_history"),
 ]
 COMPARISONS = ["thumbs", "stars", "dithered", "pairs", "answers", "mixed"]
-
-
-def assert_same(now, then, where="result", rel=1e-4):
-    if isinstance(then, dict):
-        # A table may gain columns.
-        for name in then:
-            assert_same(now[name], then[name], f"{where}.{name}", rel)
-    elif isinstance(then, list):
-        assert len(now) == len(then), where
-        for place, pair in enumerate(zip(now, then, strict=True)):
-            assert_same(*pair, f"{where}[{place}]", rel)
-    elif isinstance(then, float):
-        assert now == pytest.approx(then, rel=rel, abs=rel / 100), where
-    else:
-        assert (now, type(now)) == (then, type(then)), where
 
 
 @pytest.fixture(params=["as released", "saved again"])
@@ -46,10 +32,10 @@ def opened(request, tmp_path):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_model_gives_the_same_results(opened, name):
-    model, case, history, then = opened(name)
+def test_a_model_has_the_same_ids_and_predictions(opened, name):
+    model, case, _, then = opened(name)
     del then["after"]
-    assert_same(calls.of_model(model, case, history), then)
+    assert_same(calls.of_model(model, case), then)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -34,7 +34,7 @@ def keep_model(name, model, users, feedback, history=None, new_items=()):
         "feedback": {"user": users[0], **feedback},
     }
     given = history and obr.read_comparisons(FOLDER / history)
-    loaded = calls.of_model(model, case, given)
+    loaded = calls.of_model(model, case)
     dump(name, {"case": case, **loaded, "after": calls.after_feedback(model, case, given)})
 
 

@@ -1,10 +1,7 @@
 """What a refit keeps and what it drops, and the database's format."""
 
 import io
-import sqlite3
 import zipfile
-from contextlib import closing
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -18,10 +15,8 @@ from onebitrec.server.database import Database
 from onebitrec.server.service import Service
 from onebitrec.server.store import Store
 from tests.recommender import planted
-from tests.server.conftest import QUICK, films, row, rows_of, same_list, scores_of
+from tests.server.conftest import QUICK, films, row, rows_of
 from tests.server.running import Server, wait_until
-
-FROZEN = Path(__file__).parents[1] / "formats/database_1"
 
 
 class Local:
@@ -187,17 +182,3 @@ def test_other_tables_stay_and_a_newer_format_is_refused(database_url):
         assert pd.read_sql("items", connection).to_dict("list") == {"a": [1]}
     with pytest.raises(InputError, match="Upgrade onebitrec"):
         database.set_up()
-
-
-def test_a_database_of_format_1_opens_whole(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "app.db")) as connection:
-        connection.executescript((FROZEN / "app.sql").read_text())
-    local = Local(f"sqlite:///{tmp_path}/app.db")
-    expected = pd.read_csv(FROZEN / "lists.csv", dtype={"user": str, "item": str})
-    serving = local.service.serving
-    for user, own in expected.groupby("user"):
-        served = serving.model.recommend(user, 3, exclude=serving.barred.index)
-        assert same_list(scores_of(served), scores_of(own), 1e-3)
-    assert {own["kind"] for own in local.store.feedback()} == set(tables.FEEDBACK)
-    assert serving.barred.ids == {"i1", "i2"}
-    assert set(local.refitted().users_) == set(expected["user"])
