@@ -19,13 +19,11 @@ from onebitrec.evaluation.report.snippets import fit_line
 from onebitrec.evaluation.runs.answers import RunOptions
 from onebitrec.evaluation.runs.examples import titles_of
 from onebitrec.evaluation.runs.experiment import Experiment, ModelSearch
-from onebitrec.evaluation.runs.lineup import Models, line_up
+from onebitrec.evaluation.runs.lineup import Models, line_up, named
 from onebitrec.evaluation.splits.catalogues import checked_catalogues
 from onebitrec.evaluation.splits.folds import make_folds
 from onebitrec.evaluation.splits.schemes import Split
 from onebitrec.io.files.writing import check_folder
-
-__all__ = ["compare", "evaluate"]
 
 
 def evaluate(
@@ -85,8 +83,8 @@ def compare(
         A model that fails or is not installed says so in `status`, and the others go on.
     split
         "random" (the default for ratings), "kfold", "time", "last", "new-users", "new-items",
-        "replay", "items" (the default for pairs), or a `Split`. "replay" is what a deployed model
-        meets.
+        "replay", "items" (the default for pairs), or a `Split`. "replay" is how a deployed model
+        is used.
     test
         Rows to test on, instead of a split.
     views
@@ -121,7 +119,7 @@ def compare(
         raise InputError(f"client must be a Dask client or an executor, not {client!r}.")
     if output is not None:
         check_folder(output, FILES)
-    catalogues = checked_catalogues(items, users, features)
+    models, catalogues = named(models), checked_catalogues(items, users, features)
     if isinstance(ratings, Comparisons):
         ratings, models, test, like_at = as_tables(
             ratings, models, test, like_at, catalogues, exposure=exposure, seed=seed
@@ -135,7 +133,7 @@ def compare(
         views=views,
         catalogues=catalogues,
     )
-    contenders = line_up(models, folds[0], like_at=like_at, exposure=exposure, seed=seed)
+    contenders = line_up(models, folds[0], like_at, exposure=exposure, seed=seed)
 
     options = RunOptions(k=k, probes=probes, seed=seed, progress=progress and client is None)
     experiment = Experiment(folds, options, trials=trials, client=client)

@@ -1,6 +1,6 @@
 """Evaluating solvers on dithered bits: comparisons that are given, or a dither to draw them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,19 +10,19 @@ import pandas as pd
 
 from onebitrec.comparisons import Comparisons
 from onebitrec.data.levels import like_level
-from onebitrec.dithers import Dither, Fixed, Pairwise
+from onebitrec.dithers import Dither
 from onebitrec.errors import InputError
 from onebitrec.evaluation.models.contenders import Contender
-from onebitrec.evaluation.models.registry import SOLVERS, WithoutUpdate, contender
+from onebitrec.evaluation.models.registry import SOLVERS, WithoutUpdate, contender, solver_contender
+from onebitrec.evaluation.models.searches import SEARCHES
 from onebitrec.evaluation.models.verbs import UnsuitedError
 from onebitrec.evaluation.splits.catalogues import SideTables
-from onebitrec.evaluation.splits.folds import types_differ
+from onebitrec.evaluation.splits.folds import THUMBS, types_differ
 from onebitrec.io import RatingSchema, Scale, clean_ratings
 from onebitrec.recommender import Recommender
 
 _USUAL = ("offsets", "obsvt2", "obsvt1", "mle", "bayes")
 _CELL = ["user", "item"]
-_THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
 
 
 def with_dither(
@@ -31,25 +31,17 @@ def with_dither(
     """`names`, where each plain solver learns through `dither`. `options` are `contender`'s."""
     if names is not None and not set(names) & set(SOLVERS):
         raise InputError("A dither is for onebitrec's solvers. Name one plainly, such as obsvt2.")
-    is_thumbs = dither == Fixed()
-    order_only = isinstance(dither, Pairwise) and dither.order_only
 
     def dithering(name: str) -> Contender:
-        entry = contender(f"{name}:stars", **options)
-        return replace(
-            entry,
-            name=name,
-            build=partial(_dithering, entry.build, dither, sequences, order_only),
-            input="thumbs" if is_thumbs else dither.describe(sequences),
-            predicts_ratings=not (is_thumbs or order_only),
-        )
+        entry = solver_contender(name, solver=name, dither=dither, sequences=sequences, **options)
+        return replace(entry, search=SEARCHES.get(name))
 
     return [dithering(name) if name in SOLVERS else name for name in names or _USUAL]
 
 
 def as_tables(
     bits: Comparisons,
-    models: Any,
+    models: dict[str, Any] | None,
     test: Any,
     like_at: float | None,
     catalogues: SideTables,
@@ -83,14 +75,15 @@ def as_tables(
 
     said = frame[frame["sign"] != 0]
     is_thumbs = "versus" not in frame and bool((said["threshold"] == bits.like_level).all())
-    if is_thumbs:
-        models = _each(models, _unless_it_needs_stars)
-    else:
-        models = _each(_USUAL if models is None else models, partial(_fitting, bits, options))
+    if not is_thumbs:
+        models = models or {name: name for name in _USUAL}
+        models = {name: _fitting(bits, name, model, options) for name, model in models.items()}
+    elif models:
+        models = models | {name: _skipped(name, m) for name, m in models.items() if _needs_stars(m)}
     if bits.scale and not is_thumbs:
         return _guessed_stars(frame, bits.scale), models, test, level + bits.scale.step / 2
     if schema.scale:
-        test = _table(test, np.where(test["rating"] >= level, 1, -1), _THUMBS)
+        test = _table(test, np.where(test["rating"] >= level, 1, -1), THUMBS)
     return _guessed_thumbs(said if is_thumbs else frame), models, test, None
 
 
@@ -137,7 +130,7 @@ def _by_cell(frame: pd.DataFrame, **summaries: tuple[str, str]) -> pd.DataFrame:
 
 def _guessed_thumbs(frame: pd.DataFrame) -> pd.DataFrame:
     cells = _by_cell(frame, balance=("sign", "sum"))
-    return _table(cells, np.where(cells["balance"] > 0, 1, -1), _THUMBS)
+    return _table(cells, np.where(cells["balance"] > 0, 1, -1), THUMBS)
 
 
 def _guessed_stars(frame: pd.DataFrame, scale: Scale) -> pd.DataFrame:
@@ -152,39 +145,25 @@ def _guessed_stars(frame: pd.DataFrame, scale: Scale) -> pd.DataFrame:
     return _table(cells, middle, RatingSchema(scale=scale))
 
 
-def _each(models: Any, change: Callable[[Any], Any]) -> Any:
-    if models is None:
-        return None
-    if isinstance(models, Mapping):
-        return {label: change(model) for label, model in models.items()}
-    is_one = isinstance(models, str) or not isinstance(models, Iterable)
-    return [change(model) for model in ([models] if is_one else models)]
+def _needs_stars(model: Any) -> bool:
+    return isinstance(model, str) and contender(model).sees == "ratings"
 
 
-def _unless_it_needs_stars(model: Any) -> Any:
-    if isinstance(model, str) and contender(model).sees == "ratings":
-        return _skipped(model, "stars")
-    return model
-
-
-def _fitting(bits: Comparisons, options: dict[str, Any], model: Any) -> Contender:
-    build: Callable[..., Any]
+def _fitting(bits: Comparisons, name: str, model: Any, options: dict[str, Any]) -> Contender:
     if isinstance(model, Recommender):
-        name = model.solver if isinstance(model.solver, str) else type(model.solver).__name__
-        settings: dict[str, Any] = model.get_params() | {"progress": False}
-        name, build = name.lower(), partial(Recommender, **settings)
-    elif not isinstance(model, str):
-        name = getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__)
-        return _skipped(str(name), "thumbs or stars")
-    elif model in SOLVERS:
-        name, build = model, contender(model, **options).build
+        build = solver_contender(name, **model.get_params()).build
+    elif isinstance(model, str) and model in SOLVERS:
+        build = contender(model, **options).build
     else:
-        return _skipped(model, "stars" if contender(model).sees == "ratings" else "thumbs")
+        return _skipped(name, model)
     # No search: tuning would need true ratings among the training rows.
     return Contender(name, partial(_on_bits, build, bits), sees="ratings", input="comparisons")
 
 
-def _skipped(name: str, needs: str) -> Contender:
+def _skipped(name: str, model: Any) -> Contender:
+    needs = "thumbs or stars"
+    if isinstance(model, str):
+        needs = "stars" if _needs_stars(model) else "thumbs"
     reason = f"it needs {needs}, which these comparisons do not hold"
     return Contender(name, partial(_refuse, reason), input="comparisons")
 
@@ -205,14 +184,7 @@ def _on_bits(build: Callable[[], Recommender], bits: Comparisons) -> WithoutUpda
         if "versus" in frame:
             is_known = pd.MultiIndex.from_frame(frame[["user", "versus"]]).isin(cells)
             kept &= is_known | frame["versus"].isna().to_numpy()
-        own = bits if kept.all() else Comparisons.from_frame(frame[kept])
-        model.fit(own, items=items, users=users, features=features)
+        given = bits if kept.all() else Comparisons.from_frame(frame[kept])
+        model.fit(given, items=items, users=users, features=features)
 
     return WithoutUpdate(model, has_level=bits.like_level is not None, fit=fit)
-
-
-def _dithering(
-    build: Callable[..., Any], dither: Dither, sequences: int, order_only: bool, **settings: Any
-) -> Any:
-    model = build(**settings).set_params(dither=dither, sequences=sequences)
-    return WithoutUpdate(model) if order_only else model

@@ -18,8 +18,6 @@ from onebitrec.evaluation.splits.folds import Fold, new_fold, opinions
 from onebitrec.evaluation.splits.schemes import position_within
 from onebitrec.recommender import Recommender
 
-__all__ = ["plot_questions", "replay_questions"]
-
 _DESIGNED = {"designed thresholds": "threshold", "designed thumbs": "thumb"}
 _STRATEGIES = (*_DESIGNED, "popular thumbs", "random thumbs")
 _LEAST_TEST_ROWS = 5
@@ -66,7 +64,8 @@ def replay_questions(
     samples = {}
     total = len(strategies) * (questions + 1)
     with quietly(), tqdm(total=total, unit="question", disable=not progress) as bar:
-        fitted = at_like_level(model or Recommender(seed=seed), fold, like_at).fit(fold.train)
+        parameters = at_like_level(model or Recommender(seed=seed), fold, like_at)
+        fitted = Recommender(**parameters).fit(fold.train)
         for strategy in strategies:
             states = _interview(copy.deepcopy(fitted), strategy, askable, fold, questions)
             for asked, state in enumerate(states):
@@ -125,9 +124,9 @@ def _errors(
 ) -> measures.Samples:
     errors = {}
     if fold.scale is not None:
-        misses = model.predict(*fold.question) - fold.test["rating"].to_numpy()
+        misses = model.predict(*fold.test_ids) - fold.test["rating"].to_numpy()
         errors["rmse"] = measures.rating_metrics(rows, misses, weights)["rmse"]
-    chances = model.predict_proba(*fold.question)
+    chances = model.predict_proba(*fold.test_ids)
     errors["log_loss"] = measures.chance_metrics(rows, fold.liked, chances, weights)["log_loss"]
     return errors
 

@@ -62,7 +62,9 @@ def test_als_recalculates_a_user_as_implicit_does(thumbs):
     peer = Implicit("als", factors=4, regularization=1, alpha=3).fit(thumbs)
     likes = thumbs.query("user == 100 and rating > 0")
     peer.update(pd.concat([likes.assign(rating=-1), likes]).assign(user=7))
-    theirs, _ = peer.model.recommend(0, peer.values[peer.rated.rows[100]], recalculate_user=True)
+    theirs, _ = peer.model.recommend(
+        0, peer.values[peer.rated.users.get_loc(100)], recalculate_user=True
+    )
     assert peer.recommend(np.array([7]), 10)["item"].tolist() == peer.rated.items[theirs].tolist()
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-# Added to each item's count of likes, or two items with one fan in common would be twins.
-_DAMPING = 10
+from onebitrec.evaluation.settings import SETTINGS
+
 _LISTS_A_BLOCK = 100
 
 
@@ -17,7 +17,7 @@ class CoLikes:
     def __init__(self, likes: pd.DataFrame) -> None:
         users, user_ids = pd.factorize(likes["user"])
         items, self.items = pd.factorize(likes["item"])
-        weights = (np.bincount(items) + _DAMPING)[items] ** -0.5
+        weights = (np.bincount(items) + SETTINGS.co_like_damping)[items] ** -0.5
         # An item without likes has position -1, and so finds the empty last row.
         shape = len(self.items) + 1, len(user_ids)
         self.vectors = sparse.csr_matrix((weights, (items, users)), shape)

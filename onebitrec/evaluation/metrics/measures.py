@@ -11,10 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-Samples = dict[str, np.ndarray]
+from onebitrec.evaluation.settings import SETTINGS
 
-RESAMPLES = 200
-CALIBRATION_BINS = 10
+Samples = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ METRICS = {
 }
 
 
-def user_weights(n_users: int, *, resamples: int = RESAMPLES, seed: int = 0) -> np.ndarray:
+def user_weights(n_users: int, *, resamples: int = SETTINGS.resamples, seed: int = 0) -> np.ndarray:
     """A row of ones, then for each resample how often each user was drawn."""
     rng = np.random.default_rng([seed, n_users])
     weights = np.ones((1 + resamples, n_users), dtype=np.uint8)
@@ -109,7 +108,8 @@ def order_metrics(
 
 
 def _calibration_bin(chances: np.ndarray) -> np.ndarray:
-    return np.minimum((chances * CALIBRATION_BINS).astype(np.intp), CALIBRATION_BINS - 1)
+    bins = SETTINGS.calibration_bins
+    return np.minimum((chances * bins).astype(np.intp), bins - 1)
 
 
 def chance_metrics(
@@ -117,7 +117,7 @@ def chance_metrics(
 ) -> Samples:
     """Accuracy (a chance of one half is half right), log loss and expected calibration error."""
     of_truth = np.where(liked, chances, 1 - chances)
-    excess = np.zeros((weights.shape[1], CALIBRATION_BINS))
+    excess = np.zeros((weights.shape[1], SETTINGS.calibration_bins))
     np.add.at(excess, (users, _calibration_bin(chances)), chances - liked)
     return {
         "accuracy": mean_over_rows(users, (1 + np.sign(of_truth - 0.5)) / 2, weights),
@@ -132,7 +132,7 @@ def calibration_sums(liked: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """For each bin of predicted chance: its rows, their summed chances, and their likes."""
     bins = _calibration_bin(chances)
     return np.array(
-        [np.bincount(bins, values, CALIBRATION_BINS) for values in (None, chances, liked)]
+        [np.bincount(bins, values, SETTINGS.calibration_bins) for values in (None, chances, liked)]
     )
 
 

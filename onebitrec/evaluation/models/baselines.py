@@ -53,7 +53,7 @@ class Trending(Popularity):
         for events, counted in (thumbs, thumbs["rating"].to_numpy() > 0), (views, slice(None)):
             if events is None:
                 continue
-            columns = np.array([self.rated.columns[item] for item in events["item"].tolist()], int)
+            columns = self.rated.items.get_indexer(events["item"])
             ages = np.zeros(len(events))
             if "timestamp" in events:
                 ages = np.nan_to_num(events["timestamp"].to_numpy() - self._start)

@@ -10,8 +10,6 @@ import numpy as np
 from onebitrec._support.checks import check_choice
 from onebitrec.errors import InputError
 
-__all__ = ["Contender", "Search"]
-
 Overrides = dict[str, Any]
 
 

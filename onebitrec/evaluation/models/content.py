@@ -10,7 +10,7 @@ from scipy import sparse
 
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.extras import require
-from onebitrec.evaluation.models.lists import Rated
+from onebitrec.evaluation.models.interactions import Interactions
 from onebitrec.evaluation.models.verbs import UnsuitedError
 from onebitrec.io.conversion.catalogues import to_catalogue
 
@@ -21,16 +21,18 @@ class _FeatureModel(ABC):
     """Knows the users and items of training, and after them those that only a table has."""
 
     def recommend(self, users: np.ndarray, n: int, allow: Any = None) -> pd.DataFrame:
-        items = self.rated.items
+        known, items = self.rated.users, self.rated.items
         columns = np.arange(len(items)) if allow is None else items.get_indexer(allow)
         columns = columns[columns >= 0]
-        return self.rated.top(lambda rows: self._scores(rows, columns), users, n, columns)
+        return self.rated.top(
+            lambda block, _: self._scores(known.get_indexer(block), columns), users, n, columns
+        )
 
     @abstractmethod
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Users × items, by their positions in `rated`."""
 
-    def _meet(
+    def _record(
         self,
         thumbs: pd.DataFrame,
         views: pd.DataFrame | None,
@@ -40,13 +42,14 @@ class _FeatureModel(ABC):
         """The thumbs of training's users × training's items. A view without one is a like."""
         events = thumbs if views is None else pd.concat([thumbs, views.assign(rating=1)])
         events = events.drop_duplicates(["user", "item"])
-        self.rated = rated = Rated(
+        self.rated = rated = Interactions(
             events,
             more_users=() if users is None else users["user"],
             more_items=() if items is None else items["item"],
         )
         signs = events["rating"].to_numpy(np.float32)
-        return sparse.coo_matrix((signs, (rated.rows, rated.columns)))
+        cells = rated.users.get_indexer(events["user"]), rated.items.get_indexer(events["item"])
+        return sparse.coo_matrix((signs, cells))
 
 
 class Content(_FeatureModel):
@@ -63,7 +66,7 @@ class Content(_FeatureModel):
     ) -> "Content":
         if items is None:
             raise UnsuitedError("It needs the catalogue, as items (--items).")
-        self.likes = (self._meet(thumbs, views, items) > 0).astype(np.float32).tocsr()
+        self.likes = (self._record(thumbs, views, items) > 0).astype(np.float32).tocsr()
         self.vectors = _normalised(_encoded(items, "item", features, self.rated.items), "l2")
         self.known = self.vectors[: self.likes.shape[1]]
         self.average = self.likes.sum(axis=0).A1 / max(self.likes.nnz, 1) @ self.known
@@ -133,7 +136,7 @@ class LightFM(_FeatureModel):
         users: pd.DataFrame | None = None,
         features: Kinds = None,
     ) -> "LightFM":
-        cells, weights = self._meet(thumbs, views, items, users), None
+        cells, weights = self._record(thumbs, views, items, users), None
         n_users, n_items = cells.shape
         if self.model.loss != "logistic":
             cells.data = np.where(cells.data > 0, 1, self.dislike).astype(np.float32)
@@ -159,10 +162,10 @@ class LightFM(_FeatureModel):
         weight: float,
     ) -> sparse.csr_matrix:
         ids = self.rated.users if role == "user" else self.rated.items
-        own = sparse.eye(len(ids), trained, dtype=np.float32, format="csr")
+        identity = sparse.eye(len(ids), trained, dtype=np.float32, format="csr")
         if table is None or not (found := _encoded(table, role, kinds, ids, self.text)).nnz:
-            return own
-        both = [id_weight * own, weight * _normalised(found, self.norm)]
+            return identity
+        both = [id_weight * identity, weight * _normalised(found, self.norm)]
         joined = sparse.hstack(both, format="csr", dtype=np.float32)
         joined.eliminate_zeros()
         # A feature that training lacks would keep its random start, and only add noise.

@@ -1,33 +1,45 @@
-"""What the peers of implicit feedback share: a record of who met what, and lists from it."""
+"""What the peers share: a record of who interacted with what, and lists from it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from onebitrec.evaluation.models.lists import best_unmet, blocks
+from onebitrec.evaluation.models.lists import best_unseen, blocks
 
 VIEWED, LIKED, PASSED, DISLIKED = 1, 2, 3, 4
 
 Model = TypeVar("Model", bound="InterestModel")
+Scorer = Callable[[np.ndarray, sparse.csr_matrix], np.ndarray]
+"""From some users and their marks to a row of scores for each."""
 
 
 class Interactions:
-    """A mark for each cell that was met: its latest thumb, or else a view. It can grow."""
+    """A mark for each cell with an interaction: its latest thumb, or else a view. It can grow.
 
-    def __init__(self, thumbs: pd.DataFrame, views: pd.DataFrame | None) -> None:
+    Users and items are numbered in order of appearance, and then come `more_users` and
+    `more_items`, which need have no interaction.
+    """
+
+    def __init__(
+        self,
+        thumbs: pd.DataFrame,
+        views: pd.DataFrame | None = None,
+        more_users: Any = (),
+        more_items: Any = (),
+    ) -> None:
         events = pd.concat([t[["user", "item"]] for t in (thumbs, views) if t is not None])
         (rows, users), (columns, items) = pd.factorize(events["user"]), pd.factorize(events["item"])
+        self.users, self.items = _extended(users, more_users), _extended(items, more_items)
         marks = np.append(_marks(thumbs), np.full(len(events) - len(thumbs), VIEWED, np.int8))
         # Views first, so that a thumb is the last word on its cell.
         order = np.roll(np.arange(len(events)), -len(thumbs))
         order = order[~pd.Index((rows * len(items) + columns)[order]).duplicated(keep="last")]
-        self.cells = sparse.csr_matrix((marks[order], (rows[order], columns[order])))
-        self.rows = {user: row for row, user in enumerate(users.tolist())}
-        self.columns = {item: column for column, item in enumerate(items.tolist())}
-        self.items = items.to_numpy()
+        shape = len(self.users), len(self.items)
+        self.cells = sparse.csr_matrix((marks[order], (rows[order], columns[order])), shape)
         self._changed: dict[Any, dict[int, int]] = {}
 
     @property
@@ -39,34 +51,55 @@ class Interactions:
         events = list(zip(*_ids(thumbs), _marks(thumbs).tolist(), strict=True))
         if views is not None:
             events += [(user, item, VIEWED) for user, item in zip(*_ids(views), strict=True)]
+        self.items = _extended(
+            self.items, [item for _, item, _ in events if item not in self.items]
+        )
         changes = []
         for user, item, mark in events:
-            column = self.columns.setdefault(item, len(self.columns))
-            own = self._changed[user] = self._own(user)
-            if mark != VIEWED or column not in own:
-                changes.append((column, own.get(column, 0), mark))
-                own[column] = mark
-        if len(self.columns) > len(self.items):
-            self.items = pd.Index(list(self.columns)).to_numpy()
+            column = self.items.get_loc(item)
+            history = self._changed[user] = self._history(user)
+            if mark != VIEWED or column not in history:
+                changes.append((column, history.get(column, 0), mark))
+                history[column] = mark
         return changes
 
     def of(self, users: np.ndarray) -> sparse.csr_matrix:
         """The marks of `users` × all items so far. An unknown user has none."""
-        shape, names = (len(users), len(self.items)), users.tolist()
-        if not self._changed and all(user in self.rows for user in names):
-            return self.cells[[self.rows[user] for user in names]]
-        own = [self._own(user) for user in names]
-        marks = np.array([mark for cells in own for mark in cells.values()], dtype=np.int8)
-        columns = np.array([column for cells in own for column in cells], dtype=np.int32)
-        starts = np.cumsum([0, *map(len, own)], dtype=np.int32)
-        return sparse.csr_matrix((marks, columns, starts), shape)
+        if not self._changed and ((rows := self.users.get_indexer(users)) >= 0).all():
+            return self.cells[rows]
+        histories = [self._history(user) for user in users.tolist()]
+        marks = np.array([mark for cells in histories for mark in cells.values()], dtype=np.int8)
+        columns = np.array([column for cells in histories for column in cells], dtype=np.int32)
+        starts = np.cumsum([0, *map(len, histories)], dtype=np.int32)
+        return sparse.csr_matrix((marks, columns, starts), (len(users), len(self.items)))
 
-    def _own(self, user: Any) -> dict[int, int]:
-        if user in self._changed or user not in self.rows:
+    def top(
+        self, score: Scorer, users: np.ndarray, n: int, among: np.ndarray | None = None
+    ) -> pd.DataFrame:
+        """Each user's `n` best unseen items, of all columns or of those in `among`."""
+        found = []
+        for block in blocks(users, len(self.items if among is None else among)):
+            marks = self.of(block)
+            seen = marks if among is None else marks[:, among]
+            best, keep = best_unseen(score(block, marks), seen, n)
+            found.append(self.table(block, best if among is None else among[best], keep))
+        return found[0] if len(found) == 1 else pd.concat(found, ignore_index=True)
+
+    def table(self, users: np.ndarray, columns: np.ndarray, keep: np.ndarray) -> pd.DataFrame:
+        """Lists by id, from a row of `columns` for each user, less those that `keep` masks out."""
+        owners = np.repeat(users, keep.sum(axis=1))
+        return pd.DataFrame({"user": owners, "item": self.items[columns[keep]]}, copy=False)
+
+    def _history(self, user: Any) -> dict[int, int]:
+        if user in self._changed or user not in self.users:
             return self._changed.get(user, {})
-        cells = slice(*self.cells.indptr[self.rows[user] :][:2])
+        cells = slice(*self.cells.indptr[self.users.get_loc(user) :][:2])
         columns, marks = self.cells.indices[cells], self.cells.data[cells]
         return dict(zip(columns.tolist(), marks.tolist(), strict=True))
+
+
+def _extended(ids: pd.Index, more: Any) -> pd.Index:
+    return ids.append(pd.Index(more)).unique() if len(more) else ids
 
 
 def _ids(events: pd.DataFrame) -> tuple[list[Any], list[Any]]:
@@ -107,11 +140,7 @@ class InterestModel(ABC):
             self.counts[column] += (new <= LIKED) - (0 < old <= LIKED)
 
     def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
-        found = []
-        for block in blocks(users, len(self.rated.items)):
-            marks = self.rated.of(block)
-            found.append(self._table(block, *best_unmet(self._scores(block, marks), marks, n)))
-        return found[0] if len(found) == 1 else pd.concat(found, ignore_index=True)
+        return self.rated.top(self._scores, users, n)
 
     @abstractmethod
     def _learn(self) -> None:
@@ -137,10 +166,6 @@ class InterestModel(ABC):
         wide[:, : scores.shape[1]] = scores
         wide[~has_interest(values) | ~scores.any(axis=1)] = self.counts
         return wide
-
-    def _table(self, users: np.ndarray, columns: np.ndarray, keep: np.ndarray) -> pd.DataFrame:
-        owners = np.repeat(users, keep.sum(axis=1))
-        return pd.DataFrame({"user": owners, "item": self.rated.items[columns[keep]]}, copy=False)
 
 
 def has_interest(values: sparse.csr_matrix) -> np.ndarray:

@@ -9,8 +9,7 @@ from scipy import sparse
 from onebitrec._support.extras import require
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError
-from onebitrec.evaluation.models.interactions import InterestModel, has_interest
-from onebitrec.evaluation.models.lists import Rated
+from onebitrec.evaluation.models.interactions import Interactions, InterestModel, has_interest
 
 
 class Implicit(InterestModel):
@@ -55,12 +54,12 @@ class Implicit(InterestModel):
         found = [] if warm.all() else [super().recommend(users[~warm], n)]
         if warm.any():
             users, seen = users[warm], seen[warm].astype(np.float32)
-            rows = np.array([self.rated.rows[user] for user in users.tolist()])
+            rows = self.rated.users.get_indexer(users)
             with serial_blas():
                 columns, _ = self.model.recommend(rows, seen, N=min(n, seen.shape[1]))
             # A list that runs out of candidates comes back padded with rated items.
             keep = np.arange(columns.shape[1]) < seen.shape[1] - seen.getnnz(axis=1)[:, None]
-            found.append(self._table(users, columns, keep))
+            found.append(self.rated.table(users, columns, keep))
         return pd.concat(found, ignore_index=True)
 
     def _learn(self) -> None:
@@ -75,7 +74,7 @@ class Implicit(InterestModel):
             if self.kind == "als":
                 factors = self.model.recalculate_user(np.arange(len(users)), values)
             else:
-                factors = self.model.user_factors[[self.rated.rows[u] for u in users.tolist()]]
+                factors = self.model.user_factors[self.rated.users.get_indexer(users)]
             return self._widened(factors @ self.model.item_factors.T, values)
 
 
@@ -103,11 +102,15 @@ class _Surprise:
         self.zero = 0.0 if suits else values.min() - self.unit
         values = (values - self.zero) / self.unit
         # Surprise too numbers ids in order of appearance, so its inner ids are these positions.
-        self.rated = Rated(ratings)
-        table = pd.DataFrame({"user": self.rated.rows, "item": self.rated.columns, "value": values})
+        self.rated = Interactions(ratings)
+        rows, columns = self._positions(ratings["user"], ratings["item"])
+        table = pd.DataFrame({"user": rows, "item": columns, "value": values})
         reader = surprise.Reader(rating_scale=(values.min(), values.max()))
         self.algorithm.fit(surprise.Dataset.load_from_df(table, reader).build_full_trainset())
         return self
+
+    def _positions(self, users: Any, items: Any) -> tuple[np.ndarray, np.ndarray]:
+        return self.rated.users.get_indexer(users), self.rated.items.get_indexer(items)
 
 
 class SurpriseFactors(_Surprise):
@@ -135,7 +138,7 @@ class SurpriseFactors(_Surprise):
         else:
             left, right = fitted.pu, fitted.qi
         if self.kind == "svdpp":
-            left = left + sparse.diags(cells.getnnz(axis=1) ** -0.5) @ (cells @ fitted.yj)
+            left = left + sparse.diags(cells.getnnz(axis=1) ** -0.5) @ ((cells > 0) @ fitted.yj)
         # An unknown id has position -1, and so finds the zeros appended here.
         self.left, self.right = (np.pad(factors, ((0, 1), (0, 0))) for factors in (left, right))
         self.user_offsets = np.append(fitted.bu, 0) + fitted.trainset.global_mean
@@ -143,14 +146,17 @@ class SurpriseFactors(_Surprise):
         return self
 
     def predict(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
-        rows, columns = self.rated.users.get_indexer(users), self.rated.items.get_indexer(items)
+        rows, columns = self._positions(users, items)
         interaction = np.einsum("nk,nk->n", self.left[rows], self.right[columns])
         scaled = self.user_offsets[rows] + self.item_offsets[columns] + interaction
         return self.zero + self.unit * scaled
 
     def recommend(self, users: np.ndarray, n: int) -> pd.DataFrame:
-        right, offsets = self.right[:-1], self.item_offsets[:-1]
-        return self.rated.top(lambda rows: self.left[rows] @ right.T + offsets, users, n)
+        return self.rated.top(self._scores, users, n)
+
+    def _scores(self, users: np.ndarray, marks: sparse.csr_matrix) -> np.ndarray:
+        left = self.left[self.rated.users.get_indexer(users)]
+        return left @ self.right[:-1].T + self.item_offsets[:-1]
 
 
 class SurpriseNeighbours(_Surprise):
@@ -165,7 +171,7 @@ class SurpriseNeighbours(_Surprise):
         )
 
     def predict(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
-        rows, columns = self.rated.users.get_indexer(users), self.rated.items.get_indexer(items)
+        rows, columns = self._positions(users, items)
         cells = zip(rows.tolist(), columns.tolist(), strict=True)
         scaled = np.array([self.algorithm.predict(*cell, clip=False).est for cell in cells])
         return self.zero + self.unit * scaled

@@ -11,7 +11,6 @@ import pandas as pd
 
 from onebitrec import dithers
 from onebitrec._support.checks import check_choice, check_count
-from onebitrec.dithers import as_dither
 from onebitrec.errors import InputError
 from onebitrec.evaluation.models.baselines import BradleyTerry, Popularity, Trending
 from onebitrec.evaluation.models.contenders import Contender
@@ -76,13 +75,14 @@ def contender(
         check_choice(f"The input of {model}", feedback, inputs)
 
     if model in SOLVERS:
-        recommender = Recommender(
+        entry = solver_contender(
+            name,
+            solver=model,
             dither=dithers.by_name(feedback) if feedback in dithers.BY_NAME else None,
             like_at=like_at if feedback else None,
             exposure=exposure,
             seed=seed,
         )
-        entry = as_contender(name, recommender, solver=model)
     else:
         build = partial(build_peer, name, seed)
         # Surprise's neighbours score one cell at a time, too slowly to rank a catalogue.
@@ -112,22 +112,20 @@ class WithoutUpdate:
             self.predict_proba = model.predict_proba
 
 
-def as_contender(name: str, recommender: Recommender, *, solver: str | None = None) -> Contender:
-    """A contender with the settings of `recommender`, or with the named `solver` in its place."""
-    parameters = recommender.get_params() | {"progress": False}
-    if solver is not None:
-        parameters["solver"] = solver
-    dither = None if recommender.dither is None else as_dither(recommender.dither)
-    order_only = isinstance(dither, dithers.Pairwise) and dither.order_only
-    plain_thumbs = dither == dithers.Fixed()
-    label = None if dither is None else dither.describe(recommender.sequences)
-    return Contender(
-        name,
-        partial(build_recommender, parameters, order_only),
-        sees="ratings",
-        input="thumbs" if plain_thumbs else label,
-        predicts_ratings=not (order_only or plain_thumbs),
-    )
+def solver_contender(name: str, **parameters: Any) -> Contender:
+    """`Recommender(**parameters)` as a contender, which learns from whole ratings."""
+    entry = Contender(name, partial(build_recommender, parameters), sees="ratings")
+    if parameters["dither"] is None:
+        return entry
+    dither = dithers.as_dither(parameters["dither"])
+    if dither == dithers.Fixed():
+        return replace(entry, input="thumbs", predicts_ratings=False)
+    label = dither.describe(parameters.get("sequences", 1))
+    return replace(entry, input=label, predicts_ratings=not _keeps_order_only(dither))
+
+
+def _keeps_order_only(dither: Any) -> bool:
+    return isinstance(dither, dithers.Pairwise) and dither.order_only
 
 
 def tuned_solver(chosen: Any, settings: dict[str, Any]) -> Any:
@@ -136,12 +134,12 @@ def tuned_solver(chosen: Any, settings: dict[str, Any]) -> Any:
     return replace(solver, **form | settings)
 
 
-def build_recommender(parameters: dict[str, Any], order_only: bool, **settings: Any) -> Any:
+def build_recommender(parameters: dict[str, Any], /, **settings: Any) -> Any:
     solver = tuned_solver(parameters["solver"], settings)
     kind: Any = type(solver)
     _warm_up(kind)
-    recommender = Recommender(**parameters | {"solver": solver})
-    return WithoutUpdate(recommender) if order_only else recommender
+    recommender = Recommender(**parameters | {"solver": solver, "progress": False})
+    return WithoutUpdate(recommender) if _keeps_order_only(recommender.dither) else recommender
 
 
 @cache

@@ -130,8 +130,8 @@ def by_activity(table: pd.DataFrame, groups: pd.DataFrame, k: int) -> Any:
     figure, panels = new_figure(1, len(names), (_WIDTH, 4))
     for axes, name in zip(panels, names, strict=True):
         for row in table.itertuples():
-            own = groups[groups["model"] == row.model]
-            axes.plot(own["activity"], own[name], **look(row.number), linewidth=1, markersize=5)
+            curve = groups[groups["model"] == row.model]
+            axes.plot(curve["activity"], curve[name], **look(row.number), linewidth=1, markersize=5)
         axes.set_xlabel("The user's training rows")
         axes.set_ylabel(METRICS[name].title.format(k=k))
     _legend(figure, table)

@@ -7,13 +7,10 @@ from importlib import metadata
 
 import pandas as pd
 
-from onebitrec.evaluation.metrics.measures import CALIBRATION_BINS, RESAMPLES
 from onebitrec.evaluation.runs.experiment import Experiment
+from onebitrec.evaluation.settings import SETTINGS
 from onebitrec.evaluation.splits.catalogues import ID_COLUMNS
 from onebitrec.evaluation.splits.folds import Fold
-
-# From this share of the test rows on, unknown users decide more than the models do.
-_MANY_STRANGERS = 0.25
 
 
 def warning(folds: list[Fold]) -> str | None:
@@ -24,7 +21,7 @@ def warning(folds: list[Fold]) -> str | None:
     unknown = pd.concat([f.test["user"][~f.test["user"].isin(f.events["user"])] for f in folds])
     strangers = len(unknown) if profiles is None else (~unknown.isin(profiles["user"])).sum()
     share = strangers / sum(len(fold.test) for fold in folds)
-    if share < _MANY_STRANGERS:
+    if share < SETTINGS.many_unknown_users:
         return None
     remedy = " With times, use the split replay, which gives each model those users' earlier rows."
     return (
@@ -66,18 +63,18 @@ def describe(experiment: Experiment, *, split: str, exposure: bool) -> dict[str,
         else "None: every model has its defaults.",
         "Chances": "A model without probabilities gets a logistic curve from score to chance, "
         "fitted on the validation rows. Calibration error is the mean gap between predicted and "
-        f"observed shares, in {CALIBRATION_BINS} bins of equal width.",
+        f"observed shares, in {SETTINGS.calibration_bins} bins of equal width.",
         "Lists": f"The top {experiment.k} of all items in training, less those that the user rated "
         "there. Only a test like is a hit. A user that training lacks gets the most liked items "
         "from every model; an item that it lacks cannot be found. "
         f"{_ranking(exposure)}",
         "Probe": f"Up to {experiment.options.probes} test users each dislike one of their top "
         "three, once the test is over. Its neighbours are the ten items with the highest cosine "
-        "of co-likes in training, less those that the user has met. They rise if their mean log "
-        "rank improves.",
-        "Intervals": f"95%: 1.96 standard errors, from {RESAMPLES} bootstrap resamples of the "
-        f"{len(experiment.users):,} test users, the same for every model. They cover the choice of "
-        "users, not the randomness of a fit.",
+        "of co-likes in training, less those that the user has interacted with. They rise if "
+        "their mean log rank improves.",
+        "Intervals": f"95%: 1.96 standard errors, from {SETTINGS.resamples} bootstrap resamples "
+        f"of the {len(experiment.users):,} test users, the same for every model. They cover the "
+        "choice of users, not the randomness of a fit.",
         "Times": "Seconds on the clock for one fit from a DataFrame, without tuning, and for all "
         "test users' lists."
         + (" Fits ran side by side, so times are rough." if experiment.client is not None else ""),
@@ -131,9 +128,9 @@ def _replay(fold: Fold, k: int, exposure: bool) -> dict[str, str]:
         "refit. Tuning replays the end of the training rows in the same way.",
         "Unseen": f"Of {len(fold.test):,} test rows, {new_users:,} have a user and {new_items:,} "
         "an item that training lacks. A model knows those only from the new rows that it takes.",
-        "Lists": f"For each test row, the top {k} of all items met so far, less those that the "
-        "user has met. If the row is a like, its item is the one hit. A model that does not know "
-        f"the user lists the most liked items of training. {_ranking(exposure)}",
+        "Lists": f"For each test row, the top {k} of all items so far, less those that the user "
+        "has interacted with. If the row is a like, its item is the one hit. A model that does not "
+        f"know the user lists the most liked items of training. {_ranking(exposure)}",
     }
 
 

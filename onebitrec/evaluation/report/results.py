@@ -14,14 +14,12 @@ from onebitrec._support.checks import check_choice
 from onebitrec.errors import InputError
 from onebitrec.evaluation.metrics.measures import METRICS, Samples, interval
 from onebitrec.evaluation.report import page, summary
+from onebitrec.evaluation.report.summary import HEADLINES
 from onebitrec.evaluation.runs.examples import Example
 from onebitrec.evaluation.runs.experiment import ResultRow
 from onebitrec.io.files.writing import check_folder, spreadsheet_safe, write_table
 
-__all__ = ["Results"]
-
 FILES = ("results.csv", "report.html")
-HEADLINES = ("auc", "pair_accuracy", "ndcg", "rmse")
 _BY_GROUP = ("ndcg", "recall", "auc", "log_loss", "rmse", "pair_accuracy")
 _TRAITS = ("takes_new_rows", "dislikes", "update_seconds")
 
@@ -55,9 +53,7 @@ class Results:
             *(f"{n}_{part}" for n in headlines for part in ("rival", "gap", "gap_low", "gap_high")),
             *_TRAITS,
         ]
-        table = pd.DataFrame([self._record(row) for row in self._rows], columns=columns)
-        table.attrs["protocol"] = dict(self.protocol)
-        return table
+        return pd.DataFrame([self._record(row) for row in self._rows], columns=columns)
 
     def difference(self, model: str, other: str, metric: str) -> tuple[float, float, float]:
         """`model` minus `other` on a metric: the estimate, and the ends of its paired interval."""
@@ -123,77 +119,20 @@ class Results:
         It compares models with the same input: the first in the table that two of them had. If
         the split can show little, a sentence that says so comes first.
         """
-        sentences = [self._warning] if self._warning else []
-        for metric in HEADLINES:
-            for given in dict.fromkeys(row.input for row in self._rows):
-                leader = self._best(metric, given)
-                if leader is None or (rival := self._best(metric, given, leader.name)) is None:
-                    continue
-                gap, low, high = self.difference(leader.label, rival.label, metric)
-                sure = "a significant lead" if low > 0 or high < 0 else "too close to call"
-                sentences.append(
-                    f"{METRICS[metric].title.format(k=self.k)} from {given}: {leader.label} has "
-                    f"{leader.samples[metric][0]:.3f}, {gap:+.4f} against {rival.label} "
-                    f"(95% interval {low:+.4f} to {high:+.4f}): {sure}."
-                )
-                break
-        return sentences
+        sentences = summary.verdicts(self._rows, self.k)
+        return [self._warning, *sentences] if self._warning else sentences
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write results.csv and report.html into `folder`, which is made if it is missing."""
         check_folder(folder, FILES)
         self._save_table(folder)
-        table = self.table()
-        # On replay most users have no training rows, and the table by group serves instead.
-        activity = pd.DataFrame() if "Replay" in self.protocol else self.by_activity()
-        charts = page.charts(table, self.calibration(), activity, self.k)
-        winner = summary.winner(self._rows)
-        html = page.render(
-            title=self.title,
-            summary=self.summary(),
-            code=(winner.label, winner.code) if winner else None,
-            examples=self._examples,
-            lists=self._example_lists(),
-            titles=self._titles,
-            notes=self._notes(),
-            table=table,
-            groups=self.by_group(),
-            drawn=charts,
-            protocol=self.protocol,
-            k=self.k,
-        )
+        html = page.render(self, self._rows, self._examples, self._titles)
         with atomic_path(Path(folder, "report.html")) as scratch:
             scratch.write_text(html, encoding="utf-8", errors="replace")
 
     def _save_table(self, folder: str | os.PathLike[str]) -> None:
         Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
         write_table(spreadsheet_safe(self.table()), Path(folder, "results.csv"))
-
-    def _best(self, metric: str, given: str, but: str | None = None) -> ResultRow | None:
-        return summary.best([row for row in self._rows if row.input == given], metric, but)
-
-    def _example_lists(self) -> dict[str, list[list[Any]]]:
-        """Those of the winner and of the next best models, each in its better form."""
-        lists: dict[str, list[list[Any]]] = {}
-        rows, row = self._rows, summary.winner(self._rows)
-        while row is not None and row.example_lists and len(lists) < page.MODELS_SIDE_BY_SIDE:
-            lists[row.label] = row.example_lists
-            rows = [other for other in rows if other.name != row.name]
-            row = summary.best(rows, "ndcg")
-        return lists
-
-    def _notes(self) -> list[str]:
-        notes = []
-        for row in self._rows:
-            if row.status != "ok":
-                notes.append(f"{row.label}: {row.status}")
-            elif "Replay" in self.protocol and not row.takes_new_rows:
-                notes.append(
-                    f"{row.name} cannot take new rows, so it knows only the training rows."
-                )
-            if row.probe_failure:
-                notes.append(f"{row.name} could not be probed: {row.probe_failure}")
-        return list(dict.fromkeys(notes))
 
     def _record(self, row: ResultRow) -> dict[str, Any]:
         settings = row.settings[0] if len(row.settings) == 1 else row.settings
@@ -204,8 +143,9 @@ class Results:
         for name in ("input", "status", "tuned", "trials", "fit_seconds", "recommend_seconds"):
             record[name] = getattr(row, name)
         record |= {name: getattr(row, name) for name in _TRAITS} | _with_intervals(row.samples)
+        alike = [other for other in self._rows if other.input == row.input]
         for name in row.samples:
-            if name in HEADLINES and (rival := self._best(name, row.input, row.name)):
+            if name in HEADLINES and (rival := summary.best(alike, name, row.name)):
                 gap = self.difference(row.label, rival.label, name)
                 keys = (f"{name}_{part}" for part in ("rival", "gap", "gap_low", "gap_high"))
                 record |= zip(keys, (rival.label, *gap), strict=True)

@@ -4,15 +4,15 @@ import numpy as np
 
 from onebitrec.evaluation.metrics.measures import METRICS, interval
 from onebitrec.evaluation.runs.experiment import ResultRow
+from onebitrec.evaluation.settings import SETTINGS
 
+HEADLINES = ("auc", "pair_accuracy", "ndcg", "rmse")
 _PURPOSES = {
     "ndcg": "For lists",
     "auc": "For telling likes from dislikes",
     "pair_accuracy": "For choices between two items",
     "rmse": "For predicting ratings",
 }
-# A model that ignores a dislike lifts its neighbours by chance in at most half the tries.
-_MOST_RISES = 0.5
 
 
 def best(rows: list[ResultRow], metric: str, but: str | None = None) -> ResultRow | None:
@@ -44,19 +44,41 @@ def advice(rows: list[ResultRow], k: int) -> list[str]:
                 f"{purpose}, use {leader.label}. Its {figure}, {gap:.3f} ahead of {rival.label}. "
                 f"{sure} (95% interval {low:+.3f} to {high:+.3f})."
             )
-        if metric == "ndcg" and _estimate(leader, "neighbours_rise") > _MOST_RISES:
+        if metric == "ndcg" and _estimate(leader, "neighbours_rise") > SETTINGS.most_rises:
             sentences.append(_disobedience(leader, rows))
     return sentences
 
 
-def _leaders(rows: list[ResultRow], metric: str) -> tuple[ResultRow | None, ResultRow | None]:
+def verdicts(rows: list[ResultRow], k: int) -> list[str]:
+    sentences = []
+    for metric in HEADLINES:
+        if leaders := _leaders_of_one_input(rows, metric):
+            leader, rival = leaders
+            gap, low, high = interval(leader.samples[metric] - rival.samples[metric])
+            sure = "a significant lead" if low > 0 or high < 0 else "too close to call"
+            sentences.append(
+                f"{METRICS[metric].title.format(k=k)} from {leader.input}: {leader.label} has "
+                f"{_estimate(leader, metric):.3f}, {gap:+.4f} against {rival.label} "
+                f"(95% interval {low:+.4f} to {high:+.4f}): {sure}."
+            )
+    return sentences
+
+
+def _leaders_of_one_input(rows: list[ResultRow], metric: str) -> tuple[ResultRow, ResultRow] | None:
     """The best two models with the same input: the first in the table that two of them had."""
     for given in dict.fromkeys(row.input for row in rows):
         alike = [row for row in rows if row.input == given]
         if (leader := best(alike, metric)) and (rival := best(alike, metric, leader.name)):
             return leader, rival
+    return None
+
+
+def _leaders(rows: list[ResultRow], metric: str) -> tuple[ResultRow | None, ResultRow | None]:
     leader = best(rows, metric)
-    return leader, leader and best(rows, metric, leader.name)
+    return _leaders_of_one_input(rows, metric) or (
+        leader,
+        leader and best(rows, metric, leader.name),
+    )
 
 
 def _disobedience(leader: ResultRow, rows: list[ResultRow]) -> str:
@@ -64,7 +86,7 @@ def _disobedience(leader: ResultRow, rows: list[ResultRow]) -> str:
         f"But {leader.label} takes a dislike for interest: after one, the items most like it "
         f"rose in {_estimate(leader, 'neighbours_rise'):.0%} of tries."
     )
-    obedient = [row for row in rows if _estimate(row, "neighbours_rise") <= _MOST_RISES]
+    obedient = [row for row in rows if _estimate(row, "neighbours_rise") <= SETTINGS.most_rises]
     if other := best(obedient, "ndcg"):
         sentence += (
             f" If a thumbs-down must mean less of that, use {other.label}: it scores "

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from onebitrec.errors import InputError
 from onebitrec.evaluation.models.contenders import Contender, Overrides
-from onebitrec.evaluation.models.lists import Rated
+from onebitrec.evaluation.models.interactions import Interactions
 from onebitrec.evaluation.models.verbs import (
     UnsuitedError,
     ask,
@@ -66,7 +66,7 @@ def run(
             raise UnsuitedError("It knows an item only by its ratings, and new items have none.")
         answers = _fit(model, fold, whole)
         if fold.of_pairs:
-            answers.scores = answers.chances = ask(model, "predict_pair", fold.question)
+            answers.scores = answers.chances = ask(model, "predict_pair", fold.test_ids)
             return answers
 
         verbs = [verb for verb in ("predict_proba", "predict") if hasattr(model, verb)]
@@ -78,7 +78,7 @@ def run(
             deployment = Deployment(model, fold, fold.list_users)
             said = _replay(deployment, answers, verbs, k, whole, options.progress)
         else:
-            said = {verb: ask(model, verb, fold.question) for verb in verbs}
+            said = {verb: ask(model, verb, fold.test_ids) for verb in verbs}
             if k:
                 answers.lists, answers.recommend_seconds = _lists(model, fold, k)
         answers.chances = said.get("predict_proba")
@@ -114,7 +114,7 @@ def _replay(
     model, fold, walk = deployment.model, deployment.fold, deployment.fold.walk
     assert walk is not None
     if not deployment.updates and not k:
-        return {verb: ask(model, verb, fold.question) for verb in verbs}
+        return {verb: ask(model, verb, fold.test_ids) for verb in verbs}
     rows = fold.on_scale(walk.rows) if whole else fold.as_thumbs(walk.rows)
     rows.attrs = {}  # pandas would copy them at every step, and a fitted model has its own.
     said = {verb: np.empty(len(fold.test)) for verb in verbs}
@@ -124,7 +124,7 @@ def _replay(
     # disable=None keeps this fast bar out of log files.
     with tqdm(walk.targets, unit="row", leave=False, disable=None if progress else True) as bar:
         for at, _ in enumerate(bar):
-            question = [ids[at : at + 1] for ids in fold.question]
+            question = [ids[at : at + 1] for ids in fold.test_ids]
             new_rows = rows.iloc[rows_told : walk.rows_before[at]].copy()
             new_views = None
             if walk.views is not None:
@@ -167,9 +167,9 @@ def _lists(model: Any, fold: Fold, k: int) -> tuple[pd.DataFrame, float]:
         items = pd.DataFrame({"item": fold.most_liked[:n]})
         return pd.DataFrame({"user": strangers}).merge(items, how="cross")
 
-    own = _own_lists(model, fold, told)
+    recommend = _recommender(model, fold, told)
     started = time.perf_counter()
-    found = _in_batches(own, fold.list_users[known], k, spare[known])
+    found = _in_batches(recommend, fold.list_users[known], k, spare[known])
     seconds = time.perf_counter() - started
     found = [lists[lists["user"].isin(users[known])] for lists in found]
     found += _in_batches(popular, fold.list_users[~known], k, spare[~known])
@@ -191,13 +191,13 @@ def _lists_from_catalogue(model: Any, fold: Fold) -> bool:
     return hasattr(model, "recommend") and "items" in fold.catalogues.taken_by(model)
 
 
-def _own_lists(
+def _recommender(
     model: Any, fold: Fold, told: pd.DataFrame
 ) -> Callable[[np.ndarray, int], pd.DataFrame]:
     """From users and a length to the model's lists, with no place lost to what is no candidate."""
-    met = pd.Index(told["item"].unique())
+    interacted = pd.Index(told["item"].unique())
     if _lists_from_catalogue(model, fold):
-        known = met.append(fold.catalogues.ids_known_to(model, "item")).unique()
+        known = interacted.append(fold.catalogues.ids_known_to(model, "item")).unique()
         allow = fold.candidates[fold.candidates.isin(known)]
         if allow.empty:
             raise UnsuitedError("The catalogue has none of the held-out items.")
@@ -205,7 +205,7 @@ def _own_lists(
     if hasattr(model, "recommend") and not fold.of_new_items:
         return partial(recommended, model)
     any_item = fold.of_new_items or "items" in fold.catalogues.taken_by(model)
-    return partial(_by_score, model, told, fold.candidates if any_item else met)
+    return partial(_by_score, model, told, fold.candidates if any_item else interacted)
 
 
 def _in_batches(
@@ -223,9 +223,6 @@ def _in_batches(
 def _by_score(
     model: Any, told: pd.DataFrame, items: pd.Index, users: np.ndarray, n: int
 ) -> pd.DataFrame:
-    rated = Rated(told, users, items)
-
-    def scores(rows: np.ndarray) -> np.ndarray:
-        return catalogue_scores(model, rated.users[rows].to_numpy(), items.to_numpy())
-
-    return rated.top(scores, users, n, rated.items.get_indexer(items))
+    rated = Interactions(told.assign(rating=1), more_users=users, more_items=items)
+    ids, columns = items.to_numpy(), rated.items.get_indexer(items)
+    return rated.top(lambda block, _: catalogue_scores(model, block, ids), users, n, columns)

@@ -12,12 +12,12 @@ from onebitrec.evaluation.splits.folds import Fold
 
 
 class Deployment:
-    """Keeps the record of what `users` have met, so that the same rules bind every model's list."""
+    """Records the items that `users` interact with, so that the same rules bind every list."""
 
     def __init__(self, model: Any, fold: Fold, users: np.ndarray) -> None:
         self.model, self.fold = model, fold
         self.updates = hasattr(model, "update")
-        self.met: dict[Any, set[Any]] = {user: set() for user in users.tolist()}
+        self.histories: dict[Any, set[Any]] = {user: set() for user in users.tolist()}
         self.catalogue: dict[Any, None] = {}
         self._known = set(fold.catalogues.ids_known_to(model, "user").tolist())
         self._tabled = len(fold.catalogues.ids_known_to(model, "item"))
@@ -43,7 +43,7 @@ class Deployment:
             self.model.update(rows)
 
     def top(self, user: np.ndarray, n: int) -> list[Any]:
-        """The best `n` items that have been met by someone, but not by `user`, an array of one."""
+        """The best `n` known items that `user`, an array of one, has not interacted with."""
         (name,) = user.tolist()
         n = min(n, len(self.catalogue))
         if len(self._items) < len(self.catalogue):
@@ -59,16 +59,16 @@ class Deployment:
             items = self._items.to_numpy()
             (scores,) = catalogue_scores(self.model, user, items)
             ranked = items[np.argsort(-scores, kind="stable")].tolist()
-        met = self.met[name]
-        allowed = (item for item in ranked if item in self.catalogue and item not in met)
+        history = self.histories[name]
+        allowed = (item for item in ranked if item in self.catalogue and item not in history)
         return list(islice(dict.fromkeys(allowed), n))
 
     def _record(self, events: pd.DataFrame, *, told: bool) -> None:
         for user, item in zip(events["user"].tolist(), events["item"].tolist(), strict=True):
             self.catalogue[item] = None
-            if (met := self.met.get(user)) is not None:
+            if (history := self.histories.get(user)) is not None:
                 if told:
                     self._known.add(user)
-                elif item not in met:
+                elif item not in history:
                     self._untold[user] += 1
-                met.add(item)
+                history.add(item)

@@ -31,7 +31,7 @@ def choose_examples(fold: Fold, seed: int) -> list[Example]:
         return []
     rows = np.flatnonzero(fold.liked & (fold.earlier_rows > 0))
     rows = np.random.default_rng(seed).permutation(rows)
-    rows = rows[~pd.Index(fold.question[0][rows]).duplicated()][:_USERS]
+    rows = rows[~pd.Index(fold.test_ids[0][rows]).duplicated()][:_USERS]
     return [_example(fold, int(fold.list_of_row[row])) for row in rows]
 
 
@@ -39,13 +39,13 @@ def _example(fold: Fold, number: int) -> Example:
     user, earlier = fold.list_users[number], fold.train
     if fold.walk:
         earlier = pd.concat([earlier, fold.walk.rows[: fold.walk.rows_before[number]]])
-    own = earlier[earlier["user"] == user]
-    if "timestamp" in own:
-        own = own.sort_values("timestamp", kind="stable")
-    own = own.drop_duplicates("item", keep="last")[::-1]
-    liked, judging = own["rating"] >= fold.like_level, fold.list_of_row == number
-    likes, dislikes = (own["item"][side].tolist()[:_RATINGS_SHOWN] for side in (liked, ~liked))
-    tested = zip(fold.question[1][judging].tolist(), fold.liked[judging].tolist(), strict=True)
+    history = earlier[earlier["user"] == user]
+    if "timestamp" in history:
+        history = history.sort_values("timestamp", kind="stable")
+    history = history.drop_duplicates("item", keep="last")[::-1]
+    liked, judging = history["rating"] >= fold.like_level, fold.list_of_row == number
+    likes, dislikes = (history["item"][side].tolist()[:_RATINGS_SHOWN] for side in (liked, ~liked))
+    tested = zip(fold.test_ids[1][judging].tolist(), fold.liked[judging].tolist(), strict=True)
     return Example(number, user, likes, dislikes, dict(tested))
 
 

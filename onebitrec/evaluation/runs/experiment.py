@@ -17,6 +17,7 @@ from onebitrec.evaluation.runs.answers import Answers, RunOptions, run
 from onebitrec.evaluation.runs.examples import choose_examples
 from onebitrec.evaluation.runs.groups import activity_groups, row_groups
 from onebitrec.evaluation.runs.scoring import describe_lists, score, validation_merit
+from onebitrec.evaluation.settings import SETTINGS
 from onebitrec.evaluation.splits.folds import Fold
 
 TUNED = " (tuned)"
@@ -209,7 +210,7 @@ class ModelSearch:
 
     def _by_group(self, answers: list[Answers]) -> dict[str, measures.Samples]:
         experiment = self.experiment
-        weights = experiment.weights[: 1 + measures.RESAMPLES]
+        weights = experiment.weights[: 1 + SETTINGS.resamples]
         scored: dict[str, list[measures.Samples]] = {name: [] for name in experiment.row_groups[0]}
         for said, fold, groups in zip(
             answers, experiment.folds, experiment.row_groups, strict=True

@@ -5,9 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
+from onebitrec.evaluation.settings import SETTINGS
 from onebitrec.evaluation.splits.folds import Fold
-
-POPULAR_SHARE = 0.2
 
 
 def row_groups(fold: Fold) -> dict[str, np.ndarray]:
@@ -20,7 +19,7 @@ def row_groups(fold: Fold) -> dict[str, np.ndarray]:
     }
     if fold.of_pairs or fold.of_new_items:
         return groups
-    most_rated = fold.raters.index[: math.ceil(POPULAR_SHARE * len(fold.raters))]
+    most_rated = fold.raters.index[: math.ceil(SETTINGS.popular_share * len(fold.raters))]
     popular = fold.test["item"].isin(most_rated).to_numpy()
     return groups | {"popular items": popular, "rare items": ~popular}
 

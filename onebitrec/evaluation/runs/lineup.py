@@ -1,7 +1,6 @@
 """The line-up of a comparison: whatever was passed as `models`, as contenders."""
 
 import copy
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from typing import Any
 from onebitrec.data.levels import like_level
 from onebitrec.errors import InputError
 from onebitrec.evaluation.models.contenders import Contender
-from onebitrec.evaluation.models.registry import SOLVERS, as_contender, contender
+from onebitrec.evaluation.models.registry import SOLVERS, contender, solver_contender
 from onebitrec.evaluation.models.searches import ON_NEW_ITEMS
 from onebitrec.evaluation.splits.folds import Fold
 from onebitrec.recommender import Recommender
@@ -19,54 +18,65 @@ from onebitrec.recommender import Recommender
 Models = Iterable[Any] | Mapping[str, Any] | None
 
 
-def line_up(
-    models: Models, fold: Fold, *, like_at: float | None, exposure: bool, seed: int
-) -> list[Contender]:
-    """Whatever was passed as `models`, as contenders with distinct names."""
-    if models is None and fold.walk:
-        # Each trial of a solver would be one more walk, and a solver tunes itself as it fits.
-        usual = line_up(_default_names(fold), fold, like_at=like_at, exposure=exposure, seed=seed)
-        return [replace(each, search=None) if each.name in SOLVERS else each for each in usual]
+def named(models: Models) -> dict[str, Any] | None:
+    """Each model under a distinct name: its label, or else the one that it brings."""
     if models is None:
-        models = _default_names(fold)
-    elif isinstance(models, str) or not isinstance(models, Iterable):
+        return None
+    if isinstance(models, str) or not isinstance(models, Iterable):
         models = [models]
-    labelled = models.items() if isinstance(models, Mapping) else ((None, m) for m in models)
-
-    entries: list[Contender] = []
-    uses: Counter[str] = Counter()
+    labelled = models.items() if isinstance(models, Mapping) else ((_name(m), m) for m in models)
+    found: dict[str, Any] = {}
     for label, model in labelled:
-        if isinstance(model, str):
-            entry = contender(model, like_at=like_at, exposure=exposure, seed=seed)
-            if entry.sees == "ratings" and fold.scale is None:
-                raise InputError(f"{model} needs ratings on a scale, not thumbs or pairs.")
-            if fold.of_new_items:
-                entry = replace(entry, search=ON_NEW_ITEMS.get(model, entry.search))
-        else:
-            entry = _from_object(model, fold, like_at)
-        name = entry.name if label is None else str(label)
-        uses[name] += 1
-        entries.append(replace(entry, name=name if uses[name] == 1 else f"{name} #{uses[name]}"))
-    if not entries:
+        name, number = str(label), 1
+        while name in found:
+            number += 1
+            name = f"{label} #{number}"
+        found[name] = model
+    if not found:
         raise InputError("Give at least one model, or leave out models for the usual ones.")
+    return found
+
+
+def _name(model: Any) -> str:
+    if isinstance(model, Recommender):
+        return model.solver if isinstance(model.solver, str) else _name(model.solver).lower()
+    if isinstance(model, str | Contender):
+        return model if isinstance(model, str) else model.name
+    return model.__name__ if isinstance(model, type) else type(model).__name__
+
+
+def line_up(
+    models: dict[str, Any] | None, fold: Fold, like_at: float | None, **options: Any
+) -> list[Contender]:
+    """The `named` models as contenders, or the usual ones. `options` are those of `contender`."""
+    entries = []
+    for name, model in (models or {name: name for name in _default_names(fold)}).items():
+        if not isinstance(model, str):
+            entries.append(_from_object(name, model, fold, like_at))
+            continue
+        entry = replace(contender(model, like_at=like_at, **options), name=name)
+        if entry.sees == "ratings" and fold.scale is None:
+            raise InputError(f"{model} needs ratings on a scale, not thumbs or pairs.")
+        if fold.of_new_items:
+            entry = replace(entry, search=ON_NEW_ITEMS.get(model, entry.search))
+        if models is None and fold.walk and model in SOLVERS:
+            # Each trial of a solver would be one more walk, and a solver tunes itself as it fits.
+            entry = replace(entry, search=None)
+        entries.append(entry)
     return entries
 
 
-def _from_object(model: Any, fold: Fold, like_at: float | None) -> Contender:
+def _from_object(name: str, model: Any, fold: Fold, like_at: float | None) -> Contender:
     if isinstance(model, Contender):
-        return model
+        return replace(model, name=name)
     if isinstance(model, Recommender):
-        solver = model.solver
-        name = solver if isinstance(solver, str) else type(solver).__name__.lower()
-        return as_contender(name, at_like_level(model, fold, like_at))
+        return solver_contender(name, **at_like_level(model, fold, like_at))
     if not hasattr(model, "fit"):
         raise InputError(
             "A model is a name, a Recommender, a Contender or an object with a fit method, "
             f"not {model!r}."
         )
-    if isinstance(model, type):
-        return Contender(model.__name__, model)
-    return Contender(type(model).__name__, partial(copy.deepcopy, model))
+    return Contender(name, model if isinstance(model, type) else partial(copy.deepcopy, model))
 
 
 def _default_names(fold: Fold) -> list[str]:
@@ -88,12 +98,12 @@ def _default_names(fold: Fold) -> list[str]:
     return names if fold.scale is None else [*names, "obsvt2:stars", "surprise-svd:stars"]
 
 
-def at_like_level(recommender: Recommender, fold: Fold, like_at: float | None) -> Recommender:
-    """An unfitted copy whose likes are the ones that it will be tested on."""
-    own = recommender.like_at
-    if own is not None and like_level(fold.scale, own) != fold.like_level:
+def at_like_level(recommender: Recommender, fold: Fold, like_at: float | None) -> dict[str, Any]:
+    """Its parameters, with the likes that it will be tested on."""
+    given = recommender.like_at
+    if given is not None and like_level(fold.scale, given) != fold.like_level:
         raise InputError(
-            f"A Recommender has like_at={own:g}, but would be tested on other likes. "
-            f"Pass like_at={own:g} to the evaluation too."
+            f"A Recommender has like_at={given:g}, but would be tested on other likes. "
+            f"Pass like_at={given:g} to the evaluation too."
         )
-    return Recommender(**recommender.get_params()).set_params(like_at=like_at)
+    return recommender.get_params() | {"like_at": like_at}

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from onebitrec.evaluation.runs.deployment import Deployment
+from onebitrec.evaluation.settings import SETTINGS
 from onebitrec.evaluation.splits.folds import Fold
-
-_TOP, _NEIGHBOURS = 3, 10
 
 
 def probe_users(fold: Fold, count: int, seed: int) -> np.ndarray:
@@ -20,7 +19,7 @@ def probe_users(fold: Fold, count: int, seed: int) -> np.ndarray:
 def probe(deployment: Deployment, users: np.ndarray, *, whole: bool, seed: int) -> pd.Series:
     """For each user, 1 if the neighbours of a disliked item rose, else 0. This changes the model.
 
-    A user who has met all the neighbours has NaN.
+    A user who has interacted with all the neighbours has NaN.
     """
     fold, rose = deployment.fold, np.full(len(users), np.nan)
     everything = len(deployment.catalogue)
@@ -31,9 +30,9 @@ def probe(deployment: Deployment, users: np.ndarray, *, whole: bool, seed: int) 
         if not (before := deployment.top(user, everything)):
             continue
         # Taken out, or everything below it would seem to rise by one place.
-        item = before.pop(int(draw * min(_TOP, len(before))))
-        met = deployment.met[user[0]]
-        neighbours = [i for i in fold.colikes.neighbours(item, _NEIGHBOURS) if i not in met]
+        item = before.pop(int(draw * min(SETTINGS.probe_top, len(before))))
+        nearest = fold.colikes.neighbours(item, SETTINGS.probe_neighbours)
+        neighbours = [other for other in nearest if other not in deployment.histories[user[0]]]
         if not neighbours:
             continue
         deployment.tell(pd.DataFrame({"user": user, "item": [item], "rating": rating, **when}))

@@ -6,10 +6,8 @@ import pandas as pd
 from onebitrec.evaluation.metrics import measures
 from onebitrec.evaluation.metrics.measures import Samples
 from onebitrec.evaluation.runs.answers import Answers
+from onebitrec.evaluation.settings import SETTINGS
 from onebitrec.evaluation.splits.folds import Fold
-
-# Likeness costs a product of sparse vectors for each list, and settles long before this many.
-_LISTS_FOR_LIKENESS = 2000
 
 
 def score(
@@ -52,7 +50,7 @@ def describe_lists(answers: Answers, fold: Fold, users: pd.Index, weights: np.nd
     owners, numbers = users.get_indexer(fold.list_users), lists["list"].to_numpy()
     raters = fold.raters.reindex(lists["item"], fill_value=0).to_numpy()
     shares = raters / fold.train["user"].nunique()
-    step = -(-len(owners) // _LISTS_FOR_LIKENESS)
+    step = -(-len(owners) // SETTINGS.lists_for_likeness)
     some = numbers % step == 0
     likeness = fold.colikes.likeness(
         numbers[some] // step, lists["item"][some], len(owners[::step])
@@ -84,8 +82,8 @@ def _score_lists(
     n_likes = np.bincount(numbers[liked], minlength=n_lists)
     judged = np.zeros((n_lists, min(k, max(fold.n_items, n_likes.max()))), dtype=np.int8)
     if len(lists):
-        tested = {"list": numbers, "item": fold.question[1][at], "sign": np.where(liked, 1, -1)}
-        met = lists.merge(pd.DataFrame(tested))
-        judged[met["list"].to_numpy(), met["place"].to_numpy()] = met["sign"].to_numpy()
+        tested = {"list": numbers, "item": fold.test_ids[1][at], "sign": np.where(liked, 1, -1)}
+        hits = lists.merge(pd.DataFrame(tested))
+        judged[hits["list"].to_numpy(), hits["place"].to_numpy()] = hits["sign"].to_numpy()
     listed = np.bincount(numbers, minlength=n_lists) > 0
     return measures.list_metrics(judged, n_likes, listed, list_weights, k)

@@ -36,7 +36,7 @@ class SideTables:
     def check_ids(self, feedback: list[pd.DataFrame]) -> None:
         for role, table in ("item", self.items), ("user", self.users):
             ids = [rows[name] for rows in feedback for name in ID_COLUMNS[role] if name in rows]
-            if table is not None and not any(own.isin(table[role]).any() for own in ids):
+            if table is not None and not any(column.isin(table[role]).any() for column in ids):
                 raise InputError(
                     f"No id in {role}s is in the feedback. They start {table[role].tolist()[0]!r}, "
                     f"and the feedback's {ids[0].tolist()[0]!r}."
@@ -47,8 +47,8 @@ def checked_catalogues(items: Any, users: Any, features: Any) -> SideTables:
     """Say once how the columns are read, and refuse what every model would fail on."""
     read = Catalogues.of(Tables(items, users, features))
     items, users = (
-        None if own is None else _with_id_column(pd.DataFrame(table), own)
-        for table, own in ((items, read.items), (users, read.users))
+        None if catalogue is None else _with_id_column(pd.DataFrame(table), catalogue)
+        for table, catalogue in ((items, read.items), (users, read.users))
     )
     return SideTables(items, users, features or None)
 

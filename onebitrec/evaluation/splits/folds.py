@@ -22,7 +22,7 @@ from onebitrec.evaluation.splits.walk import Walk, plan_walk
 from onebitrec.io import clean_pairs, clean_ratings
 from onebitrec.io.values.scales import found_scale
 
-_THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
+THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Fold:
         return self.test["rating"].to_numpy() >= self.like_level
 
     @cached_property
-    def question(self) -> tuple[np.ndarray, ...]:
+    def test_ids(self) -> tuple[np.ndarray, ...]:
         """The test rows as a model may see them: users and items, and for pairs `versus`."""
         users = self.test["user"].to_numpy()
         if not self.of_pairs:
@@ -80,13 +80,13 @@ class Fold:
 
     @cached_property
     def list_users(self) -> np.ndarray:
-        return self.question[0][np.unique(self.list_of_row, return_index=True)[1]]
+        return self.test_ids[0][np.unique(self.list_of_row, return_index=True)[1]]
 
     @cached_property
     def earlier_rows(self) -> np.ndarray:
         """For each test row, how many of its user's rows a model can have had."""
         if self.walk:
-            return self.walk.own_rows_before
+            return self.walk.user_rows_before
         return self.train["user"].value_counts().reindex(self.test["user"], fill_value=0).to_numpy()
 
     @cached_property
@@ -141,7 +141,7 @@ class Fold:
 
     def as_thumbs(self, rows: pd.DataFrame) -> pd.DataFrame:
         thumbs = rows.assign(rating=np.where(rows["rating"] >= self.like_level, 1, -1))
-        thumbs.attrs = {"reading": _THUMBS.to_dict()}
+        thumbs.attrs = {"reading": THUMBS.to_dict()}
         return thumbs
 
     def on_scale(self, rows: pd.DataFrame) -> pd.DataFrame:

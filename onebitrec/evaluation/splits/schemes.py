@@ -34,7 +34,15 @@ class Split(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Random(Split):
+class _ByShare(Split):
+    share: float = 0.2
+
+    def __post_init__(self) -> None:
+        check_number("share", self.share, above=0, below=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Random(_ByShare):
     """Each row is a test row with chance `share`.
 
     >>> Random(share=0.5).test_rows(pd.DataFrame({"user": [1, 1, 2, 2]}))
@@ -43,11 +51,6 @@ class Random(Split):
 
     hides_times = True
     caveat = _NOT_THE_FUTURE
-
-    share: float = 0.2
-
-    def __post_init__(self) -> None:
-        check_number("share", self.share, above=0, below=1)
 
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         return [np.random.default_rng(seed).random(len(table)) < self.share]
@@ -82,18 +85,13 @@ class KFold(Split):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ByTime(Split):
+class ByTime(_ByShare):
     """The latest `share` of the rows. Rows with the same timestamp stay on one side."""
 
     caveat = (
         "No model is told of anything after the cut, so this split cannot show how one follows "
         "its users. The split replay can."
     )
-
-    share: float = 0.2
-
-    def __post_init__(self) -> None:
-        check_number("share", self.share, above=0, below=1)
 
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         return [_times(table).rank(pct=True).to_numpy() > 1 - self.share]
@@ -103,7 +101,7 @@ class ByTime(Split):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Replay(Split):
+class Replay(_ByShare):
     """Fit on the past, and walk through the latest `share` of the rows as a deployed model would.
 
     Just before each of a `sample` of them (None for all), a model that has been given every
@@ -116,14 +114,14 @@ class Replay(Split):
 
     caveat = (
         "A replay knows only what people went on to rate. It cannot show how they would have "
-        "taken items that they never met."
+        "taken items that they never saw."
     )
 
     share: float = 0.1
     sample: int | None = 2000
 
     def __post_init__(self) -> None:
-        check_number("share", self.share, above=0, below=1)
+        super().__post_init__()
         check_count("sample", self.sample, optional=True)
 
     def order(self, table: pd.DataFrame, *, seed: int = 0) -> np.ndarray:
@@ -167,7 +165,7 @@ class LeaveLastOut(Split):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NewUsers(Split):
+class NewUsers(_ByShare):
     """A random `share` of the users train with only `known` rows, and are tested on the rest.
 
     The known rows are their earliest if there are timestamps, and random otherwise.
@@ -175,11 +173,10 @@ class NewUsers(Split):
 
     caveat = "Only newcomers are tested, so this split cannot show how regular users fare."
 
-    share: float = 0.2
     known: int = 5
 
     def __post_init__(self) -> None:
-        check_number("share", self.share, above=0, below=1)
+        super().__post_init__()
         check_count("known", self.known, at_least=0)
 
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
@@ -194,7 +191,7 @@ class NewUsers(Split):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NewItems(Split):
+class NewItems(_ByShare):
     """Every rating of a random `share` of the items. Lists then rank those items alone.
 
     >>> NewItems(share=0.5).test_rows(pd.DataFrame({"item": ["a", "b", "a"]}))
@@ -207,11 +204,6 @@ class NewItems(Split):
         "beside known ones."
     )
 
-    share: float = 0.2
-
-    def __post_init__(self) -> None:
-        check_number("share", self.share, above=0, below=1)
-
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         return [_rows_of_some(table["item"], self.share, np.random.default_rng(seed))]
 
@@ -220,7 +212,7 @@ class NewItems(Split):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HeldOutItems(Split):
+class HeldOutItems(_ByShare):
     """For pairs: a `share` of each user's items is held out, with every pair that touches one.
 
     None of the user's training pairs names a held-out item, so no test pair follows from them
@@ -230,9 +222,6 @@ class HeldOutItems(Split):
     caveat = "Only choices between two items are tested, so this split cannot show lists."
 
     share: float = 0.3
-
-    def __post_init__(self) -> None:
-        check_number("share", self.share, above=0, below=1)
 
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         rng = np.random.default_rng(seed)

@@ -16,7 +16,7 @@ class Walk:
     """Positions in `rows`."""
     rows_before: np.ndarray
     views_before: np.ndarray
-    own_rows_before: np.ndarray
+    user_rows_before: np.ndarray
     """How many rows the target's user has by then, with those in training."""
 
 
@@ -25,8 +25,8 @@ def plan_walk(
 ) -> Walk:
     """The walk through `log` from its row `start`. Both tables are in order of time.
 
-    No rating's value is read. A list holds nothing that its user has met, so a target is the
-    first row of its cell, and is asked about before the first view of that cell too.
+    No rating's value is read. A list holds nothing that its user has interacted with, so a target
+    is the first row of its cell, and is asked about before the first view of that cell too.
     """
     times, places = log["timestamp"].to_numpy(), np.arange(len(log))
     eligible = (places >= start) & ~log.duplicated(["user", "item"]).to_numpy()
@@ -43,9 +43,9 @@ def plan_walk(
 
     owners = pd.factorize(log["user"])[0] * len(log)
     keys = np.sort(owners + places)
-    own_rows = np.searchsorted(keys, owners + rows_before) - np.searchsorted(keys, owners)
+    user_rows = np.searchsorted(keys, owners + rows_before) - np.searchsorted(keys, owners)
     drawn = np.random.default_rng([seed, start]).permutation(len(log))
-    targets = drawn[(eligible & (own_rows > 0))[drawn]][:sample]
+    targets = drawn[(eligible & (user_rows > 0))[drawn]][:sample]
     targets = targets[np.lexsort((targets, rows_before[targets], asked_at[targets]))]
     return Walk(
         log[start:].reset_index(drop=True),
@@ -53,5 +53,5 @@ def plan_walk(
         targets - start,
         rows_before[targets] - start,
         views_before[targets],
-        own_rows[targets],
+        user_rows[targets],
     )
