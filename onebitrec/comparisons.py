@@ -16,7 +16,8 @@ from onebitrec.data.schema import Scale
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
 from onebitrec.io import pairs_from_rankings
-from onebitrec.io.conversion import Encoding, frames, to_feedback
+from onebitrec.io.conversion import Encoding, frames
+from onebitrec.io.conversion.encoding import encoded
 from onebitrec.io.conversion.tables import ratings_table, read_as
 from onebitrec.io.files import comparison_file
 from onebitrec.io.files.loading import load_table
@@ -65,7 +66,7 @@ class Comparisons(HasFeedback):
 
         `ratings` is a DataFrame, a SciPy sparse matrix, or an array with NaN in missing cells.
         """
-        return cls(to_feedback(ratings_table(ratings, keeps_shape=True), Encoding(like_at=like_at)))
+        return cls(encoded([ratings_table(ratings, keeps_shape=True)], Encoding(like_at=like_at)))
 
     @classmethod
     def from_pairs(cls, pairs: pd.DataFrame) -> "Comparisons":
@@ -103,7 +104,7 @@ class Comparisons(HasFeedback):
         parts = list(parts)
         if not parts or not all(isinstance(part, Comparisons) for part in parts):
             raise InputError("concat takes one or more Comparisons.")
-        return cls(to_feedback(parts, Encoding()))
+        return cls(encoded([part.feedback for part in parts], Encoding()))
 
     def to_frame(self) -> pd.DataFrame:
         """user, item, sign and threshold, then versus, sequence and time where they are used.
@@ -150,9 +151,8 @@ def binarize(
     check_count("sequences", sequences)
     check_count("seed", seed, at_least=0, optional=True)
     encoding = Encoding(like_at=like_at, dither=dither, sequences=sequences, seed=seed)
-    return Comparisons(
-        to_feedback(ratings_table(read_as(ratings, reading), keeps_shape=True), encoding)
-    )
+    table = ratings_table(read_as(ratings, reading), keeps_shape=True)
+    return Comparisons(encoded([table], encoding))
 
 
 def read_comparisons(

@@ -39,11 +39,3 @@ class RatingSchema:
     def from_dict(cls, fields: dict[str, Any]) -> "RatingSchema":
         scale = fields["scale"] and Scale(**fields["scale"])
         return cls(**{**fields, "scale": scale})
-
-    @classmethod
-    def attached_to(cls, frame: Any) -> "RatingSchema | None":
-        """The schema that a reader left on its result. A DataFrame has no other place for one."""
-        try:
-            return cls.from_dict(frame.attrs["reading"])
-        except (KeyError, TypeError):
-            return None

@@ -17,10 +17,10 @@ def with_views(feedback: Feedback, viewed: Feedback) -> Feedback:
     return Feedback(rows, users, items, feedback.schema, level)
 
 
-def ids_with_views(own: tuple[Ids, Ids], viewed: tuple[Ids, Ids]) -> list[tuple[Array, Ids]]:
+def ids_with_views(rated: tuple[Ids, Ids], viewed: tuple[Ids, Ids]) -> list[tuple[Array, Ids]]:
     """For users and for items: the index of each viewed id, and all the ids."""
-    users, items = map(_extended, own, viewed)
-    if len(own[1]) > 1 and items[0].min() >= len(own[1]):
+    users, items = map(_extended, rated, viewed)
+    if len(rated[1]) > 1 and items[0].min() >= len(rated[1]):
         warn("No item of the views has a thumb or rating. Check that both use the same ids.")
     return [users, items]
 
@@ -34,8 +34,10 @@ def usual_weight(weights: Array) -> float:
     return float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
 
 
-def _extended(own: Ids, viewed: Ids) -> tuple[Array, Ids]:
+def _extended(rated: Ids, viewed: Ids) -> tuple[Array, Ids]:
     # Sorted, so that it does not matter how the views were cut into tables.
     place, ordered = Ids.number(viewed.labels)
-    index, ids = own.extended(ordered.labels) if len(own) else (np.arange(len(ordered)), ordered)
+    index, ids = (
+        rated.extended(ordered.labels) if len(rated) else (np.arange(len(ordered)), ordered)
+    )
     return index[place], Ids(ids.labels)

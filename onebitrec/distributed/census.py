@@ -15,6 +15,7 @@ from onebitrec.data.schema import RatingSchema
 from onebitrec.distributed.pieces import Piece
 from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attached_schema
 from onebitrec.io.origin import Origin
 from onebitrec.io.values.ratings import read_values
 
@@ -92,7 +93,7 @@ def _count_values(frame: pd.DataFrame, column: Any) -> tuple[pd.Series, int, Any
     except TypeError:
         raise InputError("The ratings must be numbers or words, not lists.") from None
     counts = pd.Series(np.bincount(codes[codes >= 0]), np.asarray(values))
-    attached = RatingSchema.attached_to(frame) if column == "rating" else None
+    attached = attached_schema(frame) if column == "rating" else None
     return (_ends(counts), len(frame), attached) if len(counts) else None
 
 

@@ -12,7 +12,7 @@ from onebitrec._support.notices import no_notices
 from onebitrec.data.rows import Feedback
 from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
-from onebitrec.io.conversion import Encoding, Views, to_feedback
+from onebitrec.io.conversion import Encoding, to_interactions
 from onebitrec.io.origin import Origin
 from onebitrec.io.values.times import with_clock
 
@@ -57,7 +57,9 @@ def _piece(
             facts["kind of time"] = "numbers" if _holds_numbers(written) else "dates"
     try:
         with no_notices():
-            feedback = to_feedback(Views(table) if kind == "views" else table, encoding)
+            given: dict[str, Any] = {"views" if kind == "views" else "feedback": table}
+            feedback = to_interactions(encoding, **given, titles={}).together()
+            assert feedback is not None
     except InputError as error:
         cause = str(error).removeprefix("The DataFrame").removeprefix(" of views")
         raise InputError(name + (cause if cause[0] in ",:" else f": {cause}")) from None

@@ -13,7 +13,7 @@ from onebitrec.distributed.census import Census, census_of
 from onebitrec.distributed.pieces import Piece, pieces_of
 from onebitrec.distributed.sources import delayed, is_dask_frame, is_path, source_of
 from onebitrec.distributed.team import Remote
-from onebitrec.io.conversion import Encoding, Views, to_feedback
+from onebitrec.io.conversion import Encoding, to_interactions
 
 # The usual weight is found from about this many, evenly spaced in their order of size.
 _MOST_WEIGHTS = 1_000_000
@@ -44,9 +44,10 @@ def pieces_of_views(client: Any, views: Any, encoding: Encoding) -> list[Any]:
     """Futures. Views that are in memory are read here, as on one machine, and sent."""
     if is_dask_frame(views) or is_path(views):
         return client.compute(pieces_of(source_of(views, lambda names: True), encoding))
-    viewed = to_feedback(Views(views), encoding)
+    if (viewed := to_interactions(encoding, views=views).views) is None:
+        return []
     piece = Piece("The views", replace(viewed, part=None), None, (np.inf, 0), {})
-    return client.scatter([piece], hash=False) if len(viewed.rows) else []
+    return client.scatter([piece], hash=False)
 
 
 def _stride(census: Census) -> int:

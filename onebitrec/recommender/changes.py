@@ -10,44 +10,39 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.messages import counted
 from onebitrec._support.notices import notice
-from onebitrec.data.feedback import deduplicated
+from onebitrec.data.feedback import Interactions, deduplicated
 from onebitrec.data.ids import UNKNOWN, Ids, as_index
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.io.conversion import Views
-from onebitrec.io.conversion.feedback import from_parts, parts_of
-from onebitrec.io.readers.views import are_views
+from onebitrec.io.conversion import to_interactions
 from onebitrec.model import updating
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, check_supplied
-from onebitrec.recommender import titles
 from onebitrec.recommender.fitted import Fitted, describe_ids
+from onebitrec.recommender.titles import with_titles
 
 _DAY, _YEAR = 86_400, 31_557_600
 
 
-def updated(
-    fitted: Fitted, data: Any, views: Any, names: pd.Series | None, history: Any
-) -> tuple[Fitted, int]:
-    """The new state, and how many rows were dropped because a later one stands."""
-    given = [] if data is None else parts_of(data, fitted.schema)
-    new = _read(fitted, given + ([] if views is None else parts_of(Views(views))))
+def updated(fitted: Fitted, given: Interactions, history: Any) -> tuple[Fitted, int]:
+    """The new state, and how many rows were dropped because a later one replaces them."""
+    if (new := given.together()) is None or not len(new.rows):
+        return replace(fitted, titles=with_titles(fitted.titles, given.titles, fitted.items)), 0
     rows = new.rows
+    _check_thresholds(fitted, rows)
     user, users = _added(fitted.users, new.users, rows.user)
-    item, items = _added(fitted.items, new.items, np.column_stack([rows.item, rows.full("versus")]))
-    fitted = replace(fitted, titles=titles.joined(fitted.titles, names, items))
-    if not len(rows):
-        return fitted, 0
-    assert new.part is not None
+    item, items = _added(fitted.items, new.items, rows.item, rows.versus)
+    titles = with_titles(fitted.titles, given.titles, items)
     _note_future(rows.latest_time, fitted.model.latest_time)
-    changed, place = np.unique(user[rows.user], return_inverse=True)
-    log = replace(rows.renumbered(user, item), user=place.astype(np.int32))
-    model = with_history(fitted, changed, history).grown_to(len(items))
+    changed, place = _distinct(user[rows.user])
+    log = replace(rows.renumbered(user, item), user=place)
+    model = with_history(fitted, changed, history)
+    model = model if items is fitted.items else model.grown_to(len(items))
+    assert new.part is not None
     model, dropped = updating.with_rows(model, changed, log, new.part)
     if dropped:
         notice(f"Dropped {counted(dropped, 'row')}: a later one for the same user and item stands.")
-    schema = fitted.schema if fitted.schema.day_first is not None else new.schema
-    return replace(fitted, model=model, users=users, items=items, schema=schema), dropped
+    return replace(fitted, model=model, users=users, items=items, titles=titles), dropped
 
 
 def forgotten(fitted: Fitted, user: Any, items: Any, history: Any) -> Fitted:
@@ -107,21 +102,23 @@ def visitor_rows(fitted: Fitted, likes: Any, dislikes: Any) -> Rows:
     return replace(wins, kind=Kind.PAIR.repeat(len(wins)), versus=losers)
 
 
-def _read(fitted: Fitted, parts: list[Any]) -> Feedback:
-    feedback, model = from_parts(parts, fitted.encoding), fitted.model.parameters
-    rows = feedback.rows
+def _check_thresholds(fitted: Fitted, rows: Rows) -> None:
+    model = fitted.model.parameters
+    if model.scale is not None or (
+        model.like_level is not None and (rows.threshold == model.like_level).all()
+    ):
+        return
     thresholds = rows.threshold[~rows.is_pair & (rows.sign != 0)]
-    if model.scale is None and model.one_threshold and (thresholds != model.like_level).any():
+    if model.one_threshold and (thresholds != model.like_level).any():
         raise InputError(
             "This model was fitted on thumbs, so it has no scale for a threshold other than "
             f"{model.like_level:g}. Leave the threshold column out, or fit it again on both."
         )
-    if model.like_level is None and model.scale is None and (thresholds == 0).any():
+    if model.like_level is None and (thresholds == 0).any():
         raise InputError(
             "This model was fitted without thumbs or ratings, so it has no like level to "
             "place them at. Give pairs, or fit it again on both."
         )
-    return feedback
 
 
 def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
@@ -131,11 +128,10 @@ def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
             "This model does not hold its users' feedback. Pass it as history= (--history), "
             "or, for a list that may have rated items in it, include_seen=True (--include-seen)."
         )
-    parts = [
-        Views(part) if are_views(list(getattr(part, "columns", ()))) else part
-        for part in parts_of(history, fitted.schema)
-    ]
-    given = deduplicated(_read(fitted, parts))
+    if (given := to_interactions(fitted.encoding, history=history).together()) is None:
+        given = Feedback(Rows.empty(), Ids([]), Ids([]), fitted.schema, None)
+    _check_thresholds(fitted, given.rows)
+    given = deduplicated(given)
     index = fitted.users.find(given.users.labels)
     place = np.minimum(np.searchsorted(users, index), len(users) - 1)
     place[users[place] != index] = UNKNOWN
@@ -144,11 +140,20 @@ def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
     return rows
 
 
-def _added(known: Ids, given: Ids, used: Array) -> tuple[Array, Ids]:
+def _added(known: Ids, given: Ids, first: Array, second: Array | None = None) -> tuple[Array, Ids]:
     """The index of each given id. New ones are added in order of use, as in single updates."""
+    if len(given) == 1:
+        return known.extended(given)
+    used = first if second is None else np.column_stack([first, second])
     order = pd.unique(np.append(used[used >= 0], np.arange(len(given))))
     found, ids = known.extended(given.take(order))
     return found[np.argsort(order)], ids
+
+
+def _distinct(users: Array) -> tuple[Array, Array]:
+    """The distinct `users`, ascending, and each one's place among them."""
+    distinct = np.array(sorted(set(users.tolist())), np.intp)
+    return distinct, distinct.searchsorted(users).astype(np.int32)
 
 
 def _note_future(given: float, latest: float) -> None:

@@ -20,10 +20,8 @@ from onebitrec.data.feedback import deduplicated
 from onebitrec.data.intervals import Intervals
 from onebitrec.data.schema import Scale
 from onebitrec.errors import InputError, NotFittedError
-from onebitrec.io.conversion import to_feedback
-from onebitrec.io.conversion.catalogues import titles_of
-from onebitrec.io.conversion.feedback import skips_in
-from onebitrec.io.conversion.tables import cells_in, read_as, with_ratings
+from onebitrec.io.conversion import to_interactions
+from onebitrec.io.conversion.tables import cells_in
 from onebitrec.model import updating
 from onebitrec.model.exploring import Exploration
 from onebitrec.model.parameters import Parameters
@@ -32,7 +30,8 @@ from onebitrec.ranking.top import Filters
 from onebitrec.recommender import catalogues, changes, fitting, lists, settings, storage
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.settings import Settings
-from onebitrec.recommender.titles import titles_in
+
+_NOTHING_TO_SCORE = "There is nothing to score: no row is a like, a dislike or a choice."
 
 # Readers take the current state and need no lock. Writers take turns, or one's change is lost.
 # Kept outside the models, so that a copy or a pickle has a lock of its own.
@@ -59,7 +58,7 @@ class Recommender(Settings):
         False ranks by preference alone. Use that where users were assigned their items.
     recency : bool
         Let lists follow what each user liked lately, and what is trending, where the data has
-        times. With False, times only settle repeats.
+        times. With False, times only say which repeat counts.
     seed : int or None
         The same seed gives the same result, on any number of threads.
     progress : bool
@@ -105,17 +104,16 @@ class Recommender(Settings):
         date, text, vector and ignore.
 
         `titles` maps item ids to titles, which results then show; a title column in `data` does
-        the same. `reading` settles a DataFrame or a matrix that is ambiguous, with the options of
+        the same. `reading` is for a DataFrame or a matrix that is ambiguous, with the options of
         `read_ratings`: columns, thumbs, unrated, repeats, scale, day_first, wide and user.
 
         With a Dask DataFrame or a folder of Parquet files, the comparisons stay on the workers of
         `client`, a Dask client or a scheduler's address, and the model holds no feedback.
         """
-        config, data = self._config(), read_as(with_ratings(data, y), reading)
+        config, tables = self._config(), catalogues.Tables(items, users, features)
+        given = {"y": y, "reading": reading, "views": views, "titles": titles}
         with self._lock:
-            names = titles_in(titles, [views, data, titles_of(items)])
-            tables = catalogues.Tables(items, users, features)
-            self._state = fitting.fit(config, data, views, tables, names, client)
+            self._state = fitting.fit(config, data, tables, client, **given)
         return self
 
     def predict(self, users: Any, items: Any = None) -> Array:
@@ -155,7 +153,9 @@ class Recommender(Settings):
         This is what scikit-learn's searches maximise. `data` and `y` are as in `fit`.
         """
         fitted = self._with_preferences
-        held = deduplicated(to_feedback(with_ratings(data, y), fitted.encoding))
+        if (given := to_interactions(fitted.encoding, data, y=y).opinions) is None:
+            raise InputError(_NOTHING_TO_SCORE)
+        held = deduplicated(given)
         judged = Intervals.collapsed(held.rows.take(~held.rows.is_pair), self.scale_)
         signs, pairs = np.sign(judged.verdicts(self.like_level_)), held.rows.opinions()
         predictor, cells = fitted.cells(
@@ -167,7 +167,7 @@ class Recommender(Settings):
             chances = self.predict_pair(held.users.take(pairs.user), *items)
             logs = np.append(logs, np.log(np.where(pairs.sign > 0, chances, 1 - chances)))
         if not len(logs):
-            raise InputError("There is nothing to score: no row is a like, a dislike or a choice.")
+            raise InputError(_NOTHING_TO_SCORE)
         return float(logs.mean())
 
     def recommend(
@@ -382,15 +382,14 @@ class Recommender(Settings):
         history: Any = None,
     ) -> int:
         """As `update`, but returns how many rows were dropped because a later one replaces them."""
-        tables = catalogues.Tables(items, users)
         with self._lock, serial_blas():
-            fitted = catalogues.updated(self.fitted_, tables, history)
-            names = titles_in(titles, [views, feedback, titles_of(tables.items)])
-            if skipped is not None:
-                skips = skips_in(skipped)
-                lists.item_indices(fitted, skips.table["item"])
-                feedback = [skips] if feedback is None else [feedback, skips]
-            self._state, dropped = changes.updated(fitted, feedback, views, names, history)
+            fitted = catalogues.updated(self.fitted_, catalogues.Tables(items, users), history)
+            given = to_interactions(
+                fitted.encoding, feedback, views=views, skipped=skipped, titles=titles, items=items
+            )
+            if skipped is not None and given.skips is not None:
+                lists.item_indices(fitted, given.skips.items.labels)
+            self._state, dropped = changes.updated(fitted, given, history)
         return dropped
 
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":

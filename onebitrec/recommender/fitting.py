@@ -7,22 +7,23 @@ from typing import Any
 import pandas as pd
 
 from onebitrec._support.threads import serial_blas
-from onebitrec.data.feedback import deduplicated, lack_of_comparison
+from onebitrec.data.feedback import Interactions, deduplicated, lack_of_comparison
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
-from onebitrec.data.schema import RatingSchema
 from onebitrec.data.views import usual_weight, with_views
 from onebitrec.distributed.fitting import Prepared, on_cluster
 from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import InputError
-from onebitrec.io.conversion import Encoding, Views, to_feedback
-from onebitrec.io.conversion.feedback import parts_of
+from onebitrec.io.conversion import to_interactions
+from onebitrec.io.conversion.door import tables_in
+from onebitrec.io.conversion.tables import read_as, with_ratings
+from onebitrec.io.conversion.titles import titles_in
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.ranking.events import EventLog, Events
-from onebitrec.recommender import titles
 from onebitrec.recommender.catalogues import Catalogues, Tables, described
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.recommender.titles import with_titles
 from onebitrec.recommender.training import FitConfig, trained
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
 
@@ -33,33 +34,50 @@ _NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
 
 
 def fit(
-    config: FitConfig, data: Any, views: Any, tables: Tables, names: pd.Series | None, client: Any
+    config: FitConfig,
+    data: Any,
+    tables: Tables,
+    client: Any,
+    *,
+    y: Any,
+    reading: dict[str, Any],
+    views: Any,
+    titles: Any,
 ) -> Fitted:
-    if views is not None and isinstance(data, list | tuple) and not data:
-        data = None
-    if data is None and views is None:
-        raise InputError(_NOTHING)
+    """The arguments are those of `Recommender.fit`."""
     with serial_blas():
         catalogues = Catalogues.of(tables)
     if client is not None or is_spread(data) or is_spread(views):
-        fitted = _on_cluster(config, data, views, catalogues, client)
+        # Each partition passes the door on its worker.
+        tables_given = tables_in(data := read_as(with_ratings(data, y), reading))
+        if not tables_given and views is None:
+            raise InputError(_NOTHING)
+        names = titles_in(titles, tables_in(views) + tables_given, tables.items)
+        fitted = _on_cluster(config, data if tables_given else None, views, catalogues, client)
     else:
-        fitted = _on_one_machine(config, data, views, catalogues)
+        given = to_interactions(
+            config.encoding,
+            data,
+            y=y,
+            reading=reading,
+            views=views,
+            titles=titles,
+            items=tables.items,
+        )
+        fitted, names = _on_one_machine(config, given, catalogues), given.titles
     with serial_blas():
         fitted = described(fitted, catalogues)
-    return replace(fitted, titles=titles.joined(fitted.titles, names, fitted.items))
+    return replace(fitted, titles=with_titles(fitted.titles, names, fitted.items))
 
 
-def _on_one_machine(config: FitConfig, data: Any, views: Any, catalogues: Catalogues) -> Fitted:
-    viewed = None if views is None else deduplicated(to_feedback(Views(views), _as_read(data)))
-    if viewed is not None and not len(viewed.rows):
-        viewed = None
-    if viewed is None and data is None:
-        raise InputError(_NOTHING)
-    if viewed is not None and (data is None or not parts_of(data, RatingSchema())):
+def _on_one_machine(config: FitConfig, given: Interactions, catalogues: Catalogues) -> Fitted:
+    viewed = given.views and deduplicated(given.views)
+    if given.opinions is not None:
+        feedback = deduplicated(given.opinions)
+    elif viewed is not None:
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
     else:
-        feedback = deduplicated(to_feedback(data, config.encoding))
+        raise InputError(_NOTHING)
     if (lack := lack_of_comparison(feedback.rows)) and viewed is None:
         raise InputError(lack)
     feedback = replace(feedback, rows=feedback.rows.sorted())
@@ -96,19 +114,13 @@ def _on_cluster(
         fitted = trained(
             config, feedback, problem and (lambda: problem), log, features, until, view_unit
         )
-        own = pd.concat(names) if names else None
-        return replace(fitted, titles=titles.joined(None, own, feedback.items))
+        found = pd.concat(names) if names else None
+        return replace(fitted, titles=with_titles(None, found, feedback.items))
 
     return on_cluster(data, views, config.encoding, client, solve)
 
 
 def _of_first(features: SideFeatures, shape: tuple[int, int]) -> SideFeatures:
-    """The solver never meets a view, or an id that only views have."""
-    users, items = (own and own.first(count) for own, count in zip(features, shape, strict=True))
+    """The solver never sees a view, or an id that only views have."""
+    users, items = (side and side.first(count) for side, count in zip(features, shape, strict=True))
     return users, items
-
-
-def _as_read(data: Any) -> Encoding:
-    """For views: dates in the order of those of the ratings, where these are known to have one."""
-    attached = RatingSchema.attached_to(data) if isinstance(data, pd.DataFrame) else None
-    return Encoding(schema=RatingSchema(day_first=attached.day_first if attached else None))

@@ -1,8 +1,6 @@
-"""Titles by item id, also for items that the model has yet to meet."""
+"""Titles by item id, also for items that the model does not know yet."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +9,6 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.paged import PagedArray
 from onebitrec.data.ids import UNKNOWN, Ids
 from onebitrec.errors import InputError
-from onebitrec.io.columns.names import named_for
-from onebitrec.io.columns.sample import Sample
-from onebitrec.io.conversion.feedback import parts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,45 +29,10 @@ class Titles:
         return Titles(ids, self.texts.with_rows(places, texts))
 
 
-def joined(earlier: Titles | None, titles: pd.Series | None, items: Ids) -> Titles | None:
+def with_titles(earlier: Titles | None, titles: pd.Series | None, items: Ids) -> Titles | None:
     """`titles` over the `earlier` ones, once it is sure that they are about these `items`."""
     if titles is None:
         return earlier
     if len(titles) and (items.find(titles.index) == UNKNOWN).all():
         raise InputError(f"No title belongs to a known item. Their ids start {titles.index[0]!r}.")
     return (earlier or Titles()).with_more(titles)
-
-
-def titles_in(titles: Any, sources: list[Any]) -> pd.Series | None:
-    """`titles` as a Series by item id, or else those in a title column of the `sources`."""
-    if titles is None:
-        parts = (part for given in sources for part in _tables_in(given))
-        found = [own for own in map(_title_column, parts) if own is not None]
-        return pd.concat(found) if found else None
-    if isinstance(titles, pd.DataFrame):
-        titles = _title_column(titles)
-    if not isinstance(titles, Mapping | pd.Series):
-        raise InputError(
-            "titles must map item ids to titles: a dict, a Series such as read_titles returns, "
-            "or a DataFrame with the columns item and title."
-        )
-    return pd.Series(titles, dtype=object).dropna()
-
-
-def _tables_in(given: Any) -> list[Any]:
-    is_records = isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given)
-    if is_records and not named_for("title", {name for row in given for name in row}):
-        return []
-    return parts_of(given)
-
-
-def _title_column(table: Any) -> pd.Series | None:
-    if not isinstance(table, pd.DataFrame) or table.columns.has_duplicates:
-        return None
-    items, titles = named_for("item", table.columns), named_for("title", table.columns)
-    if len(items) != 1 or len(titles) != 1:
-        return None
-    if Sample(table).varies_within(titles[0], items[0]):  # a review's title, or a user's name
-        return None
-    named = table[items + titles].dropna().drop_duplicates(items, keep="last")
-    return named.set_index(items)[titles[0]].astype(object)

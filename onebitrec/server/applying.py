@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from onebitrec.errors import InputError
-from onebitrec.io.conversion import Skips
 from onebitrec.recommender import Recommender
 from onebitrec.server import describing, tables
 from onebitrec.server.database import Stars
@@ -38,20 +37,12 @@ def applied(model: Recommender, entries: LogEntries, store: Store, stars: Stars)
             describe(model, table, list(store.by_id(table, ids).values()))
         if len(feedback := run.of_kind(*tables.FEEDBACK)):
             try:
-                add_feedback(model, feedback, stars)
+                model.update(feedback.events(stars))
             except Exception as error:
                 # Such as a thumb for a model of pairs alone. No row may hold up those after it.
                 logger.warning("Some feedback has to wait for the refit that starts now: %s", error)
                 refit_at = max(refit_at, int(feedback.position[-1]))
     return Applied(model, refit_at)
-
-
-def add_feedback(model: Recommender, entries: LogEntries, stars: Stars) -> None:
-    as_thumbs = model.fitted_.encoding.as_thumbs or model.scale_ != stars.scale
-    parts: list[Any] = entries.opinions(stars, as_thumbs=as_thumbs)
-    if len(skips := entries.of_kind("skip")):
-        parts.append(Skips(skips.cells()))
-    model.update(parts or None, views=entries.views() or None)
 
 
 def remove(model: Recommender, removals: LogEntries) -> None:

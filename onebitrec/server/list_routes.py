@@ -15,7 +15,7 @@ from onebitrec.data.ids import as_index
 from onebitrec.errors import InputError
 from onebitrec.io.conversion.filters import where_from
 from onebitrec.recommender import Recommender, held
-from onebitrec.server import applying, describing, messages
+from onebitrec.server import describing, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
 from onebitrec.server.entries import COLUMNS, LogEntries
 from onebitrec.server.messages import MOST_EXPLAINED, Detailed, PathId, Scored
@@ -59,7 +59,7 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
         if (model := copy.copy(serving.model)) is not None:
             visitors = (row | {"position": 0, "user_id": _VISITOR} for row in given)
             entries = LogEntries.of([[row[name] for name in COLUMNS] for row in visitors])
-            applying.add_feedback(model, entries, service.stars)
+            model.update(entries.events(service.stars))
         return JSONResponse(_list(serving, model, _VISITOR, options))
 
     @routes.get("/item/{item}/neighbors", **scored)

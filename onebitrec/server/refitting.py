@@ -10,13 +10,10 @@ import threading
 import time
 from typing import Any
 
-import pandas as pd
-
 from onebitrec.data.catalogue import Catalogue
-from onebitrec.data.feedback import lack_of_comparison
-from onebitrec.data.rows import Rows
+from onebitrec.data.feedback import Interactions, lack_of_comparison
 from onebitrec.errors import InputError
-from onebitrec.io.conversion import Skips
+from onebitrec.io.conversion import Encoding, to_interactions
 from onebitrec.io.conversion.catalogues import relearned, to_catalogue
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import applying, describing, snapshots, tables
@@ -88,13 +85,15 @@ def _fitted(
     store: Store, given: Recommender | None, entries: LogEntries, gone: set[str]
 ) -> Recommender | None:
     kept = held.HeldFeedback([], [], []) if given is None else held.feedback(given.fitted_, gone)
-    opinions = kept.opinions + entries.opinions(store.database.stars())
-    views = kept.views + entries.views()
-    if not opinions and not views:
+    parts = [*kept.opinions, entries.events(store.database.stars())]
+    whole = to_interactions(Encoding(), parts, views=kept.views, skipped=kept.skips)
+    opinions, views = whole.opinions, whole.views
+    if (feedback := opinions or views) is None:
         return None
-    if not views and lack_of_comparison(Rows.concat([part.feedback.rows for part in opinions])):
+    if views is None and lack_of_comparison(said := feedback.rows):
         # Likes alone give lists only beside views. One that has a thumb changes nothing else.
-        views = [opinions[0].to_frame()[["user", "item"]].head(1)]
+        user, item = feedback.users.labels[said.user[0]], feedback.items.labels[said.item[0]]
+        views = to_interactions(Encoding(), views=[{"user": user, "item": item}]).views
     model = Recommender()
     if given is not None:
         model.set_params(**given.get_params() | {"dither": None, "sequences": 1, "like_at": None})
@@ -105,12 +104,11 @@ def _fitted(
     features: dict[str, Any] = {}
     for role in ("item", "user"):
         table = _catalogue(known[role] or None, rows[role], role)
-        named = [getattr(part.feedback, f"{role}s").labels for part in opinions]
-        named += [pd.Index(part[role].unique()) for part in views]
+        named = [getattr(part, f"{role}s") for part in (opinions, views) if part is not None]
         # A table that shares no id with the feedback teaches nothing, and `fit` refuses it.
         if table is not None and any((table.ids.find(ids) >= 0).any() for ids in named):
             features[f"{role}s"] = table
-    model.fit(opinions or None, views=views or None, **features)
+    model.fit(opinions, views=views, **features)
 
     for role, source in ("item", tables.items), ("user", tables.users):
         if f"{role}s" not in features:
@@ -118,8 +116,7 @@ def _fitted(
     titles = {} if given is None or given.titles_ is None else given.titles_.to_dict()
     titles |= {row["id"]: tables.title_of(row) for row in rows["item"]}
     titles = {item: titles[item] for item in model.items_ if titles.get(item)}
-    skips = [Skips(part) for part in (*kept.skips, entries.of_kind("skip").cells())]
-    return model.update(skips, titles=titles or None)
+    return model.update(Interactions(skips=whole.skips), titles=titles or None)
 
 
 def _catalogue(known: Catalogue | None, rows: list[Row], role: str) -> Catalogue | None:

@@ -20,6 +20,7 @@ from onebitrec.errors import InputError
 from onebitrec.io.columns.kinds import described, joined_vector, read_columns, years_in
 from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.columns.table import checked_ids
+from onebitrec.io.conversion.records import are_records
 from onebitrec.io.origin import Origin
 from onebitrec.io.values.cells import coded, read_as
 
@@ -136,7 +137,7 @@ def titles_of(table: Any) -> pd.DataFrame | None:
 
 
 def _as_frame(table: Any, role: str) -> tuple[pd.DataFrame, Origin]:
-    if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
+    if are_records(table):
         table = pd.DataFrame([dict(row) for row in table], dtype=object)
     if isinstance(table, str | os.PathLike):
         raise InputError(f"{role}s must be a table, not a path. Read it with read_{role}s(path).")

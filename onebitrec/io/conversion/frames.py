@@ -12,6 +12,7 @@ from onebitrec.data.levels import like_level
 from onebitrec.data.rows import NONE, Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.columns.table import Table
 from onebitrec.io.origin import Origin
@@ -26,7 +27,7 @@ def from_pairs(frame: pd.DataFrame, usual: bool | None = None) -> Feedback:
     pairs = clean_pairs(frame, usual=usual)
     names = {"winner": "item", "loser": "versus", "timestamp": "time"}
     feedback = from_frame(pairs.rename(columns=names).assign(sign=1, threshold=0.0))
-    return replace(feedback, schema=RatingSchema.attached_to(pairs) or RatingSchema())
+    return replace(feedback, schema=attached_schema(pairs) or RatingSchema())
 
 
 def from_frame(

@@ -15,6 +15,7 @@ from onebitrec.data.ids import Ids
 from onebitrec.data.ratings import RatingsTable
 from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attach_schema, attached_schema
 from onebitrec.io.columns.names import has_no_header, holds_pairs, kind_of, match_columns, named_for
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import clean_ratings
@@ -61,10 +62,10 @@ def ratings_table(
     return RatingsTable(user, item, rating, time, users, items, schema)
 
 
-def read_as(data: Any, options: dict[str, Any]) -> Any:
+def read_as(data: Any, options: dict[str, Any] | None) -> Any:
     """A table or a matrix, read with the `options` of `read_ratings`, if any are given."""
     if not options:
-        return _on_one_scale(data) if isinstance(data, list | tuple) else data
+        return data
     for name in options:
         check_choice("An option for reading", name, _OPTIONS)
     if isinstance(data, np.ndarray) or scipy.sparse.issparse(data):
@@ -85,10 +86,10 @@ def read_as(data: Any, options: dict[str, Any]) -> Any:
     return clean_ratings(data, **options)[0]
 
 
-def _on_one_scale(parts: Any) -> Any:
+def on_one_scale(parts: list[Any]) -> list[Any]:
     """One person seldom uses a whole scale, so their stars take that of the others, if they fit."""
-    own = [RatingSchema.attached_to(p) if isinstance(p, pd.DataFrame) else None for p in parts]
-    starred = {at: schema for at, schema in enumerate(own) if schema and schema.scale}
+    schemas = [attached_schema(p) if isinstance(p, pd.DataFrame) else None for p in parts]
+    starred = {at: schema for at, schema in enumerate(schemas) if schema and schema.scale}
     if len({schema.scale for schema in starred.values()}) < 2:
         return parts
     scale, parts = starred[max(starred, key=lambda at: len(parts[at]))].scale, list(parts)
@@ -100,7 +101,7 @@ def _on_one_scale(parts: Any) -> Any:
             # Five stars lie within ten, and are another scale.
             if not off_scale(stars, scale).any() and stars.max() > (scale.high + 0.5) / 2:
                 parts[at] = part.copy()
-                parts[at].attrs["reading"] = replace(schema, scale=scale).to_dict()
+                attach_schema(parts[at], replace(schema, scale=scale))
     return parts
 
 

@@ -13,6 +13,7 @@ from onebitrec._support.notices import notice, warn
 from onebitrec.data.repeats import moments
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.advice import option
+from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.names import Columns, has_no_header, is_known_name, named_for, plain_name
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.table import Table, cell_keys, has_repeats
@@ -54,7 +55,7 @@ def clean_ratings(
     check_switch("wide", wide)
     table = Table(frame, Origin.of_frame(frame))
     options = {"columns": columns, "thumbs": thumbs, "scale": scale}
-    attached = None if wide else RatingSchema.attached_to(frame)
+    attached = None if wide else attached_schema(frame)
     if wide and user is not None:
         raise table.origin.error("a wide matrix has a row for each user, and takes no user.")
     if wide:

@@ -13,6 +13,7 @@ from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import notice, warn
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.advice import option
+from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.names import Columns, has_no_header, is_battle_log, named_for
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import Sample
@@ -88,7 +89,7 @@ def clean_pairs(frame: pd.DataFrame, *, usual: bool | None = None, **options: An
 
     `usual` is as in `parse_times`, and the `options` are those of `read_pairs`.
     """
-    table, attached = Table(frame, Origin.of_frame(frame)), RatingSchema.attached_to(frame)
+    table, attached = Table(frame, Origin.of_frame(frame)), attached_schema(frame)
     options.setdefault("day_first", attached.day_first if attached else None)
     return _told(table, pairs_in(table, usual=usual, **options))
 

@@ -1,0 +1,124 @@
+"""Events without an opinion, views and skips, and logs in which each row says what it is."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+
+from onebitrec._support.arrays import Array
+from onebitrec.data.feedback import Interactions, deduplicated
+from onebitrec.data.ids import Ids
+from onebitrec.data.rows import NONE, Feedback, Kind, Rows
+from onebitrec.data.schema import RatingSchema, Scale
+from onebitrec.data.views import usual_weight
+from onebitrec.errors import InputError
+from onebitrec.io.columns.names import named_for
+from onebitrec.io.conversion.encoding import Encoding
+from onebitrec.io.readers.views import clean_views
+
+
+@dataclass(frozen=True, eq=False)
+class MixedLog:
+    """Checked events of several kinds, in the order in which they came."""
+
+    meaning: Array
+    """like, dislike, pass, rating, prefer, read or skip. Other rows are passed over."""
+    user: Array
+    item: Array
+    versus: Array
+    """The item that loses, in a row of prefer."""
+    value: Array
+    """A rating on the `scale`, or a view's weight. A view without one is an ordinary one."""
+    time: Array
+    scale: Scale
+    like_level: float
+
+
+def from_log(log: MixedLog, encoding: Encoding) -> Interactions:
+    meaning = log.meaning
+    sign = np.select([(meaning == "like") | (meaning == "prefer"), meaning == "dislike"], [1, -1])
+    is_opinion = (sign != 0) | (meaning == "pass") | (meaning == "rating")
+    opinions = views = skips = None
+    if len(at := np.flatnonzero(is_opinion)):
+        opinions = _opinions_in(log, at, sign[at], encoding)
+    if len(at := np.flatnonzero(meaning == "read")):
+        weight = _filled(np.where(log.value[at] > 0, log.value[at], np.nan), encoding)
+        views = _events(Kind.VIEW, log.user[at], log.item[at], weight, log.time[at])
+    if len(at := np.flatnonzero(meaning == "skip")):
+        skips = _events(Kind.SKIP, log.user[at], log.item[at], np.zeros(len(at)))
+    return Interactions(opinions, views, skips)
+
+
+def from_views(table: Any, encoding: Encoding) -> Feedback:
+    if scipy.sparse.issparse(table):
+        cells = table.tocoo()
+        table = pd.DataFrame({"user": cells.row, "item": cells.col, "weight": cells.data})
+        table = table[table["weight"] != 0]
+    if not isinstance(table, pd.DataFrame):
+        hint = " To read a file, call read_views first." * isinstance(table, str | os.PathLike)
+        raise InputError(f"views must be a DataFrame, not {type(table).__name__}.{hint}")
+    views = clean_views(table, usual=encoding.schema.day_first if encoding.schema else None)
+    weight = views["weight"].to_numpy() if "weight" in views else np.full(len(views), np.nan)
+    time = views["timestamp"].to_numpy(np.float64, copy=True) if "timestamp" in views else None
+    return _events(Kind.VIEW, views["user"], views["item"], _filled(weight, encoding), time)
+
+
+def from_skips(table: Any, encoding: Encoding) -> Feedback:
+    """From a table with a user and an item, such as questions."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            "skipped must be a DataFrame or records with a user and an item, such as the "
+            f"questions from ask, not {type(table).__name__}."
+        )
+    columns = {}
+    for role in ("user", "item"):
+        if len(names := named_for(role, table.columns)) != 1:
+            raise InputError(f"skipped needs one {role} column. It has {list(table.columns)}.")
+        if table[names[0]].isna().any():
+            raise InputError(f"A row of skipped has no {role}.")
+        columns[role] = table[names[0]]
+    return _events(Kind.SKIP, columns["user"], columns["item"], np.zeros(len(table)))
+
+
+def _events(kind: Kind, users: Any, items: Any, weight: Array, time: Any = None) -> Feedback:
+    (user, user_ids), (item, item_ids) = Ids.number(users), Ids.number(items)
+    rows = Rows(user, item, np.zeros(len(user), np.int8), weight, kind.repeat(len(user)), time=time)
+    return Feedback(rows, user_ids, item_ids, RatingSchema(), None, np.zeros(len(user), np.int32))
+
+
+def _filled(weight: Array, encoding: Encoding) -> Array:
+    return np.nan_to_num(weight, nan=encoding.view_unit or usual_weight(weight))
+
+
+def _opinions_in(log: MixedLog, at: Array, sign: Array, encoding: Encoding) -> Feedback:
+    """Stars become thumbs for a model that has no unit for them, or has another scale."""
+    is_rating, is_pair, value = (
+        log.meaning[at] == "rating",
+        log.meaning[at] == "prefer",
+        log.value[at],
+    )
+    user, users = Ids.number(log.user[at])
+    item, items = Ids.number(np.append(log.item[at], log.versus[at[is_pair]]))
+    sign[is_rating] = np.where(value[is_rating] >= log.like_level, 1, -1)
+    has_unit = encoding.schema is None or (
+        encoding.schema.scale == log.scale and not encoding.as_thumbs
+    )
+    is_whole = is_rating & has_unit
+    scale, level = (log.scale, log.like_level) if is_whole.any() else (None, 0.0)
+    rows = Rows.of_thumbs(user, item[: len(at)], sign, level, log.time[at])
+    if is_pair.any():
+        versus = np.full(len(at), NONE, np.int32)
+        versus[is_pair], rows.kind[is_pair] = item[len(at) :], Kind.PAIR
+        rows = replace(rows, versus=versus, threshold=np.where(is_pair, 0.0, level))
+    if scale is not None:
+        rated = rows.take(is_whole)
+        whole = Rows.of_ratings(rated.user, rated.item, value[is_whole], scale.step, rated.time)
+        places = np.append(np.flatnonzero(~is_whole), np.flatnonzero(is_whole).repeat(2))
+        rows = Rows.concat([rows.take(~is_whole), whole]).take(places.argsort(kind="stable"))
+    schema, like_level = RatingSchema(scale=scale), None if is_pair.all() else level
+    return deduplicated(
+        Feedback(rows, users, items, schema, like_level, np.zeros(len(rows), np.int32))
+    )
