@@ -35,7 +35,7 @@ TWO = ((1, 1, 1), (1, 2, -1))
         (rows((1, 5, 5), columns="user winner loser"), "compared with itself"),
         ("ratings.csv", "read_ratings"),
         (None, "nothing to fit"),
-        ([], "list"),
+        ([], "nothing to fit"),
         (np.ones(3), "2-D"),
         (scipy.sparse.csr_array((3, 3)), "no rows"),
     ],
