@@ -4,20 +4,26 @@ from pathlib import Path
 
 import click
 import pandas as pd
-from conversion import SOURCE, Output, converter, file_in, folder_of, items_option, users_option
+from conversion import (
+    SOURCE,
+    Output,
+    converter,
+    file_in,
+    folder_of,
+    items_option,
+    side_file,
+    users_option,
+)
 
 from onebitrec.errors import InputError
 from onebitrec.io import read_ratings
-from onebitrec.io.files.sources import decoded, every_source
 
 
 def read_features(folder: Path, role: str) -> pd.DataFrame:
     """One-hot rows, whose columns are named like color:black, as a category for each name."""
 
     def lines(name: str) -> list[str]:
-        if (source := next(every_source(folder, [name]), None)) is None:
-            raise InputError(f"{folder}: found no {name}.")
-        return decoded(source, None, []).data.decode().strip().splitlines()
+        return side_file(folder, name).data.decode().strip().splitlines()
 
     names, rows = lines(f"{role}_features_map.txt"), lines(f"{role}_features.ascii")
     try:

@@ -1,7 +1,7 @@
 """What the scripts in this folder share: their output options, the split and the writing."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,10 @@ from onebitrec.cli.options import dither_options, with_options
 from onebitrec.cli.output import check_no_input
 from onebitrec.cli.program import plain_errors
 from onebitrec.errors import InputError
+from onebitrec.io.files.file_names import fits
+from onebitrec.io.files.sources import open_parts
 from onebitrec.io.files.writing import FileKind, check_file, write_table
+from onebitrec.io.formats.source import Source, decoded
 
 SOURCE = click.Path(path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -176,6 +179,22 @@ def file_in(source: Path, name: str) -> Path:
 def folder_of(source: Path) -> Path:
     """The folder or zip that holds a data set's other files."""
     return source if source.is_dir() or source.suffix == ".zip" else source.parent
+
+
+def text_files(path: Path, *patterns: str) -> Iterator[Source]:
+    """The file at `path`, or those in that folder or archive that fit a pattern, as UTF-8."""
+    return (decoded(source, None, []) for source in open_parts(path, look_for=patterns))
+
+
+def side_file(place: Path, pattern: str) -> Source:
+    """The text file in a folder or archive whose name fits the pattern."""
+    try:
+        source = next(text_files(place, pattern))
+    except InputError as error:
+        raise InputError(f"Cannot read {pattern}. {error}") from None
+    if not fits(source.name, pattern):
+        raise InputError(f"{place}: found no {pattern}.")
+    return source
 
 
 def write_titles(titles: pd.Series, path: Path) -> None:

@@ -1,36 +1,58 @@
 """Convert the Netflix Prize training set."""
 
+import io
+import re
 from pathlib import Path
 
 import click
+import numpy as np
 import pandas as pd
-from conversion import SOURCE, Output, converter, items_option, titles_option, write_titles
+from conversion import (
+    SOURCE,
+    Output,
+    converter,
+    items_option,
+    side_file,
+    text_files,
+    titles_option,
+    write_titles,
+)
 
-from onebitrec.errors import InputError
 from onebitrec.io import clean_ratings
-from onebitrec.io.files.formats import is_netflix, parse_netflix
-from onebitrec.io.files.sources import Source, decoded, every_source
+from onebitrec.io.formats.source import Source
+from onebitrec.io.origin import Origin
 from onebitrec.io.values.times import parse_times
 
 RATINGS_FILES = ("mv_*.txt", "combined_data_*.txt", "training_set.tar")
-TITLES_FILES = ("movie_titles.*",)
+MISFIT = re.compile(rb"\A(?!\d+:)|^(?!(\d{1,15}:|\d{1,15},\d,\d{4}-\d\d-\d\d)?\r?$)", re.M)
 
 
 def read_blocks(source: Source) -> pd.DataFrame:
-    if not is_netflix(source):
-        raise source.error("expected a line 'movie:', then lines 'user,rating,date'.", line=1)
-    table = parse_netflix(source)
-    return table.frame.assign(timestamp=parse_times(table.frame["timestamp"], table.origin).seconds)
+    """Blocks that open with a line `movie:`, followed by lines `user,rating,date`."""
+    if misfit := MISFIT.search(source.data):
+        cause = "expected 'movie:' or 'user,rating,date'. The file is cut off or damaged."
+        raise source.error_at(misfit.start(), cause)
+    # Without its colon, a movie's line is a row that has no rating.
+    text = io.BytesIO(source.data.replace(b":", b""))
+    lines = pd.read_csv(text, names=["id", "rating", "date"], dtype={"date": "category"})
+    is_movie, ids = lines["rating"].isna().to_numpy(), lines["id"].to_numpy()
+    rated = lines[~is_movie]
+    return pd.DataFrame(
+        {
+            "user": rated["id"],
+            "item": ids[is_movie][np.cumsum(is_movie)[~is_movie] - 1],
+            "rating": rated["rating"],
+            "timestamp": parse_times(rated["date"], Origin(source.name)).seconds,
+        }
+    )
 
 
 def read_movie_titles(path: Path) -> pd.Series:
     """Lines of id, year and title, where the title's own commas are not quoted."""
     is_release = path.is_dir() or path.suffix in (".zip", ".gz")
-    source = next(every_source(path if is_release else path.parent, TITLES_FILES), None)
-    if source is None:
-        raise InputError(f"{path}: found no movie_titles.txt or movie_titles.csv.")
+    source = side_file(path if is_release else path.parent, "movie_titles.*")
     titles = {}
-    for number, line in enumerate(decoded(source, None, []).data.splitlines(), 1):
+    for number, line in enumerate(source.data.splitlines(), 1):
         cells = line.decode().split(",", 2)
         if len(cells) == 3 and cells[0].isdecimal():
             movie, year, title = cells
@@ -52,9 +74,7 @@ def main(
     SOURCES are archives or folders that hold training_set.tar, mv_*.txt or combined_data_*.txt,
     or some of those files themselves.
     """
-    parts = [read_blocks(file) for path in sources for file in every_source(path, RATINGS_FILES)]
-    if not parts:
-        raise InputError(f"Found none of {', '.join(RATINGS_FILES)} in {sources[0]}.")
+    parts = [read_blocks(file) for path in sources for file in text_files(path, *RATINGS_FILES)]
     ratings, _ = clean_ratings(pd.concat(parts, ignore_index=True), scale=(1, 5, 1))
     del parts
     if titles:

@@ -19,7 +19,8 @@ from conversion import (
 
 from onebitrec.io import clean_ratings, read_table, read_titles
 from onebitrec.io.files.loading import load_table
-from onebitrec.io.files.sources import Source, decoded, open_source
+from onebitrec.io.files.sources import open_parts
+from onebitrec.io.formats.source import Source, decoded
 
 REVIEWS_FILES = ("reviews.*", "australian_user_reviews.*")
 GAMES_FILES = ("games.*", "steam_games.*")
@@ -50,7 +51,7 @@ def title_of(game: dict[str, Any]) -> Iterable[tuple]:
 
 
 def read_reviews(path: Path) -> pd.DataFrame:
-    source = open_source(path, look_for=REVIEWS_FILES)
+    source = next(open_parts(path, look_for=REVIEWS_FILES))
     if source.data.startswith(b"{"):
         rows = pd.DataFrame(literal_rows(source, reviews_of), columns=[*COLUMNS[:3], "posted"])
         # "Posted June 24." has no year, and so no time.
@@ -69,7 +70,7 @@ def read_reviews(path: Path) -> pd.DataFrame:
 
 
 def read_games(path: Path) -> pd.Series:
-    source = open_source(folder_of(path), look_for=GAMES_FILES)
+    source = next(open_parts(folder_of(path), look_for=GAMES_FILES))
     if source.data.startswith(b"{"):
         return pd.Series(dict(literal_rows(source, title_of)), name="title").rename_axis("item")
     return read_titles(source.name, columns={"item": "item", "title": "app_name"})
@@ -83,7 +84,7 @@ def features_of(game: dict[str, Any]) -> Iterable[tuple]:
 
 def read_catalogue(path: Path) -> pd.DataFrame:
     """Without the games' sentiment and scores, which sum up their reviews."""
-    source = open_source(folder_of(path), look_for=GAMES_FILES)
+    source = next(open_parts(folder_of(path), look_for=GAMES_FILES))
     columns = ["item", "title", *FEATURES]
     if source.data.startswith(b"{"):
         games = pd.DataFrame(literal_rows(source, features_of), columns=columns)

@@ -27,6 +27,3 @@ __all__ = [
     "read_users",
     "read_views",
 ]
-
-Reading = RatingSchema
-"""The name under which programs build the `reading=` of `read_ratings`."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.messages import shown, terminal_safe
+from onebitrec._support.notices import warn
 from onebitrec.errors import InputError
 
 
@@ -16,7 +17,7 @@ class Origin:
     """A table's name, and how to say where one of its rows is: "line 12"."""
 
     name: str
-    place: Callable[[int], str]
+    place: Callable[[int], str] = lambda row: f"row {row + 1}"
     is_file: bool = True
 
     @classmethod
@@ -27,6 +28,9 @@ class Origin:
 
     def error(self, cause: str) -> InputError:
         return InputError(terminal_safe(f"{self.name}: {cause}"))
+
+    def warn(self, cause: str) -> None:
+        warn(terminal_safe(f"{self.name}: {cause}"))
 
     def error_at(self, rows: Any, cause: str) -> InputError:
         """The error for one row position, or for the first row that a mask marks."""

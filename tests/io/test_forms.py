@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 from onebitrec.io import Scale, read_ratings
-from onebitrec.io.files import fast_parser, sources
 from tests.io.packing import old_workbook, tarred, zipped
 
 HEADER = ["user", "item", "rating", "timestamp"]
@@ -90,10 +89,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("piece_bytes", [2**22, 10])
-def test_each_form_reads_like_the_clean_file(form, piece_bytes, file_of, monkeypatch):
-    monkeypatch.setattr(fast_parser, "_PIECE_BYTES", piece_bytes)
-    monkeypatch.setattr(sources, "_READ_BYTES", piece_bytes)
+def test_each_form_reads_like_the_clean_file(form, file_of):
     ratings = read_ratings(file_of(FORMS[form]))
     assert list(ratings.columns) == HEADER
     assert rows_of(ratings) == ROWS

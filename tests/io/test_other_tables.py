@@ -11,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from onebitrec import io
+from onebitrec._support.messages import terminal_safe
 from onebitrec.cli.options import reading_options
 from onebitrec.errors import InputError
 from tests.io.packing import zipped
@@ -136,7 +137,7 @@ def test_formulas_stay_text(dtype):
 
 
 def test_control_characters_do_not_reach_the_terminal():
-    assert io.terminal_safe("é\x1b]0;x\x07\x9b\u202e👍\r\nb") == "é�]0;x���👍 b"
+    assert terminal_safe("é\x1b]0;x\x07\x9b\u202e👍\r\nb") == "é�]0;x���👍 b"
 
 
 @pytest.mark.parametrize(

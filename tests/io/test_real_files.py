@@ -57,3 +57,4 @@ def test_movielens_titles(data_folder):
     titles = read_titles(data_folder / "ml-100k")
     assert (len(titles), titles[543]) == (1682, "Misérables, Les (1995)")
     assert len(read_titles(data_folder / "ml-latest-small.zip")) == 9742
+    assert read_titles(data_folder / "ml-1m")[73] == "Misérables, Les (1995)"

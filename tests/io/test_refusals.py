@@ -7,7 +7,6 @@ import pytest
 
 from onebitrec.errors import InputError
 from onebitrec.io import read_ratings
-from onebitrec.io.files import fast_parser, sources
 from tests.io.packing import tarred, zipped
 
 TOP = "user,item,rating\n"
@@ -130,6 +129,7 @@ BROKEN = {
     "column twice": ("user,item,rating,rating\n1,1,1,0\n", "'rating', 'rating'"),
     "spare cell": (STARS + "2,2,4,5\n", "line 5.*more cells"),
     "late spare cell": (LONG + "2,2,4,5\n", "line 6002.*more cells"),
+    "late spare cells": (LONG + "2,2,4,,,5\n", "line 6002.*more cells"),
     "spare cells throughout": (TOP + "1,1,4,5\n1,2,3,5\n", "line 2.*more cells"),
     "bare decimal commas": ("1,1,4,5\n1,2,3,0\n2,1,1,5\n", "decimal commas"),
     "stray quote": (STARS + '2,"a,4\n3,b,2\n3,"c",1\n', "line 5.*quote"),
@@ -150,12 +150,6 @@ def test_a_broken_file_is_refused_with_its_name_and_the_cause(case, file_of):
     content, message = BROKEN[case]
     with pytest.raises(InputError, match=rf"ratings\.csv.*({message})"):
         read_ratings(file_of(content))
-
-
-def test_a_spare_cell_is_refused_at_the_start_of_a_piece_too(file_of, monkeypatch):
-    monkeypatch.setattr(fast_parser, "_PIECE_BYTES", len(LONG) - len(TOP) - 1)
-    with pytest.raises(InputError, match=r"line 6002.*more cells"):
-        read_ratings(file_of(LONG + "0,2,4,5\n"))
 
 
 @pytest.mark.parametrize(
@@ -191,7 +185,7 @@ def test_a_missing_file(tmp_path):
 
 def test_a_line_past_the_limit(file_of):
     with pytest.raises(InputError, match=r"line 5.*limit of 4 MiB"):
-        read_ratings(file_of(STARS + "x" * (sources.MAX_LINE_BYTES + 1) + "\n"))
+        read_ratings(file_of(STARS + "x" * (4 * 2**20 + 1) + "\n"))
 
 
 def test_a_long_review_within_the_limit(file_of):
@@ -199,19 +193,23 @@ def test_a_long_review_within_the_limit(file_of):
     assert read_ratings(path)["rating"].tolist() == [1, -1]
 
 
-@pytest.mark.parametrize(
-    "pack",
-    [
-        gzip.compress,
-        lambda data: zipped({"a.csv": data}),
-        lambda data: zipped({"xl/workbook.xml": data}),
-        lambda data: gzip.compress(gzip.compress(data)),
-    ],
-)
-def test_an_archive_past_the_limit(pack, file_of, monkeypatch):
-    monkeypatch.setattr(sources, "ALWAYS_UNPACKED_BYTES", 2**20)
-    with pytest.raises(InputError, match="unpacks to more than 1 MiB"):
-        read_ratings(file_of(pack(b"1,1,1\n" * 2**19)))
+@pytest.fixture(scope="module")
+def bombs():
+    mebibyte = b"1,1,1,1\n" * 2**17
+    in_gzip = gzip.compress(mebibyte) * 129
+    in_zip = zipped({"xl/workbook.xml": mebibyte * 129})
+    return {
+        "gzip": in_gzip,
+        "gzip twice": gzip.compress(in_gzip),
+        "workbook": in_zip,
+        "zip": in_zip.replace(b"xl/workbook.xml", b"any/ratings.csv"),
+    }
+
+
+@pytest.mark.parametrize("packing", ["gzip", "gzip twice", "workbook", "zip"])
+def test_an_archive_past_the_limit(packing, bombs, file_of):
+    with pytest.raises(InputError, match="unpacks to more than 128 MiB"):
+        read_ratings(file_of(bombs[packing]))
 
 
 def test_reading_an_archive_writes_nothing(file_of, tmp_path, monkeypatch):

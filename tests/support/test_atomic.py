@@ -134,29 +134,23 @@ def test_a_forked_child_does_not_keep_a_dead_holders_lock(tmp_path):
     assert names_in(tmp_path) == ["out"]
 
 
-def test_leftovers_of_the_first_release_go_and_other_files_stay(tmp_path):
-    kept = [".20240131.m.obr", ".0123abcd.other.obr", ".0123abcd.m.obr.gz", ".m.obr"]
-    for name in [*kept, ".0123abcd.m.obr", ".0123abcd.link"]:
-        (tmp_path / name).touch()
-    (tmp_path / "link").symlink_to("m.obr")
-    write(tmp_path / "link", "")
-    assert names_in(tmp_path) == sorted([*kept, "link", "m.obr"])
+def test_other_files_are_not_taken_for_leftovers(tmp_path):
+    with stalled("atomic_path", tmp_path / "m.obr.gz") as (_, scratch):
+        (tmp_path / ".20240131.m.obr").touch()
+        write(tmp_path / "m.obr", "")
+        assert scratch.exists()
+    assert names_in(tmp_path) == [".20240131.m.obr", "m.obr", "m.obr.gz"]
 
 
-@pytest.mark.parametrize("lacking", ["module", "file system"])
-def test_without_locks_a_save_works_and_removes_only_old_leftovers(tmp_path, monkeypatch, lacking):
+def test_without_locks_a_save_works_and_spares_another_writer(tmp_path, monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOLCK, "No locks available")
 
-    if lacking == "module":
-        monkeypatch.setattr(atomic, "fcntl", None)
-    else:
-        monkeypatch.setattr(atomic.fcntl, "flock", refuse)
-    for name in (".aaaaaaaa.out", ".bbbbbbbb.out"):
-        (tmp_path / name).touch()
-    os.utime(tmp_path / ".aaaaaaaa.out", (0, 0))
-    write(tmp_path / "out", "")
-    assert names_in(tmp_path) == [".bbbbbbbb.out", "out"]
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with atomic_path(tmp_path / "out") as scratch:
+        scratch.write_text("later")
+        write(tmp_path / "out", "earlier")
+    assert (tmp_path / "out").read_text() == "later"
 
 
 def test_a_read_only_file_is_refused_at_once(tmp_path, monkeypatch):

@@ -1,10 +1,10 @@
 """A table as it was found, and its ids: exact, never missing, and numbered for finding repeats."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from itertools import pairwise
+from functools import partial
 from numbers import Real
 from typing import Any
 from uuid import UUID
@@ -14,18 +14,16 @@ import pandas as pd
 
 from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import notice
-from onebitrec._support.threads import in_parallel, thread_count
 from onebitrec.errors import InputError
 from onebitrec.io.columns.names import has_no_header, kind_of
 from onebitrec.io.origin import Origin
 
-CANONICAL_INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
+_PLAIN_INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
 _GROUPED_INTEGER = re.compile(r"[0-9]{1,3}([,.\s][0-9]{3})*")
 _ROUNDED_INTEGER = re.compile(r"[1-9][.,][0-9]+[Ee]\+[12][0-9]")
 # Every digit is there: MATLAB's and NumPy's 1.2000000e+01, C's 12.000000. 12.000 may be 12,000.
 _WHOLE_FLOAT = re.compile(r"-?\d\.(\d{6,18})e\+0?([01]\d)|-?(?:0|[1-9]\d{0,14})\.(?:0|00|0{4,9})")
 _ROUND_IN_R = re.compile(r"[1-9]e\+0[5-9]")
-_ROWS_PER_THREAD = 2**20
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ def checked_ids(
         if low >= 0 and high < 2**31:
             return IdColumn(values, values, high + 1)
     try:
-        codes, distinct = _factorized(column)
+        codes, distinct = pd.factorize(column)
     except TypeError:
         raise origin.error(f"the {role} ids must be numbers or text, not lists.") from None
     missing = codes < 0
@@ -89,31 +87,12 @@ def checked_ids(
     return IdColumn(typed.array.take(codes), codes, len(typed))
 
 
-def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    """`pd.factorize`, on several threads for long text that Arrow holds, which frees the GIL."""
-    count = min(thread_count(), len(column) // _ROWS_PER_THREAD)
-    if count < 2 or getattr(column.dtype, "storage", None) != "pyarrow":
-        return pd.factorize(column)
-    edges = np.arange(count + 1) * len(column) // count
-    parts = in_parallel(pd.factorize, [column.iloc[start:stop] for start, stop in pairwise(edges)])
-    merged, distinct = pd.factorize(parts[0][1].append([own for _, own in parts[1:]]))
-    tables = np.split(merged.astype(np.int32), np.cumsum([len(own) for _, own in parts[:-1]]))
-    codes = np.empty(len(column), np.int32)
-
-    def renumber(at: int) -> None:
-        table = np.append(tables[at], np.int32(-1))
-        table.take(parts[at][0], out=codes[edges[at] : edges[at + 1]], mode="wrap")
-
-    in_parallel(renumber, range(count))
-    return codes, distinct
-
-
 def ids_from_text(labels: list[str]) -> pd.Index:
     """Integers if all labels are plain 64-bit integers, or all are whole floats; else text."""
-    if all(map(CANONICAL_INTEGER.fullmatch, labels)):
+    if all(map(_PLAIN_INTEGER.fullmatch, labels)):
         numbers = list(map(int, labels))
     elif all(map(_is_whole_float, labels)) or all(
-        CANONICAL_INTEGER.fullmatch(label) or _ROUND_IN_R.fullmatch(label) for label in labels
+        _PLAIN_INTEGER.fullmatch(label) or _ROUND_IN_R.fullmatch(label) for label in labels
     ):
         numbers = [int(Decimal(label)) for label in labels]
         if len(set(numbers)) < len(set(labels)):
@@ -162,11 +141,13 @@ class Table:
 
     frame: pd.DataFrame
     origin: Origin
-    as_written: Callable[[Any], pd.Series] | None = None
-    """For a text file: a column as its text, or as integers where those lose nothing."""
     notes: list[str] = field(default_factory=list)
     """What was assumed on the way, as sentences for the notice."""
     is_comparisons: bool = False
+    is_text: bool = False
+    """Whether the cells were text, unlike those of a DataFrame, a database or Parquet."""
+    texts: Mapping[Any, Callable[[], pd.Series]] = field(default_factory=dict)
+    """For each column that may have lost something as numbers, a way to read it again as text."""
     roles: dict[str, Any] = field(default_factory=dict)
     """The column that a reader took for each role."""
 
@@ -174,31 +155,40 @@ class Table:
     def kind(self) -> str:
         return "comparisons" if self.is_comparisons else kind_of(self.frame.columns)
 
+    def as_written(self, name: Any) -> pd.Series:
+        """A text file's column as its text, or as integers where those lose nothing."""
+        return self.texts[name]() if name in self.texts else self.frame[name]
+
     def ids(self, name: Any, role: str) -> IdColumn:
-        if self.as_written is None:
-            return checked_ids(self.frame[name], role, self.origin)
-        return checked_ids(self.as_written(name), role, self.origin, from_text=True)
+        return checked_ids(self.as_written(name), role, self.origin, from_text=self.is_text)
+
+    def with_column(self, name: str, value: Any) -> "Table":
+        """With a column that holds this value in every row, typed as an id."""
+        value = ids_from_text([value.strip()])[0] if isinstance(value, str) else value
+        texts = {other: read for other, read in self.texts.items() if other != name}
+        return replace(self, frame=self.frame.assign(**{name: value}), texts=texts)
 
     def with_user(self, user: Any) -> "Table":
-        """With a column `user`, in which every row is this one's."""
         if not isinstance(user, str | Real) or user != user or not str(user).strip():
             raise InputError(f"user (--user) must be a name or a number, not {shown(user)}.")
-        own = ids_from_text([user.strip()]) if isinstance(user, str) else pd.Index([user])
-        users = pd.Series(own.repeat(len(self.frame)), self.frame.index)
-        frame, written = self.frame.assign(user=users), self.as_written
-        if written is None:
-            return replace(self, frame=frame)
-        users = users if users.dtype.kind == "i" else users.astype(str)
-        return replace(self, frame=frame, as_written=lambda n: users if n == "user" else written(n))
+        return self.with_column("user", str(user) if self.is_text else user)
+
+    def renamed(self, names: Sequence[Any]) -> "Table":
+        """A table without a header, under these names."""
+        texts = {name: self.texts[at] for at, name in enumerate(names) if at in self.texts}
+        return replace(self, frame=self.frame.set_axis(names, axis=1), texts=texts)
 
     def take(self, rows: np.ndarray) -> "Table":
         """These rows, with notes and roles of their own."""
-        written = self.as_written
+
+        def text_of(name: Any) -> pd.Series:
+            return self.texts[name]().iloc[rows].reset_index(drop=True)
+
         return replace(
             self,
             frame=self.frame.iloc[rows].reset_index(drop=True),
             origin=self.origin.of_rows(rows),
-            as_written=written and (lambda name: written(name).iloc[rows].reset_index(drop=True)),
+            texts={name: partial(text_of, name) for name in self.texts},
             notes=list(self.notes),
             roles={},
         )
@@ -221,7 +211,7 @@ class Table:
 
     def text(self, name: Any) -> Any:
         """A column of free text as an array. From a text file it is trimmed."""
-        if self.as_written is None:
+        if not self.is_text:
             return self.frame[name].array
         codes, distinct = pd.factorize(self.as_written(name))
         labels = pd.Index([str(value).strip() for value in distinct.tolist()] + [""])

@@ -1,1 +1,1 @@
-"""From a file, an archive or a database to a table, and back."""
+"""Finding, unpacking and loading files and databases, and writing tables back."""

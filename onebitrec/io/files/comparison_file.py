@@ -17,10 +17,11 @@ from onebitrec._support.extras import require
 from onebitrec._support.messages import terminal_safe
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.errors import InputError
-from onebitrec.io.files.formats import parquet_contents
 from onebitrec.io.files.loading import read_table
-from onebitrec.io.files.sources import open_source
-from onebitrec.io.files.writing import COMPARISONS_KEY, COMPARISONS_LINE, check_name, is_parquet
+from onebitrec.io.files.writing import COMPARISONS_LINE, check_name, is_parquet
+from onebitrec.io.formats.binary import COMPARISONS_KEY, parquet_contents
+from onebitrec.io.formats.source import Source
+from onebitrec.io.formats.text_rows import EXACT_FLOATS
 
 FORMAT_VERSION = 1
 _LONGEST_HEADER_LINE = 1 << 16
@@ -30,9 +31,6 @@ _DAMAGE = (
     *(EOFError, gzip.BadGzipFile, zlib.error),
     *(ValueError, TypeError, OverflowError, RecursionError),
 )
-# From 3.1 on, pandas reads floats exactly by default, and warns about this option.
-_PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
-_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -100,7 +98,7 @@ def _read_either(path: Path) -> tuple[dict[str, Any], pd.DataFrame]:
     with path.open("rb") as raw:
         magic = raw.read(4)
     if magic == b"PAR1":
-        frame, metadata = parquet_contents(open_source(path))
+        frame, metadata = parquet_contents(Source(str(path), path.read_bytes()))
         header = json.loads(metadata.get(COMPARISONS_KEY, b'{"format": 1}'))
         check_version(header, path)
         return header, frame.reset_index(drop=True)
@@ -138,7 +136,7 @@ def _read_rows(file: IO[bytes], header: dict[str, Any]) -> pd.DataFrame:
         keep_default_na=False,
         na_values=[""],
         index_col=False,
-        **_EXACT_FLOATS,
+        **EXACT_FLOATS,
     )
     for name, key in _ID_COLUMNS.items():
         parse = {"integer": int, "float": float}.get(header.get(key, "text"))

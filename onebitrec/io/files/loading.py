@@ -20,31 +20,16 @@ from onebitrec.io.columns.names import (
     requested_names,
 )
 from onebitrec.io.columns.table import Table, ids_from_text
-from onebitrec.io.files.delimited import parse_delimited
-from onebitrec.io.files.formats import (
-    MATRIX_MARKET,
-    OLD_WORKBOOK,
-    is_netflix,
-    is_orders,
-    parse_matrix_market,
-    parse_netflix,
-    parse_orders,
-    parse_parquet,
-    workbook_as_csv,
-)
-from onebitrec.io.files.json_tables import is_json, parse_json
 from onebitrec.io.files.parts import joined, with_partition
-from onebitrec.io.files.preflib import is_preflib, parse_preflib
-from onebitrec.io.files.sources import (
-    PAIRS_FILES,
-    RATINGS_FILES,
-    FilePath,
-    Source,
-    decoded,
-    open_parts,
-)
+from onebitrec.io.files.sources import PAIRS_FILES, RATINGS_FILES, VIEWS_FILES, FilePath, open_parts
 from onebitrec.io.files.sql import read_selection
 from onebitrec.io.files.writing import COMPARISONS_LINE
+from onebitrec.io.formats.binary import OLD_WORKBOOK, parse_parquet, workbook_as_csv
+from onebitrec.io.formats.delimited import parse_delimited
+from onebitrec.io.formats.json_tables import is_json, parse_json
+from onebitrec.io.formats.matrix_market import parse_matrix_market
+from onebitrec.io.formats.orders import is_preflib, is_sushi, parse_preflib, parse_sushi
+from onebitrec.io.formats.source import Source, decoded
 
 _DECIMAL = re.compile(r"[+-]?(0|[1-9][0-9]{0,14})?([.,][0-9]+)?([eE][+-]?[0-9]+)?(?<=[0-9])")
 
@@ -121,14 +106,13 @@ def _in_own_format(
     source: Source, notes: list[str], look_for: Sequence[str], max_rows: int | None
 ) -> Table | None:
     if is_json(source):
-        return parse_json(source, notes, look_for=look_for, max_rows=max_rows)
+        is_log = not set(look_for).isdisjoint(RATINGS_FILES + PAIRS_FILES + VIEWS_FILES)
+        return parse_json(source, notes, look_for, is_log, max_rows)
     if is_preflib(source):
-        return parse_preflib(source, notes, max_rows=max_rows)
-    if source.data.startswith(MATRIX_MARKET):
-        return parse_matrix_market(source, notes, max_rows=max_rows)
-    if is_netflix(source):
-        return parse_netflix(source, max_rows=max_rows)
-    return parse_orders(source) if is_orders(source) else None
+        return parse_preflib(source, notes, max_rows)
+    if source.data.startswith(b"%%MatrixMarket"):
+        return parse_matrix_market(source, notes, max_rows)
+    return parse_sushi(source) if is_sushi(source) else None
 
 
 def _requested_positions(columns: Columns | None) -> list[int]:
@@ -154,7 +138,7 @@ def read_table(
     and those with values such as 007, otherwise stay text. Only an empty cell is missing.
     """
     table = load_table(path, separator=separator, encoding=encoding)
-    if table.as_written is None:
+    if not table.is_text:
         return table.frame
     names = list(table.frame.columns)
     if len(set(names)) < len(names):
@@ -181,7 +165,6 @@ def read_cells(
 
 
 def typed_column(table: Table, name: Any) -> Any:
-    assert table.as_written is not None
     column = table.as_written(name)
     if column.dtype.kind == "i":
         return column.to_numpy()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,16 @@ import pandas as pd
 
 from onebitrec._support.messages import listed
 from onebitrec.io.columns.names import has_no_header, is_known_name
-from onebitrec.io.columns.table import Table, ids_from_text
+from onebitrec.io.columns.table import Table
 from onebitrec.io.origin import Origin
 
 
 def with_partition(table: Table, partition: Mapping[str, str]) -> Table:
     """The part with the columns that its folders' names hold."""
-    names = list(table.frame.columns)
-    added = {name: text for name, text in partition.items() if name not in names}
-    if not added or has_no_header(names):
-        return table
-    frame, as_written = table.frame.copy(deep=False), table.as_written
-    for name, text in added.items():
-        frame[name] = ids_from_text([text])[0] if text else None
-    if as_written is None:
-        return replace(table, frame=frame)
-    return replace(
-        table,
-        frame=frame,
-        as_written=lambda name: frame[name] if name in added else as_written(name),
-    )
+    for name, text in partition.items():
+        if name not in table.frame and not has_no_header(list(table.frame.columns)):
+            table = table.with_column(name, text or None)
+    return table
 
 
 def joined(parts: Sequence[Table], name: str) -> Table:
@@ -37,7 +28,6 @@ def joined(parts: Sequence[Table], name: str) -> Table:
     parts = [_aligned(part, first) for part in parts if len(part.frame) or part is first]
     parts = [part for part in parts if len(part.frame)] or parts[:1]
     starts = np.cumsum([0] + [len(part.frame) for part in parts])
-    is_text = first.as_written is not None
 
     def place(row: int) -> str:
         at = int(np.searchsorted(starts, row, side="right")) - 1
@@ -45,7 +35,9 @@ def joined(parts: Sequence[Table], name: str) -> Table:
         return f"{origin.name.removeprefix(name).lstrip('/')}, {origin.place(row - starts[at])}"
 
     def as_written(column: Any) -> pd.Series:
-        pieces = [_written(part, column) for part in parts]
+        pieces = [
+            part.as_written(column) if column in part.frame else _blanks(part) for part in parts
+        ]
         if any(piece.dtype.kind != "i" for piece in pieces):
             pieces = [piece.astype(str).astype(object).where(piece.notna()) for piece in pieces]
         return pd.concat(pieces, ignore_index=True)
@@ -54,7 +46,7 @@ def joined(parts: Sequence[Table], name: str) -> Table:
     for column in dict.fromkeys(column for part in parts for column in part.frame.columns):
         pieces = [part.frame.get(column, _blanks(part)) for part in parts]
         kinds = {piece.dtype.kind for piece in pieces}
-        if is_text and len(kinds) > 1 and kinds != {"i", "f"}:
+        if first.is_text and len(kinds) > 1 and kinds != {"i", "f"}:
             columns[column] = as_written(column)
         else:
             columns[column] = pd.concat(pieces, ignore_index=True)
@@ -63,7 +55,7 @@ def joined(parts: Sequence[Table], name: str) -> Table:
         first,
         frame=pd.DataFrame(columns, copy=False),
         origin=Origin(name, place),
-        as_written=as_written if is_text else None,
+        texts={column: partial(as_written, column) for column in columns if first.is_text},
         notes=notes,
     )
 
@@ -72,23 +64,16 @@ def _blanks(part: Table) -> pd.Series:
     return pd.Series(None, index=part.frame.index, dtype=object)
 
 
-def _written(part: Table, column: Any) -> pd.Series:
-    assert part.as_written is not None
-    return part.as_written(column) if column in part.frame else _blanks(part)
-
-
 def _aligned(part: Table, first: Table) -> Table:
     """The part under the first one's names, or an error if it is a table of another kind."""
     names, wanted = list(part.frame.columns), list(first.frame.columns)
     if len(set(names)) < len(names):
         raise part.origin.error(f"two columns have one name, among {listed(names)}.")
-    as_written = part.as_written
-    if as_written and first.as_written and has_no_header(names) and len(names) == len(wanted):
-        frame = part.frame.set_axis(wanted, axis=1)
-        return replace(part, frame=frame, as_written=lambda name: as_written(wanted.index(name)))
+    if part.is_text and first.is_text and has_no_header(names) and len(names) == len(wanted):
+        return part.renamed(wanted)
     # JSON leaves out a field that is empty throughout a part.
     odd = set(names) ^ set(wanted)
-    if (as_written is None) != (first.as_written is None) or (
+    if part.is_text != first.is_text or (
         odd and (len(set(names) - odd) < 2 or has_no_header(names) or any(map(is_known_name, odd)))
     ):
         raise part.origin.error(

@@ -21,7 +21,7 @@ _OF_EVERY_LIST, _OF_SOME_LISTS = {"rank", "item", "score", "p_like"}, {"user", "
 
 def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | None) -> Table:
     """Columns keep their types, as in Parquet. Nothing in the database can change."""
-    origin = Origin(str(rows), lambda row: f"row {row + 1}")
+    origin = Origin(str(rows))
     with _connected(rows, must_exist=True) as connection:
         if connection.dialect.name == "sqlite":
             connection.exec_driver_sql("PRAGMA query_only = ON")
@@ -139,7 +139,7 @@ def _earlier_lists(connection: Any, target: Selection) -> dict[str, type] | None
         return None
     columns = {column["name"]: column["type"] for column in inspector.get_columns(target.table)}
     if set(columns) - _OF_SOME_LISTS != _OF_EVERY_LIST:
-        raise Origin(str(target), str).error(
+        raise Origin(str(target)).error(
             f"that table holds something other than lists: {listed(columns)}. Choose another "
             "name with --output-table."
         )

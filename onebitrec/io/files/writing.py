@@ -18,12 +18,11 @@ import pandas as pd
 from onebitrec._support.atomic import atomic_path, check_writable, is_stream
 from onebitrec._support.extras import require
 from onebitrec.errors import InputError
+from onebitrec.io.formats.binary import COMPARISONS_KEY
 
 FileKind = Literal["a table", "comparisons", "a model", "a web page", "an image"]
 
-# How a file of comparisons is told from another table: as text, and as Parquet.
 COMPARISONS_LINE = b"# onebitrec comparisons"
-COMPARISONS_KEY = b"onebitrec"
 
 _NEVER = (".xlsx", ".xls", ".json", ".jsonl", ".zip")
 # The suffixes that are refused, and those to advise.

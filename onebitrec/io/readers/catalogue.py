@@ -157,7 +157,7 @@ def _evident_columns(frame: pd.DataFrame, role: str) -> dict[str, str]:
 
 def _as_written(table: Table, name: Any) -> Any:
     column = table.frame[name]
-    if table.as_written is None or (column.dtype.kind == "f" and (column % 1 > 0).any()):
+    if not table.is_text or (column.dtype.kind == "f" and (column % 1 > 0).any()):
         return column.array
     # A comma may be a decimal point, or group thousands, or part a list: the kind decides.
     if column.dtype.kind == "O" and column.astype(str).str.contains(",", regex=False).any():

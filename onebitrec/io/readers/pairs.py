@@ -20,11 +20,11 @@ from onebitrec.io.columns.sample import Sample
 from onebitrec.io.columns.table import Table, cell_keys, checked_ids, has_repeats
 from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.sources import PAIRS_FILES, FilePath
+from onebitrec.io.limits import MAX_PAIRS
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.battles import flagged_ties, left_results, proposed_sides
 from onebitrec.io.readers.cleaning import read_times, without_user
 
-MAX_PAIRS = 200_000_000
 ONE_JUDGE = "judge"
 _Pairs = tuple[dict[str, Any], tuple[Any, Any]]
 """The columns user, winner and loser, and the table's rows of the winners and of the losers."""
@@ -209,7 +209,7 @@ def _needs_users(table: Table, form: str) -> bool:
 
 def _sides(table: Table, one: Any, other: Any, roles: tuple[str, str]) -> list[Any]:
     sides = [table.ids(name, role).values for name, role in zip((one, other), roles, strict=True)]
-    if table.as_written is None or sides[0].dtype == sides[1].dtype:
+    if not table.is_text or sides[0].dtype == sides[1].dtype:
         return sides
     # Both hold the same items, so one text id makes them all text.
     both = pd.concat([table.as_written(name) for name in (one, other)])

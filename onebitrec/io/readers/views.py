@@ -110,7 +110,7 @@ def views_in(
 def _warn_of_points(table: Table, name: Any, weights: np.ndarray) -> None:
     """Beside 599, the weight 2.671 may be a count whose point groups the thousands."""
     is_whole = weights[:1000] % 1 == 0
-    if table.as_written is None or is_whole.all() or is_whole.mean() < 0.1:
+    if not table.is_text or is_whole.all() or is_whole.mean() < 0.1:
         return
     written = table.as_written(name).head(1000).dropna().astype(str).str.strip()
     pointed = written[written.str.contains(".", regex=False)]

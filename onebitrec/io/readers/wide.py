@@ -1,7 +1,6 @@
 """A wide matrix, with a row for each user and a column for each item, as a list of ratings."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,9 +98,7 @@ def unstacked(table: Table, columns: Columns | None, unrated: Any) -> Table:
     def place(row: int) -> str:
         return f"{origin.place(int(rows[row]))}, column {shown(chosen[places[row]])}"
 
-    return replace(
-        table, frame=long, origin=Origin(origin.name, place, origin.is_file), as_written=None
-    )
+    return Table(long, Origin(origin.name, place, origin.is_file), table.notes)
 
 
 def _names_no_cell(names: list[Any]) -> bool:

@@ -14,7 +14,6 @@ import pandas as pd
 from onebitrec._support.checks import check_number
 from onebitrec._support.messages import listed, shown
 from onebitrec._support.numerals import DASHES, parse_number
-from onebitrec._support.threads import in_parallel
 from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError
 from onebitrec.io.advice import option
@@ -117,7 +116,7 @@ class _RatingColumn:
         self.words: dict[str, list[int]] = {}
         if column.dtype.kind in "iuf":
             self.numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
-            self.levels = _distinct(self.numbers)
+            self.levels = np.sort(pd.unique(self.numbers))
             empty = np.isnan(self.numbers) if np.isnan(self.levels[-1]) else np.zeros(0, bool)
         else:
             empty = self._split_text(column, own_words)
@@ -196,12 +195,6 @@ class _RatingColumn:
         if words:
             rows = np.isin(self.codes, self.words[words[0]])
             raise self.origin.error_at(rows, f"the rating {shown(words[0])} {cause}")
-
-
-def _distinct(numbers: np.ndarray) -> np.ndarray:
-    """`np.unique` in blocks, which sort within the processor's cache."""
-    blocks = np.array_split(numbers, 1 + len(numbers) // 2**16)
-    return np.unique(np.concatenate(in_parallel(np.unique, blocks)))
 
 
 def _guess(cells: _RatingColumn, *, ask: bool) -> RatingSchema:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from onebitrec.io.files.sources import MAX_LINE_BYTES
+from onebitrec.io.limits import MAX_LINE_BYTES
 
 SPACES = " "
 """As a separator: any run of spaces and tabs."""
@@ -33,7 +33,7 @@ class Record:
 
 
 def records(lines: Iterable[str], separator: str) -> Iterator[Record]:
-    """Split lines into rows as the fast parser will. Blank lines give rows without cells."""
+    """Split lines into rows as pandas will. Blank lines give rows without cells."""
     if len(separator.encode()) > 1:
         for number, line in enumerate(lines, 1):
             cells = re.split(GAP, line.strip()) if separator == GAPS else line.split(separator)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from fnmatch import fnmatch
 from typing import Any
 
 import pandas as pd
@@ -10,8 +11,7 @@ import pandas as pd
 from onebitrec._support.messages import counted, listed, shown
 from onebitrec.io.columns.names import is_known_name, named_for, plain_name
 from onebitrec.io.columns.table import Table
-from onebitrec.io.files.file_names import fits
-from onebitrec.io.files.sources import PAIRS_FILES, RATINGS_FILES, VIEWS_FILES, Source
+from onebitrec.io.formats.source import Source
 from onebitrec.io.origin import Origin
 
 Fields = dict[str, Any]
@@ -30,17 +30,19 @@ def is_json(source: Source) -> bool:
 
 
 def parse_json(
-    source: Source, notes: list[str], *, look_for: Sequence[str] = (), max_rows: int | None = None
+    source: Source, notes: list[str], look_for: Sequence[str], is_log: bool, max_rows: int | None
 ) -> Table:
-    """JSON Lines, or one document that holds records. Numbers stay text, to keep ids exact."""
+    """JSON Lines, or one document that holds records. Numbers stay text, to keep ids exact.
+
+    A log's records, unlike a catalogue's, may be in a list for each user, item or page.
+    """
     text = _COMMENT_LINE.sub("", source.data.decode())
     values, starts = _values(text, source, max_rows)
-    is_log = not set(look_for).isdisjoint(RATINGS_FILES + PAIRS_FILES + VIEWS_FILES)
 
     def line_of(row: int) -> str:
         return "line {}".format(text.count("\n", 0, starts[row]) + 1)
 
-    rows, origin = values, Origin(source.name, lambda row: f"row {row + 1}")
+    rows, origin = values, Origin(source.name)
     if all(isinstance(value, list) for value in values):
         rows = [row for value in values for row in value]
     elif len(values) == 1 and (inner := _records_in(values[0], source, look_for, is_log, notes)):
@@ -62,8 +64,7 @@ def parse_json(
         source.check_shape(len(rows), len(columns))
     if re.search(r"\\u[dD]", text):  # half an emoji, where a text was cut short, is not Unicode
         columns = {_whole(name): list(map(_whole, cells)) for name, cells in columns.items()}
-    frame = pd.DataFrame(columns, dtype=object)
-    return Table(frame, origin, frame.__getitem__, notes)
+    return Table(pd.DataFrame(columns, dtype=object), origin, notes, is_text=True)
 
 
 def _values(text: str, source: Source, at_most: int | None) -> tuple[list[Any], list[int]]:
@@ -104,7 +105,8 @@ def _records_in(
         return [{"id": key} | fields for key, fields in document.items()] if is_keyed else []
 
     def merit(key: str) -> tuple[bool, int]:
-        is_wanted = any(fits(key.rpartition(".")[2] + ".json", wanted) for wanted in look_for)
+        file_name = key.rpartition(".")[2].lower() + ".json"
+        is_wanted = any(fnmatch(file_name, wanted) for wanted in look_for)
         return is_wanted, len(_roles(_names(lists[key])))
 
     merits = {key: merit(key) for key in lists}
@@ -126,9 +128,9 @@ def _from_columns(document: Fields) -> list[Fields]:
         names, columns = list(document), list(document.values())
         if len(names) < 2 or not any(map(is_known_name, names)):
             return []
-        if all(isinstance(own, dict) and list(own) == list(columns[0]) for own in columns):
+        if all(isinstance(cells, dict) and list(cells) == list(columns[0]) for cells in columns):
             columns = [list(column.values()) for column in columns]
-        if not all(isinstance(own, list) and len(own) == len(columns[0]) for own in columns):
+        if not all(isinstance(cells, list) and len(cells) == len(columns[0]) for cells in columns):
             return []
         if _objects(columns[0]):
             return []
@@ -153,10 +155,10 @@ def _key_of_inner_rows(rows: list[Fields]) -> str | None:
     for fields in sample:
         for key, value in fields.items():
             inner.setdefault(key, []).extend(_objects(value))
-    own = _roles(key for key, records in inner.items() if not records)
-    if "rating" in own or len(own) > 1:
+    outer_roles = _roles(key for key, records in inner.items() if not records)
+    if "rating" in outer_roles or len(outer_roles) > 1:
         return None
-    keys = [key for key, records in inner.items() if _roles(_names(records)) - own]
+    keys = [key for key, records in inner.items() if _roles(_names(records)) - outer_roles]
     return keys[0] if len(keys) == 1 else None
 
 
@@ -171,7 +173,7 @@ def _with_ids(records: list[Any], around: Fields) -> list[Any]:
 
 
 def _objects(value: Any) -> list[Fields]:
-    return [own for own in value if isinstance(own, dict)] if isinstance(value, list) else []
+    return [part for part in value if isinstance(part, dict)] if isinstance(value, list) else []
 
 
 def _names(records: list[Any]) -> set[str]:
@@ -198,7 +200,7 @@ def _columns(rows: list[Fields], prefix: str, depth: int) -> Iterator[tuple[str,
             if depth < _DEEPEST and len(set().union(*objects)) <= _MOST_FIELDS:
                 yield from _columns(objects, f"{name}.", depth + 1)
             else:  # under a name that no role goes by, since it is never an id
-                yield f"{name} (object)", [_text(own or None) for own in objects]
+                yield f"{name} (object)", [_text(fields or None) for fields in objects]
             cells = [None if isinstance(cell, dict) else cell for cell in cells]
             if all(cell in (None, []) for cell in cells):
                 continue

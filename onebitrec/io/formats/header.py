@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from onebitrec._support.numerals import parse_number
 from onebitrec.io.columns.names import is_known_name, plain_name
-from onebitrec.io.files.records import Record, usual_width
+from onebitrec.io.formats.records import Record, usual_width
 from onebitrec.io.values.ratings import EMPTY_WORDS, THUMB_WORDS, thumb_key
 
 _WIDEST = 100

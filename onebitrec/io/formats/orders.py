@@ -1,6 +1,6 @@
-"""PrefLib's orders: complete or partial, with or without ties (soc, soi, toc and toi).
+"""Files with a ranking on each line: PrefLib's soc, soi, toc and toi, and Sushi's orders.
 
-The format is described at https://preflib.github.io/PrefLib-Jekyll/format.
+PrefLib's format is described at https://preflib.github.io/PrefLib-Jekyll/format.
 """
 
 import re
@@ -11,11 +11,9 @@ import pandas as pd
 
 from onebitrec._support.messages import counted, shown
 from onebitrec.io.columns.table import Table, ids_from_text
-from onebitrec.io.files.sources import Source
+from onebitrec.io.formats.source import Source
+from onebitrec.io.limits import MAX_RANKED
 from onebitrec.io.origin import Origin
-
-MAX_RANKED = 50_000_000
-"""Items in all orders together, once each order is repeated by its count."""
 
 _KINDS = ("soc", "soi", "toc", "toi")
 _METADATA = re.compile(rb"^# *(NUMBER ALTERNATIVES|ALTERNATIVE NAME [0-9]+) *:", re.M | re.I)
@@ -27,6 +25,8 @@ _ORDER = re.compile(r"([0-9]{1,15}) *[:,](.*)")
 _ALTERNATIVE = r"[0-9]{1,15}"
 _PLACE = rf"(?:{_ALTERNATIVE}|\{{(?:{_ALTERNATIVE}(?:,{_ALTERNATIVE})*)?\}})"
 _PLACES = re.compile(rf"(?:{_PLACE}(?:,{_PLACE})*)?")
+_SUSHI_START = re.compile(rb"[0-9]+ 1 *\r?\n0 [0-9]+ [0-9]+ [0-9]")
+_SUSHI_LINE = re.compile(rb"\s*[0-9]{1,15}(\s+[0-9]{1,15})+\s*")
 _DAMAGED = "The file is cut off or damaged."
 
 
@@ -36,9 +36,9 @@ class _Header:
     names: dict[int, str] = field(default_factory=dict)
     lines: int = 0
 
-    def number(self, fact: str) -> int | None:
+    def number(self, fact: str) -> int:
         text = self.facts.get(fact, "")
-        return int(text) if re.fullmatch(_ALTERNATIVE, text) else None
+        return int(text) if re.fullmatch(_ALTERNATIVE, text) else 0
 
 
 def is_preflib(source: Source) -> bool:
@@ -57,7 +57,7 @@ def is_preflib(source: Source) -> bool:
     )
 
 
-def parse_preflib(source: Source, notes: list[str], *, max_rows: int | None = None) -> Table:
+def parse_preflib(source: Source, notes: list[str], max_rows: int | None) -> Table:
     """Rows of user, item and rank. Each voter is a user, numbered from 0, and ties share a rank.
 
     An alternative that a partial order leaves out is not ranked by that user.
@@ -73,10 +73,13 @@ def parse_preflib(source: Source, notes: list[str], *, max_rows: int | None = No
         if line and not line.startswith("#")
     ][:max_rows]
     orders = [_order(lines[number - 1], header, source, number) for number in numbers]
-    if max_rows is None:
-        _check_totals([count for count, _ in orders], header, source)
-    else:
+    held, declared = sum(count for count, _ in orders), header.number("NUMBER VOTERS")
+    if max_rows is not None:
         orders = [(min(count, 1), ranks) for count, ranks in orders]
+    elif held < declared:
+        raise source.error(
+            f"it declares {counted(declared, 'voter')} and holds {held:,}. {_DAMAGED}"
+        )
     if (size := sum(count * max(len(ranks), 1) for count, ranks in orders)) > MAX_RANKED:
         raise source.error(
             f"its orders, each repeated by its count, rank {size:,} items, over the limit of "
@@ -94,7 +97,7 @@ def parse_preflib(source: Source, notes: list[str], *, max_rows: int | None = No
     frame = pd.DataFrame({"user": users, "item": _named(items, header), "rank": places})
     ends = np.cumsum(sizes * counts)
     origin = Origin(source.name, lambda row: f"line {numbers[np.searchsorted(ends, row, 'right')]}")
-    return Table(frame, origin, notes=notes)
+    return Table(frame, origin, notes)
 
 
 def _header(lines: list[str]) -> _Header:
@@ -134,20 +137,12 @@ def _order(line: str, header: _Header, source: Source, number: int) -> tuple[int
                 raise source.error(f"alternative {shown(item)} {fault}.", line=number)
             ranks[item] = rank
     is_complete = header.facts.get("DATA TYPE", "").lower() in ("soc", "toc")
-    if is_complete and len(ranks) < (header.number("NUMBER ALTERNATIVES") or 0):
+    if is_complete and len(ranks) < header.number("NUMBER ALTERNATIVES"):
         raise source.error(
             f"the order leaves out alternatives, which its data type forbids. {_DAMAGED}",
             line=number,
         )
     return int(parts[1]), ranks
-
-
-def _check_totals(counts: list[int], header: _Header, source: Source) -> None:
-    voters = header.number("NUMBER VOTERS")
-    if voters is not None and sum(counts) < voters:
-        raise source.error(
-            f"it declares {counted(voters, 'voter')} and holds {sum(counts):,}. {_DAMAGED}"
-        )
 
 
 def _named(items: np.ndarray, header: _Header) -> pd.Index:
@@ -156,3 +151,25 @@ def _named(items: np.ndarray, header: _Header) -> pd.Index:
     if not names or not all(names) or len(set(names)) < len(names):
         return pd.Index(items)
     return ids_from_text(names).take(pd.Index(header.names.keys()).get_indexer(items))
+
+
+def is_sushi(source: Source) -> bool:
+    return _SUSHI_START.match(source.data) is not None
+
+
+def parse_sushi(source: Source) -> Table:
+    """After a first line, each line is `0 COUNT` and one user's items, best first.
+
+    Users are numbered from 0, like the rows of the score matrix that comes with the orders.
+    """
+    rows: list[tuple[int, int, int]] = []
+    line_of_user: list[int] = []
+    for number, line in enumerate(source.data.splitlines()[1:], 2):
+        if not (cells := line.split()):
+            continue
+        if not _SUSHI_LINE.fullmatch(line) or int(cells[1]) != len(cells) - 2:
+            raise source.error(f"expected 0, a count, and that many items. {_DAMAGED}", line=number)
+        rows += [(len(line_of_user), int(item), rank) for rank, item in enumerate(cells[2:], 1)]
+        line_of_user.append(number)
+    frame = pd.DataFrame(rows, columns=["user", "item", "rank"])
+    return Table(frame, Origin(source.name, lambda row: f"line {line_of_user[rows[row][0]]}"))

@@ -5,12 +5,13 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import islice
+from statistics import multimode
 
 from onebitrec._support.messages import shown
 from onebitrec.errors import InputError
-from onebitrec.io.files.header import first_row, has_numbers, names_in
-from onebitrec.io.files.records import GAPS, SPACES, Record, records, usual_width
-from onebitrec.io.files.sources import Source
+from onebitrec.io.formats.header import first_row, has_numbers, names_in
+from onebitrec.io.formats.records import GAPS, SPACES, Record, records, usual_width
+from onebitrec.io.formats.source import Source
 
 # In order of preference: a comma inside the cells of a `;` file is likelier than the reverse.
 _SEPARATORS = ("::", "\t", ";", "|", ",", SPACES)
@@ -40,6 +41,13 @@ class Layout:
         return [self.header, *rows] if self.header else rows
 
     @property
+    def width(self) -> int:
+        """How many cells the header has, or else most rows."""
+        if self.header:
+            return len(self.header)
+        return max(multimode(len(row.cells) for row in self.rows))
+
+    @property
     def even_width(self) -> int:
         """How many cells each row has, or 0 if they differ."""
         widths = set(map(len, self.cells))
@@ -56,9 +64,9 @@ def find_layout(
 
     `positions` are those of the columns that the user asks for by number.
     """
-    data = source.data
-    end = max(data.find(b"\n", _SAMPLE_BYTES), _end_of_line(data, 30))
-    lines = io.StringIO(data[: end + 1 or None].decode(), newline=None).readlines()
+    # Thirty lines, however long, or else the first lines that fill the sample.
+    end = source.data.find(b"\n", max(_SAMPLE_BYTES, source.start_of_line(31) - 1))
+    lines = io.StringIO(source.data[: end + 1 or None].decode(), newline=None).readlines()
     if hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0].rstrip("\n"), re.IGNORECASE):
         separator, lines[0] = separator or hint[1], "\n"
     if separator is not None and not (isinstance(separator, str) and separator.strip('"\r\n')):
@@ -112,29 +120,18 @@ def _looks_ragged(layout: Layout, positions: Collection[int]) -> bool:
 
 def _evened(ragged: Layout, lines: list[str], header_words: Collection[str]) -> Layout:
     """The layout with each run of tabs and spaces as one separator, if that lines all rows up."""
-    even: dict[str, Layout] = {}
+    even = []
     for separator in (SPACES, GAPS):
         if sample := _sample(lines, separator):
             layout = _layout(sample, separator, header_words)
             if layout.even_width > 1 and layout.first_line <= ragged.first_line:
-                even[separator] = layout
+                even.append(layout)
     # Single spaces stay in their cells, as in a title or a date, if three columns remain.
-    layout = min(
-        even.values(), key=lambda own: (own.even_width < 3, own.even_width), default=ragged
-    )
+    layout = min(even, key=lambda found: (found.even_width < 3, found.even_width), default=ragged)
     pairs = zip(ragged.cells, layout.cells, strict=False)
     if all(old[: len(new)] == new and not any(old[len(new) :]) for old, new in pairs):
         return ragged
     return replace(layout, has_uneven_gaps=True)
-
-
-def _end_of_line(data: bytes, number: int) -> int:
-    end = -1
-    for _ in range(number):
-        end = data.find(b"\n", end + 1)
-        if end < 0:
-            return len(data)
-    return end
 
 
 def _merit(sample: list[Record], separator: str, header_words: Collection[str]) -> tuple:
