@@ -15,7 +15,7 @@ from onebitrec._support.atomic import is_stream
 from onebitrec._support.checks import check_count
 from onebitrec._support.notices import notice
 from onebitrec.cli.options import dither_options, with_options
-from onebitrec.cli.output import check_no_input
+from onebitrec.cli.outputs import check_no_input
 from onebitrec.cli.program import plain_errors
 from onebitrec.errors import InputError
 from onebitrec.io.files.file_names import fits
@@ -27,7 +27,7 @@ SOURCE = click.Path(path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _OPTIONS = (
     click.option("-o", "--output", "path", type=_FILE, required=True, help="A .csv or .parquet."),
-    dither_options(default=None, per="cell"),
+    dither_options(default=None),
     click.option(
         "--test-share",
         type=click.FloatRange(0, 1, min_open=True, max_open=True),

@@ -6,7 +6,7 @@ from typing import Any
 import click
 from conversion import SOURCE, Output, converter
 
-from onebitrec.cli.options import check_for_pairs, reading_options
+from onebitrec.cli.options import PAIRS_OPTIONS, flag, reading_options
 from onebitrec.io import read_pairs, read_ratings, table_kind
 
 
@@ -19,8 +19,8 @@ def main(source: Path, pairs: bool, reading: dict[str, Any], output: Output) -> 
     if not pairs and "columns" not in reading:
         text_options = {name: reading.get(name) for name in ("separator", "encoding")}
         pairs = table_kind(source, **text_options) == "pairs"
-    if pairs:
-        check_for_pairs(reading, source)
+    if pairs and (unused := sorted(set(reading) - set(PAIRS_OPTIONS))):
+        raise click.UsageError(f"{flag(unused[0])} is for ratings, and {source} holds pairs.")
     output.write((read_pairs if pairs else read_ratings)(source, **reading))
 
 

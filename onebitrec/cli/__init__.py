@@ -1,9 +1,13 @@
-"""The command line. Each module imports only click, until its command runs."""
+"""The command line.
+
+The modules that are imported here declare the commands and import only click, so that --help is
+quick. A command imports the others, which need pandas, when it runs.
+"""
 
 import click
 
 from onebitrec import __version__
-from onebitrec.cli import changing, demo, experiments, fitting, inspecting, querying, serving
+from onebitrec.cli import changing, experiments, fitting, querying, serving
 from onebitrec.cli.program import Program
 
 __all__ = ["main"]
@@ -24,8 +28,8 @@ def main() -> None:
     """
 
 
-main.add_command(demo.demo)
-main.add_command(inspecting.inspect)
+main.add_command(experiments.demo)
+main.add_command(fitting.inspect)
 main.add_command(fitting.convert)
 main.add_command(fitting.fit)
 main.add_command(querying.recommend)

@@ -4,31 +4,24 @@ import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import onebitrec as obr
 from onebitrec._support.atomic import check_writable, locked
-from onebitrec.cli.catalogues import items_option, read_catalogues, users_option
-from onebitrec.cli.feedback import read_feedback, read_history, warn_of_unused
-from onebitrec.cli.inputs import (
-    find_items,
+from onebitrec.cli.options import (
+    Destination,
     history_option,
-    name_of,
-    read_titles,
-    read_views,
-    rereadable,
+    items_option,
+    model_argument,
+    no_history_option,
+    reading_options,
     selection_options,
+    users_option,
     views_option,
 )
-from onebitrec.cli.options import model_argument, no_history_option, reading_options
-from onebitrec.cli.output import Destination, check_output, show
 from onebitrec.cli.program import tell
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from onebitrec import Recommender
 
 _output_option = click.option(
     "-o", "--output", metavar="MODEL", help="Write here, and leave MODEL as it is."
@@ -81,6 +74,10 @@ def update(
       onebitrec update movies.obr --user ann --like Fargo --dislike "Die Hard"
       onebitrec update movies.obr imdb_export.csv --user ann
     """
+    import pandas as pd
+
+    from onebitrec.cli import feedback, inputs
+
     user, has_thumbs = reading.get("user"), bool(likes or dislikes)
     is_used = user is None or has_thumbs or files
     if not is_used or (user is None and (has_thumbs or not (files or views or items or users))):
@@ -90,25 +87,32 @@ def update(
     _check_target(model_file, output, *files, views, items, users, titles, *history)
     output = output or model_file
 
-    import pandas as pd
-
     # A pipe may take its time, so it is drained before others have to wait for the model.
-    sources, history = [rereadable(file) for file in files], tuple(map(rereadable, history))
-    names = read_titles(titles)
-    views, tables = views and rereadable(views), read_catalogues(items, users)
+    sources, history = (
+        [inputs.rereadable(file) for file in files],
+        tuple(map(inputs.rereadable, history)),
+    )
+    names = inputs.read_side_file("titles", titles)
+    views, tables = views and inputs.rereadable(views), inputs.read_catalogues(items, users)
     with _editing(model_file, output, with_history=not no_history) as model:
-        viewed = read_views(views, reading, model, is_alone=not files)
+        viewed = inputs.read_views(views, reading, model, is_alone=not files)
         n_users, n_items = len(model.users_), len(model.items_)
-        parts = read_feedback(sources, reading, model, needs_user=not has_thumbs)
-        warn_of_unused({name: reading[name] for name in reading if name != "user"}, parts, viewed)
+        parts = feedback.read_feedback(sources, reading, model, needs_user=not has_thumbs)
+        feedback.warn_of_unused(
+            {name: reading[name] for name in reading if name != "user"}, parts, viewed
+        )
         if has_thumbs:
-            liked, disliked = find_items(model, likes), find_items(model, dislikes)
+            liked, disliked = inputs.find_items(model, likes), inputs.find_items(model, dislikes)
             if set(liked) & set(disliked):
                 raise click.UsageError("An item cannot be both liked and disliked.")
             signs = [1] * len(liked) + [-1] * len(disliked)
             parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
         dropped = model.take_in(
-            parts, views=viewed, titles=names, history=read_history(history, model), **tables
+            parts,
+            views=viewed,
+            titles=names,
+            history=feedback.read_history(history, model),
+            **tables,
         )
     given = sum(len(part) for part in (*parts, viewed) if part is not None)
     tell(
@@ -144,10 +148,16 @@ def forget(
       onebitrec forget movies.obr --user 42 --item Fargo
       onebitrec forget movies.obr --user 42
     """
+    from onebitrec.cli import feedback, inputs
+
     _check_target(model_file, output, *history)
-    output, history = output or model_file, tuple(map(rereadable, history))
+    output, history = output or model_file, tuple(map(inputs.rereadable, history))
     with _editing(model_file, output, with_history=not no_history) as model:
-        model.forget(user, find_items(model, items) or None, history=read_history(history, model))
+        model.forget(
+            user,
+            inputs.find_items(model, items) or None,
+            history=feedback.read_history(history, model),
+        )
     done = f"Removed user {user}" if not items else f"Forgot that feedback of user {user}"
     tell(f"{done}. Wrote {output}.")
 
@@ -198,16 +208,16 @@ def ask(
       onebitrec ask movies.obr --aim lists
       onebitrec ask movies.obr --user ann --questions 12 --save
     """
+    from onebitrec.cli import feedback, outputs
+
     if save and user is None:
         raise click.UsageError("--save needs --user, to say whose answers they are.")
     if save:
         check_writable(model_file)
 
-    from onebitrec import load
-
-    model = load(model_file)
+    model = obr.load(model_file)
     kind = kind or model.fitted_.usual_question(aim)
-    earlier = read_history(history, model)
+    earlier = feedback.read_history(history, model)
     who = f"visitor {uuid.uuid4()}" if user is None else user
     answers = []
     for number in range(1, questions + 1):
@@ -235,34 +245,36 @@ def ask(
         tell(f"Saved the answers in {model_file}.")
     if table.empty:
         tell("There is nothing left to recommend: every item has been rated or skipped.")
-    show(table.drop(columns="user") if user is None else table, Destination())
+    outputs.show(table.drop(columns="user") if user is None else table, Destination())
 
 
-def _check_target(model_file: str, output: str | None, *inputs: str | None) -> None:
+def _check_target(model_file: str, output: str | None, *sources: str | None) -> None:
+    from onebitrec.cli import outputs
+
     if output:
-        check_output(output, "a model", *inputs)
+        outputs.check_output(output, "a model", *sources)
     else:
         # Loading it will say best whether it is a model.
         check_writable(model_file)
 
 
 @contextmanager
-def _editing(model_file: str, output: str, *, with_history: bool = True) -> Iterator["Recommender"]:
+def _editing(
+    model_file: str, output: str, *, with_history: bool = True
+) -> Iterator["obr.Recommender"]:
     """Yield the model, and save it if the block succeeds. Other writers wait meanwhile."""
-    from onebitrec import load
-
     with locked(output):
-        model = load(model_file)
+        model = obr.load(model_file)
         yield model
         model.save(output, history=with_history)
 
 
-def _wording(model: "Recommender", question: "pd.DataFrame", kind: str) -> str:
-    import pandas as pd
+def _wording(model: "obr.Recommender", question: Any, kind: str) -> str:
+    from onebitrec.cli.inputs import name_of
 
-    asked: Any = next(question.itertuples())
+    asked = next(question.itertuples())
     name, scale = _set_off(name_of(model, asked.item)), model.scale_
-    if not pd.isna(asked.versus):
+    if kind == "pair":
         return f"Do you prefer {name} to {_set_off(name_of(model, asked.versus))}?"
     if scale is None or kind == "thumb" or model.fitted_.encoding.as_thumbs:
         return f"Do you like {name}?"

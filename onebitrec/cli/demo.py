@@ -2,20 +2,16 @@
 
 import sys
 import time
-from typing import TYPE_CHECKING
+import warnings
 
 import click
+import numpy as np
+import pandas as pd
+from scipy.stats import mannwhitneyu
 
+from onebitrec import Recommender, demo_items, demo_ratings
 from onebitrec.cli.inputs import find_items, name_of
-from onebitrec.cli.options import (
-    seed_option,
-)
-from onebitrec.cli.output import as_text, check_output
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from onebitrec import Recommender
+from onebitrec.cli.outputs import as_text, check_output
 
 _LIKE_AT = 4
 _HELD_OUT = 0.2
@@ -26,24 +22,7 @@ _WHERE = {"genres": "Comedy", "year": (2000, None)}
 _VISITOR_LIKES = ("Vertigo", "Rear Window", "Casablanca", "Citizen Kane")
 
 
-@click.command()
-@click.option("--user", default="2", metavar="ID", show_default=True, help="Whose list to show.")
-@click.option("-o", "--output", metavar="MODEL", help="Keep the model, to try the other commands.")
-@seed_option
-def demo(user: str, output: str | None, seed: int) -> None:
-    """See it work on real film ratings.
-
-    Turns MovieLens stars into thumbs, fits on most of them, tests on the rest, and recommends.
-    Then a visitor turns a film down. Needs the demo extra.
-
-    \b
-    Example:
-      onebitrec demo -o movies.obr && onebitrec ask movies.obr
-    """
-    import numpy as np
-
-    from onebitrec import Recommender, demo_items, demo_ratings
-
+def run(user: str, output: str | None, seed: int) -> None:
     check_output(output, "a model")
     # Thumbs held out at random are not what comes next, so times stay out, as in `evaluate`.
     model = Recommender(
@@ -70,7 +49,7 @@ def demo(user: str, output: str | None, seed: int) -> None:
         click.echo(f"\nWrote the model. Next, try: onebitrec ask {output}")
 
 
-def _show_user(model: "Recommender", user: str) -> None:
+def _show_user(model: Recommender, user: str) -> None:
     best = model.recommend(user, n=_SHOWN)
     _section(f"For user {user}", best[["rank", "p_like", "title"]])
     reasons = model.explain(user, best["item"].iloc[0], n=None).query("sign > 0 and effect > 0")
@@ -80,7 +59,7 @@ def _show_user(model: "Recommender", user: str) -> None:
         )
 
 
-def _show_visitor(model: "Recommender") -> None:
+def _show_visitor(model: Recommender) -> None:
     """A visitor's list, before and after a thumbs down on whatever heads it."""
     likes = find_items(model, _VISITOR_LIKES, quiet=True)
     first = model.recommend_for(likes, n=_SHOWN)
@@ -102,18 +81,13 @@ def _show_visitor(model: "Recommender") -> None:
     )
 
 
-def _show_catalogue(model: "Recommender", user: str) -> None:
+def _show_catalogue(model: Recommender, user: str) -> None:
     best = model.recommend(user, n=_SHOWN, where=_WHERE, variety=0.5)
     _section(f"Varied comedies since 2000, for user {user}", best[["rank", "p_like", "title"]])
 
 
-def _accuracy(model: "Recommender", train: "pd.DataFrame", test: "pd.DataFrame") -> "pd.DataFrame":
+def _accuracy(model: Recommender, train: pd.DataFrame, test: pd.DataFrame) -> pd.DataFrame:
     """The model beside a baseline that treats everyone alike: each film's record of likes."""
-    import warnings
-
-    import pandas as pd
-    from scipy.stats import mannwhitneyu
-
     liked, was_liked = (test["rating"] >= _LIKE_AT).to_numpy(), train["rating"] >= _LIKE_AT
     record = was_liked.groupby(train["item"]).agg(["sum", "size"])
     # A few average thumbs are added, so that a film with one like does not count as certain.
@@ -145,5 +119,5 @@ def _accuracy(model: "Recommender", train: "pd.DataFrame", test: "pd.DataFrame")
     )
 
 
-def _section(heading: str, table: "pd.DataFrame") -> None:
+def _section(heading: str, table: pd.DataFrame) -> None:
     click.echo(f"\n{heading}:\n{as_text(table)}")

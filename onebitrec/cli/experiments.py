@@ -1,44 +1,57 @@
-"""`onebitrec evaluate`, on a user's ratings, and `onebitrec reproduce`, on the paper's."""
+"""The commands that measure: `demo`, `evaluate` and the paper's `reproduce`."""
 
 import sys
-from dataclasses import replace
-from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from onebitrec.cli.catalogues import catalogue_options, read_catalogues
-from onebitrec.cli.feedback import kind_of_file, warn_of_unused
-from onebitrec.cli.inputs import (
-    LAYOUT_OPTIONS,
-    only,
-    read_views,
-    rereadable,
+import onebitrec as obr
+from onebitrec.cli.options import (
+    Destination,
+    dither_options,
+    feature_option,
+    items_option,
+    reading_options,
+    seed_option,
     selection_options,
+    users_option,
     views_option,
 )
-from onebitrec.cli.options import (
-    check_for_pairs,
-    dither_options,
-    reading_options,
-)
-from onebitrec.cli.output import Destination, check_no_input, show
 from onebitrec.cli.program import tell
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from onebitrec.evaluation import Results
 
 _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 
 
 @click.command()
+@click.option("--user", default="2", metavar="ID", show_default=True, help="Whose list to show.")
+@click.option("-o", "--output", metavar="MODEL", help="Keep the model, to try the other commands.")
+@seed_option
+def demo(user: str, output: str | None, seed: int) -> None:
+    """See it work on real film ratings.
+
+    Turns MovieLens stars into thumbs, fits on most of them, tests on the rest, and recommends.
+    Then a visitor turns a film down. Needs the demo extra.
+
+    \b
+    Example:
+      onebitrec demo -o movies.obr && onebitrec ask movies.obr
+    """
+    from onebitrec.cli.demo import run
+
+    run(user, output, seed)
+
+
+@click.command()
 @click.argument("ratings")
 @selection_options("ratings")
 @views_option
-@catalogue_options
+@items_option
+@users_option
+@feature_option
 @click.option(
     "--models",
     metavar="A,B",
@@ -82,6 +95,7 @@ def evaluate(
     from ratings through that dither. With --views, RATINGS may be likes alone. With --items,
     --split new-items shows how well items that nobody has rated are placed.
     """
+    from onebitrec.cli import feedback, inputs, outputs
     from onebitrec.evaluation import compare
     from onebitrec.evaluation.dithered import with_dither
     from onebitrec.evaluation.report.results import FILES
@@ -92,20 +106,22 @@ def evaluate(
         raise click.UsageError("--sequences needs --dither.")
     if (folder := options["output"]) is not None:
         for name in FILES:
-            check_no_input(Path(folder, name), ratings, test, views, items, users)
+            outputs.check_no_input(Path(folder, name), ratings, test, views, items, users)
         check_folder(folder, FILES)
     if replay := options["split"] == "replay":
         reading = {"repeats": None} | reading  # A changed mind is part of the history.
-    table, given = _read(ratings, test and rereadable(test), reading)
+    [table], given = feedback.read_feedback([ratings], reading, mixes=False), None
+    if test:
+        table, given = feedback.read_test(test, reading, table)
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
     if dither is not None:
         if "rating" not in getattr(table, "columns", ()):
             raise click.UsageError(f"A dither needs ratings, and {ratings} holds none.")
         names = with_dither(names, dither, sequences, exposure=options["exposure"], **binarizing)
-    options |= binarizing | {"views": read_views(views, reading)}
+    options |= binarizing | {"views": inputs.read_views(views, reading)}
     if hasattr(table, "columns"):
-        warn_of_unused(reading, [table], options["views"])
-    options |= read_catalogues(items, users)
+        feedback.warn_of_unused(reading, [table], options["views"])
+    options |= inputs.read_catalogues(items, users)
     title = f"Models compared on {Path(ratings).name}"
     results = compare(
         table, names, test=given, title=title, progress=replay or sys.stderr.isatty(), **options
@@ -115,7 +131,7 @@ def evaluate(
     if sys.stdout.isatty():
         click.echo(_for_terminal(results))
     else:
-        show(table, Destination())
+        outputs.show(table, Destination())
     failures = [f"{row.model} {row.status}" for row in table.itertuples() if row.status != "ok"]
     for line in (*results.summary(), *failures):
         tell(line)
@@ -123,40 +139,6 @@ def evaluate(
         tell(f"Wrote results.csv and report.html in {folder}.")
     if len(failures) == len(table):
         raise click.ClickException("No model ran.")
-
-
-def _read(
-    path: str, test: str | None, reading: dict[str, Any]
-) -> "tuple[Any, pd.DataFrame | None]":
-    from onebitrec import read_comparisons
-    from onebitrec.io import RatingSchema, Scale, read_pairs, read_ratings
-
-    kind = kind_of_file(path, reading)
-    if kind == "comparisons":
-        bits = read_comparisons(path)
-        if not test:
-            return bits, None
-        if kind_of_file(test, reading) == "pairs":
-            check_for_pairs(reading, test)
-            return bits, read_pairs(test, **reading)
-        known = RatingSchema(bits.scale) if bits.scale else None
-        return bits, read_ratings(test, reading=known, **reading)
-    if kind == "pairs":
-        check_for_pairs(reading, path)
-        return read_pairs(path, **reading), read_pairs(test, **reading) if test else None
-    table = read_ratings(path, **reading)
-    if not test:
-        return table, None
-    layout = only(reading, *LAYOUT_OPTIONS, "repeats", "wide", "user")
-    schema = RatingSchema.from_dict(table.attrs["reading"])
-    if not schema.scale or schema.scale.step or "scale" in reading:
-        return table, read_ratings(test, reading=schema, **layout)
-    # Of continuous ratings, the lowest or the highest may well be among the test rows.
-    given = read_ratings(test, reading=replace(schema, scale=Scale(-inf, inf, 0)), **layout)
-    low, high = float(given["rating"].min()), float(given["rating"].max())
-    both = Scale(min(low, schema.scale.low), max(high, schema.scale.high), 0.0)
-    table.attrs["reading"] = given.attrs["reading"] = replace(schema, scale=both).to_dict()
-    return table, given
 
 
 def _for_terminal(results: "Results") -> str:
@@ -189,11 +171,11 @@ def reproduce(output: str, quick: bool) -> None:
 
     Prints each method's mean relative error. The files have one row for each random draw.
     """
-    from onebitrec import synthetic
-    from onebitrec.io.files.writing import check_folder
+    from onebitrec.cli import outputs
 
-    check_folder(output, ["errors.csv", "errors.png", "times.csv", "times.png"])
-    errors, _ = synthetic.reproduce(output, quick=quick, progress=sys.stderr.isatty())
+    errors, _ = obr.synthetic.reproduce(output, quick=quick, progress=sys.stderr.isatty())
     points = errors.groupby(["experiment", "series", "form", "x"])["relative_error"]
-    show(points.agg(relative_error="mean", deviation="std").round(4).reset_index(), Destination())
+    outputs.show(
+        points.agg(relative_error="mean", deviation="std").round(4).reset_index(), Destination()
+    )
     tell(f"Wrote errors.csv, errors.png, times.csv and times.png in {output}.")

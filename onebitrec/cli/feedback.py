@@ -1,29 +1,52 @@
 """Files of feedback: what each holds, and which of a command's reading flags are for it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import pandas as pd
 
-from onebitrec.cli.inputs import LAYOUT_OPTIONS, only, read_views, rereadable
-from onebitrec.cli.options import PAIRS_OPTIONS, flag
+from onebitrec import Comparisons, Recommender, read_comparisons, read_pairs, read_ratings
+from onebitrec._support.notices import notice
+from onebitrec.cli.inputs import only, read_views, rereadable
+from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS, PAIRS_OPTIONS, VALUE_OPTIONS, flag
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError
+from onebitrec.io import RatingSchema, Scale, clean_ratings
+from onebitrec.io.columns.names import (
+    has_no_header,
+    hints_at,
+    holds_pairs,
+    named_for,
+    plain_name,
+    sides_in,
+)
+from onebitrec.io.columns.roles import has_users
+from onebitrec.io.columns.sample import Sample
+from onebitrec.io.columns.table import Table
+from onebitrec.io.files import loading, sources
+from onebitrec.io.readers.cleaning import summary
+from onebitrec.io.readers.opinions import one_opinion, opinions
+from onebitrec.io.readers.ratings import ratings_in
+from onebitrec.io.readers.views import are_views
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from onebitrec import Recommender
-    from onebitrec.io.columns.table import Table
-
-_VALUE_OPTIONS = ("thumbs", "scale", "unrated")
+_USABLE = {
+    "pairs": PAIRS_OPTIONS,
+    "views": LAYOUT_OPTIONS,
+    "items": FILE_OPTIONS,
+    "users": FILE_OPTIONS,
+    "comparisons": (),
+}
+"""The reading flags for each kind of table. Ratings take them all."""
 
 
 def read_feedback(
     paths: Sequence[str],
     reading: dict[str, Any],
-    model: "Recommender | None" = None,
+    model: Recommender | None = None,
     *,
     mixes: bool = True,
     needs_user: bool = True,
@@ -36,37 +59,54 @@ def read_feedback(
     """
     paths = [rereadable(path) for path in paths]
     heads = [load(path, reading, max_rows=5) for path in paths]
-    own = [reading] * len(paths)
+    shares = [reading] * len(paths)
     if len(paths) > 1 or not needs_user:
-        own = _shared_out(reading, paths, heads, model)
-        if needs_user and "user" in reading and not any("user" in share for share in own):
+        shares = _shared_out(reading, paths, heads, model)
+        if needs_user and "user" in reading and not any("user" in share for share in shares):
             raise click.UsageError(
                 "--user is for a file without users, and each of these has them."
             )
     parts: dict[int, list[Any]] = {}
     # One person's export comes last, when it is known which items the others have.
-    for at in sorted(range(len(paths)), key=lambda at: "user" in own[at]):
-        kind = kind_of_table(heads[at], own[at], model)
-        usable = {"comparisons": (), "pairs": PAIRS_OPTIONS}.get(kind, own[at])
-        if kind == "pairs" and len(paths) > 1:
-            parts[at] = [_pairs_among_others(paths[at], own[at], model)]
-            continue
-        _warn_of_flags(paths[at], kind, [name for name in own[at] if name not in usable])
+    for at in sorted(range(len(paths)), key=lambda at: "user" in shares[at]):
+        path, flags = paths[at], shares[at]
+        kind = kind_of_table(heads[at], flags, model)
         if kind == "ratings":
             known = [table for tables in parts.values() for table in tables]
-            parts[at] = _ratings(paths[at], own[at], model, known, mixes)
+            parts[at] = _ratings(path, flags, model, known, mixes)
         elif kind == "pairs":
-            parts[at] = [_pairs(paths[at], only(own[at], *usable), model)]
+            parts[at] = [_pairs(path, flags, model, is_alone=len(paths) == 1)]
         else:
-            from onebitrec import read_comparisons
-
-            parts[at] = [read_comparisons(paths[at])]
+            usable_flags(path, kind, flags)
+            parts[at] = [read_comparisons(path)]
     return [table for at in sorted(parts) for table in parts[at]]
 
 
-def read_history(paths: Iterable[str], model: "Recommender") -> list[Any] | None:
-    from onebitrec.io.files import sources
+def read_test(path: str, reading: dict[str, Any], train: Any) -> tuple[Any, pd.DataFrame]:
+    """`train`, and a test file that is read as it was. Continuous ratings get one scale."""
+    path = rereadable(path)
+    if isinstance(train, Comparisons):
+        if kind_of_table(load(path, reading, max_rows=5), reading) == "pairs":
+            return train, _pairs(path, reading, None, is_alone=True)
+        known = RatingSchema(train.scale) if train.scale else None
+        return train, read_ratings(path, reading=known, **reading)
+    if "rating" not in train or (schema := RatingSchema.attached_to(train)) is None:
+        return train, _pairs(path, reading, None, is_alone=True)
+    layout = only(reading, *LAYOUT_OPTIONS, "repeats", "wide", "user")
+    if not schema.scale or schema.scale.step or "scale" in reading:
+        return train, read_ratings(path, reading=schema, **layout)
+    # The lowest or the highest may well be among the test rows.
+    test = read_ratings(path, reading=replace(schema, scale=Scale(-inf, inf, 0)), **layout)
+    low, high = float(test["rating"].min()), float(test["rating"].max())
+    both = Scale(min(low, schema.scale.low), max(high, schema.scale.high), 0.0)
+    train, test = (
+        clean_ratings(table, reading=replace(schema, scale=both), repeats=None)[0]
+        for table in (train, test)
+    )
+    return train, test
 
+
+def read_history(paths: Iterable[str], model: Recommender) -> list[Any] | None:
     parts = []
     for path in map(rereadable, paths):
         try:
@@ -96,32 +136,30 @@ def warn_of_unused(reading: dict[str, Any], parts: Sequence[Any], views: Any = N
         tell(f"Warning: {given} has no effect, as nothing here is read with it.")
 
 
+def usable_flags(
+    path: str, kind: str, reading: dict[str, Any], usable: Collection[str] | None = None
+) -> dict[str, Any]:
+    """The flags that apply to this kind of table, with a warning of the others."""
+    usable = _USABLE.get(kind, reading) if usable is None else usable
+    if unused := ", ".join(flag(name) for name in reading if name not in usable):
+        tell(f"Warning: {Path(path).name} holds {kind}, and is read without {unused}.")
+    return only(reading, *usable)
+
+
 def load(
     path: str, reading: dict[str, Any], *, max_rows: int | None = None, also: Sequence[str] = ()
-) -> "Table":
-    from onebitrec.io.files import loading, sources
-
+) -> Table:
     look_for = (*sources.RATINGS_FILES, *sources.PAIRS_FILES, *also)
-    layout = only(reading, "separator", "encoding", "columns")
+    layout = only(reading, *FILE_OPTIONS)
     return loading.load_table(path, look_for=look_for, max_rows=max_rows, **layout)
 
 
-def holds_views(head: "Table") -> bool:
-    from onebitrec.io.readers.views import are_views
-
+def holds_views(head: Table) -> bool:
     names = list(head.frame.columns)
     return names == [0, 1] or are_views(names)
 
 
-def kind_of_file(path: str, reading: dict[str, Any]) -> str:
-    return kind_of_table(load(path, reading, max_rows=5), reading)
-
-
-def kind_of_table(
-    head: "Table", reading: dict[str, Any], model: "Recommender | None" = None
-) -> str:
-    from onebitrec.io.columns.names import holds_pairs
-
+def kind_of_table(head: Table, reading: dict[str, Any], model: Recommender | None = None) -> str:
     columns = reading.get("columns")
     if head.is_comparisons:
         return "comparisons"
@@ -136,36 +174,29 @@ def kind_of_table(
 
 
 def _shared_out(
-    reading: dict[str, Any], paths: list[str], heads: list["Table"], model: "Recommender | None"
+    reading: dict[str, Any], paths: list[str], heads: list[Table], model: Recommender | None
 ) -> list[dict[str, Any]]:
     """--user goes to the files without users, and a column's name to the files that have it."""
-    from onebitrec.io.columns.names import plain_name
-
     shares, columns = [], reading.get("columns")
     in_any = {plain_name(name) for head in heads for name in head.frame.columns}
     for path, head in zip(paths, heads, strict=True):
-        own = dict(reading)
+        share = dict(reading)
         if isinstance(columns, Mapping):
             elsewhere = in_any - set(map(plain_name, head.frame.columns))
-            own["columns"] = {
+            share["columns"] = {
                 role: name
                 for role, name in columns.items()
                 if name is None or name.isdecimal() or plain_name(name) not in elsewhere
             }
-            if not own["columns"]:
-                del own["columns"]
-        if "user" in own and _has_users(path, head, own, model):
-            del own["user"]
-        shares.append(own)
+            if not share["columns"]:
+                del share["columns"]
+        if "user" in share and _has_users(path, head, share, model):
+            del share["user"]
+        shares.append(share)
     return shares
 
 
-def _has_users(
-    path: str, head: "Table", reading: dict[str, Any], model: "Recommender | None"
-) -> bool:
-    from onebitrec.io.columns.names import has_no_header, hints_at, named_for, sides_in
-    from onebitrec.io.columns.roles import has_users
-
+def _has_users(path: str, head: Table, reading: dict[str, Any], model: Recommender | None) -> bool:
     names, columns = list(head.frame.columns), reading.get("columns")
     if isinstance(columns, Mapping) and "user" in columns:
         return columns["user"] is not None
@@ -177,63 +208,36 @@ def _has_users(
     return has_users(load(path, reading), columns, model.fitted_.schema.columns if model else None)
 
 
-def _warn_of_flags(path: str, kind: str, names: list[str]) -> None:
-    if names:
-        flags = ", ".join(map(flag, names))
-        tell(f"Warning: {Path(path).name} holds {kind}, and is read without {flags}.")
-
-
-def _pairs(path: str, options: dict[str, Any], model: "Recommender | None") -> "pd.DataFrame":
-    from onebitrec import read_pairs
-
-    as_fitted: dict[str, Any] = {"day_first": model.fitted_.schema.day_first} if model else {}
-    return read_pairs(path, **as_fitted | options)
-
-
-def _pairs_among_others(
-    path: str, reading: dict[str, Any], model: "Recommender | None"
-) -> "pd.DataFrame":
+def _pairs(
+    path: str, reading: dict[str, Any], model: Recommender | None, *, is_alone: bool
+) -> pd.DataFrame:
     """--thumbs and --unrated are for the other files, unless this one cannot do without them."""
-    options = only(reading, *LAYOUT_OPTIONS, "user")
+    as_fitted: dict[str, Any] = {"day_first": model.fitted_.schema.day_first} if model else {}
+    options = only(reading, *(PAIRS_OPTIONS if is_alone else (*LAYOUT_OPTIONS, "user")))
     try:
-        pairs = _pairs(path, options, model)
+        pairs = read_pairs(path, **as_fitted | options)
     except InputError as error:
-        if not (
-            asked := [
-                name
-                for name in ("thumbs", "unrated")
-                if name in reading and f"(--{name}" in str(error)
-            ]
-        ):
+        asked = [name for name in ("thumbs", "unrated") if f"(--{name}" in str(error)]
+        if only(reading, *asked).keys() <= options.keys():
             raise
         options |= only(reading, *asked)
-        pairs = _pairs(path, options, model)
-    _warn_of_flags(path, "pairs", [name for name in reading if name not in options])
+        pairs = read_pairs(path, **as_fitted | options)
+    usable_flags(path, "pairs", reading, options)
     return pairs
 
 
 def _ratings(
-    path: str, reading: dict[str, Any], model: "Recommender | None", others: list[Any], mixes: bool
+    path: str, reading: dict[str, Any], model: Recommender | None, others: list[Any], mixes: bool
 ) -> list[Any]:
-    from onebitrec import Comparisons
-    from onebitrec._support.notices import notice
-    from onebitrec.io.readers.cleaning import summary
-    from onebitrec.io.readers.opinions import one_opinion, opinions
-    from onebitrec.io.readers.ratings import ratings_in
-
     schema = model.fitted_.schema if model else None
     table = load(path, ({"columns": schema.columns} if schema else {}) | reading)
     reading = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
     if "user" in reading:
-        known = (
-            [model.items_]
-            if model
-            else [own["item"] for own in others if "item" in getattr(own, "columns", ())]
-        )
-        reading = _with_known_items(table, reading, known)
+        known = [part["item"] for part in others if "item" in getattr(part, "columns", ())]
+        reading = _with_known_items(table, reading, [model.items_] if model else known)
     parts = []
     for rows, options in opinions(table, reading) if mixes else [one_opinion(table, reading)]:
-        if schema and only(options, *_VALUE_OPTIONS):
+        if schema and only(options, *VALUE_OPTIONS):
             options = {"day_first": schema.day_first} | options
         elif schema:
             options = {"reading": schema, "repeats": None} | options
@@ -245,15 +249,12 @@ def _ratings(
     return parts
 
 
-def _with_known_items(table: "Table", reading: dict[str, Any], known: list[Any]) -> dict[str, Any]:
+def _with_known_items(table: Table, reading: dict[str, Any], known: list[Any]) -> dict[str, Any]:
     """An export names its items in several ways. Take the one that the other data shares."""
-    from onebitrec.io.columns.names import hints_at, named_for
-    from onebitrec.io.columns.sample import Sample
-
     columns = reading.get("columns") or {}
     if not known or not isinstance(columns, Mapping) or "item" in columns:
         return reading
-    items, sample = {str(item) for own in known for item in own.unique()}, Sample(table.frame)
+    items, sample = {str(item) for ids in known for item in ids.unique()}, Sample(table.frame)
     shared = {
         name: sum(text.strip('="') in items for text in sample[name].texts)
         for name in table.frame.columns

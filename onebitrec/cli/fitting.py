@@ -1,4 +1,4 @@
-"""`onebitrec convert` and `onebitrec fit`."""
+"""The commands that read feedback: `inspect`, `convert` and `fit`."""
 
 import shlex
 import sys
@@ -8,23 +8,48 @@ from typing import Any
 
 import click
 
-from onebitrec.cli.catalogues import catalogue_options, read_catalogues
-from onebitrec.cli.feedback import read_feedback, warn_of_unused
-from onebitrec.cli.inputs import (
-    read_titles,
-    read_views,
-    selection_options,
-    views_option,
-)
+import onebitrec as obr
 from onebitrec.cli.options import (
     dither_options,
+    feature_option,
+    items_option,
     no_history_option,
     reading_options,
+    selection_options,
+    users_option,
+    views_option,
 )
-from onebitrec.cli.output import check_output
 from onebitrec.cli.program import tell
 
 _WORDS = {"true": True, "false": False, "none": None}
+
+
+@click.command()
+@click.argument("source")
+@selection_options("source")
+@click.option(
+    "--as",
+    "kind",
+    type=click.Choice(["ratings", "pairs", "views", "items", "users"]),
+    help="What to read it as.  [default: what its columns show]",
+)
+@click.option("-n", type=click.IntRange(min=0), default=5, help="Rows to show.  [default: 5]")
+@reading_options
+def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> None:
+    """Show how a file would be read, without fitting.
+
+    Gives the columns' roles, the scale, the counts, the span of time, what is dropped and why,
+    and the first rows. SOURCE is a file, a folder or a database URL.
+
+    \b
+    Examples:
+      onebitrec inspect ratings.csv
+      onebitrec inspect movies.dat --as items
+      onebitrec inspect sqlite:///app.db --table votes --thumbs 1,2
+    """
+    from onebitrec.cli import inspection
+
+    inspection.report(source, kind, n, reading)
 
 
 @click.command()
@@ -44,19 +69,19 @@ def convert(ratings: str, output: str, binarizing: dict[str, Any], reading: dict
       onebitrec convert ratings.csv -o thumbs.csv --like-at 4
       onebitrec convert ratings.csv -o bits.csv --dither gaussian --sequences 3
     """
-    from onebitrec import Comparisons, binarize, dithers
+    from onebitrec.cli import feedback, outputs
 
-    check_output(output, "comparisons", ratings)
-    (data,) = read_feedback([ratings], reading, mixes=False)
-    warn_of_unused(reading, [data])
-    if not isinstance(data, Comparisons) and "rating" in data:
-        bits = binarize(data, **binarizing)
-    elif binarizing["dither"] != dithers.Fixed() or binarizing["like_at"] is not None:
+    outputs.check_output(output, "comparisons", ratings)
+    (data,) = feedback.read_feedback([ratings], reading, mixes=False)
+    feedback.warn_of_unused(reading, [data])
+    if not isinstance(data, obr.Comparisons) and "rating" in data:
+        bits = obr.binarize(data, **binarizing)
+    elif binarizing["dither"] != obr.dithers.Fixed() or binarizing["like_at"] is not None:
         raise click.UsageError(f"A dither or --like-at needs ratings, and {ratings} holds none.")
     elif binarizing["sequences"] != 1:
         raise click.UsageError(f"--sequences needs ratings, and {ratings} holds none.")
     else:
-        bits = data if isinstance(data, Comparisons) else Comparisons.from_pairs(data)
+        bits = data if isinstance(data, obr.Comparisons) else obr.Comparisons.from_pairs(data)
     bits.save(output)
     tell(f"Wrote {len(bits):,} comparisons to {output}.")
 
@@ -79,7 +104,9 @@ def _value(text: str) -> Any:
 @click.argument("files", nargs=-1)
 @selection_options("files")
 @views_option
-@catalogue_options
+@items_option
+@users_option
+@feature_option
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Such as movies.obr.")
 @click.option("--titles", metavar="FILE", help="Item ids and titles, to show in results.")
 @click.option(
@@ -139,22 +166,22 @@ def fit(
       onebitrec fit sqlite:///app.db --table thumbs -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """
-    from onebitrec import Recommender
+    from onebitrec.cli import feedback, inputs, outputs
 
-    check_output(output, "a model", *files, views, items, users, titles)
+    outputs.check_output(output, "a model", *files, views, items, users, titles)
     if not files and views is None:
         raise click.UsageError("Give files of feedback, or --views.")
     if scheduler and (len(files) > 1 or reading):
         raise click.UsageError("--scheduler takes one folder, and no flags for reading files.")
     chosen = _literal(solver) if literal else solver
-    model = Recommender(chosen, progress=sys.stderr.isatty(), **binarizing, **ranking)
+    model = obr.Recommender(chosen, progress=sys.stderr.isatty(), **binarizing, **ranking)
     model.set_params(**{f"solver__{name}": value for name, value in settings.items()})
 
-    names = read_titles(titles)
-    parts = files if scheduler else read_feedback(files, reading)
-    viewed = read_views(views, reading, is_alone=not files)
-    warn_of_unused(reading, parts, viewed)
-    tables = read_catalogues(items, users) | {"views": viewed, "features": features}
+    names = inputs.read_side_file("titles", titles)
+    parts = files if scheduler else feedback.read_feedback(files, reading)
+    viewed = inputs.read_views(views, reading, is_alone=not files)
+    feedback.warn_of_unused(reading, parts, viewed)
+    tables = inputs.read_catalogues(items, users) | {"views": viewed, "features": features}
     started = time.perf_counter()
     model.fit(parts[0] if len(parts) == 1 else parts, titles=names, client=scheduler, **tables)
     seconds = time.perf_counter() - started
@@ -173,9 +200,7 @@ def fit(
 
 
 def _literal(name: str) -> Any:
-    from onebitrec.solvers import as_solver
-
-    solver: Any = as_solver(name)
+    solver: Any = obr.solvers.as_solver(name)
     if not hasattr(solver, "literal"):
         raise click.UsageError(f"--literal is for the OB-SVT solvers, not for {name}.")
     return solver.literal()

@@ -1,60 +1,29 @@
 """What commands take: side files, lists of ids, and items by id or title."""
 
 import csv
-import functools
 import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import pandas as pd
 
+from onebitrec import Recommender, io
 from onebitrec._support.database import is_database, selected
-from onebitrec.cli.options import Decorator
+from onebitrec._support.messages import terminal_safe
+from onebitrec.cli.options import LAYOUT_OPTIONS
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError, UnknownIdError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from onebitrec import Recommender
+from onebitrec.io.advice import roles_written_as
+from onebitrec.io.columns.names import named_for
+from onebitrec.io.files.safe_ids import restored
 
 _MOST_SUGGESTED = 4
 _QUOTED = re.compile('"([^"]|"")+"')
-LAYOUT_OPTIONS = ("columns", "separator", "encoding", "day_first")
-
-history_option = click.option(
-    "--history",
-    multiple=True,
-    metavar="FILE",
-    help="The users' feedback, for a model saved with --no-history. Repeat it for their views.",
-)
-views_option = click.option(
-    "--views", metavar="FILE", help="Clicks, plays or purchases: user, item[, timestamp, weight]."
-)
-
-
-def selection_options(argument: str) -> Decorator:
-    """Add --table and --query, which say what to read of each database in this `argument`."""
-
-    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
-        @click.option("--table", metavar="NAME", help="The table to read, for a database URL.")
-        @click.option("--query", metavar="SQL", help="A SELECT statement, in place of --table.")
-        @functools.wraps(command)
-        def with_selection(table: str | None, query: str | None, **options: Any) -> Any:
-            given = options[argument]
-            sources = [given] if isinstance(given, str) else given
-            if not any(map(is_database, sources)):
-                selected(None, table, query)  # refuses flags that nothing would use
-            own = tuple(selected(s, table, query) if is_database(s) else s for s in sources)
-            return command(**options | {argument: own[0] if isinstance(given, str) else own})
-
-        return with_selection
-
-    return decorate
 
 
 def rereadable(path: str) -> str:
@@ -74,11 +43,10 @@ def rereadable(path: str) -> str:
     return str(copy)
 
 
-def read_side_file(name: str, path: str, **options: Any) -> Any:
+def read_side_file(name: str, path: str | None, **options: Any) -> Any:
     """The file of the flag `name`, such as views. Advice about it is worded for that flag."""
-    from onebitrec import io
-    from onebitrec.io.advice import roles_written_as
-
+    if path is None:
+        return None
     is_main, columns = "columns" in options, click.get_current_context().meta.get(f"{name}.columns")
     options["columns"] = columns or options.get("columns")
     try:
@@ -94,46 +62,40 @@ def read_side_file(name: str, path: str, **options: Any) -> Any:
 def read_views(
     path: str | None,
     reading: dict[str, Any],
-    model: "Recommender | None" = None,
+    model: Recommender | None = None,
     *,
     is_alone: bool = False,
-) -> "pd.DataFrame | None":
+) -> pd.DataFrame | None:
     """With no other file of feedback, the views take the flags for a file's layout."""
-    if path is None:
-        return None
     options = {"day_first": model.fitted_.schema.day_first if model else None}
     if is_alone:
         options |= {"columns": None} | only(reading, *LAYOUT_OPTIONS)
     return read_side_file("views", path, **options | only(reading, "day_first"))
 
 
-def read_titles(path: str | None) -> "pd.Series | None":
-    return None if path is None else read_side_file("titles", path)
+def read_catalogues(items: str | None, users: str | None) -> dict[str, Any]:
+    """The keyword arguments `items` and `users`, from the flags of those names."""
+    return {"items": read_side_file("items", items), "users": read_side_file("users", users)}
 
 
 def only(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
 
-def read_cells(path: str, model: "Recommender", **options: Any) -> "pd.DataFrame":
+def read_cells(path: str, model: Recommender, **options: Any) -> pd.DataFrame:
     """The columns user and item of a file."""
-    from onebitrec import io
-
     cells = io.read_cells(rereadable(path), **options)
     return cells.assign(
         user=_unmarked(cells["user"], model.users_), item=_unmarked(cells["item"], model.items_)
     )
 
 
-def read_items(path: str, model: "Recommender") -> "pd.DataFrame | list[Any]":
+def read_items(path: str, model: Recommender) -> pd.DataFrame | list[Any]:
     """Users with their items if the file has both columns, and otherwise items for everyone."""
-    from onebitrec.io import read_table
-    from onebitrec.io.columns.names import named_for
-
     path = rereadable(path)
     if not is_database(path) and (lines := _as_lines(path, model)) is not None:
         return lines
-    table = read_table(path)
+    table = io.read_table(path)
     names = list(table.columns)
     items = names if len(names) == 1 else named_for("item", names)
     if len(names) > 1 and (named_for("user", names) or not items):
@@ -141,11 +103,11 @@ def read_items(path: str, model: "Recommender") -> "pd.DataFrame | list[Any]":
     return _unmarked(table[items[0]], model.items_).dropna().tolist()
 
 
-def find_items(model: "Recommender", texts: Iterable[str], *, quiet: bool = False) -> list[Any]:
+def find_items(model: Recommender, texts: Iterable[str], *, quiet: bool = False) -> list[Any]:
     return [find_item(model, text, quiet=quiet) for text in texts]
 
 
-def find_item(model: "Recommender", text: str, *, quiet: bool = False) -> Any:
+def find_item(model: Recommender, text: str, *, quiet: bool = False) -> Any:
     """The item with this id; or else with this title; or else the one whose title has it."""
     index = model.fitted_.items.find(text)[0]
     if index >= 0:
@@ -173,20 +135,14 @@ def find_item(model: "Recommender", text: str, *, quiet: bool = False) -> Any:
     raise UnknownIdError(f"Unknown item {text!r}: it is no id, and no title has it.")
 
 
-def name_of(model: "Recommender", item: Any) -> str:
+def name_of(model: Recommender, item: Any) -> str:
     """The item's title, or its id where it has none, safe for a terminal."""
-    from onebitrec._support.messages import terminal_safe
-
     [title] = model.fitted_.titles_of([item])
     return terminal_safe(title or (item if isinstance(item, str) else f"item {item}"))
 
 
-def _as_lines(path: str, model: "Recommender") -> list[str] | None:
+def _as_lines(path: str, model: Recommender) -> list[str] | None:
     """The items of a file with one on each line, where a comma or a space separates nothing."""
-    import pandas as pd
-
-    from onebitrec.io.columns.names import named_for
-
     try:
         text = Path(path).expanduser().read_text(encoding="utf-8-sig")
     except UnicodeDecodeError:
@@ -199,8 +155,6 @@ def _as_lines(path: str, model: "Recommender") -> list[str] | None:
     return items[has_header:] if known.any() or not items else None
 
 
-def _unmarked(ids: "pd.Series", known: "pd.Index") -> "pd.Series":
+def _unmarked(ids: pd.Series, known: pd.Index) -> pd.Series:
     """Undo the apostrophe that CSV for spreadsheets has before an id such as =A1."""
-    from onebitrec.io.files.safe_ids import restored
-
     return restored(ids, known) if ids.dtype.kind == "O" else ids

@@ -4,17 +4,21 @@ import csv
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
+from onebitrec._support.database import is_database, selected
 from onebitrec.cli.program import tell
 
 Decorator = Callable[[Callable[..., Any]], Any]
 
 DITHERS = ("fixed", "gaussian", "uniform", "discrete", "pairwise")
 """The names in `dithers.BY_NAME`, which cannot be imported without NumPy."""
-PAIRS_OPTIONS = ("columns", "separator", "encoding", "day_first", "user", "thumbs", "unrated")
+FILE_OPTIONS = ("columns", "separator", "encoding")
+LAYOUT_OPTIONS = (*FILE_OPTIONS, "day_first")
+VALUE_OPTIONS = ("thumbs", "unrated", "scale")
+PAIRS_OPTIONS = (*LAYOUT_OPTIONS, "user", "thumbs", "unrated")
 """The reading flags that apply to pairs too."""
 SIDE_FILES = ("views", "items", "users", "titles")
 """The flags that take a second file, whose columns are named as in `--columns views.item=track`."""
@@ -28,6 +32,21 @@ like_at_option = click.option(
     type=float,
     metavar="X",
     help="A rating of X or more is a like.  [default: 4 of 5 stars, else the midpoint]",
+)
+history_option = click.option(
+    "--history",
+    multiple=True,
+    metavar="FILE",
+    help="The users' feedback, for a model saved with --no-history. Repeat it for their views.",
+)
+views_option = click.option(
+    "--views", metavar="FILE", help="Clicks, plays or purchases: user, item[, timestamp, weight]."
+)
+items_option = click.option(
+    "--items", metavar="FILE", help="The catalogue: an item column, and any features."
+)
+users_option = click.option(
+    "--users", metavar="FILE", help="Profiles: a user column, and any features."
 )
 seed_option = click.option(
     "--seed", default=0, metavar="S", show_default=True, help="For all random draws."
@@ -47,17 +66,63 @@ def with_options(command: Callable[..., Any], options: Sequence[Decorator]) -> C
     return command
 
 
-def parsed(name: str, text: str | None) -> Any:
-    """The value of a reading flag."""
-    try:
-        return None if text is None else _PARSERS[name](text)
-    except ValueError as error:
-        raise click.BadParameter(f"{error}.", param_hint=f"--{name}") from None
+def _kinds(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dict[str, str] | None:
+    pairs = [text.rpartition("=") for text in given]
+    if not all(column and kind for column, _, kind in pairs):
+        raise click.BadParameter("give COLUMN=KIND, as in zip=category.")
+    return {column.strip(): kind.strip() for column, _, kind in pairs} or None
 
 
-def check_for_pairs(reading: dict[str, Any], source: object) -> None:
-    if unused := sorted(set(reading) - set(PAIRS_OPTIONS)):
-        raise click.UsageError(f"{flag(unused[0])} is for ratings, and {source} holds pairs.")
+feature_option = click.option(
+    "--feature",
+    "features",
+    metavar="COLUMN=KIND",
+    multiple=True,
+    callback=_kinds,
+    help="Read a column as category, list, number, date, text, vector or ignore. Repeatable.",
+)
+
+
+def selection_options(argument: str) -> Decorator:
+    """Add --table and --query, which say what to read of each database in this `argument`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @click.option("--table", metavar="NAME", help="The table to read, for a database URL.")
+        @click.option("--query", metavar="SQL", help="A SELECT statement, in place of --table.")
+        @functools.wraps(command)
+        def with_selection(table: str | None, query: str | None, **options: Any) -> Any:
+            given = options[argument]
+            sources = [given] if isinstance(given, str) else given
+            if not any(map(is_database, sources)):
+                selected(None, table, query)  # refuses flags that nothing would use
+            chosen = tuple(selected(s, table, query) if is_database(s) else s for s in sources)
+            return command(**options | {argument: chosen[0] if isinstance(given, str) else chosen})
+
+        return with_selection
+
+    return decorate
+
+
+class Destination(NamedTuple):
+    path: str | None = None
+    exact_ids: bool | None = None
+    """None: exact only where a table of users and items goes into a pipe."""
+
+
+def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags for where a result goes to a command, which gets them as `to`."""
+
+    @click.option("-o", "--output", metavar="FILE", help="Write .csv, .csv.gz, .tsv or .parquet.")
+    @click.option(
+        "--exact-ids/--safe-ids",
+        default=None,
+        help="In CSV, keep an id such as =A1 as it is, or mark it as text for spreadsheets.",
+    )
+    @functools.wraps(command)
+    def with_destination(output: str | None, exact_ids: bool | None, **options: Any) -> Any:
+        return command(to=Destination(output, exact_ids), **options)
+
+    return with_destination
 
 
 def _parts(text: str) -> list[str]:
@@ -65,7 +130,7 @@ def _parts(text: str) -> list[str]:
     return [part.strip() for part in next(csv.reader(text.splitlines()), [""])] or [""]
 
 
-def _columns(text: str) -> list[str] | dict[str, str | None]:
+def parse_columns(text: str) -> list[str] | dict[str, str | None]:
     parts = _parts(text)
     if not any("=" in part for part in parts):
         return parts
@@ -75,19 +140,19 @@ def _columns(text: str) -> list[str] | dict[str, str | None]:
     return {role.strip(): name.strip() or None for role, name in pairs}
 
 
-def _all_columns(texts: Sequence[str]) -> dict[str, Any]:
+def _all_columns(flags: Sequence[Any]) -> dict[str, Any]:
     """Several --columns as `columns`, and as `views.columns` and so on for the side files."""
     found: dict[str, Any] = {}
-    for own in (parsed("columns", text) for text in texts):
-        if isinstance(own, list):
+    for given in flags:
+        if isinstance(given, list):
             if "columns" in found:
                 tell("Warning: a list in --columns replaces the --columns before it.")
-            found["columns"] = own
+            found["columns"] = given
             continue
-        if own == {"timestamp": None} and isinstance(found.get("columns"), list):
+        if given == {"timestamp": None} and isinstance(found.get("columns"), list):
             found["columns"][3:4] = [None]  # as an error about a time advises
             continue
-        for role, name in own.items():
+        for role, name in given.items():
             side, _, role = role.rpartition(".")
             if side and side not in SIDE_FILES:
                 raise click.BadParameter(
@@ -117,7 +182,7 @@ def _unrated(text: str) -> float | None:
         raise ValueError("give a number, or 'none' if every number is a rating") from None
 
 
-def _scale(text: str) -> tuple[float, ...]:
+def parse_scale(text: str) -> tuple[float, ...]:
     try:
         low, high, *step = map(float, text.split(","))
     except ValueError:
@@ -125,16 +190,10 @@ def _scale(text: str) -> tuple[float, ...]:
     return (low, high, *step)
 
 
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    "columns": _columns,
-    "thumbs": _thumbs,
-    "unrated": _unrated,
-    "scale": _scale,
-}
-_PLAIN = ("separator", "encoding", "repeats", "day_first", "wide", "user")
 _READING_OPTIONS = (
     click.option(
         "--columns",
+        type=parse_columns,
         multiple=True,
         metavar="ROLE=NAME,...",
         help="Columns for user, item, rating, timestamp or title, by name or position from 0. "
@@ -142,13 +201,21 @@ _READING_OPTIONS = (
     ),
     separator_option,
     encoding_option,
-    click.option("--thumbs", metavar="DISLIKE,LIKE", help="The file's own thumb values."),
+    click.option(
+        "--thumbs", type=_thumbs, metavar="DISLIKE,LIKE", help="The file's own thumb values."
+    ),
     click.option(
         "--unrated",
+        type=_unrated,
         metavar="NUMBER|none",
         help="The value that means not rated, or 'none' if every value is a rating.",
     ),
-    click.option("--scale", metavar="LOW,HIGH[,STEP]", help="The rating scale, such as 1,5."),
+    click.option(
+        "--scale",
+        type=parse_scale,
+        metavar="LOW,HIGH[,STEP]",
+        help="The rating scale, such as 1,5.",
+    ),
     click.option(
         "--repeats",
         type=click.Choice(["latest", "first", "error"]),
@@ -167,37 +234,41 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     `reading` is a dict of keyword arguments for `read_ratings`.
     """
+    names = (*FILE_OPTIONS, "repeats", "day_first", "wide", "user", *VALUE_OPTIONS)
 
     @functools.wraps(command)
     def with_reading(*args: Any, **options: Any) -> Any:
-        reading = {name: value for name in _PLAIN if (value := options.pop(name)) is not None}
-        columns = _all_columns(options.pop("columns"))
+        context = click.get_current_context()
+        flags = {name: options.pop(name) for name in names}
+        # None is a value too, that of --unrated none.
+        reading = {
+            name: value
+            for name, value in flags.items()
+            if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+        }
+        columns = _all_columns(reading.pop("columns", ()))
         for side in SIDE_FILES:
             if f"{side}.columns" in columns and not options.get(side):
                 raise click.UsageError(f"--columns names a column of --{side}, which is not given.")
         if "columns" in columns:
             reading["columns"] = columns.pop("columns")
-        click.get_current_context().meta.update(columns)
-        for name in _PARSERS:
-            if (text := options.pop(name, None)) is not None:
-                reading[name] = parsed(name, text)
+        context.meta.update(columns)
         return command(*args, reading=reading, **options)
 
     return with_options(with_reading, _READING_OPTIONS)
 
 
-_dither_option = click.option(
-    "--dither",
-    type=click.Choice(DITHERS),
-    help="How thresholds are drawn; fixed gives plain thumbs.",
-)
-_per_option = functools.partial(
-    click.option,
-    "--per",
-    type=click.Choice(["cell", "user", "item"]),
-    help="Centre them on the overall mean, the user's or the item's.  [default: cell]",
-)
-_DITHER_DETAILS = (
+_DITHER_OPTIONS = (
+    click.option(
+        "--dither",
+        type=click.Choice(DITHERS),
+        help="How thresholds are drawn; fixed gives plain thumbs.",
+    ),
+    click.option(
+        "--per",
+        type=click.Choice(["cell", "user", "item"]),
+        help="Centre them on the overall mean, the user's or the item's.  [default: cell]",
+    ),
     click.option("--sequences", default=1, metavar="M", help="Bits for each rating.  [default: 1]"),
     click.option(
         "--spread", type=float, metavar="X", help="How far thresholds scatter, in rating units."
@@ -215,10 +286,10 @@ _DITHER_DETAILS = (
 )
 
 
-def dither_options(*, default: str | None, per: str | None = None) -> Callable[..., Any]:
+def dither_options(*, default: str | None) -> Callable[..., Any]:
     """Add the flags to a command, which gets `binarizing`: keyword arguments for `binarize`.
 
-    `default` and `per` are what --dither and --per hold when they are not given.
+    `default` is what --dither holds when it is not given.
     """
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -230,14 +301,10 @@ def dither_options(*, default: str | None, per: str | None = None) -> Callable[.
                 for key in ("per", "spread", "references", "order_only")
                 if (value := options.pop(key)) is not None
             }
-            if details.get("per") == per:
-                details.pop("per", None)
             binarizing = {key: options.pop(key) for key in ("sequences", "like_at", "seed")}
             return command(binarizing=binarizing | {"dither": _dither(name, details)}, **options)
 
-        return with_options(
-            with_dither, (_dither_option, _per_option(default=per), *_DITHER_DETAILS)
-        )
+        return with_options(with_dither, _DITHER_OPTIONS)
 
     return decorate
 
@@ -246,7 +313,7 @@ def _dither(name: str | None, details: dict[str, Any]) -> Any:
     from onebitrec.dithers import by_name
 
     if name is None:
-        if details:
+        if details and details != {"per": "cell"}:
             raise click.UsageError(f"{flag(next(iter(details)))} needs --dither.")
         return None
     dither: Any = by_name(name, per=details.pop("per", "cell"))

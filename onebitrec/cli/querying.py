@@ -1,32 +1,24 @@
 """The commands that read a model: `recommend`, `predict`, `similar` and `explain`."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import onebitrec as obr
 from onebitrec._support.database import Selection, is_database, selected
-from onebitrec.cli.feedback import read_history
-from onebitrec.cli.inputs import (
-    find_item,
-    find_items,
-    history_option,
-    read_cells,
-    read_items,
-    selection_options,
-)
 from onebitrec.cli.options import (
+    Destination,
+    destination_options,
     encoding_option,
+    history_option,
     model_argument,
     n_option,
-    parsed,
+    parse_columns,
+    selection_options,
     separator_option,
 )
-from onebitrec.cli.output import Destination, check_output, destination_options, show
 from onebitrec.cli.program import tell
-
-if TYPE_CHECKING:
-    from onebitrec import Recommender
 
 _ITEM_HELP = "An id, a title, or a part of only one title."
 
@@ -132,6 +124,8 @@ def recommend(
       onebitrec recommend movies.obr --like "Toy Story" --dislike "Die Hard"
       onebitrec recommend movies.obr --user 42 --where genres=Comedy --variety 0.5
     """
+    from onebitrec.cli import feedback, inputs, outputs
+
     is_visitor = bool(likes or dislikes)
     if bool(users) + everyone + is_visitor + popular != 1:
         raise click.UsageError("Give one of --user, --all, --popular, or --like and --dislike.")
@@ -149,17 +143,17 @@ def recommend(
     ranking["exclude"] = _items(model, "--exclude", exclude, exclude_file)
     if users or everyone:
         ranking |= {"include_seen": include_seen, "include_viewed": include_viewed}
-        ranking["history"] = read_history(history, model)
+        ranking["history"] = feedback.read_history(history, model)
         table = model.recommend(list(users) or None, unknown=unknown, **ranking)
         if table.empty and model.fitted_.is_one_judge and not include_seen:
             tell("The one judge has seen every item, so this is their ranking of them.")
             ranking["include_seen"] = True
             table = model.recommend(list(users) or None, unknown=unknown, **ranking)
     else:
-        liked, disliked = find_items(model, likes), find_items(model, dislikes)
+        liked, disliked = inputs.find_items(model, likes), inputs.find_items(model, dislikes)
         table = model.recommend_for(liked, disliked, **ranking)
     if target is None:
-        show(table, to)
+        outputs.show(table, to)
     else:
         from onebitrec.io.files.sql import replace_lists
 
@@ -183,19 +177,21 @@ def _lists_table(to: Destination, name: str | None) -> Selection | None:
     return target
 
 
-def _load(to: Destination, model_file: str, *other_inputs: str | None) -> "Recommender":
+def _load(to: Destination, model_file: str, *other_inputs: str | None) -> "obr.Recommender":
     """The model, once it is certain that the result can be written."""
-    from onebitrec import load
+    from onebitrec.cli import outputs
 
-    check_output(to.path, "a table", model_file, *other_inputs)
-    return load(model_file)
+    outputs.check_output(to.path, "a table", model_file, *other_inputs)
+    return obr.load(model_file)
 
 
-def _items(model: "Recommender", flag: str, texts: tuple[str, ...], path: str | None) -> Any:
-    named = find_items(model, texts)
+def _items(model: "obr.Recommender", flag: str, texts: tuple[str, ...], path: str | None) -> Any:
+    from onebitrec.cli import inputs
+
+    named = inputs.find_items(model, texts)
     if path is None:
         return named or None
-    listed = read_items(path, model)
+    listed = inputs.read_items(path, model)
     if isinstance(listed, list):
         return listed + named
     if named:
@@ -207,13 +203,16 @@ def _items(model: "Recommender", flag: str, texts: tuple[str, ...], path: str | 
 @model_argument
 @click.argument("cells_file", metavar="PAIRS")
 @selection_options("cells_file")
-@click.option("--columns", metavar="USER,ITEM", help="The columns, by name or position from 0.")
+@click.option(
+    "--columns",
+    type=parse_columns,
+    metavar="USER,ITEM",
+    help="The columns, by name or position from 0.",
+)
 @separator_option
 @encoding_option
 @destination_options
-def predict(
-    model_file: str, cells_file: str, columns: str | None, to: Destination, **layout: str | None
-) -> None:
+def predict(model_file: str, cells_file: str, to: Destination, **layout: Any) -> None:
     """Predict a rating and the chance of a like.
 
     PAIRS has the columns user and item. Each row gives one of user, item, prediction and p_like,
@@ -223,17 +222,17 @@ def predict(
     Example:
       onebitrec predict movies.obr pairs.csv > predictions.csv
     """
+    from onebitrec.cli import inputs, outputs
+
     model = _load(to, model_file, cells_file)
-    cells = read_cells(cells_file, model, columns=parsed("columns", columns), **layout)[
-        ["user", "item"]
-    ]
+    cells = inputs.read_cells(cells_file, model, **layout)[["user", "item"]]
     users, items = cells["user"], cells["item"]
     prediction = model.predict(users, items)
     with warnings.catch_warnings():
         # `predict` has already counted the unknown ids.
         warnings.simplefilter("ignore", UserWarning)
         p_like = float("nan") if model.like_level_ is None else model.predict_proba(users, items)
-    show(cells.assign(prediction=prediction, p_like=p_like), to)
+    outputs.show(cells.assign(prediction=prediction, p_like=p_like), to)
 
 
 @click.command()
@@ -265,6 +264,8 @@ def similar(
       onebitrec similar movies.obr --item "Toy Story" --where year=1990..1999
       onebitrec similar movies.obr --user 42
     """
+    from onebitrec.cli import inputs, outputs
+
     if bool(items) == (user is not None):
         raise click.UsageError("Give one of --item or --user.")
     if user is not None and (allow or exclude or where):
@@ -273,15 +274,15 @@ def similar(
     if user is not None:
         table = model.similar_users(user, n)
     else:
-        found = find_items(model, items)
+        found = inputs.find_items(model, items)
         table = model.similar_items(
             found if len(found) > 1 else found[0],
             n,
-            allow=find_items(model, allow) or None,
-            exclude=find_items(model, exclude) or None,
+            allow=inputs.find_items(model, allow) or None,
+            exclude=inputs.find_items(model, exclude) or None,
             where=where,
         )
-    show(table, to)
+    outputs.show(table, to)
 
 
 @click.command()
@@ -304,5 +305,12 @@ def explain(
     Example:
       onebitrec explain movies.obr --user 42 --item "Fargo"
     """
+    from onebitrec.cli import feedback, inputs, outputs
+
     model = _load(to, model_file, *history)
-    show(model.explain(user, find_item(model, item), n, history=read_history(history, model)), to)
+    outputs.show(
+        model.explain(
+            user, inputs.find_item(model, item), n, history=feedback.read_history(history, model)
+        ),
+        to,
+    )

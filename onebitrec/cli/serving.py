@@ -5,9 +5,12 @@ from typing import Any
 
 import click
 
-from onebitrec.cli.feedback import read_history
-from onebitrec.cli.inputs import history_option
-from onebitrec.cli.options import like_at_option, parsed
+import onebitrec as obr
+from onebitrec.cli.options import (
+    history_option,
+    like_at_option,
+    parse_scale,
+)
 from onebitrec.cli.program import tell
 
 _MEANINGS = "like, dislike, read, rating, prefer, pass or skip"
@@ -40,7 +43,12 @@ _MEANINGS = "like, dislike, read, rating, prefer, pass or skip"
     metavar="NAME=MEANING",
     help=f"Take a type of your own as {_MEANINGS}. Repeatable.",
 )
-@click.option("--scale", metavar="LOW,HIGH[,STEP]", help="Of the type rating.  [default: 1,5]")
+@click.option(
+    "--scale",
+    type=parse_scale,
+    metavar="LOW,HIGH[,STEP]",
+    help="Of the type rating.  [default: 1,5]",
+)
 @like_at_option
 @click.option(
     "--refit-every",
@@ -56,7 +64,7 @@ def serve(
     port: int,
     api_key: str | None,
     types: tuple[str, ...],
-    scale: str | None,
+    scale: tuple[float, ...] | None,
     like_at: float | None,
     refit_every: int | None,
     history: tuple[str, ...],
@@ -72,7 +80,7 @@ def serve(
       onebitrec serve
       onebitrec serve movies.obr --db postgresql://app@localhost/app
     """
-    from onebitrec import load
+    from onebitrec.cli import feedback
     from onebitrec.server import adopting, app, applying
     from onebitrec.server.database import Database
     from onebitrec.server.service import Service
@@ -82,17 +90,17 @@ def serve(
         raise click.UsageError("--api-key is empty.")
     if history and model_file is None:
         raise click.UsageError("--history needs the MODEL that it belongs to.")
-    meanings, model = _meanings(types), None if model_file is None else load(model_file)
+    meanings, model = _meanings(types), None if model_file is None else obr.load(model_file)
     with app.listener(host, port, api_key) as listener:
         store = Store(Database(db))
         store.database.set_up()
         if model_file is not None and model is not None:
             digest = adopting.fingerprint(model_file)
             if not adopting.is_adopted(store, digest, with_history=bool(history)):
-                adopting.adopt(store, model, read_history(history, model), digest)
+                adopting.adopt(store, model, feedback.read_history(history, model), digest)
         del model
         applying.set_up_logging()
-        _set_stars(store.database, parsed("scale", scale), like_at)
+        _set_stars(store.database, scale, like_at)
         service = Service(store, refit_every)
         if not service.serving.facts.can_refit:
             tell(

@@ -8,7 +8,7 @@ import pytest
 
 import onebitrec as obr
 from onebitrec.cli.inputs import find_item
-from onebitrec.cli.output import as_text
+from onebitrec.cli.outputs import as_text
 from tests.recommender.small_data import rows
 
 

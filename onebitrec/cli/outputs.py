@@ -1,55 +1,28 @@
 """Results: a table on a terminal, CSV in a pipe, or a file."""
 
-import functools
 import math
 import shutil
 import sys
 import unicodedata
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
+import pandas as pd
 
 from onebitrec._support.database import is_database
+from onebitrec._support.messages import terminal_safe
+from onebitrec.cli.options import Destination
 from onebitrec.cli.program import tell
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from onebitrec.io.files.writing import FileKind
+from onebitrec.io.files.safe_ids import check_apart, safe_text
+from onebitrec.io.files.writing import FileKind, check_file, is_parquet, write_csv, write_table
 
 _NARROWEST_TITLE = 20
 _GAP = "  "
 _IDS = ("user", "item", "versus", "similar_to")
 
 
-class Destination(NamedTuple):
-    path: str | None = None
-    exact_ids: bool | None = None
-    """None: exact only where a table of users and items goes into a pipe."""
-
-
-def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the flags for where a result goes to a command, which gets them as `to`."""
-
-    @click.option("-o", "--output", metavar="FILE", help="Write .csv, .csv.gz, .tsv or .parquet.")
-    @click.option(
-        "--exact-ids/--safe-ids",
-        default=None,
-        help="In CSV, keep an id such as =A1 as it is, or mark it as text for spreadsheets.",
-    )
-    @functools.wraps(command)
-    def with_destination(output: str | None, exact_ids: bool | None, **options: Any) -> Any:
-        return command(to=Destination(output, exact_ids), **options)
-
-    return with_destination
-
-
-def check_output(output: str | None, kind: "FileKind", *inputs: str | None) -> None:
+def check_output(output: str | None, kind: FileKind, *inputs: str | None) -> None:
     """Refuse, before any work is done, an output that cannot or must not be written."""
-    from onebitrec.io.files.writing import check_file
-
     if output == "-":
         raise click.UsageError("-o takes a file name. Results go to stdout without it.")
     if is_database(output):
@@ -75,9 +48,7 @@ def check_no_input(output: str | Path, *inputs: str | Path | None) -> None:
             )
 
 
-def show(table: "pd.DataFrame", to: Destination) -> None:
-    from onebitrec.io.files.writing import is_parquet, write_csv, write_table
-
+def show(table: pd.DataFrame, to: Destination) -> None:
     if to.path is not None:
         write_table(table if is_parquet(to.path) else _for_csv(table, bool(to.exact_ids)), to.path)
         tell(f"Wrote {len(table):,} rows to {to.path}.")
@@ -89,7 +60,7 @@ def show(table: "pd.DataFrame", to: Destination) -> None:
         write_csv(_for_csv(table, exact_ids), sys.stdout.buffer)
 
 
-def as_text(table: "pd.DataFrame") -> str:
+def as_text(table: pd.DataFrame) -> str:
     """Aligned columns, less the empty ones, with titles cut to the terminal's width."""
     if len(table):
         table = table.dropna(axis=1, how="all")
@@ -107,9 +78,7 @@ def as_text(table: "pd.DataFrame") -> str:
     return "\n".join([click.style(header, bold=True), *rows])
 
 
-def _cells(name: str, column: "pd.Series") -> list[str]:
-    from onebitrec._support.messages import terminal_safe
-
+def _cells(name: str, column: pd.Series) -> list[str]:
     is_measure = column.dtype.kind == "f" and name not in ("user", "item")
     if not is_measure:
         return [name, *map(terminal_safe, column.tolist())]
@@ -135,9 +104,7 @@ def _cut(text: str, room: int) -> str:
     return text + "..."
 
 
-def _for_csv(table: "pd.DataFrame", exact_ids: bool) -> "pd.DataFrame":
-    from onebitrec.io.files.safe_ids import check_apart, safe_text
-
+def _for_csv(table: pd.DataFrame, exact_ids: bool) -> pd.DataFrame:
     safe = {}
     for name, column in table.items():
         if column.dtype.kind != "O" or (exact_ids and name in _IDS):
@@ -145,6 +112,8 @@ def _for_csv(table: "pd.DataFrame", exact_ids: bool) -> "pd.DataFrame":
         if name in _IDS:
             check_apart(column)
         # A pipe often ends on a terminal too.
-        texts = {own: safe_text(own) if isinstance(own, str) else own for own in column.unique()}
+        texts = {
+            cell: safe_text(cell) if isinstance(cell, str) else cell for cell in column.unique()
+        }
         safe[name] = column.map(texts)
     return table.assign(**safe)

@@ -1,64 +1,29 @@
 """`onebitrec inspect`: how a file would be read."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import numpy as np
+import pandas as pd
 
-from onebitrec.cli.feedback import (
-    holds_views,
-    kind_of_table,
-    load,
-    warn_of_unused,
-)
-from onebitrec.cli.inputs import LAYOUT_OPTIONS, only, rereadable, selection_options
-from onebitrec.cli.options import PAIRS_OPTIONS, flag, reading_options
-from onebitrec.cli.program import tell
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from onebitrec.io.columns.table import Table
-
-_FILE_OPTIONS = ("columns", "separator", "encoding")
-_USABLE = {
-    "pairs": PAIRS_OPTIONS,
-    "views": LAYOUT_OPTIONS,
-    "items": _FILE_OPTIONS,
-    "users": _FILE_OPTIONS,
-    "comparisons": (),
-}
+from onebitrec import read_comparisons
+from onebitrec._support.messages import counted, shown, terminal_safe
+from onebitrec.cli.feedback import holds_views, kind_of_table, load, usable_flags, warn_of_unused
+from onebitrec.cli.inputs import only, rereadable
+from onebitrec.cli.options import FILE_OPTIONS
+from onebitrec.io import RatingSchema
+from onebitrec.io.columns.names import has_no_header, hints_at, named_for
+from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
+from onebitrec.io.columns.table import Table
+from onebitrec.io.files import loading, sources
+from onebitrec.io.readers import catalogue, opinions, pairs, ratings, views
+from onebitrec.io.readers.cleaning import meaning
 
 
-@click.command()
-@click.argument("source")
-@selection_options("source")
-@click.option(
-    "--as",
-    "kind",
-    type=click.Choice(["ratings", "pairs", "views", "items", "users"]),
-    help="What to read it as.  [default: what its columns show]",
-)
-@click.option("-n", type=click.IntRange(min=0), default=5, help="Rows to show.  [default: 5]")
-@reading_options
-def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> None:
-    """Show how a file would be read, without fitting.
-
-    Gives the columns' roles, the scale, the counts, the span of time, what is dropped and why,
-    and the first rows. SOURCE is a file, a folder or a database URL.
-
-    \b
-    Examples:
-      onebitrec inspect ratings.csv
-      onebitrec inspect movies.dat --as items
-      onebitrec inspect sqlite:///app.db --table votes --thumbs 1,2
-    """
-    from onebitrec._support.messages import terminal_safe
-
+def report(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> None:
     source = rereadable(source)
     kind = kind or _kind(source, reading)
-    if unused := [flag(name) for name in reading if name not in _USABLE.get(kind, reading)]:
-        tell(f"Warning: {kind} are read without {', '.join(unused)}.")
-    reading = only(reading, *_USABLE.get(kind, reading))
+    reading = usable_flags(source, kind, reading)
     parts = _read(source, kind, reading)
     warn_of_unused(reading, [frame for _, frame in parts])
     for at, (table, frame) in enumerate(parts):
@@ -69,10 +34,6 @@ def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> N
 
 
 def _kind(source: str, reading: dict[str, Any]) -> str:
-    from onebitrec.io.columns.names import has_no_header, hints_at, named_for
-    from onebitrec.io.columns.sample import Sample
-    from onebitrec.io.files import sources
-
     head = load(source, reading, max_rows=200, also=sources.VIEWS_FILES)
     kind, names = kind_of_table(head, reading), list(head.frame.columns)
     if kind != "ratings" or reading.keys() - {"separator", "encoding", "day_first"}:
@@ -87,9 +48,8 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
         return kind
     if opinions := [name for name in names if hints_at("rating", name)]:
         is_listed = bool(named_for("title", names)) and not named_for("user", names)
-        return (
-            "items" if is_listed and all(sample[own].holds_averages for own in opinions) else kind
-        )
+        are_averages = all(sample[name].holds_averages for name in opinions)
+        return "items" if is_listed and are_averages else kind
     if any(sample[name].holds_verdicts for name in names):
         return kind
     has_items = any(hints_at("item", name) for name in names)
@@ -100,11 +60,7 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
     return "views" if holds_views(head) or is_log else kind
 
 
-def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table", "pd.DataFrame"]]:
-    from onebitrec import read_comparisons
-    from onebitrec.io.files import loading, sources
-    from onebitrec.io.readers import catalogue, opinions, pairs, ratings, views
-
+def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple[Table, pd.DataFrame]]:
     if kind in ("items", "users"):
         look_for = sources.ITEMS_FILES if kind == "items" else sources.USERS_FILES
         words = catalogue.HEADER_WORDS.split()
@@ -113,7 +69,7 @@ def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table"
     options = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
     if kind == "views":
         table = loading.load_table(
-            source, look_for=sources.VIEWS_FILES, **only(reading, *_FILE_OPTIONS)
+            source, look_for=sources.VIEWS_FILES, **only(reading, *FILE_OPTIONS)
         )
         return [(table, views.views_in(table, **options))]
     table = load(source, reading)
@@ -122,25 +78,15 @@ def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple["Table"
     if kind == "pairs":
         return [(table, pairs.pairs_in(table, **options))]
     parts = opinions.opinions(table, options)
-    return [(rows, ratings.ratings_in(rows, **own)) for rows, own in parts]
+    return [(rows, ratings.ratings_in(rows, **flags)) for rows, flags in parts]
 
 
-def _facts(table: "Table", frame: "pd.DataFrame", kind: str) -> list[tuple[str, str]]:
-    import pandas as pd
-
-    from onebitrec._support.messages import counted, shown
-    from onebitrec.io import RatingSchema
-    from onebitrec.io.readers.cleaning import meaning
-
+def _facts(table: Table, frame: pd.DataFrame, kind: str) -> list[tuple[str, str]]:
     counts = [counted(len(frame), kind[:-1])]
     if kind not in ("items", "users"):
         sides = [frame[name] for name in ("item", "versus", "winner", "loser") if name in frame]
-        counts.append(counted(frame["user"].nunique(), "user"))
-        counts.append(
-            counted(
-                pd.concat([own.drop_duplicates().astype(object) for own in sides]).nunique(), "item"
-            )
-        )
+        items = pd.concat([side.drop_duplicates().astype(object) for side in sides])
+        counts += [counted(frame["user"].nunique(), "user"), counted(items.nunique(), "item")]
     facts = [("Source", table.origin.name), ("Holds", ", ".join(counts))]
     if table.roles:
         facts.append(
@@ -149,10 +95,8 @@ def _facts(table: "Table", frame: "pd.DataFrame", kind: str) -> list[tuple[str, 
         rest = [name for name in table.frame.columns if name not in table.roles.values()]
         if rest and kind not in ("items", "users"):
             facts.append(("Others", ", ".join(map(shown, rest))))
-    if kind == "ratings":
-        facts.append(
-            ("Scale", meaning(RatingSchema.from_dict(frame.attrs["reading"])).partition(" ")[2])
-        )
+    if kind == "ratings" and (schema := RatingSchema.attached_to(frame)):
+        facts.append(("Scale", meaning(schema).partition(" ")[2]))
         if len(levels := frame["rating"].value_counts().sort_index()) <= 11:
             facts.append(
                 ("Values", "; ".join(f"{at:g}: {count:,}" for at, count in levels.items()))
@@ -165,16 +109,12 @@ def _facts(table: "Table", frame: "pd.DataFrame", kind: str) -> list[tuple[str, 
 
 
 def _moment(seconds: float) -> str:
-    import numpy as np
-
-    from onebitrec.io.columns.sample import EARLIEST_TIME
-
     if not EARLIEST_TIME < abs(seconds) < 1e12:
         return f"{seconds:g}"
     return str(np.datetime64(int(seconds), "s")).replace("T", " ") + " UTC"
 
 
-def _first_rows(frame: "pd.DataFrame", n: int) -> list[str]:
+def _first_rows(frame: pd.DataFrame, n: int) -> list[str]:
     head = frame.head(n)
     if "timestamp" in head and head["timestamp"].dtype.kind in "if":
         head = head.assign(timestamp=head["timestamp"].map(_moment, na_action="ignore"))
