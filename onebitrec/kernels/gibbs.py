@@ -102,16 +102,16 @@ def draw_vectors(
     start: int,
     stop: int,
 ) -> None:
-    """Draw each cell's hidden value, own @ partner + noise, within its bounds; then the own row.
+    """Draw each cell's hidden value, vector @ partner + noise, within its bounds; then the vector.
 
     Column `fixed` stays 1: it multiplies the partner's offset. `prior` is a precision matrix
     and, for each row, that precision times its prior mean. `squares` receives each row's sum of
     squared standardised noise.
     """
     starts, partner, lower, upper = entries
-    own, partners = vectors
+    drawn, partners = vectors
     precision, anchors = prior
-    width = own.shape[1]
+    width = drawn.shape[1]
     batch = np.empty((width, _BATCH), dtype=np.float32)
     values = np.empty(_BATCH, dtype=np.float32)
     system = np.empty((width + 1, width), dtype=np.float32)
@@ -133,7 +133,7 @@ def draw_vectors(
                     batch[k, slot] = scale * partners[other, k]
             batch[:, count:padded], values[:] = 0, 0
             for k in factors:
-                weight = own[row, k]
+                weight = drawn[row, k]
                 for slot in range(padded):
                     values[slot] += weight * batch[k, slot]
             for slot in range(uint64(count)):
@@ -154,7 +154,7 @@ def draw_vectors(
             system[line, fixed] = system[fixed, line] = 0
             jitter[line] = random.standard_normal()
         system[fixed, fixed], system[width, fixed], jitter[fixed] = 1, 1, 0
-        solve_with_noise(system, jitter, own[row])
+        solve_with_noise(system, jitter, drawn[row])
 
 
 @kernel
@@ -173,12 +173,12 @@ def draw_linked_cells(
     stands for zero. Each cell has its preference, its own bounds, and a list of its links in
     which a link that has it second is negated bitwise. Returns the sum of squared slips.
     """
-    starts, own_links, preference, cell_lower, cell_upper = cells
+    starts, cell_links, preference, cell_lower, cell_upper = cells
     first, second, lower, upper, slips = links
     noise, slip_noise = noises
     squares = 0.0
     for at in range(starts[start], starts[stop]):
-        link = own_links[at]
+        link = cell_links[at]
         if link >= 0:
             gap = hidden[first[link]] - (hidden[second[link]] if second[link] >= 0 else 0)
             low, high = (lower[link] - gap) / slip_noise, (upper[link] - gap) / slip_noise
@@ -190,7 +190,7 @@ def draw_linked_cells(
             continue
         pull = 0.0
         for at in range(starts[cell], starts[cell + 1]):
-            pull += slips[own_links[at]] if own_links[at] >= 0 else -slips[~own_links[at]]
+            pull += slips[cell_links[at]] if cell_links[at] >= 0 else -slips[~cell_links[at]]
         variance = 1 / (1 / noise**2 + count / slip_noise**2)
         move = variance * ((preference[cell] - hidden[cell]) / noise**2 + pull / slip_noise**2)
         deviation, centre = math.sqrt(variance), hidden[cell] + move
@@ -199,8 +199,8 @@ def draw_linked_cells(
         hidden[cell] += move
         # What was compared stays as it was drawn, so the slips take up the move.
         for at in range(starts[cell], starts[cell + 1]):
-            if own_links[at] >= 0:
-                slips[own_links[at]] -= move
+            if cell_links[at] >= 0:
+                slips[cell_links[at]] -= move
             else:
-                slips[~own_links[at]] += move
+                slips[~cell_links[at]] += move
     return squares

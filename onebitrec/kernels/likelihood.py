@@ -109,18 +109,18 @@ def offset_sweep(
                 -item_offset[versus[row]] if pair else user_offset[user]
             )
             sharpness = (_ROOT_HALF if pair else 1.0) / noise
-            own_slope, stretch, cubes = interval_slopes(
+            row_slope, stretch, cubes = interval_slopes(
                 (lower[row] - value) * sharpness, (upper[row] - value) * sharpness
             )
-            own_slope *= sharpness
-            own_curvature = own_slope**2 + stretch * sharpness**2
+            row_slope *= sharpness
+            row_curvature = row_slope**2 + stretch * sharpness**2
             noise_slope += stretch
             noise_curvature += stretch**2 + cubes
-            scratch[row - first, 0] = own_slope
-            scratch[row - first, 1] = own_curvature
+            scratch[row - first, 0] = row_slope
+            scratch[row - first, 1] = row_curvature
             if not pair:
-                slope += own_slope
-                curvature += own_curvature
+                slope += row_slope
+                curvature += row_curvature
         user_sums[user, 0], user_sums[user, 1] = slope, curvature
         noise_sums[0] += noise_slope
         noise_sums[1] += noise_curvature
@@ -152,8 +152,8 @@ def slopes_and_curvatures(
 ) -> None:
     """Of each interval's log mass, at `values`, which become the slopes."""
     for row in range(uint64(start), uint64(stop)):
-        value, own = values[row], sharpness[row]
+        value, scale = values[row], sharpness[row]
         slope, stretch, _ = interval_slopes(
-            (bounds[0][row] - value) * own, (bounds[1][row] - value) * own
+            (bounds[0][row] - value) * scale, (bounds[1][row] - value) * scale
         )
-        values[row], curvatures[row] = slope * own, (slope**2 + stretch) * own**2
+        values[row], curvatures[row] = slope * scale, (slope**2 + stretch) * scale**2

@@ -5,7 +5,7 @@ bounded sample. That is what lets the same solvers run on comparisons spread ove
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,6 +26,7 @@ State = TypeVar("State")
 # Fixed, not the thread count, so that the sums come out the same on any machine.
 _OFFSET_PARTS = 8
 _ROWS_PER_OFFSET_PART = 20_000
+# The share of a user's thresholds that must differ from the one before, for the noise to show.
 _LEAST_CHANGES = 0.15
 
 
@@ -73,45 +74,36 @@ class OffsetSums(NamedTuple):
     noise: Array
 
 
+@dataclass(eq=False)
 class Problem:
     """Comparisons held in this process.
 
     `user_numbers` gives each user's index in the whole data, where these rows are one part of it.
     """
 
-    def __init__(
-        self,
-        rows: Rows,
-        shape: tuple[int, int],
-        scale: Scale | None,
-        like_level: float | None,
-        *,
-        collapse: bool = True,
-        user_numbers: Array | None = None,
-        features: SideFeatures = (None, None),
-        warp: Warp | None = None,
-    ) -> None:
-        self.rows, self.shape, self.scale, self.like_level = rows, shape, scale, like_level
-        self.user_numbers, self.features = user_numbers, features
-        self.intervals = (
-            Intervals.collapsed(rows, scale, warp) if collapse else Intervals.separate(rows)
-        )
+    rows: Rows
+    shape: tuple[int, int]
+    scale: Scale | None
+    like_level: float | None
+    _: KW_ONLY
+    collapse: bool = True
+    user_numbers: Array | None = None
+    features: SideFeatures = (None, None)
+    warp: Warp | None = None
+
+    def __post_init__(self) -> None:
+        if self.collapse:
+            self.intervals = Intervals.collapsed(self.rows, self.scale, self.warp)
+        else:
+            self.intervals = Intervals.separate(self.rows)
 
     def separate(self) -> "Problem":
         """The same data with every comparison as a row of its own."""
-        return Problem(
-            self.rows,
-            self.shape,
-            self.scale,
-            self.like_level,
-            collapse=False,
-            user_numbers=self.user_numbers,
-            features=self.features,
-        )
+        return replace(self, collapse=False, warp=None)
 
     def warped(self, warp: Warp) -> "Problem":
         """The same data as scores, among which the like level has no place of its own."""
-        return Problem(self.rows, self.shape, self.scale, None, features=self.features, warp=warp)
+        return replace(self, like_level=None, collapse=True, warp=warp)
 
     @cached_property
     def pattern(self) -> Pattern:

@@ -62,8 +62,8 @@ class Regression:
         return features @ self.weights + self.intercept
 
     def times(self, factor: float) -> "Regression":
-        weights, intercept = (np.float32(factor) * own for own in (self.weights, self.intercept))
-        return Regression(weights, intercept, self.shares)
+        scale = np.float32(factor)
+        return Regression(scale * self.weights, scale * self.intercept, self.shares)
 
     def centred(self, features: Features, trust: Array) -> "Regression":
         """So that the predictions for these rows average to zero."""
@@ -78,7 +78,7 @@ def regress(
 ) -> Regression:
     """`trust` says how much each row counts, and `units` how much each column of `targets` does."""
     fit = Relevance(features, targets, trust, units)
-    found = _ridge(fit.matrix, fit.targets, fit.trust[:, None], fit.variances[:, None])
+    found = ridge(fit.matrix, fit.targets, fit.trust[:, None], fit.variances[:, None])
     return Regression(*found, fit.shares)
 
 
@@ -121,7 +121,7 @@ class Relevance:
         """From the first `count` rows, without each fold in turn: features × folds × targets."""
         width, is_kept = targets.shape[1], self.fold[:count, None] != np.arange(_FOLDS)
         trust = (self.trust[:count, None] * is_kept).repeat(width, axis=1)
-        weights, intercepts = _ridge(
+        weights, intercepts = ridge(
             self.matrix[:count], np.tile(targets, _FOLDS), trust, self.variances[:, None]
         )
         return weights.reshape(-1, _FOLDS, width), intercepts.reshape(_FOLDS, width)
@@ -136,16 +136,10 @@ class Relevance:
         count, n_columns = len(targets), len(self.shares)
         weights, trust = self._by_fold(targets, count)[0], self.trust[:count]
         cells = self.matrix[:count].tocoo()
-        by_column = scipy.sparse.csr_array(
-            (
-                cells.data,
-                (
-                    self.columns[cells.col] * count + cells.row,
-                    cells.col * _FOLDS + self.fold[cells.row],
-                ),
-            ),
-            (n_columns * count, len(self.columns) * _FOLDS),
-        )
+        rows = self.columns[cells.col] * count + cells.row
+        columns = cells.col * _FOLDS + self.fold[cells.row]
+        shape = n_columns * count, len(self.columns) * _FOLDS
+        by_column = scipy.sparse.csr_array((cells.data, (rows, columns)), shape)
         parts = (by_column @ weights.reshape(-1, targets.shape[1])).reshape(n_columns, count, -1)
         parts -= (trust @ parts / trust.sum())[:, None]
         parts *= np.sqrt(trust)[:, None]
@@ -168,7 +162,7 @@ def _leading(targets: Array, trust: Array) -> Array:
     return centred @ directions[:, kept] / np.sqrt(variances.sum() if len(kept) else 1)
 
 
-def _ridge(
+def ridge(
     matrix: scipy.sparse.csr_array, targets: Array, trust: Array, variances: Array
 ) -> tuple[Array, Array]:
     """Weights and intercepts by conjugate gradients. Each target may have its own `trust`."""

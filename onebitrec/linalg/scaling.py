@@ -37,12 +37,8 @@ class Scaling:
             return self
         energies, rotation = energies[kept], rotation[:, kept]
         directions = factors @ (rotation / np.sqrt(energies)).astype(np.float32)
-        boosts = (
-            np.sqrt(
-                1 + boost * energies / (energies.mean() if usual is None else usual * len(factors))
-            )
-            - 1
-        )
+        typical = energies.mean() if usual is None else usual * len(factors)
+        boosts = np.sqrt(1 + boost * energies / typical) - 1
         return Scaling(self.weights, directions, boosts.astype(np.float32)[:, None])
 
     def apply(self, dense: Array) -> Array:

@@ -11,11 +11,7 @@ from onebitrec.linalg.entries import row_dots
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.model.completion import Completion
 from onebitrec.model.normal import density_over_mass, truncated_moments
-
-_MOST_CELLS = 50_000
-_FEWEST_CELLS, _FEWEST_VALUES = 100, 30
-_MOST_STEPS = 0.45
-_PRIOR_CELLS = 50
+from onebitrec.solvers.constants import Finishing
 
 
 def warp_for(problem: Problem) -> Warp | None:
@@ -24,11 +20,13 @@ def warp_for(problem: Problem) -> Warp | None:
         return None
     sample = _sample(problem)
     values = sample.whole_values(problem.scale)
-    return Warp.of(values) if len(values) >= max(len(sample) / 2, _FEWEST_VALUES) else None
+    return Warp.of(values) if len(values) >= max(len(sample) / 2, Finishing.FEWEST_VALUES) else None
 
 
 def _sample(problem: Problem) -> Intervals:
-    return problem.held_intervals(HoldOut(min(_MOST_CELLS / problem.summary.n_cells, 0.99), 0))
+    return problem.held_intervals(
+        HoldOut(min(Finishing.SAMPLED_CELLS / problem.summary.n_cells, 0.99), 0)
+    )
 
 
 def adjusted(problem: Problem, completion: Completion) -> Completion:
@@ -57,10 +55,8 @@ def _unknown_offsets(problem: Problem, completion: Completion, sample: Intervals
 
     for_user = estimate(users[:, 0], summary.user_counts, sample.user)
     offsets = np.array([for_user, estimate(items[:, 0], summary.item_counts, sample.item)])
-    completion, levelled = (
-        replace(completion, unknown_offsets=offsets),
-        sample.take(~sample.is_pair),
-    )
+    completion = replace(completion, unknown_offsets=offsets)
+    levelled = sample.take(~sample.is_pair)
     for side, counts in enumerate((summary.user_counts, summary.item_counts)):
         once = levelled.take(counts[(levelled.user, levelled.item)[side]] == 1)
         offsets[side] += _missed_as_unknown(completion, once, side)
@@ -70,7 +66,7 @@ def _unknown_offsets(problem: Problem, completion: Completion, sample: Intervals
 def _missed_as_unknown(completion: Completion, cells: Intervals, side: int) -> float:
     """One Newton step on cells whose user or item has no other, predicted as if it were unknown.
 
-    As in Good and Turing's estimate, those who were met once stand for those not met yet.
+    As in Good and Turing's estimate, the ids that occur once stand for those not seen yet.
     """
     ids = [cells.user, cells.item]
     ids[side] = np.full(len(cells), -1)
@@ -78,7 +74,7 @@ def _missed_as_unknown(completion: Completion, cells: Intervals, side: int) -> f
     slope, curvature = truncated_moments(
         *((bound - preference) / deviation for bound in (cells.lower, cells.upper))
     )
-    prior = _PRIOR_CELLS / completion.noise**2
+    prior = Finishing.UNKNOWN_PRIOR_CELLS / completion.noise**2
     return float(np.sum(slope / deviation) / (np.sum(curvature / deviation**2) + prior))
 
 
@@ -95,7 +91,7 @@ def _like_shift(problem: Problem, completion: Completion, sample: Intervals) -> 
         np.isclose(bound, level) & ~sample.is_pair for bound in (sample.lower, sample.upper)
     )
     touching = above ^ below
-    if np.count_nonzero(touching) < _FEWEST_CELLS:
+    if np.count_nonzero(touching) < Finishing.FEWEST_CELLS:
         return 0.0
     sample, above = sample.take(touching), above[touching]
     preference = completion.preference(sample.user, sample.item)
@@ -112,7 +108,7 @@ def _like_shift(problem: Problem, completion: Completion, sample: Intervals) -> 
     # Here, because it is slow to import and only ratings on a scale need it.
     from scipy.optimize import brentq
 
-    most = _MOST_STEPS * scale.step
+    most = Finishing.MOST_SHIFT * scale.step
     if slope(-most) <= 0:
         return -most
     return most if slope(most) >= 0 else brentq(slope, -most, most, xtol=1e-4 * scale.step)

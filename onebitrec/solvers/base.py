@@ -13,6 +13,7 @@ from onebitrec.linalg.problem import NOTHING_HELD, HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.calibration import Calibration, Validator
+from onebitrec.solvers.constants import Validation
 from onebitrec.solvers.context import FitContext
 from onebitrec.solvers.feature_factors import feature_factors
 from onebitrec.solvers.implicit_factors import ImplicitFactors
@@ -21,9 +22,6 @@ from onebitrec.solvers.side_information import SideInformation
 
 Tick = Callable[[str], None]
 """Called after each iteration with the name of the stage, for a progress bar."""
-
-_FEWEST_HELD, _ENOUGH_HELD, _MOST_HELD = 60, 1000, 30_000
-_MOST_FOLDS = 5
 
 
 class Solver(ABC):
@@ -76,8 +74,8 @@ class ValidatedSolver(Solver):
         context = FitContext(problem, side, baseline, hold_out, has_offsets=self.offsets)
         if hold_out == NOTHING_HELD:
             return context
-        more = [replace(context, hold_out=own, baseline=offsets(own, flat)) for own in others]
-        folds = [(problem.held_intervals(own.hold_out), own.baseline) for own in (context, *more)]
+        more = [replace(context, hold_out=held, baseline=offsets(held, flat)) for held in others]
+        folds = [(problem.held_intervals(f.hold_out), f.baseline) for f in (context, *more)]
         varied = problem.summary.shows_noise
         validator = Validator(folds, learn_noise=varied, learn_offsets=self.offsets)
         return replace(context, validator=validator, others=tuple(more))
@@ -106,9 +104,9 @@ def add_row(record: dict[str, list[Any]], **values: Any) -> None:
 def _hold_outs(problem: Problem, share: float, random: np.random.Generator) -> list[HoldOut]:
     """`share` of the cells, but no more than are needed. Where that is too few, several folds."""
     n_cells, seed = problem.summary.n_cells, int(random.integers(2**32))
-    if not share or n_cells < _FEWEST_HELD:
+    if not share or n_cells < Validation.FEWEST_CELLS:
         return [NOTHING_HELD]
-    needed = _ENOUGH_HELD / n_cells
-    count = min(math.ceil(needed / share), _MOST_FOLDS, int(1 / share))
-    share = min(max(share, min(needed, 1) / count), _MOST_HELD / n_cells)
+    needed = Validation.ENOUGH_CELLS / n_cells
+    count = min(math.ceil(needed / share), Validation.MOST_FOLDS, int(1 / share))
+    share = min(max(share, min(needed, 1) / count), Validation.MOST_CELLS / n_cells)
     return [HoldOut(share, (seed + round(at * share * 2**32)) % 2**32) for at in range(count)]

@@ -13,18 +13,12 @@ from onebitrec.linalg.sparse import LowRank, balanced
 from onebitrec.model.completion import CellResiduals, Completion
 from onebitrec.solvers.base import Solver, Tick
 from onebitrec.solvers.calibration import Calibration
+from onebitrec.solvers.constants import Sampling
 from onebitrec.solvers.context import FitContext
 from onebitrec.solvers.obsvt import OBSVT2
 from onebitrec.solvers.offsets import Baseline
 from onebitrec.solvers.sampler import ITEM_ONE, USER_ONE, Chain
 from onebitrec.solvers.tuning import quick_fit
-
-# Factors drift so little in this many sweeps that they can be averaged before they are multiplied.
-_WINDOW = 10
-_BURN_IN_SHARE = 0.1
-_KEPT_RANK_FACTOR = 1.5
-# With fewer intervals than this for each user and item, more factors find nothing more.
-_INTERVALS_FOR_WIDE = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +32,7 @@ class Bayes(Solver):
         30 where there are many comparisons for each user and item.
     draws : int
         Sweeps to average, after a burn-in of a tenth as many. By default from 600 on small data
-        down to 60 on very large data, where a sweep costs more and the average settles sooner.
+        down to 60 on very large data, where a sweep costs more and the average converges sooner.
     side_information : bool
         Let who rated what, the catalogue and the profiles inform the priors.
     """
@@ -54,7 +48,7 @@ class Bayes(Solver):
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
         summary = problem.summary
-        dense = summary.n_cells > _INTERVALS_FOR_WIDE * sum(problem.shape)
+        dense = summary.n_cells > Sampling.CELLS_FOR_WIDE * sum(problem.shape)
         width = kernels.LANES * -(-((self.rank or (30 if dense else 14)) + 2) // kernels.LANES)
         draws = self.draws or int(np.clip(round(1.5e5 / summary.n_intervals**0.5, -1), 60, 600))
 
@@ -104,10 +98,10 @@ class RunningMean:
     def note_spread(self, draw: LowRank) -> None:
         """Count how far `draw` lies from the mean so far, trusting a longer mean more."""
         sides = np.hstack([draw.left, -self.mean.left]), np.hstack([draw.right, self.mean.right])
-        for own in (0, 1):
-            gram = (sides[1 - own].T * self.shares[1 - own]) @ sides[1 - own]
-            squares = np.einsum("ij,ij->i", sides[own] @ gram, sides[own])
-            self._squares[own][:] += self.count * np.maximum(squares, 0)
+        for at in (0, 1):
+            gram = (sides[1 - at].T * self.shares[1 - at]) @ sides[1 - at]
+            squares = np.einsum("ij,ij->i", sides[at] @ gram, sides[at])
+            self._squares[at][:] += self.count * np.maximum(squares, 0)
         self._weight += self.count
 
     def variances(self) -> tuple[Array, Array]:
@@ -129,9 +123,8 @@ def _chain_from(
         # Balanced, as the two priors are alike.
         rows, columns = (np.full(size, 1 / size, np.float32) for size in problem.shape)
         interaction = LowRank(start.users[:, 1:] / start.noise, start.items[:, 1:])
-        for vectors, factors in zip(
-            (users, items), balanced(interaction, rows, columns), strict=True
-        ):
+        sides = balanced(interaction, rows, columns)
+        for vectors, factors in zip((users, items), sides, strict=True):
             vectors[:, 2 : 2 + factors.shape[1]] += factors
     return Chain(
         problem, LowRank(users, items), context.side.designs, start.mean, start.noise, random
@@ -149,11 +142,11 @@ def _sample(
         noises.append(chain.noise)
         return chain.matrix
 
-    for _ in range(max(int(_BURN_IN_SHARE * draws), 10)):
+    for _ in range(max(int(Sampling.BURN_IN_SHARE * draws), 10)):
         draw = sweep("burning in")
     shares = summary.user_counts / summary.n_cells, summary.item_counts / summary.n_cells
-    average = RunningMean(*shares, int(_KEPT_RANK_FACTOR * draw.left.shape[1]))
-    for window in np.array_split(np.arange(draws), max(draws // _WINDOW, 2)):
+    average = RunningMean(*shares, int(Sampling.KEPT_RANK_FACTOR * draw.left.shape[1]))
+    for window in np.array_split(np.arange(draws), max(draws // Sampling.WINDOW, 2)):
         left, right = np.zeros_like(draw.left), np.zeros_like(draw.right)
         for _ in window:
             draw = sweep("sampling")

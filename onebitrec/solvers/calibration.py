@@ -10,23 +10,12 @@ from onebitrec._support.arrays import Array
 from onebitrec.data.intervals import Intervals
 from onebitrec.linalg.sparse import LowRank, Pattern
 from onebitrec.model.normal import hump, truncated_moments
+from onebitrec.solvers.constants import Calibrating
 from onebitrec.solvers.offsets import Baseline
 
-UNVALIDATED_GAIN = 0.5
-"""How far the low-rank part is trusted on data too small to hold cells out."""
-
-_MOST_NEWTON_STEPS = 30
-# On very sparse data X can be near zero in all held-out cells, which then set no limit on the gain.
-_MOST_GAIN = 4.0
-# In nats over all held-out cells: a further step would gain less than this.
-_SETTLED = 2.0
 # A prior, as extra rows of a regression on (1 / noise, shift, offset gain, low-rank gain). It
 # counts for what some hundred cells would say of the shift and of the offsets.
 _PRIOR_ROWS = np.array([[0.05, 0, 0, 0], [0, 15, 0, 0], [-4, 0, 4, 0], [0, 0, 0, 0.3]])
-# The best of many iterates gains this many nats by luck alone, and only the rest of its gain is
-# kept. That is for each fold: cells that agree by chance vouch for each other in every one.
-_LUCK, _SURE = 1.5, 20
-_SKEW_PRIOR, _MOST_SKEW = 200, 0.2
 
 
 class Calibration(NamedTuple):
@@ -49,9 +38,14 @@ class Calibration(NamedTuple):
         z_scores, signs = self.thumbs
         slopes, curvatures = truncated_moments(-signs * z_scores, np.full(len(signs), np.inf))
         shape = hump(z_scores)
-        slope, information = (signs * slopes) @ shape, curvatures @ shape**2 + _SKEW_PRIOR
-        kept = max(1 - 2 * _LUCK * information / slope**2, 0) if slope else 0
-        return float(np.clip(kept * slope / information, -_MOST_SKEW, _MOST_SKEW))
+        slope, information = (
+            (signs * slopes) @ shape,
+            curvatures @ shape**2 + Calibrating.SKEW_PRIOR,
+        )
+        kept = max(1 - 2 * Calibrating.LUCK * information / slope**2, 0) if slope else 0
+        return float(
+            np.clip(kept * slope / information, -Calibrating.MOST_SKEW, Calibrating.MOST_SKEW)
+        )
 
 
 class Validator:
@@ -72,10 +66,9 @@ class Validator:
         for held, baseline in folds:
             levelled = ~held.is_pair
             centre = baseline.centre * levelled
-            own = held.lower - centre, held.upper - centre, baseline.at(held) - centre
-            columns.append(
-                np.array([*own, self.unit * levelled, np.ones(len(held))]) / held.noise_factor
-            )
+            centred = held.lower - centre, held.upper - centre, baseline.at(held) - centre
+            ones = np.ones(len(held))
+            columns.append(np.array([*centred, self.unit * levelled, ones]) / held.noise_factor)
         lower, upper, offsets, levelled, self.per_row = np.hstack(columns) / self.unit
         self.bounds = np.array([lower, upper])
         self.finite_bounds = np.where(np.isfinite(self.bounds), self.bounds, 0)
@@ -90,7 +83,7 @@ class Validator:
         return len(self.per_row)
 
     def with_baselines(self, baselines: Sequence[Baseline]) -> "Validator":
-        folds = [(held, own) for (held, _), own in zip(self.folds, baselines, strict=True)]
+        folds = [(held, new) for (held, _), new in zip(self.folds, baselines, strict=True)]
         return Validator(folds, learn_noise=self.free[0], learn_offsets=self.free[1])
 
     def restart(self) -> None:
@@ -98,15 +91,15 @@ class Validator:
 
     def calibrate(self, matrices: Sequence[LowRank]) -> Calibration:
         """For a matrix from each fold."""
-        own = zip(self.folds, self.patterns, matrices, strict=True)
-        interaction = np.hstack([held.from_cells(cells.sample(m)) for (held, _), cells, m in own])
+        folds = zip(self.folds, self.patterns, matrices, strict=True)
+        interaction = np.hstack([held.from_cells(cells.sample(m)) for (held, _), cells, m in folds])
         # At unit size, the weight changes little from one iterate to the next.
         size = float(np.sqrt(np.mean((interaction * self.per_row) ** 2))) or 1.0
         self.design[2] = interaction * self.per_row / size
         weights, loss, curvature = self._minimised(self.weights, self.free)
         error = np.linalg.inv(curvature[np.ix_(self.free, self.free)])[-1, -1]
         evidence = 0.5 * max(weights[3], 0) ** 2 / error
-        if evidence < _SURE * (luck := _LUCK * len(self.folds)):
+        if evidence < Calibrating.SURE * (luck := Calibrating.LUCK * len(self.folds)):
             weights[3] *= max(1 - luck / evidence, 0) if evidence else 0
             weights, loss, _ = self._minimised(weights, self.free & (np.arange(4) < 3))
         self.weights = weights
@@ -115,7 +108,7 @@ class Validator:
             self.unit / sharpness,
             shift * self.unit / sharpness,
             offset_gain / sharpness,
-            min(gain / sharpness / size, _MOST_GAIN),
+            min(gain / sharpness / size, Calibrating.MOST_GAIN),
             loss / len(self),
             self._thumbs(weights),
         )
@@ -127,11 +120,11 @@ class Validator:
 
     def _minimised(self, weights: Array, free: Array) -> tuple[Array, float, Array]:
         loss, slope, curvature = self._derivatives(weights)
-        for _ in range(_MOST_NEWTON_STEPS):
+        for _ in range(Calibrating.MOST_NEWTON_STEPS):
             step = np.zeros(4)
             step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], slope[free])
             gain = -0.5 * float(slope @ step)
-            if gain < _SETTLED and abs(step[0]) < 0.1 * weights[0]:
+            if gain < Calibrating.TOLERANCE and abs(step[0]) < 0.1 * weights[0]:
                 return weights + step, loss - gain, curvature
             for length in 0.5 ** np.arange(20):
                 trial = weights + length * step

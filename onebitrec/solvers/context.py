@@ -11,23 +11,17 @@ from onebitrec.linalg.scaling import Scaling
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion, UserPrior
 from onebitrec.solvers.calibration import Calibration, Validator
+from onebitrec.solvers.constants import Finishing, SideFactors
 from onebitrec.solvers.implicit_factors import ImplicitFactors
 from onebitrec.solvers.offsets import Baseline, fit_offsets
 from onebitrec.solvers.side_information import SideInformation
 
 _COUNT_POWER = 0.25
-# Limits on the boost for users and for items. It grows with how many of them the factors are
-# learned from, falls with the ratings that each has of its own, and is capped because it slows
-# convergence. Chosen on validation splits of the MovieLens sets and Polis.
-_BOOSTS = ((3e-4, 80, 2), (2e-3, 400, 16))
-# Fitted factors are shrunk, so real users differ more than they show.
-_UNSHRINK = 1.4
-_PRIOR_RIDGE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class FitContext:
-    """What is settled before the low-rank part is fitted to the cells that are not held out."""
+    """What is fixed before the low-rank part is fitted to the cells that are not held out."""
 
     problem: Problem
     side: SideInformation
@@ -55,7 +49,7 @@ class FitContext:
     def scalings(self, *, by_counts: bool, boost: float) -> tuple[Scaling, Scaling]:
         """Scale by counts, and favour by `boost` what the side information can explain."""
         n_cells, scalings = self.problem.summary.n_cells, []
-        for which, (per_member, for_one_rating, most) in enumerate(_BOOSTS):
+        for which, (per_member, for_one_rating, most) in enumerate(SideFactors.BOOSTS):
             counts = self.counts[which]
             scaling = Scaling.by_counts(counts, _COUNT_POWER) if by_counts else Scaling()
             usual = min(per_member * len(counts), for_one_rating * len(counts) / n_cells, most)
@@ -97,12 +91,14 @@ def _user_prior(
     trust = (counts / (counts + counts[counts > 0].mean())).astype(users.dtype)[:, None]
     design = np.column_stack([np.ones(len(users), dtype=users.dtype), implicit.users])
     gram = (design.T @ (trust * design)).astype(np.float64)
-    weights = np.linalg.solve(gram + _PRIOR_RIDGE * np.eye(len(gram)), design.T @ (trust * users))
+    weights = np.linalg.solve(
+        gram + Finishing.PRIOR_RIDGE * np.eye(len(gram)), design.T @ (trust * users)
+    )
     # A floor in every direction, so that a new user's thumbs always count for something.
     reach = np.append(1, np.mean(items[:, 1:].astype(np.float64) ** 2, axis=0) * users.shape[1])
     floor = np.diag(0.003 * noise**2 / np.maximum(reach, 1e-30))
 
-    unshrink = np.sqrt(np.append(1, np.full(users.shape[1] - 1, _UNSHRINK)))
+    unshrink = np.sqrt(np.append(1, np.full(users.shape[1] - 1, Finishing.UNSHRINK)))
 
     def spread(residual: Array, shares: Array) -> Array:
         squares = residual.T @ (shares.astype(users.dtype) * residual) / float(shares.sum())

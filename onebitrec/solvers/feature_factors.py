@@ -13,29 +13,28 @@ from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.regression import Features, Relevance
 from onebitrec.linalg.scaling import COUNT_DAMPING, Scaling
 from onebitrec.linalg.subspace import Subspace
+from onebitrec.solvers.constants import SideFactors
 from onebitrec.solvers.constraints import Constraints
 from onebitrec.solvers.offsets import Baseline
-
-_ROUGH_WIDTH, _WIDTH, _SWEEPS = 12, 32, 3
-# A solver holds several copies of the components, so a huge table gets fewer.
-_MOST_CELLS, _LEAST_WIDTH = 8_000_000, 8
-_MARGIN = 2.0
-# Beside the implicit factors' 1, for features that would predict all.
-_OFFSET_WEIGHT, _COMPONENT_WEIGHT = 0.5, 2.5
 
 
 def feature_factors(problem: Problem, baseline: Baseline, hold_out: HoldOut) -> tuple[Array, Array]:
     """For users and for items: centred, and the longer the more that the features explain."""
     counts = problem.summary.user_counts, problem.summary.item_counts
     offsets = baseline.users.values, baseline.items.values
-    arguments = baseline.centre + offsets[0], offsets[1], _MARGIN * baseline.noise, hold_out
+    arguments = (
+        baseline.centre + offsets[0],
+        offsets[1],
+        SideFactors.ROUGH_MARGIN * baseline.noise,
+        hold_out,
+    )
     left_over = problem.start(Constraints, *arguments, np.float32)
     left_over.restart(1.0)
     rows, columns = (Scaling.by_counts(count, 0.5) for count in counts)
     # Its own stream, so that features that say nothing leave the fit as it was.
     random = np.random.default_rng(hold_out.seed)
-    svd = Subspace(problem.shape, _ROUGH_WIDTH, random, (rows, columns))
-    left, values, right = svd.sweep(left_over, _SWEEPS)
+    svd = Subspace(problem.shape, SideFactors.ROUGH_WIDTH, random, (rows, columns))
+    left, values, right = svd.sweep(left_over, SideFactors.SWEEPS)
     tastes = rows.apply(left * values), columns.apply(right * values)
     users, items = map(_factors, problem.features, offsets, tastes, counts)
     return users, items
@@ -46,14 +45,16 @@ def _factors(features: Features | None, offsets: Array, tastes: Array, counts: A
     if features is None:
         return blocks[0]
     for_offsets, for_tastes = (
-        Relevance(features, own, trust) for own in (offsets[:, None], tastes)
+        Relevance(features, targets, trust) for targets in (offsets[:, None], tastes)
     )
     if for_offsets.variances.any():
         # Components miss rare values, such as a brand. Learned from the others, this has them all.
         size = np.sqrt(np.average(offsets**2, weights=trust))
-        blocks.append(for_offsets.cross_predicted() * np.float32(_OFFSET_WEIGHT / size))
-    if (variances := _OFFSET_WEIGHT**2 * for_offsets.variances + for_tastes.variances).any():
-        weights = _COMPONENT_WEIGHT * np.sqrt(variances)
+        blocks.append(for_offsets.cross_predicted() * np.float32(SideFactors.OFFSET_WEIGHT / size))
+    if (
+        variances := SideFactors.OFFSET_WEIGHT**2 * for_offsets.variances + for_tastes.variances
+    ).any():
+        weights = SideFactors.COMPONENT_WEIGHT * np.sqrt(variances)
         blocks.append(_components(features.matrix, weights, for_tastes.rows))
     factors = np.hstack(blocks)
     return factors - factors.mean(axis=0)
@@ -78,7 +79,13 @@ def _components(matrix: scipy.sparse.csr_array, weights: Array, rows: Array) -> 
     matrix = matrix[:, used]
     matrix.data *= weights[used][matrix.indices]
     sample = matrix[rows]
-    width = int(np.clip(_MOST_CELLS // matrix.shape[0], _LEAST_WIDTH, _WIDTH))
+    width = int(
+        np.clip(
+            SideFactors.MOST_ENTRIES // matrix.shape[0], SideFactors.LEAST_WIDTH, SideFactors.WIDTH
+        )
+    )
     svd = Subspace(sample.shape, width, np.random.default_rng(0))
-    _, values, axes = svd.sweep(_Centred(sample, sample.mean(axis=0).astype(np.float32)), _SWEEPS)
+    _, values, axes = svd.sweep(
+        _Centred(sample, sample.mean(axis=0).astype(np.float32)), SideFactors.SWEEPS
+    )
     return matrix @ axes[:, values > 0]

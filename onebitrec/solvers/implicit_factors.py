@@ -9,13 +9,9 @@ from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.scaling import Scaling
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.linalg.subspace import Subspace
+from onebitrec.solvers.constants import SideFactors
 
-_WIDTH = 32
-_SWEEPS = 3
-# Where cells are picked at random, all but the first few singular values are about equal.
-_LEAST_DECAY = 1.3
-_COUNT_WEIGHT = 0.3
-FACTOR_VARIANCE = (1 + _COUNT_WEIGHT**2) / (_WIDTH + 1)
+FACTOR_VARIANCE = (1 + SideFactors.COUNT_WEIGHT**2) / (SideFactors.WIDTH + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +32,8 @@ class ImplicitFactors:
         """The cosine of a user's and an item's factors: how typical it is of what they rate."""
         # Without the counts, and the first factor, which is popularity.
         blocks = self.users[:, 1:-1], self.items[:, 1:-1]
-        return LowRank(
-            *(
-                own / (np.linalg.norm(own, axis=1, keepdims=True) + np.float32(1e-6))
-                for own in blocks
-            )
-        )
+        norms = (np.linalg.norm(side, axis=1, keepdims=True) + np.float32(1e-6) for side in blocks)
+        return LowRank(*map(np.divide, blocks, norms))
 
     @classmethod
     def none(cls, shape: tuple[int, int]) -> "ImplicitFactors":
@@ -54,9 +46,15 @@ class ImplicitFactors:
         counts = problem.summary.user_counts, problem.summary.item_counts
         rows, columns = (Scaling.by_counts(count, 0.5) for count in counts)
         rated = problem.rated()
-        singular = Subspace(problem.shape, _WIDTH, random, (rows, columns)).sweep(rated, _SWEEPS)
+        singular = Subspace(problem.shape, SideFactors.WIDTH, random, (rows, columns)).sweep(
+            rated, SideFactors.SWEEPS
+        )
         values = singular.values
-        width = len(values) if len(values) > 4 and values[3] > _LEAST_DECAY * values[-1] else 0
+        width = (
+            len(values)
+            if len(values) > 4 and values[3] > SideFactors.LEAST_DECAY * values[-1]
+            else 0
+        )
         by_item = columns.apply(singular.right[:, :width])
         blocks = rows.apply(rated.times(by_item)), (singular.right * values)[:, :width]
         users, centre, size, by_count = _centred(blocks[0], counts[0])
@@ -68,7 +66,7 @@ def _centred(block: Array, counts: Array) -> tuple[Array, Array, float, float]:
     size = float(np.sqrt(block.var(axis=0).sum()))
     size = size if size > 1e-4 else 1.0
     log_counts = np.log1p(counts)
-    by_count = _COUNT_WEIGHT / max(float(log_counts.std()), 0.5)
+    by_count = SideFactors.COUNT_WEIGHT / max(float(log_counts.std()), 0.5)
     factors = np.column_stack([block / size, (by_count * log_counts).astype(np.float32)])
     centre = factors.mean(axis=0, dtype=np.float64)
     return factors - centre.astype(np.float32), centre, size, by_count

@@ -21,7 +21,8 @@ from onebitrec.linalg.sparse import LowRank, Matrix
 from onebitrec.linalg.subspace import Subspace
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.base import Tick, ValidatedSolver, add_row
-from onebitrec.solvers.calibration import UNVALIDATED_GAIN, Calibration
+from onebitrec.solvers.calibration import Calibration
+from onebitrec.solvers.constants import RadiusSearch, Validation
 from onebitrec.solvers.context import FitContext
 from onebitrec.solvers.offsets import Baseline
 
@@ -29,12 +30,6 @@ LOGISTIC_DEVIATION = np.pi / np.sqrt(3)
 
 _FIRST_WIDTH = 16
 _STEP_GROWTH = 1.15
-# A rank this low means that the radius is still far too small, so it grows faster.
-_LOW_RANK = 5
-_RADIUS_GROWTH, _EARLY_GROWTH = 1.5, 2.0
-_MOST_RADII = 25
-# The search ends after this many radii without a gain, or at a loss this many nats above the best.
-_PATIENCE, _CLEAR_LOSS = 3, 5.0
 
 
 class Likelihood:
@@ -253,7 +248,7 @@ class MLE(ValidatedSolver):
         descent, *others = (Descent(self, fold, random) for fold in context.folds)
         record: dict[str, list[Any]] = {}
         radius, noise = self.radius or descent.first_radius, self.noise or context.baseline.noise
-        gain = UNVALIDATED_GAIN if self.radius is None else 1.0
+        gain = Validation.UNVALIDATED_GAIN if self.radius is None else 1.0
         calibration = Calibration(noise, gain=gain)
         if context.validator is not None:
             radius, noise, descent.point, calibration = self._search(
@@ -285,20 +280,26 @@ class MLE(ValidatedSolver):
         validator, descent, choices = context.validator, descents[0], []
         assert validator is not None
         radius, noise = self.radius or descent.first_radius, self.noise or context.baseline.noise
-        for _ in range(1 if self.radius else _MOST_RADII):
-            iterations, *_ = (self._descend(own, radius, tick, "tuning") for own in descents)
-            calibration = validator.calibrate([own.matrix for own in descents])
+        for _ in range(1 if self.radius else RadiusSearch.MOST_RADII):
+            iterations, *_ = (self._descend(run, radius, tick, "tuning") for run in descents)
+            calibration = validator.calibrate([run.matrix for run in descents])
             _note(record, iterations, radius, descent.rank, calibration.loss)
             choices.append(_Choice(radius, noise, descent.point, calibration))
             best = min(choices, key=lambda choice: choice.calibration.loss)
             lost = (calibration.loss - best.calibration.loss) * len(validator)
-            if lost > _CLEAR_LOSS or all(best is not choice for choice in choices[-_PATIENCE:]):
+            if lost > RadiusSearch.CLEAR_LOSS or all(
+                best is not choice for choice in choices[-RadiusSearch.PATIENCE :]
+            ):
                 break
-            radius *= _EARLY_GROWTH if descent.rank < _LOW_RANK else _RADIUS_GROWTH
+            radius *= (
+                RadiusSearch.EARLY_GROWTH
+                if descent.rank < RadiusSearch.LOW_RANK
+                else RadiusSearch.GROWTH
+            )
             if self.noise is None and calibration.noise != noise:
                 noise = calibration.noise
-                for own, fold in zip(descents, context.folds, strict=True):
-                    own.likelihood = Likelihood(fold, self.link, noise)
+                for run, fold in zip(descents, context.folds, strict=True):
+                    run.likelihood = Likelihood(fold, self.link, noise)
         return best
 
     def _descend(self, descent: Descent, radius: float, tick: Tick, stage: str) -> int:
@@ -330,15 +331,9 @@ def _blinded(problem: Problem, flat: Baseline) -> tuple[Problem, Baseline]:
     drawn = rows.threshold[~rows.is_pair & (rows.sign != 0)]
     centre, spread = float(drawn.mean()), float(drawn.std())
     rows = replace(rows, threshold=np.where(rows.is_pair, rows.threshold, centre))
-    blinded = Problem(
-        rows,
-        problem.shape,
-        problem.scale,
-        problem.like_level,
-        collapse=False,
-        features=problem.features,
+    return replace(problem, rows=rows, collapse=False, warp=None), replace(
+        flat, centre=centre, noise=spread
     )
-    return blinded, replace(flat, centre=centre, noise=spread)
 
 
 def _note(

@@ -152,11 +152,8 @@ class Loop:
         """Call `measure` first. The iterations in which X stays zero are skipped in closed form."""
         skipped = shrinkage / (step * self.largest) // 1 if self.largest else 0
         self.constraints.restart((skipped + 1) * step)
-        steps, average, before = (
-            iterate(self, shrinkage, step),
-            _Average(self.max_rank),
-            np.zeros(0),
-        )
+        steps, average = iterate(self, shrinkage, step), _Average(self.max_rank)
+        before = np.zeros(0)
         for iteration in count(1):
             try:
                 with np.errstate(over="ignore", invalid="ignore"):

@@ -7,15 +7,8 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.data.intervals import Intervals
 from onebitrec.linalg.problem import HoldOut, Problem
+from onebitrec.solvers.constants import OffsetFit
 from onebitrec.solvers.side_information import SideInformation
-
-# Prior variances, over the noise variance: of an offset at the start, and of a factor's weight.
-_FIRST_VARIANCE = 0.2
-_WEIGHT_VARIANCE = 0.05
-# The first variance counts as this many users or items, which steadies tiny data.
-_FIRST_VARIANCE_COUNT = 5
-_MOST_SWEEPS = 20
-_SETTLED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +47,7 @@ class Baseline:
         if scale is not None and not summary.shows_noise:
             noise = (scale.high - scale.low) / 4 or noise
         users, items = (
-            OffsetGroup(np.zeros(size), np.zeros(size), _FIRST_VARIANCE * noise**2)
+            OffsetGroup(np.zeros(size), np.zeros(size), OffsetFit.FIRST_VARIANCE * noise**2)
             for size in problem.shape
         )
         return cls(summary.bounds_mean if centred else 0.0, users, items, noise)
@@ -70,11 +63,11 @@ class Baseline:
 
 
 def offsets_at(users: Array, items: Array, intervals: Intervals) -> Array:
-    own = users.take(intervals.user)
+    offsets = users.take(intervals.user)
     if intervals.versus is not None:
-        own = np.where(intervals.is_pair, -items[intervals.versus], own)
-    own += items.take(intervals.item)
-    return own
+        offsets = np.where(intervals.is_pair, -items[intervals.versus], offsets)
+    offsets += items.take(intervals.item)
+    return offsets
 
 
 def fit_offsets(
@@ -83,7 +76,7 @@ def fit_offsets(
     """Newton sweeps over the offsets, their priors and, if thresholds vary, the noise."""
     fit = start or Baseline.flat(problem, centred=True)
     summary = problem.summary
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(OffsetFit.MOST_SWEEPS):
         sums = problem.offset_sums(
             hold_out,
             fit.centre + fit.users.values,
@@ -111,7 +104,7 @@ def fit_offsets(
         ]
         moved = np.sqrt(sum(moves)) + abs(noise - fit.noise)
         fit = Baseline(fit.centre, users, items, noise)
-        if moved < _SETTLED * noise:
+        if moved < OffsetFit.TOLERANCE * noise:
             break
     users = _with_unresolved(fit.users, sums.users, summary.user_counts)
     return replace(
@@ -141,15 +134,15 @@ def _with_new_prior(
     slope, curvature = sums.T
     trust = 1 / (1 + curvature * group.prior_variance)
     design = np.column_stack([np.ones(len(factors), dtype=np.float32), factors])
-    ridge = np.append(1.0, np.full(factors.shape[1], 1 / _WEIGHT_VARIANCE))
+    ridge = np.append(1.0, np.full(factors.shape[1], 1 / OffsetFit.WEIGHT_VARIANCE))
     weighted = design * (curvature * trust * noise**2).astype(np.float32)[:, None]
     target = ((slope + curvature * group.values) * trust * noise**2).astype(np.float32)
     weights = np.linalg.solve(design.T @ weighted + np.diag(ridge), design.T @ target)
     with_mean = replace(group, prior_mean=(design @ weights.astype(np.float32)).astype(np.float64))
     stepped = with_mean.stepped(sums)
     squares = np.sum((stepped.values - stepped.prior_mean) ** 2)
-    squares += _FIRST_VARIANCE_COUNT * _FIRST_VARIANCE * noise**2
-    variance = float(squares / (np.sum(1 - trust) + _FIRST_VARIANCE_COUNT))
+    squares += OffsetFit.FIRST_VARIANCE_COUNT * OffsetFit.FIRST_VARIANCE * noise**2
+    variance = float(squares / (np.sum(1 - trust) + OffsetFit.FIRST_VARIANCE_COUNT))
     return OffsetGroup(
         (stepped if relearn else group.stepped(sums)).values, stepped.prior_mean, variance
     )

@@ -21,20 +21,9 @@ from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.linalg.sparse import LowRank, SparseMatrix, balanced
 from onebitrec.solvers.base import Tick
 from onebitrec.solvers.calibration import Calibration
+from onebitrec.solvers.constants import Refining, Validation
 from onebitrec.solvers.context import FitContext
 from onebitrec.solvers.offsets import Baseline
-
-# Users and items move at once, and a user's own items are more alike than all are. The momentum
-# damps those who would still swing from step to step.
-_STEP, _MOMENTUM = 0.4, 0.4
-# The first vectors are shrunk, so real ones differ this much more than they show.
-_UNSHRINK = 2.5
-_RIDGE = 4.0
-# A vector counts half in learning the prior once its cells have this much curvature.
-_HALF_TRUSTED = 10.0
-_LEAST_VARIANCE = 1e-4
-_TYPICALITIES, _CLEAR_GAIN = (0.15, 0.3, 0.45, 0.6, 0.8, 1.1), 3.0
-_MOST_STEPS, _PATIENCE, _PROGRESS, _LARGE = 12, 3, 1.5e-3, 800_000
 
 
 class Estimate(NamedTuple):
@@ -93,27 +82,30 @@ class _Block:
         return np.hstack([np.ones_like(self.vectors[:, :1]), self.vectors[:, 1:]])
 
     def stepped(self, gradient: Array, curvatures: Array, gram: Array) -> Array:
-        trust = (curvatures / (curvatures + _HALF_TRUSTED)).astype(np.float32)
+        trust = (curvatures / (curvatures + Refining.HALF_TRUSTED)).astype(np.float32)
         residuals = self._residuals(trust)
         covariance = ((residuals.T * trust) @ residuals).astype(float) / float(trust.sum())
         if self.unresolved is None:
-            covariance = _UNSHRINK * covariance + _LEAST_VARIANCE * np.eye(len(gram))
+            covariance = Refining.UNSHRINK * covariance + Refining.LEAST_VARIANCE * np.eye(
+                len(gram)
+            )
         else:
             covariance += self.unresolved
         # In this basis the prior is a standard normal, and the Gram matrix is diagonal.
         root = np.linalg.cholesky(covariance)
         strengths, rotation = np.linalg.eigh(root.T @ gram @ root)
         basis = root @ rotation
-        variances = 1 / (
-            1 + np.outer(*(own.astype(np.float32) for own in (curvatures, np.abs(strengths))))
-        )
+        gains = np.outer(curvatures.astype(np.float32), np.abs(strengths).astype(np.float32))
+        variances = 1 / (1 + gains)
         self.unresolved = (basis * (trust @ variances / float(trust.sum()))) @ basis.T
         step = gradient @ basis.astype(np.float32)
         step -= residuals @ np.linalg.inv(basis).T.astype(np.float32)
         step *= variances
-        move = step @ (_STEP * basis.T).astype(np.float32)
+        move = step @ (Refining.STEP * basis.T).astype(np.float32)
         self.move = (
-            move / (1 - _MOMENTUM / 2) if self.move is None else move + _MOMENTUM * self.move
+            move / (1 - Refining.MOMENTUM / 2)
+            if self.move is None
+            else move + Refining.MOMENTUM * self.move
         )
         return self.vectors + self.move
 
@@ -121,7 +113,7 @@ class _Block:
         """From the prior's mean."""
         shares = trust / trust.sum()
         side, vectors = self.side - shares @ self.side, self.vectors - shares @ self.vectors
-        gram = ((side.T * trust) @ side).astype(float) + _RIDGE * np.eye(side.shape[1])
+        gram = ((side.T * trust) @ side).astype(float) + Refining.RIDGE * np.eye(side.shape[1])
         vectors -= side @ np.linalg.solve(gram, (side.T * trust) @ vectors).astype(np.float32)
         return vectors
 
@@ -133,8 +125,8 @@ def refinements(context: FitContext, start: Estimate) -> Iterator[Estimate]:
     shares = _shares(context)
     factors = balanced(start.matrix._replace(left=start.matrix.left / noise), *shares)
     users, items = (
-        _Block(np.column_stack([group.values / noise, own]).astype(np.float32), side, share)
-        for group, own, side, share in zip(
+        _Block(np.column_stack([group.values / noise, part]).astype(np.float32), side, share)
+        for group, part, side, share in zip(
             groups, factors, context.side.designs, shares, strict=True
         )
     )
@@ -142,10 +134,8 @@ def refinements(context: FitContext, start: Estimate) -> Iterator[Estimate]:
     slopes = problem.start(Slopes, centres, noise, context.hold_out)
     while True:
         by_items, by_users = items.design, users.design
-        left, right = (
-            np.hstack([users.vectors, by_users[:, :1]]),
-            np.hstack([by_items, items.vectors[:, :1]]),
-        )
+        left = np.hstack([users.vectors, by_users[:, :1]])
+        right = np.hstack([by_items, items.vectors[:, :1]])
         curvatures = slopes.move_to(LowRank(left, right))
         del left, right
         users.vectors = users.stepped(slopes.times(by_items), curvatures[0], _gram(by_items, items))
@@ -199,38 +189,40 @@ def tried_refinements(
     tick: Tick,
 ) -> Refinement:
     """From each fold's estimate, and their `calibration`."""
-    starts, validator = [own.calibrated(calibration) for own in estimates], context.validator
+    starts, validator = [start.calibrated(calibration) for start in estimates], context.validator
     assert validator is not None
 
     def judged(estimates: Iterable[Estimate]) -> Calibration:
         baselines, matrices = zip(*estimates, strict=True)
         return validator.with_baselines(baselines).calibrate(matrices)
 
-    weight, loss = 0.0, calibration.loss - _CLEAR_GAIN * len(context.folds) / len(validator)
-    for tried in _TYPICALITIES if context.side.implicit.by_item.shape[1] else ():
-        if (
-            found := judged(with_typicality(context, own, tried, None) for own in starts)
-        ).loss > loss:
+    weight, loss = (
+        0.0,
+        calibration.loss - Validation.CLEAR_GAIN * len(context.folds) / len(validator),
+    )
+    for tried in Refining.TYPICALITIES if context.side.implicit.by_item.shape[1] else ():
+        found = judged(with_typicality(context, start, tried, None) for start in starts)
+        if found.loss > loss:
             break
         weight, loss = tried, found.loss
-    starts = [with_typicality(context, own, weight, rank) for own in starts]
+    starts = [with_typicality(context, start, weight, rank) for start in starts]
     best, latest, least = Refinement(calibration), starts[0], calibration.loss
-    if not all(own.matrix.left.any() for own in starts):
+    if not all(start.matrix.left.any() for start in starts):
         return best
     # On large data a step takes time, and the last ones gain little.
-    size = min(context.problem.summary.n_cells / _LARGE, 1)
+    size = min(context.problem.summary.n_cells / Refining.LARGE, 1)
     runs = zip(*map(refinements, context.folds, starts), strict=True)
     with suppress(np.linalg.LinAlgError), np.errstate(over="ignore", invalid="ignore"):
-        for step, refined in enumerate(islice(runs, _MOST_STEPS), start=1):
+        for step, refined in enumerate(islice(runs, Refining.MOST_STEPS), start=1):
             tick("refining")
             found = judged(refined)
             gained, least = 1 - found.loss / least, min(least, found.loss)
             # Held-out cells are few, and steps mostly help: of near ties, the later one wins.
-            if found.loss < least + min(
-                _CLEAR_GAIN / len(validator), (calibration.loss - least) / 2
-            ):
+            tie = min(Validation.CLEAR_GAIN / len(validator), (calibration.loss - least) / 2)
+            if found.loss < least + tie:
                 best = Refinement(found, weight, step, latest)
-            if 0 < gained < _PROGRESS * size or step - best.steps > _PATIENCE * (1 - size):
+            is_stalled = step - best.steps > Refining.PATIENCE * (1 - size)
+            if is_stalled or 0 < gained < Refining.PROGRESS * size:
                 break
             latest = refined[0]
     return best

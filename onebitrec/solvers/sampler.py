@@ -14,25 +14,16 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.threads import in_parallel
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.sparse import LowRank, group_by
+from onebitrec.solvers.constants import Sampling
 
 USER_ONE, ITEM_ONE = 1, 0
 """The column that is fixed at 1."""
 
-# The Wishart prior's guess at the variance of one coordinate.
-_PRIOR_VARIANCE = 0.008
-# Thumbs, unlike stars, put no ceiling on the vectors' size, and on a few of them the chain would
-# drift up the prior's heavy tail. So there the prior also counts this many usual vectors.
-_USUAL_COUNT, _USUAL_OFFSET_VARIANCE, _USUAL_FACTOR_VARIANCE = 3, 0.05, 0.015
-_NOISE_PRIOR_COUNT = 5
+# Work is counted in cells, and a row's draw costs as much as some cells do.
 _WORK_PER_PART = 100_000
 _WORK_PER_SMALL_PART = 5_000
 _FEWEST_PARTS = 4
 _WORK_PER_ROW = 30
-# Hidden values move by about one slip at a time, so slips have a floor, as a share of the noise,
-# and are redrawn several times a sweep.
-_LEAST_SLIP = 0.5
-_ROUNDS = 3
-_SLIP_PRIOR_COUNT = 20
 
 Part = tuple[np.random.Generator, tuple[int, int]]
 
@@ -47,7 +38,7 @@ def random_parts(starts: Array, random: np.random.Generator) -> list[Part]:
     return list(zip(random.spawn(n_parts), pairwise(edges), strict=True))
 
 
-class Entries(NamedTuple):
+class RowCells(NamedTuple):
     """Each row's cells, in the form that `kernels.gibbs.draw_vectors` takes."""
 
     starts: Array
@@ -61,7 +52,7 @@ class VectorBlock:
 
     def __init__(
         self,
-        entries: Entries,
+        entries: RowCells,
         vectors: Array,
         one: int,
         side: Array,
@@ -94,8 +85,10 @@ class VectorBlock:
         weights = root @ (root.T @ (self.design.T @ self.vectors))
         residual = self.vectors - self.design @ weights.astype(np.float32)
         scatter = (residual.T @ residual + (weights.T * ridges) @ weights)[block]
-        usual = np.where(np.arange(size) == 0, _USUAL_OFFSET_VARIANCE, _USUAL_FACTOR_VARIANCE)
-        scatter += np.diag(_PRIOR_VARIANCE * size + self.n_usual * usual)
+        usual = np.where(
+            np.arange(size) == 0, Sampling.USUAL_OFFSET_VARIANCE, Sampling.USUAL_FACTOR_VARIANCE
+        )
+        scatter += np.diag(Sampling.PRIOR_VARIANCE * size + self.n_usual * usual)
 
         # Bartlett's decomposition gives the Wishart draw as factor @ factor.T.
         bartlett = np.tril(random.standard_normal((size, size)), -1)
@@ -142,7 +135,7 @@ class PairLatents:
         first, second = first[~alone], second[~alone]
         self._links = first, second, lower[~alone], upper[~alone], np.zeros(len(first), np.float32)
         self._starts, order = group_by(np.append(first, second[second >= 0]), n_cells)
-        self._own_links = np.append(np.arange(len(first)), ~np.flatnonzero(second >= 0))[order]
+        self._cell_links = np.append(np.arange(len(first)), ~np.flatnonzero(second >= 0))[order]
         self.is_linked = np.diff(self._starts) > 0
         self.hidden = np.clip(hidden, self.cell_lower, self.cell_upper)
         self.residuals = np.zeros(n_cells)
@@ -156,20 +149,20 @@ class PairLatents:
         ]
 
     def redraw(self, preference: Array, noise: float) -> None:
-        cells = self._starts, self._own_links, preference, self.cell_lower, self.cell_upper
+        cells = self._starts, self._cell_links, preference, self.cell_lower, self.cell_upper
 
         def draw(part: Part) -> float:
             arguments = cells, self._links, self.hidden, (noise, self.slip_noise), part[0]
-            for _ in range(_ROUNDS):
+            for _ in range(Sampling.SLIP_ROUNDS):
                 squares = kernels.gibbs.draw_linked_cells(*arguments, *part[1])
             return squares
 
-        squares = sum(in_parallel(draw, self._parts)) + _SLIP_PRIOR_COUNT * noise**2
+        squares = sum(in_parallel(draw, self._parts)) + Sampling.SLIP_PRIOR_COUNT * noise**2
         # A mean that weighs each draw by its number, so the first ones hardly count.
         self._redraws += 1
         self.residuals += (self.hidden - preference - self.residuals) * (2 / (self._redraws + 1))
-        variance = squares / self.random.chisquare(len(self._links[0]) + _SLIP_PRIOR_COUNT)
-        self.slip_noise = max(float(np.sqrt(variance)), _LEAST_SLIP * noise)
+        variance = squares / self.random.chisquare(len(self._links[0]) + Sampling.SLIP_PRIOR_COUNT)
+        self.slip_noise = max(float(np.sqrt(variance)), Sampling.LEAST_SLIP * noise)
 
 
 class Chain:
@@ -194,11 +187,11 @@ class Chain:
         if intervals.cells.of_item is not None:
             self.latents = PairLatents(problem, lower, upper, pattern.sample(start), random)
             lower, upper = self.latents.cell_lower.copy(), self.latents.cell_upper.copy()
-        by_user = Entries(pattern.user_starts, pattern.item, lower, upper)
+        by_user = RowCells(pattern.user_starts, pattern.item, lower, upper)
         starts, self.by_item = group_by(pattern.item, problem.shape[1])
-        columns = (own[self.by_item] for own in (intervals.cells.user, lower, upper))
-        by_item = Entries(starts, *columns)
-        n_usual = 0 if self.learns_noise else _USUAL_COUNT
+        columns = (column[self.by_item] for column in (intervals.cells.user, lower, upper))
+        by_item = RowCells(starts, *columns)
+        n_usual = 0 if self.learns_noise else Sampling.USUAL_COUNT
         self.users = VectorBlock(by_user, start.left, USER_ONE, designs[0], random, n_usual)
         self.items = VectorBlock(by_item, start.right, ITEM_ONE, designs[1], random, n_usual)
 
@@ -213,8 +206,8 @@ class Chain:
         self.users.redraw(self.items, self.noise)
         if self.learns_noise:
             # The starting noise counts as a few observations, which steadies tiny data.
-            squares = self.users.squares.sum() * self.noise**2 + _NOISE_PRIOR_COUNT
-            count = len(self.pattern) + _NOISE_PRIOR_COUNT
+            squares = self.users.squares.sum() * self.noise**2 + Sampling.NOISE_PRIOR_COUNT
+            count = len(self.pattern) + Sampling.NOISE_PRIOR_COUNT
             self.noise = float(np.sqrt(squares / self.random.chisquare(count)))
 
     def _pin_linked_cells(self, latents: PairLatents) -> None:

@@ -7,10 +7,8 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec.linalg.scaling import Scaling
+from onebitrec.solvers.constants import SideFactors
 from onebitrec.solvers.implicit_factors import FACTOR_VARIANCE, ImplicitFactors
-
-# A regression can shrink a column that is too large. A scaling cannot, so it takes less of them.
-_FAVOURED_SHARE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +20,10 @@ class SideInformation:
     @cached_property
     def designs(self) -> tuple[Array, Array]:
         """What the users' and the items' vectors are regressed on."""
-        own = self.implicit.users, self.implicit.items
+        implicit = self.implicit.users, self.implicit.items
         if self.described is None:
-            return own
-        users, items = map(np.hstack, zip(own, self.described, strict=True))
+            return implicit
+        users, items = map(np.hstack, zip(implicit, self.described, strict=True))
         return users, items
 
     @property
@@ -35,11 +33,11 @@ class SideInformation:
 
     def favoured(self, scaling: Scaling, which: int, boost: float) -> Scaling:
         """The users' (0) or the items' (1) `scaling`, enlarging what their design can explain."""
-        design, own = self.designs[which], (self.implicit.users, self.implicit.items)[which]
+        design, implicit = self.designs[which], (self.implicit.users, self.implicit.items)[which]
         if design.shape[1] == 1:
             return scaling
-        if design.shape == own.shape:
-            return scaling.favouring(own, boost)
-        design = np.hstack([own, _FAVOURED_SHARE * design[:, own.shape[1] :]])
+        if design.shape == implicit.shape:
+            return scaling.favouring(implicit, boost)
+        design = np.hstack([implicit, SideFactors.FAVOURED_SHARE * design[:, implicit.shape[1] :]])
         # More columns must not change how much the implicit factors are favoured.
         return scaling.favouring(design, boost, FACTOR_VARIANCE)

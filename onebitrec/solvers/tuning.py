@@ -14,7 +14,8 @@ from onebitrec.linalg.problem import NOTHING_HELD, Problem
 from onebitrec.linalg.sparse import LowRank
 from onebitrec.model.completion import Completion
 from onebitrec.solvers.base import Tick, ValidatedSolver, add_row
-from onebitrec.solvers.calibration import UNVALIDATED_GAIN, Calibration, Validator
+from onebitrec.solvers.calibration import Calibration, Validator
+from onebitrec.solvers.constants import Search, Validation
 from onebitrec.solvers.context import FitContext
 from onebitrec.solvers.refinement import (
     Estimate,
@@ -23,24 +24,6 @@ from onebitrec.solvers.refinement import (
     tried_refinements,
     with_typicality,
 )
-
-# Other settings are tried on held-out cells up to this many cells, where a run costs milliseconds.
-_MOST_CELLS_TO_SEARCH = 300_000
-# On that many thumbs, this ends as well once refined, after a quarter fewer iterations.
-_LIGHT_SHRINKAGE = 4.1
-# A change must gain this many nats on the held-out cells, or the gain may be luck.
-_CLEAR_GAIN = 3.0
-# Where the held-out cells are a smaller share than this, only the offsets take them back in.
-_LEAST_SHARE_TO_REFIT = 0.05
-_MOST_HALVINGS = 8
-# More factors can be told from noise only with this many cells for each user and item.
-_CELLS_TO_WIDEN = 64
-# For data too small to hold cells out.
-_UNVALIDATED_ITERATIONS = 8
-# An iteration counts as progress if it lowers the loss by this share.
-_PROGRESS = 1e-4
-# A loss this share above its best is overfitting, not resting.
-_RISE = 2e-3
 
 
 class Hyperparameters(NamedTuple):
@@ -121,8 +104,8 @@ class TunedSolver(ValidatedSolver):
         summary = context.problem.summary
         if summary.shows_noise:
             return Hyperparameters(margin=1.0)
-        if self._refines(context) and summary.n_bounds > _MOST_CELLS_TO_SEARCH:
-            return Hyperparameters(margin=2.0, shrinkage=_LIGHT_SHRINKAGE)
+        if self._refines(context) and summary.n_bounds > Search.MOST_INTERVALS:
+            return Hyperparameters(margin=2.0, shrinkage=Search.LIGHT_SHRINKAGE)
         return Hyperparameters(margin=2.0)
 
     def _refines(self, context: FitContext) -> bool:
@@ -133,16 +116,13 @@ class TunedSolver(ValidatedSolver):
         tuned = final = self._search(context, self._in_step(context, seed), tick)
         calibration = self._calibration(context, tuned)
         refinement = Refinement(calibration)
-        rank = (
-            self.max_rank
-            if isinstance(self.max_rank, int)
-            else tuned.outcome.matrices[0].left.shape[1]
-        )
+        width = tuned.outcome.matrices[0].left.shape[1]
+        rank = self.max_rank if isinstance(self.max_rank, int) else width
         if self._refines(context):
             baselines = (fold.baseline for fold in context.folds)
             estimates = map(Estimate, baselines, tuned.outcome.matrices)
             refinement = tried_refinements(context, estimates, calibration, rank, tick)
-        is_refitted = context.hold_out.share >= _LEAST_SHARE_TO_REFIT
+        is_refitted = context.hold_out.share >= Validation.LEAST_SHARE_TO_REFIT
         if is_refitted or refinement.last_start is None:
             context = context.with_all_cells()
         else:  # The last step of the refinement moves the offsets itself.
@@ -183,7 +163,7 @@ class TunedSolver(ValidatedSolver):
     def _search(self, context: FitContext, start: Start, tick: Tick) -> Run:
         """From the first guess, change one setting at a time while that clearly helps."""
         best = self._run(context, start, self._first_guess(context), tick)
-        if context.validator is None or context.problem.summary.n_intervals > _MOST_CELLS_TO_SEARCH:
+        if context.validator is None or context.problem.summary.n_intervals > Search.MOST_INTERVALS:
             return best
         if context.others and not self._calibration(context, best).gain:
             return best  # Little data that shows no interaction: more tries would only find luck.
@@ -193,7 +173,7 @@ class TunedSolver(ValidatedSolver):
                     break
                 changed = best.chosen._replace(**{name: getattr(best.chosen, name) * factor})
                 run = self._run(context, start, changed, tick)
-                if (best.loss - run.loss) * len(context.validator) < _CLEAR_GAIN:
+                if (best.loss - run.loss) * len(context.validator) < Validation.CLEAR_GAIN:
                     break
                 best = run
         return best
@@ -207,7 +187,7 @@ class TunedSolver(ValidatedSolver):
             yield "shrinkage", 2.5
         if context.side.informative:
             yield "boost", 0.25
-        dense = summary.n_cells > _CELLS_TO_WIDEN * sum(context.problem.shape)
+        dense = summary.n_cells > Search.CELLS_TO_WIDEN * sum(context.problem.shape)
         if self.max_rank == "auto" and dense:
             yield "width", 2
 
@@ -215,8 +195,8 @@ class TunedSolver(ValidatedSolver):
         """One run, with the step halved for as long as it diverges."""
         validator, iterations = context.validator, self.iterations
         if iterations is None and validator is None and self.validation:
-            iterations = _UNVALIDATED_ITERATIONS
-        for _ in range(_MOST_HALVINGS + 1):
+            iterations = Validation.UNVALIDATED_ITERATIONS
+        for _ in range(Search.MOST_HALVINGS + 1):
             iterates, settings = start(chosen)
             try:
                 outcome = follow(
@@ -238,7 +218,7 @@ class TunedSolver(ValidatedSolver):
         )
 
     def _calibration(self, context: FitContext, run: Run) -> Calibration:
-        gain = UNVALIDATED_GAIN if self.validation else 1.0
+        gain = Validation.UNVALIDATED_GAIN if self.validation else 1.0
         return run.outcome.calibration or Calibration(context.baseline.deviation, gain=gain)
 
 
@@ -273,10 +253,15 @@ def follow(
         loss = None if calibration is None else calibration.loss
         rank, share = iterate.rank, iterate.violated_share
         add_row(record, iteration=number, rank=rank, violated_share=share, validation_loss=loss)
-        if loss is None or not stop_early or number == 1 or loss < best_loss * (1 - _PROGRESS):
+        if (
+            loss is None
+            or not stop_early
+            or number == 1
+            or loss < best_loss * (1 - Search.PROGRESS)
+        ):
             best = Outcome(matrices, rank, number, calibration, record)
             best_loss, progressed = loss or 0.0, number
-        rising = loss is not None and loss > best_loss * (1 + _RISE)
+        rising = loss is not None and loss > best_loss * (1 + Search.RISE)
         if number - progressed >= _patience(iterate, number, rising) or iterate.change < tolerance:
             break
     return best

@@ -4,7 +4,7 @@ import json
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,7 +12,6 @@ import pandas as pd
 from onebitrec._support.threads import in_parallel
 from onebitrec.solvers import MLE, OBSVT1, OBSVT2, Bayes, Bregman, Randomized
 from onebitrec.solvers.base import Solver
-from onebitrec.solvers.obsvt import OBSVT
 from onebitrec.synthetic import printed
 from onebitrec.synthetic.diagnostics import diagnose
 from onebitrec.synthetic.trials import TUNING_SEED, Draw, Setting
@@ -47,6 +46,10 @@ class Extent:
     bayes_draws: int | None = None
     variants: bool = True
 
+    def draws(self, setting: Setting) -> list[Draw]:
+        """The draw on which settings are chosen, and then those that are scored."""
+        return [Draw(setting, seed) for seed in (TUNING_SEED, *range(self.seeds))]
+
 
 QUICK = Extent(
     base=Setting(size=80, rank=2, iterations=30),
@@ -62,40 +65,8 @@ QUICK = Extent(
 )
 
 
-class Tuner:
-    """Makes each method's solver for one setting. It never sees a draw that is scored."""
-
-    def __init__(self, setting: Setting) -> None:
-        self.draw = Draw(setting, TUNING_SEED)
-
-    @cached_property
-    def _obsvt2(self) -> OBSVT:
-        return printed.obsvt(OBSVT2, self.draw)
-
-    def obsvt1(self) -> Solver:
-        return printed.obsvt(OBSVT1, self.draw)
-
-    def obsvt2(self) -> Solver:
-        return self._obsvt2
-
-    def tolerant(self, kind: type[OBSVT]) -> Solver:
-        return printed.obsvt(kind, self.draw, margin=-self.draw.setting.noise_deviation)
-
-    def mle(self, blind: bool) -> Solver:
-        return printed.mle(self.draw, blind=blind)
-
-    def randomized(self, share: float) -> Solver:
-        return printed.randomized(self._obsvt2, self.draw, share)
-
-    def bregman(self) -> Solver:
-        return printed.bregman(self._obsvt2, self.draw)
-
-    def rounds(self, inner_iterations: int, rounds: int) -> Solver:
-        return printed.around(self._obsvt2, inner_iterations, rounds)
-
-
 Method = Solver | tuple[Any, ...]
-"""A solver as it stands, or a method of `Tuner` with its arguments."""
+"""A solver as it stands, or a function of `printed` and its arguments after the tuning draw."""
 
 
 class Point(NamedTuple):
@@ -108,7 +79,7 @@ class Point(NamedTuple):
 
 
 def _both_forms(experiment: str, series: str, x: float, setting: Setting) -> Iterator[Point]:
-    yield Point(experiment, series, PRINTED, x, setting, (Tuner.obsvt2,))
+    yield Point(experiment, series, PRINTED, x, setting, (printed.obsvt, OBSVT2))
     if setting.share == _HALF:
         yield Point(experiment, series, DEFAULTS, x, setting, OBSVT2())
 
@@ -116,9 +87,9 @@ def _both_forms(experiment: str, series: str, x: float, setting: Setting) -> Ite
 def _against_mle(experiment: str, setting: Setting) -> Iterator[Point]:
     point = partial(Point, experiment, x=setting.share, setting=setting)
     yield from _both_forms(experiment, "obsvt2", setting.share, setting)
-    yield point("obsvt1", PRINTED, method=(Tuner.obsvt1,))
-    yield point("mle", PRINTED, method=(Tuner.mle, False))
-    yield point("mle, blind", PRINTED, method=(Tuner.mle, True))
+    yield point("obsvt1", PRINTED, method=(printed.obsvt, OBSVT1))
+    yield point("mle", PRINTED, method=(printed.mle, False))
+    yield point("mle, blind", PRINTED, method=(printed.mle, True))
     if setting.share == _HALF:
         yield point("obsvt1", DEFAULTS, method=OBSVT1())
         yield point("mle", DEFAULTS, method=MLE())
@@ -134,7 +105,7 @@ def points(extent: Extent) -> Iterator[Point]:
             yield Point("a", "bayes", DEFAULTS, share, seen, bayes)
         yield from _against_mle("b", replace(seen, noise=0.5, distribution="poisson"))
         for beta in extent.sketch_shares:
-            clean, method = replace(seen, noise=0.0), (Tuner.randomized, beta)
+            clean, method = replace(seen, noise=0.0), (printed.randomized, beta)
             yield Point("e", f"{share:.0%} of cells", PRINTED, beta, clean, method)
     for share in extent.dither_shares:
         seen = replace(base, share=share)
@@ -146,7 +117,7 @@ def points(extent: Extent) -> Iterator[Point]:
     for sequences in extent.sequences:
         setting = replace(base, sequences=sequences)
         yield from _both_forms("f", "obsvt2", sequences, setting)
-        yield Point("f", "bregman", PRINTED, sequences, setting, (Tuner.bregman,))
+        yield Point("f", "bregman", PRINTED, sequences, setting, (printed.bregman,))
         yield Point("f", "bregman", DEFAULTS, sequences, setting, Bregman())
         yield Point("f", "bayes", DEFAULTS, sequences, setting, bayes)
     if extent.variants:
@@ -155,11 +126,15 @@ def points(extent: Extent) -> Iterator[Point]:
 
 def _variants(base: Setting) -> Iterator[Point]:
     variant = partial(Point, "variants", x=base.share, setting=base)
-    yield variant("obsvt1, noise-tolerant", PRINTED, method=(Tuner.tolerant, OBSVT1))
-    yield variant("obsvt2, noise-tolerant", PRINTED, method=(Tuner.tolerant, OBSVT2))
-    yield variant("randomized", PRINTED, method=(Tuner.randomized, Randomized().share))
+    yield variant(
+        "obsvt1, noise-tolerant", PRINTED, method=(printed.obsvt, OBSVT1, -base.noise_deviation)
+    )
+    yield variant(
+        "obsvt2, noise-tolerant", PRINTED, method=(printed.obsvt, OBSVT2, -base.noise_deviation)
+    )
+    yield variant("randomized", PRINTED, method=(printed.randomized, Randomized().share))
     yield variant("randomized", DEFAULTS, method=Randomized())
-    yield variant("bregman", PRINTED, method=(Tuner.bregman,))
+    yield variant("bregman", PRINTED, method=(printed.bregman,))
     yield variant("bregman", DEFAULTS, method=Bregman())
     yield variant("mle, blind", DEFAULTS, method=MLE(blind=True))
     for sketch in ("rows", "blocks", "gaussian"):
@@ -167,7 +142,7 @@ def _variants(base: Setting) -> Iterator[Point]:
         yield Point("sketches", sketch, DEFAULTS, solver.share, replace(base, sequences=2), solver)
     for inner in (15, 240):
         for rounds in (1, 3):
-            series, method = f"{inner} inner iterations", (Tuner.rounds, inner, rounds)
+            series, method = f"{inner} inner iterations", (printed.around, inner, rounds)
             yield Point("rounds", series, PRINTED, rounds, base, method)
 
 
@@ -176,9 +151,9 @@ def measure_errors(extent: Extent, tick: Callable[[], Any]) -> pd.DataFrame:
     planned, stop = list(points(extent)), threading.Event()
 
     def run(setting: Setting) -> dict[Point, list[dict[str, Any]]]:
-        tuner, draws = Tuner(setting), [Draw(setting, seed) for seed in range(extent.seeds)]
+        tuning, *draws = extent.draws(setting)
         scores = cache(lambda solver: [_score(solver, draw) for draw in draws])
-        tuned = cache(lambda method: method[0](tuner, *method[1:]))
+        tuned = cache(lambda method: method[0](tuning, *method[1:]))
         found = {}
         try:
             for point in planned:

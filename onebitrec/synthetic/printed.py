@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from onebitrec.errors import DivergenceError
-from onebitrec.solvers import MLE, Bregman, Randomized
+from onebitrec.solvers import MLE, OBSVT2, Bregman, Randomized
 from onebitrec.solvers.obsvt import OBSVT, obsvt_path
 from onebitrec.synthetic.trials import Draw, Setting
 
@@ -30,38 +30,42 @@ def paper_step(setting: Setting) -> float:
     return 1.2 / setting.share / setting.sequences
 
 
-def obsvt(kind: type[OBSVT], draw: Draw, **settings: Any) -> OBSVT:
+def obsvt(draw: Draw, kind: type[OBSVT], margin: float = 0.0) -> OBSVT:
     """With the best τ = α√(n₁n₂), in factors of two, and the best number of iterations."""
     size, step = draw.setting.size, paper_step(draw.setting)
 
     def attempt(alpha: float) -> tuple[float, OBSVT]:
-        solver = kind.literal(shrinkage=alpha * size, step=step, **FAST_SVD, **settings)
+        solver = kind.literal(shrinkage=alpha * size, step=step, margin=margin, **FAST_SVD)
         return _stopped_best(solver, draw, draw.setting.iterations, patience=10)
 
-    return _climb(attempt, 4.0, 2.0)
+    if (kind, margin) not in draw.tuned:
+        draw.tuned[kind, margin] = _climb(attempt, 4.0, 2.0)
+    return draw.tuned[kind, margin]
 
 
-def randomized(unsketched: OBSVT, draw: Draw, share: float) -> OBSVT:
+def randomized(draw: Draw, share: float) -> OBSVT:
     """A sampled row moves by the paper's step, and every sketch has the same iterations at most."""
-    step = paper_step(draw.setting) * share
+    unsketched, step = obsvt(draw, OBSVT2), paper_step(draw.setting) * share
     solver = Randomized.literal(shrinkage=unsketched.shrinkage, step=step, share=share, **FAST_SVD)
     limit = draw.setting.iterations
     return _stopped_best(solver, draw, limit, patience=limit)[1]
 
 
-def around(inner: OBSVT, inner_iterations: int | None, rounds: int | None = None) -> Bregman:
+def around(draw: Draw, inner_iterations: int | None, rounds: int | None = None) -> Bregman:
     """The Bregman iteration around a tuned OB-SVT-II."""
+    inner = obsvt(draw, OBSVT2)
     settings = {"shrinkage": inner.shrinkage, "step": inner.step, **FAST_SVD}
     return Bregman.literal(inner_iterations=inner_iterations, iterations=rounds, **settings)
 
 
-def bregman(inner: OBSVT, draw: Draw) -> OBSVT:
-    """With the best number of rounds. One round is `inner` itself."""
-    best = _stopped_best(around(inner, inner.iterations), draw, _MOST_ROUNDS, patience=1)[1]
+def bregman(draw: Draw) -> OBSVT:
+    """With the best number of rounds. One round is OB-SVT-II itself."""
+    inner = obsvt(draw, OBSVT2)
+    best = _stopped_best(around(draw, inner.iterations), draw, _MOST_ROUNDS, patience=1)[1]
     return inner if best.iterations == 1 else best
 
 
-def mle(draw: Draw, *, blind: bool) -> MLE:
+def mle(draw: Draw, blind: bool) -> MLE:
     """Probit, told the noise level (if blind, the dither's spread), with the best radius."""
     noise = None if blind else draw.setting.noise_deviation
 

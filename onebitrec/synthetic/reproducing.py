@@ -10,9 +10,11 @@ from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_switch
 from onebitrec._support.extras import require
 from onebitrec._support.threads import serial_blas
+from onebitrec.io.files.writing import check_folder
 from onebitrec.synthetic.experiments import DEFAULTS, PRINTED, QUICK, Extent, measure_errors, points
 from onebitrec.synthetic.timing import measure_times
 
+_FILES = ("errors.csv", "errors.png", "times.csv", "times.png")
 _SEEN = "share of cells observed"
 _PANELS = {
     "a": ("Gaussian noise", _SEEN),
@@ -42,11 +44,8 @@ def reproduce(
     check_switch("progress", progress)
     require("matplotlib", extra="plot")
     folder, extent = Path(folder).expanduser(), QUICK if quick else Extent()
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"Cannot write into {folder}: it is a file. Give a folder.")
+    check_folder(folder, _FILES)
     folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise PermissionError(f"Cannot write into {folder}: permission denied.")
 
     total = len(list(points(extent))) + len(extent.timed_sizes)
     with serial_blas(), tqdm(total=total, leave=False, disable=not progress) as bar:

@@ -20,7 +20,7 @@ from onebitrec.solvers.mle import LOGISTIC_DEVIATION, mle_path, onto_ball
 from onebitrec.solvers.obsvt import obsvt_path
 from onebitrec.synthetic import printed
 from onebitrec.synthetic.experiments import Extent
-from onebitrec.synthetic.trials import TUNING_SEED, Draw, Setting
+from onebitrec.synthetic.trials import Draw, Setting
 
 Run = Callable[[Draw, Any], Iterator[Array | LowRank]]
 
@@ -51,10 +51,7 @@ def full_svd_mle(draw: Draw, radius: float, spectral: bool = True) -> Iterator[A
 
     Its steps are Barzilai and Borwein's if `spectral`, and otherwise the safe 1 / L.
     """
-    rows, sharpness = (
-        draw.comparisons.feedback.rows,
-        LOGISTIC_DEVIATION / draw.setting.noise_deviation,
-    )
+    rows, sharpness = draw.problem.rows, LOGISTIC_DEVIATION / draw.setting.noise_deviation
     cells = rows.user, rows.item
 
     def slopes(matrix: Array) -> Array:
@@ -127,8 +124,7 @@ def measure_times(extent: Extent, tick: Callable[[], Any]) -> pd.DataFrame:
     """
     rows = []
     for size in extent.timed_sizes:
-        setting = Setting(size=size, rank=_RANK)
-        tuning, *draws = (Draw(setting, seed) for seed in (TUNING_SEED, *range(extent.seeds)))
+        tuning, *draws = extent.draws(Setting(size=size, rank=_RANK))
         radii = [share * tuning.nuclear_norm for share in _RADII]
         for (name, run), target in product(_METHODS.items(), extent.targets):
             values = radii if name.startswith("mle") else _ALPHAS

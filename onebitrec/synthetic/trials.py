@@ -1,7 +1,8 @@
 """One setting of the paper's experiments, and its random draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,8 @@ class Setting:
 class Draw:
     setting: Setting
     seed: int
+    tuned: dict[Any, Any] = field(default_factory=dict, compare=False)
+    """The solvers that have been tuned on it, since several methods build on one."""
 
     @cached_property
     def truth(self) -> Array:

@@ -58,7 +58,7 @@ def assert_same_comparisons(found, expected):
 
 
 def test_automatic_settings_are_those_of_one_machine(client, thumbs, monkeypatch):
-    monkeypatch.setattr("onebitrec.solvers.tuning._MOST_CELLS_TO_SEARCH", 0)
+    monkeypatch.setattr("onebitrec.solvers.constants.Search.MOST_INTERVALS", 0)
     found = both(client, spread(thumbs), thumbs, solver=OBSVT2(max_iterations=10))
     assert found.rank_ > 0
     with pytest.raises(InputError, match="does not hold"):
@@ -78,7 +78,7 @@ def test_stars_with_text_ids_from_a_folder_and_an_address(client, stars, tmp_pat
 
 @pytest.mark.parametrize(("decimals", "solver"), [(0, "offsets"), (6, OBSVT2(max_iterations=6))])
 def test_skewed_values_are_fitted_by_the_same_ranks(client, stars, decimals, solver, monkeypatch):
-    monkeypatch.setattr("onebitrec.solvers.tuning._MOST_CELLS_TO_SEARCH", 0)
+    monkeypatch.setattr("onebitrec.solvers.constants.Search.MOST_INTERVALS", 0)
     noise = np.random.default_rng(0).normal(0, 0.5, len(stars))
     # Each partition sees another stretch of the values.
     minutes = stars.assign(rating=np.exp(stars["rating"] + noise).round(decimals) + 1)

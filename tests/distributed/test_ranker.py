@@ -27,7 +27,7 @@ def test_lists_follow_time_as_on_one_machine(client, recency):
 
 
 def test_a_catalogue_and_profiles_act_as_on_one_machine(client, monkeypatch):
-    monkeypatch.setattr("onebitrec.solvers.tuning._MOST_CELLS_TO_SEARCH", 0)
+    monkeypatch.setattr("onebitrec.solvers.constants.Search.MOST_INTERVALS", 0)
     thumbs, tables = described.thumbs(), {"items": described.items(), "users": described.users()}
     solver = OBSVT2(max_iterations=8)
     found = obr.Recommender(solver).fit(spread(thumbs), client=client, **tables)
