@@ -17,7 +17,7 @@ _DOUBT = 0.5
 # The columns are weighed by the targets' leading directions, on the most trusted rows.
 _MOST_DIRECTIONS, _MOST_ROWS_TO_WEIGH, _MOST_ROWS = 6, 20_000, 100_000
 _FEWEST_ROWS = 8
-_MOST_STEPS, _TOLERANCE = 40, 0.02
+_MOST_STEPS = 40
 
 
 class Features(NamedTuple):
@@ -163,7 +163,11 @@ def _leading(targets: Array, trust: Array) -> Array:
 
 
 def ridge(
-    matrix: scipy.sparse.csr_array, targets: Array, trust: Array, variances: Array
+    matrix: scipy.sparse.csr_array,
+    targets: Array,
+    trust: Array,
+    variances: Array,
+    tolerance: float = 0.02,
 ) -> tuple[Array, Array]:
     """Weights and intercepts by conjugate gradients. Each target may have its own `trust`."""
     used = np.flatnonzero(variances[:, 0])
@@ -185,7 +189,7 @@ def ridge(
     direction = residual / diagonal
     first = size = dots(residual, direction)
     for _ in range(_MOST_STEPS):
-        if size.sum() <= _TOLERANCE**2 * first.sum() or not len(used):
+        if size.sum() <= tolerance**2 * first.sum() or not len(used):
             break
         image = pulled(matrix @ direction) + precision * direction
         length = size / dots(direction, image)

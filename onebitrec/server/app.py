@@ -1,9 +1,7 @@
 """The application: its routes, its page and its errors, and the server that runs it."""
 
-import json
 import socket
-from collections.abc import Callable, Mapping
-from importlib.metadata import version
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +13,13 @@ from fastapi.security import APIKeyHeader
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
+from onebitrec import __version__
 from onebitrec.errors import InputError
 from onebitrec.server import data_routes, list_routes, messages
 from onebitrec.server.applying import logger
 from onebitrec.server.data_routes import NO_OPTIONS
 from onebitrec.server.database import DatabaseError
-from onebitrec.server.guard import Guard, is_loopback
+from onebitrec.server.guard import Guard, is_loopback, refusal
 from onebitrec.server.service import Service
 
 _PAGE = Path(__file__).with_name("page")
@@ -31,7 +30,7 @@ def application(service: Service, types: Mapping[str, str], key: str | None) -> 
     # FastAPI's own pages load their scripts from other hosts.
     app = FastAPI(
         title="onebitrec",
-        version=version("onebitrec"),
+        version=__version__,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -46,9 +45,9 @@ def application(service: Service, types: Mapping[str, str], key: str | None) -> 
         app.include_router(routes, prefix="/api", dependencies=keyed)
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
     app.mount("/page", StaticFiles(directory=_PAGE))
-    app.add_exception_handler(RequestValidationError, _handler(422, _first_fault))
-    app.add_exception_handler(InputError, _handler(400, str))
-    app.add_exception_handler(DatabaseError, _handler(503, _unavailable))
+    app.add_exception_handler(RequestValidationError, _first_fault)
+    app.add_exception_handler(InputError, lambda _, error: refusal(400, str(error)))
+    app.add_exception_handler(DatabaseError, _unavailable)
     return Guard(app, key)
 
 
@@ -70,13 +69,8 @@ def listener(host: str, port: int, key: str | None) -> socket.socket:
 
 
 def run(app: ASGIApp, on: socket.socket) -> None:
-    options: dict[str, Any] = {
-        "access_log": False,
-        "log_config": None,
-        "lifespan": "off",
-        "ws": "none",
-    }
-    config = uvicorn.Config(app, timeout_graceful_shutdown=_SECONDS_TO_FINISH, **options)
+    config = uvicorn.Config(app, access_log=False, log_config=None, lifespan="off", ws="none")
+    config.timeout_graceful_shutdown = _SECONDS_TO_FINISH
     uvicorn.Server(config).run([on])
 
 
@@ -99,7 +93,7 @@ def _upkeep(service: Service) -> APIRouter:
     @routes.get("/status")
     def status() -> messages.Status:
         serving = service.current()
-        model, facts = serving.model, serving.facts
+        model, facts, fitted_at = serving.model, serving.facts, serving.facts.fitted_at
         return messages.Status(
             **live().model_dump(),
             Users=0 if model is None else len(model.fitted_.users),
@@ -107,9 +101,7 @@ def _upkeep(service: Service) -> APIRouter:
             Rows=facts.given_rows + serving.position,
             Position=serving.position,
             FittedPosition=facts.position,
-            FittedAt=None
-            if facts.fitted_at is None
-            else messages.time_text(round(facts.fitted_at)),
+            FittedAt=None if fitted_at is None else messages.time_text(round(fitted_at)),
             RefitSeconds=facts.seconds,
             Refitting=service.refit_position(serving) is not None and service.refit_error is None,
             CanRefit=facts.can_refit,
@@ -127,22 +119,14 @@ def _upkeep(service: Service) -> APIRouter:
     return routes
 
 
-def _handler(status: int, describe: Callable[[Any], str]) -> Callable[[Request, Any], Any]:
-    async def handle(_: Request, error: Any) -> Response:
-        return Response(
-            json.dumps({"detail": describe(error)}), status, media_type="application/json"
-        )
-
-    return handle
-
-
-def _first_fault(error: RequestValidationError) -> str:
+def _first_fault(_: Request, error: Any) -> Response:
     fault = error.errors()[0]
     cause = "it is not supported" if fault["type"] == "extra_forbidden" else fault["msg"]
     place = " ".join(str(part)[: messages.MOST_ID] for part in fault["loc"])
-    return f"{place}: {cause.removeprefix('Value error, ')}."
+    return refusal(422, f"{place}: {cause.removeprefix('Value error, ')}.")
 
 
-def _unavailable(error: DatabaseError) -> str:
+def _unavailable(_: Request, error: Exception) -> Response:
     logger.warning("A request failed in the database: %s", error)
-    return "The database is unavailable or refused this. A write may not be stored: send it again."
+    advice = "A write may not be stored: send it again."
+    return refusal(503, f"The database is unavailable or refused this. {advice}")

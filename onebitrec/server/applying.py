@@ -3,7 +3,7 @@
 import copy
 import logging
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -17,14 +17,10 @@ from onebitrec.server.store import Row, Store
 logger = logging.getLogger("onebitrec.server")
 
 
-class Applied(NamedTuple):
-    model: Recommender
-    refit_at: int
-    """The last position that calls for a refit, or 0."""
-
-
-def applied(model: Recommender, entries: LogEntries, store: Store, stars: Stars) -> Applied:
-    """A copy of `model`, with the `entries` applied."""
+def applied(
+    model: Recommender, entries: LogEntries, store: Store, stars: Stars
+) -> tuple[Recommender, int]:
+    """A copy of `model`, with the `entries` applied; and the last that calls for a refit, or 0."""
     model = copy.copy(model)
     # Only a refit takes a deleted user out of the stored models, and out of what they learned.
     refit_at = int(entries.of_kind(tables.NO_USER, tables.REFIT_ASKED).position.max(initial=0))
@@ -42,7 +38,7 @@ def applied(model: Recommender, entries: LogEntries, store: Store, stars: Stars)
                 # Such as a thumb for a model of pairs alone. No row may hold up those after it.
                 logger.warning("Some feedback has to wait for the refit that starts now: %s", error)
                 refit_at = max(refit_at, int(feedback.position[-1]))
-    return Applied(model, refit_at)
+    return model, refit_at
 
 
 def remove(model: Recommender, removals: LogEntries) -> None:

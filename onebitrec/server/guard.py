@@ -7,6 +7,7 @@ import re
 from urllib.parse import unquote
 
 from starlette.datastructures import Headers
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MOST_BODY_BYTES = 8 * 2**20
@@ -47,8 +48,8 @@ class Guard:
         try:
             self._check_caller(headers, path)
             waiting = [await _whole_body(headers, receive)]
-        except _Refusal as refusal:
-            await _refuse(send_with_headers, *refusal.args)
+        except _Refusal as error:
+            await refusal(*error.args)(scope, receive, send_with_headers)
             return
 
         async def replay() -> Message:
@@ -101,8 +102,6 @@ async def _whole_body(headers: Headers, receive: Receive) -> Message:
     return {"type": "http.request", "body": bytes(body)}
 
 
-async def _refuse(send: Send, status: int, detail: str) -> None:
-    body = json.dumps({"detail": detail}).encode()
-    headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
-    await send({"type": "http.response.start", "status": status, "headers": headers})
-    await send({"type": "http.response.body", "body": body})
+def refusal(status: int, detail: str) -> Response:
+    # In ASCII, as the detail may quote a lone surrogate, which UTF-8 cannot hold.
+    return Response(json.dumps({"detail": detail}), status, media_type="application/json")

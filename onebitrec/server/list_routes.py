@@ -155,10 +155,8 @@ def _filters(serving: Serving, model: Recommender, options: messages.Filtered) -
     filters = {"n": options.offset + options.n, "exclude": serving.barred.index}
     where, catalogue = where_from(options.where), model.fitted_.catalogue
     if wanted := [name for name in options.category if name]:
-        if (
-            catalogue is None
-            or (column := describing.category_column(catalogue)) not in catalogue.columns
-        ):
+        column = describing.category_column(catalogue)
+        if catalogue is None or column not in catalogue.columns:
             return filters | {"allow": []}
         if column in where:
             raise InputError(f"Give a category, or where={column}=, and not both.")

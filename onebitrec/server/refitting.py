@@ -55,18 +55,14 @@ def refit(store: Store, position: int) -> None:
         applying.remove(given, new)
     if facts.can_refit:
         gone = set(removals.of_kind(tables.NO_ITEM).item)
-        model, fitted_at = (
-            _fitted(store, given, LogEntries.read(database, 0, position), gone),
-            time.time(),
-        )
+        model = _fitted(store, given, LogEntries.read(database, 0, position), gone)
+        fitted_at = time.time()
     else:
         model, earlier = snapshots.read(database, CURRENT)
         assert model is not None
-        entries, fitted_at = (
-            LogEntries.read(database, earlier.position, position),
-            earlier.fitted_at or 0,
-        )
-        model = applying.applied(model, entries, store, database.stars()).model
+        entries = LogEntries.read(database, earlier.position, position)
+        fitted_at = earlier.fitted_at or 0
+        model = applying.applied(model, entries, store, database.stars())[0]
     files = {CURRENT: snapshots.packed(model)}
     if given is not None and len(new):
         files[GIVEN] = snapshots.packed(given)

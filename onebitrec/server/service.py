@@ -15,7 +15,7 @@ import pandas as pd
 
 from onebitrec._support.threads import thread_count
 from onebitrec.recommender import Recommender
-from onebitrec.server import applying, refitting, snapshots, tables
+from onebitrec.server import applying, refitting, snapshots, tables, warming
 from onebitrec.server.applying import logger
 from onebitrec.server.database import DatabaseError, Head
 from onebitrec.server.entries import LogEntries
@@ -81,7 +81,7 @@ class Service:
     def running(self) -> Iterator[None]:
         threads = [
             threading.Thread(target=self._repeat, args=(step,), daemon=True)
-            for step in (self._follow, self._refit_if_due)
+            for step in (self.follow, self._refit_if_due)
         ]
         for thread in threads:
             thread.start()
@@ -111,7 +111,8 @@ class Service:
                 logger.exception("The service's background work failed, and will be tried again.")
                 self._stopped.wait(_SECONDS_AFTER_FAILURE)
 
-    def _follow(self) -> None:
+    def follow(self) -> None:
+        """Swap in a newer model if the database has one, and take in the log."""
         head = self.database.head()
         self._note(None)
         if head.generation != self.serving.generation:
@@ -133,6 +134,10 @@ class Service:
     def _loaded(self) -> Serving:
         generation = self.database.head().generation
         model, facts = snapshots.read(self.database, CURRENT)
+        if model is None:
+            warming.warm_up_without_a_model()
+        else:
+            warming.warm_up(model)
         return Serving(model, facts, generation, facts.position, Barred(self.store.barred()))
 
     def _advanced(self, serving: Serving, position: int) -> Serving:

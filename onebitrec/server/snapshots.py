@@ -34,18 +34,13 @@ class Facts(NamedTuple):
         return self.given, self.can_refit
 
 
-class Snapshot(NamedTuple):
-    model: Recommender | None
-    facts: Facts
-
-
-def read(database: Database, name: str) -> Snapshot:
+def read(database: Database, name: str) -> tuple[Recommender | None, Facts]:
     query = sa.select(models.c.facts, models.c.data).where(models.c.name == name)
     with database.reading() as connection:
         parts = connection.execute(query.order_by(models.c.part)).all()
     data = b"".join(part.data for part in parts)
     model = load_from(io.BytesIO(data), f"The {name} model in {database.name}") if data else None
-    return Snapshot(model, Facts(**parts[0].facts) if parts else Facts())
+    return model, Facts(**parts[0].facts) if parts else Facts()
 
 
 def facts_of(connection: sa.Connection, name: str) -> Facts | None:

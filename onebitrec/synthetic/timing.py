@@ -84,7 +84,7 @@ _METHODS: dict[str, Run] = {
 }
 
 
-def _now() -> float:
+def clock() -> float:
     """CPU time, which other programs do not disturb. On Windows that ticks only every 16 ms."""
     return time.perf_counter() if sys.platform == "win32" else time.process_time()
 
@@ -94,16 +94,16 @@ def _time_to(
 ) -> tuple[float, float]:
     """Seconds, scoring apart, and iterations; infinite if the error stops falling first."""
     errors: list[float] = []
-    seconds, resumed = 0.0, _now()
+    seconds, resumed = 0.0, clock()
     with suppress(DivergenceError):
         for matrix in islice(run(draw, value), limit):
-            seconds += _now() - resumed
+            seconds += clock() - resumed
             errors.append(draw.error(matrix) ** 2)
             if errors[-1] <= target:
                 return seconds, len(errors)
             if min(errors[-_PATIENCE:]) > 0.999 * min(errors[:-_PATIENCE], default=np.inf):
                 break
-            resumed = _now()
+            resumed = clock()
     return np.inf, np.inf
 
 
