@@ -9,7 +9,6 @@ import sqlalchemy as sa
 import onebitrec as obr
 from onebitrec._support.database import engine_for
 from onebitrec.errors import InputError
-from onebitrec.io.files import sql
 from tests.postgres import PASSWORD
 
 ODD_NAME = 'my "thumbs"; DROP TABLE x -- 100%'
@@ -31,8 +30,7 @@ def execute(engine, *statements):
             connection.execution_options(no_parameters=True).exec_driver_sql(statement)
 
 
-def test_a_table_and_a_query_give_the_files_rows(engine, database_url, monkeypatch):
-    monkeypatch.setattr(sql, "_ROWS_AT_ONCE", 97)
+def test_a_table_and_a_query_give_the_files_rows(engine, database_url):
     expected = obr.read_ratings("thumbs.csv")
     query = "SELECT * FROM thumbs WHERE ':a%' LIKE '%a%'"
     for options in ({"table": "thumbs"}, {"query": query}):
@@ -42,17 +40,21 @@ def test_a_table_and_a_query_give_the_files_rows(engine, database_url, monkeypat
     )
 
 
-def test_types_and_odd_names_survive(engine, database_url, monkeypatch):
-    monkeypatch.setattr(sql, "_ROWS_AT_ONCE", 1)
+def test_types_and_odd_names_survive(engine, database_url):
+    """Rows are fetched in batches. The first is all whole stars without times, unlike the last."""
     name = '"' + ODD_NAME.replace('"', '""') + '"'
     execute(
         engine,
         f"CREATE TABLE {name} (id INTEGER PRIMARY KEY, user_id BIGINT, sku TEXT, "
         "stars NUMERIC(2, 1), rated_at TIMESTAMP)",
+        "WITH RECURSIVE n(i) AS (SELECT 10 UNION ALL SELECT i + 1 FROM n WHERE i < 25009) "
+        f"INSERT INTO {name} (id, user_id, sku, stars) SELECT -i, i, '7', 3 FROM n",
         f"INSERT INTO {name} VALUES (3, 9007199254740993, '007', 4.5, '1970-01-02 00:00:00'), "
         "(1, 9007199254740993, '7', 2, NULL), (2, 5, '7', 1, '1970-01-01 00:01:00')",
     )
     rows = obr.read_ratings(database_url, table=ODD_NAME)
+    assert len(rows) == 25_003
+    rows = rows.tail(3)
     assert rows["user"].tolist() == [9007199254740993, 5, 9007199254740993]
     assert rows["item"].tolist() == ["7", "7", "007"]
     assert rows["rating"].tolist() == [2, 1, 4.5]

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from onebitrec.cli import main
+
 HUGE = 10**20 - 1
 
 
@@ -74,6 +76,11 @@ HUGE = 10**20 - 1
         (f"evaluate stars.csv --trials {HUGE}", "at most"),
         ("ask stars.obr --save", "--user"),
         ("ask pairs.obr --kind thumb", "like level"),
+        ("recommend stars.obr --all --where Comedy", "COLUMN=VALUE"),
+        ("recommend stars.obr --all --variety 2", "at most 1"),
+        ("similar stars.obr", "--item or --user"),
+        ("similar stars.obr --user 1 --exclude 101", "go with --item"),
+        ("fit stars.csv -o m.obr --scale five", "LOW,HIGH"),
     ],
 )
 def test_a_mistake_is_two_lines_at_most_and_changes_no_file(run, line, cause):
@@ -87,6 +94,11 @@ def test_a_mistake_is_two_lines_at_most_and_changes_no_file(run, line, cause):
     assert "Usage" not in result.stderr
     assert "\x1b" not in result.stderr
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("name", list(main.commands))
+def test_help_fits_a_narrow_terminal(run, name):
+    assert max(map(len, run(f"{name} --help").stdout.splitlines())) <= 80
 
 
 def test_the_demo_names_its_extra(run, monkeypatch):
@@ -106,5 +118,5 @@ def test_the_demo_names_its_extra(run, monkeypatch):
         "evaluate thumbs.csv --models offsets,surprise-svd --trials 0 --seed {} -k 2000000000",
     ],
 )
-def test_a_huge_ceiling_or_seed_is_no_mistake(run, line):
+def test_a_huge_limit_or_seed_is_no_mistake(run, line):
     assert "failed" not in run(line.format(HUGE), stdin="y\n").stderr

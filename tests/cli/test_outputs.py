@@ -7,6 +7,7 @@ import sqlite3
 import sys
 import zipfile
 from contextlib import closing
+from itertools import cycle, product
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,7 @@ WRITERS = {
     "comparisons": "convert stars.csv -o {}",
     "model": "forget stars.obr --user 1 -o {}",
 }
+NAMES = ["out.csv", "out.csv.gz", "out.parquet", "app.db"]
 FOREIGN = {
     "image": b"\x89PNG\r\n\x1a\n\0\0",
     "binary": bytes(range(256)),
@@ -45,8 +47,13 @@ def contents():
     return {path: path.is_dir() or path.read_bytes() for path in Path().rglob("*")}
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.csv.gz", "out.parquet", "app.db"])
-@pytest.mark.parametrize("there", [*WRITERS, *FOREIGN, "database", "archive"])
+@pytest.mark.parametrize(
+    ("there", "name"),
+    [
+        *product(WRITERS, NAMES),
+        *zip([*FOREIGN, "database", "archive"], cycle(NAMES)),
+    ],
+)
 def test_only_a_file_of_the_same_kind_is_replaced(run, there, name):
     make(run, there, name)
     for kind, line in WRITERS.items():

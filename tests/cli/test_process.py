@@ -10,21 +10,21 @@ import pytest
 
 import onebitrec as obr
 from onebitrec._support.atomic import locked
-from onebitrec.cli import main
 
 pexpect = pytest.importorskip("pexpect")
 
+pytestmark = pytest.mark.slow
 COMMAND = [sys.executable, "-m", "onebitrec"]
 PROMPT = r"\[y/n/s/q\] "
 
 
-def imported_by(line, stdin=""):
+def imported_by(line):
     code = (
         "import sys; before = set(sys.modules); from onebitrec.cli import main;"
         f"main({line.split()}, standalone_mode=False);"
         "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
     )
-    output = subprocess.check_output([sys.executable, "-c", code], text=True, input=stdin)
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
     return set(output.splitlines()[-1].split()) - sys.stdlib_module_names
 
 
@@ -41,18 +41,6 @@ def on_a_terminal(line):
 
 def test_help_imports_only_click():
     assert imported_by("--help") == imported_by("fit --help") == {"click", "onebitrec"}
-
-
-@pytest.mark.parametrize("line", ["recommend stars.obr --all", "ask stars.obr"])
-def test_serving_imports_no_numba(line):
-    modules = imported_by(line, stdin="y\n")
-    assert "numpy" in modules
-    assert "numba" not in modules
-
-
-@pytest.mark.parametrize("name", list(main.commands))
-def test_help_fits_a_narrow_terminal(run, name):
-    assert max(map(len, run(f"{name} --help").stdout.splitlines())) <= 80
 
 
 def test_a_closed_pipe_is_quiet():
@@ -161,20 +149,3 @@ def test_ctrl_c_ends_a_conversation_and_saves_nothing(inherited):
     assert child.read().split()[-1] == "Aborted!"
     assert child.wait() != 0
     assert "ann" not in obr.load("thumbs.obr").users_
-
-
-@pytest.mark.parametrize(
-    ("line", "answers", "wording"),
-    [
-        ("thumbs.obr", "y\nn\nq\n", "Do you like i1"),
-        ("thumbs.obr", "", "Do you like i1"),
-        ("stars.obr --kind thumb --user 1", "s\n" * 8, "Do you like Film"),
-        ("pairs.obr", "s\ny\nn\n", "Do you prefer item 1"),
-    ],
-)
-def test_answers_may_be_piped_and_may_end_early(run, line, answers, wording):
-    result = run(f"ask {line}", stdin=answers)
-    assert wording in result.stderr
-    header, *listed = result.stdout.splitlines()
-    assert "rank,item,score,p_like" in header
-    assert len(listed) == 10

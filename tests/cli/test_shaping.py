@@ -39,16 +39,20 @@ def test_an_unknown_item_is_not_asked_again_and_can_be_listed(run):
 
 
 @pytest.mark.parametrize(
-    ("line", "words"),
+    ("line", "answers", "wording"),
     [
-        ("recommend stars.obr --all --where Comedy", "COLUMN=VALUE"),
-        ("recommend stars.obr --all --variety 2", "at most 1"),
-        ("similar stars.obr", "--item or --user"),
-        ("similar stars.obr --user 1 --exclude 101", "go with --item"),
+        ("thumbs.obr", "y\nn\nq\n", "Do you like i1"),
+        ("thumbs.obr", "", "Do you like i1"),
+        ("stars.obr --kind thumb --user 1", "s\n" * 8, "Do you like Film"),
+        ("pairs.obr", "s\ny\nn\n", "Do you prefer item 1"),
     ],
 )
-def test_mistakes_are_named(run, line, words):
-    assert words in run(line, succeeds=False).stderr
+def test_answers_may_be_piped_and_may_end_early(run, line, answers, wording):
+    result = run(f"ask {line}", stdin=answers)
+    assert wording in result.stderr
+    header, *listed = result.stdout.splitlines()
+    assert "rank,item,score,p_like" in header
+    assert len(listed) == 10
 
 
 def test_where_takes_any_value_of_a_column_and_all_columns(table):

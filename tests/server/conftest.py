@@ -3,7 +3,7 @@ import pytest
 
 import onebitrec as obr
 from tests.recommender import planted
-from tests.server.running import Server
+from tests.server.running import InProcess
 
 QUICK = obr.solvers.OBSVT2(validation=0, iterations=10)
 GENRES = ["Action", "Comedy", "Drama", "Horror", "Romance", "Western"]
@@ -52,7 +52,5 @@ def shared_url(request, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(shared_url, model_file):
-    """For all the tests of a file. It refits only when it is asked to."""
-    mapped = "--feedback-type", "star=like"
-    with Server(shared_url, model_file, "--refit-every", "0", *mapped) as running:
-        yield running
+    """For all the tests of a file."""
+    return InProcess(shared_url, obr.load(model_file))

@@ -1,4 +1,4 @@
-"""`onebitrec serve` as a process of its own, on a free port of the loopback interface."""
+"""The service in this process, or as `onebitrec serve` on a free port of the loopback interface."""
 
 import os
 import re
@@ -9,6 +9,12 @@ import time
 from pathlib import Path
 
 import httpx
+from fastapi.testclient import TestClient
+
+from onebitrec.server import adopting, app, refitting, tables
+from onebitrec.server.database import Database
+from onebitrec.server.service import Service
+from onebitrec.server.store import Store
 
 
 def wait_until(is_done, seconds=120):
@@ -19,7 +25,64 @@ def wait_until(is_done, seconds=120):
     return result
 
 
-class Server:
+class Client:
+    """Calls that must succeed, through `self.http`."""
+
+    def call(self, method, path, body=None, **query):
+        response = self.http.request(method, path, json=body, params=query or None)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def get(self, path, **query):
+        return self.call("GET", path, **query)
+
+    def post(self, path, body=None, **query):
+        return self.call("POST", path, body, **query)
+
+    def scores(self, user, **query):
+        headers = {"X-API-Version": "2"}
+        response = self.http.get(f"/recommend/{user}", params=query, headers=headers)
+        return {row["Id"]: row["Score"] for row in response.raise_for_status().json()}
+
+    def all_feedback(self):
+        rows, cursor = [], ""
+        while True:
+            page = self.get("/feedback", n=1000, cursor=cursor)
+            rows += page["Feedback"]
+            if not (cursor := page["Cursor"]):
+                return rows
+
+
+class InProcess(Client):
+    """Without a socket or the service's threads, so it refits only when the test says so."""
+
+    address = "http://localhost"
+
+    def __init__(self, url, model=None, history=None, *, digest="first", key=None):
+        self.store = Store(Database(url))
+        self.store.database.set_up()
+        if model is not None:
+            adopting.adopt(self.store, model, history, digest)
+        self.service = Service(self.store)
+        types = {name: name for name in tables.FEEDBACK} | {"star": "like"}
+        self.http = TestClient(app.application(self.service, types, key), f"{self.address}/api")
+
+    @property
+    def model(self):
+        return self.service.current().model
+
+    def add(self, rows):
+        self.post("/feedback", rows)
+        return self.model
+
+    def refitted(self):
+        self.post("/refit")
+        refitting.refit(self.store, self.store.database.head().position)
+        self.service.follow()
+        return self.model
+
+
+class Server(Client):
     def __init__(self, url, *arguments, key=None, environment=()):
         self.url, self.key, self.folder = url, key, tempfile.TemporaryDirectory()
         self.command = [sys.executable, "-m", "onebitrec", "serve", "--port", "0", *arguments]
@@ -54,33 +117,9 @@ class Server:
         self.process.kill()
         self.process.wait()
 
-    def call(self, method, path, body=None, **query):
-        response = self.http.request(method, path, json=body, params=query or None)
-        assert response.status_code == 200, response.text
-        return response.json()
-
-    def get(self, path, **query):
-        return self.call("GET", path, **query)
-
-    def post(self, path, body=None, **query):
-        return self.call("POST", path, body, **query)
-
-    def scores(self, user, **query):
-        headers = {"X-API-Version": "2"}
-        response = self.http.get(f"/recommend/{user}", params=query, headers=headers)
-        return {row["Id"]: row["Score"] for row in response.raise_for_status().json()}
-
-    def all_feedback(self):
-        rows, cursor = [], ""
-        while True:
-            page = self.get("/feedback", n=1000, cursor=cursor)
-            rows += page["Feedback"]
-            if not (cursor := page["Cursor"]):
-                return rows
-
     def settled(self):
         """The status, once no refit is running or due."""
-        status = wait_until(lambda: not (own := self.get("/status"))["Refitting"] and own)
+        status = wait_until(lambda: not (now := self.get("/status"))["Refitting"] and now)
         assert not status["RefitError"], self.log
         return status
 

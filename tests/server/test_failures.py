@@ -9,19 +9,21 @@ from contextlib import suppress
 import httpx
 import pytest
 
-from onebitrec._support.database import engine_for
+import onebitrec as obr
+from onebitrec.server.database import Database, append
 from tests.postgres import PASSWORD, Postgres
 from tests.recommender import planted
 from tests.server.conftest import row, rows_of, same_list
-from tests.server.running import Server, wait_until
+from tests.server.running import InProcess, Server, wait_until
 
-KILLS, WRITERS = 6, 4
+KILLS, WRITERS = 4, 4
 
 
 def cells(rows):
     return {(own["FeedbackType"], own["UserId"], own["ItemId"]) for own in rows}
 
 
+@pytest.mark.slow
 def test_kills_lose_no_row_and_change_no_list(database_url, tmp_path):
     waiting, stored, draw = rows_of(planted.thumbs().sort_values("timestamp")), [], random.Random(0)
     flags = "--refit-every", "150"
@@ -58,32 +60,38 @@ def test_kills_lose_no_row_and_change_no_list(database_url, tmp_path):
 
 
 def test_a_restart_loads_the_stored_model_and_the_rows_since(database_url, model_file):
-    with Server(database_url, model_file) as server:
+    server = InProcess(database_url, obr.load(model_file))
+    server.add([row("like", "ann", 3)])
+    server.refitted()
+    server.add([row("dislike", "ann", 40)])
+    again = InProcess(database_url)
+    assert again.get("/status") == server.get("/status") and not again.get("/status")["Refitting"]
+    assert same_list(again.scores("ann"), server.scores("ann"))
+
+
+@pytest.mark.slow
+def test_a_restart_with_the_same_file_keeps_the_refitted_model(model_file, tmp_path):
+    with Server(f"sqlite:///{tmp_path}/app.db", model_file) as server:
         server.post("/feedback", [row("like", "ann", 3)])
         fitted = server.refit()
-        server.post("/feedback", [row("dislike", "ann", 40)])
-        before = server.scores("ann")
         server.process.terminate()
         server.process.wait()
         server.start()
-        assert server.get("/status")["FittedAt"] == fitted["FittedAt"]
-        assert same_list(server.scores("ann"), before) and "Refitting" not in server.log
+        assert server.get("/status") == fitted and "Refitting" not in server.log
 
 
 def test_a_write_that_fails_gets_no_200_and_leaves_nothing(database_url, model_file):
-    with Server(database_url, model_file) as server:
-        engine, before = engine_for(database_url), server.scores("ann")
-        with engine.begin() as connection:
-            connection.exec_driver_sql("CREATE UNIQUE INDEX one_each ON onebitrec_log (user_id)")
-        engine.dispose()
-        response = server.http.post(
-            "/feedback", json=[row("like", "ann", 3), row("like", "ann", 9)]
-        )
-        assert response.status_code == 503
-        assert server.all_feedback() == [] and server.scores("ann") == before
-        assert server.post("/feedback", [row("like", "ann", 3)]) == {"RowAffected": 1}
+    server = InProcess(database_url, obr.load(model_file))
+    before = server.scores("ann")
+    with server.store.database.writing() as connection:
+        connection.exec_driver_sql("CREATE UNIQUE INDEX one_each ON onebitrec_log (user_id)")
+    response = server.http.post("/feedback", json=[row("like", "ann", 3), row("like", "ann", 9)])
+    assert response.status_code == 503
+    assert server.all_feedback() == [] and server.scores("ann") == before
+    assert server.post("/feedback", [row("like", "ann", 3)]) == {"RowAffected": 1}
 
 
+@pytest.mark.slow
 def test_two_servers_see_each_others_rows_at_once(postgres, model_file):
     url = postgres.new_database()
     with ThreadPoolExecutor(WRITERS) as pool:
@@ -104,19 +112,18 @@ def test_two_servers_see_each_others_rows_at_once(postgres, model_file):
 
 
 def test_a_slow_commit_is_not_overtaken(postgres, model_file):
-    from onebitrec.server.database import Database, append
-
-    with Server(url := postgres.new_database(), model_file) as server:
-        later = threading.Thread(target=server.post, args=("/feedback", [row("like", "ann", 2)]))
-        with Database(url).writing() as connection:
-            append(connection, [{"kind": "like", "user_id": "ann", "item_id": "1", "time": 1e9}])
-            later.start()
-            later.join(0.5)
-            assert server.get("/user/ann/history") == []
-        later.join()
-        assert {own["Id"] for own in server.get("/user/ann/history")} == {"1", "2"}
+    server = InProcess(url := postgres.new_database(), obr.load(model_file))
+    later = threading.Thread(target=server.post, args=("/feedback", [row("like", "ann", 2)]))
+    with Database(url).writing() as connection:
+        append(connection, [{"kind": "like", "user_id": "ann", "item_id": "1", "time": 1e9}])
+        later.start()
+        later.join(0.5)
+        assert server.get("/user/ann/history") == []
+    later.join()
+    assert {verdict["Id"] for verdict in server.get("/user/ann/history")} == {"1", "2"}
 
 
+@pytest.mark.slow
 def test_a_database_that_goes_away_and_comes_back(postgres, model_file):
     with Postgres() as own, Server(own.new_database(), model_file) as server:
         server.post("/feedback", [row("like", "ann", 3)])

@@ -4,16 +4,18 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
 from contextlib import ExitStack
 
 import pytest
+from click.testing import CliRunner
 
+from onebitrec.cli import main
 from tests.examples import write_examples
 from tests.server.running import Server
 from tests.test_docs import ROOT, text_of
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 @pytest.mark.parametrize(("page", "n_rows"), [("guide.md", 2), ("serving.md", 3)])
 def test_the_commands_run(page, n_rows, tmp_path, monkeypatch):
@@ -27,7 +29,7 @@ def test_the_commands_run(page, n_rows, tmp_path, monkeypatch):
             if words[0] == "serve":
                 server = stack.enter_context(Server("sqlite:///onebitrec.db", *words[1:]))
             elif program == "onebitrec":
-                subprocess.run([sys.executable, "-m", program, *words], check=True)
+                assert not CliRunner().invoke(main, words, catch_exceptions=False).exit_code
             elif program == "curl":
                 words = [word.replace("localhost:8087", server.address) for word in words]
                 subprocess.run([program, "--fail", "--noproxy", "*", *words], check=True)

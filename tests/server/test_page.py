@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.server.conftest import row
 from tests.server.running import Server
 
+pytestmark = pytest.mark.slow
 MARKUP = '<img src=x onerror="document.title=1">'
 expect.set_options(timeout=30_000)
 

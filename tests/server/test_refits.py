@@ -10,40 +10,11 @@ import sqlalchemy as sa
 import onebitrec as obr
 from onebitrec._support.database import engine_for
 from onebitrec.errors import InputError
-from onebitrec.server import adopting, data_routes, messages, refitting, tables
+from onebitrec.server import tables
 from onebitrec.server.database import Database
-from onebitrec.server.service import Service
-from onebitrec.server.store import Store
 from tests.recommender import planted
 from tests.server.conftest import QUICK, films, row, rows_of
-from tests.server.running import Server, wait_until
-
-
-class Local:
-    """The service without HTTP and without its threads."""
-
-    def __init__(self, url, model=None, history=None, digest="first"):
-        self.store = Store(Database(url))
-        self.store.database.set_up()
-        if model is not None:
-            adopting.adopt(self.store, model, history, digest)
-        self.service = Service(self.store)
-
-    def add(self, rows):
-        given, types = (
-            [messages.FeedbackRow(**own) for own in rows],
-            {k: k for k in tables.FEEDBACK},
-        )
-        self.store.add_feedback(
-            data_routes.entries_of(given, types, self.service.stars, planted.END)
-        )
-        return self.service.current().model
-
-    def refitted(self):
-        self.store.ask_for_refit()
-        refitting.refit(self.store, self.store.database.head().position)
-        self.service = Service(self.store)
-        return self.service.serving.model
+from tests.server.running import InProcess, Server, wait_until
 
 
 def as_text(table):
@@ -54,7 +25,7 @@ def test_a_refit_is_a_fit_on_the_given_models_feedback_and_the_log(database_url)
     thumbs, views, items = map(as_text, (planted.thumbs(), planted.views(), films()))
     is_later = thumbs["timestamp"] > planted.START + 200 * planted.DAY
     given = obr.Recommender(QUICK, caution=2).fit(thumbs[~is_later], views=views, items=items)
-    local = Local(database_url, given.update(skipped=[{"user": "3", "item": "80"}]))
+    local = InProcess(database_url, given.update(skipped=[{"user": "3", "item": "80"}]))
     local.add(rows_of(thumbs[is_later]))
     model, expected = (
         local.refitted(),
@@ -65,7 +36,7 @@ def test_a_refit_is_a_fit_on_the_given_models_feedback_and_the_log(database_url)
 
 
 def test_a_refit_learns_from_labels_that_the_given_catalogue_lacks(database_url):
-    local = Local(
+    local = InProcess(
         database_url,
         obr.Recommender(QUICK).fit(
             planted.thumbs(), items=films()[["item", "title"]].assign(title="A")
@@ -92,14 +63,14 @@ def test_a_refit_learns_from_labels_that_the_given_catalogue_lacks(database_url)
     ids=lambda first: first["FeedbackType"],
 )
 def test_lists_begin_with_any_first_feedback_and_go_on_with_any_other(first, tmp_path):
-    local = Local(f"sqlite:///{tmp_path}/app.db")
+    local = InProcess(f"sqlite:///{tmp_path}/app.db")
     assert "1" in local.add([first]).recommend("b", unknown="popular")["item"].tolist()
     local.add([row("rating", "b", 2, Value=5), row("rating", "b", 1, Value=1), row("like", "c", 2)])
     model = local.refitted()
     assert model.scale_ == obr.Scale(1, 5, 1) and model.predict_pair("b", "2", "1") > 0.5
     for user in "abc":
         local.store.delete_user(user)
-    assert not len(local.service.current().model.users_)
+    assert not len(local.model.users_)
     assert local.refitted() is None
     assert local.add([first]).users_.tolist() == ["a"]
 
@@ -108,7 +79,7 @@ def test_lists_begin_with_any_first_feedback_and_go_on_with_any_other(first, tmp
 def test_a_model_without_its_feedback_is_refitted_only_with_it(has_history, tmp_path):
     planted.fitted(solver="offsets").save(tmp_path / "bare.obr", history=False)
     history = planted.thumbs() if has_history else None
-    local = Local(f"sqlite:///{tmp_path}/app.db", obr.load(tmp_path / "bare.obr"), history)
+    local = InProcess(f"sqlite:///{tmp_path}/app.db", obr.load(tmp_path / "bare.obr"), history)
     before = local.add([row("dislike", 5, 0), row("like", "new", 3)]).predict_proba("7", ["1", "2"])
     model = local.refitted()
     assert len(model.users_) == planted.N_USERS + 1
@@ -134,27 +105,28 @@ def everything_in(url):
     return " ".join(map(str, unpacked))
 
 
-def test_a_deleted_user_never_comes_back(database_url, tmp_path):
+def test_a_deleted_user_never_comes_back(database_url):
     thumbs = as_text(planted.thumbs()).replace({"user": {"5": "Leaver"}})
     given = obr.Recommender(QUICK).fit(
         thumbs, users=[{"user": "Leaver", "age": 3}, {"user": "6", "age": 4}]
     )
-    given.save(path := tmp_path / "given.obr")
-    with Server(database_url, path) as server:
-        server.post("/feedback", [row("like", "Leaver", 80), row("like", 6, 80)])
-        server.call("DELETE", "/feedback/Leaver/3")
-        server.post("/user", {"UserId": "Leaver", "Labels": {"age": 5}})
-        assert "Leaver" in everything_in(database_url)
-        assert server.call("DELETE", "/user/Leaver") == {"RowAffected": 1}
-        assert server.get("/user/Leaver/history") == []
-        assert server.settled()["Users"] == planted.N_USERS - 1
-        assert "Leaver" not in everything_in(database_url)
-    local = Local(database_url, given, digest="another file that has them")
-    assert "Leaver" not in local.service.serving.model.users_
+    server = InProcess(database_url, given)
+    server.post("/feedback", [row("like", "Leaver", 80), row("like", 6, 80)])
+    server.call("DELETE", "/feedback/Leaver/3")
+    server.post("/user", {"UserId": "Leaver", "Labels": {"age": 5}})
+    assert "Leaver" in everything_in(database_url) and not server.get("/status")["Refitting"]
+    assert server.call("DELETE", "/user/Leaver") == {"RowAffected": 1}
+    assert server.get("/user/Leaver/history") == [] and server.get("/status")["Refitting"]
+    assert len(server.refitted().users_) == planted.N_USERS - 1
+    assert "Leaver" not in everything_in(database_url)
+    local = InProcess(database_url, given, digest="another file that has them")
+    assert "Leaver" not in local.model.users_
     assert "Leaver" not in local.refitted().users_ and "Leaver" not in everything_in(database_url)
 
 
-def test_after_a_failed_refit_the_old_model_serves(database_url, model_file):
+@pytest.mark.slow
+def test_after_a_failed_refit_the_old_model_serves(model_file, tmp_path):
+    database_url = f"sqlite:///{tmp_path}/app.db"
     with Server(database_url, model_file) as server:
         before, engine = server.scores(3), engine_for(database_url)
         given = tables.models.c.name == "given"

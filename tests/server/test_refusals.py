@@ -5,13 +5,12 @@ import random
 import socket
 from urllib.parse import quote, urlsplit
 
-import httpx
 import pytest
 from click.testing import CliRunner
 
 from onebitrec.cli import main
 from tests.server.conftest import row
-from tests.server.running import Server
+from tests.server.running import InProcess, Server
 
 TEXTS = ["1", "7", "42", "new", "Drama", "like", "read", "rating", "prefer", "genres=Drama"]
 ODD_TEXTS = ["", " ", "\0", "é\ud800", "%", "a/b", "x" * 300, "1..", "=", "9" * 30, "²", "\x1f"]
@@ -61,17 +60,23 @@ def test_without_a_key_other_sites_are_refused(server, headers, status):
         assert server.http.get("/users", headers=headers).status_code == 403
 
 
-@pytest.mark.parametrize("is_chunked", [False, True])
-def test_a_large_body_is_refused_before_its_end(server, is_chunked):
-    address = urlsplit(server.address)
-    size = "Transfer-Encoding: chunked" if is_chunked else f"Content-Length: {2**32}"
-    head = f"POST /api/items HTTP/1.1\r\nHost: {address.netloc}\r\n{size}\r\n\r\n".encode()
-    with socket.create_connection((address.hostname, address.port), timeout=60) as connection:
-        connection.sendall(head + (b"100000\r\n" + b" " * 2**20 + b"\r\n") * 9 * is_chunked)
-        assert connection.recv(100).startswith(b"HTTP/1.1 413")
+@pytest.mark.slow
+def test_a_large_body_is_refused_before_its_end_and_the_key_stays_out_of_the_log(tmp_path):
+    chunks = (b"100000\r\n" + b" " * 2**20 + b"\r\n") * 9
+    sizes = {"Transfer-Encoding: chunked": chunks, f"Content-Length: {2**32}": b""}
+    with Server(f"sqlite:///{tmp_path}/app.db", key="open-sesame") as server:
+        address = urlsplit(server.address)
+        start = f"POST /api/items HTTP/1.1\r\nHost: {address.netloc}\r\nX-API-Key: open-sesame"
+        for size, body in sizes.items():
+            with socket.create_connection((address.hostname, address.port), 60) as connection:
+                connection.sendall(f"{start}\r\n{size}\r\n\r\n".encode() + body)
+                assert connection.recv(100).startswith(b"HTTP/1.1 413")
+        assert server.http.get("/users", headers={"X-API-Key": "open"}).status_code == 401
+        assert "sesame" not in server.log
 
 
-def test_generated_requests_give_no_500_and_leave_a_refit_possible(server):
+@pytest.mark.slow
+def test_generated_requests_give_no_500_and_leave_a_refit_possible(server, caplog):
     schema, draw = server.http.get(f"{server.address}/openapi.json").json(), random.Random(0)
 
     def value(shape, name=""):
@@ -122,23 +127,22 @@ def test_generated_requests_give_no_500_and_leave_a_refit_possible(server):
         body = shape and json.dumps(value(shape["schema"]))
         address, headers = f"{path}?{'&'.join(query)}", {"Content-Type": "application/json"}
         response = server.http.request(method, address, content=body, headers=headers)
-        assert response.status_code < 500, (method, address, body, server.log)
+        assert response.status_code < 500, (method, address, body)
         if response.status_code == 200:
             successes.add((template, method))
     assert len(successes) == len(operations) - 1
-    assert server.refit()["FittedPosition"] > 0
-    assert "Traceback" not in server.log
+    server.refitted()
+    assert server.get("/status")["FittedPosition"] > 0 and "Traceback" not in caplog.text
 
 
-def test_a_key_is_needed_for_all_but_the_page_and_health(database_url):
-    with Server(database_url, key="open-sesame") as server, httpx.Client(trust_env=False) as other:
-        for key, status in (("open-sesame", 200), ("open", 401), ("", 401)):
-            headers = {"X-API-Key": key, "Host": "lists.example"}
-            assert other.get(f"{server.address}/api/users", headers=headers).status_code == status
-        assert other.get(f"{server.address}/%61pi/users").status_code == 401
-        for path in ("/", "/page/main.js", "/api/health/ready"):
-            assert other.get(server.address + path).status_code == 200
-        assert "sesame" not in server.log and "s3cret" not in server.log
+def test_a_key_is_needed_for_all_but_the_page_and_health(tmp_path):
+    server = InProcess(f"sqlite:///{tmp_path}/app.db", key="open-sesame")
+    for key, status in (("open-sesame", 200), ("open", 401), ("", 401)):
+        headers = {"X-API-Key": key, "Host": "lists.example"}
+        assert server.http.get("/users", headers=headers).status_code == status
+    assert server.http.get(f"{server.address}/%61pi/users").status_code == 401
+    for path in ("/", "/page/main.js", "/api/health/ready"):
+        assert server.http.get(server.address + path).status_code == 200
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import pytest
 import onebitrec as obr
 from tests.recommender.planted import END
 from tests.server.conftest import GENRES, row, same_list, scores_of
+from tests.server.running import Server
 
 WHEN = "2021-07-01T10:00:00Z"
 
@@ -111,9 +112,23 @@ def test_text_stays_text(server, text):
     assert [own["ItemId"] for own in server.get("/items", q=f"the {text}")["Items"]] == [text]
 
 
+@pytest.fixture(scope="module")
+def process(server, shared_url):
+    """On the database of `server`, for a client that needs a socket."""
+    with Server(shared_url, "--refit-every", "0", "--feedback-type", "star=like") as running:
+        yield running
+
+
+@pytest.mark.slow
+def test_the_command_maps_a_type(process):
+    process.post("/feedback", [row("star", "cy", 1)])
+    assert [verdict["Sign"] for verdict in process.get("/user/cy/history")] == [1]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [gorse.Gorse, gorse.AsyncGorse])
-def test_every_method_of_gorses_client(server, kind):
-    client, called, own = kind(server.address, ""), set(), kind.__name__
+def test_every_method_of_gorses_client(process, kind):
+    client, called, own = kind(process.address, ""), set(), kind.__name__
 
     def call(name, *arguments, **options):
         called.add(name)

@@ -127,6 +127,7 @@ def test_fits_side_by_side_in_threads():
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.slow
 def test_fits_in_a_child_forked_after_a_fit():
     in_parent = quick_predictions()
     with multiprocessing.get_context("fork").Pool(1) as pool:
@@ -134,6 +135,7 @@ def test_fits_in_a_child_forked_after_a_fit():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+@pytest.mark.slow
 def test_an_interrupt_stops_an_endless_fit_and_keeps_the_earlier_model():
     script = """
 import signal, numpy as np, onebitrec as obr
@@ -158,6 +160,7 @@ except KeyboardInterrupt:
             process.kill()
 
 
+@pytest.mark.slow
 def test_error_and_intervals_in_the_papers_setting():
     truth = synthetic.low_rank_matrix((500, 500), rank=10)
     observed = synthetic.observe(truth, share=0.5, noise=1.0)

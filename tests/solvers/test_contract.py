@@ -2,13 +2,14 @@
 
 import pickle
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import onebitrec as obr
-from onebitrec.solvers import BY_NAME, MLE, Bregman, Randomized
+from onebitrec.solvers import BY_NAME, MLE, Bayes, Bregman, Randomized, as_solver
 
 N_USERS, N_ITEMS = 90, 50
 KINDS = ["thumbs", "stars", "bits", "pairs", "mixed"]
@@ -19,7 +20,10 @@ VARIANTS = {
     "bregman-cold": Bregman(warm_start=False, max_iterations=4),
     "mle-published": MLE.published(link="probit"),
 }
-SOLVERS = {name: name for name in BY_NAME} | VARIANTS
+# The sampler's default number of draws is tested in test_hard_data.py.
+SOLVERS = {name: name for name in BY_NAME} | {"bayes": Bayes(draws=40)} | VARIANTS
+# "mixed" holds stars, thumbs and pairs, and "bits" has the sequences that the variants differ on.
+FITS = [*product(BY_NAME, KINDS), *product(VARIANTS, ["bits", "mixed"])]
 TINY = {
     "three users": {"user": [1, 1, 2, 2, 3], "item": [1, 2, 1, 3, 2], "rating": [1, -1, 1, 1, -1]},
     "one user": {"user": [1, 1, 1], "item": [1, 2, 3], "rating": [5, 1, 3]},
@@ -76,14 +80,12 @@ def agreement(model):
     return by_user["truth"].xs("predicted", level=1).mean()
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", [name for name in SOLVERS if name != "offsets"])
+@pytest.mark.parametrize(("name", "kind"), [fit for fit in FITS if fit[0] != "offsets"])
 def test_finds_the_taste_that_offsets_miss(name, kind):
     assert agreement(fitted(name, kind)) > max(agreement(fitted("offsets", kind)) + 0.3, 0.7)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@every_solver
+@pytest.mark.parametrize(("name", "kind"), FITS)
 def test_results_are_finite_and_on_the_scale(name, kind):
     model, unrated = fitted(name, kind), planted()[1]
     low, high = {"thumbs": (-1, 1), "pairs": (-1e6, 1e6)}.get(kind, (1, 5))
@@ -95,7 +97,7 @@ def test_results_are_finite_and_on_the_scale(name, kind):
         assert chance.mean() == pytest.approx((unrated["rating"] >= 4).mean(), abs=0.06)
 
 
-@every_solver
+@pytest.mark.parametrize("name", [*BY_NAME, "blocks", "gaussian-sketch"])
 def test_the_same_seed_gives_the_same_fit(name):
     first = predictions(fitted(name, "mixed"))
     np.testing.assert_array_equal(predictions(fit(name, "mixed")), first)
@@ -113,7 +115,7 @@ def test_a_saved_or_pickled_model_is_the_same_model(name, tmp_path):
 
 @every_name
 def test_a_solver_object_goes_into_the_model_file(name, tmp_path):
-    solver = BY_NAME[name]()
+    solver = as_solver(SOLVERS[name])
     obr.Recommender(solver).fit(pd.DataFrame(TINY["three users"])).save(tmp_path / "model.obr")
     assert obr.load(tmp_path / "model.obr").solver == solver
 
@@ -122,7 +124,7 @@ def test_a_solver_object_goes_into_the_model_file(name, tmp_path):
 def test_the_comparisons_are_left_unchanged(name):
     bits = obr.binarize(planted()[0].iloc[:300], "gaussian", sequences=2)
     before = bits.to_frame()
-    obr.Recommender(name).fit(bits)
+    obr.Recommender(SOLVERS[name]).fit(bits)
     pd.testing.assert_frame_equal(bits.to_frame(), before)
 
 

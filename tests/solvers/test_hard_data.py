@@ -10,7 +10,7 @@ from scipy.stats import norm
 from sklearn.metrics import log_loss, roc_auc_score
 
 import onebitrec as obr
-from onebitrec.solvers import BY_NAME
+from onebitrec.solvers import BY_NAME, OBSVT2
 
 
 def planted(shape, count, *, signal=1.0, seed=0):
@@ -68,6 +68,7 @@ def test_no_solver_is_clearly_worse_than_the_base_rate_or_offsets(name, case):
 
 
 @pytest.mark.filterwarnings("ignore:.*fall back on the offsets")
+@pytest.mark.slow
 def test_the_sampler_does_not_drift_to_overconfidence_on_tiny_data():
     """Over several seeds, since a chain's path differs from one processor to the next."""
     train, test, _ = hard("tiny")
@@ -108,6 +109,11 @@ def test_offsets_of_items_rated_once_are_not_taken_for_certain():
     assert log_loss(test["rating"] >= 7, model.predict_proba(test)) < 0.64
 
 
+class Unbent(OBSVT2):
+    def _solve(self, *arguments):
+        return replace(super()._solve(*arguments), skew=0.0)
+
+
 def test_lopsided_noise_is_learned():
     random = np.random.default_rng(0)
     user, item = np.indices((500, 120)).reshape(2, -1)
@@ -116,11 +122,7 @@ def test_lopsided_noise_is_learned():
     liked = random.random(len(truth)) < 0.9 * norm.cdf(truth)
     cells = pd.DataFrame({"user": user, "item": item, "rating": np.where(liked, 1, -1)})
     held = random.random(len(cells)) < 0.3
-    model = obr.Recommender().fit(cells[~held])
-    chance = model.predict_proba(cells[held])
-    plain = replace(model._parameters.completion, skew=0.0)
-    whole = replace(model.fitted_.model, parameters=replace(model._parameters, completion=plain))
-    model._state = replace(model.fitted_, model=whole)
-    without = model.predict_proba(cells[held])
+    bent, plain = (obr.Recommender(solver).fit(cells[~held]) for solver in ("obsvt2", Unbent()))
+    chance, without = bent.predict_proba(cells[held]), plain.predict_proba(cells[held])
     assert log_loss(liked[held], chance) < log_loss(liked[held], without) - 0.0005
     assert (np.diff(chance[np.argsort(without)]) >= 0).all()

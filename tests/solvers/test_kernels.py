@@ -23,10 +23,10 @@ INF = np.inf
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("width", [1, 16, 32, 41, 64])
-def test_products_match_dense_ones(width, dtype, monkeypatch):
-    monkeypatch.setattr("onebitrec.linalg.sparse._CELLS_PER_PART", 1)
+def test_products_match_dense_ones(width, dtype):
     random = np.random.default_rng(width)
-    dense = (random.normal(size=(700, 400)) * (random.random((700, 400)) < 0.5)).astype(dtype)
+    # Enough cells for the transposed product to be summed in two parts.
+    dense = (random.normal(size=(1100, 400)) * (random.random((1100, 400)) < 0.5)).astype(dtype)
     dense[[0, 5, -1]] = dense[:, [0, -1]] = 0
     user, item = dense.nonzero()
     pattern = Pattern(user, item, dense.shape)
@@ -214,6 +214,7 @@ def test_slopes_and_curvatures_are_the_truncated_moments():
     np.testing.assert_allclose(found, curvature * sharpness**2, atol=5e-3)
 
 
+@pytest.mark.slow
 def test_only_the_first_run_says_that_it_compiles(tmp_path):
     code = "from onebitrec.linalg.sparse import *; group_by(np.zeros(1, np.int32), 1)"
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}

@@ -3,8 +3,7 @@ import pytest
 import scipy.sparse
 from sklearn.linear_model import Ridge
 
-from onebitrec.linalg import regression
-from onebitrec.linalg.regression import Features, Relevance, regress
+from onebitrec.linalg.regression import Features, Relevance, regress, ridge
 
 
 def one_hot(*codes):
@@ -13,12 +12,11 @@ def one_hot(*codes):
     return Features(scipy.sparse.csr_array(np.hstack(blocks)), columns)
 
 
-def test_conjugate_gradients_agree_with_scikit_learn(monkeypatch):
-    monkeypatch.setattr(regression, "_TOLERANCE", 1e-5)
+def test_conjugate_gradients_agree_with_scikit_learn():
     random = np.random.default_rng(0)
     matrix = scipy.sparse.csr_array(scipy.sparse.random(200, 30, 0.2, random_state=0, dtype="f"))
     targets, trust = random.normal(3, 1, (200, 2)).astype("f"), random.random((200, 2), "f")
-    weights, intercepts = regression._ridge(matrix, targets, trust, np.full((30, 1), 0.5, "f"))
+    weights, intercepts = ridge(matrix, targets, trust, np.full((30, 1), 0.5, "f"), 1e-5)
     for at in range(2):
         peer = Ridge(alpha=2).fit(matrix.toarray(), targets[:, at], trust[:, at])
         np.testing.assert_allclose(weights[:, at], peer.coef_, atol=1e-3)

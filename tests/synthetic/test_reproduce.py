@@ -1,5 +1,4 @@
 import io
-from dataclasses import replace
 from itertools import count, islice
 from types import SimpleNamespace
 
@@ -12,22 +11,15 @@ from onebitrec import synthetic
 from onebitrec.cli.experiments import reproduce
 from onebitrec.solvers import MLE, OBSVT1
 from onebitrec.solvers.obsvt import obsvt_path
-from onebitrec.synthetic import experiments, printed, reproducing, timing
+from onebitrec.synthetic import experiments, printed, timing
 from onebitrec.synthetic.trials import TUNING_SEED, Draw, Setting
 
 SMALL = Setting(size=40, rank=2)
 
 
-def test_the_command_writes_every_panel_and_prints_the_means(tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_the_command_writes_every_panel_and_prints_the_means(tmp_path):
     pytest.importorskip("matplotlib")
-    tiny = replace(
-        experiments.QUICK,
-        base=Setting(size=20, rank=1, iterations=5),
-        shares=(0.5,),
-        sequences=(1,),
-        timed_sizes=(40,),
-    )
-    monkeypatch.setattr(reproducing, "QUICK", tiny)
     result = CliRunner().invoke(reproduce, ["--quick", "-o", str(tmp_path / "new")])
     assert result.exit_code == 0, result.output
 
@@ -58,12 +50,13 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
 
 
 def test_settings_are_tuned_on_a_draw_that_is_never_scored():
-    assert experiments.Tuner(SMALL).draw.seed not in range(experiments.Extent().seeds)
+    tuning, *scored = experiments.Extent().draws(SMALL)
+    assert scored and not any(np.allclose(draw.truth, tuning.truth) for draw in scored)
 
 
 def test_the_tuned_solver_gives_the_best_iterate_of_the_tuning_run():
     draw = Draw(SMALL, TUNING_SEED)
-    solver = printed.obsvt(OBSVT1, draw)
+    solver = printed.obsvt(draw, OBSVT1)
     errors = [draw.error(each) for each in islice(obsvt_path(solver, draw.problem), 150)]
     assert draw.error(draw.estimate(solver)) == pytest.approx(min(errors), rel=0.03)
 
@@ -78,8 +71,7 @@ def test_the_full_svd_baseline_solves_the_same_problem_as_mle():
 
 @pytest.mark.parametrize(("platform", "seconds"), [("win32", 1), ("linux", 16)])
 def test_windows_is_timed_by_its_fine_clock(monkeypatch, platform, seconds):
-    draw = Draw(SMALL, 0)
     clocks = SimpleNamespace(perf_counter=count().__next__, process_time=count(0, 16).__next__)
     monkeypatch.setattr(timing, "time", clocks)
     monkeypatch.setattr(timing, "sys", SimpleNamespace(platform=platform))
-    assert timing._time_to(2, lambda *_: iter([np.zeros((40, 40))]), draw, 0) == (seconds, 1)
+    assert -timing.clock() + timing.clock() == seconds
