@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from onebitrec.linalg.sparse import group_by
+from tests.examples import write_examples
 from tests.postgres import Postgres, programs
 
-SLOW = "tests/test_notebooks", "tests/test_docs", "tests/server/", "tests/distributed/"
+SLOW = "tests/test_notebooks", "tests/release/", "tests/server/", "tests/distributed/"
 
 
 def pytest_collection_modifyitems(items):
@@ -21,6 +22,13 @@ def data_folder():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real ratings: set ONEBITREC_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture
+def among_examples(tmp_path, monkeypatch):
+    """The test runs in a folder of the files that the docs name."""
+    write_examples(tmp_path)
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture(scope="session")

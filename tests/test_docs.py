@@ -1,24 +1,12 @@
 """The manual's code runs, and its links lead somewhere."""
 
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from tests.examples import write_examples
+from tests.manual import RELEASE, ROOT, code_of, programs_in, run_python, text_of
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def text_of(page):
-    return page.read_text(encoding="utf-8")
-
-
-def code_of(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE))
+PAGES = sorted([*ROOT.glob("*.md"), ROOT / "datasets/README.md", *ROOT.glob("docs/*.md")])
 
 
 def anchors_of(page):
@@ -26,12 +14,13 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
-def test_code_runs(page, tmp_path):
-    write_examples(tmp_path)
-    (tmp_path / "page.py").write_text(code_of(page), encoding="utf-8")
-    run = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+# Code that is still as in the release runs in tests/release/.
+RELEASED = set(map(code_of, RELEASE.glob("pages/*.md")))
+
+
+@pytest.mark.parametrize("code", programs_in(p for p in PAGES if code_of(p) not in RELEASED))
+def test_code_runs(code, among_examples):
+    run_python(code)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -1,47 +1,68 @@
-"""The notebooks run at a small size, on another file, after a change of one line."""
+"""Today's notebooks and the release's run, on other files and at a small size."""
 
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell, new_notebook
 
-from tests.examples import write_examples
+from tests.manual import RELEASE, ROOT, blocks_of
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 DEMO = "obr.demo_ratings()"
-RUNS = [
-    ("1-getting-started", DEMO, 'obr.read_ratings("thumbs.csv")'),
-    ("2-comparing-models", DEMO, 'obr.read_ratings("ratings.csv")[:2500]'),
-    ("3-designing-dithers", DEMO, 'obr.read_ratings("ratings.csv")'),
-    ("4-the-paper", "SIZE = 500", "SIZE = 60"),
-    (
-        "5-dislikes-views-and-new-items",
-        f"{DEMO}, obr.demo_items()",
-        'obr.read_ratings("ratings.csv"), obr.read_items("items.csv")',
-    ),
-]
+SMALLER = {
+    "1-getting-started": {DEMO: 'obr.read_ratings("thumbs.csv")'},
+    "2-comparing-models": {DEMO: 'obr.read_ratings("ratings.csv")[:1500]', "trials=2": "trials=0"},
+    "3-designing-dithers": {
+        DEMO: 'obr.read_ratings("ratings.csv")[:2500]',
+        "[1, 2, 4, 8]": "[1, 2]",
+        "questions=10, users=100": "questions=2, users=10",
+    },
+    "4-the-paper": {
+        "SIZE = 500": "SIZE = 60",
+        "[0.3, 0.5, 0.7, 0.9]": "[0.5]",
+        "[1, 2, 5, 10, 20]": "[1, 5]",
+        "[0.02, 0.1, 0.5, 1]": "[0.1, 1]",
+    },
+    "5-dislikes-views-and-new-items": {
+        DEMO: 'obr.read_ratings("ratings.csv")',
+        "obr.demo_items()": 'obr.read_items("items.csv")',
+    },
+}
+
+
+def code_cells(path):
+    return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+
+
+def runs():
+    """A notebook of the release runs apart only once today's differs from it."""
+    current = {path.stem: [cell.source for cell in code_cells(path)] for path in NOTEBOOKS}
+    for name, sources in current.items():
+        yield pytest.param(name, sources, id=name)
+    for path in sorted(RELEASE.glob("notebooks/*.md")):
+        if blocks_of(path) != current.get(path.stem):
+            yield pytest.param(path.stem, blocks_of(path), id=f"{path.stem}-as-released")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "line", "replacement"), RUNS, ids=[run[0] for run in RUNS])
-def test_notebook_runs(name, line, replacement, tmp_path):
-    write_examples(tmp_path)
-    notebook = nbformat.read(NOTEBOOKS[0].with_stem(name), as_version=4)
-    (cell,) = (cell for cell in notebook.cells if cell.cell_type == "code" and line in cell.source)
-    cell.source = cell.source.replace(line, replacement)
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+@pytest.mark.parametrize(("name", "sources"), list(runs()))
+def test_notebook_runs(name, sources, among_examples):
+    notebook = new_notebook(cells=list(map(new_code_cell, sources)))
+    for text, smaller in SMALLER[name].items():
+        (cell,) = (cell for cell in notebook.cells if text in cell.source)
+        cell.source = cell.source.replace(text, smaller)
+    NotebookClient(notebook, timeout=600, kernel_name="python3").execute()
+    outputs = [output for cell in notebook.cells for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_is_stored_with_clean_outputs(path):
-    assert path.stem in [run[0] for run in RUNS]
-    cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    cells = code_cells(path)
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     for output in (output for cell in cells for output in cell.outputs):
         text = output.get("text", "") + output.get("data", {}).get("text/plain", "")
         assert not re.search(r"(?<![\w.])(/\w+){2}|[A-Z]:\\", text), text
-    assert not any(re.search(r"onebitrec\.(_|model|feedback|io)", cell.source) for cell in cells)
+    assert not any(re.search(r"onebitrec\.(_|model|data|io)", cell.source) for cell in cells)

@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 from onebitrec.cli import main
 from tests.examples import write_examples
+from tests.manual import ROOT, text_of
 from tests.server.running import Server
-from tests.test_docs import ROOT, text_of
 
 
 @pytest.mark.slow
