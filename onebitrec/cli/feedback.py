@@ -15,7 +15,8 @@ from onebitrec.cli.inputs import only, read_views, rereadable
 from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS, PAIRS_OPTIONS, VALUE_OPTIONS, flag
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError
-from onebitrec.io import RatingSchema, Scale, clean_ratings
+from onebitrec.io import RatingSchema, Scale
+from onebitrec.io.attached import attach_schema, attached_schema
 from onebitrec.io.columns.names import (
     has_no_header,
     hints_at,
@@ -90,7 +91,7 @@ def read_test(path: str, reading: dict[str, Any], train: Any) -> tuple[Any, pd.D
             return train, _pairs(path, reading, None, is_alone=True)
         known = RatingSchema(train.scale) if train.scale else None
         return train, read_ratings(path, reading=known, **reading)
-    if "rating" not in train or (schema := RatingSchema.attached_to(train)) is None:
+    if "rating" not in train or (schema := attached_schema(train)) is None:
         return train, _pairs(path, reading, None, is_alone=True)
     layout = only(reading, *LAYOUT_OPTIONS, "repeats", "wide", "user")
     if not schema.scale or schema.scale.step or "scale" in reading:
@@ -99,10 +100,8 @@ def read_test(path: str, reading: dict[str, Any], train: Any) -> tuple[Any, pd.D
     test = read_ratings(path, reading=replace(schema, scale=Scale(-inf, inf, 0)), **layout)
     low, high = float(test["rating"].min()), float(test["rating"].max())
     both = Scale(min(low, schema.scale.low), max(high, schema.scale.high), 0.0)
-    train, test = (
-        clean_ratings(table, reading=replace(schema, scale=both), repeats=None)[0]
-        for table in (train, test)
-    )
+    for table in train, test:
+        attach_schema(table, replace(schema, scale=both))
     return train, test
 
 

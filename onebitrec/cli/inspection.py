@@ -11,7 +11,7 @@ from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec.cli.feedback import holds_views, kind_of_table, load, usable_flags, warn_of_unused
 from onebitrec.cli.inputs import only, rereadable
 from onebitrec.cli.options import FILE_OPTIONS
-from onebitrec.io import RatingSchema
+from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.names import has_no_header, hints_at, named_for
 from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
 from onebitrec.io.columns.table import Table
@@ -95,7 +95,7 @@ def _facts(table: Table, frame: pd.DataFrame, kind: str) -> list[tuple[str, str]
         rest = [name for name in table.frame.columns if name not in table.roles.values()]
         if rest and kind not in ("items", "users"):
             facts.append(("Others", ", ".join(map(shown, rest))))
-    if kind == "ratings" and (schema := RatingSchema.attached_to(frame)):
+    if kind == "ratings" and (schema := attached_schema(frame)):
         facts.append(("Scale", meaning(schema).partition(" ")[2]))
         if len(levels := frame["rating"].value_counts().sort_index()) <= 11:
             facts.append(

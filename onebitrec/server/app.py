@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from fastapi.security import APIKeyHeader
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from onebitrec import __version__
 from onebitrec.errors import InputError
 from onebitrec.server import data_routes, list_routes, messages
 from onebitrec.server.applying import logger
@@ -30,7 +30,7 @@ def application(service: Service, types: Mapping[str, str], key: str | None) -> 
     # FastAPI's own pages load their scripts from other hosts.
     app = FastAPI(
         title="onebitrec",
-        version=__version__,
+        version=version("onebitrec"),
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
