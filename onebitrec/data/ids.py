@@ -80,7 +80,7 @@ class Ids:
     """
 
     def __init__(self, labels: Any) -> None:
-        given = _list_or_index(labels)
+        given = _list_or_index(labels) if isinstance(labels, list) else as_index(labels)
         self._given = given if isinstance(given, list) else _hashed(given)
         self._later_index: HashTrieMap[Any, int] = _NONE_LATER
         self._later_label: HashTrieMap[int, Any] = _NONE_LATER

@@ -26,11 +26,11 @@ def threshold_rows(table: RatingsTable, chosen: Array) -> Rows:
     """ "At least as good as the reference?" for each other rating, and the references whole."""
     scale = table.schema.scale
     assert scale is not None
-    own, reference, rows = _against(table, chosen)
+    rated, reference, rows = _against(table, chosen)
     level = table.rating[reference]
     # Everything is at least as good as the lowest rating, so there the question is "better?".
     threshold = level + np.where(level > scale.low, -0.5, 0.5) * scale.step
-    sign = np.where(table.rating[own] >= threshold, 1, -1).astype(np.int8)
+    sign = np.where(table.rating[rated] >= threshold, 1, -1).astype(np.int8)
     kept = chosen[chosen != NONE]
     time = None if table.time is None else table.time[kept]
     whole = Rows.of_ratings(
@@ -44,13 +44,13 @@ def order_rows(table: RatingsTable, chosen: Array) -> Rows:
 
     A rating that is left in no pair becomes a pass, so that its item still counts as seen.
     """
-    own, reference, rows = _against(table, chosen)
-    sign = np.sign(table.rating[own] - table.rating[reference]).astype(np.int8)
+    rated, reference, rows = _against(table, chosen)
+    sign = np.sign(table.rating[rated] - table.rating[reference]).astype(np.int8)
     notice(f"Dropped {np.count_nonzero(sign == 0):,} ties of {len(sign):,} pairs.")
     pairs = replace(
-        rows, sign=sign, kind=Kind.PAIR.repeat(len(own)), versus=table.item[reference]
+        rows, sign=sign, kind=Kind.PAIR.repeat(len(rated)), versus=table.item[reference]
     ).opinions()
-    left = np.delete(np.arange(len(table.user)), np.append(own[sign != 0], reference[sign != 0]))
+    left = np.delete(np.arange(len(table.user)), np.append(rated[sign != 0], reference[sign != 0]))
     time = None if table.time is None else table.time[left]
     passes = Rows.of_thumbs(table.user[left], table.item[left], np.zeros(len(left)), 0.0, time)
     return Rows.concat([pairs, passes])
@@ -60,14 +60,14 @@ def _against(table: RatingsTable, chosen: Array) -> tuple[Array, Array, Rows]:
     """Each rating that is no reference, once for each of its user's references."""
     count = chosen.shape[1]
     others = np.delete(np.arange(len(table.user)), chosen[chosen != NONE])
-    own = others.repeat(count)
+    rated = others.repeat(count)
     rows = Rows(
-        table.user[own],
-        table.item[own],
-        np.zeros(len(own), dtype=np.int8),
-        np.zeros(len(own)),
-        Kind.BIT.repeat(len(own)),
+        table.user[rated],
+        table.item[rated],
+        np.zeros(len(rated), dtype=np.int8),
+        np.zeros(len(rated)),
+        Kind.BIT.repeat(len(rated)),
         sequence=np.tile(np.arange(count, dtype=np.int32), len(others)),
-        time=None if table.time is None else table.time[own],
+        time=None if table.time is None else table.time[rated],
     )
-    return own, chosen[table.user[others]].ravel(), rows
+    return rated, chosen[table.user[others]].ravel(), rows

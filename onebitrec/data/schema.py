@@ -32,8 +32,8 @@ class RatingSchema:
 
     def to_dict(self) -> dict[str, Any]:
         scale = self.scale and dict(vars(self.scale))
-        own = {"scale": scale, "thumbs": dict(self.thumbs), "columns": dict(self.columns)}
-        return vars(self) | own
+        copied = {"scale": scale, "thumbs": dict(self.thumbs), "columns": dict(self.columns)}
+        return vars(self) | copied
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "RatingSchema":

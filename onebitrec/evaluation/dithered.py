@@ -19,6 +19,7 @@ from onebitrec.evaluation.models.verbs import UnsuitedError
 from onebitrec.evaluation.splits.catalogues import SideTables
 from onebitrec.evaluation.splits.folds import THUMBS, types_differ
 from onebitrec.io import RatingSchema, Scale, clean_ratings
+from onebitrec.io.attached import attach_schema
 from onebitrec.recommender import Recommender
 
 _USUAL = ("offsets", "obsvt2", "obsvt1", "mle", "bayes")
@@ -109,7 +110,7 @@ def _as_pairs(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _table(cells: pd.DataFrame, ratings: Any, schema: RatingSchema) -> pd.DataFrame:
     table = cells.filter([*_CELL, "timestamp"]).assign(rating=np.asarray(ratings, dtype=float))
-    table.attrs = {"reading": schema.to_dict()}
+    attach_schema(table, schema)
     return table
 
 

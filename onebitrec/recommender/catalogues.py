@@ -44,8 +44,10 @@ class Catalogues(NamedTuple):
             None if table is None else to_catalogue(table, role, kinds)
             for table, role in ((tables.users, "user"), (tables.items, "item"))
         )
-        columns = [entry for own in (items, users) if own for entry in own.columns.items()]
-        known = list(dict.fromkeys(one for name, own in columns for one in (name, *own.sources)))
+        columns = [entry for table in (items, users) if table for entry in table.columns.items()]
+        known = list(
+            dict.fromkeys(one for name, column in columns for one in (name, *column.sources))
+        )
         if unknown := [name for name in kinds or () if str(name) not in known]:
             advice = f"They have {listed(known, at_most=50)}." if known else "Give such a table."
             raise InputError(
@@ -116,7 +118,7 @@ def _with_items(fitted: Fitted, table: Any) -> Fitted:
     catalogue, rows = _with_rows(fitted.catalogue, table, "item")
     found, items = fitted.items.extended(catalogue.ids.take(rows))
     model, shared = fitted.model.grown_to(len(items)), fitted.model.parameters
-    # What the fit learned from an item's own ratings stands until the next one.
+    # What the fit learned from an item's own ratings stays until the next one.
     is_new = found >= shared.n_items
     priors = _priors(features.item_priors, shared, shared.from_items, catalogue, rows[is_new])
     if priors is not None:

@@ -132,10 +132,10 @@ def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
         given = Feedback(Rows.empty(), Ids([]), Ids([]), fitted.schema, None)
     _check_thresholds(fitted, given.rows)
     given = deduplicated(given)
-    index = fitted.users.find(given.users.labels)
+    index = fitted.users.find(given.users)
     place = np.minimum(np.searchsorted(users, index), len(users) - 1)
     place[users[place] != index] = UNKNOWN
-    rows = given.rows.known(place, fitted.items.find(given.items.labels))
+    rows = given.rows.known(place, fitted.items.find(given.items))
     check_supplied(len(users), len(users) - len(np.unique(rows.user)))
     return rows
 

@@ -359,35 +359,24 @@ class Recommender(Settings):
         `skipped` has users, and items that they do not know, such as questions from `ask`. Those
         are not asked about again. Unlike a pass, a skip changes no list and replaces nothing.
         """
-        self.take_in(
-            feedback,
-            views=views,
-            items=items,
-            users=users,
-            skipped=skipped,
-            titles=titles,
-            history=history,
-        )
+        tables = {"views": views, "items": items, "users": users, "skipped": skipped}
+        self.take_in(feedback, titles=titles, history=history, **tables)
         return self
 
     def take_in(
         self,
-        feedback: Any = None,
+        feedback: Any,
         *,
-        views: Any = None,
         items: Any = None,
         users: Any = None,
-        skipped: Any = None,
-        titles: Any = None,
         history: Any = None,
+        **more: Any,
     ) -> int:
         """As `update`, but returns how many rows were dropped because a later one replaces them."""
         with self._lock, serial_blas():
             fitted = catalogues.updated(self.fitted_, catalogues.Tables(items, users), history)
-            given = to_interactions(
-                fitted.encoding, feedback, views=views, skipped=skipped, titles=titles, items=items
-            )
-            if skipped is not None and given.skips is not None:
+            given = to_interactions(fitted.encoding, feedback, items=items, **more)
+            if more.get("skipped") is not None and given.skips is not None:
                 lists.item_indices(fitted, given.skips.items.labels)
             self._state, dropped = changes.updated(fitted, given, history)
         return dropped

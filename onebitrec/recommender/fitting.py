@@ -33,44 +33,29 @@ _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
 _NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
 
 
-def fit(
-    config: FitConfig,
-    data: Any,
-    tables: Tables,
-    client: Any,
-    *,
-    y: Any,
-    reading: dict[str, Any],
-    views: Any,
-    titles: Any,
-) -> Fitted:
-    """The arguments are those of `Recommender.fit`."""
+def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any) -> Fitted:
+    """`given` holds the `y`, `reading`, `views` and `titles` of `Recommender.fit`."""
     with serial_blas():
         catalogues = Catalogues.of(tables)
-    if client is not None or is_spread(data) or is_spread(views):
-        # Each partition passes the door on its worker.
-        tables_given = tables_in(data := read_as(with_ratings(data, y), reading))
-        if not tables_given and views is None:
+    if client is not None or is_spread(data) or is_spread(given["views"]):
+        # Each partition is converted on its worker.
+        data, views = read_as(with_ratings(data, given["y"]), given["reading"]), given["views"]
+        if not (parts := tables_in(data)) and views is None:
             raise InputError(_NOTHING)
-        names = titles_in(titles, tables_in(views) + tables_given, tables.items)
-        fitted = _on_cluster(config, data if tables_given else None, views, catalogues, client)
+        names = titles_in(given["titles"], tables_in(views) + parts, tables.items)
+        fitted = _on_cluster(config, data if parts else None, views, catalogues, client)
     else:
-        given = to_interactions(
-            config.encoding,
-            data,
-            y=y,
-            reading=reading,
-            views=views,
-            titles=titles,
-            items=tables.items,
-        )
-        fitted, names = _on_one_machine(config, given, catalogues), given.titles
+        # The rows as they were given are not kept during the fit.
+        ready = _ready(to_interactions(config.encoding, data, items=tables.items, **given))
+        feedback, viewed, names = ready
+        fitted = _on_one_machine(config, feedback, viewed, catalogues)
     with serial_blas():
         fitted = described(fitted, catalogues)
     return replace(fitted, titles=with_titles(fitted.titles, names, fitted.items))
 
 
-def _on_one_machine(config: FitConfig, given: Interactions, catalogues: Catalogues) -> Fitted:
+def _ready(given: Interactions) -> tuple[Feedback, Feedback | None, pd.Series | None]:
+    """The opinions, deduplicated and sorted; the views, deduplicated; and the titles."""
     viewed = given.views and deduplicated(given.views)
     if given.opinions is not None:
         feedback = deduplicated(given.opinions)
@@ -78,9 +63,14 @@ def _on_one_machine(config: FitConfig, given: Interactions, catalogues: Catalogu
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
     else:
         raise InputError(_NOTHING)
+    return replace(feedback, rows=feedback.rows.sorted()), viewed, given.titles
+
+
+def _on_one_machine(
+    config: FitConfig, feedback: Feedback, viewed: Feedback | None, catalogues: Catalogues
+) -> Fitted:
     if (lack := lack_of_comparison(feedback.rows)) and viewed is None:
         raise InputError(lack)
-    feedback = replace(feedback, rows=feedback.rows.sorted())
     scale, level = feedback.schema.scale, feedback.like_level
     shape = len(feedback.users), len(feedback.items)
     opinions, view_unit = feedback.rows, 1.0

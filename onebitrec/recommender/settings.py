@@ -62,9 +62,9 @@ class Settings:
 
     def get_params(self, deep: bool = False) -> dict[str, Any]:
         """The constructor's arguments. `deep` adds the solver's settings, as `solver__step`."""
-        own = {name: getattr(self, name) for name in _DEFAULTS}
+        plain = {name: getattr(self, name) for name in _DEFAULTS}
         nested = vars(as_solver(self.solver)) if deep else {}
-        return own | {f"solver__{name}": value for name, value in nested.items()}
+        return plain | {f"solver__{name}": value for name, value in nested.items()}
 
     def set_params(self: Self, **parameters: Any) -> Self:
         """Change settings. `solver__step=0.5` changes one of the solver's.

@@ -27,6 +27,7 @@ from onebitrec.evaluation.runs.deployment import Deployment
 from onebitrec.evaluation.runs.probe import probe, probe_users
 from onebitrec.evaluation.splits.folds import Fold
 from onebitrec.evaluation.splits.views import in_cells
+from onebitrec.io.attached import attach_schema
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +117,7 @@ def _replay(
     if not deployment.updates and not k:
         return {verb: ask(model, verb, fold.test_ids) for verb in verbs}
     rows = fold.on_scale(walk.rows) if whole else fold.as_thumbs(walk.rows)
-    rows.attrs = {}  # pandas would copy them at every step, and a fitted model has its own.
+    attach_schema(rows, None)  # pandas would copy it at every step, and a model has its own.
     said = {verb: np.empty(len(fold.test)) for verb in verbs}
     listed: list[tuple[int, int, Any]] = []
     rows_told = views_told = 0

@@ -20,6 +20,7 @@ from onebitrec.evaluation.splits.schemes import HeldOutItems, NewItems, Replay, 
 from onebitrec.evaluation.splits.views import checked_views, in_cells, training_views, view_times
 from onebitrec.evaluation.splits.walk import Walk, plan_walk
 from onebitrec.io import clean_pairs, clean_ratings
+from onebitrec.io.attached import attach_schema
 from onebitrec.io.values.scales import found_scale
 
 THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
@@ -141,7 +142,7 @@ class Fold:
 
     def as_thumbs(self, rows: pd.DataFrame) -> pd.DataFrame:
         thumbs = rows.assign(rating=np.where(rows["rating"] >= self.like_level, 1, -1))
-        thumbs.attrs = {"reading": THUMBS.to_dict()}
+        attach_schema(thumbs, THUMBS)
         return thumbs
 
     def on_scale(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -304,7 +305,7 @@ def new_fold(
         levels = np.unique(train["rating"])
         if reading.scale == found_scale(np.union1d(levels, test["rating"])):
             reading = replace(reading, scale=found_scale(levels))
-        train.attrs["reading"] = reading.to_dict()
+        attach_schema(train, reading)
     return Fold(train, test, reading.scale, like_level(reading.scale, like_at))
 
 

@@ -65,12 +65,9 @@ def to_interactions(
         # The dates of the views are in the order of those of the opinions.
         day_first = typed.schema.day_first if typed else None
         encoding = Encoding(schema=RatingSchema(day_first=day_first))
-    return Interactions(
-        typed,
-        _events(viewed, from_views, encoding),
-        _events(skips, from_skips, encoding),
-        names,
-    )
+    seen = [part if isinstance(part, Feedback) else from_views(part, encoding) for part in viewed]
+    skips = [part if isinstance(part, Feedback) else from_skips(part) for part in skips]
+    return Interactions(typed, _as_one(seen, encoding), _as_one(skips, encoding), names)
 
 
 def tables_in(given: Any, encoding: Encoding | None = None, keeps_empty: bool = False) -> list[Any]:
@@ -106,7 +103,6 @@ def _opinions(data: Any, schema: RatingSchema | None) -> Feedback | RatingsTable
     return ratings_table(data, schema)
 
 
-def _events(tables: list[Any], convert: Any, encoding: Encoding) -> Feedback | None:
-    parts = [table if isinstance(table, Feedback) else convert(table, encoding) for table in tables]
+def _as_one(parts: list[Feedback], encoding: Encoding) -> Feedback | None:
     parts = [part for part in parts if len(part.rows)]
     return joined(parts, encoding.schema or RatingSchema(), encoding.like_level) if parts else None

@@ -66,7 +66,7 @@ def from_views(table: Any, encoding: Encoding) -> Feedback:
     return _events(Kind.VIEW, views["user"], views["item"], _filled(weight, encoding), time)
 
 
-def from_skips(table: Any, encoding: Encoding) -> Feedback:
+def from_skips(table: Any) -> Feedback:
     """From a table with a user and an item, such as questions."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(
