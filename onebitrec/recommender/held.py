@@ -2,44 +2,29 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array, renumbered
-from onebitrec.comparisons import Comparisons
+from onebitrec.data.feedback import Interactions
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Kind, Rows
+from onebitrec.data.schema import RatingSchema
 from onebitrec.model.users import UserStore
 from onebitrec.recommender import changes
 from onebitrec.recommender.fitted import Fitted
 
 
-class HeldFeedback(NamedTuple):
-    """Each is one table, or none."""
-
-    opinions: list[Comparisons]
-    views: list[pd.DataFrame]
-    skips: list[pd.DataFrame]
-
-
-def feedback(fitted: Fitted, without_items: Collection[Any] = ()) -> HeldFeedback:
+def feedback(fitted: Fitted, without_items: Collection[Any] = ()) -> Interactions:
     rows, gone = fitted.model.users.everyone().rows, fitted.known_items(list(without_items))
     rows = rows.take(~(np.isin(rows.item, gone) | np.isin(rows.full("versus"), gone)))
-    views, skips = (rows.take(rows.kind == kind) for kind in (Kind.VIEW, Kind.SKIP))
-    opinions = rows.take(~np.isin(rows.kind, (Kind.VIEW, Kind.SKIP)))
-
-    def cells(part: Rows) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"user": fitted.users.take(part.user), "item": fitted.items.take(part.item)}
-        )
-
-    viewed = cells(views).assign(weight=views.threshold, timestamp=views.full("time"))
-    return HeldFeedback(
-        [_comparisons(fitted, opinions)] if len(opinions) else [],
-        [viewed] if len(views) else [],
-        [cells(skips)] if len(skips) else [],
+    is_view, is_skip, encoding = rows.kind == Kind.VIEW, rows.kind == Kind.SKIP, fitted.encoding
+    return Interactions(
+        _part(fitted, rows.take(~(is_view | is_skip)), fitted.schema, encoding.like_level),
+        _part(fitted, rows.take(is_view), RatingSchema(), None),
+        _part(fitted, rows.take(is_skip), RatingSchema(), None),
     )
 
 
@@ -75,15 +60,13 @@ def verdicts(fitted: Fitted, user: Any) -> tuple[pd.Index, Array]:
     return fitted.items.take(np.append(events.item[order], passed)), np.pad(signs, (0, len(passed)))
 
 
-def _comparisons(fitted: Fitted, rows: Rows) -> Comparisons:
+def _part(fitted: Fitted, rows: Rows, schema: RatingSchema, level: float | None) -> Feedback | None:
     """With only the ids that the rows name."""
+    if not len(rows):
+        return None
     used, numbers = [], []
     for ids, named in zip((fitted.users, fitted.items), rows.mentions(), strict=True):
         kept = renumbered(named)[0]
         used.append(Ids(ids.take(kept)))
         numbers.append(np.searchsorted(kept, np.arange(len(ids))))
-    shared = fitted.model.parameters
-    schema = replace(fitted.schema, scale=shared.scale)
-    return Comparisons(
-        Feedback(rows.renumbered(*numbers), used[0], used[1], schema, shared.like_level)
-    )
+    return Feedback(rows.renumbered(*numbers), used[0], used[1], schema, level)

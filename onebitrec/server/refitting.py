@@ -80,9 +80,8 @@ def refit(store: Store, position: int) -> None:
 def _fitted(
     store: Store, given: Recommender | None, entries: LogEntries, gone: set[str]
 ) -> Recommender | None:
-    kept = held.HeldFeedback([], [], []) if given is None else held.feedback(given.fitted_, gone)
-    parts = [*kept.opinions, entries.events(store.database.stars())]
-    whole = to_interactions(Encoding(), parts, views=kept.views, skipped=kept.skips)
+    kept = Interactions() if given is None else held.feedback(given.fitted_, gone)
+    whole = to_interactions(Encoding(), [kept, entries.events(store.database.stars())])
     opinions, views = whole.opinions, whole.views
     if (feedback := opinions or views) is None:
         return None
@@ -119,11 +118,9 @@ def _catalogue(known: Catalogue | None, rows: list[Row], role: str) -> Catalogue
     def joined(with_labels: bool) -> Catalogue:
         records = describing.records(rows, role, known, with_labels=with_labels)
         kinds = {describing.category_column(known): "list"} if role == "item" else {}
-        return (
-            to_catalogue(records, role, kinds)
-            if known is None
-            else relearned(known, records, kinds)
-        )
+        if known is None:
+            return to_catalogue(records, role, kinds)
+        return relearned(known, records, kinds)
 
     if not rows:
         return known
