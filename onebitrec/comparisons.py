@@ -15,7 +15,7 @@ from onebitrec.data.rows import Feedback
 from onebitrec.data.schema import Scale
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
-from onebitrec.io import pairs_from_rankings
+from onebitrec.io import clean_pairs
 from onebitrec.io.conversion import Encoding, frames
 from onebitrec.io.conversion.encoding import encoded
 from onebitrec.io.conversion.tables import ratings_table, read_as
@@ -78,7 +78,7 @@ class Comparisons(HasFeedback):
     def from_rankings(cls, rankings: pd.DataFrame) -> "Comparisons":
         """Every pair within each user's ranking, from the columns user, item and rank."""
         _check_frame("from_rankings", rankings)
-        return cls(frames.from_pairs(pairs_from_rankings(rankings)))
+        return cls(frames.from_pairs(clean_pairs(rankings, form="rankings")))
 
     @classmethod
     def from_frame(

@@ -4,15 +4,13 @@ from onebitrec.data.schema import RatingSchema as RatingSchema
 from onebitrec.data.schema import Scale
 from onebitrec.io.files.loading import read_cells as read_cells
 from onebitrec.io.files.loading import read_table as read_table
-from onebitrec.io.files.loading import table_kind as table_kind
 from onebitrec.io.files.movielens import fetch_movielens
 from onebitrec.io.files.writing import spreadsheet_safe as spreadsheet_safe
 from onebitrec.io.files.writing import write_table as write_table
 from onebitrec.io.readers.catalogue import read_items, read_users
-from onebitrec.io.readers.cleaning import clean_ratings as clean_ratings
 from onebitrec.io.readers.pairs import clean_pairs as clean_pairs
-from onebitrec.io.readers.pairs import pairs_from_rankings as pairs_from_rankings
 from onebitrec.io.readers.pairs import read_pairs
+from onebitrec.io.readers.ratings import clean_ratings as clean_ratings
 from onebitrec.io.readers.ratings import read_ratings
 from onebitrec.io.readers.titles import read_titles
 from onebitrec.io.readers.views import read_views

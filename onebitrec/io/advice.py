@@ -24,7 +24,7 @@ def option(name: str, value: Any) -> str:
         return f"{name}=True (--{name})"
     if isinstance(value, Mapping):
         prefix = _role_prefix.get() if name == "columns" else ""
-        parts = [f"{prefix}{key}={'' if own is None else own}" for key, own in value.items()]
+        parts = [f"{prefix}{key}={'' if part is None else part}" for key, part in value.items()]
     else:
         parts = list(value) if isinstance(value, list | tuple) else [value]
     line = io.StringIO()
@@ -45,7 +45,7 @@ def roles_written_as(prefix: str) -> Iterator[None]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {_plain(key): _plain(own) for key, own in value.items()}
+        return {_plain(key): _plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
         return type(value)(map(_plain, value))
     value = value.item() if isinstance(value, np.generic) else value

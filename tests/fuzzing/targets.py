@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 
 import onebitrec as obr
-from onebitrec.io import table_kind
+from onebitrec.io.files.loading import load_table
 from tests.io.packing import old_workbook, tarred, zipped
 
 STORED = Path(__file__).parents[1] / "formats"
@@ -63,9 +63,10 @@ def tables():
         "# ALTERNATIVE NAME 3: c\n3: 1,{2,3}\n2: 3,1\n",
         "3\n1,a\n2,b\n3,c\n5,5,2\n3,1,{2,3}\n2,3,1\n",
         "%%MatrixMarket matrix coordinate real general\n%\n3 3 3\n1 1 1\n1 2 5\n2 2 3\n",
-        "1:\n7,3,2005-09-06\n8,5,2005-05-13\n2:\n7,4,2005-10-19\n",
         "3 1\n0 3 0 2 1\n0 3 1 0 2\n",
         CSV.encode("utf-16"),
+        CSV.replace("u1", "Иван").encode("cp1251"),
+        CSV.replace("u1", "ラーメン").encode("cp932"),
         gzip.compress(CSV.encode(), mtime=0),
         zipped({"day=1/p-0.csv": CSV, "day=2/p-1.csv": CSV, "_SUCCESS": ""}),
         zipped({f"{n}.json": FRAME.head(3).to_json(orient="records") for n in (1, 2)}),
@@ -106,7 +107,7 @@ def use_model(path):
 
 TABLE_READERS = [
     *(obr.read_ratings, obr.read_ratings, obr.read_views, obr.read_items, obr.read_pairs),
-    *(obr.read_titles, table_kind, use_comparisons),
+    *(obr.read_titles, partial(load_table, max_rows=5), use_comparisons),
     partial(obr.read_ratings, columns=[0, 1, 2]),
     partial(obr.read_ratings, wide=True, unrated=0),
 ]

@@ -13,6 +13,8 @@ import onebitrec as obr
 from onebitrec.errors import InputError
 from tests.io.packing import zipped
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs limits on memory and CPU time")
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import onebitrec as obr
 from onebitrec.cli import main
-from onebitrec.io import table_kind
+from onebitrec.io.files.loading import load_table
 from tests.io.packing import old_workbook, tarred, zipped
 from tests.recommender import small_data
 
@@ -255,7 +255,7 @@ def test_a_rerun_with_other_flags_replaces_the_output(name, run, file_of):
     file_of(STARS, "in.csv")
     for flags, kind in [("", "ratings"), ("--dither gaussian", "comparisons"), ("", "ratings")]:
         run(f"table.py in.csv -o {name} {flags}")
-        assert table_kind(name) == kind
+        assert load_table(name).kind == kind
 
 
 def evaluated(flags):
@@ -265,6 +265,7 @@ def evaluated(flags):
     return pd.read_csv(io.StringIO(result.stdout)).set_index("model")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dither", ["", "fixed", "gaussian --sequences 2", "pairwise", "pairwise --order-only"]
 )
@@ -344,6 +345,7 @@ def test_wrong_steam_files(content, cause, run, file_of):
     assert cause in run("steam.py in.txt -o out.csv", succeeds=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "folder", "counts"),
     [

@@ -14,6 +14,7 @@ from onebitrec import io
 from onebitrec._support.messages import terminal_safe
 from onebitrec.cli.options import reading_options
 from onebitrec.errors import InputError
+from onebitrec.io.files.loading import load_table
 from tests.io.packing import zipped
 
 
@@ -44,7 +45,7 @@ def test_rankings_give_every_pair_that_they_imply():
         for one, other in permutations(frame.itertuples(), 2)
         if one.user == other.user and one.rank < other.rank
     ]
-    assert sorted(rows_of(io.pairs_from_rankings(frame))) == sorted(expected)
+    assert sorted(rows_of(io.clean_pairs(frame))) == sorted(expected)
 
 
 @pytest.mark.parametrize(
@@ -104,12 +105,12 @@ def test_cells_keep_their_order_and_repeats(content, file_of):
 
 
 def test_table_kind(file_of, tmp_path):
-    assert io.table_kind(file_of("1\t2\t3\t4\n")) == "ratings"
-    assert io.table_kind(file_of("user,winner,loser\n1,2,3\n")) == "pairs"
-    assert io.table_kind(file_of("100 1\n0 2 9 5\n")) == "pairs"
-    assert io.table_kind(file_of("user,item,sign,threshold\n1,2,1,0\n")) == "comparisons"
+    assert load_table(file_of("1\t2\t3\t4\n")).kind == "ratings"
+    assert load_table(file_of("user,winner,loser\n1,2,3\n")).kind == "pairs"
+    assert load_table(file_of("100 1\n0 2 9 5\n")).kind == "pairs"
+    assert load_table(file_of("user,item,sign,threshold\n1,2,1,0\n")).kind == "comparisons"
     pq.write_table(pa.table({"a": [1]}, metadata={b"onebitrec": b"{}"}), tmp_path / "a.parquet")
-    assert io.table_kind(tmp_path / "a.parquet") == "comparisons"
+    assert load_table(tmp_path / "a.parquet").kind == "comparisons"
 
 
 def test_a_failed_write_leaves_the_earlier_file_whole(file_of):

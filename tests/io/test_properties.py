@@ -9,6 +9,7 @@ import re
 
 import openpyxl
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -119,6 +120,7 @@ PIECES = [*HEADER, "winner", "loser", "rank", "title", "up", "1", "0", "2.5", "0
 PIECES += [*',,,;\t| \n\n\n\r"#{[]:', "::", "user,item,rating\n", "1,2,3\n", "sep=", "1e999"]
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=300)
 @given(pieces=st.lists(st.sampled_from(PIECES), max_size=25))
 def test_any_text_is_read_or_refused_with_an_input_error(file_of, pieces):

@@ -11,7 +11,6 @@ import pytest
 import onebitrec as obr
 from onebitrec.errors import InputError
 from onebitrec.io import clean_ratings
-from onebitrec.io.columns import sample
 from tests.io.logs import AVERAGE, ITEM, LIKED, LOG, ROW, STARS, USER, log, rows, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -92,16 +91,22 @@ def test_likes_that_agree_by_chance_raise_no_doubt(file_of):
     assert obr.read_ratings(path)["rating"].tolist() == np.where(liked, 1, -1).tolist()
 
 
-def test_only_a_sample_is_looked_at(monkeypatch):
-    lengths, of = [], sample.SampledColumn.of
-    monkeypatch.setattr(sample.SampledColumn, "of", lambda c: lengths.append(len(c)) or of(c))
+def test_only_a_sample_is_looked_at():
+    looked_at = set()
+
+    class Cell:
+        def __str__(self):
+            looked_at.add(self)
+            return "remark"
+
     large = log(300, 200)
-    ratings, reading = clean_ratings(large.assign(score=large["item"] / 7))
+    large["score"] = [Cell() for _ in range(len(large))]
+    ratings, reading = clean_ratings(large)
     assert rows(ratings) == rows(large)
-    assert 0 < max(lengths) < len(large) / 4
-    lengths.clear()
+    assert 0 < len(looked_at) < len(large) / 4
+    looked_at.clear()
     clean_ratings(large.head(1), reading=reading)
-    assert not lengths
+    assert not looked_at
 
 
 def test_a_model_takes_no_titles_from_reviews():

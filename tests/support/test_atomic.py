@@ -98,6 +98,7 @@ def test_threads_take_turns_and_may_lock_again(tmp_path):
     assert names_in(tmp_path) == ["count", "link.txt"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.parametrize("writer", [atomic_path, atomic_folder])
 def test_the_next_save_removes_what_a_dead_writer_left(tmp_path, writer, ending):

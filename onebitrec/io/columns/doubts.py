@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from onebitrec.io.columns.names import is_own_rating, is_vague, named_for, plain_name
+from onebitrec.io.columns.names import is_personal_rating, is_vague, named_for, plain_name
 from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
 
 REPEATING = "makes most rows repeat a user and item"
@@ -41,11 +41,13 @@ class Doubts:
         """Against users before items, in a table without a header."""
         user, item = self.found["user"], self.found["item"]
         first, second = self.sample[user], self.sample[item]
-        for pattern, own, other, doubt in (
+        for pattern, suspect, other, doubt in (
             (_CATALOGUE_CODE, first, second, f"column {user} looks like the ids of items"),
             (_PERSON_CODE, second, first, f"column {item} looks like the ids of users"),
         ):
-            shares = [c.share([bool(pattern.fullmatch(t)) for t in c.texts]) for c in (own, other)]
+            shares = [
+                c.share([bool(pattern.fullmatch(t)) for t in c.texts]) for c in (suspect, other)
+            ]
             if shares[0] > 0.5 and not shares[1]:
                 return doubt
             if shares[1] > 0.5:
@@ -119,7 +121,7 @@ class Doubts:
         if in_tie and plain_name(name) != "rating":
             if column.holds_counts:
                 return "looks like counts"
-            if column.filled < 0.5 and not is_own_rating(name):
+            if column.filled < 0.5 and not is_personal_rating(name):
                 return "is mostly empty"
         return None
 

@@ -74,7 +74,7 @@ _OPINION = re.compile(
     r"opinion|reaction|verdict|sentiment|overall"
 )
 _SUMMARY = re.compile(r"avg|average|mean|median|count|num|number|n|total|by|id|date|time|at|rank")
-_OWN = frozenset(["my", "your", "own", "personal"])
+_PERSONAL = frozenset(["my", "your", "own", "personal"])
 _PERSON = re.compile(
     rf"{_PEOPLE.replace(' ', '|')}|account|profile|judge|guest|student|subject|.{{3,}}[eo]r"
 )
@@ -155,9 +155,9 @@ def is_key(name: Any) -> bool:
     return any(map(_KEY.fullmatch, words_of(name)[-1:]))
 
 
-def is_own_rating(name: Any) -> bool:
+def is_personal_rating(name: Any) -> bool:
     """Whether the name says, as `My Rating` does, that it is no one else's."""
-    return not _OWN.isdisjoint(words_of(name)) and hints_at("rating", name)
+    return not _PERSONAL.isdisjoint(words_of(name)) and hints_at("rating", name)
 
 
 def is_vague(role: str, name: Any) -> bool:
@@ -205,7 +205,7 @@ def kind_of(names: Iterable[Any]) -> str:
     ratings and comparisons.
     """
     names = list(names)
-    if (named_for("winner", names) and named_for("loser", names)) or is_ranking(names):
+    if (named_for("winner", names) and named_for("loser", names)) or _is_ranking(names):
         return "pairs"
     plain = set(map(plain_name, names))
     if "sign" not in plain and is_battle_log(names):
@@ -223,18 +223,10 @@ def holds_pairs(names: Sequence[Any], columns: Columns | None) -> bool:
     return "rating" not in roles and kind_of(names) == "pairs"
 
 
-def is_ranking(names: Sequence[Any]) -> bool:
-    if not named_for("rank", names) or any(map(is_own_rating, names)):
+def _is_ranking(names: Sequence[Any]) -> bool:
+    if not named_for("rank", names) or any(map(is_personal_rating, names)):
         return False
     return not named_for("rating", names) and not named_for("winner", names)
-
-
-def requested_names(columns: Columns | None) -> list[str]:
-    """The names that the `columns` option mentions, which mark a line as the header."""
-    if not isinstance(columns, Mapping | list | tuple):
-        return []
-    names = columns.values() if isinstance(columns, Mapping) else columns
-    return [plain_name(name) for name in names if isinstance(name, str) and not name.isdigit()]
 
 
 def has_no_header(names: Sequence[Any]) -> bool:
@@ -261,8 +253,8 @@ class Proposal:
         self.given = _given_columns(columns, self.roles, self.names, origin)
         self.found = dict(self.given)
         for role in self.roles:
-            own = (remembered or {}).get(role)
-            if role not in self.found and (same := [n for n in self.free if str(n) == own]):
+            earlier = (remembered or {}).get(role)
+            if role not in self.found and (same := [n for n in self.free if str(n) == earlier]):
                 self.found[role] = same[0]
         self.stated = set(self.found)
         self.is_by_place = has_no_header(self.names)
@@ -304,13 +296,15 @@ class Proposal:
         """The error for a role without a column, where `guesses` would fill the empty roles."""
         advice = "No other column fits, but columns= (--columns) can name any."
         if role in guesses:
-            meaning = " and ".join(f"{shown(name)} is the {own}" for own, name in guesses.items())
+            meaning = " and ".join(
+                f"{shown(name)} is the {guessed}" for guessed, name in guesses.items()
+            )
             advice = f"If {meaning}, pass {self.advice(**guesses)}."
         return self.origin.error(
             f"there is no {role} column among {listed(self.names)}. {advice}{more}"
         )
 
-    def settled(self) -> dict[str, Any]:
+    def chosen(self) -> dict[str, Any]:
         missing = [role for role in self.needed if self.found.get(role) is None]
         if missing:
             raise self.lack(missing[0], dict(zip(missing, self.free, strict=False)))
@@ -340,7 +334,7 @@ def match_columns(
             raise proposal.tie(role, candidates)
         if candidates:
             proposal.found[role] = candidates[0]
-    return proposal.settled()
+    return proposal.chosen()
 
 
 def _items_by_elimination(names: Sequence[Any], free: Sequence[Any]) -> list[Any]:

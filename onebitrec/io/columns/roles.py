@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from onebitrec._support.messages import shown, terminal_safe
-from onebitrec._support.notices import warn
+from onebitrec._support.messages import shown
 from onebitrec.errors import InputError
 from onebitrec.io.advice import option
 from onebitrec.io.columns.doubts import REPEATING, Doubts
@@ -23,7 +22,7 @@ from onebitrec.io.columns.names import (
     hints_at,
     is_key,
     is_outcome,
-    is_own_rating,
+    is_personal_rating,
     is_vague,
     named_for,
     plain_name,
@@ -51,14 +50,14 @@ def find_roles(
     """
     names = list(table.frame.columns)
     proposal = Proposal(names, table.origin, needed, optional, columns, remembered)
-    check = _Check(table, proposal, is_one_person)
+    finder = _RoleFinder(table, proposal, is_one_person)
     if proposal.is_by_place:
-        check.places()
+        finder.check_places()
     else:
-        check.names()
-    check.completeness()
-    check.item_and_rating()
-    table.roles.update(found := proposal.settled())
+        finder.match_names()
+    finder.refuse_missing()
+    finder.warn_of_swap()
+    table.roles.update(found := proposal.chosen())
     return found
 
 
@@ -68,12 +67,12 @@ def has_users(table: Table, columns: Columns | None, remembered: Mapping[str, st
     proposal = Proposal(
         list(table.frame.columns), table.origin, needed, ("timestamp", "title"), columns, remembered
     )
-    check = _Check(replace(table, notes=[]), proposal, is_one_person=False)
+    finder = _RoleFinder(replace(table, notes=[]), proposal, is_one_person=False)
     with suppress(InputError):
-        check.ids()
+        finder.match_ids()
     if "user" in proposal.found:
         return proposal.found["user"] is not None
-    return "item" in proposal.found and check.sample.is_telling and not check.items_differ()
+    return "item" in proposal.found and finder.sample.is_telling and not finder.items_differ()
 
 
 def _narrowed(names: list[Any], *preferences: Callable[[Any], bool]) -> list[Any]:
@@ -83,13 +82,14 @@ def _narrowed(names: list[Any], *preferences: Callable[[Any], bool]) -> list[Any
     return names
 
 
-class _Check:
+class _RoleFinder:
     def __init__(self, table: Table, proposal: Proposal, is_one_person: bool) -> None:
         self.table, self.proposal, self.found = table, proposal, proposal.found
         self.sample, self.is_one_person = Sample(table.frame), is_one_person
+        self.origin = table.origin
         self.doubts = Doubts(self.sample, self.found, proposal.needed)
 
-    def ids(self) -> None:
+    def match_ids(self) -> None:
         for role in self.proposal.open:
             if role in self.proposal.needed and role != "rating":
                 self._take_by_name(role)
@@ -97,9 +97,9 @@ class _Check:
             if role in self.proposal.open and role in self.proposal.needed:
                 self._take_id_by_values(role)
 
-    def names(self) -> None:
+    def match_names(self) -> None:
         roles = self.proposal.open
-        self.ids()
+        self.match_ids()
         if "rating" in roles:
             self._take_by_name("rating")
             self._check_rating()
@@ -114,7 +114,7 @@ class _Check:
         if "user" in roles and self.found.get("user") is None and "item" not in roles:
             self._take_judge()
 
-    def places(self) -> None:
+    def check_places(self) -> None:
         placed = [role for role in self.found if role not in self.proposal.stated]
         if "rating" in placed and not self.proposal.stated:
             self._check_rating_place()
@@ -124,12 +124,12 @@ class _Check:
             del self.found["timestamp"]
         if {"user", "item"} <= set(placed) and (doubt := self.doubts.of_order()):
             swapped = self.found | {"user": self.found["item"], "item": self.found["user"]}
-            self._warn(
+            self.origin.warn(
                 f"there is no header, and {doubt}. If the items come first, pass "
-                f"{self._by_place(swapped)}; if not, {self._by_place(self.found)}"
+                f"{self._by_place(swapped)}; if not, {self._by_place(self.found)}."
             )
 
-    def completeness(self) -> None:
+    def refuse_missing(self) -> None:
         missing = [role for role in self.proposal.needed if self.found.get(role) is None]
         if not missing:
             return
@@ -138,7 +138,7 @@ class _Check:
             other = ""
             if (name := guesses.get("user")) is not None:
                 other = f" If {shown(name)} names users, pass {self.proposal.advice(user=name)}."
-            raise self.table.origin.error(
+            raise self.origin.error(
                 "there is no user column, and the items hardly repeat, as in one person's export. "
                 f"Give that person a name, as in {option('user', 'me')}.{other}"
             )
@@ -147,14 +147,14 @@ class _Check:
             more = " If the rows are clicks or plays, give them as views= (--views) instead."
         raise self.proposal.lack(missing[0], guesses, more)
 
-    def item_and_rating(self) -> None:
+    def warn_of_swap(self) -> None:
         is_guessed = "rating" in self.found and not self.proposal.stated & {"item", "rating"}
-        is_plain = self.found.get("rating") == "rating" and not self.table.origin.is_file
+        is_plain = self.found.get("rating") == "rating" and not self.origin.is_file
         if is_guessed and not is_plain and self.doubts.are_item_and_rating_swapped():
             swapped = {"item": self.found["rating"], "rating": self.found["item"]}
             advice = self.proposal.advice(**self.found | swapped)
-            self._warn(
-                f"the items look like ratings, and the ratings like items. If so, pass {advice}"
+            self.origin.warn(
+                f"the items look like ratings, and the ratings like items. If so, pass {advice}."
             )
 
     def _take_by_name(self, role: str) -> None:
@@ -163,9 +163,8 @@ class _Check:
             candidates = self._unnamed_items(candidates)
         if role == "item" and "user" in self.proposal.needed and "user" not in self.found:
             # No user can be found beside items that never repeat, and that is the cause to name.
-            candidates = [name for name in candidates if self.sample[name].is_unique][
-                :1
-            ] or candidates
+            unique = [name for name in candidates if self.sample[name].is_unique]
+            candidates = unique[:1] or candidates
         if len(candidates) > 1:
             doubts = {name: self.doubts.of(role, name, in_tie=True) for name in candidates}
             sound = [name for name in candidates if not doubts[name]]
@@ -201,12 +200,8 @@ class _Check:
             return
         free = [name for name in self._unexplained() if name != other]
         pool = [name for name in free if hints_at(role, name)]
-        if (
-            not pool
-            and len(free) == 1
-            and "rating" in self.proposal.needed
-            and self.sample.is_telling
-        ):
+        is_last_column = len(free) == 1 and "rating" in self.proposal.needed
+        if not pool and is_last_column and self.sample.is_telling:
             pool = [name for name in free if self.sample.repeats(name, other) < 0.05]
         fitting = [
             name
@@ -238,14 +233,16 @@ class _Check:
             return
         rivals = self.proposal.rivals(role)
         if self.doubts.is_catalogue:
-            rivals += [own for own in self.proposal.free if plain_name(own) == "id"]
-            rivals = [own for own in rivals if not named_for("title", [own])]
+            rivals += [rival for rival in self.proposal.free if plain_name(rival) == "id"]
+            rivals = [rival for rival in rivals if not named_for("title", [rival])]
         is_unnamed = not named_for(role, [name]) and "rating" in self.proposal.needed
         if is_unnamed:
-            rivals += [own for own in self._unexplained() if not self.sample[own].holds_numbers]
+            rivals += [
+                rival for rival in self._unexplained() if not self.sample[rival].holds_numbers
+            ]
         if not (rivals or is_unnamed) or not (doubt := self.doubts.of(role, name)):
             return
-        if better := [own for own in rivals if self.doubts.is_better_id(role, own)]:
+        if better := [rival for rival in rivals if self.doubts.is_better_id(role, rival)]:
             raise self._question(role, doubt, better[0])
         if doubt == REPEATING and is_unnamed:
             self._warn_of(role, f"If it is right, pass {self.proposal.advice(**{role: name})}")
@@ -253,15 +250,15 @@ class _Check:
     def _check_rating(self) -> None:
         name, rivals = self.found.get("rating"), self.proposal.rivals("rating")
         if name is None and not rivals:
-            rivals = [own for own in self.proposal.free if self.sample[own].holds_verdicts]
-        is_plain = name == "rating" and not self.table.origin.is_file
+            rivals = [rival for rival in self.proposal.free if self.sample[rival].holds_verdicts]
+        is_plain = name == "rating" and not self.origin.is_file
         if not rivals and (name is None or is_plain or not self.sample.is_telling):
             return
         sound = _narrowed(
-            [own for own in rivals if not self.doubts.of("rating", own, in_tie=True)],
-            is_own_rating,
-            lambda own: self.sample[own].is_on_a_scale,
-            lambda own: not (self.sample[own].levels * 2 % 1).any(),
+            [rival for rival in rivals if not self.doubts.of("rating", rival, in_tie=True)],
+            is_personal_rating,
+            lambda rival: self.sample[rival].is_on_a_scale,
+            lambda rival: not (self.sample[rival].levels * 2 % 1).any(),
         )
         if name is None:
             if len(sound) > 1:
@@ -269,7 +266,7 @@ class _Check:
             self.found.update(zip(["rating"], sound, strict=False))
             return
         column, doubt = self.sample[name], self.doubts.of("rating", name)
-        if len(sound) == 1 and is_own_rating(sound[0]):
+        if len(sound) == 1 and is_personal_rating(sound[0]):
             self._replace_rating(sound[0], doubt or "is not named as the user's own")
         elif is_vague("rating", name) and (worded := self._contradicting(name, rivals)):
             self._replace_rating(worded[0], "disagrees with its likes and dislikes")
@@ -321,12 +318,12 @@ class _Check:
             rest = [name for name in self.proposal.names if name != scaled[-1]]
             times = [name for name in rest[2:] if self.sample[name].holds_times]
             order = [*rest[:2], scaled[-1], *times[:1]]
-            raise self.table.origin.error(
+            raise self.origin.error(
                 f"{cause} If the user, the item and the rating are columns {order[0]}, {order[1]} "
                 f"and {order[2]}, counted from 0, pass {option('columns', order)}."
             )
         if is_huge:
-            raise self.table.origin.error(
+            raise self.origin.error(
                 f"{cause} If the rows are clicks or plays, give them as views= (--views) instead."
             )
 
@@ -381,7 +378,7 @@ class _Check:
         if named_for("timestamp", [rival]):
             other["timestamp"] = name
         keep = "" if self.doubts.is_catalogue else f", or {advice(**{role: name})} to keep it"
-        return self.table.origin.error(
+        return self.origin.error(
             f"{shown(name)} is named like the {role}, but {doubt}. "
             f"Pass {advice(**other)} to take {shown(rival)}{keep}."
         )
@@ -391,7 +388,5 @@ class _Check:
 
     def _warn_of(self, role: str, advice: str) -> None:
         if doubt := self.doubts.of(role, self.found[role]):
-            self._warn(f"took {shown(self.found[role])} as the {role}, but it {doubt}. {advice}")
-
-    def _warn(self, message: str) -> None:
-        warn(terminal_safe(f"{self.table.origin.name}: {message}."))
+            name = shown(self.found[role])
+            self.origin.warn(f"took {name} as the {role}, but it {doubt}. {advice}.")

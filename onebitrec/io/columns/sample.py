@@ -22,14 +22,14 @@ _TRUTHS = frozenset(["true", "false", "yes", "no", "t", "f", "y", "n"])
 
 
 @dataclass(frozen=True, eq=False)
-class SampledColumn:
+class CodedColumn:
     """Row `i` holds `values[codes[i]]`, or is blank at -1."""
 
     codes: np.ndarray
     values: list[Any]
 
     @classmethod
-    def of(cls, column: pd.Series) -> "SampledColumn":
+    def of(cls, column: pd.Series) -> "CodedColumn":
         try:
             codes, distinct = pd.factorize(column)
         except TypeError:  # lists, or a JSON object
@@ -129,15 +129,15 @@ class Sample:
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame
         self.is_telling = len(frame) >= FEWEST_TELLING_ROWS
-        self._columns: dict[Any, SampledColumn] = {}
+        self._columns: dict[Any, CodedColumn] = {}
 
-    def __getitem__(self, name: Any) -> SampledColumn:
+    def __getitem__(self, name: Any) -> CodedColumn:
         if name not in self._columns:
             column = self.frame.iloc[:, list(self.frame.columns).index(name)]
             if len(column) > _RUNS * _RUN_ROWS:
                 starts = np.linspace(0, len(column) - _RUN_ROWS, _RUNS).astype(int)
                 column = pd.concat([column.iloc[at : at + _RUN_ROWS] for at in starts])
-            self._columns[name] = SampledColumn.of(column)
+            self._columns[name] = CodedColumn.of(column)
         return self._columns[name]
 
     def repeats(self, *names: Any) -> float:

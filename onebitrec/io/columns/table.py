@@ -28,63 +28,54 @@ _ROUND_IN_R = re.compile(r"[1-9]e\+0[5-9]")
 
 @dataclass(frozen=True)
 class IdColumn:
-    """A column of ids, with a code below `span` for each that is equal where the ids are."""
+    """A column of ids, with a code below 2³¹ for each, which is equal where the ids are."""
 
     values: Any
     codes: np.ndarray
-    span: int
 
 
 def checked_ids(
     column: pd.Series, role: str, origin: Origin, *, from_text: bool = False
 ) -> IdColumn:
     """Refuse missing ids. Ids `from_text` are trimmed, and become integers if all are plain."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i" and len(column):
-        values = column.to_numpy()
-        low, high = int(values.min()), int(values.max())
-        if low >= 0 and high < 2**31:
-            return IdColumn(values, values, high + 1)
+    is_integer = isinstance(column.dtype, np.dtype) and column.dtype.kind == "i"
+    if is_integer and column.min() >= 0 and column.max() < 2**31:
+        return IdColumn(column.to_numpy(), column.to_numpy())
     try:
         codes, distinct = pd.factorize(column)
     except TypeError:
         raise origin.error(f"the {role} ids must be numbers or text, not lists.") from None
-    missing = codes < 0
-    if distinct.dtype.kind in "OU":
-        labels = distinct.tolist()
-        blank = [at for at, text in enumerate(labels) if isinstance(text, str) and not text.strip()]
-        if blank:
-            missing |= np.isin(codes, blank)
-    if missing.any():
+    labels = distinct.tolist() if distinct.dtype.kind in "OUSV" else []
+    if from_text and labels and labels[0].lstrip().startswith('="'):
+        # This keeps a spreadsheet from rounding an ISBN.
+        labels = [label.strip().removeprefix('="').removesuffix('"') for label in labels]
+    blank = [at for at, text in enumerate(labels) if isinstance(text, str) and not text.strip()]
+    if (missing := np.isin(codes, [-1, *blank])).any():
         raise origin.error_at(missing, f"the {role} id is missing.")
-    if origin.is_file and distinct.dtype.kind in "OSV" and not from_text and len(distinct):
-        if isinstance(distinct[0], UUID | bytes | Decimal):
-            return IdColumn(_savable(distinct.tolist()).array.take(codes), codes, len(distinct))
-        if isinstance(distinct[0], dict | tuple):
-            raise origin.error(f"the {role} ids must be numbers or text, not objects.")
-    if not from_text or distinct.dtype.kind == "i":
-        return IdColumn(column.array, codes, len(distinct))
-    trimmed = [label.strip() for label in labels]
-    if trimmed and trimmed[0].startswith('="'):  # keeps a spreadsheet from rounding an ISBN
-        trimmed = [label.removeprefix('="').removesuffix('"') for label in trimmed]
-        if "" in trimmed:
-            raise origin.error_at(codes == trimmed.index(""), f"the {role} id is missing.")
-    merged, typed = pd.factorize(ids_from_text(trimmed))
-    if typed.dtype.kind != "i" and all(map(_GROUPED_INTEGER.fullmatch, trimmed)):
-        grouped = next((label for label in trimmed if not label.isdecimal()), None)
-        if grouped is not None:
-            notice(f"{origin.name}: {role} ids such as {shown(grouped)} stay text, as written.")
-    if typed.dtype.kind != "i" and (
-        rounded := next(filter(_ROUNDED_INTEGER.fullmatch, trimmed), "")
-    ):
+    if not origin.is_file or not labels:
+        return IdColumn(column.array, codes)
+    if from_text:
+        labels = [label.strip() for label in labels]
+        merged, typed = pd.factorize(ids_from_text(labels))
+        if typed.dtype.kind != "i":
+            _notice_formatted(labels, role, origin)
+        return IdColumn(typed.array.take(merged[codes]), merged[codes])
+    if isinstance(labels[0], dict | tuple):
+        raise origin.error(f"the {role} ids must be numbers or text, not objects.")
+    is_foreign = isinstance(labels[0], UUID | bytes | Decimal)
+    return IdColumn(_savable(labels).array.take(codes) if is_foreign else column.array, codes)
+
+
+def _notice_formatted(labels: list[str], role: str, origin: Origin) -> None:
+    """Point out ids that a spreadsheet has written as it writes numbers."""
+    grouped = next((label for label in labels if not label.isdecimal()), None)
+    if grouped and all(map(_GROUPED_INTEGER.fullmatch, labels)):
+        notice(f"{origin.name}: {role} ids such as {shown(grouped)} stay text, as written.")
+    if rounded := next(filter(_ROUNDED_INTEGER.fullmatch, labels), None):
         notice(
             f"{origin.name}: {role} ids such as {shown(rounded)} look rounded by a spreadsheet, "
             f"which makes different {role}s one. If so, export them again as text."
         )
-    if trimmed == labels and typed.dtype == column.dtype:
-        return IdColumn(column.array, codes, len(distinct))
-    if len(typed) < len(distinct):
-        codes = merged[codes]
-    return IdColumn(typed.array.take(codes), codes, len(typed))
 
 
 def ids_from_text(labels: list[str]) -> pd.Index:
@@ -120,19 +111,14 @@ def _savable(ids: list[Any]) -> pd.Index:
     return ids_from_text(list(map(str, ids)))
 
 
-def cell_keys(users: IdColumn, items: IdColumn, rows: Any = slice(None)) -> np.ndarray:
-    """One number for each (user, item), in the narrowest type, because that sorts fastest."""
-    keys = users.codes[rows].astype(np.uint32 if users.span * items.span < 2**32 else np.int64)
-    keys *= items.span
-    return np.add(keys, items.codes[rows], out=keys, casting="unsafe")
+def cell_keys(users: IdColumn, items: IdColumn) -> np.ndarray:
+    """One number for each (user, item)."""
+    return users.codes.astype(np.int64) << 31 | items.codes
 
 
-def has_repeats(users: IdColumn, items: IdColumn, rows: Any = slice(None)) -> bool:
-    keys = cell_keys(users, items, rows)
-    if (keys[1:] > keys[:-1]).all():
-        return False
-    keys.sort()
-    return bool((keys[1:] == keys[:-1]).any())
+def has_repeats(keys: np.ndarray) -> bool:
+    """By sorting, which is several times quicker than hashing."""
+    return not np.diff(np.sort(keys)).all()
 
 
 @dataclass(frozen=True)
@@ -161,6 +147,10 @@ class Table:
 
     def ids(self, name: Any, role: str) -> IdColumn:
         return checked_ids(self.as_written(name), role, self.origin, from_text=self.is_text)
+
+    def check_names_differ(self) -> None:
+        if len(twice := self.frame.columns[self.frame.columns.duplicated()]):
+            raise self.origin.error(f"two columns are named {shown(twice[0])}.")
 
     def with_column(self, name: str, value: Any) -> "Table":
         """With a column that holds this value in every row, typed as an id."""

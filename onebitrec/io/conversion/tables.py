@@ -18,8 +18,8 @@ from onebitrec.errors import InputError
 from onebitrec.io.attached import attach_schema, attached_schema
 from onebitrec.io.columns.names import has_no_header, holds_pairs, kind_of, match_columns, named_for
 from onebitrec.io.origin import Origin
-from onebitrec.io.readers.cleaning import clean_ratings
 from onebitrec.io.readers.pairs import clean_pairs
+from onebitrec.io.readers.ratings import clean_ratings
 from onebitrec.io.values.scales import off_scale
 
 _PAIRS_OPTIONS = ("columns", "thumbs", "unrated", "day_first", "user")

@@ -1,6 +1,5 @@
 """The file format of comparisons. docs/formats.md describes it."""
 
-import csv
 import gzip
 import json
 import math
@@ -18,7 +17,7 @@ from onebitrec._support.messages import terminal_safe
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.errors import InputError
 from onebitrec.io.files.loading import read_table
-from onebitrec.io.files.writing import COMPARISONS_LINE, check_name, is_parquet
+from onebitrec.io.files.writing import COMPARISONS_LINE, check_name, is_parquet, write_csv
 from onebitrec.io.formats.binary import COMPARISONS_KEY, parquet_contents
 from onebitrec.io.formats.source import Source
 from onebitrec.io.formats.text_rows import EXACT_FLOATS
@@ -47,18 +46,16 @@ def write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         "rows": len(frame),
     }
     check_name(path, "comparisons")
-    texts = _text_ids(frame, header)
+    _check_text_ids(frame, header)
     with atomic_path(path) as scratch:
         if is_parquet(path):
             _write_parquet(frame, scratch, header)
             return
         opener: Any = gzip.open if Path(path).suffix.lower() == ".gz" else open
-        with opener(scratch, "wt", encoding="utf-8", newline="") as file:
-            file.write(COMPARISONS_LINE.decode() + "\n")
-            file.writelines(f"# {key}: {json.dumps(value)}\n" for key, value in header.items())
-            # Minimal quoting leaves a lone carriage return bare, where it would end the row.
-            quoting: Any = csv.QUOTE_ALL if any("\r" in id_ for id_ in texts) else csv.QUOTE_MINIMAL
-            frame.to_csv(file, index=False, lineterminator="\n", quoting=quoting)
+        lines = "".join(f"\n# {key}: {json.dumps(value)}" for key, value in header.items())
+        with opener(scratch, "wb") as file:
+            file.write(COMPARISONS_LINE + lines.encode() + b"\n")
+            write_csv(frame, file)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, bool]:
@@ -165,8 +162,8 @@ def _id_type(frame: pd.DataFrame, names: list[str]) -> str:
     return "integer" if kinds == {"integer"} else "float" if kinds == {"floating"} else "text"
 
 
-def _text_ids(frame: pd.DataFrame, header: dict[str, Any]) -> list[str]:
-    """The ids that are written as text, once it is sure that they will read back."""
+def _check_text_ids(frame: pd.DataFrame, header: dict[str, Any]) -> None:
+    """Refuse ids that would not read back from their text."""
     spellings: dict[tuple[str, str], Any] = {}
     for name, key in _ID_COLUMNS.items():
         for id_ in frame[name].dropna().unique() if name in frame and header[key] == "text" else ():
@@ -176,7 +173,6 @@ def _text_ids(frame: pd.DataFrame, header: dict[str, Any]) -> list[str]:
                 raise InputError(
                     f"The {name} {id_!r} has a null character, and would not read back."
                 )
-    return [text for _, text in spellings]
 
 
 def _write_parquet(frame: pd.DataFrame, path: Path, header: dict[str, Any]) -> None:

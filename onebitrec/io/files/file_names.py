@@ -35,7 +35,7 @@ def chosen(names: Iterable[str], look_for: Sequence[str], place: str, error: Ref
     files = [name for name in files if not fnmatch(f"/{name.lower()}", "*/readme*")]
     files = [name for name in files if not _MARKER.fullmatch(PurePosixPath(name).name)] or files
     for wanted in look_for:
-        found = [name for name in files if any(fits(own, wanted) for own in _other_names(name))]
+        found = [name for name in files if any(fits(other, wanted) for other in _other_names(name))]
         if found:
             return _one_table(found, place, error)
     return _one_table(files, place, error)

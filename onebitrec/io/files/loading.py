@@ -17,7 +17,6 @@ from onebitrec.io.columns.names import (
     match_columns,
     named_for,
     plain_name,
-    requested_names,
 )
 from onebitrec.io.columns.table import Table, ids_from_text
 from onebitrec.io.files.parts import joined, with_partition
@@ -91,12 +90,16 @@ def _parsed(
     if (table := _in_own_format(source, notes, look_for, max_rows)) is not None:
         do_without("no delimited text", separator=given)
         return table
+    # A name that is asked for marks its line as the header.
+    asked = list(columns.values()) if isinstance(columns, Mapping) else columns
+    asked = asked if isinstance(asked, list | tuple) else []
+    names = [name for name in asked if isinstance(name, str) and not name.isdigit()]
     table = parse_delimited(
         source,
         notes,
         separator=separator,
-        header_words=[*header_words, *requested_names(columns)],
-        positions=_requested_positions(columns),
+        header_words=[*header_words, *map(plain_name, names)],
+        positions=[int(name) for name in map(str, asked) if name.isdecimal()],
         max_rows=max_rows,
     )
     return replace(table, is_comparisons=source.data.startswith(COMPARISONS_LINE))
@@ -115,20 +118,6 @@ def _in_own_format(
     return parse_sushi(source) if is_sushi(source) else None
 
 
-def _requested_positions(columns: Columns | None) -> list[int]:
-    wanted = list(columns.values()) if isinstance(columns, Mapping) else columns
-    if not isinstance(wanted, list | tuple):
-        return []
-    return [int(name) for name in map(str, wanted) if name.isdecimal()]
-
-
-def table_kind(path: FilePath, *, separator: str | None = None, encoding: str | None = None) -> str:
-    """What a file holds, by its header: "ratings", "pairs" (or rankings) or "comparisons"."""
-    look_for = RATINGS_FILES + PAIRS_FILES
-    head = load_table(path, separator=separator, encoding=encoding, look_for=look_for, max_rows=5)
-    return "ratings" if head.kind == "signs" else head.kind
-
-
 def read_table(
     path: FilePath, *, separator: str | None = None, encoding: str | None = None
 ) -> pd.DataFrame:
@@ -140,11 +129,8 @@ def read_table(
     table = load_table(path, separator=separator, encoding=encoding)
     if not table.is_text:
         return table.frame
-    names = list(table.frame.columns)
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise table.origin.error(f"two columns are named {twice!r}.")
-    return pd.DataFrame({name: typed_column(table, name) for name in names})
+    table.check_names_differ()
+    return pd.DataFrame({name: typed_column(table, name) for name in table.frame})
 
 
 def read_cells(

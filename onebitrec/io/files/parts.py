@@ -67,8 +67,7 @@ def _blanks(part: Table) -> pd.Series:
 def _aligned(part: Table, first: Table) -> Table:
     """The part under the first one's names, or an error if it is a table of another kind."""
     names, wanted = list(part.frame.columns), list(first.frame.columns)
-    if len(set(names)) < len(names):
-        raise part.origin.error(f"two columns have one name, among {listed(names)}.")
+    part.check_names_differ()
     if part.is_text and first.is_text and has_no_header(names) and len(names) == len(wanted):
         return part.renamed(wanted)
     # JSON leaves out a field that is empty throughout a part.

@@ -34,7 +34,7 @@ def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | Non
         chunks = [result.fetchmany(max_rows)] if max_rows else result.partitions(_ROWS_AT_ONCE)
         parts = [_columns(chunk, len(names)) for chunk in chunks if chunk]
         result.close()
-    columns = [_joined(own) for own in zip(*parts, strict=True)] or [[] for _ in names]
+    columns = [_joined(pieces) for pieces in zip(*parts, strict=True)] or [[] for _ in names]
     return Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1), origin)
 
 
@@ -84,7 +84,9 @@ def _whole_table(
     inspector, schema = sa.inspect(connection), None
     names = sorted(inspector.get_table_names() + inspector.get_view_names())
     if name is None:
-        usual = [own for own in names if any(fnmatch(f"{own.lower()}.csv", p) for p in look_for)]
+        usual = [
+            table for table in names if any(fnmatch(f"{table.lower()}.csv", p) for p in look_for)
+        ]
         if len(found := usual or names) != 1:
             raise origin.error(
                 f"it has {f'the tables {listed(names)}' if names else 'no tables'}. Name one with "
@@ -98,7 +100,7 @@ def _whole_table(
         name = within
     # Without times, later rows replace earlier ones, and only a key says which are later.
     key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
-    order = [sa.column(own) for own in key if len(key) == 1]
+    order = [sa.column(column) for column in key if len(key) == 1]
     select = sa.select(sa.text("*")).select_from(sa.table(name, schema=schema)).order_by(*order)
     plain = type(connection.dialect)(paramstyle="named")  # or a % in the name would be doubled
     return str(select.limit(limit).compile(dialect=plain, compile_kwargs={"literal_binds": True}))
@@ -113,7 +115,9 @@ def _inferred(column: pd.Series) -> pd.Series:
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind == "decimal":
         number = (
-            int if all(own.is_finite() and own == int(own) for own in column.dropna()) else float
+            int
+            if all(value.is_finite() and value == int(value) for value in column.dropna())
+            else float
         )
         plain = [None if value is None else number(value) for value in column]
         return _inferred(pd.Series(plain, dtype=object))

@@ -178,26 +178,14 @@ def spreadsheet_safe(frame: pd.DataFrame) -> pd.DataFrame:
     """
     safe = frame.copy()
     for name in _text_columns(frame):
-        column = frame[name].astype(object)
-        risky = [value for value in column.unique() if _is_formula(value)]
-        if risky:
-            is_risky = column.isin(risky).to_numpy()
-            values = column.to_numpy(copy=True)
-            values[is_risky] = list(map(marked, values[is_risky]))
-            safe[name] = values
+        safe[name] = frame[name].map(marked)
     return safe.rename(columns=marked)
 
 
 def marked(value: Any) -> Any:
     """With an apostrophe before a formula, even one that has some: two texts never become one."""
-    return "'" + value if _is_formula(value) else value
-
-
-def _is_formula(value: Any) -> bool:
-    if not isinstance(value, str):
-        return False
-    bare = value.lstrip("'")
-    return _FORMULA.match(bare) is not None and _NEGATIVE_NUMBER.fullmatch(bare) is None
+    bare = value.lstrip("'") if isinstance(value, str) else ""
+    return "'" + value if _FORMULA.match(bare) and not _NEGATIVE_NUMBER.fullmatch(bare) else value
 
 
 def _texts(frame: pd.DataFrame) -> Iterator[tuple[Any, str]]:

@@ -10,7 +10,7 @@ import pandas as pd
 from onebitrec._support.messages import listed, shown
 from onebitrec.io.advice import option
 from onebitrec.io.columns.names import is_outcome, named_for, plain_name, sides_in, words_of
-from onebitrec.io.columns.sample import Sample, SampledColumn
+from onebitrec.io.columns.sample import CodedColumn, Sample
 from onebitrec.io.columns.table import Table
 from onebitrec.io.values.ratings import stated_thumbs, thumb_key
 
@@ -49,12 +49,12 @@ def left_results(table: Table, found: dict[str, Any], sides: list[Any], thumbs: 
     singles = [name for name in names if is_outcome(name)]
     if len(tallies) == 1:
         # Goals or points, or a flag for each side.
-        left, right = (SampledColumn.of(table.frame[name]) for name in tallies[0])
+        left, right = (CodedColumn.of(table.frame[name]) for name in tallies[0])
         table.notes.append(f"The greater of {listed(tallies[0])} wins")
         return np.sign(_tally(left) - _tally(right))
     if len(singles) != 1:
         given = {role: found[role] for role in ("left", "right")}
-        choices = [option("columns", given | {"winner": own}) for own in (singles or names)[:3]]
+        choices = [option("columns", given | {"winner": name}) for name in (singles or names)[:3]]
         advice = f" Name it, as in {' or '.join(choices)}." if choices else ""
         raise table.origin.error(f"no one column is named as saying which side won.{advice}")
     found["winner"] = table.roles["winner"] = singles[0]
@@ -66,17 +66,17 @@ def flagged_ties(table: Table) -> np.ndarray:
     is_tie = np.zeros(len(table.frame), dtype=bool)
     for name in table.frame.columns:
         if plain_name(name).removeprefix("is") in ("tie", "tied", "draw"):
-            is_tie |= _tally(SampledColumn.of(table.frame[name])) > 0
+            is_tie |= _tally(CodedColumn.of(table.frame[name])) > 0
     return is_tie
 
 
-def _tally(column: SampledColumn) -> np.ndarray:
+def _tally(column: CodedColumn) -> np.ndarray:
     return column.by_row(np.where(np.isnan(column.numbers), column.signs, column.numbers))
 
 
 def _from_labels(table: Table, found: dict[str, Any], sides: list[Any], thumbs: Any) -> np.ndarray:
     name = found["winner"]
-    column = SampledColumn.of(table.frame[name])
+    column = CodedColumn.of(table.frame[name])
     keys = [thumb_key(text) for text in column.texts]
     by_item = np.full(len(column.codes), np.nan)
     if thumbs is None:
@@ -92,7 +92,7 @@ def _from_labels(table: Table, found: dict[str, Any], sides: list[Any], thumbs: 
     # A 1 may name a side or an item. The reading that explains every row is the one meant.
     is_said, is_tie = column.codes >= 0, by_side == 0
     readings = [np.where(is_tie & np.isnan(by_item), 0, by_item), by_side]
-    unread = [np.isnan(own) & is_said for own in readings]
+    unread = [np.isnan(results) & is_said for results in readings]
     best = int(unread[1].sum() < unread[0].sum())
     if unread[best].any():
         value = column.values[column.codes[unread[best].argmax()]]
@@ -103,14 +103,14 @@ def _from_labels(table: Table, found: dict[str, Any], sides: list[Any], thumbs: 
 
 def _meanings(keys: list[str], left: Any, right: Any) -> dict[str, int]:
     """The result for the left side, of each label that shows it."""
-    own = [
+    side_words = [
         set(words_of(one)) - set(words_of(other)) for one, other in ((left, right), (right, left))
     ]
-    initials = [{word[0] for word in words if word.isalpha()} for words in own]
+    initials = [{word[0] for word in words if word.isalpha()} for words in side_words]
     signs = {}
     for key in keys:
         words, plain = set(words_of(key)), plain_name(key)
-        for by in own, initials, (_LEFT_WORDS, _RIGHT_WORDS):
+        for by in side_words, initials, (_LEFT_WORDS, _RIGHT_WORDS):
             if len(named := [s for s, side in zip((1, -1), by, strict=True) if words & side]) == 1:
                 is_number = not any(map(str.isalpha, key))
                 if not words & {"loses", "lost", "worse"} and (not is_number or key == plain):
@@ -123,7 +123,7 @@ def _meanings(keys: list[str], left: Any, right: Any) -> dict[str, int]:
     signs |= {
         thumb_key(line): sign for line, sign in _SCORELINES.items() if thumb_key(line) in keys
     }
-    if {"1", "2"} <= set(keys) <= {"0", "1", "2", "x", "tie", "draw"} and "0" not in own[0]:
+    if {"1", "2"} <= set(keys) <= {"0", "1", "2", "x", "tie", "draw"} and "0" not in side_words[0]:
         return signs | {"1": 1, "2": -1, "0": 0}
     return signs
 
@@ -131,7 +131,7 @@ def _meanings(keys: list[str], left: Any, right: Any) -> dict[str, int]:
 def _naming_sides(keys: list[str], signs: dict[str, int], left: Any) -> str:
     if len(keys) > 6:
         return ""
-    unknown = iter([own for own in (-1, 1) if own not in signs.values()])
+    unknown = iter([sign for sign in (-1, 1) if sign not in signs.values()])
     guess = {key: signs[key] if key in signs else next(unknown, 0) for key in sorted(keys)}
     meanings = {key: ("pass", "up", "down")[sign] for key, sign in guess.items()}
     return (

@@ -1,7 +1,6 @@
 """Reading the table of items, or of users."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -52,7 +51,8 @@ def read_items(
     0     6     Heat (1995)  Action|Crime
     1     7  Sabrina (1995)        Comedy
     """
-    return _read(selected(path, table, query), "item", ITEMS_FILES, columns, separator, encoding)
+    source = selected(path, table, query)
+    return _read(source, "item", columns, separator=separator, encoding=encoding)
 
 
 def read_users(
@@ -78,25 +78,13 @@ def read_users(
     0     1   31      F      baker  02139
     1     2   48      M      pilot  60614
     """
-    return _read(selected(path, table, query), "user", USERS_FILES, columns, separator, encoding)
+    source = selected(path, table, query)
+    return _read(source, "user", columns, separator=separator, encoding=encoding)
 
 
-def _read(
-    path: FilePath,
-    role: str,
-    look_for: Sequence[str],
-    columns: Columns | None,
-    separator: str | None,
-    encoding: str | None,
-) -> pd.DataFrame:
-    table = load_table(
-        path,
-        separator=separator,
-        encoding=encoding,
-        columns=columns,
-        look_for=look_for,
-        header_words=HEADER_WORDS.split(),
-    )
+def _read(path: FilePath, role: str, columns: Columns | None, **text_options: Any) -> pd.DataFrame:
+    files, words = ITEMS_FILES if role == "item" else USERS_FILES, HEADER_WORDS.split()
+    table = load_table(path, columns=columns, look_for=files, header_words=words, **text_options)
     frame = catalogue_in(table, role, columns)
     notice(table.described(counted(len(frame), role)))
     return frame
@@ -107,15 +95,13 @@ def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.
     names, origin = list(table.frame.columns), table.origin
     if not len(table.frame):
         raise origin.error(f"there are no rows of {role}s.")
-    if table.frame.columns.has_duplicates:
-        twice = table.frame.columns[table.frame.columns.duplicated()][0]
-        raise origin.error(f"two columns are named {shown(twice)}.")
+    table.check_names_differ()
     found = find_roles(
         table,
         needed=[role],
         optional=["title"] if role == "item" else [],
         columns=columns,
-        remembered=_evident_columns(table.frame, role),
+        remembered=evident_columns(table.frame, role),
     )
     ids, title = table.ids(found[role], role), found.get("title")
     given = {
@@ -125,7 +111,7 @@ def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.
     }
     if has_no_header(names):
         given = _movielens(given, role, title) or given
-    others = {_own_name(name, title, role): column for name, column in given.items()}
+    others = {_final_name(name, title, role): column for name, column in given.items()}
     if "genres" in others and others["genres"].dtype.kind == "O":
         others["genres"] = others["genres"].mask(others["genres"].isin([NO_LIST]))
     frame = _without_copies(pd.DataFrame({role: ids.values} | others), ids.codes, table, role)
@@ -135,7 +121,7 @@ def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.
     return frame
 
 
-def _evident_columns(frame: pd.DataFrame, role: str) -> dict[str, str]:
+def evident_columns(frame: pd.DataFrame, role: str) -> dict[str, str]:
     """The id and the title, where the usual names would miss them."""
     names = list(frame.columns)
     titles = (
@@ -145,7 +131,8 @@ def _evident_columns(frame: pd.DataFrame, role: str) -> dict[str, str]:
         and frame[name].dtype.kind == "O"
         and 2 * frame[name].head(1000).astype(str).nunique() > len(frame.head(1000))
     )
-    evident = {} if named_for("title", names) else {"title": str(next(titles, None))}
+    title = None if named_for("title", names) else next(titles, None)
+    evident = {} if title is None else {"title": str(title)}
     if role in names:
         evident[role] = role
     elif not named_for(role, names):
@@ -185,7 +172,7 @@ def _movielens(given: dict[Any, pd.Series], role: str, title: Any) -> dict[Any, 
     return None
 
 
-def _own_name(name: Any, title: Any, role: str) -> str:
+def _final_name(name: Any, title: Any, role: str) -> str:
     if name == title:
         return "title"
     if name == role or (name == "title" and title is not None):

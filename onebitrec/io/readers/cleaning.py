@@ -8,18 +8,14 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.checks import check_choice, check_switch
-from onebitrec._support.messages import counted, shown, terminal_safe
-from onebitrec._support.notices import notice, warn
+from onebitrec._support.messages import counted, shown
 from onebitrec.data.repeats import moments
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.advice import option
-from onebitrec.io.attached import attached_schema
-from onebitrec.io.columns.names import Columns, has_no_header, is_known_name, named_for, plain_name
-from onebitrec.io.columns.roles import find_roles
+from onebitrec.io.attached import attach_schema
+from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.columns.table import Table, cell_keys, has_repeats
 from onebitrec.io.origin import Origin
-from onebitrec.io.readers.opinions import one_opinion
-from onebitrec.io.readers.wide import is_pivot, unstacked, wide_question
 from onebitrec.io.values.ratings import read_values
 from onebitrec.io.values.scales import look_like_counts
 from onebitrec.io.values.times import Times, from_day_numbers, parse_times, with_clock
@@ -29,106 +25,16 @@ OPTIONAL = ("timestamp", "title")
 REPEATS = ("latest", "first", "error")
 
 
-def clean_ratings(
-    frame: pd.DataFrame,
-    *,
-    reading: RatingSchema | None = None,
-    columns: Columns | None = None,
-    thumbs: Any = None,
-    unrated: float | str | None = "auto",
-    repeats: str | None = "latest",
-    scale: Any = None,
-    day_first: bool | None = None,
-    wide: bool = False,
-    user: Any = None,
-) -> tuple[pd.DataFrame, RatingSchema]:
-    """Match and check a DataFrame as `read_ratings` does a file. Ids keep their type.
-
-    With `reading`, nothing is guessed: the values are read as that schema says. `repeats=None`
-    keeps every row, for a caller that settles them against earlier ones.
-
-    >>> frame = pd.DataFrame({"user": [1, 1], "item": ["a", "b"], "rating": ["up", "down"]})
-    >>> ratings, reading = clean_ratings(frame)
-    >>> ratings["rating"].tolist(), reading.thumbs
-    ([1.0, -1.0], {'down': -1, 'up': 1})
-    """
-    check_switch("wide", wide)
-    table = Table(frame, Origin.of_frame(frame))
-    options = {"columns": columns, "thumbs": thumbs, "scale": scale}
-    attached = None if wide else attached_schema(frame)
-    if wide and user is not None:
-        raise table.origin.error("a wide matrix has a row for each user, and takes no user.")
-    if wide:
-        table, found = unstacked(table, columns, unrated), {role: role for role in NEEDED}
-    else:
-        if columns is None and is_pivot(frame):
-            raise wide_question(table)
-        levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
-        table = replace(table, frame=frame.reset_index(levels)) if levels else table
-        remembered = _remembered(table.frame, reading, attached)
-        if not remembered:
-            table, options = one_opinion(table, options)
-        table, found = rating_columns(table, options["columns"], remembered, user)
-    was_doubted = bool(table.notes)
-    ratings, schema = clean_table(
-        table,
-        found,
-        repeats=repeats,
-        day_first=day_first,
-        reading=reading,
-        attached=attached if found["rating"] == "rating" else None,
-        thumbs=options.get("thumbs"),
-        unrated=unrated,
-        scale=options.get("scale"),
-    )
-    is_new = not reading and not (attached and found["rating"] == "rating")
-    renamed = is_new and any(role != found[role] for role in NEEDED)
-    assumed = is_new and thumbs is None and "0" in schema.thumbs
-    if was_doubted or len(ratings) < len(table.frame) or renamed or assumed:
-        notice(summary(table, ratings))
-    return ratings, schema
-
-
-def _remembered(
-    frame: pd.DataFrame, reading: RatingSchema | None, attached: RatingSchema | None
-) -> dict[str, str]:
-    remembered = dict(reading.columns) if reading else {}
-    if not attached and all(remembered.get(role) in frame.columns for role in NEEDED):
-        return remembered
-    is_ours = (attached or reading) and all(role in frame.columns for role in NEEDED)
-    return {role: role for role in NEEDED + OPTIONAL} if is_ours else remembered
-
-
-def rating_columns(
-    table: Table, columns: Any, remembered: Mapping[str, str] | None, user: Any
-) -> tuple[Table, dict[str, Any]]:
-    """The column for each role, in a table that has been given one for `user`, if that is set."""
-    if user is None:
-        needed: tuple[str, ...] = NEEDED
-    else:
-        needed, columns = NEEDED[1:], without_user(table, columns)
-        remembered = None if has_no_header(list(table.frame.columns)) else remembered
-    found = find_roles(
-        table,
-        needed=needed,
-        optional=OPTIONAL,
-        columns=columns,
-        remembered=remembered,
-        is_one_person=user is not None,
-    )
-    return (table, found) if user is None else (table.with_user(user), {"user": "user"} | found)
-
-
 def without_user(table: Table, columns: Any) -> Any:
     """`columns` for a table whose one user is given apart, which must have no column of users."""
-    own = dict(columns) if isinstance(columns, Mapping) else {}
+    stated = dict(columns) if isinstance(columns, Mapping) else {}
     named = named_for("user", table.frame.columns)
-    if (name := own.pop("user", named[0] if named else None)) is not None:
+    if (name := stated.pop("user", named[0] if named else None)) is not None:
         raise table.origin.error(
             f"{shown(name)} names the users already. Leave user (--user) out, or leave that "
-            f"column out with {option('columns', own | {'user': None})}."
+            f"column out with {option('columns', stated | {'user': None})}."
         )
-    return (own or None) if isinstance(columns, Mapping) else columns
+    return (stated or None) if isinstance(columns, Mapping) else columns
 
 
 def clean_table(
@@ -138,7 +44,7 @@ def clean_table(
     repeats: str | None = "latest",
     day_first: bool | None = None,
     **options: Any,
-) -> tuple[pd.DataFrame, RatingSchema]:
+) -> pd.DataFrame:
     """Clean the columns `found` for each role. The `options` are those of `read_values`."""
     check_choice("repeats (--repeats)", repeats or "latest", REPEATS)
     if day_first is not None:
@@ -156,45 +62,34 @@ def clean_table(
     if "title" in found:
         parts["title"] = table.text(found["title"])
 
-    dropped = dict(values.dropped)
-    rows = np.flatnonzero(~np.isnan(values.ratings)) if dropped else None
-    if repeats and has_repeats(users, items, slice(None) if rows is None else rows):
-        keys = cell_keys(users, items)
-        rated = np.arange(len(keys)) if rows is None else rows
-        rows = _one_row_a_cell(keys, rated, parts, repeats, origin)
-        by = "time" if "timestamp" in parts else "row"
-        why = f"repeating a user and item (the {repeats} by {by} counts)"
-        dropped[why] = len(rated) - len(rows)
-    if rows is not None:
-        parts = {role: part[rows] for role, part in parts.items()}
+    for why, number in values.dropped.items():
+        table.note_dropped(why, number)
+    rows: Any = np.flatnonzero(~np.isnan(values.ratings)) if values.dropped else slice(None)
+    if repeats and has_repeats((keys := cell_keys(users, items))[rows]):
+        rows = _deduplicated(table, keys, np.arange(len(keys))[rows], parts, repeats)
+    parts = {role: part[rows] for role, part in parts.items()}
 
     names = known.columns if known else {role: str(name) for role, name in found.items()}
     reading = replace(
         values.reading, columns=names, day_first=usual if day_first is None else day_first
     )
     # A DataFrame's own arrays are copied, so that changing the result leaves the input alone.
-    ratings = pd.DataFrame(parts, copy=not origin.is_file and rows is None)
-    ratings.attrs["reading"] = reading.to_dict()
-
-    for why, number in dropped.items():
-        table.note_dropped(why, number)
-    if "timestamp" in ratings and (untimed := int(ratings["timestamp"].isna().sum())):
-        table.notes.append(f"No time in {counted(untimed, 'row')}")
+    ratings = pd.DataFrame(parts, copy=not origin.is_file)
+    attach_schema(ratings, reading)
     if values.guessed and reading.scale and reading.scale.high > 20:
         _warn_of_counts(parts["rating"], origin)
-    return ratings, reading
+    return ratings
 
 
 def _warn_of_counts(ratings: np.ndarray, origin: Origin) -> None:
     if look_like_counts(ratings):
         low, high = ratings.min(), ratings.max()
         share = (ratings >= (low + high) / 2).mean()
-        message = (
-            f"{origin.name}: the ratings look like counts. Only {share:.1%} reach the middle of "
-            f"{low:g} to {high:g}, so almost nothing is a like. Give plays or clicks as views= "
-            "(--views) instead."
+        origin.warn(
+            f"the ratings look like counts. Only {share:.1%} reach the middle of {low:g} to "
+            f"{high:g}, so almost nothing is a like. Give plays or clicks as views= (--views) "
+            "instead."
         )
-        warn(terminal_safe(message))
 
 
 def read_times(table: Table, name: Any, day_first: bool | None, usual: bool | None) -> Times:
@@ -207,27 +102,24 @@ def read_times(table: Table, name: Any, day_first: bool | None, usual: bool | No
     return parse_times(column, table.origin, day_first=day_first, usual=usual)
 
 
-def _one_row_a_cell(
-    keys: np.ndarray, rows: np.ndarray, parts: dict[str, Any], repeats: str, origin: Origin
+def _deduplicated(
+    table: Table, keys: np.ndarray, rows: np.ndarray, parts: dict[str, Any], repeats: str
 ) -> np.ndarray:
-    """Those of `rows` that stay, in their order."""
+    """One of `rows` for each user and item, in their order."""
     if repeats == "error":
         row = rows[np.argmax(pd.Index(keys[rows]).duplicated())]
-        raise origin.error_at(
+        raise table.origin.error_at(
             row,
             f"user {shown(parts['user'][row])} rates item {shown(parts['item'][row])} again. "
             f"To keep the latest rating, pass {option('repeats', 'latest')}.",
         )
-    ordered = np.sort(keys[rows])
-    repeated = pd.Index(keys[rows]).isin(ordered[1:][ordered[1:] == ordered[:-1]])
-    rivals = rows[repeated]
     if "timestamp" in parts:
-        times = moments(parts["timestamp"][rows])[repeated]
-        rivals = rivals[np.argsort(times, kind="stable")]
-    stays = np.zeros(len(keys), dtype=bool)
-    stays[rows] = True
-    stays[rivals] = ~pd.Index(keys[rivals]).duplicated("last" if repeats == "latest" else "first")
-    return np.flatnonzero(stays)
+        rows = rows[np.argsort(moments(parts["timestamp"][rows]), kind="stable")]
+    is_replaced = pd.Index(keys[rows]).duplicated("last" if repeats == "latest" else "first")
+    by = "time" if "timestamp" in parts else "row"
+    why = f"repeating a user and item (the {repeats} by {by} counts)"
+    table.note_dropped(why, int(is_replaced.sum()))
+    return np.sort(rows[~is_replaced])
 
 
 def meaning(reading: RatingSchema) -> str:
@@ -241,4 +133,6 @@ def meaning(reading: RatingSchema) -> str:
 def summary(table: Table, ratings: pd.DataFrame) -> str:
     """The notice for the `ratings` that were read from `table`."""
     reading = RatingSchema.from_dict(ratings.attrs["reading"])
-    return table.described(f"{counted(len(ratings), 'rating')} {meaning(reading)}")
+    text = table.described(f"{counted(len(ratings), 'rating')} {meaning(reading)}")
+    untimed = int(ratings["timestamp"].isna().sum()) if "timestamp" in ratings else 0
+    return f"{text} No time in {counted(untimed, 'row')}." if untimed else text

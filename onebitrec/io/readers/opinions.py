@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from onebitrec._support.messages import counted, shown, terminal_safe
-from onebitrec._support.notices import warn
+from onebitrec._support.messages import counted, shown
 from onebitrec.io.advice import option
 from onebitrec.io.columns.names import hints_at, named_for
-from onebitrec.io.columns.sample import Sample, SampledColumn
+from onebitrec.io.columns.sample import CodedColumn, Sample
 from onebitrec.io.columns.table import Table
 
 Part = tuple[Table, dict[str, Any]]
@@ -20,14 +19,8 @@ def opinions(table: Table, options: dict[str, Any]) -> list[Part]:
     """A part for each column of opinions. Most tables have one, and stay as they are."""
     columns = options.get("columns") or {}
     names = [name for name in table.frame.columns if hints_at("rating", name)]
-    if (
-        len(names) < 2
-        or options.get("wide")
-        or not isinstance(columns, Mapping)
-        or "rating" in columns
-    ):
-        return [(table, options)]
-    if table.frame.columns.has_duplicates:
+    is_stated = options.get("wide") or not isinstance(columns, Mapping) or "rating" in columns
+    if len(names) < 2 or is_stated or table.frame.columns.has_duplicates:
         return [(table, options)]
     sample = Sample(table.frame)
     names = [name for name in names if sample[name].is_on_a_scale and sample[name].filled < 1]
@@ -39,7 +32,7 @@ def opinions(table: Table, options: dict[str, Any]) -> list[Part]:
         return "thumb" not in str(name).lower(), column.holds_numbers, column.levels.max(initial=0)
 
     thumbs, stars = sorted(names, key=starriness)
-    has_stars = SampledColumn.of(table.frame[stars]).codes >= 0
+    has_stars = CodedColumn.of(table.frame[stars]).codes >= 0
     parts = [
         (
             table.take(np.flatnonzero(rows)),
@@ -55,12 +48,11 @@ def opinions(table: Table, options: dict[str, Any]) -> list[Part]:
 def one_opinion(table: Table, options: dict[str, Any]) -> Part:
     """For a reader that gives one table: the first part, and a warning of the other."""
     first, *others = opinions(table, options)
-    for rows, own in others:
-        message = (
-            f"{table.origin.name}: left out {counted(len(rows.frame), 'row')} with a "
-            f"{shown(own['columns']['rating'])} in place of a "
-            f"{shown(first[1]['columns']['rating'])}. Read those with "
-            f"{option('columns', own['columns'])} and no other option, and fit both tables."
+    for rows, other_options in others:
+        columns = other_options["columns"]
+        table.origin.warn(
+            f"left out {counted(len(rows.frame), 'row')} with a {shown(columns['rating'])} in "
+            f"place of a {shown(first[1]['columns']['rating'])}. Read those with "
+            f"{option('columns', columns)} and no other option, and fit both tables."
         )
-        warn(terminal_safe(message))
     return first

@@ -13,7 +13,7 @@ from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import notice, warn
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.advice import option
-from onebitrec.io.attached import attached_schema
+from onebitrec.io.attached import attach_schema, attached_schema
 from onebitrec.io.columns.names import Columns, has_no_header, is_battle_log, named_for
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import Sample
@@ -84,20 +84,14 @@ def read_pairs(
     return pairs
 
 
-def clean_pairs(frame: pd.DataFrame, *, usual: bool | None = None, **options: Any) -> pd.DataFrame:
-    """Choices, battles or rankings as checked columns user, winner, loser and perhaps timestamp.
-
-    `usual` is as in `parse_times`, and the `options` are those of `read_pairs`.
-    """
+def clean_pairs(frame: pd.DataFrame, **options: Any) -> pd.DataFrame:
+    """Match and check a DataFrame as `read_pairs` does a file. The options are `pairs_in`'s."""
     table, attached = Table(frame, Origin.of_frame(frame)), attached_schema(frame)
     options.setdefault("day_first", attached.day_first if attached else None)
-    return _told(table, pairs_in(table, usual=usual, **options))
-
-
-def pairs_from_rankings(frame: pd.DataFrame) -> pd.DataFrame:
-    """Every pair that the columns user, item and rank imply. The lowest rank is the best."""
-    table = Table(frame, Origin.of_frame(frame))
-    return _told(table, pairs_in(table, form="rankings"))
+    pairs = pairs_in(table, **options)
+    if table.notes:
+        notice(table.described(counted(len(pairs), "pair")))
+    return pairs
 
 
 def pairs_in(
@@ -111,7 +105,7 @@ def pairs_in(
     usual: bool | None = None,
     form: str | None = None,
 ) -> pd.DataFrame:
-    """`read_pairs` for a table that is loaded."""
+    """`read_pairs` for a table that is loaded. `usual` is as in `parse_times`."""
     form = form or _form(table, columns)
     unused = {"thumbs": thumbs is not None and form != "battles"}
     unused["unrated"] = not isinstance(unrated, str) and form != "rankings"
@@ -120,24 +114,16 @@ def pairs_in(
     table, found = _columns(table, form, columns, user)
     if form == "rankings":
         parts, rows = _from_rankings(table, found, unrated)
+    elif form == "battles":
+        parts, rows = _from_battles(table, found, thumbs)
     else:
-        parts, rows = (
-            _from_battles(table, found, thumbs)
-            if form == "battles"
-            else _from_choices(table, found)
-        )
+        parts, rows = _from_choices(table, found)
     if "timestamp" in found:
         times, day_first = read_times(table, found["timestamp"], day_first, usual)
         parts["timestamp"] = np.fmax(times[rows[0]], times[rows[1]])
     pairs = pd.DataFrame(parts)
     if day_first is not None:
-        pairs.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
-    return pairs
-
-
-def _told(table: Table, pairs: pd.DataFrame) -> pd.DataFrame:
-    if table.notes:
-        notice(table.described(counted(len(pairs), "pair")))
+        attach_schema(pairs, RatingSchema(day_first=day_first))
     return pairs
 
 
@@ -260,8 +246,8 @@ def _from_rankings(table: Table, found: dict[str, Any], unrated: Any) -> _Pairs:
     if not np.isfinite(ranks).all():
         row = int(np.argmin(np.isfinite(ranks)))
         raise origin.error_at(row, f"the rank must be a number, not {shown(written.iloc[row])}.")
-    if has_repeats(users, items):
-        row = int(np.argmax(pd.Index(cell_keys(users, items)).duplicated()))
+    if has_repeats(keys := cell_keys(users, items)):
+        row = int(np.argmax(pd.Index(keys).duplicated()))
         raise origin.error_at(
             row, f"user {shown(users.values[row])} ranks item {shown(items.values[row])} twice."
         )

@@ -1,4 +1,4 @@
-"""Reading a file of stars or thumbs: a list of ratings, or a wide matrix of users by items."""
+"""Stars or thumbs, from a file or a DataFrame: a list of ratings, or a wide matrix."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,14 +12,17 @@ from onebitrec._support.notices import notice
 from onebitrec._support.numerals import parse_number
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.io.advice import option
-from onebitrec.io.columns.names import Columns, has_no_header, hints_at
+from onebitrec.io.attached import attached_schema
+from onebitrec.io.columns.names import Columns, has_no_header, hints_at, is_known_name
+from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import Sample
 from onebitrec.io.columns.table import Table
 from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.sources import RATINGS_FILES, FilePath
-from onebitrec.io.readers.cleaning import clean_table, rating_columns, summary
+from onebitrec.io.origin import Origin
+from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL, clean_table, summary, without_user
 from onebitrec.io.readers.opinions import one_opinion
-from onebitrec.io.readers.wide import is_wide, unstacked
+from onebitrec.io.readers.wide import is_pivot, is_wide, unstacked, wide_question
 
 
 def read_ratings(
@@ -96,6 +99,37 @@ def read_ratings(
     return ratings
 
 
+def clean_ratings(frame: pd.DataFrame, **options: Any) -> tuple[pd.DataFrame, RatingSchema]:
+    """Match and check a DataFrame as `read_ratings` does a file. Ids keep their type.
+
+    With `reading=`, nothing is guessed: the values are read as that schema says. `repeats=None`
+    keeps every row, for a caller that deduplicates them with earlier ones.
+
+    >>> frame = pd.DataFrame({"user": [1, 1], "item": ["a", "b"], "rating": ["up", "down"]})
+    >>> ratings, reading = clean_ratings(frame)
+    >>> ratings["rating"].tolist(), reading.thumbs
+    ([1.0, -1.0], {'down': -1, 'up': 1})
+    """
+    origin, attached, reading = Origin.of_frame(frame), None, options.get("reading")
+    if not options.get("wide"):
+        if options.get("columns") is None and is_pivot(frame):
+            raise wide_question(Table(frame, origin))
+        attached = attached_schema(frame)
+        levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
+        frame = frame.reset_index(levels) if levels else frame
+    table = Table(frame, origin)
+    if not _remembered(frame, reading, attached):
+        table, options = one_opinion(table, options)
+    ratings = ratings_in(table, attached=attached, **options)
+    schema = RatingSchema.from_dict(ratings.attrs["reading"])
+    is_new = not reading and not (attached and table.roles["rating"] == "rating")
+    is_renamed = any(role != table.roles.get(role, role) for role in NEEDED)
+    has_guessed_zero = options.get("thumbs") is None and "0" in schema.thumbs
+    if table.notes or (is_new and (is_renamed or has_guessed_zero)):
+        notice(summary(table, ratings))
+    return ratings, schema
+
+
 def ratings_in(
     table: Table,
     *,
@@ -104,31 +138,52 @@ def ratings_in(
     wide: bool = False,
     user: Any = None,
     reading: RatingSchema | None = None,
+    attached: RatingSchema | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """`read_ratings` for a table that is loaded."""
+    """`read_ratings` for a table that is loaded. The two schemas are those of `read_values`."""
     check_switch("wide (--wide)", wide)
-    kind = table.kind
-    if kind not in ("ratings", "signs") and (
-        (columns is None and not wide) or table.is_comparisons
-    ):
-        raise table.origin.error(
-            f"this file holds {kind}, not ratings. Read it with onebitrec.read_{kind}."
+    origin, names = table.origin, list(table.frame.columns)
+    is_unexplained = origin.is_file and columns is None and not wide
+    if table.is_comparisons or (is_unexplained and table.kind not in ("ratings", "signs")):
+        raise origin.error(
+            f"this file holds {table.kind}, not ratings. Read it with onebitrec.read_{table.kind}."
         )
     if wide and user is not None:
-        raise table.origin.error(
-            "a wide matrix has a row for each user, and takes no user (--user)."
+        raise origin.error("a wide matrix has a row for each user, and takes no user (--user).")
+    remembered = _remembered(table.frame, reading, attached)
+    if origin.is_file and reading:
+        remembered = dict(reading.columns)
+    if user is not None:
+        found = {"user": "user"} | find_roles(
+            table,
+            needed=NEEDED[1:],
+            optional=OPTIONAL,
+            columns=without_user(table, columns),
+            remembered=None if has_no_header(names) else remembered,
+            is_one_person=True,
         )
-    if wide or (user is None and is_wide(table, columns, unrated)):
-        table, found = (
-            unstacked(table, columns, unrated),
-            {r: r for r in ("user", "item", "rating")},
-        )
+        table = table.with_user(user)
+    elif wide or (origin.is_file and is_wide(table, columns, unrated)):
+        table, found = unstacked(table, columns, unrated), {role: role for role in NEEDED}
     else:
-        if user is None:
+        if origin.is_file:
             _check_layout(table, columns)
-        table, found = rating_columns(table, columns, reading.columns if reading else None, user)
-    return clean_table(table, found, reading=reading, unrated=unrated, **options)[0]
+        found = find_roles(
+            table, needed=NEEDED, optional=OPTIONAL, columns=columns, remembered=remembered
+        )
+    attached = attached if found["rating"] == "rating" else None
+    return clean_table(table, found, reading=reading, attached=attached, unrated=unrated, **options)
+
+
+def _remembered(
+    frame: pd.DataFrame, reading: RatingSchema | None, attached: RatingSchema | None
+) -> dict[str, str]:
+    remembered = dict(reading.columns) if reading else {}
+    if not attached and all(remembered.get(role) in frame.columns for role in NEEDED):
+        return remembered
+    is_ours = (attached or reading) and all(role in frame.columns for role in NEEDED)
+    return {role: role for role in NEEDED + OPTIONAL} if is_ours else remembered
 
 
 def _counts_rows(column: pd.Series) -> bool:
@@ -150,14 +205,12 @@ def _check_layout(table: Table, columns: Columns | None) -> None:
             "the user id is missing in the first row. If that row is a header of items, with a "
             f"row for each user below it, pass {option('wide', True)}."
         )
-    if len(names) == 2 and columns is None and not any(hints_at("rating", own) for own in names):
-        mine = f" If they are one person's items and ratings, pass {option('user', 'me')}."
-        raise origin.error(
-            "there is no rating column, only two columns, and likes alone hold no comparison. "
-            "Give clicks or likes as views= (--views) instead."
-            + mine
-            * Sample(frame)[names[1]].is_on_a_scale
-        )
+    if len(names) == 2 and columns is None and not any(hints_at("rating", name) for name in names):
+        cause = "there is no rating column, only two columns, and likes alone hold no comparison."
+        advice = "Give clicks or likes as views= (--views) instead."
+        if Sample(frame)[names[1]].is_on_a_scale:
+            advice += f" If they are one person's items and ratings, pass {option('user', 'me')}."
+        raise origin.error(f"{cause} {advice}")
     if is_positional and len(names) == 4 and _counts_rows(frame[0]):
         raise origin.error(
             "there is no header, and the first column may be row numbers or users. Give "

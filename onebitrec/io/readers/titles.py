@@ -7,10 +7,11 @@ import pandas as pd
 from onebitrec._support.database import selected
 from onebitrec._support.notices import notice
 from onebitrec.io.advice import option
-from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name
+from onebitrec.io.columns.names import Columns, has_no_header, named_for
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.sources import TITLES_FILES, FilePath
+from onebitrec.io.readers.catalogue import evident_columns
 
 
 def read_titles(
@@ -48,7 +49,7 @@ def read_titles(
         loaded,
         needed=("item", "title"),
         columns=columns,
-        remembered=_evident_columns(loaded.frame),
+        remembered=_title_columns(loaded.frame),
     )
     if found["item"] == found["title"] and not isinstance(columns, Mapping):
         others = [name for name in names if name != found["title"]] or names
@@ -63,15 +64,12 @@ def read_titles(
     return titles[~titles.index.duplicated("last")]
 
 
-def _evident_columns(frame: pd.DataFrame) -> dict[str, str]:
+def _title_columns(frame: pd.DataFrame) -> dict[str, str]:
     """The columns of a table of titles that the usual names would miss."""
     names = list(frame.columns)
-    if has_no_header(names):
-        title = next((at for at in names[1:] if frame[at].dtype.kind == "O"), 1)
-        return {"item": "0", "title": str(title)}
-    items = named_for("item", names) or [name for name in names if plain_name(name) == "id"]
-    titles = named_for("title", names)
-    if len(names) != 2:
-        return {"item": items[0]} if len(items) == 1 else {}
-    is_reversed = titles == names[:1] or items == names[1:]
+    evident = ({"title": "1"} if has_no_header(names) else {}) | evident_columns(frame, "item")
+    if len(names) != 2 or has_no_header(names):
+        return evident
+    items = named_for("item", names) or [evident.get("item")]
+    is_reversed = named_for("title", names) == names[:1] or items == names[1:]
     return dict(zip(("title", "item") if is_reversed else ("item", "title"), names, strict=True))

@@ -1,4 +1,4 @@
-"""Views: clicks, plays or purchases, which say what was met and nothing of how it was liked."""
+"""Views: clicks, plays or purchases, which say nothing of how an item was liked."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.database import selected
-from onebitrec._support.messages import counted, shown, terminal_safe
-from onebitrec._support.notices import notice, warn
+from onebitrec._support.messages import counted, shown
+from onebitrec._support.notices import notice
 from onebitrec.data.schema import RatingSchema
+from onebitrec.io.attached import attach_schema
 from onebitrec.io.columns.names import Columns, has_no_header, named_for
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import EARLIEST_TIME
@@ -85,13 +86,9 @@ def views_in(
     if table.origin.is_file and not len(table.frame):
         raise table.origin.error("there are no rows of views.")
     frame, names, optional = table.frame, list(table.frame.columns), ["timestamp", "weight"]
-    if columns is None and has_no_header(names) and len(names) > 2:
-        third = frame[2]
-        optional = (
-            optional[::-1]
-            if third.dtype.kind in "iuf" and third.max() < EARLIEST_TIME
-            else optional
-        )
+    has_third = columns is None and has_no_header(names) and len(names) > 2
+    if has_third and frame[2].dtype.kind in "iuf" and frame[2].max() < EARLIEST_TIME:
+        optional.reverse()
     found = find_roles(table, needed=("user", "item"), optional=optional, columns=columns)
     if unused := named_for("rating", [name for name in names if name not in found.values()]):
         table.notes.append(f"Here every row counts as a view, whatever its {unused[0]}")
@@ -103,7 +100,7 @@ def views_in(
         _warn_of_points(table, found["weight"], parts["weight"])
     views = pd.DataFrame(parts)
     if day_first is not None:
-        views.attrs["reading"] = RatingSchema(day_first=day_first).to_dict()
+        attach_schema(views, RatingSchema(day_first=day_first))
     return views
 
 
@@ -115,11 +112,10 @@ def _warn_of_points(table: Table, name: Any, weights: np.ndarray) -> None:
     written = table.as_written(name).head(1000).dropna().astype(str).str.strip()
     pointed = written[written.str.contains(".", regex=False)]
     if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
-        message = (
-            f"{table.origin.name}: took the point in weights such as {pointed.iloc[0]} for a "
-            "decimal point. If it groups thousands, save the file without it."
+        table.origin.warn(
+            f"took the point in weights such as {pointed.iloc[0]} for a decimal point. "
+            "If it groups thousands, save the file without it."
         )
-        warn(terminal_safe(message))
 
 
 def _weights(column: pd.Series, origin: Origin) -> np.ndarray:

@@ -17,10 +17,9 @@ from onebitrec.io.columns.names import (
     named_for,
     plain_name,
 )
-from onebitrec.io.columns.sample import Sample
+from onebitrec.io.columns.sample import CodedColumn, Sample
 from onebitrec.io.columns.table import Table, ids_from_text
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.ratings import EMPTY_WORDS
 
 _MARKERS = (99, 999, -99, -999, -1, 0)
 
@@ -32,7 +31,7 @@ def is_wide(table: Table, columns: Columns | None, unrated: Any) -> bool:
     if not _looks_wide(table):
         return False
     cells = table.frame.iloc[:, 1:]
-    is_plain = not isinstance(unrated, str) and all(own.kind in "if" for own in cells.dtypes)
+    is_plain = not isinstance(unrated, str) and all(dtype.kind in "if" for dtype in cells.dtypes)
     # With large numbers in a few columns, it could be a list of ratings with ids and times.
     if is_plain and (
         cells.shape[1] > 10 or not ((cells.abs() > 10) & (cells != unrated)).any(axis=None)
@@ -64,8 +63,7 @@ def unstacked(table: Table, columns: Columns | None, unrated: Any) -> Table:
     """As rows of user, item and rating. Rows and columns without ids count from 0."""
     frame, origin = table.frame, table.origin
     names = list(frame.columns)
-    if len(set(names)) < len(names):
-        raise origin.error(f"the header names an item twice: {listed(names)}.")
+    table.check_names_differ()
     table.notes.append("Read as a wide matrix, with a row for each user")
     user, chosen = _stated(table, columns)
     users: Any = np.arange(len(frame)) if origin.is_file else frame.index.to_flat_index()
@@ -82,10 +80,7 @@ def unstacked(table: Table, columns: Columns | None, unrated: Any) -> Table:
     cells = frame[chosen].to_numpy()
     rated = ~pd.isna(cells)
     if cells.dtype == object:
-        codes, labels = pd.factorize(cells[rated].astype(str))
-        rated[rated] = ~np.array([own.strip().lower() in EMPTY_WORDS for own in labels], bool)[
-            codes
-        ]
+        rated[rated] = CodedColumn.of(pd.Series(cells[rated].astype(str))).codes >= 0
     is_open = rated.all() and isinstance(unrated, str)
     if is_open and (marker := _likely_marker(frame[chosen])) is not None:
         raise origin.error(
@@ -186,7 +181,7 @@ def _item_columns(table: Table, names: list[Any], unrated: Any) -> list[Any]:
     if not worded:
         return names
     if len(worded) < len(names) - 1 and worded == names[: len(worded)]:
-        lead, rest = (_numbers(frame[own]) for own in (worded, names[len(worded) :]))
+        lead, rest = (_numbers(frame[part]) for part in (worded, names[len(worded) :]))
         if lead.max(axis=None) > rest.max(axis=None) or _unlike(frame, names, unrated):
             table.notes.append(f"Left out {listed(worded)}, which come before the numbered items")
             return names[len(worded) :]

@@ -43,7 +43,7 @@ _STARS = re.compile(r"(\d+(?:[.,]\d+)?) ?(?:stars?|(?:/|out of|of) ?(5|10|100)(?
 
 
 @dataclass(frozen=True)
-class Values:
+class RatingValues:
     """Each row's rating, NaN where the row is dropped, and how it was understood."""
 
     ratings: np.ndarray
@@ -61,7 +61,7 @@ def read_values(
     thumbs: Any = None,
     unrated: Any = "auto",
     scale: Any = None,
-) -> Values:
+) -> RatingValues:
     """Read a column by the options, else by `reading`, else by `attached`, else by its values.
 
     `reading` describes raw values and is binding. `attached` came with values that were read
@@ -72,9 +72,11 @@ def read_values(
     ask = isinstance(unrated, str) and unrated == "auto"
     marker = (reading.unrated if reading else None) if ask else unrated
     check_number("unrated (--unrated)", marker, optional=True)
-    own_words = stated_thumbs(thumbs) if thumbs is not None else reading.thumbs if reading else {}
+    stated_words = (
+        stated_thumbs(thumbs) if thumbs is not None else reading.thumbs if reading else {}
+    )
 
-    cells = _RatingColumn(column, origin, own_words)
+    cells = _RatingColumn(column, origin, stated_words)
     if attached and (thumbs is not None or not _still_fits(attached, cells, column, reading)):
         attached = None
     if attached and ask:
@@ -88,8 +90,8 @@ def read_values(
 
     guessed = False
     if thumbs is not None:
-        found = RatingSchema(thumbs=own_words)
-        ratings = cells.signs(own_words)
+        found = RatingSchema(thumbs=stated_words)
+        ratings = cells.signs(stated_words)
     elif scale is not None:
         found = RatingSchema(scale=stated_scale(scale, cells.levels))
         ratings = cells.stars(found)
@@ -105,13 +107,13 @@ def read_values(
         ratings = cells.stars(found) if found.scale else cells.signs(found.thumbs)
     if marker is not None:
         found = replace(found, unrated=float(marker))
-    return Values(ratings, found, {why: n for why, n in dropped.items() if n}, guessed)
+    return RatingValues(ratings, found, {why: n for why, n in dropped.items() if n}, guessed)
 
 
 class _RatingColumn:
     """A rating column split into `numbers`, with their distinct `levels`, and `words`."""
 
-    def __init__(self, column: pd.Series, origin: Origin, own_words: Mapping[str, int]) -> None:
+    def __init__(self, column: pd.Series, origin: Origin, stated_words: Mapping[str, int]) -> None:
         self.origin = origin
         self.words: dict[str, list[int]] = {}
         if column.dtype.kind in "iuf":
@@ -119,7 +121,7 @@ class _RatingColumn:
             self.levels = np.sort(pd.unique(self.numbers))
             empty = np.isnan(self.numbers) if np.isnan(self.levels[-1]) else np.zeros(0, bool)
         else:
-            empty = self._split_text(column, own_words)
+            empty = self._split_text(column, stated_words)
         self.levels = self.levels[~np.isnan(self.levels)]
         self.empty = int(empty.sum())
         if self.empty and not origin.is_file:
@@ -130,7 +132,7 @@ class _RatingColumn:
         if np.isinf(self.levels).any():
             raise origin.error_at(np.isinf(self.numbers), "the rating is infinite.")
 
-    def _split_text(self, column: pd.Series, own_words: Mapping[str, int]) -> np.ndarray:
+    def _split_text(self, column: pd.Series, stated_words: Mapping[str, int]) -> np.ndarray:
         try:
             self.codes, distinct = pd.factorize(column)
         except TypeError:
@@ -142,10 +144,10 @@ class _RatingColumn:
         for code, label in enumerate(labels):
             if (number := parse_rating(label)) is not None:
                 numbers[code], empty[code] = number, False
-            elif (word := thumb_key(label)) in own_words or word not in EMPTY_WORDS:
+            elif (word := thumb_key(label)) in stated_words or word not in EMPTY_WORDS:
                 self.words.setdefault(word, []).append(code)
                 empty[code] = False
-        if len({own[2] for own in map(_STARS.fullmatch, labels) if own and own[2]}) > 1:
+        if len({stars[2] for stars in map(_STARS.fullmatch, labels) if stars and stars[2]}) > 1:
             raise self.origin.error("the ratings are out of different totals. Use one scale.")
         commas = [
             at for at, text in enumerate(labels) if "," in text and numbers[at] == numbers[at]
