@@ -8,14 +8,11 @@ from typing import Any, TypeVar
 
 from onebitrec._support.extras import require
 from onebitrec._support.notices import notice
+from onebitrec.distributed.limits import LIMITS
 from onebitrec.errors import InputError
 
 Result = TypeVar("Result")
 
-SECONDS_TO_CONNECT = 5
-SECONDS_FOR_A_WORKER = 60
-SECONDS_FOR_A_REPLACEMENT = 10
-MOST_ATTEMPTS = 4
 _SECONDS_BETWEEN_LOOKS = 0.1
 
 
@@ -28,8 +25,8 @@ def connected(client: Any) -> Iterator[Any]:
     """`client` itself, Dask's current one for None, or one for an address, closed afterwards."""
     distributed = require("distributed", extra="dask")
     if isinstance(client, str):
-        with _connect(distributed, client) as own:
-            yield own
+        with _connect(distributed, client) as opened:
+            yield opened
         return
     if client is None:
         try:
@@ -54,7 +51,7 @@ def _connect(distributed: Any, address: str) -> Any:
     try:
         if not address.strip():
             raise ValueError("the address is empty")
-        return distributed.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+        return distributed.Client(address, timeout=LIMITS.seconds_to_connect, set_as_default=False)
     except (OSError, ValueError, asyncio.TimeoutError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address!r} ({error}). "
@@ -65,7 +62,9 @@ def _connect(distributed: Any, address: str) -> Any:
 def surviving(client: Any, work: Callable[[list[str]], Result]) -> Result:
     """`work(workers)`, started again on the workers that are left if one is lost meanwhile."""
     workers: list[str] = []
-    for attempt in range(1, MOST_ATTEMPTS + 1):
+    attempts = 0
+    while True:
+        attempts += 1
         # An adaptive cluster starts its first worker only for a task.
         with _occupied(client, [None]):
             workers = _some_workers(client, len(workers))
@@ -78,13 +77,12 @@ def surviving(client: Any, work: Callable[[list[str]], Result]) -> Result:
             # Dask reports a loss in many ways, so the test is whether a worker has gone.
             if set(workers) <= set(live_workers(client)) and not isinstance(error, WorkerLostError):
                 raise
-            if attempt == MOST_ATTEMPTS:
+            if attempts == LIMITS.attempts:
                 raise ConnectionError(
-                    f"Gave up after losing a worker {MOST_ATTEMPTS} times. They may be short of "
+                    f"Gave up after losing a worker {attempts} times. They may be short of "
                     "memory: see their logs, and add workers or raise their memory limit."
                 ) from error
             notice("A Dask worker was lost. Starting again on the workers that are there.")
-    raise AssertionError("unreachable")
 
 
 def release(client: Any, futures: list[Any]) -> None:
@@ -121,7 +119,7 @@ def _occupy() -> None:
 def live_workers(client: Any) -> list[str]:
     try:
         if client.status == "running":
-            return sorted(client.nthreads(callback_timeout=SECONDS_FOR_A_WORKER))
+            return sorted(client.nthreads(callback_timeout=LIMITS.seconds_for_a_worker))
     except (OSError, RuntimeError, asyncio.TimeoutError) as error:
         raise ConnectionError(f"Lost the connection to the Dask scheduler: {error}") from error
     raise ConnectionError("Lost the connection to the Dask scheduler.")
@@ -136,13 +134,12 @@ def _wait_for_workers(client: Any, wanted: int, seconds: float) -> list[str]:
 
 
 def _some_workers(client: Any, earlier: int) -> list[str]:
-    # Dask replaces a crashed worker within seconds. Without it, the others may lack the memory.
-    if workers := _wait_for_workers(client, earlier, SECONDS_FOR_A_REPLACEMENT):
+    if workers := _wait_for_workers(client, earlier, LIMITS.seconds_for_a_replacement):
         return workers
     notice("Waiting for a Dask worker.")
-    if workers := _wait_for_workers(client, 1, SECONDS_FOR_A_WORKER):
+    if workers := _wait_for_workers(client, 1, LIMITS.seconds_for_a_worker):
         return workers
     raise InputError(
-        f"The Dask cluster has had no worker for {SECONDS_FOR_A_WORKER} seconds. "
+        f"The Dask cluster has had no worker for {LIMITS.seconds_for_a_worker} seconds. "
         "Start some with `dask worker ADDRESS`."
     )

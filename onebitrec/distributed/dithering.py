@@ -12,9 +12,9 @@ from onebitrec.data.ids import Ids
 from onebitrec.data.ratings import RatingsTable
 from onebitrec.data.rows import Rows
 from onebitrec.data.schema import RatingSchema
+from onebitrec.distributed.pool import Each, Remote
 from onebitrec.distributed.problem import pooled
 from onebitrec.distributed.splitting import Routing
-from onebitrec.distributed.team import Each, Remote
 from onebitrec.dithers import Pairwise, is_own
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding
@@ -56,8 +56,8 @@ def dithered(whole: Remote, encoding: Encoding, routing: Routing, blocks: Array)
         # Tables of centres and spreads need not travel a second time.
         sent = {name: None for name in ("centre", "spread") if hasattr(dither, name)}
         encoding = replace(encoding, dither=replace(dither, **sent))
-    own_blocks = Each([blocks[(blocks >= a) & (blocks <= b)] for a, b in pairwise(edges)])
-    return ratings.derive(_drawn, encoding, own_blocks, centre, spread)
+    part_blocks = Each([blocks[(blocks >= a) & (blocks <= b)] for a, b in pairwise(edges)])
+    return ratings.derive(_drawn, encoding, part_blocks, centre, spread)
 
 
 def _centres(ratings: Remote, dither: Any, overall: float, routing: Routing) -> Array:

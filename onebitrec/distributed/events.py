@@ -9,8 +9,8 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.data.rows import Feedback, Rows
 from onebitrec.data.schema import Scale
+from onebitrec.distributed.pool import Each, Remote
 from onebitrec.distributed.problem import Partitioned, as_in_whole
-from onebitrec.distributed.team import Each, Remote
 from onebitrec.ranking.events import EventLog, Events
 
 

@@ -15,17 +15,24 @@ from onebitrec.data.ids import Ids
 from onebitrec.data.levels import like_level
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema
-from onebitrec.data.views import ids_with_views, level_with_views
-from onebitrec.distributed.census import Census, census_of, numbered, schema_of
+from onebitrec.data.views import ids_with_views, level_with_views, usual_weight
 from onebitrec.distributed.connection import connected, surviving
+from onebitrec.distributed.counts import Counts, counts_of, schema_of
 from onebitrec.distributed.dithering import check_dither, dithered
 from onebitrec.distributed.events import PartitionedEvents
+from onebitrec.distributed.limits import LIMITS
 from onebitrec.distributed.pieces import pieces_of
+from onebitrec.distributed.pool import ActorPool, Remote
 from onebitrec.distributed.problem import PartitionedProblem
-from onebitrec.distributed.sources import SpreadTable, source_of
-from onebitrec.distributed.splitting import Routing, blocks_and_parts, settled_rows, shards_of
-from onebitrec.distributed.team import Team
-from onebitrec.distributed.views import spread_views
+from onebitrec.distributed.sources import SpreadTable, is_dask_frame, is_path, source_of
+from onebitrec.distributed.splitting import (
+    Routing,
+    Shard,
+    blocks_and_parts,
+    deduplicated_rows,
+    joined_shards,
+    shards_of,
+)
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding, check_suits
 from onebitrec.io.conversion.frames import implied_level
@@ -46,15 +53,6 @@ class Prepared(NamedTuple):
     view_unit: float
 
 
-class _Opinions(NamedTuple):
-    pieces: list[Any]
-    census: Census | None
-    written: Encoding
-    """How the pieces were read, with the dither that is yet to be drawn."""
-    schema: RatingSchema
-    like_level: float | None
-
-
 def on_cluster(
     data: Any, views: Any, encoding: Encoding, client: Any, solve: Callable[[Prepared], Fit]
 ) -> Fit:
@@ -63,100 +61,117 @@ def on_cluster(
     table = _NO_TABLE if data is None else source_of(data)
 
     def attempt(workers: list[str]) -> Fit:
-        with Team(running, workers) as team:
-            return solve(prepare(table, encoding, team, views))
+        with ActorPool(running, workers) as pool:
+            return solve(prepare(table, encoding, pool, views))
 
     with connected(client) as running:
         return surviving(running, attempt)
 
 
-def prepare(table: SpreadTable, encoding: Encoding, team: Team, views: Any = None) -> Prepared:
+def prepare(table: SpreadTable, encoding: Encoding, pool: ActorPool, views: Any = None) -> Prepared:
     """Read `table` and `views` on the workers, and leave them there as rows split by user."""
-    client, n_workers = team.client, len(team.workers)
-    pieces, census, written, schema, level = _read(client, table, encoding)
-    viewed = None if views is None else spread_views(client, views)
-    if census is None and viewed is None:
+    client, n_workers = pool.client, len(pool.workers)
+    written, schema, level = _reading(client, table, encoding)
+    pieces = pieces_of(client, table, written)
+    rated, view_pieces = counts_of(client, pieces), _view_pieces(client, views)
+    viewed = counts_of(client, view_pieces)
+    if rated is None and viewed is None:
         raise InputError(f"{table.name}: there are no rows.")
-    users, items, counts = (Ids([]), Ids([]), np.zeros(0)) if census is None else _ids(census)
-    blocks, edges = blocks_and_parts(counts, n_workers)
-    rated = everyone = Routing(users, items, edges)
-    if viewed is not None:
-        everyone = _with_viewers(rated, viewed.census, n_workers)
+    users, items, sizes = rated.numbered() if rated else (Ids([]), Ids([]), np.zeros(0))
+    blocks, edges = blocks_and_parts(sizes, n_workers)
+    raters = Routing(users, items, edges)
+    everyone = _with_viewers(raters, viewed, n_workers) if viewed else raters
 
     shards, latest = shards_of(client, pieces, everyone)
-    view_shards, last_view = shards_of(client, viewed.pieces if viewed else [], everyone)
-    both = team.settle(_settled, list(zip(shards, view_shards, strict=True)))
+    view_shards, last_view = shards_of(client, view_pieces, everyone)
+    both = pool.hold(_part, list(zip(shards, view_shards, strict=True)))
     rows, seen = both.derive(itemgetter(0), n_parts=len(edges) - 1), both.derive(itemgetter(1))
-    view_unit = viewed.unit(seen) if viewed else 1.0
-    has_views = viewed is not None
-    titles = [own.titles for own in (viewed and viewed.census, census) if own is not None]
     # Frees their copies of the rows.
-    del pieces, viewed, shards, view_shards, both
+    del pieces, view_pieces, shards, view_shards, both
+    seen = seen.derive(_deduplicated_views, _usual_weight(seen))
+    view_unit = _usual_weight(seen)
     if written.dither is not None:
-        rows = dithered(rows, written, rated, blocks)
+        rows = dithered(rows, written, raters, blocks)
 
     sample = Rows.concat(rows.fetch(_extremes) or [Rows.empty()])
-    if census is not None and table.kind != "ratings":
-        schema, level = census.facts["scale and like level"][0] or (schema, None)
-        if level is None and len(
-            levelled := sample.threshold[~sample.is_pair & (sample.sign != 0)]
-        ):
-            level = implied_level(levelled, schema.scale)
+    if rated and table.kind != "ratings":
+        schema, level = rated.facts["scale and like level"][0] or (schema, None)
+        thresholds = sample.threshold[~sample.is_pair & (sample.sign != 0)]
+        if level is None and len(thresholds):
+            level = implied_level(thresholds, schema.scale)
         check_suits(encoding, [(table.kind, schema, level)])
-    if (lack := lack_of_comparison(sample)) and not has_views:
+    if (lack := lack_of_comparison(sample)) and not viewed:
         raise InputError(lack)
     vary = len(np.unique(sample.opinions().threshold)) > 1
     problem = PartitionedProblem(rows, edges, len(items), schema.scale, level, vary)
-    level = level_with_views(level, sample) if has_views else level
+    level = level_with_views(level, sample) if viewed else level
     feedback = Feedback(Rows.empty(), everyone.users, everyone.items, schema, level)
     return Prepared(
         feedback,
         None if lack else problem,
         partial(PartitionedEvents.of, seen, rows, everyone.edges, feedback, vary, view_unit),
-        [own for own in titles if own is not None],
+        [counts.titles for counts in (viewed, rated) if counts and counts.titles is not None],
         max(latest, last_view),
         view_unit,
     )
 
 
-def _read(client: Any, table: SpreadTable, encoding: Encoding) -> _Opinions:
-    schema, level, written = RatingSchema(), None, Encoding()
-    if table.kind == "ratings" and (values := schema_of(client, table)) is not None:
-        check_suits(encoding, [("ratings", values, None)])
-        dither = encoding.dither if values.scale else None
-        if dither is None:
-            schema, level = values, like_level(values.scale, encoding.like_at)
-        else:
-            schema, level = dither.schema_and_level(values, encoding.like_at)
-        plain = replace(values, columns={})
-        written = replace(encoding, dither=dither, schema=plain, like_level=level)
-    pieces = client.compute(pieces_of(table, written))
-    return _Opinions(pieces, census_of(client, pieces, table.name), written, schema, level)
+def _reading(
+    client: Any, table: SpreadTable, encoding: Encoding
+) -> tuple[Encoding, RatingSchema, float | None]:
+    """How to read the pieces, with the dither that is yet to be drawn; and the schema and level."""
+    if table.kind != "ratings" or (values := schema_of(client, table)) is None:
+        return Encoding(), RatingSchema(), None
+    check_suits(encoding, [("ratings", values, None)])
+    dither = encoding.dither if values.scale else None
+    if dither is None:
+        schema, level = values, like_level(values.scale, encoding.like_at)
+    else:
+        schema, level = dither.schema_and_level(values, encoding.like_at)
+    plain = replace(values, columns={})
+    return replace(encoding, dither=dither, schema=plain, like_level=level), schema, level
 
 
-def _ids(census: Census) -> tuple[Ids, Ids, Array]:
-    """The users, the items, and how many rows each user has."""
-    (users, counts), (items, _) = numbered(census.users), numbered(census.items)
-    return users, items, counts
+def _view_pieces(client: Any, views: Any) -> list[Any]:
+    if views is None:
+        return []
+    is_spread = is_dask_frame(views) or is_path(views)
+    table = source_of(views, lambda names: True) if is_spread else views
+    # Blank weights stay blank, until those of all pieces are known.
+    return pieces_of(client, table, Encoding(schema=RatingSchema(), view_unit=np.nan))
 
 
-def _with_viewers(rated: Routing, views: Census, n_workers: int) -> Routing:
-    """Those who have only viewed get parts of their own, after those of the solver."""
-    viewers, viewed, counts = _ids(views)
+def _with_viewers(rated: Routing, views: Counts, n_workers: int) -> Routing:
+    """Those who have only viewed get parts of their alike, after those of the solver."""
+    viewers, viewed, sizes = views.numbered()
     (user, users), (_, items) = ids_with_views((rated.users, rated.items), (viewers, viewed))
-    edges = blocks_and_parts(np.bincount(user, counts)[len(rated.users) :], n_workers)[1]
+    edges = blocks_and_parts(np.bincount(user, sizes)[len(rated.users) :], n_workers)[1]
     return Routing(users, items, np.append(rated.edges, len(rated.users) + edges[1:]))
 
 
-def _settled(opinions: list[Any], views: list[Any]) -> tuple[Rows, Rows]:
-    return settled_rows(*opinions), settled_rows(*views)
+def _part(opinions: list[Shard | None], views: list[Shard | None]) -> tuple[Rows, Rows]:
+    return deduplicated_rows(*joined_shards(opinions)), joined_shards(views)[0]
+
+
+def _usual_weight(views: Remote) -> float:
+    stride = sum(views.fetch(len)) // LIMITS.sampled_weights + 1
+    return usual_weight(np.concatenate(views.fetch(_sampled_weights, stride)))
+
+
+def _sampled_weights(views: Rows, stride: int) -> Array:
+    return np.sort(views.threshold)[stride // 2 :: stride].copy()
+
+
+def _deduplicated_views(views: Rows, blank_weight: float) -> Rows:
+    weighed = replace(views, threshold=np.nan_to_num(views.threshold, nan=blank_weight))
+    return deduplicated_rows(weighed, np.zeros(len(views)))
 
 
 def _extremes(rows: Rows) -> Rows:
     """The rows with the lowest and highest threshold, for each sign and kind."""
     kinds, picked = rows.kind * 3 + rows.sign, []
     for kind in range(-1, 3 * len(Kind)):
-        if len(own := np.flatnonzero(kinds == kind)):
-            thresholds = rows.threshold[own]
-            picked += [own[thresholds.argmin()], own[thresholds.argmax()]]
+        if len(alike := np.flatnonzero(kinds == kind)):
+            thresholds = rows.threshold[alike]
+            picked += [alike[thresholds.argmin()], alike[thresholds.argmax()]]
     return rows.take(np.array(picked, dtype=int))

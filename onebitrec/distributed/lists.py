@@ -1,13 +1,13 @@
 """Lists for all users, written by the workers."""
 
-import copy
 import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,23 +15,15 @@ import pandas as pd
 from onebitrec._support.atomic import atomic_folder, atomic_path
 from onebitrec._support.checks import check_count
 from onebitrec.distributed.connection import connected, release, surviving
+from onebitrec.distributed.limits import LIMITS
 from onebitrec.distributed.pieces import pieces_of
 from onebitrec.distributed.sources import SpreadTable, source_of
-from onebitrec.distributed.splitting import Routing, settled_rows, shards_of
-from onebitrec.distributed.views import pieces_of_views
+from onebitrec.distributed.splitting import Routing, deduplicated_rows, joined_shards, shards_of
 from onebitrec.errors import InputError
-from onebitrec.io.conversion import Encoding
 from onebitrec.io.readers.views import are_views
 from onebitrec.model.users import UserStates, check_supplied
 
-_ROWS_PER_FILE = 2_000_000
 _OUR_FILE = re.compile(r"recommendations-\d+\.parquet")
-
-
-class _Job(NamedTuple):
-    model: Any
-    """Without its users."""
-    options: dict[str, Any]
 
 
 def write_recommendations(
@@ -77,7 +69,7 @@ def write_recommendations(
     check_count("n", n)
     fitted = model.fitted_
     everyone, labels = fitted.model.users.everyone(), fitted.users.labels
-    without_users = _with_users(model, labels[:0], everyone.take(np.zeros(0, int)))
+    without_users = model.with_fitted(fitted.with_users(labels[:0], everyone.take(np.arange(0))))
     options = {
         "n": n,
         "where": where,
@@ -97,24 +89,24 @@ def write_recommendations(
                 "that may have rated items in them, include_seen=True."
             )
         tables = list(map(_source, history if isinstance(history, list | tuple) else [history]))
-    target = _checked_folder(folder)
+    target, write = _checked_folder(folder), partial(_write, options)
 
     def attempt(workers: list[str]) -> None:
-        n_files = max(len(workers), len(labels) * min(n, len(fitted.items)) // _ROWS_PER_FILE + 1)
+        n_rows = len(labels) * min(n, len(fitted.items))
+        n_files = max(len(workers), n_rows // LIMITS.rows_per_file + 1)
         edges = np.linspace(0, len(labels), max(min(n_files, len(labels)), 1) + 1).astype(int)
-        pieces = [own for table in tables or () for own in _pieces(running, table, fitted.encoding)]
+        pieces = [p for table in tables or () for p in pieces_of(running, table, fitted.encoding)]
         shards = shards_of(running, pieces, Routing(fitted.users, fitted.items, edges))[0]
         del pieces
-        (shared,) = running.scatter([_Job(without_users, options)], hash=False)
+        (shared,) = running.scatter([without_users], hash=False)
         with atomic_folder(target) as scratch:
             paths = [scratch / f"recommendations-{at:05}.parquet" for at in range(len(shards))]
             tasks = []
             try:
-                for path, span, own in zip(paths, pairwise(edges), shards, strict=True):
+                for path, span, rows in zip(paths, pairwise(edges), shards, strict=True):
                     run = labels[slice(*span)], everyone.take(np.arange(*span))
                     (users,) = running.scatter([run], hash=False)
-                    arguments = shared, users, path, *own
-                    tasks.append(running.submit(_write, *arguments, pure=False))
+                    tasks.append(running.submit(write, shared, users, path, rows, pure=False))
                 n_left = sum(running.gather(tasks))
             finally:
                 release(running, tasks)
@@ -136,27 +128,21 @@ def _source(history: Any) -> SpreadTable | pd.DataFrame:
     return source_of(history, are_views)
 
 
-def _pieces(client: Any, table: SpreadTable | pd.DataFrame, encoding: Encoding) -> list[Any]:
-    if isinstance(table, SpreadTable):
-        return client.compute(pieces_of(table, encoding))
-    return pieces_of_views(client, table, encoding)
-
-
-def _with_users(model: Any, labels: pd.Index, states: UserStates) -> Any:
-    part = copy.copy(model)
-    part._state = model.fitted_.with_users(labels, states)
-    return part
-
-
-def _write(job: _Job, users: tuple[pd.Index, UserStates], path: Path, *shards: Any) -> int:
+def _write(
+    options: dict[str, Any],
+    model: Any,
+    users: tuple[pd.Index, UserStates],
+    path: Path,
+    shards: list[Any],
+) -> int:
     """Returns how many of the users' feedback is still missing."""
     if not path.parent.is_dir():
         raise InputError(
             f"A worker cannot see {path.parent.parent}. All machines need it at the same path."
         )
-    labels, states = users[0], users[1].supplied(settled_rows(*shards))
+    labels, states = users[0], users[1].supplied(deduplicated_rows(*joined_shards(shards)))
     held = replace(states, missing=np.zeros(len(states), bool))
-    table = _with_users(job.model, labels, held).recommend(**job.options)
+    table = model.with_fitted(model.fitted_.with_users(labels, held)).recommend(**options)
     # Said outright, so that a file without rows has the same types as the others.
     text = [name for name in table if table[name].dtype == object]
     with atomic_path(path) as scratch:

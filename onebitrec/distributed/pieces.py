@@ -3,36 +3,41 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.messages import shown
 from onebitrec._support.notices import no_notices
+from onebitrec.data.feedback import Interactions
 from onebitrec.data.rows import Feedback
 from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attach_schema, attached_comparisons
+from onebitrec.io.columns.table import Table
 from onebitrec.io.conversion import Encoding, to_interactions
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.times import with_clock
+from onebitrec.io.readers.cleaning import read_times
 
 
 class Piece(NamedTuple):
     name: str
     feedback: Feedback
     titles: pd.Series | None
-    time_range: tuple[float, float]
-    """Of the times as they are written."""
     facts: dict[str, Any]
     """What all pieces must agree on."""
 
 
-def pieces_of(table: SpreadTable, encoding: Encoding) -> list[Any]:
-    """A delayed `Piece` for each frame; None for one without rows."""
+def pieces_of(client: Any, table: Any, encoding: Encoding) -> list[Any]:
+    """The future of a `Piece` for each frame of a `SpreadTable`, or of None for an empty one.
+
+    Any other `table` holds views in memory, which are read here, as on one machine, and sent.
+    """
+    if not isinstance(table, SpreadTable):
+        piece = _as_piece("The views", to_interactions(encoding, views=table), {})
+        return client.scatter([piece], hash=False) if piece else []
     shared = delayed((table.kind, table.columns, encoding), traverse=False)
-    return [
-        delayed(_piece, pure=False)(frame, name, shared) for name, frame in table.frames.items()
-    ]
+    read = delayed(_piece, pure=False)
+    return client.compute([read(frame, name, shared) for name, frame in table.frames.items()])
 
 
 def _piece(
@@ -40,59 +45,43 @@ def _piece(
 ) -> Piece | None:
     if not len(frame):
         return None
-    kind, named, encoding = shared
-    columns = {role: own for role, own in named.items() if own in frame}
-    roles = {own: role for role, own in columns.items() if role not in ("timestamp", "clock")}
-    table, times = frame[list(roles)].rename(columns=roles), np.zeros(0)
-    facts: dict[str, Any] = {}
-    # A frame's own schema is of its column "rating", not of one that was renamed to that.
-    table.attrs = frame.attrs if columns.get("rating", "rating") == "rating" else {}
-    if "timestamp" in columns:
-        written = frame[columns["timestamp"]]
-        if "clock" in columns:
-            written = with_clock(written, frame[columns["clock"]])
-        times = _times(written, Origin(name, lambda row: f"row {shown(frame.index[row])}", False))
-        table = table.assign(timestamp=times)
-        if written.notna().any():
-            facts["kind of time"] = "numbers" if _holds_numbers(written) else "dates"
+    kind, columns, encoding = shared
+    roles = {column: role for role, column in columns.items() if column in frame}
+    table = frame[list(roles)].rename(columns=roles).drop(columns="clock", errors="ignore")
+    if columns.get("rating", "rating") != "rating":
+        attach_schema(table, None)  # It is of the column "rating", not of a renamed one.
+    facts: dict[str, Any] = {"scale and like level": attached_comparisons(table)}
+    if "timestamp" in table:
+        written = table["timestamp"]
+        table = table.assign(timestamp=_seconds(frame, columns["timestamp"], name))
+        # Each piece takes numbers from 1e11 on for fractions of a second, so all must agree.
+        if written.dtype.kind in "iuf" and written.any():
+            facts["unit of time"] = bool(written.max() >= 1e11)
     try:
         with no_notices():
-            given: dict[str, Any] = {"views" if kind == "views" else "feedback": table}
-            feedback = to_interactions(encoding, **given, titles={}).together()
-            assert feedback is not None
+            opinions, views = (None, table) if kind == "views" else (table, None)
+            given = to_interactions(encoding, opinions, views=views)
     except InputError as error:
         cause = str(error).removeprefix("The DataFrame").removeprefix(" of views")
         raise InputError(name + (cause if cause[0] in ",:" else f": {cause}")) from None
-
-    noted = table.attrs.get("comparisons")
-    facts |= {
-        "type of user id": feedback.users.labels.inferred_type,
-        "type of item id": feedback.items.labels.inferred_type,
-        "scale and like level": noted and (feedback.schema, noted["like_level"]),
-    }
-    titles = None
-    if "title" in table:
-        titles = pd.Series(table["title"].to_numpy(object), np.asarray(table["item"])).dropna()
-        titles = titles[~titles.index.duplicated("last")]
-    times = times[times > 0]
-    time_range = times.min(initial=np.inf), times.max(initial=0)
-    return Piece(name, replace(feedback, part=None), titles, time_range, facts)
+    return _as_piece(name, given, facts)
 
 
-def _times(column: pd.Series, origin: Origin) -> Array:
-    """Only spellings that need no look at the other pieces."""
-    if _holds_numbers(column):
-        return column.to_numpy(np.float64, na_value=np.nan)
-    dates = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
-    if (unread := (dates.isna() & column.notna()).to_numpy()).any():
-        raise origin.error_at(
-            unread,
-            f"on a cluster, a time must be a number, a datetime or ISO 8601 text, not "
-            f"{shown(column.iloc[unread.argmax()])}. Convert it with dask.dataframe.to_datetime.",
+def _as_piece(name: str, given: Interactions, facts: dict[str, Any]) -> Piece | None:
+    if (feedback := given.together()) is None:
+        return None
+    facts["type of user id"] = feedback.users.labels.inferred_type
+    facts["type of item id"] = feedback.items.labels.inferred_type
+    return Piece(name, replace(feedback, part=None), given.titles, facts)
+
+
+def _seconds(frame: pd.DataFrame, column: Any, name: str) -> Array:
+    origin = Origin(name, lambda row: f"row {shown(frame.index[row])}", is_file=False)
+    with no_notices():
+        seconds, day_first = read_times(Table(frame, origin), column, day_first=None, usual=True)
+    if day_first is not None:
+        raise origin.error(
+            "no worker sees enough dates to tell whether the day or the month comes first. Write "
+            "them in ISO 8601, or convert them with dask.dataframe.to_datetime."
         )
-    seconds = (dates - pd.Timestamp(0, tz="UTC").as_unit("s")).dt.total_seconds()
-    return seconds.to_numpy(np.float64, na_value=np.nan)
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float")
+    return seconds

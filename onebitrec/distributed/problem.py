@@ -19,7 +19,7 @@ from onebitrec.data.levels import between_steps
 from onebitrec.data.rows import NONE, Rows
 from onebitrec.data.schema import Scale
 from onebitrec.data.warp import Warp
-from onebitrec.distributed.team import Each, Remote
+from onebitrec.distributed.pool import Each, Remote
 from onebitrec.linalg.problem import HoldOut, OffsetSums, Problem, Summary
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.linalg.sparse import LowRank
@@ -173,8 +173,8 @@ def as_in_whole(rows: Rows, scale: Scale | None, thresholds_vary: bool) -> Rows:
     """Thresholds move to half steps only if they vary, which one part alone may not see."""
     if not thresholds_vary or scale is None:
         return rows
-    own = rows.opinions().threshold
-    if not len(own) or own.min() < own.max():
+    thresholds = rows.opinions().threshold
+    if not len(thresholds) or thresholds.min() < thresholds.max():
         return rows
     moved = np.where(rows.is_pair, rows.threshold, between_steps(scale, rows.threshold))
     return replace(rows, threshold=moved)

@@ -2,10 +2,10 @@
 
 import json
 import os
-import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,14 @@ import pandas as pd
 
 from onebitrec._support.extras import require
 from onebitrec._support.messages import listed
+from onebitrec.distributed.limits import LIMITS
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attach_comparisons
 from onebitrec.io.columns.names import is_known_name, kind_of, match_columns, named_for, plain_name
 from onebitrec.io.conversion.frames import OWN_NAMES
 from onebitrec.io.files.comparison_file import attrs_from, check_version
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL
-
-_ROWS_PER_PIECE = 2_000_000
 
 ViewsTest = Callable[[list[Any]], bool]
 
@@ -79,28 +79,27 @@ def _from_dask(frame: Any, are_views: ViewsTest) -> SpreadTable:
 
 def _from_parquet(path: Any, are_views: ViewsTest) -> SpreadTable:
     frames: dict[str, Any] = {}
-    agreed: tuple[Path, str, dict[str, Any]] | None = None
+    first: Path | None = None
+    kind, known = "comparisons", dict[str, Any]()
     for file in _parquet_files(path):
-        names, attrs, sizes = _footer(file)
+        names, noted, sizes = _footer(file)
         if not sum(sizes):
             continue
-        kind, columns = _roles(names, str(file), are_views)
-        agreed = agreed or (file, kind, {})
-        known = agreed[2] or columns
-        renamed = any(known.get(role, own) != own for role, own in columns.items())
-        if kind != agreed[1] or renamed or _essential(columns) != _essential(known):
+        its_kind, columns = _roles(names, str(file), are_views)
+        if first is None:
+            first, kind, known = file, its_kind, columns
+        renamed = known | columns != columns | known
+        if its_kind != kind or renamed or _essential(columns) != _essential(known):
             raise InputError(
                 f"The files must have the same columns, but {file} has {listed(columns.values())} "
-                f"and {agreed[0]} has {listed(agreed[2].values())}."
+                f"and {first} has {listed(known.values())}."
             )
-        agreed[2].update(columns)
+        known = known | columns
         for first_row, groups in _runs(sizes).items():
-            load = _Loader(file.resolve(), groups, first_row, list(columns.values()), attrs)
+            load = partial(_load, file.resolve(), groups, first_row, list(columns.values()), noted)
             label = f"{file}, from row {first_row + 1}" if first_row else str(file)
             frames[label] = delayed(load, pure=False)()
-    if agreed is None:
-        return SpreadTable(str(path), "comparisons", {}, {})
-    return SpreadTable(str(path), *agreed[1:], frames)
+    return SpreadTable(str(path), kind, known, frames)
 
 
 def _essential(columns: dict[str, Any]) -> set[str]:
@@ -129,15 +128,11 @@ def _parquet_files(path: Any) -> list[Path]:
         raise InputError(
             f"{path} holds no .parquet file. To read other files, call read_ratings first."
         )
-
-    def natural(file: Path) -> tuple[list[Any], Path]:
-        runs = re.split(r"([0-9]+)", file.as_posix())
-        return [int(run) if at % 2 else run for at, run in enumerate(runs)], file
-
-    return sorted(files, key=natural)
+    natural_order = require("dask.utils", extra="dask").natural_sort_key
+    return sorted(files, key=lambda file: (natural_order(file.as_posix()), file))
 
 
-def _footer(file: Path) -> tuple[list[str], dict[str, Any], list[int]]:
+def _footer(file: Path) -> tuple[list[str], Any, list[int]]:
     """A file's columns, what `Comparisons.save` noted in it, and the rows in each row group."""
     parquet = require("pyarrow.parquet", extra="dask")
     try:
@@ -146,12 +141,10 @@ def _footer(file: Path) -> tuple[list[str], dict[str, Any], list[int]]:
         header = json.loads((footer.metadata or {}).get(b"onebitrec", b"{}"))
     except (OSError, ValueError) as error:
         raise InputError(f"{file} is not a whole Parquet file: {error}") from error
-    attrs = {}
     if header:
         check_version(header, file)
-        attrs["comparisons"] = attrs_from(header)
     sizes = [footer.row_group(at).num_rows for at in range(footer.num_row_groups)]
-    return schema.names, attrs, sizes
+    return schema.names, attrs_from(header) if header else None, sizes
 
 
 def _runs(sizes: list[int]) -> dict[int, list[int]]:
@@ -159,36 +152,29 @@ def _runs(sizes: list[int]) -> dict[int, list[int]]:
     runs: dict[int, list[int]] = {}
     first = row = 0
     for group, size in enumerate(sizes):
-        if row + size - first > _ROWS_PER_PIECE:
+        if row + size - first > LIMITS.rows_per_file:
             first = row
         runs.setdefault(first, []).append(group)
         row += size
     return runs
 
 
-@dataclass(frozen=True, eq=False)
-class _Loader:
-    file: Path
-    groups: list[int]
-    first_row: int
-    columns: list[str]
-    attrs: dict[str, Any]
-
-    def __call__(self) -> pd.DataFrame:
-        parquet = require("pyarrow.parquet", extra="dask")
-        try:
-            with parquet.ParquetFile(self.file) as file:
-                table = file.read_row_groups(self.groups, self.columns, use_threads=False)
-        except FileNotFoundError:
-            raise InputError(
-                f"A worker cannot see {self.file}. All machines need the folder at the same path."
-            ) from None
-        except (OSError, ValueError) as error:
-            raise InputError(f"{self.file} is not a whole Parquet file: {error}") from error
-        frame = table.to_pandas(integer_object_nulls=True, ignore_metadata=True)
-        frame.index = pd.RangeIndex(self.first_row + 1, self.first_row + 1 + len(frame))
-        frame.attrs = self.attrs
-        return frame
+def _load(
+    file: Path, groups: list[int], first_row: int, columns: list[str], noted: Any
+) -> pd.DataFrame:
+    try:
+        with require("pyarrow.parquet", extra="dask").ParquetFile(file) as opened:
+            table = opened.read_row_groups(groups, columns, use_threads=False)
+    except FileNotFoundError:
+        raise InputError(
+            f"A worker cannot see {file}. All machines need the folder at the same path."
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file} is not a whole Parquet file: {error}") from error
+    frame = table.to_pandas(integer_object_nulls=True, ignore_metadata=True)
+    frame.index += first_row + 1
+    attach_comparisons(frame, noted)
+    return frame
 
 
 def _roles(names: list[Any], name: str, are_views: ViewsTest) -> tuple[str, dict[str, Any]]:
@@ -205,7 +191,7 @@ def _roles(names: list[Any], name: str, are_views: ViewsTest) -> tuple[str, dict
         columns = match_columns(names, origin, needed=("user", "item"), optional=optional)
     elif kind == "comparisons":
         columns = match_columns(names, origin, needed=("user", "item"), optional=["timestamp"])
-        columns |= {plain_name(own): own for own in names if plain_name(own) in OWN_NAMES}
+        columns |= {plain_name(each): each for each in names if plain_name(each) in OWN_NAMES}
     else:
         columns = match_columns(names, origin, needed=NEEDED, optional=OPTIONAL)
     clocks = [other for other in names if plain_name(other) == "time"]

@@ -1,5 +1,6 @@
 """Dealing the rows of all pieces out to parts, each with a run of the users."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -10,13 +11,12 @@ from onebitrec._support.arrays import Array, stable_order, starts_of
 from onebitrec.data.ids import Ids
 from onebitrec.data.repeats import kept_by_deduplication, stamped
 from onebitrec.data.rows import Rows
+from onebitrec.distributed.limits import LIMITS
 from onebitrec.distributed.pieces import Piece
 from onebitrec.distributed.sources import delayed
 
-_FEWEST_BLOCKS = 256
-_ROWS_PER_BLOCK = 1_000_000
-# Beyond this a worker gets several parts, which bounds the memory for preparing one.
-_MOST_ROWS_PER_PART = 50_000_000
+Shard = tuple[Rows, Array]
+"""Some rows, and the moment of each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,8 @@ def blocks_and_parts(counts: Array, n_workers: int) -> tuple[Array, Array]:
     if not len(counts):
         return np.zeros(1, int), np.zeros(1, int)
     before, total = np.append(0, np.cumsum(counts)), int(counts.sum())
-    blocks = _even(before, max(_FEWEST_BLOCKS, total // _ROWS_PER_BLOCK))
-    each = total // (n_workers * _MOST_ROWS_PER_PART) + 1
+    blocks = _even(before, max(LIMITS.fewest_blocks, total // LIMITS.rows_per_block))
+    each = total // (n_workers * LIMITS.rows_per_part) + 1
     return blocks, blocks[_even(before[blocks], n_workers * each)]
 
 
@@ -57,15 +57,18 @@ def shards_of(client: Any, pieces: list[Any], routing: Routing) -> tuple[list[li
     *before, latest = np.maximum.accumulate([-np.inf, *times]).tolist()
     split = delayed(_split, pure=False, nout=n_parts)
     shards = client.compute(
-        [shard for own in zip(pieces, before, strict=True) for shard in split(*own, shared)]
+        [shard for pair in zip(pieces, before, strict=True) for shard in split(*pair, shared)]
     )
     return [shards[part::n_parts] for part in range(n_parts)], latest
 
 
-def settled_rows(*shards: tuple[Rows, Array] | None) -> Rows:
-    """A part's rows that stand, sorted, from each piece's rows and their moments."""
+def joined_shards(shards: Sequence[Shard | None]) -> Shard:
     present = [shard for shard in shards if shard is not None] or [(Rows.empty(), np.zeros(0))]
-    rows, when = Rows.concat([own for own, _ in present]), np.hstack([at for _, at in present])
+    return Rows.concat([rows for rows, _ in present]), np.hstack([when for _, when in present])
+
+
+def deduplicated_rows(rows: Rows, when: Array) -> Rows:
+    """A part's rows, sorted, without those that later ones replace."""
     return rows.take(kept_by_deduplication(rows, np.zeros(len(rows), np.int8), when)).sorted()
 
 
@@ -78,9 +81,9 @@ def _split(piece: Piece | None, before: float, routing: Routing) -> list[Any]:
     n_parts = len(routing.edges) - 1
     if piece is None:
         return [None] * n_parts
-    own = piece.feedback
-    indices = routing.users.find(own.users.labels), routing.items.find(own.items.labels)
-    rows, timed = own.rows.known(*indices), stamped(own.rows, before).known(*indices)
+    feedback = piece.feedback
+    indices = routing.users.find(feedback.users.labels), routing.items.find(feedback.items.labels)
+    rows, timed = feedback.rows.known(*indices), stamped(feedback.rows, before).known(*indices)
     part = np.searchsorted(routing.edges, rows.user, side="right") - 1
     rows = replace(rows, user=(rows.user - routing.edges[part]).astype(np.int32))
     order, when = stable_order(part), np.nan_to_num(timed.full("time"), nan=-np.inf)

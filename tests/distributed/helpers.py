@@ -1,16 +1,17 @@
 import time
 from contextlib import contextmanager
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
-from onebitrec.recommender import training
+from onebitrec.distributed.problem import Partitioned
 from onebitrec.solvers import OBSVT2
 from tests.recommender.small_data import exposures
 
 # With every setting given, there is no search, which would take hundreds of round trips.
-SETTLED = {"shrinkage": 20.0, "margin": 0.5, "max_rank": 8, "iterations": 4}
-QUICK = OBSVT2(**SETTLED, side_information=False)
+GIVEN = {"shrinkage": 20.0, "margin": 0.5, "max_rank": 8, "iterations": 4}
+QUICK = OBSVT2(**GIVEN, side_information=False)
 TOLERANCE = 1e-3
 """The most that a prediction or a score may differ from one machine's, as docs/cluster.md says."""
 WITH_FEATURES = 0.02
@@ -39,11 +40,18 @@ def local_client(n_workers, **options):
 
 
 def on_each_iteration(monkeypatch, action):
-    @contextmanager
-    def progress(shown):
-        yield lambda stage: action()
+    ascend = Partitioned.ascend
 
-    monkeypatch.setattr(training, "_progress_bar", progress)
+    def watched(*arguments):
+        action()
+        return ascend(*arguments)
+
+    monkeypatch.setattr(Partitioned, "ascend", watched)
+
+
+def in_the_third_iteration(monkeypatch, action):
+    iterations = count(1)
+    on_each_iteration(monkeypatch, lambda: next(iterations) == 3 and action())
 
 
 def until(condition):
@@ -82,8 +90,8 @@ def write_files(folder, frames):
     return folder
 
 
-def cut(frame, count):
-    return [frame.iloc[rows] for rows in np.array_split(np.arange(len(frame)), count)]
+def cut(frame, n_parts):
+    return [frame.iloc[rows] for rows in np.array_split(np.arange(len(frame)), n_parts)]
 
 
 def predictions(model):

@@ -11,14 +11,14 @@ from onebitrec import dithers
 from onebitrec.data.rows import Rows
 from onebitrec.distributed import sources
 from onebitrec.distributed.fitting import prepare
-from onebitrec.distributed.team import Team
+from onebitrec.distributed.pool import ActorPool
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding
 from onebitrec.linalg.problem import HoldOut, Problem
 from onebitrec.solvers import OBSVT1, OBSVT2
 from tests.distributed.helpers import (
+    GIVEN,
     QUICK,
-    SETTLED,
     TOLERANCE,
     assert_same_model,
     cut,
@@ -26,6 +26,8 @@ from tests.distributed.helpers import (
     spread,
     write_files,
 )
+
+pytestmark = pytest.mark.slow
 
 
 def both(client, data, whole, **settings):
@@ -37,13 +39,13 @@ def both(client, data, whole, **settings):
 def comparisons_on(client, data, workers=None, **settings):
     """The rows that the workers would fit, joined, and what was decided about them."""
     encoding = obr.Recommender(**settings)._config().encoding
-    with Team(client, workers or sorted(client.nthreads())) as parts:
+    with ActorPool(client, workers or sorted(client.nthreads())) as parts:
         prepared = prepare(sources.source_of(data), encoding, parts)
         problem = prepared.problem
-        own = problem.rows.fetch("sorted")
-    shifted = zip(own, problem.edges, strict=False)
+        held = problem.rows.fetch("sorted")
+    shifted = zip(held, problem.edges, strict=False)
     rows = Rows.concat([replace(part, user=part.user + first) for part, first in shifted])
-    assert len(own) == 1 or max(map(len, own)) < 0.6 * len(rows)
+    assert len(held) == 1 or max(map(len, held)) < 0.6 * len(rows)
     return obr.Comparisons(replace(prepared.feedback, rows=rows))
 
 
@@ -57,8 +59,7 @@ def assert_same_comparisons(found, expected):
     pd.testing.assert_frame_equal(ours, theirs, check_like=True)
 
 
-def test_automatic_settings_are_those_of_one_machine(client, thumbs, monkeypatch):
-    monkeypatch.setattr("onebitrec.solvers.constants.Search.MOST_INTERVALS", 0)
+def test_automatic_settings_are_those_of_one_machine(client, thumbs):
     found = both(client, spread(thumbs), thumbs, solver=OBSVT2(max_iterations=10))
     assert found.rank_ > 0
     with pytest.raises(InputError, match="does not hold"):
@@ -69,7 +70,7 @@ def test_automatic_settings_are_those_of_one_machine(client, thumbs, monkeypatch
 def test_stars_with_text_ids_from_a_folder_and_an_address(client, stars, tmp_path):
     named = stars.assign(user="u" + stars["user"].astype(str), title=stars["item"].map(hex))
     folder = write_files(tmp_path / "stars", cut(named, 3))
-    solver = OBSVT1(**SETTLED, side_information=False)
+    solver = OBSVT1(**GIVEN, side_information=False)
     found = both(client.scheduler.address, folder, named, solver=solver)
     assert found.rank_ > 0 and found.titles_[100] == "0x64"
     found.save(tmp_path / "model.obr")
@@ -77,15 +78,14 @@ def test_stars_with_text_ids_from_a_folder_and_an_address(client, stars, tmp_pat
 
 
 @pytest.mark.parametrize(("decimals", "solver"), [(0, "offsets"), (6, OBSVT2(max_iterations=6))])
-def test_skewed_values_are_fitted_by_the_same_ranks(client, stars, decimals, solver, monkeypatch):
-    monkeypatch.setattr("onebitrec.solvers.constants.Search.MOST_INTERVALS", 0)
+def test_skewed_values_are_fitted_by_the_same_ranks(client, stars, decimals, solver):
     noise = np.random.default_rng(0).normal(0, 0.5, len(stars))
     # Each partition sees another stretch of the values.
     minutes = stars.assign(rating=np.exp(stars["rating"] + noise).round(decimals) + 1)
     minutes = minutes.sort_values("rating", ignore_index=True)
     found = obr.Recommender(solver).fit(spread(minutes), client=client)
     expected = obr.Recommender(solver).fit(minutes)
-    assert found._parameters.completion.warp is not None
+    assert found.fitted_.model.parameters.completion.warp is not None
     assert (found.scale_, found.like_level_) == (expected.scale_, expected.like_level_)
     np.testing.assert_allclose(found.predict(minutes), expected.predict(minutes), rtol=TOLERANCE)
     chances = (model.predict_proba(minutes) for model in (found, expected))
@@ -94,7 +94,7 @@ def test_skewed_values_are_fitted_by_the_same_ranks(client, stars, decimals, sol
 
 def test_ratings_need_only_differ_between_the_parts(client, stars, tmp_path):
     frame = stars.assign(rating=1 + 2 * (stars["user"] // 250))
-    folder = write_files(tmp_path, [own for _, own in frame.groupby("rating")])
+    folder = write_files(tmp_path, [rows for _, rows in frame.groupby("rating")])
     both(client, folder, frame, solver="offsets")
 
 
@@ -127,7 +127,7 @@ def test_parts_that_each_see_one_threshold_or_no_pair(client, stars, collapse):
     frame["versus"] = np.where((frame["user"] > 650) & (frame["item"] > 170), 100, np.nan)
     bits = obr.Comparisons.from_frame(frame.drop(columns="rating"), scale=(1, 5, 1))
     whole = Problem(bits.feedback.rows, (240, 80), bits.scale, bits.like_level, collapse=collapse)
-    with Team(client, sorted(client.nthreads())) as parts:
+    with ActorPool(client, sorted(client.nthreads())) as parts:
         source = sources.source_of(spread(bits.to_frame()))
         problem = prepare(source, Encoding(), parts).problem
         problem = problem if collapse else problem.separate()
@@ -165,7 +165,7 @@ def test_spellings_of_values(client, stars, values):
     assert_same_comparisons(found, obr.Comparisons.from_ratings(frame))
 
 
-@pytest.mark.parametrize("time", [None, "numbers", "dates", "text"])
+@pytest.mark.parametrize("time", [None, "numbers", "dates", "text", "words"])
 def test_repeats_across_files_resolve_as_on_one_machine(client, stars, tmp_path, time):
     random = np.random.default_rng(1)
     log = pd.concat([stars.head(500)] * 12, ignore_index=True)
@@ -175,9 +175,18 @@ def test_repeats_across_files_resolve_as_on_one_machine(client, stars, tmp_path,
         seconds = seconds.mask(random.random(len(log)) < 0.2)
         dates = pd.to_datetime(seconds, unit="s")
         text = dates.dt.strftime("%Y-%m-%dT%H:%M:%S")
-        log["timestamp"] = {"numbers": seconds, "dates": dates, "text": text}[time]
+        words = dates.dt.strftime("%d %b %Y %H:%M:%S")
+        log["timestamp"] = {"numbers": seconds, "dates": dates, "text": text, "words": words}[time]
     found = comparisons_on(client, write_files(tmp_path, cut(log, 12)))
     assert_same_comparisons(found, obr.Comparisons.from_ratings(log))
+
+
+def test_a_date_and_a_time_of_day_in_two_columns(client, stars):
+    log = pd.concat([stars.assign(time="09:30"), stars.assign(time="08:15", rating=1)])
+    log = log.assign(date="2024-03-01").reset_index(drop=True)
+    found = comparisons_on(client, spread(log))
+    assert_same_comparisons(found, obr.Comparisons.from_ratings(log))
+    assert found.to_frame()["threshold"].max() > 4
 
 
 def test_repeated_comparisons_under_other_names(client, thumbs):
@@ -199,11 +208,13 @@ def test_saved_comparisons_keep_scale_level_and_large_ids(client, stars, tmp_pat
     assert_same_comparisons(comparisons_on(client, tmp_path), expected)
 
 
-def test_one_large_file_is_read_in_pieces(client, thumbs, tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "_ROWS_PER_PIECE", 2000)
-    thumbs.set_index("user").to_parquet(tmp_path / "all.parquet", row_group_size=900)
-    assert len(sources.source_of(tmp_path).frames) == 3
-    assert_same_comparisons(comparisons_on(client, tmp_path), obr.binarize(thumbs))
+def test_one_large_file_is_read_in_pieces(client, tmp_path):
+    rows = np.arange(2_100_000)
+    thumbs = pd.DataFrame({"user": rows // 100, "item": rows % 100, "rating": rows % 3 - 1})
+    thumbs.set_index("user").to_parquet(tmp_path / "all.parquet", row_group_size=900_000)
+    assert len(sources.source_of(tmp_path).frames) == 2
+    found = comparisons_on(client, tmp_path).to_frame()
+    np.testing.assert_array_equal(found[["user", "item", "sign"]], thumbs)
 
 
 @pytest.mark.parametrize(
@@ -247,8 +258,8 @@ def test_pairwise_dither_tells_the_truth(client, stars, order_only):
     def rated(column):
         return rating[pd.MultiIndex.from_frame(frame[["user", column]])].to_numpy()
 
-    bar = rated("versus") if order_only else frame["threshold"]
-    np.testing.assert_array_equal(np.sign(rated("item") - bar), frame["sign"])
+    cutoff = rated("versus") if order_only else frame["threshold"]
+    np.testing.assert_array_equal(np.sign(rated("item") - cutoff), frame["sign"])
 
 
 @pytest.mark.parametrize("per", ["user", "item"])

@@ -1,3 +1,6 @@
+from unittest import mock
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -6,6 +9,8 @@ from onebitrec.distributed import write_recommendations
 from onebitrec.errors import InputError
 from tests.distributed.helpers import QUICK, cut, make_pairs, spread, write_files
 from tests.recommender import planted
+
+pytestmark = pytest.mark.slow
 
 
 def forgetful(model, tmp_path):
@@ -24,13 +29,12 @@ def model(thumbs):
     return obr.Recommender(QUICK).fit(thumbs, titles={100: "tea"})
 
 
-def test_lists_are_those_of_recommend(client, model, thumbs, tmp_path, monkeypatch):
-    monkeypatch.setattr("onebitrec.distributed.lists._ROWS_PER_FILE", 300)
+def test_lists_are_those_of_recommend(client, model, thumbs, tmp_path):
     strangers = pd.DataFrame({"user": [-5, 1], "item": [100, -5], "rating": 1})
     history = write_files(tmp_path / "log", [*cut(thumbs, 2), strangers])
     folder = tmp_path / "lists"
     write_recommendations(forgetful(model, tmp_path), folder, history=history, n=5, client=client)
-    assert len(list(folder.iterdir())) == 5
+    assert len(list(folder.iterdir())) == 2
     assert_holds(folder, model.recommend(n=5))
 
     write_recommendations(model, folder, n=1, client=client)
@@ -45,10 +49,18 @@ def test_lists_are_those_of_recommend(client, model, thumbs, tmp_path, monkeypat
     assert {path.name for path in tmp_path.iterdir()} == {"lists", "log", "model.obr"}
 
 
+def test_long_lists_take_more_files_than_there_are_workers(client, tmp_path):
+    model = obr.Recommender().fit(views=pd.DataFrame({"user": range(2010), "item": range(2010)}))
+    write_recommendations(model, tmp_path / "lists", n=2000, client=client)
+    files = [pd.read_parquet(file, columns=["user"]) for file in sorted(tmp_path.glob("lists/*"))]
+    assert len(files) == 3
+    np.testing.assert_array_equal(pd.concat(files)["user"], np.arange(2010).repeat(2000))
+
+
 @pytest.fixture(scope="module")
 def described():
     ids = range(planted.N_ITEMS + 5)
-    items = pd.DataFrame({"item": ids, "genre": [f"g{own}" for own in planted.genre_of(ids)]})
+    items = pd.DataFrame({"item": ids, "genre": [f"g{genre}" for genre in planted.genre_of(ids)]})
     items["year"] = 1990 + items["item"] % 7
     return obr.Recommender("offsets").fit(planted.thumbs(), views=planted.views(), items=items)
 
@@ -119,15 +131,22 @@ def test_a_bad_history_leaves_the_earlier_lists(client, model, thumbs, tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"lists", "model.obr"}
 
 
-def test_a_failure_among_the_files_leaves_the_earlier_lists(client, model, tmp_path, monkeypatch):
-    def full_disk(job, users, path):
-        path.write_bytes(b"half")
-        raise OSError("No space left")
+def test_a_failure_among_the_files_leaves_the_earlier_lists(client, model, tmp_path):
+    def fill_the_disk(dask_worker):
+        def to_parquet(table, path, **options):
+            path.write_bytes(b"half")
+            raise OSError("No space left")
+
+        dask_worker.full_disk = mock.patch.object(pd.DataFrame, "to_parquet", to_parquet)
+        dask_worker.full_disk.start()
 
     write_recommendations(model, tmp_path / "lists", n=2, client=client)
-    monkeypatch.setattr("onebitrec.distributed.lists._write", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        write_recommendations(model, tmp_path / "lists", client=client)
+    client.run(fill_the_disk)
+    try:
+        with pytest.raises(OSError, match="No space"):
+            write_recommendations(model, tmp_path / "lists", client=client)
+    finally:
+        client.run(lambda dask_worker: dask_worker.full_disk.stop())
     assert_holds(tmp_path / "lists", model.recommend(n=2))
 
 

@@ -6,17 +6,19 @@ import numpy as np
 import pytest
 
 import onebitrec as obr
-from onebitrec.distributed import connection, write_recommendations
+from onebitrec.distributed import write_recommendations
 from tests.distributed.helpers import (
     QUICK,
     assert_same_model,
+    in_the_third_iteration,
     local_client,
-    on_each_iteration,
     spread,
     until,
 )
 
 LIMIT = 800_000_000
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +28,10 @@ def managed():
 
 
 @pytest.fixture(autouse=True)
-def no_second_attempt(monkeypatch):
-    monkeypatch.setattr(connection, "MOST_ATTEMPTS", 1)
+def no_second_attempt(caplog):
+    caplog.set_level("INFO", "onebitrec")
+    yield
+    assert not any("was lost" in record.getMessage() for record in caplog.get_records("call"))
 
 
 @pytest.fixture(scope="module")
@@ -54,17 +58,6 @@ def adapting(client, **bounds):
         yield wait
     finally:
         adaptive.stop()
-
-
-def in_the_third_iteration(monkeypatch, action):
-    iterations = []
-
-    def count():
-        iterations.append(None)
-        if len(iterations) == 3:
-            action()
-
-    on_each_iteration(monkeypatch, count)
 
 
 def test_a_cluster_that_starts_empty_gets_a_worker(managed, thumbs, expected, monkeypatch):

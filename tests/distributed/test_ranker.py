@@ -14,6 +14,8 @@ from tests.distributed.helpers import (
 )
 from tests.recommender import described, planted
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("recency", [True, False])
 def test_lists_follow_time_as_on_one_machine(client, recency):
@@ -26,8 +28,7 @@ def test_lists_follow_time_as_on_one_machine(client, recency):
     assert_same_lists(found, expected, thumbs)
 
 
-def test_a_catalogue_and_profiles_act_as_on_one_machine(client, monkeypatch):
-    monkeypatch.setattr("onebitrec.solvers.constants.Search.MOST_INTERVALS", 0)
+def test_a_catalogue_and_profiles_act_as_on_one_machine(client):
     thumbs, tables = described.thumbs(), {"items": described.items(), "users": described.users()}
     solver = OBSVT2(max_iterations=8)
     found = obr.Recommender(solver).fit(spread(thumbs), client=client, **tables)

@@ -5,13 +5,12 @@ import pytest
 
 import onebitrec as obr
 from onebitrec import dithers
-from onebitrec.distributed import connection
 from onebitrec.errors import InputError
 from tests.distributed.helpers import cut, make_pairs, spread, write_files
 
 
-def test_unreachable_scheduler(thumbs, monkeypatch):
-    monkeypatch.setattr(connection, "SECONDS_TO_CONNECT", 0.5)
+@pytest.mark.slow
+def test_unreachable_scheduler(thumbs):
     # Bound but not listening: the port is ours, and refuses connections.
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -26,6 +25,7 @@ def test_no_client(thumbs, given, message):
         obr.Recommender().fit(spread(thumbs), client=given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "change", "message"),
     [
@@ -45,7 +45,7 @@ def test_no_client(thumbs, given, message):
         ({}, lambda f: f.assign(user=f["user"].mask(f.index == 9)), "row 9: the user id is"),
         ({}, lambda f: f.assign(rating=f["rating"].mask(f.index == 9, 55)), "55 is far from"),
         ({}, lambda f: f.assign(timestamp="01/02/2020"), "ISO 8601"),
-        ({}, lambda f: f.assign(timestamp=1.6e9 * 1000 ** (f.index // 3000)), "two units"),
+        ({}, lambda f: f.assign(timestamp=1.6e9 * 1000 ** (f.index // 3000)), "unit of time"),
         ({}, lambda f: make_pairs(f).assign(loser=100), "partition .*compared with itself"),
     ],
 )
@@ -55,11 +55,13 @@ def test_what_cannot_be_fitted(client, stars, settings, change, message):
         obr.Recommender(**settings).fit(data, client=client)
 
 
+@pytest.mark.slow
 def test_data_in_memory_is_not_sent_to_a_cluster(client, stars):
     with pytest.raises(InputError, match="from_pandas"):
         obr.Recommender().fit(stars, client=client)
 
 
+@pytest.mark.slow
 def test_files_that_disagree(client, stars, tmp_path):
     def refused(folder, message):
         with pytest.raises(InputError, match=message):

@@ -11,6 +11,8 @@ pytest.importorskip("fastapi")
 from tests.server.conftest import row, same_list, scores_of
 from tests.server.running import Server
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_service_gives_a_cluster_models_lists_and_follows_a_dislike(client, tmp_path):
     thumbs, folder = planted.thumbs(), tmp_path / "thumbs"

@@ -7,7 +7,6 @@ from click.testing import CliRunner
 
 import onebitrec as obr
 from onebitrec.cli import main
-from onebitrec.distributed import views as spread_views
 from onebitrec.errors import InputError
 from tests.distributed.helpers import (
     QUICK,
@@ -18,6 +17,8 @@ from tests.distributed.helpers import (
     write_files,
 )
 from tests.recommender import planted
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -74,10 +75,11 @@ def test_the_command_sends_a_file_of_views(client, views, tmp_path, monkeypatch)
     assert_same_lists(obr.load("model.obr"), expected, [thumbs, views])
 
 
-def test_the_usual_weight_of_many_views_comes_from_a_sample(client, views, monkeypatch):
-    monkeypatch.setattr(spread_views, "_MOST_WEIGHTS", 200)
-    weights = np.random.default_rng(0).lognormal(size=len(views))
-    found = obr.Recommender().fit(views=spread(views.assign(weight=weights)), client=client)
+def test_the_usual_weight_of_many_views_comes_from_a_sample(client, tmp_path):
+    rows = np.arange(1_100_000)
+    weights = np.sort(np.random.default_rng(0).lognormal(size=len(rows)))
+    views = pd.DataFrame({"user": rows // 2000, "item": rows % 20, "weight": weights})
+    found = obr.Recommender().fit(views=write_files(tmp_path, cut(views, 3)), client=client)
     assert (weights < found.fitted_.encoding.view_unit).mean() == pytest.approx(0.5, abs=0.02)
 
 

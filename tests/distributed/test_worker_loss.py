@@ -3,14 +3,27 @@
 import os
 import signal
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import pytest
+from distributed import Future
 
 import onebitrec as obr
-from onebitrec.distributed import connection, team
+from onebitrec.distributed import connection
 from onebitrec.distributed.connection import WorkerLostError
+from onebitrec.distributed.pool import ActorPool
 from onebitrec.errors import InputError
-from tests.distributed.helpers import QUICK, assert_same_model, on_each_iteration, spread, until
+from tests.distributed.helpers import (
+    QUICK,
+    assert_same_model,
+    in_the_third_iteration,
+    on_each_iteration,
+    spread,
+    until,
+)
+
+pytestmark = pytest.mark.slow
 
 
 def test_nothing_piles_up_and_nothing_is_left(client, thumbs, monkeypatch):
@@ -41,12 +54,13 @@ def test_nothing_piles_up_and_nothing_is_left(client, thumbs, monkeypatch):
 
 
 def test_a_lost_part_is_noticed(client):
-    with team.Team(client, sorted(client.nthreads())) as parts:
-        letters = parts.settle(list, [["ab"], ["c"]])
+    with ActorPool(client, sorted(client.nthreads())) as parts:
+        letters = parts.hold(list, [["ab"], ["c"]])
         assert letters.fetch(len) == [2, 1]
         with pytest.raises(IndexError):
             letters.fetch("pop", 5)
-        client.cancel(parts._hosts[1])
+        (key,) = client.run(lambda dask_worker: list(dask_worker.state.actors))[parts.workers[1]]
+        client.cancel(Future(key, client))
         with pytest.raises(WorkerLostError):
             letters.fetch(len)
 
@@ -59,13 +73,14 @@ def test_losses_without_end_are_an_error(client):
     attempts = []
     with pytest.raises(ConnectionError, match="Gave up"):
         connection.surviving(client, work)
-    assert len(attempts) == connection.MOST_ATTEMPTS
+    assert len(attempts) == 4
 
 
 def test_a_cluster_without_workers_is_an_error(client, thumbs, monkeypatch):
-    monkeypatch.setattr(connection, "SECONDS_FOR_A_WORKER", 0.3)
+    quick_clock = SimpleNamespace(monotonic=count().__next__, sleep=lambda seconds: None)
+    monkeypatch.setattr(connection, "time", quick_clock)
     monkeypatch.setattr(client, "nthreads", lambda **options: {})
-    with pytest.raises(InputError, match="has had no worker"):
+    with pytest.raises(InputError, match="no worker for 60 seconds"):
         obr.Recommender().fit(spread(thumbs), client=client)
 
 
@@ -73,14 +88,7 @@ def test_fit_survives_a_killed_worker(client, thumbs, monkeypatch, caplog):
     expected = obr.Recommender(QUICK).fit(thumbs)
     victim, process = min(client.run(os.getpid).items())
     caplog.set_level("INFO", "onebitrec")
-    iterations = []
-
-    def kill_in_the_third():
-        iterations.append(None)
-        if len(iterations) == 3:
-            os.kill(process, signal.SIGKILL)
-
-    on_each_iteration(monkeypatch, kill_in_the_third)
+    in_the_third_iteration(monkeypatch, lambda: os.kill(process, signal.SIGKILL))
     found = obr.Recommender(QUICK).fit(spread(thumbs), client=client)
     assert victim not in client.nthreads()
     assert "worker was lost" in caplog.text

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,7 @@ class Knowing:
 
     def fit(self, thumbs, items=None, users=None):
         self.items = thumbs["item"].unique() if items is None else items["item"].to_numpy()
-        self.met = set(zip(thumbs["user"], thumbs["item"], strict=True))
+        self.seen = set(zip(thumbs["user"], thumbs["item"], strict=True))
 
     def recommend(self, users, n):
         return self.lists(users, n, self.items)
@@ -41,7 +43,7 @@ class Knowing:
         rows = []
         for user in users:
             ranked = sorted(items, key=lambda item: (int(item) % 3 != int(user) % 3, -int(item)))
-            rows += [(user, item) for item in ranked if (user, item) not in self.met][:n]
+            rows += [(user, item) for item in ranked if (user, item) not in self.seen][:n]
         return pd.DataFrame(rows, columns=["user", "item"])
 
 
@@ -163,8 +165,8 @@ def test_content_by_hand():
 
 def test_lightfm_lists_by_its_own_predictions_and_repeats(likes):
     first, second = (LightFM(seed=3, epochs=2).fit(likes) for _ in range(2))
-    unmet = np.flatnonzero(~first.rated.items.isin(likes["item"][likes["user"] == 0]))
-    expected = first.rated.items[unmet[np.argsort(-first.model.predict(0, unmet))[:5]]]
+    unseen = np.flatnonzero(~first.rated.items.isin(likes["item"][likes["user"] == 0]))
+    expected = first.rated.items[unseen[np.argsort(-first.model.predict(0, unseen))[:5]]]
     for model in first, second:
         assert model.recommend(np.array([0]), 5)["item"].tolist() == expected.tolist()
 
@@ -178,12 +180,13 @@ def test_lightfm_runs_by_default_only_beside_a_catalogue_and_if_installed(likes,
     def usual(split, **tables):
         catalogues = checked_catalogues(tables.get("items"), None, None)
         options = {"test": None, "like_at": None, "seed": 0, "catalogues": catalogues}
-        return lineup._default_names(make_folds(likes, split=split, **options)[0][0])
+        (fold,), _ = make_folds(likes, split=split, **options)
+        return [entry.name for entry in lineup.line_up(None, fold, None)]
 
     for split in "random", "replay", "new-items":
         assert "lightfm" in usual(split, items=ITEMS)
         assert "lightfm" not in usual(split)
-    monkeypatch.setattr(lineup, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "lightfm", None)
     assert usual("new-items", items=ITEMS) == ["content", "offsets", "obsvt2", "bayes"]
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import onebitrec as obr
 from onebitrec.errors import InputError
+from onebitrec.evaluation.dithered import with_dither
 from tests.recommender import small_data
 
 STARS = small_data.stars()
@@ -24,6 +25,14 @@ def test_solvers_fit_the_very_bits_and_peers_are_skipped(dither):
     np.testing.assert_allclose(table[["rmse", "accuracy"]][:2], [[rmse, accuracy]] * 2, rtol=1e-5)
     assert table["status"][2].startswith("skipped: it needs thumbs")
     assert table["status"][3].startswith("skipped: it needs stars")
+
+
+def test_the_code_for_a_solver_with_a_dither_names_both():
+    results = obr.evaluation.compare(STARS, with_dither(["offsets"], obr.dithers.Uniform(), 2))
+    names = {"obr": obr, "ratings": STARS}
+    exec(results.code(), names)
+    model = names["model"]
+    assert (model.solver, model.dither, model.sequences) == ("offsets", obr.dithers.Uniform(), 2)
 
 
 def test_plain_thumbs_score_as_the_ratings_do():

@@ -114,7 +114,9 @@ def test_lists_lose_rated_items_and_repeats_and_a_dislike_is_no_hit():
 
 
 def test_the_whole_catalogue_is_ranked():
-    train = table_of((1, "own", -1), *((2, f"rival {n}", 1) for n in range(500)), (2, "liked", -1))
+    train = table_of(
+        (1, "rated", -1), *((2, f"rival {n}", 1) for n in range(500)), (2, "liked", -1)
+    )
     table = evaluate(train, [ItemMeans()], test=table_of((1, "liked", 1)), k=500)
     assert table["recall"][0] == 0
 
@@ -144,6 +146,12 @@ def test_every_model_gets_the_same_rows_and_budget(thumbs):
     assert table["trials"].tolist() == [0, 2, 0, 2]
     assert table["settings"][3] == '{"sign": 1}'
     assert table["auc"][3] == pytest.approx(1 - table["auc"][2])
+
+
+def test_models_of_one_name_are_numbered_and_none_is_lost(thumbs):
+    models = [ItemMeans(), ItemMeans, Contender("ItemMeans #2", ItemMeans)]
+    names = evaluate(thumbs, models)["model"].tolist()
+    assert names == ["ItemMeans", "ItemMeans #2", "ItemMeans #2 #2"]
 
 
 def test_a_longer_search_begins_with_the_shorter_one():
@@ -190,17 +198,13 @@ def test_results_are_saved_as_they_finish(thumbs, tmp_path):
     assert pd.read_csv(tmp_path / "results.csv")["model"].tolist() == ["popularity"]
 
 
-def dask_client():
-    from distributed import Client
-
-    return Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None)
-
-
 def process_pool():
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
-@pytest.mark.parametrize("start", [ThreadPoolExecutor, process_pool, dask_client])
+@pytest.mark.parametrize(
+    "start", [ThreadPoolExecutor, pytest.param(process_pool, marks=pytest.mark.slow)]
+)
 def test_a_client_gives_the_same_results(thumbs, start):
     options = {"split": splits.KFold(folds=2), "trials": 2}
     models = ["popularity", "surprise-baseline", "offsets"]

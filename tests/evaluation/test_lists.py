@@ -1,13 +1,11 @@
 import numpy as np
 import pandas as pd
 
-from onebitrec.evaluation.models.interactions import Interactions
+from onebitrec.evaluation.models.histories import Histories
 
 
 def test_equal_scores_go_to_the_earlier_item_as_in_a_full_stable_sort():
-    rated = Interactions(
-        pd.DataFrame({"user": np.arange(300) % 20, "item": range(300), "rating": 1})
-    )
+    rated = Histories(pd.DataFrame({"user": np.arange(300) % 20, "item": range(300), "rating": 1}))
     scores = np.random.default_rng(0).integers(3, size=(20, 300))
     found = rated.top(lambda rows, _: scores[rows], np.arange(20), 10)
     expected = np.argsort(np.where(rated.cells.toarray(), 1, -scores), kind="stable")[:, :10]

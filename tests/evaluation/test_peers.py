@@ -52,9 +52,9 @@ def test_ease_is_a_ridge_regression_for_each_item_also_on_a_new_history(thumbs, 
         ridge = Ridge(alpha=7, fit_intercept=False).fit(x[:, others], x[:, item])
         weights[others, item] = ridge.coef_
     peer = ease.Ease(ridge=7, dislike=0.5).fit(thumbs)
-    own = thumbs[thumbs["user"] == 100]
-    peer.update(own.assign(user=7))
-    expected = unrated_by_score(x[0] @ weights, wide.columns, own["item"])[:10]
+    history = thumbs[thumbs["user"] == 100]
+    peer.update(history.assign(user=7))
+    expected = unrated_by_score(x[0] @ weights, wide.columns, history["item"])[:10]
     assert peer.recommend(np.array([100, 7]), 10)["item"].tolist() == expected * 2
 
 
@@ -93,8 +93,9 @@ def test_popular_and_trending_keep_counting_and_list_new_items(thumbs):
     assert counts[popular.recommend(np.array([7]), 30)["item"]].tolist() == counts[:30].tolist()
 
 
-def test_peers_that_do_not_apply_are_skipped_with_a_reason(thumbs, monkeypatch):
-    monkeypatch.setattr(ease, "MOST_ITEMS", 20)
+def test_peers_that_do_not_apply_are_skipped_with_a_reason():
+    rows = np.arange(20_000)
+    thumbs = pd.DataFrame({"user": rows % 5, "item": rows, "rating": np.where(rows % 99, 1, -1)})
     too_large, untimed = evaluate(thumbs, ["ease", "trending"])["status"]
     assert too_large.startswith("skipped: EASE is dense")
     assert untimed.startswith("skipped: It needs times")
@@ -178,6 +179,7 @@ def test_bradley_terry_agrees_with_choix(pairs):
     assert ours.to_numpy() == pytest.approx(theirs, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_tuned_peers_are_strong_on_movielens(data_folder):
     ratings = read_ratings(data_folder / "ml-100k" / "u.data")
     table = evaluate(ratings, ["surprise-svd", "implicit-als:interest"]).set_index("model")

@@ -93,7 +93,7 @@ def test_popularity_likeness_and_the_groups_of_items_match_a_plain_loop(thumbs):
     assert row.likeness == pytest.approx(np.mean(cosines))
 
     rare = test[(test["rating"] > 0) & ~test["item"].isin(raters.index[:10])]
-    recalls = [own.isin(lists[user]).mean() for user, own in rare.groupby("user")["item"]]
+    recalls = [items.isin(lists[user]).mean() for user, items in rare.groupby("user")["item"]]
     assert results.by_group().set_index("group")["recall"]["rare items"] == pytest.approx(
         np.mean(recalls)
     )

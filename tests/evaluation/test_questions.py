@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from onebitrec.errors import InputError
-from onebitrec.evaluation import plot_questions, questions, replay_questions
+from onebitrec.evaluation import plot_questions, replay_questions
 from onebitrec.recommender import Recommender
 
 
@@ -16,17 +16,21 @@ def test_every_strategy_starts_alike_and_learns(stars):
 
 
 def test_answers_are_true_and_never_come_from_training_or_test_rows(stars, monkeypatch):
-    answers, folds = [], []
-    update, errors = Recommender.update, questions._errors
-    monkeypatch.setattr(Recommender, "update", lambda m, t: answers.append(t) or update(m, t))
-    monkeypatch.setattr(questions, "_errors", lambda *args: folds.append(args[1]) or errors(*args))
+    def spy(verb):
+        original, calls = getattr(Recommender, verb), []
+        monkeypatch.setattr(
+            Recommender, verb, lambda model, *data: calls.append(data) or original(model, *data)
+        )
+        return calls
+
+    fits, updates, tests = map(spy, ["fit", "update", "predict_proba"])
     replay_questions(stars, questions=2, users=4)
 
-    given = pd.concat(answers).merge(stars)
+    given = pd.concat([answers for (answers,) in updates]).merge(stars)
     assert len(given) == 4 * 2 * 4
     assert (given["sign"] * (given["rating"] - given["threshold"]) > 0).all()
-    assert not given["user"].isin(folds[0].train["user"]).any()
-    assert given.merge(folds[0].test).empty
+    assert not given["user"].isin(fits[0][0]["user"]).any()
+    assert given.merge(pd.DataFrame({"user": tests[0][0], "item": tests[0][1]})).empty
 
 
 def test_thumbs_have_no_thresholds_and_no_rmse(thumbs):

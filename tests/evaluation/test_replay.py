@@ -71,11 +71,11 @@ def test_metrics_and_groups_match_a_plain_loop(log):
     rows, records = list(log[["user", "item", "rating"]].itertuples(index=False)), []
     for at in range(len(rows) - round(len(rows) / 10), len(rows)):
         (user, item, rating), past = rows[at], rows[:at]
-        own = [rated for rater, rated, _ in past if rater == user]
-        if own and item not in own:
+        history = [rated for rater, rated, _ in past if rater == user]
+        if history and item not in history:
             top = ranked(past, user)[:10]
             gain = 1 / np.log2(top.index(item) + 2) if item in top else 0
-            records.append((rating > 0, gain, chance(past, item), len(own)))
+            records.append((rating > 0, gain, chance(past, item), len(history)))
     plain = pd.DataFrame(records, columns=["liked", "gain", "chance", "earlier"])
     likes, hits = plain[plain["liked"]], plain[plain["gain"] > 0]
 
@@ -205,6 +205,7 @@ def test_the_command_keeps_repeats_and_shows_progress(log, tmp_path):
     assert "cannot show" in result.stderr
 
 
+@pytest.mark.slow
 def test_trending_is_strong_on_movietweetings(data_folder):
     ratings = read_ratings(data_folder / "movietweetings-100k" / "ratings.dat", unrated=None)
     trending = replace(contender("trending"), search=None)

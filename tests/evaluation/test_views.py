@@ -56,10 +56,10 @@ def test_on_replay_a_model_has_every_view_before_the_question_and_no_other(thumb
     # Some ratings follow a view of their own item, and some views tie with a rating.
     views = pd.concat([views, thumbs[::4].assign(timestamp=thumbs["timestamp"] - 3, weight=1.0)])
     evaluate(thumbs, [Contender("spy", Spy, lists=False)], split="replay", views=views)
-    first_met = pd.concat([thumbs, views]).groupby(["user", "item"])["timestamp"].min()
+    first_seen = pd.concat([thumbs, views]).groupby(["user", "item"])["timestamp"].min()
     assert cells(views) & {(user, item) for user, item, _, _ in asked}
     for user, item, rows, given in asked:
-        moment = first_met[user, item]
+        moment = first_seen[user, item]
         assert rows == sorted(thumbs["timestamp"][thumbs["timestamp"] < moment])
         assert given == sorted(views["timestamp"][views["timestamp"] < moment])
 
@@ -95,8 +95,8 @@ def test_likes_alone_give_lists_and_peers_learn_from_views(split):
 
     # Ten groups of users, each with six items of its own: the views alone show that.
     rng = np.random.default_rng(0)
-    users, own = np.divmod(rng.permutation(1200), 6)
-    events = pd.DataFrame({"user": users, "item": users % 10 * 6 + own, "timestamp": range(1200)})
+    users, place = np.divmod(rng.permutation(1200), 6)
+    events = pd.DataFrame({"user": users, "item": users % 10 * 6 + place, "timestamp": range(1200)})
     likes, views = events[::3].assign(rating=1), events.drop(index=events.index[::3])
     models, options = ["ease", NoLikeLevel()], {"split": split, "trials": 0, "k": 3, "probes": 0}
     table = evaluate(likes, models, views=views, **options)

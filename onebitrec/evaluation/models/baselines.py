@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import optimize, sparse, special
 
 from onebitrec._support.checks import check_number
-from onebitrec.evaluation.models.interactions import InterestModel
+from onebitrec.evaluation.models.histories import InterestModel
 from onebitrec.evaluation.models.verbs import UnsuitedError
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.extras import require
-from onebitrec.evaluation.models.interactions import Interactions
+from onebitrec.evaluation.models.histories import Histories
 from onebitrec.evaluation.models.verbs import UnsuitedError
 from onebitrec.io.conversion.catalogues import to_catalogue
 
@@ -42,7 +42,7 @@ class _FeatureModel(ABC):
         """The thumbs of training's users × training's items. A view without one is a like."""
         events = thumbs if views is None else pd.concat([thumbs, views.assign(rating=1)])
         events = events.drop_duplicates(["user", "item"])
-        self.rated = rated = Interactions(
+        self.rated = rated = Histories(
             events,
             more_users=() if users is None else users["user"],
             more_items=() if items is None else items["item"],

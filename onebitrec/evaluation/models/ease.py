@@ -6,7 +6,7 @@ from scipy import linalg, sparse
 from onebitrec._support.checks import check_number
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError
-from onebitrec.evaluation.models.interactions import InterestModel
+from onebitrec.evaluation.models.histories import InterestModel
 from onebitrec.evaluation.models.lists import blocks
 from onebitrec.evaluation.models.verbs import UnsuitedError
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from onebitrec._support.extras import require
 from onebitrec._support.threads import serial_blas
 from onebitrec.errors import InputError
-from onebitrec.evaluation.models.interactions import Interactions, InterestModel, has_interest
+from onebitrec.evaluation.models.histories import Histories, InterestModel, has_interest
 
 
 class Implicit(InterestModel):
@@ -102,7 +102,7 @@ class _Surprise:
         self.zero = 0.0 if suits else values.min() - self.unit
         values = (values - self.zero) / self.unit
         # Surprise too numbers ids in order of appearance, so its inner ids are these positions.
-        self.rated = Interactions(ratings)
+        self.rated = Histories(ratings)
         rows, columns = self._positions(ratings["user"], ratings["item"])
         table = pd.DataFrame({"user": rows, "item": columns, "value": values})
         reader = surprise.Reader(rating_scale=(values.min(), values.max()))

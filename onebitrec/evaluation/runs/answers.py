@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from onebitrec.errors import InputError
 from onebitrec.evaluation.models.contenders import Contender, Overrides
-from onebitrec.evaluation.models.interactions import Interactions
+from onebitrec.evaluation.models.histories import Histories
 from onebitrec.evaluation.models.verbs import (
     UnsuitedError,
     ask,
@@ -224,6 +224,6 @@ def _in_batches(
 def _by_score(
     model: Any, told: pd.DataFrame, items: pd.Index, users: np.ndarray, n: int
 ) -> pd.DataFrame:
-    rated = Interactions(told.assign(rating=1), more_users=users, more_items=items)
+    rated = Histories(told.assign(rating=1), more_users=users, more_items=items)
     ids, columns = items.to_numpy(), rated.items.get_indexer(items)
     return rated.top(lambda block, _: catalogue_scores(model, block, ids), users, n, columns)

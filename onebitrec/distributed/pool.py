@@ -29,7 +29,7 @@ class Each(NamedTuple):
     values: Sequence[Any]
 
 
-class Team:
+class ActorPool:
     """The parts of one piece of work, each tied to one of `workers`. Leaving it frees them."""
 
     def __init__(self, client: Any, workers: list[str]) -> None:
@@ -40,21 +40,21 @@ class Team:
         self._unused: list[list[int]] = []
         self._keys = count(1)
 
-    def __enter__(self) -> "Team":
+    def __enter__(self) -> "ActorPool":
         return self
 
     def __exit__(self, *failure: object) -> None:
         release(self.client, self._hosts)
         self._hosts, self._actors = [], []
 
-    def settle(self, build: Callable[..., Any], inputs: Sequence[Sequence[Any]]) -> "Remote":
+    def hold(self, build: Callable[..., Any], inputs: Sequence[Sequence[Any]]) -> "Remote":
         """Deal out one part for each of `inputs`, which starts as `build(*its inputs)`."""
         distributed = require("distributed", extra="dask")
         self._homes = [self.workers[at % len(self.workers)] for at in range(len(inputs))]
         self._unused = [[] for _ in inputs]
         self._hosts = [
-            self.client.submit(_Host, build, *own, workers=[worker], actor=True, pure=False)
-            for own, worker in zip(inputs, self._homes, strict=True)
+            self.client.submit(_Host, build, *given, workers=[worker], actor=True, pure=False)
+            for given, worker in zip(inputs, self._homes, strict=True)
         ]
         for host, worker in zip(self._hosts, self._homes, strict=True):
             if error := self._awaited(host, host.exception):
@@ -70,8 +70,8 @@ class Team:
         for part, actor in enumerate(self._actors[:n_parts]):
             # Finalizers may add to the list at any moment, so it is never replaced.
             unused = [self._unused[part].pop() for _ in range(len(self._unused[part]))]
-            own = [_own(value, part) for value in arguments]
-            answers.append(actor.serve(_Call(function, own, keep_as, unused)))
+            for_part = [_for_part(value, part) for value in arguments]
+            answers.append(actor.serve(_Call(function, for_part, keep_as, unused)))
         return list(map(self._result, answers))
 
     def _result(self, answer: Any) -> Any:
@@ -108,21 +108,21 @@ class Remote:
     As an argument, it stands for the part's own object, or for None where the part has none.
     """
 
-    def __init__(self, team: Team, key: int, n_parts: int) -> None:
-        self._team, self._key, self.n_parts = team, key, n_parts
-        weakref.finalize(self, team._free, key, n_parts)
+    def __init__(self, pool: ActorPool, key: int, n_parts: int) -> None:
+        self._pool, self._key, self.n_parts = pool, key, n_parts
+        weakref.finalize(self, pool._free, key, n_parts)
 
     def fetch(self, function: Callable[..., Any] | str, *arguments: Any) -> list[Any]:
         """`function(object, *arguments)` from each part. A string names a method."""
-        return self._team._call(function, (self, *arguments), None, self.n_parts)
+        return self._pool._call(function, (self, *arguments), None, self.n_parts)
 
     def derive(
         self, function: Callable[..., Any] | str, *arguments: Any, n_parts: int | None = None
     ) -> "Remote":
         """As `fetch`, but the results stay where they are. `n_parts` leaves out the later parts."""
         n_parts = self.n_parts if n_parts is None else n_parts
-        derived = Remote(self._team, next(self._team._keys), n_parts)
-        self._team._call(function, (self, *arguments), derived._key, n_parts)
+        derived = Remote(self._pool, next(self._pool._keys), n_parts)
+        self._pool._call(function, (self, *arguments), derived._key, n_parts)
         return derived
 
 
@@ -161,7 +161,7 @@ class _Host:
         return None
 
 
-def _own(argument: Any, part: int) -> Any:
+def _for_part(argument: Any, part: int) -> Any:
     if isinstance(argument, Remote):
         return _Held(argument._key)
     return argument.values[part] if isinstance(argument, Each) else argument

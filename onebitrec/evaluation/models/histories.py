@@ -17,7 +17,7 @@ Scorer = Callable[[np.ndarray, sparse.csr_matrix], np.ndarray]
 """From some users and their marks to a row of scores for each."""
 
 
-class Interactions:
+class Histories:
     """A mark for each cell with an interaction: its latest thumb, or else a view. It can grow.
 
     Users and items are numbered in order of appearance, and then come `more_users` and
@@ -125,7 +125,7 @@ class InterestModel(ABC):
         return "as interest" if self.dislike > 0 else "against" if self.dislike else "left out"
 
     def fit(self: Model, thumbs: pd.DataFrame, views: pd.DataFrame | None = None) -> Model:
-        self.rated = Interactions(thumbs, views)
+        self.rated = Histories(thumbs, views)
         self._value_of_mark = np.array([0, 1, 1, 0, self.dislike], dtype=np.float32)
         marks = self.rated.cells
         self.values = self._values(marks)

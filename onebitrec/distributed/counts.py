@@ -12,43 +12,36 @@ from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import notice
 from onebitrec.data.ids import Ids
 from onebitrec.data.schema import RatingSchema
+from onebitrec.distributed.limits import LIMITS
 from onebitrec.distributed.pieces import Piece
 from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
 from onebitrec.io.attached import attached_schema
 from onebitrec.io.origin import Origin
+from onebitrec.io.readers.cleaning import meaning
 from onebitrec.io.values.ratings import read_values
 
 _JOINED_AT_ONCE = 8
-# Ratings with more levels than this are continuous, and only the two ends of them matter.
-_MOST_VALUES = 2000
-_SAMPLE_ROWS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class Counts:
     users: pd.Series
     items: pd.Series
     """How many rows have each user and item."""
     titles: pd.Series | None
-    time_range: tuple[float, float]
     facts: dict[str, tuple[Any, str]]
     """Each with the first piece that showed it."""
 
+    def numbered(self) -> tuple[Ids, Ids, Array]:
+        """The users and items in the order that one machine gives them, and each user's rows."""
+        (user, users), (_, items) = Ids.number(self.users.index), Ids.number(self.items.index)
+        return users, items, np.bincount(user, self.users.to_numpy()).astype(np.int64)
 
-def census_of(client: Any, pieces: list[Any], name: str) -> Census | None:
+
+def counts_of(client: Any, pieces: list[Any]) -> Counts | None:
     """None if there are no rows."""
-    census = _gathered(client, [delayed(_count, pure=False)(p) for p in pieces], _joined)
-    if census is None:
-        return None
-    # Seconds since 1970 pass 6e8 in 1989, and milliseconds pass 1e11 in 1973.
-    earliest, latest = census.time_range
-    if earliest >= 6e8 and latest >= max(1e11, 100 * earliest):
-        raise InputError(
-            f"{name}: the times run from {earliest:g} to {latest:g}, which looks like two "
-            "units, such as seconds and milliseconds. Give them all in one."
-        )
-    return census
+    return _gathered(client, [delayed(_count, pure=False)(piece) for piece in pieces], _joined)
 
 
 def schema_of(client: Any, table: SpreadTable) -> RatingSchema | None:
@@ -58,20 +51,13 @@ def schema_of(client: Any, table: SpreadTable) -> RatingSchema | None:
     if (values := _gathered(client, parts, _joined_values)) is None:
         return None
     counts, n_rows, attached = values
-    copies = np.ceil(counts.to_numpy() * min(1, _SAMPLE_ROWS / n_rows)).astype(int)
+    copies = np.ceil(counts.to_numpy() * min(1, LIMITS.sampled_ratings / n_rows)).astype(int)
     sample = pd.Series(counts.index.repeat(copies), name=column)
     origin = Origin(table.name, lambda row: "in at least one row", is_file=False)
     names = {role: str(name) for role, name in table.columns.items() if role != "clock"}
     schema = read_values(sample, origin, attached=attached).reading
-    meaning = f"from {schema.scale}" if schema.scale else f"as thumbs {schema.thumbs}"
-    notice(terminal_safe(f"{table.name}: {counted(n_rows, 'rating')} {meaning}."))
+    notice(terminal_safe(f"{table.name}: {counted(n_rows, 'rating')} {meaning(schema)}."))
     return replace(schema, columns=attached.columns if attached else names)
-
-
-def numbered(counts: pd.Series) -> tuple[Ids, Array]:
-    """Ids in the order that one machine gives them, and the count of each."""
-    index, ids = Ids.number(counts.index)
-    return ids, np.bincount(index, counts.to_numpy()).astype(np.int64)
 
 
 def _gathered(client: Any, level: list[Any], join: Callable[..., Any]) -> Any:
@@ -104,20 +90,19 @@ def _joined_values(parts: list[tuple[pd.Series, int, Any]]) -> tuple[pd.Series, 
     return _ends(_summed(list(counts))), sum(sizes), agreed
 
 
-def _count(piece: Piece | None) -> Census | None:
+def _count(piece: Piece | None) -> Counts | None:
     if piece is None:
         return None
     rows, users, items = piece.feedback.rows, piece.feedback.users, piece.feedback.items
-    return Census(
+    return Counts(
         pd.Series(np.bincount(rows.user, minlength=len(users)), users.labels),
         pd.Series(np.bincount(rows.item, minlength=len(items)), items.labels),
         piece.titles,
-        piece.time_range,
         {name: (fact, piece.name) for name, fact in piece.facts.items()},
     )
 
 
-def _joined(parts: list[Census]) -> Census:
+def _joined(parts: list[Counts]) -> Counts:
     facts: dict[str, tuple[Any, str]] = {}
     for name, (fact, piece) in (entry for part in parts for entry in part.facts.items()):
         first, first_piece = facts.setdefault(name, (fact, piece))
@@ -126,11 +111,10 @@ def _joined(parts: list[Census]) -> Census:
             raise InputError(f"{first_piece} and {piece} differ in their {name}{both}.")
     titles = [part.titles for part in parts if part.titles is not None]
     latest = pd.concat(titles) if titles else None
-    return Census(
+    return Counts(
         _summed([part.users for part in parts]),
         _summed([part.items for part in parts]),
         None if latest is None else latest[~latest.index.duplicated("last")],
-        (min(part.time_range[0] for part in parts), max(part.time_range[1] for part in parts)),
         facts,
     )
 
@@ -146,11 +130,12 @@ def _summed(counts: list[pd.Series]) -> pd.Series:
 
 
 def _ends(values: pd.Series) -> pd.Series:
-    if len(values) <= _MOST_VALUES:
+    most = LIMITS.distinct_ratings
+    if len(values) <= most:
         return values
     if values.index.dtype.kind not in "iuf":
         raise InputError(
-            f"The ratings are text with more than {_MOST_VALUES:,} distinct values. "
+            f"The ratings are text with more than {most:,} distinct values. "
             "On a cluster, store continuous ratings as numbers."
         )
-    return values.sort_index().iloc[np.r_[: _MOST_VALUES // 2, -_MOST_VALUES // 2 : 0]]
+    return values.sort_index().iloc[np.r_[: most // 2, -most // 2 : 0]]
