@@ -142,7 +142,7 @@ def _view_pieces(client: Any, views: Any) -> list[Any]:
 
 
 def _with_viewers(rated: Routing, views: Counts, n_workers: int) -> Routing:
-    """Those who have only viewed get parts of their alike, after those of the solver."""
+    """Those who have only viewed get parts of their own, after those of the solver."""
     viewers, viewed, sizes = views.numbered()
     (user, users), (_, items) = ids_with_views((rated.users, rated.items), (viewers, viewed))
     edges = blocks_and_parts(np.bincount(user, sizes)[len(rated.users) :], n_workers)[1]

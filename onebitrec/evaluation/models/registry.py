@@ -138,7 +138,8 @@ def build_recommender(parameters: dict[str, Any], /, **settings: Any) -> Any:
     solver = tuned_solver(parameters["solver"], settings)
     kind: Any = type(solver)
     _warm_up(kind)
-    recommender = Recommender(**parameters).set_params(solver=solver, progress=False)
+    parameters = parameters | {"solver": solver, "progress": False}
+    recommender = Recommender(**parameters)
     return WithoutUpdate(recommender) if _keeps_order_only(recommender.dither) else recommender
 
 
