@@ -16,7 +16,7 @@ from onebitrec.distributed.sources import is_spread
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import to_interactions
 from onebitrec.io.conversion.door import tables_in
-from onebitrec.io.conversion.tables import read_as, with_ratings
+from onebitrec.io.conversion.tables import read_as
 from onebitrec.io.conversion.titles import titles_in
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import SideFeatures
@@ -39,7 +39,7 @@ def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any)
         catalogues = Catalogues.of(tables)
     if client is not None or is_spread(data) or is_spread(given["views"]):
         # Each partition is converted on its worker.
-        data, views = read_as(with_ratings(data, given["y"]), given["reading"]), given["views"]
+        data, views = read_as(data, given["reading"], given["y"]), given["views"]
         if not (parts := tables_in(data)) and views is None:
             raise InputError(_NOTHING)
         names = titles_in(given["titles"], tables_in(views) + parts, tables.items)

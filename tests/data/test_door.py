@@ -1,7 +1,9 @@
 """Feedback is converted in one place, and its quick way gives what the general one does."""
 
+import ast
 import logging
 import random
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -134,3 +136,20 @@ def test_an_update_says_how_many_rows_came_too_late():
     thumbs = pd.DataFrame({"user": 1, "item": [1, 2], "rating": [1, -1], "timestamp": 10**9})
     model = obr.Recommender("offsets").fit(thumbs)
     assert model.take_in(thumbs.assign(timestamp=[10**9 - 1, 10**9 + 1])) == 1
+
+
+def test_records_take_y_and_the_options_for_reading():
+    records = [{"user": "ann", "item": item} for item in (7, 8)]
+    given = to_interactions(Encoding(), records, y=[2, 1], reading={"thumbs": (1, 2)})
+    assert given.opinions.rows.sign.tolist() == [1, -1]
+
+
+def test_only_io_touches_the_attrs_of_a_table():
+    package = Path(obr.__file__).parent
+    touching = {
+        path.relative_to(package).parts[0]
+        for path in package.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr == "attrs"
+    }
+    assert touching == {"io"}

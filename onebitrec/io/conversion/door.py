@@ -15,7 +15,7 @@ from onebitrec.io.conversion import frames
 from onebitrec.io.conversion.encoding import Encoding, encoded
 from onebitrec.io.conversion.events import MixedLog, from_log, from_skips, from_views
 from onebitrec.io.conversion.records import as_frame, plain_opinions
-from onebitrec.io.conversion.tables import on_one_scale, ratings_table, read_as, with_ratings
+from onebitrec.io.conversion.tables import on_one_scale, ratings_table, read_as
 from onebitrec.io.conversion.titles import titles_in
 from onebitrec.io.readers.views import are_views
 
@@ -45,7 +45,7 @@ def to_interactions(
     opinions, viewed, skips = [], tables_in(views), tables_in(skipped)
     # A fit is told that its table is empty, unless it has views to go on.
     keeps_empty = encoding.schema is None and views is None
-    for table in tables_in(read_as(with_ratings(feedback, y), reading), encoding, keeps_empty):
+    for table in tables_in(read_as(feedback, reading, y), encoding, keeps_empty):
         table = from_log(table, encoding) if isinstance(table, MixedLog) else table
         if isinstance(table, Interactions):
             opinions += tables_in(table.opinions)

@@ -17,6 +17,7 @@ from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError
 from onebitrec.io.attached import attach_schema, attached_schema
 from onebitrec.io.columns.names import has_no_header, holds_pairs, kind_of, match_columns, named_for
+from onebitrec.io.conversion.records import as_frame
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.pairs import clean_pairs
 from onebitrec.io.readers.ratings import clean_ratings
@@ -62,10 +63,13 @@ def ratings_table(
     return RatingsTable(user, item, rating, time, users, items, schema)
 
 
-def read_as(data: Any, options: dict[str, Any] | None) -> Any:
-    """A table or a matrix, read with the `options` of `read_ratings`, if any are given."""
+def read_as(data: Any, options: dict[str, Any] | None, y: Any = None) -> Any:
+    """With the ratings `y`, and read with the `options` of `read_ratings`, if any are given."""
+    if y is not None:
+        data = _with_ratings(as_frame(data), y)
     if not options:
         return data
+    data = as_frame(data)
     for name in options:
         check_choice("An option for reading", name, _OPTIONS)
     if isinstance(data, np.ndarray) or scipy.sparse.issparse(data):
@@ -105,9 +109,9 @@ def on_one_scale(parts: list[Any]) -> list[Any]:
     return parts
 
 
-def with_ratings(data: Any, y: Any) -> Any:
+def _with_ratings(data: Any, y: Any) -> Any:
     """scikit-learn's `X` and `y` as one table. A table with ratings of its own keeps them."""
-    if y is None or named_for("rating", getattr(data, "columns", ())):
+    if named_for("rating", getattr(data, "columns", ())):
         return data
     if np.shape(y) != (len(data),) or np.ndim(data) != 2:
         raise InputError(f"y must have one rating for each row, not the shape {np.shape(y)}.")
