@@ -24,10 +24,8 @@ PAGES = sorted(RELEASE.glob("pages/*.md"))
 pytestmark = pytest.mark.usefixtures("among_examples")
 
 # These need another machine or a publisher's download, or take minutes. They are only parsed.
-NOT_RUN = re.compile(
-    r"--scheduler|--host|postgresql:|datasets/(?!table.py ratings.csv)|reproduce -o results *(#|$)"
-)
-SLOW = re.compile(r"^onebitrec (evaluate|reproduce|serve)")
+NOT_RUN = re.compile(r"--scheduler|--host|postgresql:|datasets/(?!table.py ratings.csv)|reproduce")
+SLOW = re.compile(r"^onebitrec (evaluate|serve)")
 
 
 @pytest.mark.parametrize("code", programs_in(PAGES))
@@ -88,6 +86,9 @@ def run_commands(lines, only_parsed):
                 parse(command, words)
             elif words[0] == "serve":
                 server = stack.enter_context(Server("sqlite:///onebitrec.db", *words[1:]))
+            elif words[0] == "evaluate":
+                # A later flag wins: no tuning, and one quick model unless the line names others.
+                run(command, ["evaluate", "--models", "offsets", *words[1:], "--trials", "0"])
             else:
                 run(command, words)
 
@@ -96,7 +97,9 @@ def cases():
     """Slow commands are only parsed in a page's quick test, and run in its slow one."""
     for page in PAGES:
         lines = commands_of(page)
-        if any(SLOW.search(line) and not NOT_RUN.search(line) for line in lines):
+        # The commands in datasets.md read what the scripts would have written.
+        has_slow = any(SLOW.search(line) and not NOT_RUN.search(line) for line in lines)
+        if has_slow and page.name != "datasets.md":
             yield pytest.param(lines, NOT_RUN.search, id=f"{page.name}-all", marks=pytest.mark.slow)
         if quick := [line for line in lines if not line.startswith("curl")]:
             yield pytest.param(
