@@ -71,6 +71,14 @@ def decoded(source: Source, encoding: str | None, notes: list[str]) -> Source:
         encoding = found["encoding"] or "utf-8"
         if encoding not in _UNICODE:
             notes.append(f"Not UTF-8, so read as {encoding}; encoding= (--encoding) changes that")
+    data = source.data if encoding == "utf-8" and source.data.isascii() else _utf8(source, encoding)
+    if re.compile(rb"[^\r\n]*\r(?![\r\n]*\n)").match(data, 0, MAX_LINE_BYTES):
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    _check_text(result := Source(source.name, data))
+    return result
+
+
+def _utf8(source: Source, encoding: str) -> bytes:
     # Windows and Latin-1 allow the five bytes that Python's cp1252 lacks.
     errors = "backslashreplace" if encoding == "cp1252" else "strict"
     try:
@@ -82,19 +90,15 @@ def decoded(source: Source, encoding: str | None, notes: list[str]) -> Source:
     except UnicodeDecodeError as error:
         cause = f"it is cut off, or is not text in {encoding}. {_ADVICE}."
         raise source.error_at(error.start, cause) from None
-    data = text.replace("\n\ufeff", "\n").encode()  # files that were joined keep their marks
-    if re.compile(rb"[^\r\n]*\r(?![\r\n]*\n)").match(data, 0, MAX_LINE_BYTES):
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    _check_text(result := Source(source.name, data))
-    return result
+    return text.replace("\n\ufeff", "\n").encode()  # files that were joined keep their marks
 
 
 def _telling_bytes(data: bytes) -> bytes:
     """What chardet is shown: the first cells that are not ASCII, wherever they are.
 
     It judges prose, by its opening. Of 50 files with ten Western titles among rows of numbers, it
-    misread all when shown the files, and none when shown this. The English words settle a lone
-    accent, which is otherwise taken for Cyrillic twice as often.
+    misread all when shown the files, and none when shown this. The English words halve the
+    misreadings of a lone accented title, to 21 of 500.
     """
     if data.startswith(codecs.BOM_UTF8) or b"\0" in data[:1000]:
         return data  # the mark, or UTF-16's zero bytes, must stay in place
