@@ -6,7 +6,7 @@ import pytest
 
 import onebitrec as obr
 
-COMMAND = "evaluate thumbs.csv --models obsvt2,popularity --trials 0"
+COMMAND = "evaluate thumbs.csv --models offsets,popularity --trials 0"
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def clicks():
 
 def test_views_reach_the_models_as_they_do_in_python(table, clicks):
     thumbs = obr.read_ratings("thumbs.csv")
-    expected = obr.evaluate(thumbs, ["obsvt2", "popularity"], trials=0, views=clicks)["ndcg"]
+    expected = obr.evaluate(thumbs, ["offsets", "popularity"], trials=0, views=clicks)["ndcg"]
     piped = Path("clicks.csv").read_text()
     assert np.allclose(table(f"{COMMAND} --views clicks.csv")["ndcg"], expected)
     assert np.allclose(table(f"{COMMAND} --views -", stdin=piped)["ndcg"], expected)

@@ -84,7 +84,8 @@ def test_a_damaged_model_is_replaced(run):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    for name in ("load", "read_ratings", "demo_ratings", "io.read_ratings", "synthetic.reproduce"):
+    starts = "cli.feedback.read_feedback", "cli.demo.demo_ratings", "synthetic.reproducing.points"
+    for name in ("load", *starts):
         monkeypatch.setattr(f"onebitrec.{name}", lambda *_, **__: pytest.fail("Work began."))
 
 
@@ -138,7 +139,7 @@ def test_a_wrong_name_is_found_before_the_work(run, monkeypatch, line, cause):
 
 def test_an_evaluation_replaces_its_earlier_results(run):
     for _ in range(2):
-        run("evaluate thumbs.csv --models popularity -o out")
+        run("evaluate thumbs.csv --models popularity --trials 0 -o out")
 
 
 @pytest.mark.parametrize(

@@ -173,8 +173,8 @@ def test_a_match_by_title_is_told(run, line):
     ],
 )
 def test_evaluate_gives_the_solvers_the_dither(table, flags, dither):
-    line = "evaluate stars.csv --models obsvt2,popularity --trials 0 --sequences 2 --dither "
-    found, own = table(line + flags), obr.Recommender(dither=dither, sequences=2)
+    line = "evaluate stars.csv --models offsets,popularity --trials 0 --sequences 2 --dither "
+    found, own = table(line + flags), obr.Recommender("offsets", dither=dither, sequences=2)
     expected = obr.evaluate(obr.read_ratings("stars.csv"), [own, "popularity"], trials=0)
     assert found["input"].tolist() == [dither.describe(2), "thumbs"]
     assert found["ndcg"].tolist() == pytest.approx(expected["ndcg"].tolist())

@@ -22,8 +22,9 @@ VARIANTS = {
 }
 # The sampler's default number of draws is tested in test_hard_data.py.
 SOLVERS = {name: name for name in BY_NAME} | {"bayes": Bayes(draws=40)} | VARIANTS
-# "mixed" holds stars, thumbs and pairs, and "bits" has the sequences that the variants differ on.
-FITS = [*product(BY_NAME, KINDS), *product(VARIANTS, ["bits", "mixed"])]
+# "bits" has the sequences that the variants differ on, and "mixed" holds stars, thumbs and pairs.
+QUICK_FITS = [*product(BY_NAME, KINDS), *product(VARIANTS, ["bits"])]
+SLOW_FITS = [pytest.param(name, "mixed", marks=pytest.mark.slow) for name in VARIANTS]
 TINY = {
     "three users": {"user": [1, 1, 2, 2, 3], "item": [1, 2, 1, 3, 2], "rating": [1, -1, 1, 1, -1]},
     "one user": {"user": [1, 1, 1], "item": [1, 2, 3], "rating": [5, 1, 3]},
@@ -80,12 +81,14 @@ def agreement(model):
     return by_user["truth"].xs("predicted", level=1).mean()
 
 
-@pytest.mark.parametrize(("name", "kind"), [fit for fit in FITS if fit[0] != "offsets"])
+@pytest.mark.parametrize(
+    ("name", "kind"), [fit for fit in QUICK_FITS if fit[0] != "offsets"] + SLOW_FITS
+)
 def test_finds_the_taste_that_offsets_miss(name, kind):
     assert agreement(fitted(name, kind)) > max(agreement(fitted("offsets", kind)) + 0.3, 0.7)
 
 
-@pytest.mark.parametrize(("name", "kind"), FITS)
+@pytest.mark.parametrize(("name", "kind"), QUICK_FITS + SLOW_FITS)
 def test_results_are_finite_and_on_the_scale(name, kind):
     model, unrated = fitted(name, kind), planted()[1]
     low, high = {"thumbs": (-1, 1), "pairs": (-1e6, 1e6)}.get(kind, (1, 5))
@@ -97,15 +100,15 @@ def test_results_are_finite_and_on_the_scale(name, kind):
         assert chance.mean() == pytest.approx((unrated["rating"] >= 4).mean(), abs=0.06)
 
 
-@pytest.mark.parametrize("name", [*BY_NAME, "blocks", "gaussian-sketch"])
+@every_solver
 def test_the_same_seed_gives_the_same_fit(name):
-    first = predictions(fitted(name, "mixed"))
-    np.testing.assert_array_equal(predictions(fit(name, "mixed")), first)
+    kind = "mixed" if name in ("obsvt2", "bayes", "offsets") else "bits"
+    np.testing.assert_array_equal(predictions(fit(name, kind)), predictions(fitted(name, kind)))
 
 
 @every_solver
 def test_a_saved_or_pickled_model_is_the_same_model(name, tmp_path):
-    model = fitted(name, "mixed")
+    model = fitted(name, "mixed" if name in BY_NAME else "bits")
     model.save(tmp_path / "model.obr")
     for copy in (obr.load(tmp_path / "model.obr"), pickle.loads(pickle.dumps(model))):
         np.testing.assert_array_equal(predictions(copy), predictions(model))

@@ -13,6 +13,11 @@ import onebitrec as obr
 from onebitrec.solvers import BY_NAME, OBSVT2
 
 
+def marked(name):
+    """With their defaults, these two take seconds for each fit."""
+    return pytest.param(name, marks=[pytest.mark.slow] if name in ("bayes", "mle") else [])
+
+
 def planted(shape, count, *, signal=1.0, seed=0):
     """`count` cells to fit and as many as 4,000 to test, with a score of about unit noise."""
     random = np.random.default_rng(seed)
@@ -58,7 +63,7 @@ def chances(name, case):
 @pytest.mark.parametrize(
     "case", ["tiny", "very sparse", "95% likes", "skewed", "unconnected", "noise"]
 )
-@pytest.mark.parametrize("name", BY_NAME)
+@pytest.mark.parametrize("name", [marked(name) for name in BY_NAME])
 def test_no_solver_is_clearly_worse_than_the_base_rate_or_offsets(name, case):
     train, test, like_at = hard(case)
     liked, rate = test["rating"] >= (like_at or 1), np.mean(train["rating"] >= (like_at or 1))
@@ -77,7 +82,7 @@ def test_the_sampler_does_not_drift_to_overconfidence_on_tiny_data():
     assert np.mean(losses) < log_loss(test["rating"] > 0, chances("offsets", "tiny")) + 0.008
 
 
-@pytest.mark.parametrize("name", ["obsvt2", "bayes"])
+@pytest.mark.parametrize("name", ["obsvt2", marked("bayes")])
 def test_skewed_values_do_better_whole_than_as_thumbs(name):
     train, test, like_at = hard("skewed")
     thumbs = train.assign(rating=np.where(train["rating"] >= like_at, 1, -1))

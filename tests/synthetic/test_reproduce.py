@@ -33,6 +33,7 @@ def test_the_command_writes_every_panel_and_prints_the_means(tmp_path):
         assert (tmp_path / "new" / name).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_rounds_help_an_inner_solver_that_was_cut_short():
     base = Setting(size=80, rank=2, sequences=3, iterations=20)
     only_variants = experiments.Extent(base, seeds=1, shares=(), sequences=(), dither_shares=())
