@@ -3,11 +3,11 @@
 python -m benchmarks.ranking [PART ...]
 """
 
-import copy
-from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ import onebitrec as obr
 from benchmarks import common
 from onebitrec.evaluation import Contender, contender
 from onebitrec.model.state import Model
+from onebitrec.ranking.dislikes import Penalty
 
 TRIALS = 3
 SEEDS = range(5)
@@ -138,62 +139,54 @@ def groups() -> list[str]:
     ]
 
 
-def _with_signals(model: Model, **changes: Any) -> Model:
-    signals = replace(model.parameters.signals, **changes)
-    return replace(model, parameters=replace(model.parameters, signals=signals))
+def _without_signal(name: str, model: Model) -> Model:
+    if (signal := model.signals.by_name.get(name)) is None:
+        return model
+    if name == "svd":
+        # The users' stored factors have its weights in them.
+        first, is_last = model.users.first, np.arange(model.users.first.factors.shape[1])[::-1] == 0
+        users = replace(model.users, first=replace(first, factors=first.factors * is_last))
+        model = replace(model, users=users)
+    return replace(model, signals=model.signals.having(replace(signal, weights=0 * signal.weights)))
 
 
-def _with_blend(model: Model, **changes: Any) -> Model:
-    return _with_signals(model, blend=replace(model.parameters.signals.blend, **changes))
-
-
-def _without_columns(model: Model, columns: slice) -> Model:
-    exposure, first = model.parameters.signals.exposure, model.users.first
-    kept = np.ones_like(exposure.filter)
-    kept[columns] = 0
-    blank = replace(model.users.blank, exposure=model.users.blank.exposure * kept)
-    users = type(model.users)(replace(first, exposure=first.exposure * kept), blank)
-    model = _with_signals(model, exposure=replace(exposure, filter=exposure.filter * kept))
-    return replace(model, users=users)
-
-
-def _without_pushes(model: Model) -> Model:
-    none = (0.0,) * len(model.parameters.signals.blend.decays)
-    return _with_blend(model, lasting_push=0.0, twin_push=0.0, fresh_push=none)
-
-
-WITHOUT: dict[str, Callable[[Model], Model]] = {
-    "nothing": lambda model: model,
-    "lasting taste": partial(_without_columns, columns=slice(-1)),
-    "popularity": partial(_without_columns, columns=slice(-1, None)),
-    "co-liked neighbours": partial(_with_blend, co_liked=0.0),
-    "transitions": partial(_with_signals, transitions=None),
-    "following neighbours": partial(_with_signals, following=None),
-    "the trend": lambda model: replace(model, trend=None),
-    "the rarity prior": partial(_with_signals, prior=None),
-    "the dislikes' push": _without_pushes,
-    "`p_like`, the completed matrix": lambda model: model,
+WITHOUT = {
+    "nothing": "",
+    "the SVD": "svd",
+    "popularity": "popularity",
+    "item neighbours": "item_knn",
+    "transitions": "transitions",
+    "next items": "next_items",
+    "the trend": "trend",
+    "rarity": "rarity",
+    "the dislikes' penalty": "",
+    "`p_like`, the completed matrix": "",
 }
 
 
 class Without:
-    """A model with one signal switched off. `fits` holds the fits so far, by their size."""
+    """A model with one part switched off. `fits` holds the fits so far, by their size."""
 
-    def __init__(self, signal: str, fits: dict[int, obr.Recommender]) -> None:
-        self.signal, self.fits = signal, fits
+    def __init__(self, part: str, fits: dict[int, obr.Recommender]) -> None:
+        self.part, self.fits = part, fits
 
     def fit(self, thumbs: pd.DataFrame) -> None:
         if len(thumbs) not in self.fits:
             self.fits[len(thumbs)] = obr.Recommender().fit(thumbs)
-        self.model = copy.copy(self.fits[len(thumbs)])
-        fitted = self.model.fitted_
-        self.model._state = replace(fitted, model=WITHOUT[self.signal](fitted.model))
+        whole = self.fits[len(thumbs)]
+        model = _without_signal(WITHOUT[self.part], whole.fitted_.model)
+        self.model = whole.with_fitted(replace(whole.fitted_, model=model))
 
     def update(self, thumbs: pd.DataFrame) -> None:
         self.model.update(thumbs)
 
     def recommend(self, users: Any, n: int) -> pd.DataFrame:
-        return self.model.recommend(users, n, caution=0 if "p_like" in self.signal else None)
+        with (
+            mock.patch.object(Penalty, "of", return_value=None)
+            if "penalty" in self.part
+            else nullcontext()
+        ):
+            return self.model.recommend(users, n, caution=0 if "p_like" in self.part else None)
 
 
 def signals() -> list[str]:

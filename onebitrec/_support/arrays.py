@@ -68,6 +68,8 @@ def chunks(count: int, size: int = _ROWS_AT_ONCE) -> list[slice]:
 
 def renumbered(indices: Array) -> tuple[Array, Array]:
     """`np.unique` with its inverse, without the sort where the indices lie close together."""
+    if len(indices) == 1:
+        return indices, np.zeros(1, np.int64)
     if indices.max(initial=0) >= 8 * len(indices):
         return np.unique(indices, return_inverse=True)
     is_present = np.bincount(indices) > 0

@@ -9,6 +9,8 @@ from rpds import HashTrieMap
 from onebitrec._support.arrays import Array
 
 _PAGE_ROWS = 128
+# A change to more rows than both of these is made in a plain copy, which is quicker to read.
+_MANY_ROWS, _MANY_SHARE = 1024, 1 / 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,10 @@ class PagedArray:
     def dtype(self) -> np.dtype:
         return self.first.dtype
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self), *self.first.shape[1:]
+
     def dense(self) -> Array:
         if not self.pages and not self.n_later:
             return self.first
@@ -44,14 +50,19 @@ class PagedArray:
             result[span] = rows
         return result
 
+    def is_in_first(self, rows: Array) -> bool:
+        """True only if `first` is sure to hold these rows as they are now."""
+        is_plain = not self.pages and not self.n_later
+        return is_plain or rows.max(initial=0) < len(self.first) - self.n_overlaid
+
     def take(self, rows: Array, axis: int = 0) -> Array:
-        later = np.flatnonzero(rows >= len(self.first) - self.n_overlaid)
-        if not len(later):
+        if self.is_in_first(rows):
             return self.first.take(rows, axis)
         result = (
             self.first.take(rows, axis, mode="wrap") if len(self.first) else self._zeros(len(rows))
         )
         result[rows >= len(self.first)] = 0
+        later = np.flatnonzero(rows >= len(self.first) - self.n_overlaid)
         for page, places, within in _by_page(rows[later]):
             if page in self.pages:
                 result[later[places]] = self.pages[page][within]
@@ -64,11 +75,8 @@ class PagedArray:
         result = vectors @ self.first.T
         if self.n_later:
             result = np.hstack([result, np.zeros((len(vectors), self.n_later), result.dtype)])
-        unchanged = len(self.first) - self.n_overlaid
         for span, page in self._spans():
-            # Rows that cannot have changed keep their very rounding.
-            skipped = max(unchanged - span.start, 0)
-            result[:, span.start + skipped : span.stop] = vectors @ page[skipped:].T
+            result[:, span] = vectors @ page.T
         return result if rows is None else result[:, rows]
 
     def set_rows(self) -> Array:
@@ -76,20 +84,31 @@ class PagedArray:
         spans = sorted((span.start, span.stop) for span, _ in self._spans())
         return np.concatenate([np.zeros(0, int), *(np.arange(*span) for span in spans)])
 
+    def places_in_use(self, rows: Array) -> Array:
+        """The places in `rows` of those that may hold anything but zeros."""
+        pages = np.unique(page := rows // _PAGE_ROWS)
+        used = [number for number in pages.tolist() if number in self.pages]
+        return np.flatnonzero((rows < len(self.first)) | np.isin(page, used))
+
     def grown_to(self, length: int) -> "PagedArray":
         """With rows of zeros, which take no memory."""
         n_later = max(self.n_later, length - len(self.first))
         return PagedArray(self.first, self.pages, n_later, self.n_overlaid)
 
-    def with_rows(self, rows: Array, values: Array) -> "PagedArray":
+    def with_rows(self, rows: Array, values: Array, *, in_pages: bool = False) -> "PagedArray":
         """With `values` in these rows. Any that they skip at the end are zero."""
+        if not in_pages and len(rows) > max(_MANY_ROWS, _MANY_SHARE * len(self)):
+            result = self.grown_to(int(rows.max()) + 1).dense()
+            result = result.copy() if result is self.first else result
+            result[rows] = values
+            return PagedArray(result)
         pages = {}
         for page, places, within in _by_page(rows):
             if page in self.pages:
                 pages[page] = self.pages[page].copy()
             else:
-                own = self.first[page * _PAGE_ROWS : (page + 1) * _PAGE_ROWS]
-                pages[page] = np.concatenate([own, self._zeros(_PAGE_ROWS - len(own))])
+                held = self.first[page * _PAGE_ROWS : (page + 1) * _PAGE_ROWS]
+                pages[page] = np.concatenate([held, self._zeros(_PAGE_ROWS - len(held))])
             pages[page][within] = values[places]
         n_later = max(self.n_later, int(rows.max(initial=-1)) + 1 - len(self.first))
         n_overlaid = max(self.n_overlaid, len(self.first) - int(rows.min(initial=len(self.first))))
@@ -108,9 +127,11 @@ def _unpickled(first: Array, pages: dict[int, Array], *counts: int) -> PagedArra
     return PagedArray(first, HashTrieMap(pages), *counts)
 
 
-def _by_page(rows: Array) -> list[tuple[int, Array, Array]]:
+def _by_page(rows: Array) -> list[tuple[int, Any, Array]]:
     """Each page that `rows` touch, their places in `rows`, and their rows in the page."""
     page, within = np.divmod(rows, _PAGE_ROWS)
+    if len(rows) == 1:
+        return [(int(page[0]), slice(None), within)]
     order = np.argsort(page, kind="stable")
     runs = np.split(order, np.flatnonzero(np.diff(page[order])) + 1) if len(rows) else []
     return [(int(page[run[0]]), run, within[run]) for run in runs]

@@ -1,13 +1,13 @@
 """Comparisons as the intervals that they allow."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, run_starts, stable_order
-from onebitrec.data.levels import between_steps
+from onebitrec._support.cached import cached
 from onebitrec.data.rows import NONE, Rows
 from onebitrec.data.schema import Scale
 from onebitrec.data.warp import Warp
@@ -46,48 +46,47 @@ class Intervals:
     def separate(cls, rows: Rows) -> "Intervals":
         """One half-open interval for each row, exactly as it stands."""
         rows = rows.opinions().sorted()
-        return cls(rows.user, rows.item, *_sides(rows.sign, rows.threshold), *_optional(rows))
+        lower = np.where(rows.sign > 0, rows.threshold, -np.inf)
+        upper = np.where(rows.sign > 0, np.inf, rows.threshold)
+        versus = rows.versus if rows.is_pair.any() else None
+        return cls(rows.user, rows.item, lower, upper, versus, rows.sequence)
 
     @classmethod
-    def collapsed(cls, rows: Rows, scale: Scale | None, warp: Warp | None = None) -> "Intervals":
+    def collapsed(
+        cls, rows: Rows, scale: Scale | None, warp: Warp | None = None, level: float | None = None
+    ) -> "Intervals":
         """The tightest interval for each cell. Pairs and contradictory answers stay separate.
 
         On a scale with steps, a threshold moves to the half step that asks the same question,
-        and the lowest and highest ratings are open-ended. With a `warp`, the bounds are scores.
+        and the lowest and highest ratings are open-ended. The like `level` stays where it is, and
+        so, without one, does a threshold that all rows share. With a `warp`, the bounds are scores.
         """
-        rows = rows.opinions().sorted()
-        pair, threshold = rows.is_pair, rows.threshold
-        stepped = scale is not None and scale.step > 0
-        if scale is not None and stepped and np.ptp(threshold if len(rows) else [0]) > 0:
-            threshold = np.where(pair, threshold, between_steps(scale, threshold))
-        result = cls(rows.user, rows.item, *_sides(rows.sign, threshold), _optional(rows)[0])
-        is_joined = not run_starts(rows.user, rows.item).all()
-        result = result._tightest(pair) if is_joined else result
-        lower, upper, levelled = result.lower, result.upper, ~result.is_pair
-        if scale is not None and stepped:
+        rows = rows.sorted()
+        if level is None and len(given := rows.opinions().threshold) and not np.ptp(given):
+            level = float(given[0])
+        leads, lower, upper = kernels.cells.intervals(*rows.for_kernels(), steps_of(scale, level))
+        versus = None if rows.versus is None else rows.versus[leads]
+        levelled: Any = True if versus is None else versus == NONE
+        if scale is not None and scale.step:
             lower[(lower < scale.low) & levelled] = -np.inf
             upper[(upper > scale.high) & levelled] = np.inf
         if warp is not None:
-            lower[levelled], upper[levelled] = (
-                warp.lower(lower[levelled]),
-                warp.upper(upper[levelled]),
-            )
-        if is_joined:
-            exact = np.flatnonzero(
-                lower == upper if warp is None else upper - lower < _LEAST_SCORES
-            )
+            lower = np.where(levelled, warp.lower(lower), lower)
+            upper = np.where(levelled, warp.upper(upper), upper)
+        if (exact := lower == upper if warp is None else upper - lower < _LEAST_SCORES).any():
             size = scale.high - scale.low if scale else 0.0
             sliver = _SLIVER * (size or np.maximum(np.abs(lower[exact]), 1))
             lower[exact] -= sliver if warp is None else _LEAST_SCORES
             upper[exact] += sliver if warp is None else _LEAST_SCORES
-        return result
+        versus = None if versus is None or levelled.all() else versus
+        return cls(rows.user[leads], rows.item[leads], lower, upper, versus)
 
     def whole_values(self, scale: Scale) -> Array:
         """Of the intervals that hold a single value of the scale."""
         half = scale.step / 2
         lower, upper = (
-            np.clip(own[~self.is_pair], scale.low - half, scale.high + half)
-            for own in (self.lower, self.upper)
+            np.clip(bound[~self.is_pair], scale.low - half, scale.high + half)
+            for bound in (self.lower, self.upper)
         )
         is_whole = upper - lower <= scale.step + 3 * _SLIVER * (scale.high - scale.low)
         middles = (lower + upper) / 2 if half else (self.lower + self.upper)[~self.is_pair] / 2
@@ -98,16 +97,16 @@ class Intervals:
         taken: list[Any] = [None if column is None else column[which] for column in columns]
         return Intervals(*taken)
 
-    @cached_property
+    @cached
     def is_pair(self) -> Array:
         return np.zeros(len(self), bool) if self.versus is None else self.versus != NONE
 
-    @cached_property
+    @cached
     def noise_factor(self) -> Array:
         """A pair's noise is that of a difference of two cells."""
         return np.where(self.is_pair, np.sqrt(2), 1.0)
 
-    @cached_property
+    @cached
     def cells(self) -> Cells:
         if self.versus is None:
             first = run_starts(self.user, self.item)
@@ -152,23 +151,8 @@ class Intervals:
             votes = self.onto_cells(votes) / self.onto_cells(np.ones_like(votes), versus_sign=1)
         return votes
 
-    def _tightest(self, pair: Array) -> "Intervals":
-        first = run_starts(self.user, self.item)
-        begins, cell = np.flatnonzero(first), np.cumsum(first) - 1
-        lower = np.maximum.reduceat(np.where(pair, -np.inf, self.lower), begins)
-        upper = np.minimum.reduceat(np.where(pair, np.inf, self.upper), begins)
-        joins = ~pair & (lower <= upper)[cell]
-        leads = np.flatnonzero(joins)[run_starts(cell[joins])]
-        self.lower[leads], self.upper[leads] = lower[cell[leads]], upper[cell[leads]]
-        joins[leads] = False
-        return self.take(~joins)
 
-
-def _sides(sign: Array, threshold: Array) -> tuple[Array, Array]:
-    # Adding an infinity from a table is several times faster than np.where on random signs.
-    up = (sign > 0).view(np.uint8)
-    return threshold + np.array([-np.inf, 0])[up], threshold + np.array([0, np.inf])[up]
-
-
-def _optional(rows: Rows) -> tuple[Array | None, Array | None]:
-    return (rows.versus if rows.is_pair.any() else None), rows.sequence
+def steps_of(scale: Scale | None, level: float | None) -> tuple[float, float, float]:
+    """As `kernels.cells` takes them."""
+    low, step = (scale.low, scale.step) if scale else (0, 0)
+    return float(low), float(step), np.nan if level is None else float(level)

@@ -1,4 +1,4 @@
-"""Which rows of a log stand, where several speak of the same user and item."""
+"""Which rows of a log are kept, where several speak of the same user and item."""
 
 from dataclasses import replace
 
@@ -12,6 +12,18 @@ HELD = -1
 """In `part`: the row is one that a model holds already."""
 
 
+def has_repeats(rows: Rows) -> bool:
+    """Whether two rows speak of one cell. The two halves of a whole rating count as one."""
+    cells = rows.cell_keys()
+    if rows.sequence is not None:
+        is_half, is_single = rows.kind == Kind.RATING, np.ones(len(rows), bool)
+        is_upper = (cells[1:] == cells[:-1]) & (rows.sequence[1:] > rows.sequence[:-1])
+        is_single[1:] = ~(is_upper & is_half[1:] & is_half[:-1])
+        cells = cells[is_single]
+    cells.sort()
+    return bool((cells[1:] == cells[:-1]).any())
+
+
 def kept_by_deduplication(rows: Rows, part: Array, when: Array | None = None) -> Array:
     """True for each row that no later one replaces.
 
@@ -22,13 +34,13 @@ def kept_by_deduplication(rows: Rows, part: Array, when: Array | None = None) ->
     `part` says which table each row came in: a cell's bits from one table belong together. `when`
     holds the rows' `moments`.
     """
-    stands, cells = np.ones(len(rows), dtype=bool), rows.cell_keys()
-    if run_starts(np.sort(cells)).all():
-        return stands
+    kept, cells = np.ones(len(rows), dtype=bool), rows.cell_keys()
+    if not has_repeats(rows):
+        return kept
     if rows.time is not None and rows.adds_up.any():
         timed = np.flatnonzero(rows.adds_up & ~np.isnan(rows.time))[::-1]
         same = cells, rows.full("versus"), rows.sign, rows.threshold, rows.time
-        stands[timed] = _is_last(*(key[timed] for key in same)) | (part[timed] == HELD)
+        kept[timed] = _is_last(*(key[timed] for key in same)) | (part[timed] == HELD)
 
     when = moments(rows.full("time")) if when is None else when
     order = np.flatnonzero(~rows.adds_up)
@@ -47,7 +59,7 @@ def kept_by_deduplication(rows: Rows, part: Array, when: Array | None = None) ->
     if is_answer.any():
         left = np.flatnonzero(stays)
         stays[left] = ~_is_answered(cell[left], threshold[left], is_answer[left])
-    stands[order] = stays
+    kept[order] = stays
 
     passed = (kind[latest] == Kind.PASS) & (latest >= 0) & ~stays & (rows.sign[order] != 0)
     if passed.any():
@@ -55,7 +67,7 @@ def kept_by_deduplication(rows: Rows, part: Array, when: Array | None = None) ->
             f"Later passes replaced {len(np.unique(cell[passed])):,} thumbs or ratings. If the "
             "passes only say what was seen or clicked, give them as views= (--views)."
         )
-    return stands
+    return kept
 
 
 def moments(times: Array, latest: float = -np.inf) -> Array:

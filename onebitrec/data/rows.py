@@ -15,6 +15,7 @@ NONE = -1
 """In `versus` and `sequence`: the row has none."""
 
 _BLANKS = {"versus": np.int32(NONE), "sequence": np.int32(NONE), "time": np.float64("nan")}
+_NO_INDICES = np.zeros(0, np.int32)
 
 
 class Kind(IntEnum):
@@ -26,7 +27,7 @@ class Kind(IntEnum):
     BIT = 2
     """A rating against one of its dither's thresholds."""
     ANSWER = 3
-    """To a question about one threshold. It leaves the rest of what its cell holds standing."""
+    """To a question about one threshold. The rest of what its cell holds stays."""
     PAIR = 4
     PASS = 5
     VIEW = 6
@@ -114,6 +115,12 @@ class Rows:
         return self.is_pair | (self.kind == Kind.VIEW) | (self.kind == Kind.SKIP)
 
     @property
+    def last_item(self) -> int:
+        """The highest index on either side of a row, or -1."""
+        last = int(self.item.max(initial=-1))
+        return last if self.versus is None else max(last, int(self.versus.max(initial=-1)))
+
+    @property
     def latest_time(self) -> float:
         return -np.inf if self.time is None else float(np.fmax.reduce(self.time, initial=-np.inf))
 
@@ -127,6 +134,12 @@ class Rows:
     def opinions(self) -> "Rows":
         """The rows that are not passes."""
         return self if self.sign.all() else self.take(self.sign != 0)
+
+    def for_kernels(self) -> tuple[Array, ...]:
+        """User, item, sign, threshold and versus, which is empty where it is not used."""
+        versus = _NO_INDICES if self.versus is None else np.asarray(self.versus, np.int32)
+        cells = np.asarray(self.user, np.int32), np.asarray(self.item, np.int32)
+        return *cells, np.asarray(self.sign, np.int8), np.asarray(self.threshold, float), versus
 
     def cell_keys(self) -> Array:
         return self.user.astype(np.int64) * (int(self.item.max(initial=0)) + 1) + self.item
@@ -165,4 +178,4 @@ class Feedback:
     schema: RatingSchema
     like_level: float | None
     part: Array | None = None
-    """While repeats are not settled: which of the given tables each row came in."""
+    """Until it is deduplicated: which of the given tables each row came in."""

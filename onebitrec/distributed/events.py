@@ -1,8 +1,7 @@
 """A stand-in for `EventLog` whose parts are ordinary ones, each with a run of the users."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from onebitrec.data.rows import Feedback, Rows
 from onebitrec.data.schema import Scale
 from onebitrec.distributed.pool import Each, Remote
 from onebitrec.distributed.problem import Partitioned, as_in_whole
-from onebitrec.ranking.events import EventLog, Events
+from onebitrec.signals.events import EventLog, Events
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +42,11 @@ class PartitionedEvents:
     def matrix(self, values: Callable[[Events], Array]) -> Partitioned:
         return Partitioned(self.parts.derive("matrix", values), self.edges)
 
+    def weighted(self, dislike: float, view: float) -> Partitioned:
+        return Partitioned(self.parts.derive("weighted", dislike, view), self.edges)
+
     def sample(self, share: float) -> Events:
-        parts: list[Events] = self.parts.fetch("sample", share, Each(self.edges[:-1].tolist()))
-        if any(part.time is not None for part in parts):
-            parts = [replace(part, time=part.times) for part in parts]
-        columns = zip(*(part.columns() for part in parts), strict=True)
-        joined: list[Any] = [None if own[0] is None else np.concatenate(own) for own in columns]
-        return Events(*joined)
+        return Events.concat(self.parts.fetch("sample", share, Each(self.edges[:-1].tolist())))
 
     def at_hand(self, sample: Events) -> Events:
         return sample

@@ -21,7 +21,7 @@ from onebitrec.distributed.sources import SpreadTable, source_of
 from onebitrec.distributed.splitting import Routing, deduplicated_rows, joined_shards, shards_of
 from onebitrec.errors import InputError
 from onebitrec.io.readers.views import are_views
-from onebitrec.model.users import UserStates, check_supplied
+from onebitrec.model.users import UserStates, check_supplied, warn_of_missing
 
 _OUR_FILE = re.compile(r"recommendations-\d+\.parquet")
 
@@ -81,7 +81,8 @@ def write_recommendations(
     without_users.recommend(**options)
     tables = None
     if include_seen and history is None:
-        model._ranker(fitted).warn_of_missing(everyone)
+        if model.exposure:
+            warn_of_missing(everyone)
     elif everyone.missing.any():
         if history is None:
             raise InputError(

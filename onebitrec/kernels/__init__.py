@@ -6,26 +6,20 @@ called from several threads or after a fork. The tests hold a NumPy twin of each
 """
 
 import importlib
-import sys
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from onebitrec._support.notices import notice
 
 LANES = 16
 """Rows of factors are padded to a multiple of this, so that they fill whole vector registers."""
 
-_MODULES = "gibbs", "likelihood", "neighbours", "products", "selection"
 # Infinite bounds are everyday values here, so the flags that assume finite numbers stay off.
 _FAST_MATH = {"contract", "arcp", "nsz"}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
-
-
-def are_loaded() -> bool:
-    """For work that gains from a kernel, but less than importing numba would cost."""
-    return any(f"{__name__}.{name}" in sys.modules for name in _MODULES)
 
 
 @cache
@@ -49,12 +43,30 @@ def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function, _OPTIONS | {"fastmath": _FAST_MATH | {"reassoc"}, "inline": "always"})
 
 
-def exact_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel that rounds each step as NumPy does, so that either gives the same bits."""
-    return _compile(function, _OPTIONS | {"fastmath": False})
+def typed_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel for lists and updates, compiled at once for its annotations and for nothing else.
+
+    So no request meets a new combination of types, and waits for a compile.
+    """
+    types = tuple(_numba_type(hint) for hint in inspect.get_annotations(function).values())
+    arguments = types[: function.__code__.co_argcount]
+    return _compile(function, _OPTIONS | {"fastmath": _FAST_MATH | {"reassoc"}}, [arguments])
 
 
-def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+def _numba_type(hint: Any) -> Any:
+    import numba
+
+    if get_origin(hint) is tuple:
+        parts = [_numba_type(part) for part in get_args(hint)]
+        return None if None in parts else numba.types.BaseTuple.from_types(parts)
+    return (
+        numba.typeof(hint()) if hint in (int, float) else getattr(hint, "__metadata__", [None])[0]
+    )
+
+
+def _compile(
+    function: Callable[..., Any], options: dict[str, Any], signatures: Sequence[Any] = ()
+) -> Callable[..., Any]:
     import numba
 
     try:
@@ -62,9 +74,13 @@ def _compile(function: Callable[..., Any], options: dict[str, Any]) -> Callable[
     except RuntimeError:
         # No writable cache folder, as in a read-only container.
         _tell_once("Set NUMBA_CACHE_DIR to a writable folder, or each process does this again.")
-        return numba.njit(**options)(function)
-    if not any(Path(compiled.stats.cache_path).glob("*.nbi")):
-        _tell_once("Later runs skip this.")
+        compiled = numba.njit(**options)(function)
+    else:
+        if not any(Path(compiled.stats.cache_path).glob("*.nbi")):
+            _tell_once("Later runs skip this.")
+    for signature in signatures:
+        compiled.compile(signature)
+        compiled.disable_compile()
     return compiled
 
 
@@ -74,6 +90,6 @@ def _tell_once(outlook: str) -> None:
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
+    if Path(__file__).with_name(f"{name}.py").is_file():
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

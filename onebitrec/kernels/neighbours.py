@@ -4,7 +4,7 @@ import numpy as np
 from numpy import uint32, uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.kernels import exact_kernel, kernel, vector_kernel
+from onebitrec.kernels import kernel, vector_kernel
 
 _ONE = np.float32(1)
 _BISECTIONS = 10
@@ -33,13 +33,13 @@ def strongest(
     touched, values = np.empty(len(scale) + 1, np.uint32), np.empty_like(target_weight)
     for item in range(start, stop):
         # Gathered first, so that their cache misses overlap.
-        own = order[starts[item] : starts[item + 1]]
-        weight, begin, end = sources[0][own], sources[1][own], sources[2][own]
-        placed = own[: len(sources[3])]
+        events = order[starts[item] : starts[item + 1]]
+        weight, begin, end = sources[0][events], sources[1][events], sources[2][events]
+        placed = events[: len(sources[3])]
         place, tied = sources[3][placed], sources[4][placed]
         # Noting which sums are touched costs more than the sums, once many will be.
         is_dense, n_touched = 2 * (end.sum() - begin.sum()) > len(scale), uint64(0)
-        for source in range(len(own)):
+        for source in range(len(events)):
             # No slices here: counting their references would cost as much as the sums.
             first, factor = uint64(begin[source]), weight[source]
             length = uint64(end[source]) - first
@@ -72,25 +72,9 @@ def strongest(
         _keep_largest(touched, found[:n_touched], out[0][item], out[1][item])
 
 
-@exact_kernel
-def spread(
-    parts: tuple[tuple[Array, Array, Array, Array, Array, int], ...], start: Array, out: Array
-) -> None:
-    """Each user's row: `start`, plus the first neighbours of their items, times their factors."""
-    for user in range(len(out)):
-        row = out[user]
-        for column in range(uint64(len(start))):
-            row[column] = start[column]
-        for starts, sources, factors, items, weights, width in parts:
-            for entry in range(uint64(starts[user]), uint64(starts[user + 1])):
-                source, factor = uint32(sources[entry]), factors[entry]
-                for at in range(uint64(width)):
-                    row[uint32(items[source, at])] += weights[source, at] * factor
-
-
 @vector_kernel
 def _keep_largest(items: Array, values: Array, kept_items: Array, kept: Array) -> None:
-    """Counting runs in vector registers, so a bar is found by bisection, and few meet the heap."""
+    """Counting is fast, so a cutoff is found by bisection, and few values reach the heap."""
     low, total, n_above = np.float32(0), np.float32(0), len(values)
     for at in range(uint64(len(values))):
         total += values[at]

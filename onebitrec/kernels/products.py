@@ -5,7 +5,7 @@ unsigned, since numba checks a signed one for wrapping around, which keeps a loo
 vectorised. The factors come from `linalg.sparse.padded`, so their width is a multiple of `LANES`.
 """
 
-from numpy import float64, uint32, uint64
+from numpy import uint32, uint64
 
 from onebitrec._support.arrays import Array
 from onebitrec.kernels import LANES, kernel, vector_kernel
@@ -42,16 +42,6 @@ def sampled_product(
                 dot_d += factors[k] * right[d, k]
             out[at], out[second], out[third], out[fourth] = dot_a, dot_b, dot_c, dot_d
             at += _FOUR
-
-
-@vector_kernel
-def entries(left: Array, rows: Array, right: Array, columns: Array, first: int, out: Array) -> None:
-    """Any entries of `left[:, first:] @ right[:, first:].T`, summed in double precision."""
-    for at in range(len(out)):
-        row, column, total = uint64(rows[at]), uint64(columns[at]), 0.0
-        for k in range(uint64(first), uint64(left.shape[1])):
-            total += float64(left[row, k]) * float64(right[column, k])
-        out[at] = total
 
 
 @vector_kernel

@@ -1,41 +1,133 @@
-"""Scans of a block of scores, for the few that matter."""
+"""Finding the few largest of many values."""
+
+import math
 
 import numpy as np
 from numpy import uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.kernels import kernel
+from onebitrec.kernels import kernel, typed_kernel
+from onebitrec.kernels.types import Float32Rows, Float32s, Float64s, Int64s
 
 
 @kernel
-def group_maxima(values: Array, out: Array) -> None:
+def _sift_down(heap: Array, size: int, at: int, keys: Array) -> None:
+    place = heap[at]
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size:
+            left, right = heap[child], heap[child + 1]
+            child += (keys[right] > keys[left]) | ((keys[right] == keys[left]) & (right < left))
+        other = heap[child]
+        if keys[place] > keys[other] or (keys[place] == keys[other] and place < other):
+            break
+        heap[at], at = other, child
+    heap[at] = place
+
+
+@kernel
+def _fill_heap(heap: Array, first: int, end: int, keys: Array) -> None:
+    """With the places `first:end`. The largest key is on top, and of equal ones the first."""
+    for at in range(end - first):
+        heap[at] = first + at
+    for at in range((end - first) // 2 - 1, -1, -1):
+        _sift_down(heap, end - first, at, keys)
+
+
+@kernel
+def _pop(heap: Array, size: int, keys: Array) -> int:
+    """The top place, which is left just after the smaller heap."""
+    heap[0], heap[size - 1] = heap[size - 1], heap[0]
+    _sift_down(heap, size - 1, 0, keys)
+    return heap[size - 1]
+
+
+@typed_kernel
+def best_of_each(row: Int64s, keys: Float64s, n_rows: int, n: int) -> tuple[Array, Array]:
+    """For cells sorted by `row`: the places of each row's `n` largest keys, in order.
+
+    Second comes each row's n-th key, or minus infinity if it has fewer.
+    """
+    heap, best = np.empty(len(row), np.int64), np.empty(len(row), np.int64)
+    cutoffs, first, count = np.full(n_rows, -math.inf), 0, 0
+    while first < len(row):
+        end = first + 1
+        while end < len(row) and row[end] == row[first]:
+            end += 1
+        _fill_heap(heap, first, end, keys)
+        for size in range(end - first, max(end - first - n, 0), -1):
+            best[count], count = _pop(heap, size, keys), count + 1
+        if end - first >= n:
+            cutoffs[row[first]] = keys[best[count - 1]]
+        first = end
+    return best[:count], cutoffs
+
+
+@typed_kernel
+def freshness(
+    starts: Int64s, time: Float64s, steps: Float32s, decays: Float64s, faded: float
+) -> Array:
+    """Decays × events: what is left of each event after the `steps` of its user's later ones.
+
+    Events at one time share the places that they fill. Less than `faded` counts as nothing.
+    """
+    result, heap = np.zeros((len(decays), len(time)), np.float32), np.empty(len(time), np.int64)
+    rates = np.log(decays)
+    horizons = math.log(faded) / rates
+    for user in range(len(starts) - 1):
+        size, later = starts[user + 1] - starts[user], 0.0
+        _fill_heap(heap, starts[user], starts[user + 1], time)
+        while size and later < horizons.max():
+            moment, end, tied = time[heap[0]], size, 0.0
+            while size and time[heap[0]] == moment:
+                tied, size = tied + steps[_pop(heap, size, time)], size - 1
+            for which, rate in enumerate(rates):
+                if later < horizons[which]:
+                    left = math.exp(rate * later)
+                    if tied > 1:
+                        left *= -math.expm1(rate * tied) / (tied * (1 - decays[which]))
+                    for at in range(size, end):
+                        result[which, heap[at]] = left
+            later += tied
+    return result
+
+
+@typed_kernel
+def group_maxima(values: Float32Rows, n_groups: int) -> Array:
     """For each row, the maxima of interleaved groups. Columns past the last full round are left."""
-    groups = uint64(out.shape[1])
+    groups, result = uint64(n_groups), np.empty((len(values), n_groups), np.float32)
     for row in range(len(values)):
-        own, maxima = values[row], out[row]
+        scores, maxima = values[row], result[row]
         for group in range(groups):
-            maxima[group] = own[group]
-        for layer in range(uint64(1), uint64(len(own)) // groups):
+            maxima[group] = scores[group]
+        for layer in range(uint64(1), uint64(len(scores)) // groups):
             for group in range(groups):
-                value, before = own[layer * groups + group], maxima[group]
+                value, before = scores[layer * groups + group], maxima[group]
                 maxima[group] = value if value > before else before
+    return result
 
 
-@kernel
-def between(values: Array, low: Array, high: Array) -> Array:
-    """The flat places of the entries from their row's `low` up to under its `high`."""
-    width, found, count = uint64(values.shape[1]), np.empty(values.size + 1, np.int64), 0
-    words = np.zeros(values.shape[1] // 8 + 1, np.uint64)
-    flags = words.view(np.uint8)  # so that eight columns are passed over at once
+@typed_kernel
+def at_least(values: Float32Rows, cutoffs: Float32s) -> tuple[Array, Array]:
+    """The rows and columns of the entries that reach their row's cutoff."""
+    width, found, count = uint64(values.shape[1]), np.empty(values.size + 1, np.int32), 0
+    words, ends = np.zeros(values.shape[1] // 8 + 1, np.uint64), np.zeros(len(values), np.int64)
+    # Flags are read as words, so that eight columns are passed over at once.
+    flags = words.view(np.uint8)
     for row in range(len(values)):
-        own, least, most = values[row], low[row], high[row]
-        if not least < most:
-            continue
-        for column in range(width):
-            flags[column] = (own[column] >= least) & (own[column] < most)
-        for word in range(uint64(len(words))):
-            if words[word]:
-                for column in range(uint64(8) * word, uint64(8) * word + uint64(8)):
-                    found[count] = row * values.shape[1] + np.int64(column)
-                    count += flags[column]
-    return found[:count].copy()
+        scores, cutoff = values[row], cutoffs[row]
+        if cutoff < math.inf:
+            for column in range(width):
+                flags[column] = scores[column] >= cutoff
+            for word in range(uint64(len(words))):
+                if words[word]:
+                    for column in range(uint64(8) * word, uint64(8) * word + uint64(8)):
+                        found[count] = column
+                        count += flags[column]
+        ends[row] = count
+    rows, columns, row = np.empty(count, np.int64), np.empty(count, np.int64), 0
+    for at in range(count):
+        while at >= ends[row]:
+            row += 1
+        rows[at], columns[at] = row, found[at]
+    return rows, columns

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, renumbered, spans
+from onebitrec._support.arrays import Array, spans
+from onebitrec._support.cached import cached
 from onebitrec.data.warp import Warp
 from onebitrec.linalg.entries import row_dots
 from onebitrec.linalg.scaling import COUNT_DAMPING
@@ -43,8 +44,15 @@ class UserPrior:
         return trust * informed + left * profile[0, : len(self.base)]
 
     def precision(self, count: int) -> Array:
-        trust = self._trust(count)
-        return np.linalg.inv(trust * self.covariance + (1 - trust) * self.newcomer_covariance)
+        if (result := self._precisions.get(trust := self._trust(count))) is None:
+            covariance = trust * self.covariance + (1 - trust) * self.newcomer_covariance
+            result = self._precisions[trust] = _inverse(covariance)
+        return result
+
+    @cached
+    def _precisions(self) -> dict[float, Array]:
+        """By trust. An inverse would cost as much as all the rest of a thumb's rounds."""
+        return {}
 
     def _trust(self, count: int) -> float:
         """0 up to half of `least_count`, and 1 from twice it."""
@@ -73,13 +81,18 @@ class CellResiduals:
     def of_users(self, users: Array) -> tuple[Array, Array, Array]:
         """Positions in `users`, items and values."""
         begins, ends = (np.searchsorted(self.keys, _keys(users + end, 0)) for end in (0, 1))
-        own = spans(begins, ends)
+        entries = spans(begins, ends)
         places = np.repeat(np.arange(len(users)), ends - begins)
-        return places, self.keys[own] - _keys(users[places], 0), self.values[own]
+        return places, self.keys[entries] - _keys(users[places], 0), self.values[entries]
 
     @property
     def cells(self) -> tuple[Array, Array]:
         return self.keys >> _ITEM_BITS, self.keys & ((1 << _ITEM_BITS) - 1)
+
+
+def _inverse(covariance: Array) -> Array:
+    """Symmetric, as its Cholesky factor needs, though the covariance was rounded unevenly."""
+    return np.ascontiguousarray(np.linalg.inv((covariance + covariance.T).astype(float) / 2))
 
 
 def _keys(users: Array, items: Array | int) -> Array:
@@ -163,20 +176,25 @@ class Completion:
         return thresholds if self.warp is None else self.warp.lower(thresholds)
 
     def preference(self, users: Array, items: Array) -> Array:
-        # Index -1 needs a row to land on, even where no user is known.
-        vectors = self.users if len(self.users) else np.zeros((1, self.rank + 1), self.users.dtype)
-        known_user, known_item, rows = users >= 0, items >= 0, np.maximum(users, 0)
-        distinct, place = renumbered(np.maximum(items, 0))
-        item_vectors = self.items.take(distinct, 0)
-        interaction = row_dots(vectors, rows, item_vectors, place, first_column=1)
-        if self.residuals is not None:
-            interaction = interaction + self.residuals.at(users, items)
-        return (
-            self.mean
-            + np.where(known_user, vectors[rows, 0], self.unknown_offsets[0]).astype(float)
-            + np.where(known_item, item_vectors[place, 0], self.unknown_offsets[1])
-            + interaction * (known_user & known_item)
+        if min(users.min(initial=0), items.min(initial=0)) >= 0:
+            # With a 1 in place of the user's offset, the product takes in the item's.
+            vectors = self.users.copy()
+            vectors[:, 0] = 1
+            result = (
+                self.mean
+                + self.users[users, 0].astype(float)
+                + row_dots(vectors, users, self.items, items)
+            )
+            return result if self.residuals is None else result + self.residuals.at(users, items)
+        is_user, is_item = users >= 0, items >= 0
+        offsets = np.tile(self.unknown_offsets.astype(float)[:, None], len(users))
+        offsets[0, is_user], offsets[1, is_item] = (
+            self.users[users[is_user], 0],
+            self.items.take(items[is_item], 0)[:, 0],
         )
+        result, is_known = self.mean + offsets.sum(axis=0), is_user & is_item
+        result[is_known] = self.preference(users[is_known], items[is_known])
+        return result
 
     def variance(self, users: Array, items: Array) -> Array:
         if self.user_variance is None or self.item_variance is None:
@@ -187,8 +205,10 @@ class Completion:
         assert self.item_variance is not None
         return self.item_variance[np.minimum(items, len(self.item_variance) - 1)]
 
-    def deviation(self, users: Array, items: Array) -> Array:
+    def deviation(self, users: Array, items: Array) -> Any:
         """The standard deviation of what is compared: noise and uncertainty together."""
+        if self.user_variance is None:
+            return self.noise
         return np.sqrt(self.noise**2 + self.variance(users, items))
 
     def item_design(self, items: Array) -> Array:

@@ -4,11 +4,12 @@ import numpy as np
 
 from onebitrec._support.arrays import Array
 from onebitrec.data.rows import Kind
-from onebitrec.model.ranker import Ranker
 from onebitrec.model.similarity import broadened, directions
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
+from onebitrec.ranking.interest import Interest
 from onebitrec.ranking.top import largest
+from onebitrec.signals.popularity import Popularity
 
 # Weighed as questions: the items most likely to be liked, and a sample of all by that chance.
 _LIKELIEST, _SAMPLE = 150, 300
@@ -25,10 +26,16 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
     A list grows from likes. So an item's worth is its chance of one, times how much nearer it is
     to the user's possible likes than any item asked before.
     """
-    rows, events = state.rows, model.parameters.events(state.rows)
-    interest = Ranker(model, 0.0, by_exposure=True).interest(events, state.exposure)
-    anyone = model.items.exposure.products(model.parameters.signals.exposure.blank)
-    chance = (1 - _ANYONE) * _shares(interest.ceiling(None)[0]) + _ANYONE * _shares(anyone[0])
+    rows, signals, history = state.rows, model.signals, model.history(state)
+    events, newcomer = history.events, model.history(model.users.blank)
+    theirs, anyones = (
+        _shares(interest.matrix(len(model.items))[0])
+        for interest in (
+            Interest(signals, history),
+            Interest(signals, newcomer, [signals[Popularity]]),
+        )
+    )
+    chance = (1 - _ANYONE) * theirs + _ANYONE * anyones
     # Evenly spaced along the cumulated chances, so that a small taste has its part in the sample.
     cumulated = np.cumsum(chance[open_items])
     marks = (np.arange(_SAMPLE) + 0.5) / _SAMPLE * cumulated[-1]
@@ -36,15 +43,18 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
     candidates = np.union1d(sample, largest(chance, open_items, _LIKELIEST + n))
     sampled = np.searchsorted(candidates, sample)
 
-    met = np.unique(rows.take(rows.kind != Kind.VIEW).mentions()[1])
-    own, asked = (directions(model, interest.query, items) for items in (candidates, met))
-    missed = asked[~np.isin(met, events.item[events.like > events.dislike])]
-    near = np.maximum(broadened(own, 1) @ broadened(missed, 1).T, 0)
+    seen = np.unique(rows.take(rows.kind != Kind.VIEW).mentions()[1])
+    vectors, asked = directions(model, candidates), directions(model, seen)
+    missed = asked[~np.isin(seen, events.item[events.like > events.dislike])]
+    near = np.maximum(broadened(vectors, 1) @ broadened(missed, 1).T, 0)
     left = np.prod(1 - _MISS * near, axis=1, dtype=float)
     # Only relative to the likeliest, as hundreds of misses leave next to nothing of any.
     left /= left.max() or 1
     worth, mass = (chance[candidates] * left) ** _CHANCE_POWER, mass * left[sampled]
-    reach, covered = own @ own[sampled].T, (own[sampled] @ asked.T).max(axis=1, initial=0)
+    reach, covered = (
+        vectors @ vectors[sampled].T,
+        (vectors[sampled] @ asked.T).max(axis=1, initial=0),
+    )
     chosen: list[int] = []
     for _ in range(min(n, len(candidates))):
         gain = worth * (np.maximum(reach - covered, 0) @ mass + 1e-6)

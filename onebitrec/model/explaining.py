@@ -6,17 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from onebitrec._support.arrays import Array
+from onebitrec._support.arrays import Array, chunks
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
-from onebitrec.model.ranker import Ranker
+from onebitrec.model.ranker import Appeal, Ranker
 from onebitrec.model.state import Model
 from onebitrec.model.updating import forgetting
 from onebitrec.model.users import UserStates
-from onebitrec.ranking.events import Events
-from onebitrec.ranking.signals import Signals
+from onebitrec.signals.events import Events
+from onebitrec.signals.history import History
+from onebitrec.signals.svd import SVD
+from onebitrec.signals.trend import Trend
 
-_MOST_WORKED_OUT = 100
+_MOST_WORKED_OUT, _SAMPLE = 100, 30
 _EVENTS_AT_ONCE = 250_000
 # Leaving out each of a user's events in turn costs their number squared: stop at this.
 _MOST_EVENTS_IN_ALL = 500_000
@@ -35,82 +37,73 @@ class Effects(NamedTuple):
 
 def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
     """Take each of one user's events out of their posterior and their interest."""
-    model, shared, cell = (
-        ranker.model,
-        ranker.model.parameters,
-        (np.zeros(1, int), np.array([item])),
-    )
-    events = shared.events(state.rows)
-    if not shared.signals.blend.new_item_input:
-        events = events.take(events.item < shared.n_items)
-    z_score = model.predictor(state).z_score(*cell)
-    z_without = z_score.repeat(len(events))
-    interest = _interest_without(ranker, events, state, item)
-    if shared.has_preferences:
+    model, cell = ranker.model, (np.zeros(1, int), np.array([item]))
+    history = model.history(state)
+    events, z_score = history.events, model.predictor(state).z_score(*cell)
+    appeal, z_without = _appeal_without(model, history, state, item), z_score.repeat(len(events))
+    if model.parameters.has_preferences:
         judged, moved = _z_scores_without(model, state, item)
         z_without[np.searchsorted(events.item, judged)] = moved
     if state.rows.is_pair.any():
         # An item takes all its pairs with it, which is no longer a small change: work it out.
         for place in np.argsort(-np.abs(z_without - z_score), kind="stable")[:_MOST_WORKED_OUT]:
-            rest = forgetting(shared, state, events.item[[place]])
+            rest = forgetting(model, state, events.item[[place]])
             z_without[place] = model.predictor(rest).z_score(*cell)[0]
-            interest[place] = ranker.interest(shared.events(rest.rows), rest.exposure, item).at(
-                *cell
-            )[0]
+            appeal[place] = Appeal(model, model.history(rest)).at(*cell)[0]
 
-    def score(ranker: Ranker) -> Array:
-        interest = ranker.interest(events, state.exposure, item).at(*cell)
-        return ranker.score(ranker.key(interest, z_score))
+    def score(model: Model) -> Array:
+        return ranker.score(ranker.key(Appeal(model, history).at(*cell), z_score))
 
-    trending = None
-    if model.trend is not None:
-        trending = float(
-            (score(ranker) - score(replace(ranker, model=replace(model, trend=None))))[0]
-        )
-    without = ranker.key(interest, z_without)
+    whole, trending = score(model), None
+    if model.signals.get(Trend) is not None:
+        trending = float((whole - score(replace(model, signals=model.signals.without(Trend))))[0])
+    effect = whole - ranker.score(ranker.key(appeal, z_without))
     sign = np.sign(events.like - events.dislike).astype(np.int8)
-    effect = score(ranker) - ranker.score(without)
     return Effects(events.item, sign, effect, ndtr(z_score) - ndtr(z_without), trending)
 
 
-def _interest_without(ranker: Ranker, events: Events, state: UserStates, item: int) -> Array:
-    """For each event, the interest in `item` of a user who has all the others."""
-    signals, count = ranker.model.parameters.signals, len(events)
-    weights, counts = signals.inputs(events)
-    is_fitted, exposure = events.item < signals.n_items, signals.exposure
-    terms = exposure.terms(events.item * is_fitted) * (weights * is_fitted)[:, None]
-    others = terms.sum(axis=0) - terms, counts.sum() - counts
-    stored = state.exposure - signals.user_vectors(events, 1, state.profiles)
-    stored = stored + exposure.from_sums(*others, state.profiles)
+def _appeal_without(model: Model, history: History, state: UserStates, item: int) -> Array:
+    """For each event, the appeal of `item` to a user who has all the others."""
+    events, count, svd = history.events, len(history.events), model.signals[SVD]
+    offset = state.factors - svd.factors_from(history, state.profiles)
 
-    def without(left_out: Array, tastes: Array) -> Array:
+    def without(left_out: Array) -> Array:
         user, kept = np.nonzero(left_out[:, None] != np.arange(count))
-        interest = ranker.interest(replace(events.take(kept), user=user), tastes, item)
-        return interest.at(np.arange(len(left_out)), np.full(len(left_out), item))
+        others = model.signals.history(
+            replace(events.take(kept), user=user.astype(np.int32)), len(left_out)
+        )
+        others = replace(others, factors=offset + svd.factors_from(others, state.profiles))
+        return Appeal(model, others).at(np.arange(len(left_out)), np.full(len(left_out), item))
 
-    result, exact = np.zeros(count), np.arange(count)
+    exact, alone, result = np.arange(count), np.zeros((2, count)), np.zeros(count)
     if count**2 > _MOST_EVENTS_IN_ALL:
-        # Most events are old and no neighbour of the item: they act through lasting taste alone.
-        lasting = stored @ ranker.model.items.exposure.take(np.array([item]))[0]
-        marks = np.argsort(lasting)[np.linspace(0, count - 1, 5).astype(int)]
-        result = np.interp(lasting, lasting[marks], without(np.full(5, -1), stored[marks]))
-        exact = _by_promise(signals, events, item, lasting)
-        exact = exact[: max(_MOST_EVENTS_IN_ALL // count, _MOST_WORKED_OUT)]
-    size = max(_EVENTS_AT_ONCE // max(count, 1), 1)
-    for first in range(0, len(exact), size):
-        left_out = exact[first : first + size]
-        result[left_out] = without(left_out, stored[left_out])
+        alone = _each_alone(model, events, item)
+        exact = _by_promise(history, alone)[: max(_MOST_EVENTS_IN_ALL // count, _MOST_WORKED_OUT)]
+    for part in chunks(len(exact), max(_EVENTS_AT_ONCE // max(count, 1), 1)):
+        result[exact[part]] = without(exact[part])
+    if len(rest := np.setdiff1d(np.arange(count), exact)):
+        # The others are old and of little weight, so their effects are nearly linear.
+        sample = rest[np.linspace(0, len(rest) - 1, _SAMPLE).astype(int)]
+        design = np.column_stack([np.ones(count), events.like, events.dislike, *alone])
+        result[rest] = (
+            design[rest] @ np.linalg.lstsq(design[sample], without(sample), rcond=None)[0]
+        )
     return result
 
 
-def _by_promise(signals: Signals, events: Events, item: int, lasting: Array) -> Array:
-    """The events' places, starting with those that lead in any of the ways to reach `item`."""
-    tables = (table for table in (signals.co_liked, signals.following) if table is not None)
-    ways = [table.toward(item, events.item) for table in tables]
-    ways += [np.abs(lasting - np.median(lasting)), 1.0 * (events.item >= signals.n_items)]
-    if signals.blend.decays:
-        ways.append(np.unique(events.times, return_inverse=True)[1])
-    ranks = [np.where(way > 0, np.argsort(np.argsort(-way)), len(events)) for way in ways]
+def _each_alone(model: Model, events: Events, item: int) -> Array:
+    """The interest in `item` and the penalty on it, from each event alone and long ago."""
+    users, count = np.arange(len(events)), len(events)
+    history = model.signals.history(replace(events, user=users.astype(np.int32)), count)
+    appeal, cells = Appeal(model, replace(history, is_timed=False)), (users, np.full(count, item))
+    penalty = np.zeros(count) if appeal.penalty is None else appeal.penalty.at(*cells)
+    return np.array([sum(term.at(*cells) for term in appeal.interest.terms), penalty])
+
+
+def _by_promise(history: History, alone: Array) -> Array:
+    """The events' places, starting with those that lead by themselves, or by being recent."""
+    ways = [np.abs(way - np.median(way)) for way in alone] + [history.freshness[-1]]
+    ranks = [np.where(way > 0, np.argsort(np.argsort(-way)), len(way)) for way in ways]
     return np.argsort(np.min(ranks, axis=0), kind="stable")
 
 

@@ -1,7 +1,6 @@
 """What a fit leaves that all users share, and the predictions that follow from it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,8 +12,7 @@ from onebitrec.data.schema import Scale
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import Completion
 from onebitrec.model.normal import clipped_mean
-from onebitrec.ranking.events import Events
-from onebitrec.ranking.signals import Signals
+from onebitrec.signals.events import Events
 
 _MOST_ITEMS_IN_MOMENT = 2000
 
@@ -29,11 +27,13 @@ class Predictor:
     one_threshold: bool
     """True if every comparison in the fit was with the same threshold, as thumbs are."""
 
-    def level_of(self, users: Array) -> Array:
+    def level_of(self, users: Array) -> Array | float:
         """The like level; for pairs alone, each user's preference for an average item."""
         if self.like_level is not None:
-            level = self.completion.score_of(np.array(self.like_level))
-            return np.full(len(users), level + self.completion.like_shift)
+            return (
+                float(self.completion.score_of(np.array(self.like_level)))
+                + self.completion.like_shift
+            )
         return self.completion.mean + self.completion.users[users, 0].astype(float)
 
     def z_score(self, users: Array, items: Array, moved: Array | float = 0.0) -> Array:
@@ -69,14 +69,17 @@ class Predictor:
 class Parameters(Predictor):
     """No update changes these. The completion has the items that were solved for, and no users."""
 
-    signals: Signals
+    view_unit: float
+    """The weight of an ordinary view."""
+    item_moment: Array
+    """M such that trace(M @ covariance) is a belief's variance for the typical rated item."""
     user_moment: Array
     """The Gram matrix of the users' factors, under which items are alike or not."""
     has_preferences: bool = True
     """False if the fit had views but no comparison to learn from, so that the completion is 0."""
     from_users: Regression | None = None
     from_items: Regression | None = None
-    """From a profile's or an item's features to a start: see `model.features`."""
+    """From a profile's or an item's features to its start in the completion."""
 
     @property
     def n_items(self) -> int:
@@ -87,17 +90,16 @@ class Parameters(Predictor):
         return self.has_preferences and self.like_level is not None
 
     def intervals(self, rows: Rows) -> Intervals:
-        return Intervals.collapsed(rows, self.scale, self.completion.warp)
+        return Intervals.collapsed(rows, self.scale, self.completion.warp, self.like_level)
 
     def events(self, rows: Rows) -> Events:
-        return Events.of(rows, self.scale, self.like_level, self.signals.blend.view_unit)
+        return Events.of(rows, self.scale, self.like_level, self.view_unit)
 
-    @cached_property
-    def item_moment(self) -> Array:
-        """M such that trace(M @ covariance) is a belief's variance for the typical rated item."""
-        # Evenly spaced along the cumulated popularity: a sample of items as users meet them.
-        cumulated = np.cumsum(self.signals.exposure.items[: self.n_items, -1], dtype=np.float64)
-        marks = (np.arange(_MOST_ITEMS_IN_MOMENT) + 0.5) / _MOST_ITEMS_IN_MOMENT * cumulated[-1]
-        items, counts = np.unique(np.searchsorted(cumulated, marks), return_counts=True)
-        design = self.completion.item_design(items)
-        return (design.T * counts) @ design / _MOST_ITEMS_IN_MOMENT
+
+def item_moment(vectors: Array, popularity: Array) -> Array:
+    # Evenly spaced along the cumulated popularity: a sample of items as users come to them.
+    cumulated = np.cumsum(popularity[: len(vectors)], dtype=np.float64)
+    marks = (np.arange(_MOST_ITEMS_IN_MOMENT) + 0.5) / _MOST_ITEMS_IN_MOMENT * cumulated[-1]
+    items, counts = np.unique(np.searchsorted(cumulated, marks), return_counts=True)
+    design = np.column_stack([np.ones(len(items)), vectors[items, 1:]])
+    return (design.T * counts) @ design / _MOST_ITEMS_IN_MOMENT

@@ -13,8 +13,10 @@ from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
-from onebitrec.ranking.interest import FLOOR
+from onebitrec.ranking.interest import FLOOR, Interest
 from onebitrec.ranking.top import largest
+from onebitrec.signals.popularity import Popularity
+from onebitrec.signals.svd import SVD
 
 KINDS = ("thumb", "threshold", "pair")
 AIMS = ("predictions", "lists")
@@ -22,7 +24,7 @@ AIMS = ("predictions", "lists")
 # The items most likely to be known, and the known items, that are weighed as questions.
 _CANDIDATES = 300
 _REFERENCES = 20
-# A question's worth is scaled by the item's exposure to this power: a skip teaches nothing.
+# A question's worth is scaled by the item's familiarity to this power: a skip teaches nothing.
 _FAMILIARITY = 0.25
 
 
@@ -43,15 +45,18 @@ def choose(
 ) -> list[Question]:
     """Up to `n` questions about unseen items, each chosen as if those before were answered."""
     shared, completion, rows = model.parameters, model.predictor(state).completion, state.rows
-    exposure = np.maximum(model.items.exposure.products(state.exposure)[0], FLOOR)
+    lasting = Interest(
+        model.signals, model.history(state), [model.signals[SVD], model.signals[Popularity]]
+    )
+    familiarity = np.maximum(lasting.matrix(len(model.items))[0], FLOOR)
     is_open = np.full(len(model.items), allowed is None)
     if allowed is not None:
         is_open[allowed] = True
     is_open[rows.take(rows.kind != Kind.VIEW).mentions()[1]] = False
-    candidates = largest(exposure, np.flatnonzero(is_open), max(_CANDIDATES, 2 * n))
+    candidates = largest(familiarity, np.flatnonzero(is_open), max(_CANDIDATES, 2 * n))
     references = np.zeros(0, dtype=int)
     if kind == "pair":
-        references = largest(exposure, np.unique(rows.opinions().mentions()[1]), _REFERENCES)
+        references = largest(familiarity, np.unique(rows.opinions().mentions()[1]), _REFERENCES)
         if not len(references):
             # Nothing is known yet: start from the item that they most likely know.
             references, candidates = candidates[:1], candidates[1:]
@@ -78,7 +83,10 @@ def choose(
 
     covariance = UserPosterior.of(shared, rows).belief.covariance
     if allowed is None:
-        moment, worth = shared.item_moment, exposure[candidates, None].astype(float) ** _FAMILIARITY
+        moment, worth = (
+            shared.item_moment,
+            familiarity[candidates, None].astype(float) ** _FAMILIARITY,
+        )
     else:
         # The caller has said which items matter and can be answered.
         wanted = completion.item_design(allowed)
@@ -110,8 +118,8 @@ def _thresholds(model: Parameters, kind: str, preference: Array) -> Array:
 def _squares(design: Array, against: Array, matrix: Array) -> Array:
     """d @ matrix @ d for each difference d of a row of `design` and a row of `against`."""
     left, right = design @ matrix, against @ matrix
-    own = np.sum(left * design, axis=1)[:, None] + np.sum(right * against, axis=1)
-    return np.maximum(own - 2 * left @ against.T, 0)
+    squares = np.sum(left * design, axis=1)[:, None] + np.sum(right * against, axis=1)
+    return np.maximum(squares - 2 * left @ against.T, 0)
 
 
 def _information(z_score: Array) -> Array:

@@ -7,40 +7,41 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
-from onebitrec.ranking.query import Query
+from onebitrec.signals.svd import SVD
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
 
 
-def of_items(model: Model, items: Array, *, by_exposure: bool) -> Iterator[Array]:
+def of_items(model: Model, items: Array, *, by_interest: bool) -> Iterator[Array]:
     """For each of `items`, every item's likeness to it, from -1 to 1."""
-    shared, share = model.parameters, _taste_share(model, by_exposure)
+    shared, share = model.parameters, _taste_share(model, by_interest)
     by_taste = _cosines(model.items.vectors.dense()[:, 1:], shared.user_moment, items)
     if share == 1:
         return by_taste
-    audience = model.items.exposure.dense()[:, :-1]
-    by_audience = _cosines(audience, np.diag(shared.signals.exposure.filter[:-1]), items)
+    svd = model.signals[SVD]
+    by_audience = _cosines(svd.space.rows.dense(), np.diag(svd.filter), items)
     return (share * a + (1 - share) * b for a, b in zip(by_taste, by_audience, strict=True))
 
 
-def of_user(model: Model, everyone: UserStates, user: int, *, by_exposure: bool) -> Array:
+def of_user(model: Model, everyone: UserStates, user: int, *, by_interest: bool) -> Array:
     """Everyone's likeness to `user`, from -1 to 1."""
-    share, own = _taste_share(model, by_exposure), np.array([user])
-    (by_taste,) = _cosines(everyone.vectors[:, 1:], model.parameters.item_moment[1:, 1:], own)
-    tried = everyone.exposure[:, :-1]
-    (by_items,) = _cosines(tried, np.eye(tried.shape[1]), own)
+    share, rows = _taste_share(model, by_interest), np.array([user])
+    (by_taste,) = _cosines(everyone.vectors[:, 1:], model.parameters.item_moment[1:, 1:], rows)
+    tried = everyone.factors[:, :-1]
+    (by_items,) = _cosines(tried, np.eye(tried.shape[1]), rows)
     return share * by_taste + (1 - share) * by_items
 
 
-def directions(model: Model, query: Query | None, items: Array) -> Array:
+def directions(model: Model, items: Array, *, by_interest: bool = True) -> Array:
     """Unit vectors, whose products say how far two items serve one taste.
 
-    They go by who tries the items, as any `query` tells; or without one, by who likes them.
+    They go by who tries the items, or else by who likes them.
     """
-    if query is None:
+    if not by_interest:
         return _unit(model.items.vectors.take(items)[:, 1:])
-    return _unit(query.directions(items) * np.sqrt(query.signals.exposure.filter[:-1]))
+    svd = model.signals[SVD]
+    return _unit(svd.space.directions(items) * np.sqrt(svd.filter))
 
 
 def broadened(vectors: Array, power: float) -> Array:
@@ -52,10 +53,10 @@ def _unit(vectors: Array) -> Array:
     return vectors / (np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] + 1e-12)
 
 
-def _taste_share(model: Model, by_exposure: bool) -> float:
+def _taste_share(model: Model, by_interest: bool) -> float:
     if not model.parameters.completion.rank:
         return 0
-    return _TASTE_SHARE if by_exposure else 1
+    return _TASTE_SHARE if by_interest else 1
 
 
 def _cosines(vectors: Array, metric: Array, rows: Array) -> Iterator[Array]:

@@ -9,40 +9,48 @@ from onebitrec.data.rows import Rows
 from onebitrec.model.items import ItemStore
 from onebitrec.model.parameters import Parameters, Predictor
 from onebitrec.model.users import UserStates, UserStore
-from onebitrec.ranking.trend import Trend
+from onebitrec.signals.base import Signals
+from onebitrec.signals.history import History
+from onebitrec.signals.svd import SVD
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     parameters: Parameters
+    signals: Signals
     users: UserStore
     items: ItemStore
     fitted_until: float = -np.inf
     """The latest time in the fit. Its rows without a time count as just after that."""
     latest_time: float = -np.inf
     """The latest time that the model has been given."""
-    trend: Trend | None = None
 
     @classmethod
     def of(
-        cls, whole: Parameters, exposure: Array, rows: Rows, missing: Array, fitted_until: float
+        cls,
+        whole: Parameters,
+        signals: Signals,
+        factors: Array,
+        rows: Rows,
+        missing: Array,
+        fitted_until: float,
     ) -> "Model":
         """From parameters whose completion still has its users, as a solver or a file gives it."""
         completion, variance = whole.completion, whole.completion.user_variance
         known, unknown = (None, None) if variance is None else (variance[:-1], variance[-1:])
-        first = UserStates(completion.users, exposure, missing, rows, known, completion.residuals)
+        first = UserStates(completion.users, factors, missing, rows, known, completion.residuals)
         nobody = np.zeros((1, completion.rank + 1), completion.users.dtype)
-        blank = UserStates(
-            nobody, whole.signals.exposure.blank, np.zeros(1, bool), Rows.empty(), unknown
-        )
+        newcomer = signals[SVD].newcomer
+        blank = UserStates(nobody, newcomer, np.zeros(1, bool), Rows.empty(), unknown)
         shared = replace(completion, users=nobody[:0], user_variance=unknown, residuals=None)
         parameters = replace(whole, completion=shared)
-        store = UserStore(first, blank)
-        return cls(parameters, store, ItemStore.of(parameters), fitted_until, fitted_until)
+        items = ItemStore.of(parameters).grown_to(signals.n_fitted_items)
+        return cls(parameters, signals, UserStore(first, blank), items, fitted_until, fitted_until)
 
-    def grown_to(self, n_items: int) -> "Model":
-        trend = self.trend and self.trend.grown_to(n_items)
-        return replace(self, items=self.items.grown_to(n_items), trend=trend)
+    def history(self, states: UserStates) -> History:
+        return self.signals.history(
+            self.parameters.events(states.rows), len(states), states.factors
+        )
 
     def predictor(self, states: UserStates) -> Predictor:
         """For these users, by their place in `states`, and for all items."""
@@ -58,3 +66,21 @@ class Model:
             residuals=states.residuals,
         )
         return Predictor(completion, shared.scale, shared.like_level, shared.one_threshold)
+
+    def z_score_bounds(self, states: UserStates, items: Array | None) -> Array:
+        """Users × `items`, or × all: an upper bound on each z-score, from one matrix product."""
+        predictor, vectors = self.predictor(states), states.vectors.copy()
+        completion = predictor.completion
+        offsets = completion.mean - predictor.level_of(np.arange(len(states))) + vectors[:, 0]
+        if states.residuals is not None:
+            largest = np.zeros(len(states))
+            np.maximum.at(largest, states.residuals.cells[0], states.residuals.values)
+            offsets += largest
+        vectors[:, 0] = 1
+        above = self.items.vectors.products(vectors, items)
+        above += offsets[:, None].astype(above.dtype)
+        if states.variances is None:
+            return completion.skewed(np.divide(above, completion.noise, out=above))
+        items = np.arange(len(self.items)) if items is None else items
+        variance = np.outer(states.variances, completion.variance_of_items(items))
+        return completion.skewed(above / np.sqrt(variance + completion.noise**2))

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from rpds import HashTrieMap
 
 from onebitrec._support.arrays import Array, sorted_starts, spans
+from onebitrec._support.cached import cached
 from onebitrec._support.notices import warn
 from onebitrec.data.rows import Rows
 from onebitrec.errors import InputError
 from onebitrec.model.completion import CellResiduals
+
+_NO_ROWS = Rows.empty()
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,8 @@ class UserStates:
 
     vectors: Array
     """The offset, then the factors."""
-    exposure: Array
+    factors: Array
+    """In the SVD."""
     missing: Array
     """True where the model was fitted on feedback that is not among `rows`."""
     rows: Rows
@@ -29,31 +32,42 @@ class UserStates:
     variances: Array | None = None
     residuals: CellResiduals | None = None
     profiles: Array | None = None
-    """Where each user's features alone put their vector, and then their exposure."""
+    """Where each user's features alone put their vector, and then their factors."""
 
     def __len__(self) -> int:
         return len(self.vectors)
 
-    @cached_property
+    @cached
     def starts(self) -> Array:
         return sorted_starts(self.rows.user, len(self))
 
+    @cached
+    def is_complete(self) -> bool:
+        return not self.missing.any()
+
     def rows_of(self, user: int) -> Rows:
-        return self.rows.take(slice(self.starts[user], self.starts[user + 1]))
+        """As those of user 0."""
+        if len(self) == 1:
+            return self.rows
+        span = slice(*self.starts[user : user + 2].tolist())
+        columns = {name: column[span] for name, column in self.rows.columns().items()}
+        return Rows(**columns | {"user": np.zeros(span.stop - span.start, np.int32)})
 
     def profile_of(self, user: int) -> Array | None:
         return None if self.profiles is None else self.profiles[user : user + 1]
 
     def take(self, users: Array, *, with_rows: bool = True) -> "UserStates":
-        rows, residuals = Rows.empty(), self.residuals
-        if with_rows and len(users):
+        rows, residuals = _NO_ROWS, self.residuals
+        if with_rows and len(users) == 1:
+            rows = self.rows_of(users[0])
+        elif with_rows and len(users):
             begins, ends = self.starts[users], self.starts[users + 1]
             is_run = (begins[1:] == ends[:-1]).all()
             rows = self.rows.take(slice(begins[0], ends[-1]) if is_run else spans(begins, ends))
             rows = replace(rows, user=np.arange(len(users), dtype=np.int32).repeat(ends - begins))
         return UserStates(
-            self.vectors[users],
-            self.exposure[users],
+            self.vectors.take(users, 0),
+            self.factors.take(users, 0),
             self.missing[users],
             rows,
             None if self.variances is None else self.variances[users],
@@ -70,15 +84,17 @@ class UserStates:
         firsts = np.cumsum([0, *map(len, parts)], dtype=np.int32)[:-1]
         rows = Rows.concat([part.rows for part in parts])
         rows = replace(rows, user=rows.user + firsts.repeat([len(part.rows) for part in parts]))
-        own = [
+        cells = [
             (part.residuals.cells[0] + first, part.residuals.cells[1], part.residuals.values)
             for part, first in zip(parts, firsts, strict=True)
             if part.residuals is not None
         ]
-        residuals = CellResiduals.in_cells(*map(np.hstack, zip(*own, strict=True))) if own else None
-        vectors, exposure, missing = map(joined, ("vectors", "exposure", "missing"))
+        residuals = (
+            CellResiduals.in_cells(*map(np.hstack, zip(*cells, strict=True))) if cells else None
+        )
+        vectors, factors, missing = map(joined, ("vectors", "factors", "missing"))
         return cls(
-            vectors, exposure, missing, rows, joined("variances"), residuals, joined("profiles")
+            vectors, factors, missing, rows, joined("variances"), residuals, joined("profiles")
         )
 
     def without_feedback(self) -> "UserStates":
@@ -122,20 +138,40 @@ class UserStore:
         return self.take(np.arange(max(len(self.first), max(self.changed) + 1)))
 
     def take(self, users: Array, *, with_rows: bool = True) -> UserStates:
+        if len(users) == 1:
+            if (record := self.changed.get(user := int(users[0]))) is not None:
+                return record
+            return (
+                self.first.take(users, with_rows=with_rows)
+                if 0 <= user < len(self.first)
+                else self.blank
+            )
         is_first = (users >= 0) & (users < len(self.first))
         if self.changed:
             is_first &= np.array([user not in self.changed for user in users.tolist()], dtype=bool)
         if is_first.all():
             return self.first.take(users, with_rows=with_rows)
         records = [self.changed.get(user, self.blank) for user in users[~is_first].tolist()]
-        if len(users) == 1:
-            return records[0]
         both = UserStates.concat([self.first.take(users[is_first], with_rows=with_rows), *records])
         return both.take(np.argsort(np.argsort(~is_first, kind="stable")), with_rows=with_rows)
 
+    def missing(self, users: Array) -> Array:
+        if self.first.is_complete:
+            return np.zeros(len(users), bool)
+        return self.take(users, with_rows=False).missing
+
     def with_states(self, users: Array, states: UserStates) -> "UserStore":
         records = {user: _record(states, at) for at, user in enumerate(users.tolist())}
-        return replace(self, changed=self.changed.update(records))
+        return UserStore(self.first, self.blank, self.changed.update(records))
+
+
+def warn_of_missing(states: UserStates) -> None:
+    """For lists by interest that go without the feedback that the model does not hold."""
+    if states.missing.any():
+        warn(
+            "This model does not hold its users' feedback, so these lists are blind to their "
+            "latest likes, and largely to their dislikes. Pass it as history= (--history)."
+        )
 
 
 def check_supplied(n_missing: int, n_left: int) -> None:

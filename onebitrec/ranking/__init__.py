@@ -1,1 +1,1 @@
-"""Would they try it next? The signals behind a list, their blend, and the top n."""
+"""From signals to a list: candidates, the learned score, the rules, and reranking."""

@@ -1,237 +1,177 @@
-"""Fitting the ranker: build the signals without some likes, weigh them by those, build again."""
+"""Fitting the signals: once without some likes, to weigh them by those, and again on all."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, run_starts
-from onebitrec._support.paged import PagedArray
-from onebitrec.linalg.regression import Regression, SideFeatures
-from onebitrec.linalg.sparse import Matrix
-from onebitrec.ranking import neighbours
-from onebitrec.ranking.blending import Structure, Weights, candidates
-from onebitrec.ranking.cases import Cases
-from onebitrec.ranking.events import EventLog, Events
-from onebitrec.ranking.exposure import WIDE, WIDTH, factorised, item_regression
-from onebitrec.ranking.features import item_regression_on, user_regression_on, with_features
-from onebitrec.ranking.query import Query
-from onebitrec.ranking.signals import Blend, Signals
-from onebitrec.ranking.trend import PastTrend, Trend, decayed
+from onebitrec._support.arrays import Array
+from onebitrec._support.threads import in_parallel
+from onebitrec.linalg.regression import SideFeatures
+from onebitrec.ranking.interest import Interest, summed
+from onebitrec.ranking.top import best_columns
+from onebitrec.ranking.validation import Queries
+from onebitrec.ranking.weights import Examples
+from onebitrec.signals import SIGNALS
+from onebitrec.signals.base import Feature, Signal, Signals, Training
+from onebitrec.signals.events import EventLog
+from onebitrec.signals.svd import SVD
+from onebitrec.signals.trend import half_lives_for
 
-# The blend and the transitions are learned from users with about this many events in all.
-_SAMPLE_EVENTS = 2_000_000
-# In what items have in common, having been tried by the same people counts, liked or not.
-_DISLIKE_AS_MET = 0.7
-_VIEW_WEIGHTS, _USUAL_VIEW_WEIGHT = (0.02, 0.3, 1.0), 0.3
-_FEWEST_LIKES = 300
-# As shares of the log's span of time.
-_HALF_LIVES = np.array([1 / 1500, 1 / 250, 1 / 40])
-# In half-lives. Smaller numbers would be very slow in single precision.
-_FORGOTTEN = 64
-# With fewer timed events than both of these, a trend would be the whim of a few users.
-_TIMED_SHARE, _ENOUGH_TIMED = 0.2, 5000
-# A trend whose top item has a count under this is mostly chance.
-_LEAST_TOP = 5.0
-_WITHOUT_TIMES = Blend(power=3, lasting_push=3.5, twin_push=2.5, broad_push=0.1)
-_WITH_TIMES = replace(_WITHOUT_TIMES, decays=(0.4, 0.88), fresh_push=(0.8, 0.4))
-_TRANSITION_CASES, _TRANSITION_WINDOW, _TRANSITION_RIDGE = 30_000, 24, 0.05
-# A signal with less of the blend than this is not worth computing for each list.
-_LEAST_WEIGHT = 0.01
-# Where the finest filter gets more than this of lasting taste, and of the whole blend, there is
-# more detail to find.
-_FINE_SHARE, _FINE_WEIGHT = 0.25, 0.1
-# Gives new items about the share of lists that a refit gives them.
-_STAND_IN = 0.5
-_USUAL_UNMET, _LEAST_PRIOR = 0.5, 0.3
+_CELLS_PER_BLOCK = 1 << 20
 
 
-class FittedRanker(NamedTuple):
+class _Tuned:
+    """Chosen on validation rows of public data sets."""
+
+    sample_events = 2_000_000
+    """The weights are learned from users with about this many events in all."""
+    view_weights, usual_view_weight = (0.02, 0.3, 1.0), 0.3
+    """Beside a like's 1: those that are tried, and that of a model fitted without views."""
+    fewest_likes = 300
+    """With fewer, views count as likes."""
+    n_candidates = 120
+    """For each validation query, the best items under the default weights."""
+    users_for_units, cells_for_units = 100, 7_500_000
+    least_share = 0.01
+    """A feature with less of the weight than this is not worth computing for each list."""
+
+
+class FittedSignals(NamedTuple):
     signals: Signals
-    users: Array
-    """Each user's lasting taste, without their profile."""
-    trend: Trend | None
-    from_users: Regression | None
-    from_items: Regression | None
-    """To lasting taste, from features."""
+    user_factors: Array
+    """In the SVD, without their profiles."""
 
 
-def fit_ranker(
-    log: EventLog,
-    features: SideFeatures,
-    view_unit: float,
-    until: float,
-    random: np.random.Generator,
-) -> FittedRanker:
+def fit_signals(
+    log: EventLog, features: SideFeatures, until: float, random: np.random.Generator
+) -> FittedSignals:
     """`until` is the log's latest time, or minus infinity to do without times."""
-    sample = log.sample(_SAMPLE_EVENTS / len(log))
-    half_lives = _half_lives(sample) if until > -np.inf else None
+    sample = log.sample(_Tuned.sample_events / len(log))
+    half_lives = half_lives_for(sample) if until > -np.inf else None
     sample = replace(sample, time=None) if half_lives is None else sample.in_order()
-    blend = replace(_WITHOUT_TIMES if half_lives is None else _WITH_TIMES, view_unit=view_unit)
-    blend, weights, tops = _learned(sample, log.shape, blend, half_lives, random)
-
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
-    is_fine = weights.lasting[-1] > max(_FINE_SHARE * weights.lasting.sum(), _FINE_WEIGHT)
-    structure = _structure(log, at_hand, sample, blend, WIDE if is_fine else WIDTH, random)
-    signals = _weighed(structure, weights, structure.units(sample))
-    exposure, liked = signals.exposure, log.matrix(partial(_weights, 0, blend.view_weight))
-    n_liked, from_users, from_items = liked.margins()[0], None, None
-
-    def tastes() -> Array:
-        return exposure.from_sums(liked.times(exposure.terms(np.arange(log.shape[1]))), n_liked)
-
-    users = tastes()
-    if features[1] is not None:
-        from_items = item_regression_on(features[1], exposure, users, structure.counts)
-        exposure = with_features(exposure, from_items, features[1], structure.counts)
-        users = tastes()
-    if features[0] is not None:
-        from_users = user_regression_on(features[0], exposure, users, n_liked)
-    regression = item_regression(users) * exposure.filter * _stand_in(weights)
-    blend = replace(signals.blend, new_item_prior=_new_item_prior(users, exposure.items, liked))
-    signals = replace(signals, blend=blend, exposure=replace(exposure, regression=regression))
-    trend = None
-    if half_lives is not None and tops is not None:
-        counts = _trend_counts(log, blend.view_weight, until, half_lives)
-        trend = Trend.of(half_lives, tops * len(log) / len(sample), weights.trend, until, counts)
-    return FittedRanker(signals, users, trend, from_users, from_items)
+    training = Training(
+        log, at_hand, sample, _Tuned.usual_view_weight, half_lives, until, random, features
+    )
+    training = _with_learned_shares(training)
+    signals, shares = _unweighted(training), training.shares or {}
+    units = _units(signals, training)
+    for signal in signals:
+        weights = np.maximum(
+            shares[signal.name] * units[signal.name], signal.least_weight or -np.inf
+        )
+        signals = signals.having(replace(signal, weights=weights))
+    for signal in signals:
+        signals = signals.having(signal.finished(training, signals))
+    users = signals[SVD].everyones_factors(log.weighted(0, training.view_weight))
+    return FittedSignals(signals, users)
 
 
-def _learned(
-    events: Events,
-    shape: tuple[int, int],
-    blend: Blend,
-    half_lives: Array | None,
-    random: np.random.Generator,
-) -> tuple[Blend, Weights, Array | None]:
-    """The weight of a view, the weights of the signals, and the trend's usual top counts."""
-    usual, is_liked = Weights.usual(half_lives is not None, len(events)), events.like > 0.5
-    view_weights: tuple[float, ...] = _VIEW_WEIGHTS if events.view.any() else (_USUAL_VIEW_WEIGHT,)
-    if events.view.any() and is_liked.sum() < _FEWEST_LIKES:
-        is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
-    held = Cases.of(events, is_liked, shape[1], random)
-    training, seed = held.training, int(random.integers(2**32))
-    log, outcomes = EventLog(training, shape), []
+def _with_learned_shares(training: Training) -> Training:
+    """Also with the weight of a view that finds the held-out likes best."""
+    events, shape = training.sample, training.log.shape
+    is_liked, view_weights = events.like > 0.5, (training.view_weight,)
+    if events.view.any():
+        view_weights = _Tuned.view_weights  # type: ignore[assignment]
+        if is_liked.sum() < _Tuned.fewest_likes:
+            is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
+    queries = Queries.of(events, is_liked, shape[1], training.random)
+    kept = queries.training if queries.count and len(queries.training) else events
+    seed, outcomes = int(training.random.integers(2**32)), []
     for view_weight in view_weights:
-        own, past, tops = replace(blend, view_weight=view_weight), None, None
-        if half_lives is not None and events.time is not None:
-            counts = _trend_counts(
-                EventLog(events, shape), view_weight, events.time.max(), half_lives
-            )
-            tops = np.maximum(counts.max(axis=0), _LEAST_TOP)
-            past = PastTrend(
-                events, events.weights(0, view_weight), held.since, shape[1], half_lives, tops
-            )
-        if not held.n_cases or not len(training):
-            return own, usual, tops
-        structure = _structure(log, training, training, own, WIDTH, np.random.default_rng(seed))
-        found = candidates(structure, held, usual, past)
-        weights = found.best_weights(usual) if len(found.is_wanted) else usual
-        outcomes.append((found.gain(weights), (own, weights, tops)))
+        first = replace(
+            training,
+            log=EventLog(kept, shape),
+            at_hand=kept,
+            sample=kept,
+            view_weight=view_weight,
+            random=np.random.default_rng(seed),
+            held_out=(events, queries.since),
+        )
+        signals = _unweighted(first)
+        by_signal = {signal.name: signal.features(training) for signal in signals}
+        features = [feature for each in by_signal.values() for feature in each]
+        multiplies = np.array([s.multiplies for s in signals for _ in by_signal[s.name]])
+        weights, gain = np.array([feature.default for feature in features]), 0.0
+        weights[~multiplies] /= weights[~multiplies].sum()
+        if kept is not events:
+            examples = _examples(signals, first, queries, _split(weights, by_signal), multiplies)
+            if len(examples.is_wanted):
+                weights = examples.best_weights(weights, [(f.low, f.high) for f in features])
+            gain = examples.gain(weights)
+        shares = _split(weights, by_signal)
+        for signal in signals:
+            if signal.is_scaled:
+                shares[signal.name] *= shares[signal.name] >= _Tuned.least_share
+        outcomes.append((gain, replace(training, view_weight=view_weight, shares=shares)))
     return max(outcomes, key=lambda outcome: outcome[0])[1]
 
 
-def _structure(
-    log: EventLog,
-    events: Events,
-    sample: Events,
-    blend: Blend,
-    width: int,
-    random: np.random.Generator,
-) -> Structure:
-    """Factors from the whole `log`, neighbours from `events`, and transitions from `sample`."""
-    met = log.matrix(partial(_weights, _DISLIKE_AS_MET, blend.view_weight))
-    counts = met.margins()
-    popularity = log.matrix(partial(_weights, 0, blend.view_weight)).margins()[1]
-    exposure, filters = factorised(met, counts, popularity, width, random)
-    co_liked = neighbours.co_liked(events, log.shape, blend.view_weight)
-    signals = Signals(blend, exposure, co_liked=co_liked)
-    if blend.decays:
-        ordered = events if events is sample else events.in_order()
-        following = neighbours.following(ordered, log.shape, blend.view_weight)
-        transitions = _transitions(signals, sample, random)
-        signals = replace(signals, following=following, transitions=transitions)
-    return Structure(signals, filters, counts[1])
+def _unweighted(training: Training) -> Signals:
+    signals = Signals({}, training.view_weight, training.log.shape[1], training.is_timed)
+    for kind in SIGNALS:
+        if (signal := kind.fit(training, signals)) is not None:
+            signals = signals.having(replace(signal, weights=np.ones(len(kind.features(training)))))
+    return signals
 
 
-def _transitions(signals: Signals, events: Events, random: np.random.Generator) -> Array:
-    """A ridge regression from the recent sums of ordered `events` to the item that came next."""
-    exposure, moments = signals.exposure, events.moment_starts()
-    firsts = events.starts(int(events.user[-1]) + 1)
-    is_first = run_starts(events.user[moments[:-1]])
-    cases = np.flatnonzero(~is_first.repeat(np.diff(moments)))
-    cases = np.sort(random.choice(cases, min(len(cases), _TRANSITION_CASES), replace=False))
-    ends = moments[np.searchsorted(moments, cases, "right") - 1]
-    begins = np.maximum(firsts[events.user[cases]], ends - _TRANSITION_WINDOW)
-    before = events.stretches(begins, ends)
-    context = Query(signals, PagedArray(exposure.items), before, len(cases)).context()
-    came = events.take(cases)
-    roots = np.sqrt(came.weights(_DISLIKE_AS_MET, signals.blend.view_weight))[:, None]
-    context *= roots
-    gram = (context.T @ context).astype(np.float64)
-    gram += (_TRANSITION_RIDGE * np.trace(gram) / len(gram) + 1) * np.eye(len(gram))
-    return np.linalg.solve(gram, context.T @ (roots * exposure.terms(came.item))[:, :-1])
+def _split(weights: Array, by_signal: dict[str, list[Feature]]) -> dict[str, Array]:
+    ends = np.cumsum([len(features) for features in by_signal.values()])
+    return dict(zip(by_signal, np.split(weights, ends[:-1]), strict=True))
 
 
-def _weighed(structure: Structure, weights: Weights, units: Array) -> Signals:
-    signals, exposure = structure.signals, structure.signals.exposure
-    values = np.concatenate(weights)
-    values[: len(units)] *= units * (values[: len(units)] >= _LEAST_WEIGHT)
-    scaled = weights.filled(values)
-    # Popularity is all that a newcomer's list has.
-    passed = np.append(scaled.lasting @ structure.filters, max(scaled.popularity[0], 1e-3))
-    blend = replace(
-        signals.blend,
-        co_liked=float(scaled.co_liked[0]),
-        following=tuple(scaled.following.tolist()),
-        new_item_input=float(np.median(exposure.input_weights)),
+def _each_feature(signal: Signal, units: Array) -> list[Signal]:
+    return [replace(signal, weights=weights) for weights in np.diag(units)]
+
+
+def _units(signals: Signals, training: Training) -> dict[str, Array]:
+    """For each feature, the factor that gives users' top ten 1; 0 if it points nowhere."""
+    events, n_items = training.sample, training.log.shape[1]
+    starts = np.unique(events.starts(int(events.user.max(initial=0)) + 1))
+    count = min(_Tuned.users_for_units, len(starts) - 1, 8 + _Tuned.cells_for_units // n_items)
+    some = np.linspace(0, len(starts) - 2, count).astype(int)
+    events, top = events.stretches(starts[some], starts[some + 1]), min(10, n_items)
+    history = signals.history(events, count)
+
+    def unit(feature: Signal) -> float:
+        if not feature.is_scaled:
+            return 1.0
+        scores = summed([feature.score(history, signals)], (count, n_items))
+        scores[events.user, events.item] = 0
+        size = float(np.take_along_axis(scores, best_columns(scores, top), 1).mean())
+        return 1 / size if size > 1e-7 else 0.0
+
+    return {s.name: np.array(list(map(unit, _each_feature(s, s.weights)))) for s in signals}
+
+
+def _examples(
+    signals: Signals,
+    training: Training,
+    queries: Queries,
+    defaults: dict[str, Array],
+    multiplies: Array,
+) -> Examples:
+    """Each feature's scores for the best items, in the queries whose likes are among those."""
+    n_items, units = training.log.shape[1], _units(signals, training)
+    features = [each for signal in signals for each in _each_feature(signal, units[signal.name])]
+    usual = signals.mapped(lambda s: replace(s, weights=defaults[s.name] * units[s.name]))
+    width, size = min(_Tuned.n_candidates, n_items), max(_CELLS_PER_BLOCK // n_items, 8)
+
+    def block(first: int) -> tuple[Array, Array]:
+        some = np.arange(first, min(first + size, queries.count))
+        history, wanted = queries.history(some, signals), queries.wanted.of_users(some)
+        interest = Interest(usual, history).matrix(n_items)
+        interest[history.events.user, history.events.item] = -np.inf
+        best, is_wanted = best_columns(interest, width), np.zeros(interest.shape, bool)
+        is_wanted[wanted.user, wanted.item] = True
+        found = np.flatnonzero(np.take_along_axis(is_wanted, best, 1).any(axis=1))
+        users, items = found.repeat(width), best[found].ravel()
+        scores = np.array([each.score(history, signals).at(users, items) for each in features])
+        scores[~multiplies] *= np.isfinite(interest[users, items])
+        return scores.reshape(len(features), -1, width), is_wanted[users, items].reshape(-1, width)
+
+    scores, is_wanted = zip(*in_parallel(block, range(0, queries.count, size)), strict=True)
+    return Examples(
+        np.concatenate(scores, axis=1, dtype=np.float32), multiplies, np.vstack(is_wanted)
     )
-    transitions = signals.transitions
-    return replace(
-        signals,
-        blend=blend,
-        exposure=replace(exposure, filter=passed.astype(np.float32)),
-        prior=np.exp(-np.float32(weights.rarity[0]) * structure.log_counts()),
-        following=signals.following if scaled.following.any() else None,
-        transitions=transitions * scaled.transitions if scaled.transitions.any() else None,
-    )
-
-
-def _stand_in(weights: Weights) -> float:
-    """A new item is nobody's neighbour yet, so its place in the exposure counts for that too."""
-    near = weights.co_liked.sum() + weights.following.sum()
-    return float(1 + _STAND_IN * near / (weights.lasting.sum() + weights.transitions.sum()))
-
-
-def _new_item_prior(users: Array, items: Array, liked: Matrix) -> float:
-    """A new item starts at a user's mean interest, and that includes what they have met already.
-
-    Where those items hold most of it, as in a small catalogue, each new one would top every list.
-    """
-    whole = float(users.sum(axis=0, dtype=float) @ items.sum(axis=0, dtype=float))
-    met = float(np.einsum("ij,ij->", users, liked.times(items), dtype=float))
-    return float(np.clip((1 - met / whole) / _USUAL_UNMET, _LEAST_PRIOR, 1)) if whole > 0 else 1.0
-
-
-def _half_lives(events: Events) -> Array | None:
-    """None where times are too few, or tell no order. Stray ones do not stretch the span."""
-    times = events.times[np.isfinite(events.times)]
-    if len(times) <= min(_TIMED_SHARE * len(events), _ENOUGH_TIMED) or not np.ptp(times):
-        return None
-    return _HALF_LIVES * (np.ptp(np.quantile(times, [0.02, 0.98])) or np.ptp(times))
-
-
-def _trend_counts(log: EventLog, view_weight: float, until: float, half_lives: Array) -> Array:
-    matrices = (log.matrix(partial(_left, view_weight, until, life)) for life in half_lives)
-    return np.column_stack([matrix.margins()[1] for matrix in matrices])
-
-
-def _left(view_weight: float, until: float, half_life: float, events: Events) -> Array:
-    age = ((until - events.times) / half_life).astype(np.float32)
-    left = decayed(np.minimum(age, _FORGOTTEN), np.ones(1, np.float32))[:, 0]
-    return events.weights(0, view_weight) * left * (age < _FORGOTTEN)
-
-
-def _weights(dislike: float, view: float, events: Events) -> Array:
-    return events.weights(dislike, view)

@@ -1,6 +1,5 @@
 """The tables of items and of users, in `fit` and `update`."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,13 +13,13 @@ from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.ids import UNKNOWN, Ids
 from onebitrec.errors import InputError
 from onebitrec.io.conversion.catalogues import to_catalogue, with_rows
-from onebitrec.linalg.regression import Features, Regression
+from onebitrec.linalg.regression import Features
 from onebitrec.model import features, updating
-from onebitrec.model.parameters import Parameters
+from onebitrec.model.state import Model
 from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.signals.base import Described
 
-_ROWS_AT_ONCE = 1 << 15
 # A column that explains less of the held-out variance than this is not worth naming.
 _LEAST_SHARE = 0.002
 
@@ -88,21 +87,21 @@ def _features(catalogue: Catalogue | None, ids: Ids) -> Features | None:
 
 def described(fitted: Fitted, catalogues: Catalogues) -> Fitted:
     """A new fit, with those whom only the tables have, and with where their features put them."""
-    model, shared = fitted.model, fitted.model.parameters
+    model = fitted.model
     if (profiles := catalogues.users) is not None:
         users = Ids(fitted.users.joined(profiles.ids.labels))
         rows = profiles.ids.find(users.labels)
-        priors = _priors(features.user_priors, shared, shared.from_users, profiles, rows)
+        priors = features.user_profiles(model, _described(np.arange(len(users)), profiles, rows))
         model = features.with_all_users(model, len(users), priors)
         fitted = replace(fitted, users=users, profiles=profiles)
-        _tell_what_helps(profiles, shared.from_users)
+        _tell_what_helps(profiles, model)
     if (catalogue := catalogues.items) is not None:
         items = Ids(fitted.items.joined(catalogue.ids.labels))
-        rows = catalogue.ids.find(items.labels[shared.n_items :])
-        priors = _priors(features.item_priors, shared, shared.from_items, catalogue, rows)
-        model = features.with_all_items(model, len(items), priors)
+        unsolved = np.arange(model.parameters.n_items, len(items))
+        rows = catalogue.ids.find(items.labels[unsolved])
+        model = features.with_items(model, len(items), _described(unsolved, catalogue, rows))
         fitted = replace(fitted, items=items).with_catalogue(catalogue)
-        _tell_what_helps(catalogue, shared.from_items)
+        _tell_what_helps(catalogue, model)
     return replace(fitted, model=model)
 
 
@@ -117,12 +116,7 @@ def updated(fitted: Fitted, tables: Tables, history: Any) -> Fitted:
 def _with_items(fitted: Fitted, table: Any) -> Fitted:
     catalogue, rows = _with_rows(fitted.catalogue, table, "item")
     found, items = fitted.items.extended(catalogue.ids.take(rows))
-    model, shared = fitted.model.grown_to(len(items)), fitted.model.parameters
-    # What the fit learned from an item's own ratings stays until the next one.
-    is_new = found >= shared.n_items
-    priors = _priors(features.item_priors, shared, shared.from_items, catalogue, rows[is_new])
-    if priors is not None:
-        model = replace(model, items=model.items.with_priors(found[is_new], priors))
+    model = features.with_items(fitted.model, len(items), _described(found, catalogue, rows))
     indices = (fitted.catalogue_items or PagedArray(found[:0])).with_rows(rows, found)
     return replace(fitted, model=model, items=items, catalogue=catalogue, catalogue_items=indices)
 
@@ -130,8 +124,8 @@ def _with_items(fitted: Fitted, table: Any) -> Fitted:
 def _with_users(fitted: Fitted, table: Any, history: Any) -> Fitted:
     profiles, rows = _with_rows(fitted.profiles, table, "user")
     found, users = fitted.users.extended(profiles.ids.take(rows))
-    model, shared = fitted.model, fitted.model.parameters
-    priors = _priors(features.user_priors, shared, shared.from_users, profiles, rows)
+    model = fitted.model
+    priors = features.user_profiles(model, _described(found, profiles, rows))
     if priors is not None:
         model = with_history(fitted, np.sort(found), history)
     model = updating.with_profiles(model, found, priors)
@@ -150,22 +144,13 @@ def _with_rows(catalogue: Catalogue | None, table: Any, role: str) -> tuple[Cata
     return catalogue, np.arange(len(catalogue.ids))
 
 
-def _priors(
-    predict: Callable[[Parameters, Any], Array],
-    shared: Parameters,
-    regression: Regression | None,
-    catalogue: Catalogue,
-    rows: Array,
-) -> Array | None:
-    if regression is None:
-        return None
-    parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
-    return np.vstack([predict(shared, catalogue.encoded(part)) for part in parts])
+def _described(indices: Array, catalogue: Catalogue, rows: Array) -> Described:
+    return Described(indices, lambda places: catalogue.encoded(rows[places]))
 
 
-def _tell_what_helps(catalogue: Catalogue, regression: Regression | None) -> None:
-    if regression is not None:
-        names, shares = list(catalogue.kinds), regression.shares
+def _tell_what_helps(catalogue: Catalogue, model: Model) -> None:
+    if found := features.regressions(model, catalogue.role):
+        names, shares = list(catalogue.kinds), np.max([each.shares for each in found], axis=0)
         helping = [names[at] for at in np.argsort(-shares) if shares[at] > _LEAST_SHARE]
         verdict = f"these help, most first: {listed(helping)}" if helping else "no column helps"
         notice(terminal_safe(f"On held-out {catalogue.role}s, {verdict}."))

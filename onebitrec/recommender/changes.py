@@ -16,6 +16,7 @@ from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.io.conversion import to_interactions
 from onebitrec.model import updating
+from onebitrec.model.features import with_items
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, check_supplied
 from onebitrec.recommender.fitted import Fitted, describe_ids
@@ -37,7 +38,7 @@ def updated(fitted: Fitted, given: Interactions, history: Any) -> tuple[Fitted, 
     changed, place = _distinct(user[rows.user])
     log = replace(rows.renumbered(user, item), user=place)
     model = with_history(fitted, changed, history)
-    model = model if items is fitted.items else model.grown_to(len(items))
+    model = model if items is fitted.items else with_items(model, len(items))
     assert new.part is not None
     model, dropped = updating.with_rows(model, changed, log, new.part)
     if dropped:
@@ -65,17 +66,15 @@ def forgotten(fitted: Fitted, user: Any, items: Any, history: Any) -> Fitted:
 
 def with_history(fitted: Fitted, users: Array, history: Any) -> Model:
     """A model that holds the feedback of `users`, taken from `history` where it was missing."""
-    users = users[fitted.model.users.take(users, with_rows=False).missing]
+    users = users[fitted.model.users.missing(users)]
     if not len(users):
         return fitted.model
     return updating.with_history(fitted.model, users, _history_of(fitted, users, history))
 
 
-def supplied(fitted: Fitted, users: Array, history: Any) -> UserStates | None:
-    """The states of distinct `users` with `history` in them; None if nobody's is missing."""
-    is_missing = fitted.model.users.take(users, with_rows=False).missing
-    if not is_missing.any():
-        return None
+def supplied(fitted: Fitted, users: Array, history: Any) -> UserStates:
+    """The states of distinct `users` with `history` in them, where it was missing."""
+    is_missing = fitted.model.users.missing(users)
     rows = _history_of(fitted, users[is_missing], history)
     rows = replace(rows, user=np.flatnonzero(is_missing).astype(np.int32)[rows.user])
     return fitted.model.users.take(users).supplied(rows)

@@ -23,10 +23,11 @@ from onebitrec.errors import InputError, NotFittedError
 from onebitrec.io.conversion import to_interactions
 from onebitrec.io.conversion.tables import cells_in
 from onebitrec.model import updating
-from onebitrec.model.exploring import Exploration
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.ranker import Ranker
-from onebitrec.ranking.top import Filters
+from onebitrec.model.users import warn_of_missing
+from onebitrec.ranking.exploration import Exploration
+from onebitrec.ranking.filters import Filters
 from onebitrec.recommender import catalogues, changes, fitting, lists, settings, storage
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.settings import Settings
@@ -225,17 +226,16 @@ class Recommender(Settings):
         fitted = self.fitted_
         labels, found = lists.resolve_users(fitted, users, unknown)
         source: Any = fitted.model.users
-        if not include_seen or history is not None:
+        if (not include_seen or history is not None) and source.missing(found).any():
             distinct, places = np.unique(found, return_inverse=True)
-            if (states := changes.supplied(fitted, distinct, history)) is not None:
-                source, found = states, places
+            source, found = changes.supplied(fitted, distinct, history), places
         filters = lists.filters_for(
             fitted, labels, allow, exclude, where, Filters(include_seen, include_viewed)
         )
         trying = lists.exploration(fitted, explore, self.seed if seed is None else seed, labels)
         ranker = self._ranker(fitted, caution, exposure, variety, trying)
-        if include_seen and history is None:
-            ranker.warn_of_missing(source.take(found, with_rows=False))
+        if include_seen and history is None and ranker.by_interest:
+            warn_of_missing(source.take(found, with_rows=False))
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters)
 
     def recommend_for(
@@ -258,7 +258,7 @@ class Recommender(Settings):
         fitted, nobody = self.fitted_, pd.Index([0])
         with serial_blas():
             rows = changes.visitor_rows(fitted, likes, dislikes)
-            state = updating.moved(fitted.model.parameters, fitted.model.users.blank, rows)
+            state = updating.moved(fitted.model, fitted.model.users.blank, rows).states
         filters = Filters(items=lists.open_items(fitted, allow, exclude, where))
         # A visitor's thumbs stand in for an id, so that not all visitors try the same items.
         name = rows.item.tolist(), rows.sign.tolist()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.frames import frame
 from onebitrec._support.notices import warn
 from onebitrec._support.paged import PagedArray
 from onebitrec.data.catalogue import Catalogue
@@ -43,7 +44,7 @@ class Fitted:
             schema=self.schema,
             like_level=shared.like_level,
             as_thumbs=shared.one_threshold,
-            view_unit=shared.signals.blend.view_unit,
+            view_unit=shared.view_unit,
         )
 
     @property
@@ -133,7 +134,7 @@ class Fitted:
         """A result, with `item` turned from indices into ids, and titles where there are any."""
         items = self.items.take(columns["item"])
         titles = {} if self.titles is None else {"title": self.titles.of(items)}
-        return pd.DataFrame(columns | {"item": items} | titles)
+        return frame(columns | {"item": items} | titles)
 
 
 def describe_ids(ids: pd.Index, noun: str) -> str:

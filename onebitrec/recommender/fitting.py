@@ -20,11 +20,11 @@ from onebitrec.io.conversion.tables import read_as
 from onebitrec.io.conversion.titles import titles_in
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import SideFeatures
-from onebitrec.ranking.events import EventLog, Events
 from onebitrec.recommender.catalogues import Catalogues, Tables, described
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.titles import with_titles
 from onebitrec.recommender.training import FitConfig, trained
+from onebitrec.signals.events import EventLog, Events
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
 
 # The others reach into single rows, which no process of a cluster has all of.

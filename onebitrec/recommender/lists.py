@@ -10,17 +10,19 @@ import pandas as pd
 import scipy.sparse
 from scipy.special import ndtr
 
-from onebitrec._support.arrays import Array, starts_of
+from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec._support.notices import warn
 from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.io.columns.names import named_for
 from onebitrec.model import explaining, questions, similarity
-from onebitrec.model.exploring import Exploration, feedback_counts
+from onebitrec.model.counts import feedback_counts
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.users import UserStates, UserStore
-from onebitrec.ranking.top import Filters, largest
+from onebitrec.ranking.exploration import Exploration
+from onebitrec.ranking.filters import Filters
+from onebitrec.ranking.top import largest
 from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted, describe_ids, one_id
 
@@ -30,15 +32,16 @@ def resolve_users(fitted: Fitted, users: Any, unknown: str) -> tuple[pd.Index, A
     check_choice("unknown", unknown, ("error", "popular", "skip"))
     if users is None:
         return fitted.users.labels, np.arange(len(fitted.users))
+    found = fitted.users.find(users := users if isinstance(users, int | str) else as_index(users))
+    if not (missed := found == UNKNOWN).any():
+        return fitted.users.take(found), found
     wanted = as_index(users)
-    found = fitted.users.find(wanted)
-    missed = found == UNKNOWN
-    if missed.any() and unknown == "error":
+    if unknown == "error":
         raise UnknownIdError(
             f"No feedback from {describe_ids(wanted[missed], 'unknown user')}. Add some with "
             'update, or pass unknown="popular" or "skip" (--unknown popular).'
         )
-    if missed.any() and unknown == "popular":
+    if unknown == "popular":
         if wanted.hasnans:
             raise InputError("A user id is missing. For someone without one, use recommend_for.")
         # Beside a few known ids, which give them their spelling: an id of another type copies all.
@@ -59,6 +62,8 @@ def item_indices(fitted: Fitted, items: Any) -> Array:
 def filters_for(
     fitted: Fitted, users: pd.Index, allow: Any, exclude: Any, where: Any, filters: Filters
 ) -> Filters:
+    if allow is None and exclude is None and where is None:
+        return filters
     allow, exclude = _plain_filter(allow), _plain_filter(exclude)
     if isinstance(allow, Mapping | pd.DataFrame):
         allowed, restricted = _by_user(fitted, users, allow, "allow")
@@ -109,12 +114,12 @@ def recommendations(
     filters: Filters,
 ) -> pd.DataFrame:
     """The lists of `users` in `source`, under their `labels`."""
-    (place, item, key), z_score = ranker.top(source, users, n or len(fitted.items), filters)
-    p_like = ndtr(z_score) if fitted.model.parameters.has_chances else np.nan
+    place, item, key, z_score = ranker.top(source, users, n or len(fitted.items), filters)
+    p_like = ndtr(z_score) if fitted.model.parameters.has_chances else np.full(len(item), np.nan)
     return fitted.table(
         {
             "user": labels.take(place),
-            "rank": np.arange(1, len(place) + 1) - starts_of(place, len(users))[place],
+            "rank": np.arange(1, len(place) + 1) - place.searchsorted(place),
             "item": item,
             "score": ranker.score(key),
             "p_like": p_like,
@@ -138,12 +143,12 @@ def explanation(
 
 
 def similar_items(
-    fitted: Fitted, given: Any, n: int, among: Array | None, by_exposure: bool
+    fitted: Fitted, given: Any, n: int, among: Array | None, by_interest: bool
 ) -> pd.DataFrame:
     items = item_indices(fitted, given) if is_many(given) else np.array([fitted.item_index(given)])
     among = np.arange(len(fitted.items)) if among is None else among
-    likenesses = similarity.of_items(fitted.model, items, by_exposure=by_exposure)
-    parts = [_nearest(*own, among, n) for own in zip(likenesses, items, strict=True)]
+    likenesses = similarity.of_items(fitted.model, items, by_interest=by_interest)
+    parts = [_nearest(*pair, among, n) for pair in zip(likenesses, items, strict=True)]
     nothing = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
     rank, item, value = map(np.concatenate, zip(nothing, *parts, strict=True))
     table = fitted.table({"rank": rank, "item": item, "similarity": value})
@@ -152,10 +157,10 @@ def similar_items(
     return table
 
 
-def similar_users(fitted: Fitted, user: int, n: int, by_exposure: bool) -> pd.DataFrame:
+def similar_users(fitted: Fitted, user: int, n: int, by_interest: bool) -> pd.DataFrame:
     among = np.arange(len(fitted.users))
     everyone = fitted.model.users.take(among, with_rows=False)
-    likeness = similarity.of_user(fitted.model, everyone, user, by_exposure=by_exposure)
+    likeness = similarity.of_user(fitted.model, everyone, user, by_interest=by_interest)
     rank, others, value = _nearest(likeness, user, among, n)
     return pd.DataFrame({"rank": rank, "user": fitted.users.take(others), "similarity": value})
 
@@ -190,10 +195,10 @@ def _places_of(wanted: Array, ascending: Array) -> Array:
     return begins[begins < ends]
 
 
-def _nearest(likeness: Array, own: int, among: Array, n: int) -> tuple[Array, Array, Array]:
+def _nearest(likeness: Array, itself: int, among: Array, n: int) -> tuple[Array, Array, Array]:
     """Ranks, indices and likenesses."""
     order = largest(likeness, among, n + 1)
-    order = order[order != own][:n]
+    order = order[order != itself][:n]
     return np.arange(1, len(order) + 1), order, likeness[order]
 
 

@@ -15,16 +15,17 @@ from onebitrec.io.conversion import Encoding
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import Regression, SideFeatures
 from onebitrec.model.completion import Completion
-from onebitrec.model.features import both_regressions, completion_regression
-from onebitrec.model.parameters import Parameters
+from onebitrec.model.features import completion_regression
+from onebitrec.model.parameters import Parameters, item_moment
 from onebitrec.model.state import Model
-from onebitrec.ranking.events import EventLog
-from onebitrec.ranking.fitting import FittedRanker, fit_ranker
+from onebitrec.ranking.fitting import FittedSignals, fit_signals
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.signals.events import EventLog
+from onebitrec.signals.svd import SVD
 from onebitrec.solvers.adjustments import adjusted, warp_for
 from onebitrec.solvers.base import Solver, Tick
 
-# Between these sizes the solver and the ranker run at once. Below, threads would not pay. Above,
+# Between these sizes the solver and the signals run at once. Below, threads would not pay. Above,
 # their memory would add up to too much.
 _OVERLAPPED_ROWS = 200_000, 15_000_000
 # A user's or an item's vectors take as much memory as this many rows.
@@ -63,7 +64,7 @@ def trained(
     The problem and the log are made when they are needed, and freed after.
     """
     shape, scale = (len(feedback.users), len(feedback.items)), feedback.schema.scale
-    for_solver, for_ranker = np.random.default_rng(config.encoding.seed).spawn(2)
+    for_solver, for_signals = np.random.default_rng(config.encoding.seed).spawn(2)
     with serial_blas(), _progress_bar(config.progress) as tick:
 
         def solve() -> _Solved:
@@ -71,29 +72,24 @@ def trained(
                 return _Solved(Completion.of_nothing(), True, [None, None])
             return _solved(config.solver, problem(), for_solver, tick)
 
-        def rank() -> FittedRanker:
+        def rank() -> FittedSignals:
             tick("who tries what")
-            return fit_ranker(
-                log(), features, view_unit, until if config.recency else -np.inf, for_ranker
-            )
+            return fit_signals(log(), features, until if config.recency else -np.inf, for_signals)
 
         (least, most), n_rows = _OVERLAPPED_ROWS, len(feedback.rows)
         overlap = least < n_rows < most - _ROWS_PER_ID * sum(shape)
-        (completion, one_threshold, regressions), ranker = (
+        (completion, one_threshold, regressions), (signals, user_factors) = (
             side_by_side([solve, rank]) if overlap else (solve(), rank())
         )
     factors, has_preferences = completion.users[:, 1:], problem is not None
     # Items that were only viewed come last. Their first thumbs place them, as they do new ones.
     solved = shape[0], len(completion.items) if has_preferences else shape[1]
-    from_features = map(both_regressions, regressions, (ranker.from_users, ranker.from_items))
-    predictor = completion.grown_to(solved), scale, feedback.like_level, one_threshold
-    shared = Parameters(
-        *predictor, ranker.signals, factors.T @ factors, has_preferences, *from_features
-    )
+    completion = completion.grown_to(solved)
+    moments = item_moment(completion.items, signals[SVD].space.fitted[:, -1]), factors.T @ factors
+    predictor = completion, scale, feedback.like_level, one_threshold
+    shared = Parameters(*predictor, view_unit, *moments, has_preferences, *regressions)
     missing = np.full(shape[0], not len(feedback.rows))
-    model = replace(
-        Model.of(shared, ranker.users, feedback.rows, missing, until), trend=ranker.trend
-    )
+    model = Model.of(shared, signals, user_factors, feedback.rows, missing, until)
     return Fitted(model, feedback.users, feedback.items, feedback.schema)
 
 
@@ -115,8 +111,8 @@ def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick:
     is_one = summary.n_bounds > 0 and not summary.bounds_deviation
     counts = summary.user_counts, summary.item_counts
     regressions = [
-        own and completion_regression(own, completion, counts, side)
-        for side, own in enumerate(problem.features)
+        features and completion_regression(features, completion, counts, side)
+        for side, features in enumerate(problem.features)
     ]
     return _Solved(
         completion, bool(is_one and summary.bounds_mean == problem.like_level), regressions

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from onebitrec.model.ranker import Appeal
+from onebitrec.signals.svd import SVD
+
 N_USERS, N_ITEMS = 120, 70
 
 
@@ -61,14 +64,13 @@ def all_predictions(model, users=None, items=None):
 
 def exposures(model):
     inner = model.fitted_.model
-    return inner.users.everyone().exposure.astype(float) @ inner.items.exposure.dense().T
+    return inner.users.everyone().factors.astype(float) @ inner.signals[SVD].space.rows.dense().T
 
 
 def interests(model):
-    inner, ranker = model.fitted_.model, model._ranker(model.fitted_)
-    states, shape = inner.users.everyone(), (len(model.users_), len(model.items_))
-    interest = ranker.interest(inner.parameters.events(states.rows), states.exposure)
-    return interest.at(*np.indices(shape).reshape(2, -1)).reshape(shape)
+    inner, shape = model.fitted_.model, (len(model.users_), len(model.items_))
+    appeal = Appeal(inner, inner.history(inner.users.everyone()))
+    return appeal.at(*np.indices(shape).reshape(2, -1)).reshape(shape)
 
 
 def assert_same_model(first, second):

@@ -3,7 +3,6 @@
 import io
 import json
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,7 @@ import pytest
 import onebitrec as obr
 from onebitrec.errors import InputError
 from tests.io.packing import zipped
-
-STORED = Path(__file__).parents[1] / "formats" / "version_2" / "times_and_views.obr"
+from tests.recommender import planted
 
 
 @pytest.mark.parametrize(
@@ -20,18 +18,22 @@ STORED = Path(__file__).parents[1] / "formats" / "version_2" / "times_and_views.
     [
         ("noise", lambda _: 1e308, "noise"),
         ("like_level", lambda _: None, "like level"),
-        ("blend", lambda blend: blend | {"power": 0}, "blend"),
-        ("blend", lambda blend: blend | {"twin_push": []}, "blend"),
+        ("signals", lambda signals: signals | {"view_weight": None}, "not finite"),
+        ("signals", lambda signals: signals | {"fitted": {"later": {}}}, "lacks, later"),
+        ("signals/item_knn/neighbours/items.npy", lambda items: items + 1, "neighbours"),
+        ("signals/item_knn/weights.npy", lambda weights: weights[:0], "fit together"),
+        ("signals/svd/space/average.npy", lambda row: row * np.nan, "not finite"),
         ("reading", lambda reading: reading | {"scale": {}}, "scale"),
-        ("titles", lambda titles: titles[1:], "titles"),
+        ("titles", lambda _: ["too few"], "titles"),
         ("item_ids", lambda ids: [False, *ids[1:]], "item_ids"),
-        ("trend/table.npy", lambda table: table.astype(np.complex64), "wrong type"),
-        ("exposure/items.npy", np.negative, "popularity"),
+        ("signals/trend/table/first.npy", lambda table: table.astype(np.complex64), "wrong type"),
+        ("signals/svd/space/rows/first.npy", np.negative, "popularity"),
         ("prior/covariance.npy", np.zeros_like, "no inverse"),
     ],
 )
 def test_it_is_refused_on_loading(part, change, cause, tmp_path):
-    with zipfile.ZipFile(STORED) as archive:
+    planted.fitted("thumbs and views").save(path := tmp_path / "model.obr")
+    with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     if part in members:
         np.save(saved := io.BytesIO(), change(np.load(io.BytesIO(members[part]))))
@@ -39,6 +41,6 @@ def test_it_is_refused_on_loading(part, change, cause, tmp_path):
     else:
         document = json.loads(members["model.json"])
         members["model.json"] = json.dumps(document | {part: change(document[part])})
-    (path := tmp_path / "model.obr").write_bytes(zipped(members))
+    path.write_bytes(zipped(members))
     with pytest.raises(InputError, match=f"damaged.*{cause}"):
         obr.load(path)

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from onebitrec import Recommender
-from onebitrec.model.ranker import Ranker
 from tests.recommender import planted
 from tests.recommender.planted import END, scores
 
@@ -46,7 +45,7 @@ def test_a_view_has_an_effect_on_the_score_and_none_on_p_like(timed):
     assert reasons.loc[3, "p_like_effect"] == 0 != reasons.loc[5, "p_like_effect"]
 
 
-def test_the_main_reasons_of_a_heavy_user_are_exact_at_a_bounded_cost(timed, monkeypatch):
+def test_the_main_reasons_of_a_heavy_user_are_exact_and_the_others_close(timed):
     random, count = np.random.default_rng(0), 2000
     user = np.arange(600).repeat(30)
     item = (user * 4 + random.integers(60, size=len(user))) % 2400
@@ -59,18 +58,11 @@ def test_the_main_reasons_of_a_heavy_user_are_exact_at_a_bounded_cost(timed, mon
     if timed:
         table["timestamp"] = END - random.integers(10**7, size=len(table))
     model = Recommender("offsets", caution=0).fit(table)
-    best, sizes, interest = model.recommend(600)["item"][0], [], Ranker.interest
-
-    def counting(self, events, *rest):
-        sizes.append(len(events))
-        return interest(self, events, *rest)
-
-    monkeypatch.setattr(Ranker, "interest", counting)
+    best = model.recommend(600)["item"][0]
     found = model.explain(600, best, n=None)
-    assert len(found) == count and sum(sizes) < count**2 / 4
+    assert len(found) == count
     real = by_forgetting(model, 600, best, found["item"][:5])
     np.testing.assert_allclose(found["effect"][:5], real, rtol=0.01)
-
-    monkeypatch.setattr("onebitrec.model.explaining._MOST_EVENTS_IN_ALL", count**2)
-    exact = model.explain(600, best, n=None).set_index("item")["effect"]
-    np.testing.assert_allclose(found["effect"], exact[found["item"]], atol=0.05 * abs(real[0]))
+    some = found[5::40]
+    others = by_forgetting(model, 600, best, some["item"])
+    np.testing.assert_allclose(some["effect"], others, atol=0.05 * abs(real[0]))

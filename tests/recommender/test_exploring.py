@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import onebitrec as obr
-from onebitrec.model.exploring import feedback_counts
+from onebitrec.model.counts import feedback_counts
 from tests.recommender import planted
 from tests.recommender.planted import genre_of
 from tests.recommender.test_where import planted_catalogue

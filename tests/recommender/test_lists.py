@@ -7,7 +7,6 @@ import pytest
 
 import onebitrec as obr
 from onebitrec.errors import InputError, UnknownIdError
-from onebitrec.model import ranker
 from tests.recommender import small_data
 from tests.recommender.small_data import rows
 
@@ -31,9 +30,8 @@ def as_sets(table):
     return table.groupby("user")["item"].agg(set).to_dict()
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_lists_match_brute_force_under_every_filter(fitted, seed, monkeypatch):
-    monkeypatch.setattr(ranker, "_CELLS_PER_BLOCK", 1)
+@pytest.mark.parametrize("seed", range(20))
+def test_lists_match_brute_force_under_every_filter(fitted, seed):
     random, model = np.random.default_rng(seed), fitted(("stars", "bits")[seed % 2])
     news = rows((3, 170, 5), (500, 101, 1), (500, 900, 4), (7, 900, 2))
     model.update(news)

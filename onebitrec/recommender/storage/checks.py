@@ -1,6 +1,5 @@
 """What a model file must satisfy before it is trusted. Each check raises a ValueError."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,12 @@ from onebitrec._support.arrays import Array
 from onebitrec.data.ids import UNKNOWN
 from onebitrec.data.rows import NONE, Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
-from onebitrec.ranking.signals import Blend
+from onebitrec.model.features import regressions
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.storage.layout import (
     FROM_FEATURES,
-    NEIGHBOURS,
     REGRESSION,
     TABLES,
-    TREND,
     stored_rows,
 )
 
@@ -25,7 +22,7 @@ _LARGEST = 1e150  # whose square is still finite
 _TYPES = {
     **dict.fromkeys((f"history/{name}" for name in ("user", "item", "versus", "sequence")), "i"),
     **dict.fromkeys(("history/sign", "history/kind", "prior/least_count", "new_items/rows"), "i"),
-    **{f"{name}/items": "i" for name in NEIGHBOURS},
+    **dict.fromkeys(("co_liked/items", "following/items"), "i"),
     "quirks/keys": "i",
     "users/missing": "b",
 }
@@ -35,7 +32,7 @@ def check_types(arrays: dict[str, Array]) -> None:
     for name, array in arrays.items():
         kind = _TYPES.get(name, "f")
         fits = array.dtype.kind == kind and (kind != "f" or array.itemsize in (4, 8))
-        if not array.dtype.isnative or not (fits or name.startswith(TABLES)):
+        if not array.dtype.isnative or not (fits or name.startswith((*TABLES, "signals/"))):
             raise ValueError(f"its {name} has the wrong type")
 
 
@@ -66,28 +63,19 @@ def check_contents(document: dict[str, Any], arrays: dict[str, Array]) -> None:
 
 def _check_numbers(document: dict[str, Any]) -> None:
     schema = RatingSchema.from_dict(document["reading"])
-    numbers = {name: document[name] for name in ("mean", "noise", "like_shift", "skew")}
+    numbers = {
+        name: document[name] for name in ("mean", "noise", "like_shift", "skew", "view_unit")
+    }
     optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
     optional["unrated"] = schema.unrated
     numbers |= {name: value for name, value in optional.items() if value is not None}
-    for name, value in document["blend"].items():
-        numbers |= (
-            dict.fromkeys([name], value)
-            if np.ndim(value) == 0
-            else {f"{name} {at}": own for at, own in enumerate(value)}
-        )
     for name, value in (numbers | (vars(schema.scale) if schema.scale else {})).items():
         if type(value) not in (int, float) or not abs(value) < _LARGEST:
             raise ValueError(f"its {name} is not a finite number")
-    if document["noise"] <= 0 or not isinstance(document["one_threshold"], bool):
-        raise ValueError("its noise or its threshold is impossible")
-    blend, usual = asdict(Blend(**document["blend"])), asdict(Blend())
-    if (
-        any(np.ndim(blend[name]) != np.ndim(usual[name]) for name in usual)
-        or blend["power"] <= 0
-        or len(blend["fresh_push"]) != len(blend["decays"])
+    if min(document["noise"], document["view_unit"]) <= 0 or not isinstance(
+        document["one_threshold"], bool
     ):
-        raise ValueError("its blend is impossible")
+        raise ValueError("its noise or its threshold is impossible")
     is_thumbs = schema.scale is None and document["one_threshold"] and document["has_preferences"]
     if is_thumbs and document["like_level"] is None:
         raise ValueError("its like level is missing")
@@ -97,10 +85,9 @@ def _check_numbers(document: dict[str, Any]) -> None:
 
 def _check_arrays(document: dict[str, Any], arrays: dict[str, Array], rows: Rows) -> None:
     n_users, n_items = len(document["user_ids"]), len(document["item_ids"])
-    n_solved, n_fitted = document["n_solved_items"], document["n_fitted_items"]
-    width, exposure_width = arrays["completion/users"].shape[1], len(arrays["exposure/filter"])
-    n_half_lives = len(arrays.get("trend/half_lives", ()))
-    placed = arrays.get("new_items/rows", np.arange(n_items - n_solved))
+    n_solved, n_fitted = document["n_solved_items"], len(arrays["signals/svd/space/shortening"])
+    width, n_factors = arrays["completion/users"].shape[1], len(arrays["signals/svd/space/average"])
+    placed = arrays["new_items/rows"]
     if placed.dtype.kind != "i" or not ((placed >= 0) & (placed < n_items - n_solved)).all():
         raise ValueError("it has sums for items that it does not have")
     shapes = {
@@ -116,33 +103,16 @@ def _check_arrays(document: dict[str, Any], arrays: dict[str, Array], rows: Rows
         "prior/covariance": (width, width),
         "prior/least_count": (),
         "prior/newcomer_covariance": (width, width),
-        "exposure/users": (n_users, exposure_width),
-        "exposure/items": (n_items, exposure_width),
-        "exposure/input_weights": (n_fitted,),
-        "exposure/filter": (exposure_width,),
-        "exposure/regression": (exposure_width, exposure_width),
-        "new_items/sums": (len(placed), 2 + 2 * width + exposure_width),
-        "new_items/priors": (n_items - n_solved, width + exposure_width),
-        "users/profiles": (n_users, width + exposure_width),
+        "completion/item_moment": (width, width),
+        "users/factors": (n_users, n_factors),
+        "users/profiles": (n_users, width + n_factors),
+        "new_items/sums": (len(placed), 2 + 2 * width),
+        "new_items/priors": (n_items - n_solved, width),
         **{
-            f"{side}/{name}": (
-                *np.shape(arrays.get(f"{side}/{name}", ()))[:-1],
-                width + exposure_width + more,
-            )
-            for more, side in enumerate(FROM_FEATURES)
+            f"{side}/{name}": (*np.shape(arrays.get(f"{side}/{name}", ()))[:-1], width)
+            for side in FROM_FEATURES
             for name in REGRESSION[:2]
         },
-        "signals/prior": (n_fitted,),
-        "signals/transitions": (
-            len(document["blend"]["decays"]) * (exposure_width - 1),
-            exposure_width - 1,
-        ),
-        **{
-            f"{name}/weights": (n_fitted, *np.shape(arrays.get(f"{name}/items", ()))[1:])
-            for name in NEIGHBOURS
-        },
-        **dict.fromkeys((f"trend/{name}" for name in TREND), (n_half_lives,)),
-        "trend/table": (n_items, 2 + 2 * n_half_lives),
         "users/missing": (n_users,),
         **dict.fromkeys(
             ["warp/values", "warp/scores"], (max(np.size(arrays.get("warp/values", ())), 1),)
@@ -153,22 +123,15 @@ def _check_arrays(document: dict[str, Any], arrays: dict[str, Array], rows: Rows
     for name, shape in shapes.items():
         if name in arrays and (arrays[name].shape != shape or not np.isfinite(arrays[name]).all()):
             raise ValueError("its arrays do not fit together")
-    are_whole = type(n_solved) is type(n_fitted) is int
-    if not are_whole or not 0 < n_solved <= n_fitted <= n_items or arrays["prior/least_count"] < 1:
+    if (
+        type(n_solved) is not int
+        or not 0 < n_solved <= n_fitted <= n_items
+        or arrays["prior/least_count"] < 1
+    ):
         raise ValueError("its counts are impossible")
-    if arrays["exposure/items"][:n_solved, -1].sum(dtype=np.float64) < 0:
-        raise ValueError("its items' popularity is negative")
     for name in ("prior/covariance", "prior/newcomer_covariance"):
         if np.linalg.slogdet(arrays[name]).sign == 0:
             raise ValueError(f"its {name} has no inverse")
-    for name in NEIGHBOURS:
-        # Lists write to these places without looking.
-        if (items := arrays.get(f"{name}/items")) is not None and not (
-            items.dtype == np.int32
-            and items.shape == arrays[f"{name}/weights"].shape
-            and 0 <= items.min() <= items.max() < n_fitted
-        ):
-            raise ValueError("its neighbours are items that it does not have")
 
 
 def _check_rows(rows: Rows, n_users: int, n_items: int) -> None:
@@ -184,10 +147,10 @@ def _check_rows(rows: Rows, n_users: int, n_items: int) -> None:
 
 
 def check_tables(fitted: Fitted) -> None:
-    shared, indices = fitted.model.parameters, fitted.catalogue_items
-    sides = (shared.from_users, fitted.profiles), (shared.from_items, fitted.catalogue)
-    for regression, table in sides:
-        if regression and (table is None or len(regression.weights) != len(table.feature_columns)):
-            raise ValueError("its features do not fit their weights")
+    indices = fitted.catalogue_items
+    for role, table in ("user", fitted.profiles), ("item", fitted.catalogue):
+        for regression in regressions(fitted.model, role):
+            if table is None or len(regression.weights) != len(table.feature_columns):
+                raise ValueError("its features do not fit their weights")
     if indices is not None and (indices.first == UNKNOWN).any():
         raise ValueError("its catalogue has items that it does not")

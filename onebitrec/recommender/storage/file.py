@@ -3,7 +3,7 @@
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, replace
+from dataclasses import replace
 from tokenize import TokenError
 from typing import Any, BinaryIO
 from uuid import UUID
@@ -19,34 +19,27 @@ from onebitrec.data.ids import UNKNOWN, Ids
 from onebitrec.data.schema import RatingSchema
 from onebitrec.data.warp import Warp
 from onebitrec.errors import InputError
-from onebitrec.io.conversion.frames import implied_answers, kinds_of
 from onebitrec.linalg.regression import Regression
 from onebitrec.model.completion import CellResiduals, Completion, UserPrior
 from onebitrec.model.items import ItemStore
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStore
-from onebitrec.ranking.exposure import Exposure, item_regression
-from onebitrec.ranking.neighbours import Neighbours
-from onebitrec.ranking.signals import Blend, Signals
-from onebitrec.ranking.trend import Trend
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.recommender.storage import migration, signals
 from onebitrec.recommender.storage.checks import check_contents, check_tables, check_types
 from onebitrec.recommender.storage.layout import (
-    EXPOSURE,
     FROM_FEATURES,
-    NEIGHBOURS,
     PRIOR,
     REGRESSION,
     ROWS,
     TABLES,
-    TREND,
     WARP,
     stored_rows,
 )
 from onebitrec.recommender.titles import Titles
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT_NAME = "onebitrec model"
 _DOCUMENT = "model.json"
 
@@ -70,10 +63,12 @@ def write(
     file: BinaryIO, fitted: Fitted, parameters: dict[str, Any], *, with_history: bool
 ) -> None:
     document, arrays = _document(fitted, parameters), _arrays(fitted.model, with_history)
+    document["signals"] = signals.flattened(fitted.model.signals, arrays)
     for name in TABLES:
         if (table := getattr(fitted, name)) is not None:
-            document[name], own = table.to_stored()
-            arrays |= {f"{name}/{key}.npy": array for key, array in own.items()}
+            document[name], parts = table.to_stored()
+            arrays |= {f"{name}/{key}": array for key, array in parts.items()}
+    arrays = {f"{name}.npy": array for name, array in arrays.items()}
     # Some arrays are optional, so only this list can show that one has gone missing.
     text = json.dumps(document | {"arrays": list(arrays)}, default=lambda number: number.item())
     with zipfile.ZipFile(file, "w", compresslevel=1) as archive:
@@ -100,11 +95,12 @@ def read(file: BinaryIO, path: object) -> tuple[Fitted, dict[str, Any]]:
                 )
             arrays = {name[:-4]: _array(archive, name) for name in document["arrays"]}
         check_types(arrays)
-        if document["version"] == 1:
-            _migrate_from_1(document, arrays)
-        document.setdefault("skew", 0.0)
+        if is_older := document["version"] < FORMAT_VERSION:
+            migration.to_todays_layout(document, arrays)
         check_contents(document, arrays)
-        return _assemble(document, arrays), document["parameters"]
+        fitted = _assemble(document, arrays)
+        fitted = migration.with_todays_signals(fitted, document) if is_older else fitted
+        return fitted, document["parameters"]
     except InputError:
         raise
     except _DAMAGE as error:
@@ -130,8 +126,7 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
         "like_level": shared.like_level,
         "one_threshold": shared.one_threshold,
         "has_preferences": shared.has_preferences,
-        "blend": asdict(shared.signals.blend),
-        "n_fitted_items": shared.signals.n_items,
+        "view_unit": shared.view_unit,
         "n_solved_items": shared.n_items,
         "fitted_until": _plain_time(model.fitted_until),
         "latest_time": _plain_time(model.latest_time),
@@ -147,9 +142,7 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
 def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
     shared, users = model.parameters, model.users.everyone()
     users = users if with_history else users.without_feedback()
-    completion, signals, trend = model.predictor(users).completion, shared.signals, model.trend
-    tables = {name: table for name in NEIGHBOURS if (table := getattr(signals, name))}
-    placed = model.items.sums.set_rows()
+    completion, placed = model.predictor(users).completion, model.items.sums.set_rows()
     arrays = {
         "completion/users": users.vectors,
         "completion/items": model.items.vectors.dense(),
@@ -159,15 +152,8 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         "completion/user_moment": shared.user_moment,
         **{f"warp/{name}": getattr(completion.warp, name, None) for name in WARP},
         **{f"prior/{name}": getattr(completion.prior, name) for name in PRIOR},
-        "exposure/users": users.exposure,
-        "exposure/items": model.items.exposure.dense(),
-        **{f"exposure/{name}": getattr(signals.exposure, name) for name in EXPOSURE},
-        "signals/prior": signals.prior,
-        "signals/transitions": signals.transitions,
-        **{f"{name}/items": table.items for name, table in tables.items()},
-        **{f"{name}/weights": table.weights for name, table in tables.items()},
-        **{f"trend/{name}": getattr(trend, name, None) for name in TREND},
-        "trend/table": trend and trend.table.dense(),
+        "completion/item_moment": shared.item_moment,
+        "users/factors": users.factors,
         "new_items/rows": placed,
         "new_items/sums": model.items.sums.take(placed),
         "new_items/priors": shared.from_items and model.items.priors.dense(),
@@ -183,28 +169,7 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         "quirks/keys": users.residuals and users.residuals.keys,
         "quirks/values": users.residuals and users.residuals.values,
     }
-    return {f"{name}.npy": array for name, array in arrays.items() if array is not None}
-
-
-def _migrate_from_1(document: dict[str, Any], arrays: dict[str, Array]) -> None:
-    """Work out what format 1 did not store. The sums of new items wait for the model."""
-    n_fitted, factors = document["n_fitted_items"], arrays["completion/users"][:, 1:]
-    for name in ("prior/by_item", "exposure/input_weights"):
-        arrays[name] = arrays[name][:n_fitted]
-    if (variance := arrays.get("completion/item_variance")) is not None:
-        arrays["completion/item_variance"] = np.append(variance[:n_fitted], variance[-1])
-    arrays["completion/user_moment"] = factors.T @ factors
-    arrays["exposure/regression"] = item_regression(arrays["exposure/users"])
-    rows, scale = stored_rows(arrays), RatingSchema.from_dict(document["reading"]).scale
-    answers = implied_answers(rows, whole_cells=True)
-    arrays["history/kind"] = kinds_of(rows, answers, scale, document["like_level"])
-    latest = _plain_time(rows.latest_time)
-    document.update(
-        n_solved_items=n_fitted, spare_titles=[], fitted_until=latest, latest_time=latest
-    )
-    # Its lists went by lasting taste alone, in which a dislike counted as most of a like.
-    blend = Blend(dislike_weight=0.7, view_weight=0.3)
-    document.update(has_preferences=True, blend=asdict(blend))
+    return {name: array for name, array in arrays.items() if array is not None}
 
 
 def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
@@ -212,7 +177,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         return {name: arrays[f"{prefix}/{name}"] for name in names}
 
     n_solved, schema = document["n_solved_items"], RatingSchema.from_dict(document["reading"])
-    vectors, exposures = arrays["completion/items"], arrays["exposure/items"]
+    vectors = arrays["completion/items"]
     has_residuals = "quirks/keys" in arrays
     completion = Completion(
         mean=document["mean"],
@@ -230,28 +195,13 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         record=dict(document["record"]),
         settings=dict(document["settings"]),
     )
-    blend: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in document["blend"].items()
-    }
-    tables = {
-        name: Neighbours(**group(name, ("items", "weights")))
-        for name in NEIGHBOURS
-        if f"{name}/items" in arrays
-    }
-    signals = Signals(
-        Blend(**blend),
-        Exposure(exposures[: document["n_fitted_items"]], **group("exposure", EXPOSURE)),
-        prior=arrays.get("signals/prior"),
-        transitions=arrays.get("signals/transitions"),
-        **tables,
-    )
     shared = Parameters(
         completion,
         schema.scale,
         document["like_level"],
         document["one_threshold"],
-        signals,
+        float(document["view_unit"]),
+        arrays["completion/item_moment"],
         arrays["completion/user_moment"],
         bool(document["has_preferences"]),
         *(
@@ -262,28 +212,22 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     times = (document[name] for name in ("fitted_until", "latest_time"))
     until, latest = (-np.inf if time is None else time for time in times)
     rows = stored_rows(arrays).sorted()
-    model = Model.of(shared, arrays["exposure/users"], rows, arrays["users/missing"], until)
+    fitted_signals = signals.restored(document["signals"], arrays, len(vectors))
+    factors = arrays["users/factors"].astype(np.float32)
+    model = Model.of(shared, fitted_signals, factors, rows, arrays["users/missing"], until)
 
-    n_new, own = len(vectors) - n_solved, model.items
-    if document["version"] == 1:
-        judged, sums = own.placement.sums(model.users.first)
-        placed = judged - n_solved
-    else:
-        placed, sums = arrays.get("new_items/rows", np.arange(n_new)), arrays["new_items/sums"]
+    n_new, blank = len(vectors) - n_solved, model.items
     items = ItemStore(
-        own.placement,
+        blank.placement,
         PagedArray(vectors),
-        PagedArray(exposures),
-        own.sums.grown_to(n_new).with_rows(placed, sums),
-        PagedArray(arrays.get("new_items/priors", own.priors.first)).grown_to(n_new),
+        blank.sums.grown_to(n_new).with_rows(
+            arrays["new_items/rows"], arrays["new_items/sums"], in_pages=True
+        ),
+        PagedArray(arrays.get("new_items/priors", blank.priors.first)).grown_to(n_new),
     )
-    trend = None
-    if "trend/table" in arrays:
-        table = PagedArray(arrays["trend/table"])
-        trend = Trend(**group("trend", TREND), fitted_until=until, table=table)
     users = replace(model.users.first, profiles=arrays.get("users/profiles"))
     store = UserStore.of(users, model.users.blank)
-    model = replace(model, users=store, items=items, latest_time=latest, trend=trend)
+    model = replace(model, users=store, items=items, latest_time=latest)
     item_ids, titles = Ids(document["item_ids"]), None
     if document["titles"] is not None:
         spare = dict(document["spare_titles"])
@@ -297,8 +241,8 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
 
 
 def _table(document: dict[str, Any], arrays: dict[str, Array], name: str) -> Catalogue | None:
-    own = {key.partition("/")[2]: arrays[key] for key in arrays if key.startswith(f"{name}/")}
-    return Catalogue.from_stored(document[name], own) if name in document else None
+    parts = {key.partition("/")[2]: arrays[key] for key in arrays if key.startswith(f"{name}/")}
+    return Catalogue.from_stored(document[name], parts) if name in document else None
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> Array:

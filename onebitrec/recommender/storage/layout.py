@@ -6,9 +6,6 @@ from onebitrec._support.arrays import Array
 from onebitrec.data.rows import Kind, Rows
 
 PRIOR = ("base", "by_count", "by_item", "covariance", "least_count", "newcomer_covariance")
-EXPOSURE = ("input_weights", "filter", "regression")
-TREND = ("half_lives", "usual_tops", "weights")
-NEIGHBOURS = ("co_liked", "following")
 TABLES = ("catalogue", "profiles")
 FROM_FEATURES, REGRESSION = ("from_users", "from_items"), ("weights", "intercept", "shares")
 WARP = ("values", "scores")

@@ -1,15 +1,20 @@
 """Trend counts against their closed form: the sum of 2 ** -(age / half-life) over the likes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import onebitrec as obr
-from onebitrec.ranking.trend import PastTrend, strength
-from tests.ranking.test_neighbours import events_of
+from onebitrec.signals.base import Training
+from onebitrec.signals.events import EventLog
+from onebitrec.signals.history import History
+from onebitrec.signals.trend import Trend
 from tests.recommender import planted
 from tests.recommender.planted import DAY, END
 from tests.recommender.small_data import rows
+from tests.signals.test_neighbours import events_of
 
 TIMED = "user item rating timestamp"
 
@@ -19,14 +24,18 @@ def counts_at(now, likes, half_lives, n_items):
     return np.eye(n_items)[likes["item"]].T @ left
 
 
+def strength(counts, usual_tops):
+    return counts / (usual_tops + counts / 3)
+
+
 def assert_counts(model, log):
-    trend = model.fitted_.model.trend
+    trend = model.fitted_.model.signals[Trend]
     likes = log.drop_duplicates(["user", "item"], keep="last").query("rating > 0")
     now = max(likes["timestamp"].max(), planted.thumbs()["timestamp"].max())
     counts = counts_at(now, likes, trend.half_lives, len(model.items_))
     expected = strength(counts, trend.usual_tops) @ trend.weights
     assert expected.max() > 1e-3
-    np.testing.assert_allclose(trend.interest, expected, rtol=1e-4, atol=1e-7)
+    np.testing.assert_allclose(trend.score(None, None).values, expected, rtol=1e-4, atol=1e-7)
 
 
 def later_thumbs():
@@ -97,9 +106,23 @@ def test_forgetting_a_mistyped_year_brings_the_trend_back(item, rating, whole_us
 def test_a_past_trend_sees_only_what_came_before_each_time():
     log = planted.thumbs().query("rating > 0")
     events = events_of(log["user"], log["item"], time=log["timestamp"].to_numpy(float))
-    half_lives, tops = np.array([2.0, 30]) * DAY, np.array([3.0, 8])
+    half_lives, shape = np.array([2.0, 30]) * DAY, (planted.N_USERS, planted.N_ITEMS)
     times = np.sort(events.time)[[50, 50, 700, 1500]]
-    found = PastTrend(events, events.like, times[0], planted.N_ITEMS, half_lives, tops).at(times)
-    for case, time in enumerate(times):
+    training = Training(
+        EventLog(events, shape),
+        events,
+        events,
+        1.0,
+        half_lives,
+        END,
+        None,
+        held_out=(events, times[0]),
+    )
+    trend = replace(Trend.fit(training, None), weights=np.array([0.3, 0.7]))
+    found = trend.score(
+        History(events.take(slice(0)), 4, 1.0, shape[1], True, as_of=times), None
+    ).values
+    for query, time in enumerate(times):
         counts = counts_at(time, log[log["timestamp"] < time], half_lives, planted.N_ITEMS)
-        np.testing.assert_allclose(found[:, case].T, strength(counts, tops), rtol=1e-4, atol=1e-7)
+        expected = strength(counts, trend.usual_tops) @ trend.weights
+        np.testing.assert_allclose(found[query], expected, rtol=1e-4, atol=1e-7)

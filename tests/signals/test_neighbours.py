@@ -5,8 +5,12 @@ import pytest
 
 from onebitrec import kernels
 from onebitrec.linalg.sparse import group_by
-from onebitrec.ranking.events import Events
-from onebitrec.ranking.neighbours import Neighbours, Reach, co_liked, following, summed
+from onebitrec.signals.events import Events
+from onebitrec.signals.history import History
+from onebitrec.signals.item_knn import liked_together
+from onebitrec.signals.neighbours import Neighbours
+from onebitrec.signals.next_items import near_in_time
+from onebitrec.signals.scores import Spread
 
 N_ITEMS, BACKWARDS = 25, np.float32(0.25)
 
@@ -59,7 +63,7 @@ def test_the_kernel_keeps_the_largest_entries_of_the_dense_product(width, with_p
 
 
 @pytest.mark.parametrize("most", [None, 2])
-def test_sums_over_neighbours_are_a_matrix_product(most, monkeypatch):
+def test_sums_over_neighbours_are_a_matrix_product(most):
     random = np.random.default_rng(1)
     items = np.int32([random.permutation(N_ITEMS)[:5] for _ in range(N_ITEMS)])
     table = Neighbours(items, np.float32(random.random(items.shape)))
@@ -68,22 +72,22 @@ def test_sums_over_neighbours_are_a_matrix_product(most, monkeypatch):
     weights = random.random((4, N_ITEMS + 2)) * (random.random((4, N_ITEMS + 2)) < 0.5)
     events = events_of(*np.nonzero(weights))
 
-    reach = Reach(table, events.matrix(weights[weights > 0], (4, N_ITEMS)), most)
-    start = np.float32(random.random(N_ITEMS + 2))
+    history = History(events, 4, 1.0, N_ITEMS, is_timed=False)
+    spread, expected = (
+        Spread(table, history, np.float32(weights[weights > 0]), most),
+        weights @ matrix,
+    )
 
-    result = summed([reach, reach], start)
-    np.testing.assert_allclose(result, start + 2 * weights @ matrix, rtol=1e-5)
-    for item in range(N_ITEMS + 2):
-        np.testing.assert_allclose(reach.at(item), weights @ matrix[:, item], rtol=1e-5)
-
-    monkeypatch.setattr("onebitrec.ranking.neighbours._WORTH_COMPILED", 0)
-    received = Neighbours(np.broadcast_to(items, items.shape), np.asfortranarray(table.weights))
-    np.testing.assert_array_equal(summed([reach, reach._replace(table=received)], start), result)
+    spread.add_to(result := np.ones(weights.shape, np.float32), None)
+    np.testing.assert_allclose(result, 1 + expected, rtol=1e-5)
+    np.testing.assert_allclose(
+        spread.at(*np.indices(weights.shape).reshape(2, -1)), expected.ravel(), rtol=1e-5
+    )
 
 
-def test_only_items_that_one_user_liked_together_are_co_liked():
+def test_only_items_that_one_user_liked_together_are_neighbours():
     liked = np.random.default_rng(2).random((15, N_ITEMS)) < 0.15
-    table = co_liked(events_of(*np.nonzero(liked)), liked.shape, 1.0)
+    table = liked_together(events_of(*np.nonzero(liked)), liked.shape, 1.0)
     together = (liked.T @ liked) & ~np.eye(N_ITEMS, dtype=bool)
     np.testing.assert_array_equal(dense(table.items, table.weights) > 0, together)
     assert (np.diff(table.weights) <= 0).all()
@@ -93,7 +97,7 @@ def test_only_items_that_one_user_liked_together_are_co_liked():
 def test_what_comes_after_counts_for_more_unless_the_times_are_equal(is_tied):
     user, item = np.indices((10, 3)).reshape(2, -1)
     events = events_of(user, item, time=item * float(not is_tied)).in_order()
-    table = following(events, (10, 3), 1.0)
+    table = near_in_time(events, (10, 3), 1.0)
     matrix = dense(table.items, table.weights)
     if is_tied:
         assert matrix[0, 1] > 0
@@ -103,12 +107,15 @@ def test_what_comes_after_counts_for_more_unless_the_times_are_equal(is_tied):
         assert matrix[1, 2] > matrix[1, 0]
 
 
-def test_a_sample_of_an_items_raters_gives_about_the_same_neighbours(monkeypatch):
+def test_a_sample_of_an_items_users_gives_about_the_cosines_of_all():
     random = np.random.default_rng(3)
-    is_in_group = random.integers(5, size=(3000, 1)) == np.arange(N_ITEMS) % 5
+    is_in_group = random.integers(5, size=(15_000, 1)) == np.arange(N_ITEMS) % 5
     liked = random.random(is_in_group.shape) < np.where(is_in_group, 0.8, 0.1)
-    whole = co_liked(events := events_of(*np.nonzero(liked)), liked.shape, 1.0)
-    monkeypatch.setattr("onebitrec.ranking.neighbours._MOST_RATERS", 400)
-    sampled = co_liked(events, liked.shape, 1.0)
-    gaps = np.abs(dense(sampled.items, sampled.weights) - dense(whole.items, whole.weights))
-    assert 0.001 < gaps.max() < 0.07
+    table, counts = (
+        liked_together(events_of(*np.nonzero(liked)), liked.shape, 1.0),
+        liked.sum(axis=1),
+    )
+    by_user = (counts + 10.0) ** -0.3
+    products = (liked.T * by_user / np.average(by_user, weights=counts)) @ liked
+    cosines = products / np.sqrt(np.outer(*[np.diag(products) + 10] * 2)) * (1 - np.eye(N_ITEMS))
+    assert 0.001 < np.abs(dense(table.items, table.weights) - cosines).max() < 0.04

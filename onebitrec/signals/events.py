@@ -1,14 +1,14 @@
-"""Who met what, when and how: the rows as the ranker sees them."""
+"""Who interacted with what, when and how: the rows as the signals see them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
+from onebitrec import kernels
 from onebitrec._support.arrays import (
     Array,
     cell_hashes,
@@ -17,8 +17,9 @@ from onebitrec._support.arrays import (
     spans,
     stable_order,
 )
+from onebitrec._support.cached import cached
 from onebitrec._support.threads import in_parallel
-from onebitrec.data.intervals import Intervals
+from onebitrec.data.intervals import steps_of
 from onebitrec.data.rows import Kind, Rows
 from onebitrec.data.schema import Scale
 from onebitrec.linalg.sparse import Pattern, SparseMatrix
@@ -28,11 +29,12 @@ _MOST_VIEWS = 2.0
 _EVENTS_AT_ONCE = 1 << 16
 # Neighbours are found among at most this many, which bounds their time and memory.
 _MOST_AT_HAND = 8_000_000
+_NO_TIMES = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """One for each user and item that have met, sorted by user. A pass is none.
+    """One for each user and item that have interacted, sorted by user. A pass is none.
 
     `like` and `dislike` add up to 1 where there is an opinion; `view` counts only where there is
     none.
@@ -54,30 +56,32 @@ class Events:
         """`rows` are sorted. `view_unit` is the weight of an ordinary view."""
         if not rows.sign.all():
             rows = rows.take((rows.sign != 0) | (rows.kind == Kind.VIEW))
-        user, item = rows.mentions()
-        source: Any = slice(None)
         if rows.versus is not None:
-            order = stable_order(user.astype(np.int64) * (int(item.max(initial=0)) + 1) + item)
-            user, item = user[order], item[order]
-            source = np.append(np.arange(len(rows)), np.flatnonzero(rows.is_pair))[order]
-        first = np.flatnonzero(run_starts(user, item))
-        is_single = len(first) == len(user)
+            # A pair speaks of its second item too, the other way round.
+            pairs = rows.take(rows.is_pair)
+            turned: dict[str, Any] = {
+                "item": pairs.versus,
+                "versus": pairs.item,
+                "sign": -pairs.sign,
+            }
+            rows = Rows.concat(
+                [rows, replace(pairs, threshold=-pairs.threshold, **turned)]
+            ).sorted()
+        time = _NO_TIMES if rows.time is None else np.asarray(rows.time, float)
+        user, item, like, dislike, view, latest = kernels.cells.events(
+            *rows.for_kernels(), time, steps_of(scale, level), view_unit, _MOST_VIEWS
+        )
+        return cls(user, item, like, dislike, view, None if rows.time is None else latest)
 
-        def by_cell(join: np.ufunc, column: Array) -> Array:
-            return column[source] if is_single else join.reduceat(column[source], first)
-
-        judged = by_cell(np.logical_or, rows.sign != 0)
-        verdict, view = np.zeros((2, len(first)), np.float32)
-        if is_single and rows.versus is None and (rows.threshold[judged] == level).all():
-            verdict[:] = rows.sign
-        else:
-            verdict[judged] = Intervals.collapsed(rows, scale).verdicts(level)
-        if not judged.all():
-            viewed = by_cell(np.add, rows.threshold * (rows.kind == Kind.VIEW))
-            view[~judged] = np.minimum(np.log2(1 + viewed[~judged] / view_unit), _MOST_VIEWS)
-        time = None if rows.time is None else by_cell(np.maximum, np.fmax(rows.time, -np.inf))
-        cells = (user, item) if is_single else (user[first], item[first])
-        return cls(*cells, (1 + verdict) / 2 * judged, (1 - verdict) / 2 * judged, view, time)
+    @classmethod
+    def concat(cls, parts: Sequence["Events"]) -> "Events":
+        if any(part.time is not None for part in parts):
+            parts = [
+                part if part.time is not None else replace(part, time=part.times) for part in parts
+            ]
+        columns = zip(*(part.columns() for part in parts), strict=True)
+        joined: list[Any] = [None if each[0] is None else np.concatenate(each) for each in columns]
+        return cls(*joined)
 
     @property
     def times(self) -> Array:
@@ -85,56 +89,22 @@ class Events:
 
     def take(self, which: Any) -> "Events":
         if getattr(which, "dtype", None) == np.bool_:
-            which = np.flatnonzero(which)  # once, where each column would do so
-        columns: list[Any] = [None if own is None else own[which] for own in self.columns()]
+            # Otherwise each column would search the mask again.
+            which = np.flatnonzero(which)
+        columns: list[Any] = [None if each is None else each[which] for each in self.columns()]
         return Events(*columns)
 
     def columns(self) -> list[Array | None]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return [self.user, self.item, self.like, self.dislike, self.view, self.time]
 
     def starts(self, n_users: int) -> Array:
         """Where each user's events begin; last, their number."""
-        return self._starts.take(np.arange(n_users + 1), mode="clip")
-
-    @cached_property
-    def _starts(self) -> Array:
-        return sorted_starts(self.user, int(self.user[-1]) + 1 if len(self) else 0)
+        return sorted_starts(self.user, n_users)
 
     def weights(self, dislike: float, view: float) -> Array:
-        return self.like + np.float32(dislike) * self.dislike + np.float32(view) * self.view
-
-    def totals(self, values: Array, n_users: int) -> Array:
-        """For each user, the sum over their events."""
-        starts, totals = self.starts(n_users), np.zeros(n_users)
-        has_any = starts[:-1] < starts[1:]
-        totals[has_any] = np.add.reduceat(values, starts[:-1][has_any])
-        return totals
-
-    def matrix(self, weights: Array, shape: tuple[int, int]) -> scipy.sparse.csr_array:
-        """The `weights` that are not zero, without those of items beyond `shape`."""
-        starts, items = self.starts(shape[0]), self.item
-        if not (is_used := (weights != 0) & (items < shape[1])).all():
-            used = np.flatnonzero(is_used)
-            starts, items, weights = np.searchsorted(used, starts), items[used], weights[used]
-        arrays = weights.astype(np.float32), items.astype(np.int32), starts.astype(np.int32)
-        return scipy.sparse.csr_array(arrays, shape)
-
-    def latest(self, steps: Array, horizon: float, n_users: int) -> Array:
-        """Each user's by time, as places: at least those with under `horizon` steps after them."""
-        time, user, order = self.times, self.user, np.arange(len(self))
-        if ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():
-            order = stable_order(self._user_and_time())
-            time = time[order]
-        starts = self.starts(n_users)
-        if (counts := np.diff(starts)).max(initial=0) <= horizon:
-            return order
-        if (steps == 1).all():
-            first = starts[1:] - int(horizon) - 1
-        else:
-            passed = np.append(0, np.cumsum(steps[order], dtype=float))
-            first = np.searchsorted(passed, passed[starts[1:]] - horizon) - 1
-        since = time.take(np.maximum(first, starts[:-1]), mode="clip")
-        return order[time >= since.repeat(counts)]
+        """Where a like weighs 1."""
+        result = self.like + np.float32(view) * self.view
+        return result + np.float32(dislike) * self.dislike if dislike else result
 
     def in_order(self) -> "Events":
         """Each user's by time. Equal times are shuffled, by their cells alone."""
@@ -172,6 +142,12 @@ class Events:
         begins = run_starts(self.user) if self.time is None else run_starts(self.user, self.time)
         return np.append(np.flatnonzero(begins), len(self))
 
+    def of_users(self, users: Array) -> "Events":
+        """Numbered by their places in `users`."""
+        return self.stretches(
+            *(np.searchsorted(self.user, users, side) for side in ("left", "right"))
+        )
+
     def stretches(self, begins: Array, ends: Array) -> "Events":
         """Each span of events as a user of its own."""
         users = np.arange(len(begins), dtype=np.int32).repeat(ends - begins)
@@ -191,6 +167,9 @@ class EventLog:
     def matrix(self, values: Callable[[Events], Array]) -> SparseMatrix:
         return SparseMatrix(self._pattern, values(self.events).astype(np.float32, copy=False))
 
+    def weighted(self, dislike: float, view: float) -> SparseMatrix:
+        return self.matrix(partial(Events.weights, dislike=dislike, view=view))
+
     def sample(self, share: float, first_user: int = 0) -> Events:
         """All the events of about that share of the users, who are numbered from `first_user`."""
         events = replace(self.events, user=self.events.user + np.int32(first_user))
@@ -202,6 +181,6 @@ class EventLog:
         """All that one process can look at."""
         return self.events if len(self) <= _MOST_AT_HAND else self.sample(_MOST_AT_HAND / len(self))
 
-    @cached_property
+    @cached
     def _pattern(self) -> Pattern:
         return Pattern(self.events.user, self.events.item, self.shape)

@@ -1,0 +1,25 @@
+"""Small DataFrames, made quickly: pandas' constructor takes as long as the rest of a list."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """As `pd.DataFrame(columns)`, for arrays and indexes that the result may keep."""
+    arrays = [each.array if isinstance(each, pd.Index) else each for each in columns.values()]
+    arrays = [np.array(a) if type(a) is pd.arrays.NumpyExtensionArray else a for a in arrays]
+    # The constructor repeats a scalar, and finds the type of objects.
+    if any(
+        not np.ndim(array) or array.dtype.kind in "mM" or array.dtype == object for array in arrays
+    ):
+        return pd.DataFrame(columns)
+    names, index = _names(tuple(columns)).view(), pd.RangeIndex(len(arrays[0]))
+    return pd.DataFrame._from_arrays(arrays, names, index, verify_integrity=False)
+
+
+@lru_cache
+def _names(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)

@@ -1,0 +1,113 @@
+"""Expectation propagation (Minka, 2001) for one user's vector."""
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from onebitrec._support.arrays import Array
+from onebitrec.kernels import typed_kernel, vector_kernel
+from onebitrec.kernels.likelihood import interval_terms
+from onebitrec.kernels.types import Float64Rows, Float64s
+
+_MOST_ROUNDS = 40
+# All answers are matched at once, which can overshoot; after the first round, go part of the way.
+_DAMPING = 0.8
+# In deviations of the noise: the change in every preference at which the rounds stop.
+_TOLERANCE = 2e-3
+
+
+@vector_kernel
+def _dot(left: Array, a: int, right: Array, b: int, length: int) -> float:
+    total = 0.0
+    for at in range(uint64(length)):
+        total += left[uint64(a), at] * right[uint64(b), at]
+    return total
+
+
+@vector_kernel
+def _factorise(precision: Array, design: Array, sites: Array, scratch: Array, root: Array) -> None:
+    """`root` becomes the Cholesky factor of `precision + design @ diag(sites) @ design.T`."""
+    size, count = design.shape
+    for a in range(size):
+        for j in range(uint64(count)):
+            scratch[0, j] = design[a, j] * sites[j]
+        for b in range(a + 1):
+            value = precision[a, b] + _dot(scratch, 0, design, b, count) - _dot(root, a, root, b, b)
+            root[a, b] = math.sqrt(max(value, 1e-300)) if a == b else value / root[b, b]
+
+
+@vector_kernel
+def _solve(root: Array, right: Array, out: Array) -> None:
+    """`out = inverse(root) @ right`, for a lower triangle."""
+    for a in range(uint64(len(root))):
+        for j in range(uint64(right.shape[1])):
+            out[a, j] = right[a, j]
+        for b in range(a):
+            factor = root[a, b]
+            for j in range(uint64(right.shape[1])):
+                out[a, j] -= factor * out[b, j]
+        factor = 1 / root[a, a]
+        for j in range(uint64(right.shape[1])):
+            out[a, j] *= factor
+
+
+@typed_kernel
+def propagate(
+    design: Float64Rows,
+    lower: Float64s,
+    upper: Float64s,
+    noise: Float64s,
+    prior_mean: Float64s,
+    precision: Float64Rows,
+) -> tuple[Array, Array, Array, Array]:
+    """The mean, the precision's Cholesky factor, and each answer's precision and shift.
+
+    `design` has a column for each answer. The rest is as in `model.posterior.infer`.
+    """
+    size, count = design.shape
+    root, whitened = np.zeros((size, size)), np.empty((size, count))
+    precisions, shifts, values = np.zeros(count), np.zeros((1, count)), np.zeros(count)
+    anchor, mean, scratch = np.zeros(size), np.zeros(size), np.empty((1, count))
+    for a in range(size):
+        for b in range(size):
+            anchor[a] += precision[a, b] * prior_mean[b]
+    for round_ in range(_MOST_ROUNDS + 1):
+        _factorise(precision, design, precisions, scratch, root)
+        for a in range(size):
+            total = anchor[a] + _dot(shifts, 0, design, a, count)
+            for b in range(a):
+                total -= root[a, b] * mean[b]
+            mean[a] = total / root[a, a]
+        for a in range(size - 1, -1, -1):
+            for b in range(a + 1, size):
+                mean[a] -= root[b, a] * mean[b]
+            mean[a] /= root[a, a]
+        before, values, change = values, np.zeros(count), 0.0
+        for a in range(uint64(size)):
+            for j in range(uint64(count)):
+                values[j] += mean[a] * design[a, j]
+        for j in range(count):
+            change = max(change, abs(values[j] - before[j]) / noise[j])
+        if round_ == _MOST_ROUNDS or (round_ and change < _TOLERANCE):
+            break
+
+        _solve(root, design, whitened)
+        variances, share = np.zeros(count), _DAMPING if round_ else 1.0
+        for a in range(uint64(size)):
+            for j in range(uint64(count)):
+                variances[j] += whitened[a, j] ** 2
+        for j in range(count):
+            # Match the moments of this answer, in the light of all the others.
+            widening = 1 / max(1 - precisions[j] * variances[j], 1e-9)
+            centre = (values[j] - variances[j] * shifts[0, j]) * widening
+            variance = variances[j] * widening
+            spread = math.sqrt(variance + noise[j] ** 2)
+            bounds = (lower[j] - centre) / spread, (upper[j] - centre) / spread
+            _, at_low, at_high, low, high = interval_terms(*bounds)
+            slope = at_low - at_high
+            shrink = min(max(slope**2 - low * at_low + high * at_high, 0.0), 1.0)
+            remaining = spread**2 - shrink * variance
+            precisions[j] += share * (shrink / remaining - precisions[j])
+            shifts[0, j] += share * ((slope * spread + shrink * centre) / remaining - shifts[0, j])
+    return mean, root, precisions, shifts[0]

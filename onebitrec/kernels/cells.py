@@ -1,0 +1,128 @@
+"""Joining the rows of each cell. Rows come sorted by user, then item."""
+
+import math
+
+import numpy as np
+
+from onebitrec._support.arrays import Array
+from onebitrec.kernels import kernel, typed_kernel
+from onebitrec.kernels.types import Float32s, Float64s, Int8s, Int32s
+
+Steps = tuple[float, float, float]
+"""A scale's lowest rating and its step, or 0 for none; and a threshold that stays where it is."""
+
+
+@kernel
+def _cell_end(user: Array, item: Array, first: int) -> int:
+    end = first + 1
+    while end < len(user) and item[end] == item[first] and user[end] == user[first]:
+        end += 1
+    return end
+
+
+@kernel
+def _is_pair(versus: Array, row: int) -> bool:
+    return len(versus) > 0 and versus[row] >= 0
+
+
+@kernel
+def _half_line(sign: int, threshold: float, is_pair: bool, steps: Steps) -> tuple[float, float]:
+    """What one row allows. Its threshold moves as `levels.between_steps` says."""
+    low, step, kept = steps
+    if step and not is_pair and threshold != kept:
+        threshold = low + (np.ceil((threshold - low) / step - 1e-9) - 0.5) * step
+    return (threshold, math.inf) if sign > 0 else (-math.inf, threshold)
+
+
+@kernel
+def _tightest(
+    sign: Array, threshold: Array, versus: Array, first: int, end: int, steps: Steps
+) -> tuple[float, float]:
+    """What all rows of a cell allow, pairs aside. The bounds cross where they contradict."""
+    lower, upper = -math.inf, math.inf
+    for row in range(first, end):
+        if sign[row] and not _is_pair(versus, row):
+            low, high = _half_line(sign[row], threshold[row], False, steps)
+            lower, upper = max(lower, low), min(upper, high)
+    return lower, upper
+
+
+@typed_kernel
+def intervals(
+    user: Int32s, item: Int32s, sign: Int8s, threshold: Float64s, versus: Int32s, steps: Steps
+) -> tuple[Array, Array, Array]:
+    """The row that leads each interval, and its bounds. `versus` is empty if no row is a pair."""
+    leads, lowers, uppers = np.empty(len(user), np.int64), np.empty(len(user)), np.empty(len(user))
+    first = count = 0
+    while first < len(user):
+        end = _cell_end(user, item, first)
+        joint, is_joined = _tightest(sign, threshold, versus, first, end, steps), False
+        for row in range(first, end):
+            is_pair = _is_pair(versus, row)
+            joins = not is_pair and joint[0] <= joint[1]
+            if sign[row] and not (joins and is_joined):
+                bounds = joint if joins else _half_line(sign[row], threshold[row], is_pair, steps)
+                leads[count], (lowers[count], uppers[count]) = row, bounds
+                count, is_joined = count + 1, is_joined or joins
+        first = end
+    if count < len(user):
+        return leads[:count].copy(), lowers[:count].copy(), uppers[:count].copy()
+    return leads, lowers, uppers
+
+
+@typed_kernel
+def events(
+    user: Int32s,
+    item: Int32s,
+    sign: Int8s,
+    threshold: Float64s,
+    versus: Int32s,
+    time: Float64s,
+    steps: Steps,
+    view_unit: float,
+    most_views: float,
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """The columns of `Events`. A row without a sign is a view, and `steps` ends in the like level.
+
+    A cell's verdict is the mean of its intervals' votes, as in `Intervals.verdicts`.
+    """
+    count = min(len(user), 1)
+    for row in range(1, len(user)):
+        count += item[row] != item[row - 1] or user[row] != user[row - 1]
+    users, items = np.empty(count, np.int32), np.empty(count, np.int32)
+    like, dislike, view = np.zeros((3, count), np.float32)
+    latest, first = np.full(count if len(time) else 0, -math.inf), 0
+    for cell in range(count):
+        end = _cell_end(user, item, first)
+        joint, is_joined = _tightest(sign, threshold, versus, first, end, steps), False
+        votes, n_votes, viewed = 0, 0, 0.0
+        for row in range(first, end):
+            is_pair = _is_pair(versus, row)
+            joins = not is_pair and joint[0] <= joint[1]
+            if not sign[row]:
+                viewed += threshold[row]
+            elif not (joins and is_joined):
+                bounds = joint if joins else _half_line(sign[row], threshold[row], is_pair, steps)
+                level = 0.0 if is_pair else steps[2]
+                votes += int(bounds[0] >= level) - int(bounds[1] <= level)
+                n_votes, is_joined = n_votes + 1, is_joined or joins
+            if len(time) and time[row] > latest[cell]:
+                latest[cell] = time[row]
+        if n_votes:
+            like[cell], dislike[cell] = (1 + votes / n_votes) / 2, (1 - votes / n_votes) / 2
+        else:
+            view[cell] = min(math.log2(1 + viewed / view_unit), most_views)
+        users[cell], items[cell], first = user[first], item[first], end
+    return users, items, like, dislike, view, latest
+
+
+@typed_kernel
+def unmatched(user: Int32s, item: Int32s, weight: Float32s, time: Float64s, n_before: int) -> Array:
+    """Of two runs of events, the first `n_before` and the rest: those that the other run lacks."""
+    differs, before, after = np.ones(len(user), np.bool_), 0, n_before
+    while before < n_before and after < len(user):
+        earlier, later = (user[before], item[before]), (user[after], item[after])
+        if earlier == later and weight[before] == weight[after] and time[before] == time[after]:
+            differs[before] = differs[after] = False
+        before, after = before + (earlier <= later), after + (later <= earlier)
+    return np.flatnonzero(differs)

@@ -1,0 +1,196 @@
+"""What every signal is, what it is fitted on, and what it is told afterwards."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+import scipy.sparse
+
+from onebitrec import kernels
+from onebitrec._support.arrays import Array, chunks
+from onebitrec._support.cached import cached
+from onebitrec.linalg.regression import SideFeatures
+from onebitrec.signals.events import EventLog, Events
+from onebitrec.signals.history import History
+from onebitrec.signals.scores import Scores
+
+AnySignal = TypeVar("AnySignal", bound="Signal")
+
+# Default weights move from those of a small log to those of a large one between these sizes.
+_SMALL_AND_LARGE = np.log([8_000, 60_000])
+_ROWS_AT_ONCE = 1 << 15
+
+
+class Feature(NamedTuple):
+    """One named part of a signal's score, which gets a weight of its own."""
+
+    name: str
+    default: float
+    """The weight that learning is drawn towards. Those of features that add are shares of 1."""
+    low: float = 0.0
+    high: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """What signals are fitted on: first without some likes, to learn the weights, then on all."""
+
+    log: EventLog
+    """It may lie on a cluster."""
+    at_hand: Events
+    """As much of the log as one process can look at."""
+    sample: Events
+    """Some users' whole histories, each in order of time."""
+    view_weight: float
+    half_lives: Array | None
+    """For the trend, in the data's unit of time. None where times are not used."""
+    until: float
+    random: np.random.Generator
+    features: SideFeatures = (None, None)
+    held_out: tuple[Events, float] | None = None
+    """In the first fit: the events with the held-out ones, and the time of the first query."""
+    shares: Mapping[str, Array] | None = None
+    """In the second fit: each signal's learned weights, as shares of 1."""
+
+    @property
+    def is_timed(self) -> bool:
+        return self.half_lives is not None
+
+    def by_size(self, small: Any, large: Any) -> Any:
+        """A default for this log's size: a small one shows only the broadest tastes."""
+        grown = np.interp(np.log(len(self.sample) + 1), _SMALL_AND_LARGE, [0, 1])
+        return (1 - grown) * np.array(small) + grown * np.array(large)
+
+    def has_dropped(self, signal: type["Signal"]) -> bool:
+        """Whether learning has given it no weight."""
+        return self.shares is not None and not np.any(self.shares.get(signal.name, 0))
+
+
+class Described(NamedTuple):
+    """Items, or users, whose rows in their table are new or changed."""
+
+    indices: Array
+    encode: Callable[[Array], scipy.sparse.csr_array]
+    """The features of those at some places in `indices`."""
+
+    def predicted(self, predict: Callable[[Any], Array], places: Array | None = None) -> Array:
+        """In bounded memory."""
+        places = np.arange(len(self.indices)) if places is None else places
+        parts = chunks(max(len(places), 1), _ROWS_AT_ONCE)
+        return np.vstack([predict(self.encode(places[part])) for part in parts])
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """An update, as signals see it: the same users before and after."""
+
+    before: History
+    after: History
+    everyone_active: Callable[[], Events | None]
+    """The events of all who have any since the fit, after the change; None if some are missing.
+
+    This costs all their rows, so it is for rare repairs.
+    """
+
+    @cached
+    def likes(self) -> tuple[Events, Array]:
+        """The likes and views that came or went, with weights that are negative for those gone."""
+        both, n_before = (
+            Events.concat([self.before.events, self.after.events]),
+            len(self.before.liked),
+        )
+        weights = np.concatenate([self.before.liked, self.after.liked])
+        places = kernels.cells.unmatched(both.user, both.item, weights, both.times, n_before)
+        weights[:n_before] *= -1
+        places = places[weights[places] != 0]
+        return both.take(places), weights[places]
+
+
+@dataclass(frozen=True, eq=False)
+class Signal(ABC):
+    """A frozen dataclass whose fields are arrays, numbers or such dataclasses, and so are saved.
+
+    A user's dislikes must add nothing to its score.
+    """
+
+    name: ClassVar[str]
+    multiplies: ClassVar[bool] = False
+    """Its score is the logarithm of a factor on the sum of the others'."""
+    is_scaled: ClassVar[bool] = True
+    """Its weights are learned in units in which each feature gives a user's top ten 1."""
+    least_weight: ClassVar[float] = 0.0
+
+    weights: Array = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    """One for each of `features`. They are filled in after `fit`."""
+
+    @classmethod
+    @abstractmethod
+    def features(cls, training: Training) -> list[Feature]: ...
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, training: Training, earlier: "Signals") -> "Signal | None":
+        """None where it does not apply."""
+
+    @abstractmethod
+    def score(self, history: History, signals: "Signals") -> Scores:
+        """The weighted sum of its features, for these users and any item, new ones too."""
+
+    def finished(self, training: Training, signals: "Signals") -> "Signal":
+        """With whatever could only be fitted once all `signals` had their weights."""
+        return self
+
+    def with_items(self, n_items: int, described: Described | None) -> "Signal":
+        """Once there are this many items."""
+        return self
+
+    def updated(self, change: Change) -> "Signal":
+        return self
+
+    def check(self, n_items: int, signals: "Signals") -> None:  # noqa: B027
+        """Raise a ValueError unless its arrays, as read from a file, fit together."""
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """The fitted signals of a model."""
+
+    by_name: Mapping[str, Signal]
+    view_weight: float
+    """Beside a like's 1."""
+    n_fitted_items: int
+    is_timed: bool
+    indexes: dict[str, Any] = field(default_factory=dict)
+    """What the search of a large catalogue has built so far. Updated copies share it."""
+
+    def __iter__(self) -> Iterator[Signal]:
+        return iter(self.by_name.values())
+
+    def __getitem__(self, kind: type[AnySignal]) -> AnySignal:
+        return self.by_name[kind.name]  # type: ignore[return-value]
+
+    def get(self, kind: type[AnySignal]) -> AnySignal | None:
+        return self.by_name.get(kind.name)  # type: ignore[return-value]
+
+    def history(self, events: Events, n_users: int, factors: Array | None = None) -> History:
+        return History(
+            events, n_users, self.view_weight, self.n_fitted_items, self.is_timed, factors
+        )
+
+    def having(self, signal: Signal) -> "Signals":
+        return replace(self, by_name={**self.by_name, signal.name: signal})
+
+    def without(self, kind: type[Signal]) -> "Signals":
+        return replace(self, by_name={s.name: s for s in self if s.name != kind.name}, indexes={})
+
+    def mapped(self, change: Callable[[Signal], Signal]) -> "Signals":
+        changed = {name: change(signal) for name, signal in self.by_name.items()}
+        return Signals(changed, self.view_weight, self.n_fitted_items, self.is_timed, self.indexes)
+
+
+def check_shapes(*expected: tuple[Any, tuple[int, ...]]) -> None:
+    """For `Signal.check`: arrays, each with the shape that it must have."""
+    if any(array.shape != shape for array, shape in expected):
+        raise ValueError("its arrays do not fit together")

@@ -1,0 +1,113 @@
+"""The forms that a signal's scores take: users × items, worked out only where they are needed."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from onebitrec import kernels
+from onebitrec._support.arrays import Array
+from onebitrec._support.paged import PagedArray
+from onebitrec.linalg.entries import row_dots
+from onebitrec.signals.history import History
+from onebitrec.signals.neighbours import Neighbours
+
+
+class Scores(ABC):
+    @abstractmethod
+    def at(self, users: Array, items: Array) -> Array:
+        """In cells that are sorted by user. No value depends on the other cells or users."""
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        """Add them to a matrix of users × `items`, or × all items, to single precision."""
+        columns = np.arange(out.shape[1]) if items is None else items
+        users = np.arange(len(out)).repeat(len(columns))
+        out += self.at(users, np.tile(columns, len(out))).reshape(out.shape)
+
+    def candidates(self, n_items: int) -> Array:
+        """For one user: items outside which the scores are negligible."""
+        return np.arange(n_items)
+
+
+@dataclass(eq=False)
+class Dot(Scores):
+    """Each user's vector times each item's."""
+
+    vectors: Array
+    rows: PagedArray
+
+    def at(self, users: Array, items: Array) -> Array:
+        return row_dots(self.vectors, users, self.rows, items)
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        out += self.rows.products(self.vectors, items)
+
+
+class Spread(Scores):
+    """The first `most` neighbours of the users' items, times a weight for each event."""
+
+    def __init__(
+        self, table: Neighbours, history: History, weights: Array, most: int | None = None
+    ) -> None:
+        self.events, width = history.weighted(weights), table.items.shape[1]
+        self.table = table.items, table.weights, min(most or width, width)
+
+    def at(self, users: Array, items: Array) -> Array:
+        return kernels.scoring.spread_at(self.events, self.table, users, items)
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        if items is None and out.shape[1] >= len(self.table[0]):
+            kernels.scoring.spread(self.events, self.table, out)
+        else:
+            super().add_to(out, items)
+
+    def candidates(self, n_items: int) -> Array:
+        (_, items, weights), (neighbours, _, width) = self.events, self.table
+        sources = items[(weights != 0) & (items < len(neighbours))]
+        return np.unique(neighbours[sources, :width]).astype(np.int64)
+
+
+@dataclass(eq=False)
+class PerItem(Scores):
+    """The same for every user."""
+
+    values: Array
+    beyond: float = 0.0
+    """For the items that `values` lacks."""
+    _exponential: Array = field(default_factory=lambda: np.zeros(0), init=False)
+
+    def at(self, users: Array | None, items: Array) -> Array:
+        if items.max(initial=0) < len(self.values):
+            return self.values[items]
+        values = self.values.take(items, mode="clip")
+        return np.where(items < len(self.values), values, np.float32(self.beyond))
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        out += self.row(out.shape[1], items)
+
+    def row(self, n_items: int, items: Array | None) -> Array:
+        if items is None and n_items == len(self.values):
+            return self.values
+        return self.at(None, np.arange(n_items) if items is None else items)
+
+    def exponential(self, n_items: int) -> Array:
+        """Of every item's. It is kept, as lists need it again and again."""
+        if len(result := self._exponential) != n_items:
+            result = self._exponential = np.exp(self.row(n_items, None))
+        return result
+
+    def candidates(self, n_items: int) -> Array:
+        return np.flatnonzero(self.row(n_items, None) > self.values.max() / 100)
+
+
+@dataclass(eq=False)
+class Matrix(Scores):
+    """All worked out already."""
+
+    values: Array
+
+    def at(self, users: Array, items: Array) -> Array:
+        return self.values[users, items]
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        out += self.values if items is None else self.values[:, items]
