@@ -1,4 +1,8 @@
-"""Fair comparisons of recommenders: onebitrec's solvers, implicit, Surprise and your own."""
+"""Fair comparisons of recommenders: onebitrec's solvers, implicit, Surprise and your own.
+
+`splits` cuts the data into folds, and `models` holds what can be compared. `runs` fits, tunes and
+asks each model, `metrics` scores its answers, and `report` tells the outcome.
+"""
 
 from onebitrec.evaluation import splits
 from onebitrec.evaluation.comparison import compare, evaluate

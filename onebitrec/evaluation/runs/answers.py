@@ -92,7 +92,7 @@ def run(
             try:
                 deployment = deployment or Deployment(model, fold, users)
                 answers.rose = probe(deployment, users, whole=whole, seed=options.seed)
-            except Exception as error:  # Its `update` may mean something else. The rest stands.
+            except Exception as error:  # Its `update` may mean something else. Keep the rest.
                 answers.probe_failure = cause_of(error)
     return answers
 
