@@ -17,9 +17,9 @@ TRAIN = STARS.drop(TEST.index)
 @pytest.mark.parametrize("dither", ["gaussian", "pairwise"])
 def test_solvers_fit_the_very_bits_and_peers_are_skipped(dither):
     bits = obr.binarize(TRAIN, dither, sequences=2, like_at=3, seed=7)
-    models = ["obsvt2", obr.Recommender(), "popularity", "obsvt2:stars"]
+    models = ["offsets", obr.Recommender("offsets"), "popularity", "obsvt2:stars"]
     table = obr.evaluate(bits, models, test=TEST)
-    model = obr.Recommender().fit(bits)
+    model = obr.Recommender("offsets").fit(bits)
     rmse = np.sqrt(np.mean((model.predict(TEST).clip(1, 5) - TEST["rating"]) ** 2))
     accuracy = np.mean((model.predict_proba(TEST) > 0.5) == (TEST["rating"] >= 3))
     np.testing.assert_allclose(table[["rmse", "accuracy"]][:2], [[rmse, accuracy]] * 2, rtol=1e-5)
@@ -28,7 +28,8 @@ def test_solvers_fit_the_very_bits_and_peers_are_skipped(dither):
 
 
 def test_the_code_for_a_solver_with_a_dither_names_both():
-    results = obr.evaluation.compare(STARS, with_dither(["offsets"], obr.dithers.Uniform(), 2))
+    models = with_dither(["offsets"], obr.dithers.Uniform(), 2)
+    results = obr.evaluation.compare(STARS, models, probes=0)
     names = {"obr": obr, "ratings": STARS}
     exec(results.code(), names)
     model = names["model"]
@@ -36,7 +37,7 @@ def test_the_code_for_a_solver_with_a_dither_names_both():
 
 
 def test_plain_thumbs_score_as_the_ratings_do():
-    options = {"models": ["popularity", "offsets"], "test": TEST, "trials": 0}
+    options = {"models": ["popularity", "offsets"], "test": TEST, "trials": 0, "probes": 0}
     found = obr.evaluate(obr.binarize(TRAIN, like_at=3), **options)
     expected = obr.evaluate(TRAIN, like_at=3, **options)
     pd.testing.assert_frame_equal(

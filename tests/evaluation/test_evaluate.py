@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from onebitrec import dithers
 from onebitrec.errors import InputError
 from onebitrec.evaluation import Contender, Search, compare, contender, evaluate, splits
-from onebitrec.evaluation.models.registry import NAMES
+from onebitrec.evaluation.models.registry import NAMES, SOLVERS
 from onebitrec.evaluation.runs import experiment
 from onebitrec.recommender import Recommender
 
@@ -50,20 +50,33 @@ def table_of(*rows):
     return pd.DataFrame(rows, columns=["user", "item", "rating"])
 
 
-def test_changing_the_test_ratings_changes_nothing_that_is_fitted(stars, monkeypatch):
-    designed = [
-        Recommender("offsets", dither=dither, sequences=2)
-        for dither in (
-            dithers.Gaussian(per="user"),
-            dithers.Uniform(per="item"),
-            dithers.Discrete(),
-            dithers.Pairwise(),
-            dithers.Pairwise(order_only=True),
-        )
-    ]
-    names = [name for name in NAMES if name not in ("bradley-terry", "trending", "content")]
-    named = [replace(contender(name), search=None) for name in names]
-    models = [*named, *designed, "obsvt2:stars", "surprise-svd:stars", "implicit-als"]
+DITHERED = [
+    Recommender("offsets", dither=dither, sequences=2)
+    for dither in (
+        dithers.Gaussian(per="user"),
+        dithers.Uniform(per="item"),
+        dithers.Discrete(),
+        dithers.Pairwise(),
+        dithers.Pairwise(order_only=True),
+    )
+]
+PEERS = [name for name in NAMES if name not in (*SOLVERS, "bradley-terry", "trending", "content")]
+
+
+def untuned(names):
+    return [replace(contender(name), search=None) for name in names]
+
+
+@pytest.mark.parametrize(
+    "models",
+    [
+        pytest.param(
+            [*untuned(PEERS), *DITHERED, "surprise-svd:stars", "implicit-als"], id="quick"
+        ),
+        pytest.param([*untuned(SOLVERS), "obsvt2:stars"], id="solvers", marks=pytest.mark.slow),
+    ],
+)
+def test_changing_the_test_ratings_changes_nothing_that_is_fitted(stars, models, monkeypatch):
     stars = stars[stars["user"] < 140].reset_index(drop=True)
     held_out = splits.Random().test_rows(stars)[0]
     # Half stars too, so that even the scale would differ if it were read from test rows.
@@ -170,7 +183,9 @@ def test_differences_are_paired(thumbs):
 
 def test_the_table_says_what_each_model_learned_from(stars):
     centred = Recommender("offsets", dither=dithers.Gaussian(per="user"), sequences=2)
-    table = evaluate(stars, ["offsets", "offsets:fixed", "offsets:stars", centred], trials=0)
+    table = evaluate(
+        stars, ["offsets", "offsets:fixed", "offsets:stars", centred], trials=0, probes=0
+    )
     assert table["input"].tolist() == [
         *("thumbs", "thumbs", "whole ratings"),
         dithers.Gaussian(per="user").describe(2),
@@ -206,7 +221,7 @@ def process_pool():
     "start", [ThreadPoolExecutor, pytest.param(process_pool, marks=pytest.mark.slow)]
 )
 def test_a_client_gives_the_same_results(thumbs, start):
-    options = {"split": splits.KFold(folds=2), "trials": 2}
+    options = {"split": splits.KFold(folds=2), "trials": 2, "probes": 2}
     models = ["popularity", "surprise-baseline", "offsets"]
     with start() as client:
         table = evaluate(thumbs, models, client=client, **options)
@@ -247,9 +262,11 @@ def test_mistakes_are_refused_before_any_fit(thumbs, options, words):
 
 def test_threads_give_blas_its_threads_back(thumbs):
     with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(2) as client:
-        evaluate(thumbs, ["implicit-als"], trials=0)
+        evaluate(thumbs, ["implicit-als"], trials=0, probes=0)
         before = threadpool_info()
-        evaluate(thumbs, ["offsets", "implicit-als"], split="kfold", trials=0, client=client)
+        evaluate(
+            thumbs, ["offsets", "implicit-als"], split="kfold", trials=0, probes=2, client=client
+        )
         assert threadpool_info() == before
 
 
