@@ -48,7 +48,7 @@ def test_plain_thumbs_score_as_the_ratings_do():
 @pytest.mark.parametrize("dither", ["gaussian", obr.dithers.Pairwise(order_only=True)])
 def test_lists_hit_where_only_the_test_ids_are_text(dither):
     test = TEST.astype({"user": str, "item": str})
-    table = obr.evaluate(obr.binarize(TRAIN, dither, sequences=3), "obsvt2", test=test)
+    table = obr.evaluate(obr.binarize(TRAIN, dither, sequences=3), "offsets", test=test)
     assert table["ndcg"].item() > 0.05, table["status"].item()
 
 

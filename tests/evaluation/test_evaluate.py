@@ -265,7 +265,12 @@ def test_threads_give_blas_its_threads_back(thumbs):
         evaluate(thumbs, ["implicit-als"], trials=0, probes=0)
         before = threadpool_info()
         evaluate(
-            thumbs, ["offsets", "implicit-als"], split="kfold", trials=0, probes=2, client=client
+            thumbs,
+            ["offsets", "implicit-als"],
+            split=splits.KFold(folds=2),
+            trials=0,
+            probes=2,
+            client=client,
         )
         assert threadpool_info() == before
 
