@@ -10,6 +10,7 @@ import click
 
 from onebitrec._support.database import is_database, selected
 from onebitrec.cli.program import tell
+from onebitrec.errors import InputError
 
 Decorator = Callable[[Callable[..., Any]], Any]
 
@@ -81,6 +82,34 @@ feature_option = click.option(
     callback=_kinds,
     help="Read a column as category, list, number, date, text, vector or ignore. Repeatable.",
 )
+
+
+def meanings_option(name: str, parameter: str) -> Decorator:
+    """A flag that says what the user's own types of event mean. The command gets a dict."""
+
+    def parsed(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dict[str, Any]:
+        if not given:
+            return {}
+        from onebitrec.io.values.event_types import Meaning
+
+        pairs = [text.rpartition("=") for text in given]
+        try:
+            if all(type_ for type_, _, _ in pairs):
+                return {type_: Meaning.parse(meaning) for type_, _, meaning in pairs}
+            cause = ""
+        except InputError as error:
+            cause = f" {error}"
+        raise click.BadParameter(f"give NAME=MEANING, as in star=like.{cause}")
+
+    return click.option(
+        name,
+        parameter,
+        multiple=True,
+        metavar="TYPE=MEANING",
+        callback=parsed,
+        help="Take a type of event as like, dislike, view, rating, prefer, pass, skip or ignore. "
+        "view:3 weighs it as three views. Repeatable.",
+    )
 
 
 def selection_options(argument: str) -> Decorator:

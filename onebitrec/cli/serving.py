@@ -9,11 +9,10 @@ import onebitrec as obr
 from onebitrec.cli.options import (
     history_option,
     like_at_option,
+    meanings_option,
     parse_scale,
 )
 from onebitrec.cli.program import tell
-
-_MEANINGS = "like, dislike, read, rating, prefer, pass or skip"
 
 
 @click.command()
@@ -36,13 +35,7 @@ _MEANINGS = "like, dislike, read, rating, prefer, pass or skip"
     metavar="KEY",
     help="Needed on any host but loopback. Better, set ONEBITREC_API_KEY.",
 )
-@click.option(
-    "--feedback-type",
-    "types",
-    multiple=True,
-    metavar="NAME=MEANING",
-    help=f"Take a type of your own as {_MEANINGS}. Repeatable.",
-)
+@meanings_option("--feedback-type", "types")
 @click.option(
     "--scale",
     type=parse_scale,
@@ -63,7 +56,7 @@ def serve(
     host: str,
     port: int,
     api_key: str | None,
-    types: tuple[str, ...],
+    types: dict[str, Any],
     scale: tuple[float, ...] | None,
     like_at: float | None,
     refit_every: int | None,
@@ -81,6 +74,7 @@ def serve(
       onebitrec serve movies.obr --db postgresql://app@localhost/app
     """
     from onebitrec.cli import feedback
+    from onebitrec.io.values.event_types import KINDS, Meaning
     from onebitrec.server import adopting, app, applying
     from onebitrec.server.database import Database
     from onebitrec.server.service import Service
@@ -90,7 +84,8 @@ def serve(
         raise click.UsageError("--api-key is empty.")
     if history and model_file is None:
         raise click.UsageError("--history needs the MODEL that it belongs to.")
-    meanings, model = _meanings(types), None if model_file is None else obr.load(model_file)
+    meanings = {kind: Meaning(kind) for kind in KINDS} | types
+    model = None if model_file is None else obr.load(model_file)
     with app.listener(host, port, api_key) as listener:
         store = Store(Database(db))
         store.database.set_up()
@@ -111,15 +106,6 @@ def serve(
             address = f"[{host}]" if ":" in host else host
             tell(f"Serving {store.database.name} at http://{address}:{listener.getsockname()[1]}")
             app.run(app.application(service, meanings, api_key), listener)
-
-
-def _meanings(types: tuple[str, ...]) -> dict[str, str]:
-    from onebitrec.server.tables import FEEDBACK
-
-    given = {name: meaning for name, _, meaning in (text.rpartition("=") for text in types)}
-    if "" in given or not set(given.values()) <= set(FEEDBACK):
-        raise click.UsageError(f"--feedback-type takes NAME=MEANING, which is {_MEANINGS}.")
-    return {name: name for name in FEEDBACK} | given
 
 
 def _set_stars(database: Any, scale: Any, like_at: float | None) -> None:

@@ -15,6 +15,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from onebitrec.errors import InputError
+from onebitrec.io.values.event_types import Meaning
 from onebitrec.server import data_routes, list_routes, messages
 from onebitrec.server.applying import logger
 from onebitrec.server.data_routes import NO_OPTIONS
@@ -26,7 +27,7 @@ _PAGE = Path(__file__).with_name("page")
 _SECONDS_TO_FINISH = 10
 
 
-def application(service: Service, types: Mapping[str, str], key: str | None) -> ASGIApp:
+def application(service: Service, types: Mapping[str, Meaning], key: str | None) -> ASGIApp:
     # FastAPI's own pages load their scripts from other hosts.
     app = FastAPI(
         title="onebitrec",

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Body, Depends, HTTPException, Query
 
 from onebitrec._support.messages import listed, shown
 from onebitrec.errors import InputError
+from onebitrec.io.values.event_types import IGNORE, Meaning, stored_value
 from onebitrec.io.values.scales import off_scale
 from onebitrec.server import messages, tables
 from onebitrec.server.database import Stars
@@ -35,31 +36,33 @@ NO_OPTIONS = [Depends(_no_options)]
 
 def entries_of(
     given: Sequence[messages.SessionFeedback],
-    types: Mapping[str, str],
+    types: Mapping[str, Meaning],
     stars: Stars,
     now: float | None,
 ) -> list[Row]:
     entries = []
     for row in given:
-        if (kind := types.get(row.FeedbackType)) is None:
+        if row.FeedbackType not in types:
             raise InputError(
                 f"The feedback type {shown(row.FeedbackType)} is not mapped. Use one of "
                 f"{listed(types, at_most=50)}, or serve with --feedback-type NAME=MEANING."
             )
+        if (kind := types[row.FeedbackType].kind) == IGNORE:
+            continue
         if (kind == "prefer") != (row.VersusId is not None) or row.VersusId == row.ItemId:
             raise InputError("VersusId goes with the type prefer, and names another item.")
         if kind == "rating" and (row.Value is None or off_scale(np.array(row.Value), stars.scale)):
             raise InputError(f"A rating needs a Value from {stars.scale}. --scale sets that.")
         if kind == "read" and (row.Value or 0) < 0:
             raise InputError("The Value of a view is its weight, and cannot be negative.")
-        seconds = seconds_of(row.Timestamp)
+        seconds, value = seconds_of(row.Timestamp), stored_value(types, row.FeedbackType, row.Value)
         ids = {"user_id": row.UserId, "item_id": row.ItemId, "versus_id": row.VersusId}
-        said = {"kind": kind, "type": row.FeedbackType, "value": row.Value, "comment": row.Comment}
+        said = {"kind": kind, "type": row.FeedbackType, "value": value, "comment": row.Comment}
         entries.append(ids | said | {"time": now if seconds is None else seconds})
     return entries
 
 
-def router(service: Service, types: Mapping[str, str]) -> APIRouter:
+def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     routes, store = APIRouter(), service.store
 
     def affected(count: int) -> Affected:
@@ -74,8 +77,8 @@ def router(service: Service, types: Mapping[str, str]) -> APIRouter:
     @routes.post("/feedback", dependencies=NO_OPTIONS)
     @routes.put("/feedback", dependencies=NO_OPTIONS)
     def add_feedback(rows: Annotated[list[messages.FeedbackRow], Batch]) -> Affected:
-        store.add_feedback(entries_of(rows, types, service.stars, time.time()))
-        return affected(len(rows))
+        store.add_feedback(entries := entries_of(rows, types, service.stars, time.time()))
+        return affected(len(entries))
 
     @routes.get("/feedback", response_model=messages.FeedbackPage, response_model_exclude_none=True)
     def list_feedback(paging: Annotated[messages.Paging, Query()]) -> Any:

@@ -14,6 +14,7 @@ from fastapi.responses import JSONResponse
 from onebitrec.data.ids import as_index
 from onebitrec.errors import InputError
 from onebitrec.io.conversion.filters import where_from
+from onebitrec.io.values.event_types import Meaning
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import describing, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
@@ -33,7 +34,7 @@ _MOST_REASONS, _LEAST_EFFECT, _MOST_CATEGORIES = 3, 0.01, 200
 _one_list_at_a_time = threading.Lock()
 
 
-def router(service: Service, types: Mapping[str, str]) -> APIRouter:
+def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     routes = APIRouter()
     scored: Row = {"response_model": list[Scored] | list[Detailed]}
     either: Row = {"response_model": list[str] | list[Scored] | list[Detailed]}

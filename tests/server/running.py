@@ -11,6 +11,7 @@ from pathlib import Path
 import httpx
 from fastapi.testclient import TestClient
 
+from onebitrec.io.values.event_types import Meaning
 from onebitrec.server import adopting, app, refitting, tables
 from onebitrec.server.database import Database
 from onebitrec.server.service import Service
@@ -64,7 +65,7 @@ class InProcess(Client):
         if model is not None:
             adopting.adopt(self.store, model, history, digest)
         self.service = Service(self.store)
-        types = {name: name for name in tables.FEEDBACK} | {"star": "like"}
+        types = {name: Meaning(name) for name in tables.FEEDBACK} | {"star": Meaning("like")}
         self.http = TestClient(app.application(self.service, types, key), f"{self.address}/api")
 
     @property

@@ -126,6 +126,15 @@ def test_the_command_maps_a_type(process):
 
 
 @pytest.mark.slow
+def test_the_command_weighs_and_ignores_types(tmp_path):
+    flags = "--feedback-type=buy=view:3", "--feedback-type=scroll=ignore"
+    with Server(f"sqlite:///{tmp_path / 'app.db'}", *flags) as process:
+        rows = [row("buy", "di", 1), row("read", "di", 2), row("scroll", "di", 3)]
+        assert process.post("/feedback", rows) == {"RowAffected": 2}
+        assert [stored["Value"] for stored in process.get("/user/di/feedback")] == [3, 1]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [gorse.Gorse, gorse.AsyncGorse])
 def test_every_method_of_gorses_client(process, kind):
     client, called, own = kind(process.address, ""), set(), kind.__name__
