@@ -16,7 +16,7 @@ from tests.recommender import planted
 from tests.server.conftest import row, rows_of, same_list
 from tests.server.running import InProcess, Server, wait_until
 
-KILLS, WRITERS = 4, 4
+KILLS, WRITERS = 2, 4  # Every second kill falls into a refit.
 
 
 def cells(rows):
