@@ -1,5 +1,8 @@
 """The exceptions that onebitrec raises on purpose."""
 
+import sys
+from functools import cache
+
 __all__ = ["DivergenceError", "InputError", "MissingExtraError", "NotFittedError", "UnknownIdError"]
 
 
@@ -15,7 +18,16 @@ class UnknownIdError(InputError, KeyError):
 
 
 class NotFittedError(InputError, AttributeError):
-    """A model was used before `fit`."""
+    """A model was used before `fit`. It is also caught as scikit-learn's NotFittedError."""
+
+    def __new__(cls, *arguments: object) -> "NotFittedError":
+        # Whoever catches theirs has imported it, so this need not.
+        theirs = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", None)
+        kind = cls if theirs is None or issubclass(cls, theirs) else _joined(cls, theirs)
+        return super().__new__(kind, *arguments)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return NotFittedError, self.args
 
 
 class DivergenceError(InputError, ArithmeticError):
@@ -24,3 +36,8 @@ class DivergenceError(InputError, ArithmeticError):
 
 class MissingExtraError(ImportError):
     """An optional dependency is not installed. The message names its extra."""
+
+
+@cache
+def _joined(ours: type, theirs: type) -> type:
+    return type(ours.__name__, (ours, theirs), {"__module__": ours.__module__})

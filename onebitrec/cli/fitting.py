@@ -176,6 +176,7 @@ def fit(
     chosen = _literal(solver) if literal else solver
     model = obr.Recommender(chosen, progress=sys.stderr.isatty(), **binarizing, **ranking)
     model.set_params(**{f"solver__{name}": value for name, value in settings.items()})
+    model.checked_config()  # before the files, which may take long to read
 
     names = inputs.read_side_file("titles", titles)
     parts = files if scheduler else feedback.read_feedback(files, reading)

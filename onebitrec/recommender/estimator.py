@@ -111,7 +111,7 @@ class Recommender(Settings):
         With a Dask DataFrame or a folder of Parquet files, the comparisons stay on the workers of
         `client`, a Dask client or a scheduler's address, and the model holds no feedback.
         """
-        config, tables = self._config(), catalogues.Tables(items, users, features)
+        config, tables = self.checked_config(), catalogues.Tables(items, users, features)
         given = {"y": y, "reading": reading, "views": views, "titles": titles}
         with self._lock:
             self._state = fitting.fit(config, data, tables, client, **given)
@@ -398,6 +398,7 @@ class Recommender(Settings):
 
     def save_to(self, file: BinaryIO, *, history: bool = True) -> None:
         """As `save`, into an open file. `load_from` reads it back."""
+        self.checked_config()  # or the file could not be loaded
         storage.write(
             file, self.fitted_, settings.to_plain(self.get_params()), with_history=history
         )
@@ -502,6 +503,7 @@ def load_from(file: BinaryIO, path: object) -> Recommender:
     fitted, plain = storage.read(file, path)
     try:
         recommender = Recommender(**settings.from_plain(plain | {"progress": False}))
+        recommender.checked_config()
     except (LookupError, TypeError, AttributeError, InputError) as error:
         raise InputError(
             f"{path} is damaged, or has a setting from a newer onebitrec: {error}"

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
@@ -44,13 +45,12 @@ class Settings:
         self.recency = recency
         self.seed = seed
         self.progress = progress
-        self._config()
 
     def __repr__(self) -> str:
         given = (
             f"{name}={value!r}"
             for name, value in self.get_params().items()
-            if is_dataclass(value) or value != _DEFAULTS[name]
+            if repr(value) != repr(_DEFAULTS[name])
         )
         return f"{type(self).__name__}({', '.join(given)})"
 
@@ -63,13 +63,16 @@ class Settings:
     def get_params(self, deep: bool = False) -> dict[str, Any]:
         """The constructor's arguments. `deep` adds the solver's settings, as `solver__step`."""
         plain = {name: getattr(self, name) for name in _DEFAULTS}
-        nested = vars(as_solver(self.solver)) if deep else {}
+        nested = {}
+        with suppress(InputError):  # It is for fit to refuse a solver that is none.
+            nested = vars(as_solver(self.solver)) if deep else {}
         return plain | {f"solver__{name}": value for name, value in nested.items()}
 
     def set_params(self: Self, **parameters: Any) -> Self:
         """Change settings. `solver__step=0.5` changes one of the solver's.
 
-        `caution` and `exposure` take effect at once, the others at the next `fit`.
+        `caution` and `exposure` take effect at once, the others at the next `fit`. As in
+        scikit-learn, a value is checked where it is used.
         """
         merged = self.get_params()
         for key in sorted(parameters, key=lambda key: "__" in key):
@@ -83,10 +86,11 @@ class Settings:
             else:
                 _check_name(key, list(merged))
             merged[name] = value
-        vars(self).update(vars(Settings(**merged)))
+        vars(self).update(merged)
         return self
 
-    def _config(self) -> FitConfig:
+    def checked_config(self) -> FitConfig:
+        """The settings for a fit. An impossible one is an InputError."""
         check_count("sequences", self.sequences)
         check_count("seed", self.seed, at_least=0, optional=True)
         check_number("like_at", self.like_at, optional=True)

@@ -61,13 +61,18 @@ def test_bad_data_is_refused_with_its_cause(data, cause):
         {"seed": 0.5},
     ],
 )
-def test_an_impossible_setting_is_named(setting):
-    with pytest.raises(InputError, match=next(iter(setting))):
-        obr.Recommender(**setting)
-    model = obr.Recommender()
-    with pytest.raises(InputError):
-        model.set_params(**setting)
-    assert model.get_params() == obr.Recommender().get_params()
+def test_an_impossible_setting_is_named_where_it_is_used(setting, fitted, tmp_path):
+    changed = fitted("thumbs").set_params(**setting)
+    before = changed.fitted_
+    for use in (
+        lambda: obr.Recommender(**setting).fit(small_data.thumbs()),
+        lambda: changed.fit(small_data.thumbs()),
+        lambda: changed.save(tmp_path / "model.obr"),
+        lambda: obr.evaluate(small_data.thumbs(), changed),
+    ):
+        with pytest.raises(InputError, match=next(iter(setting))):
+            use()
+    assert changed.fitted_ is before and not list(tmp_path.iterdir())
 
 
 def test_use_before_fit_says_so(tmp_path):

@@ -100,7 +100,7 @@ def _default_names(fold: Fold) -> list[str]:
 
 def at_like_level(recommender: Recommender, fold: Fold, like_at: float | None) -> dict[str, Any]:
     """Its parameters, with the likes that it will be tested on."""
-    given = recommender.like_at
+    given = recommender.checked_config().encoding.like_at
     if given is not None and like_level(fold.scale, given) != fold.like_level:
         raise InputError(
             f"A Recommender has like_at={given:g}, but would be tested on other likes. "
