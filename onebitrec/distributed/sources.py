@@ -19,6 +19,7 @@ from onebitrec.io.attached import attach_comparisons
 from onebitrec.io.columns.names import is_known_name, kind_of, match_columns, named_for, plain_name
 from onebitrec.io.conversion.frames import OWN_NAMES
 from onebitrec.io.files.comparison_file import attrs_from, check_version
+from onebitrec.io.files.managed_tables import refuse_managed_table
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL
 
@@ -128,6 +129,7 @@ def _parquet_files(path: Any) -> list[Path]:
         raise InputError(
             f"{path} holds no .parquet file. To read other files, call read_ratings first."
         )
+    refuse_managed_table(folder, files)
     natural_order = require("dask.utils", extra="dask").natural_sort_key
     return sorted(files, key=lambda file: (natural_order(file.as_posix()), file))
 

@@ -21,6 +21,7 @@ from typing import Any
 from onebitrec._support.messages import terminal_safe
 from onebitrec.errors import InputError
 from onebitrec.io.files.file_names import chosen, named, partition_of
+from onebitrec.io.files.managed_tables import refuse_managed_table
 from onebitrec.io.formats.source import Source
 from onebitrec.io.limits import (
     ALWAYS_UNPACKED_BYTES,
@@ -98,6 +99,7 @@ def _locate(path: FilePath, look_for: Sequence[str]) -> tuple[list[Path], str | 
         # Deeper down, only the folders of a partitioned export are searched.
         depths = ("*", "*/*", "*=*/**/*", "*/*=*/**/*")
         files = {file for depth in depths for file in given.glob(depth) if file.is_file()}
+        refuse_managed_table(given, (file for file in files if file.suffix == ".parquet"))
         names = [file.relative_to(given).as_posix() for file in files]
         found = chosen(names, look_for, str(path), Source(str(path), b"").error)
         return [given / name for name in found], None
