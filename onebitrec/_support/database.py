@@ -12,6 +12,8 @@ from onebitrec.errors import InputError
 
 _URL = re.compile(r"(?!https?:|s3:|gs:|file:|ftp:)[A-Za-z]\w+(\+\w+)?://")
 _PASSWORDS = re.compile(r"^\w+(?:\+\w+)?://[^:/]*:(.*)@|[?&;]\w*(?:password|pwd)=([^&;#]*)", re.I)
+_POSTGRES = re.compile(r"postgres(?:ql)?(?:\+psycopg)?://([^:/]*(?::[^@]*)?@)?([^/?]*)(.*)", re.S)
+_NO_EQUIVALENT, _NOT_IN_ENCODING = "22P05", "22021"
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_LOCK = 5, 20
 
 
@@ -66,25 +68,57 @@ def without_passwords(text: str, url: str) -> str:
 def engine_for(url: str, *, must_exist: bool = False, **options: Any) -> Any:
     """A SQLAlchemy engine, on which changes to tables are part of a transaction too."""
     sa = require("sqlalchemy", extra="sql")
+    plain, connecting = _with_hosts_apart(url)
     try:
-        address = sa.make_url(re.sub("^postgres(ql)?://", "postgresql+psycopg://", url))
+        address = sa.make_url(plain)
     except (sa.exc.ArgumentError, ValueError):
         raise InputError("That is no database URL. Write it as sqlite:///app.db.") from None
-    connecting: dict[str, Any] = {}
     if address.drivername == "postgresql+psycopg":
-        require("psycopg", extra="sql")
-        if "connect_timeout" not in address.query:
-            connecting["connect_timeout"] = _SECONDS_TO_CONNECT
+        # In the database's own encoding, text may come as bytes, or fail in the driver.
+        usual = {"connect_timeout": _SECONDS_TO_CONNECT, "client_encoding": "utf8"}
+        connecting |= {name: value for name, value in usual.items() if name not in address.query}
     if is_sqlite := address.get_backend_name() == "sqlite":
         if must_exist and "uri" not in address.query and not Path(address.database or "").is_file():
             raise InputError(f"Cannot read {url}: there is no file {address.database}.")
         connecting |= {"timeout": _SECONDS_FOR_A_LOCK, "isolation_level": None}
-    with database_errors(url):
+    with database_errors(url), _naming_the_driver(address.get_backend_name()):
         engine = sa.create_engine(address, connect_args=connecting, hide_parameters=True, **options)
     if is_sqlite:
         # Left to itself, the driver would commit before each CREATE or DROP.
         sa.event.listen(engine, "begin", _begin)
     return engine
+
+
+def _with_hosts_apart(url: str) -> tuple[str, dict[str, Any]]:
+    """SQLAlchemy takes neither several hosts nor a socket's folder where psql does."""
+    if not (match := _POSTGRES.fullmatch(url)):
+        return url, {}
+    psycopg, (login, hosts, rest) = require("psycopg", extra="sql"), match.groups("")
+    if not re.search("[,%]", hosts):
+        return f"postgresql+psycopg://{login}{hosts}{rest}", {}
+    try:
+        places = psycopg.conninfo.conninfo_to_dict(f"postgresql://{hosts}")
+    except (psycopg.Error, UnicodeError):
+        raise InputError("The hosts of that URL must read as in one:5432,two:5432.") from None
+    return f"postgresql+psycopg://{login}{rest}", places
+
+
+@contextmanager
+def _naming_the_driver(backend: str) -> Iterator[None]:
+    try:
+        yield
+    except require("sqlalchemy", extra="sql").exc.NoSuchModuleError:
+        raise InputError(
+            f"SQLAlchemy has no such driver for {backend}:// installed. Check the URL's start."
+        ) from None
+    except ModuleNotFoundError as error:
+        advice = "Install it, or name another driver in the URL."
+        if backend in ("mysql", "mariadb"):
+            advice = f"Run pip install pymysql, and start the URL with {backend}+pymysql://."
+        raise InputError(
+            f"The driver for {backend}, {error.name}, is not installed: the sql extra has those "
+            f"for SQLite and PostgreSQL only. {advice}"
+        ) from None
 
 
 def _begin(connection: Any) -> None:
@@ -98,6 +132,12 @@ def database_errors(url: str, kind: type[Exception] = InputError) -> Iterator[No
     sa = require("sqlalchemy", extra="sql")
     try:
         yield
-    except (sa.exc.SQLAlchemyError, ModuleNotFoundError) as error:
-        cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+    except sa.exc.SQLAlchemyError as error:
+        original = getattr(error, "orig", None) or error
+        cause, state = str(original).strip().partition("\n")[0], getattr(original, "sqlstate", None)
+        if state == _NO_EQUIVALENT:
+            # The text is at fault, and sending it again will not help.
+            raise InputError(f"The database's encoding cannot hold this text: {cause}.") from None
+        if state == _NOT_IN_ENCODING:
+            cause += ". Name the text's encoding in the URL, as in ?client_encoding=latin1."
         raise kind(without_passwords(f"{url}: {cause}", url)) from None

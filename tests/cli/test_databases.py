@@ -1,8 +1,12 @@
 """Readers and commands on SQLite and PostgreSQL, against the same rows in files."""
 
 import shlex
+import socket
+import sys
+from urllib.parse import quote
 
 import pandas as pd
+import psycopg
 import pytest
 import sqlalchemy as sa
 
@@ -142,3 +146,63 @@ def test_no_password_reaches_an_error(postgres, run, password):
 )
 def test_mistakes_are_named(run, line, cause):
     assert cause in run(line, succeeds=False).output
+
+
+def test_lists_go_to_a_schema_and_materialised_views_are_read(postgres, run):
+    engine = engine_for(url := postgres.new_database())
+    execute(engine, "CREATE SCHEMA s")
+    for n in (3, 2):
+        run(f"recommend thumbs.obr --all -n {n} -o {url} --output-table s.lists")
+    assert sa.inspect(engine).get_table_names() == []
+    refusal = run(f"recommend thumbs.obr --all -o {url} --output-table t.lists", succeeds=False)
+    assert "no schema 't'" in refusal.output
+    select = 'SELECT "user", item FROM s.lists'
+    execute(engine, *(f"CREATE MATERIALIZED VIEW {name} AS {select}" for name in ("v", "s.w")))
+    engine.dispose()
+    for name in (None, "v", "s.w", "s.lists"):
+        assert len(obr.read_views(url, table=name)) == 2 * len(obr.load("thumbs.obr").users_)
+
+
+def test_the_first_host_that_answers_is_read(postgres):
+    engine = engine_for(url := postgres.new_database())
+    execute(engine, "CREATE TABLE views AS SELECT 1 AS user_id, 2 AS item_id")
+    engine.dispose()
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        several = url.replace("@", f"@127.0.0.1:{deaf.getsockname()[1]},")
+        assert len(obr.read_views(f"{several}?target_session_attrs=read-write#views")) == 1
+
+
+def test_a_sockets_folder_is_a_host(tmp_path):
+    with pytest.raises(InputError, match=rf"{tmp_path}/\.s\.PGSQL\.77"):
+        obr.read_views(f"postgresql://app@{quote(str(tmp_path), safe='')}:77/shop")
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
+def test_other_encodings_of_a_database(postgres, run, encoding):
+    server, name = postgres.new_database().rsplit("/", 1)
+    with psycopg.connect(f"{server}/{name}", autocommit=True) as connection:
+        how = f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0"
+        connection.execute(f"CREATE DATABASE e{name} {how}")
+    engine = engine_for(url := f"{server}/e{name}")
+    execute(engine, "CREATE TABLE views AS SELECT 'zoë' AS user_id, 'café' AS item_id")
+    assert obr.read_views(url).to_numpy().tolist() == [["zoë", "café"]]
+    if encoding == "LATIN1":
+        run("update thumbs.obr -", stdin="user,item,rating\n李,tea,1\n")
+        result = run(f"recommend thumbs.obr --all -o {url} --output-table lists", succeeds=False)
+        assert "encoding cannot hold" in result.output
+    else:
+        execute(engine, r"UPDATE views SET user_id = E'zo\xeb', item_id = 'tea'")
+        with pytest.raises(InputError, match="client_encoding=latin1"):
+            obr.read_views(url)
+        assert obr.read_views(f"{url}?client_encoding=latin1")["user"].item() == "zoë"
+    engine.dispose()
+
+
+@pytest.mark.parametrize(
+    ("start", "cause"), [("mysql", "pip install pymysql"), ("sqlit", "sqlit:")]
+)
+def test_a_missing_driver_is_named(monkeypatch, start, cause):
+    monkeypatch.setitem(sys.modules, "MySQLdb", None)
+    with pytest.raises(InputError, match=cause):
+        engine_for(f"{start}:///shop")

@@ -50,8 +50,9 @@ def replace_lists(lists: pd.DataFrame, target: Selection) -> None:
     columns = [
         sa.Column(name, types.get(kind.kind, sa.Text)) for name, kind in lists.dtypes.items()
     ]
-    table = sa.Table(target.table, sa.MetaData(), *columns)
     with _connected(target, writes=True) as connection:
+        schema, name = _located(connection, str(target.table))
+        table = sa.Table(name, sa.MetaData(), *columns, schema=schema)
         earlier = _earlier_lists(connection, target)
         # Where the columns agree, the table stays, and with it its indexes and grants.
         if earlier == {column.name: column.type.python_type for column in columns}:
@@ -81,8 +82,7 @@ def _whole_table(
     connection: Any, name: str | None, look_for: Sequence[str], origin: Origin, limit: int | None
 ) -> str:
     sa = require("sqlalchemy", extra="sql")
-    inspector, schema = sa.inspect(connection), None
-    names = sorted(inspector.get_table_names() + inspector.get_view_names())
+    inspector, schema, names = sa.inspect(connection), None, _table_names(connection)
     if name is None:
         usual = [
             table for table in names if any(fnmatch(f"{table.lower()}.csv", p) for p in look_for)
@@ -93,17 +93,31 @@ def _whole_table(
                 "table= (--table, or URL#TABLE), or give query= (--query)."
             )
         name = found[0]
+    elif inspector.has_table((place := _located(connection, name))[1], place[0]):
+        schema, name = place
     elif name not in names:
-        schema, _, within = name.partition(".")
-        if schema not in inspector.get_schema_names() or not inspector.has_table(within, schema):
-            raise origin.error(f"there is no table {shown(name)} among {listed(names)}.")
-        name = within
+        raise origin.error(f"there is no table {shown(name)} among {listed(names)}.")
     # Without times, later rows replace earlier ones, and only a key says which are later.
     key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
     order = [sa.column(column) for column in key if len(key) == 1]
     select = sa.select(sa.text("*")).select_from(sa.table(name, schema=schema)).order_by(*order)
     plain = type(connection.dialect)(paramstyle="named")  # or a % in the name would be doubled
     return str(select.limit(limit).compile(dialect=plain, compile_kwargs={"literal_binds": True}))
+
+
+def _table_names(connection: Any) -> list[str]:
+    inspector = require("sqlalchemy", extra="sql").inspect(connection)
+    names = inspector.get_table_names() + inspector.get_view_names()
+    if connection.dialect.name == "postgresql":
+        names += inspector.get_materialized_view_names() + inspector.get_foreign_table_names()
+    return sorted(names)
+
+
+def _located(connection: Any, name: str) -> tuple[str | None, str]:
+    """The schema and the table in a name such as shop.lists, if there is such a schema."""
+    schema, dot, within = name.partition(".")
+    schemas = require("sqlalchemy", extra="sql").inspect(connection).get_schema_names()
+    return (schema, within) if dot and schema in schemas else (None, name)
 
 
 def _columns(rows: Sequence[Any], width: int) -> list[pd.Series]:
@@ -139,9 +153,12 @@ def _joined(parts: Sequence[pd.Series]) -> pd.Series:
 def _earlier_lists(connection: Any, target: Selection) -> dict[str, type] | None:
     """The types of the table's columns, or None if there is no such table."""
     inspector = require("sqlalchemy", extra="sql").inspect(connection)
-    if not inspector.has_table(target.table):
+    schema, name = _located(connection, str(target.table))
+    if not inspector.has_table(name, schema):
+        if schema is None and "." in name:
+            raise Origin(str(target)).error(f"there is no schema {shown(name.partition('.')[0])}.")
         return None
-    columns = {column["name"]: column["type"] for column in inspector.get_columns(target.table)}
+    columns = {column["name"]: column["type"] for column in inspector.get_columns(name, schema)}
     if set(columns) - _OF_SOME_LISTS != _OF_EVERY_LIST:
         raise Origin(str(target)).error(
             f"that table holds something other than lists: {listed(columns)}. Choose another "
