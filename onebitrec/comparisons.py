@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from onebitrec._support.arrow import takes_any_table
 from onebitrec._support.checks import check_count, check_number
 from onebitrec._support.database import is_database, selected
 from onebitrec.data.feedback import HasFeedback, deduplicated
@@ -61,6 +62,7 @@ class Comparisons(HasFeedback):
         )
 
     @classmethod
+    @takes_any_table
     def from_ratings(cls, ratings: Any, *, like_at: float | None = None) -> "Comparisons":
         """Thumbs as they are, and stars kept whole, as two rows each.
 
@@ -69,18 +71,21 @@ class Comparisons(HasFeedback):
         return cls(encoded([ratings_table(ratings, keeps_shape=True)], Encoding(like_at=like_at)))
 
     @classmethod
+    @takes_any_table
     def from_pairs(cls, pairs: pd.DataFrame) -> "Comparisons":
         """Choices, from the columns user, winner and loser. Contradictions and cycles are kept."""
         _check_frame("from_pairs", pairs)
         return cls(frames.from_pairs(pairs))
 
     @classmethod
+    @takes_any_table
     def from_rankings(cls, rankings: pd.DataFrame) -> "Comparisons":
         """Every pair within each user's ranking, from the columns user, item and rank."""
         _check_frame("from_rankings", rankings)
         return cls(frames.from_pairs(clean_pairs(rankings, form="rankings")))
 
     @classmethod
+    @takes_any_table
     def from_frame(
         cls, frame: pd.DataFrame, *, scale: Scale | None = None, like_level: float | None = None
     ) -> "Comparisons":
@@ -118,6 +123,7 @@ class Comparisons(HasFeedback):
         comparison_file.write(self.to_frame(), path)
 
 
+@takes_any_table
 def binarize(
     ratings: Any,
     dither: Dither | str = "fixed",

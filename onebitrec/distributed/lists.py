@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.arrow import takes_any_table
 from onebitrec._support.atomic import atomic_folder, atomic_path
 from onebitrec._support.checks import check_count
 from onebitrec.distributed.connection import connected, release, surviving
@@ -26,6 +27,7 @@ from onebitrec.model.users import UserStates, check_supplied, warn_of_missing
 _OUR_FILE = re.compile(r"recommendations-\d+\.parquet")
 
 
+@takes_any_table
 def write_recommendations(
     model: Any,
     folder: str | os.PathLike[str],

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from onebitrec._support.arrow import takes_any_table
 from onebitrec._support.checks import check_count, check_switch
 from onebitrec._support.messages import terminal_safe
 from onebitrec.comparisons import Comparisons
@@ -49,6 +50,7 @@ def evaluate(
     return compare(ratings, models, **options).table()
 
 
+@takes_any_table
 def compare(
     ratings: pd.DataFrame | Comparisons,
     models: Models = None,

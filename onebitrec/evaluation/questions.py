@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from onebitrec._support.arrow import takes_any_table
 from onebitrec._support.checks import check_choice, check_count
 from onebitrec.errors import InputError
 from onebitrec.evaluation.metrics import measures
@@ -23,6 +24,7 @@ _STRATEGIES = (*_DESIGNED, "popular thumbs", "random thumbs")
 _LEAST_TEST_ROWS = 5
 
 
+@takes_any_table
 def replay_questions(
     ratings: pd.DataFrame,
     model: Recommender | None = None,

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.arrow import takes_any_table
 from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
@@ -77,6 +78,7 @@ class Recommender(Settings):
 
     _state: Fitted | None = None
 
+    @takes_any_table
     def fit(
         self,
         data: Any = None,
@@ -117,6 +119,7 @@ class Recommender(Settings):
             self._state = fitting.fit(config, data, tables, client, **given)
         return self
 
+    @takes_any_table
     def predict(self, users: Any, items: Any = None) -> Array:
         """The expected rating; for thumbs 2 · p_like − 1, and for pairs alone the preference.
 
@@ -126,6 +129,7 @@ class Recommender(Settings):
         predictor, cells = self._with_preferences.cells(*cells_in(users, items))
         return predictor.prediction(*cells)
 
+    @takes_any_table
     def predict_proba(self, users: Any, items: Any = None) -> Array:
         """The chance of a like, given that the user rates the item."""
         if self._with_preferences.model.parameters.like_level is None:
@@ -141,6 +145,7 @@ class Recommender(Settings):
         predictor, cells = self._with_preferences.cells(users, items, versus)
         return predictor.prefers(*cells)
 
+    @takes_any_table
     def predict_std(self, users: Any, items: Any = None) -> Array:
         """The standard deviation of each preference, noise apart. Needs the solver "bayes"."""
         if self._parameters.completion.user_variance is None:
@@ -148,6 +153,7 @@ class Recommender(Settings):
         predictor, cells = self.fitted_.cells(*cells_in(users, items))
         return np.sqrt(predictor.completion.variance(*cells))
 
+    @takes_any_table
     def score(self, data: Any, y: Any = None) -> float:
         """The mean log chance of the likes, dislikes and choices in `data`: higher is better.
 
@@ -171,6 +177,7 @@ class Recommender(Settings):
             raise InputError(_NOTHING_TO_SCORE)
         return float(logs.mean())
 
+    @takes_any_table
     def recommend(
         self,
         users: Any = None,
@@ -238,6 +245,7 @@ class Recommender(Settings):
             warn_of_missing(source.take(found, with_rows=False))
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters)
 
+    @takes_any_table
     def recommend_for(
         self,
         likes: Any = (),
@@ -267,6 +275,7 @@ class Recommender(Settings):
         table = lists.recommendations(fitted, ranker, nobody, state, np.zeros(1, int), n, filters)
         return table.drop(columns="user")
 
+    @takes_any_table
     def similar_items(
         self,
         item: Any,
@@ -292,6 +301,7 @@ class Recommender(Settings):
         fitted = self.fitted_
         return lists.similar_users(fitted, fitted.user_index(user), n, self.exposure)
 
+    @takes_any_table
     def explain(
         self, user: Any, item: Any, n: int | None = 10, *, history: Any = None
     ) -> pd.DataFrame:
@@ -309,6 +319,7 @@ class Recommender(Settings):
             state = changes.with_history(fitted, index, history).users.take(index)
             return lists.explanation(fitted, self._ranker(fitted), state, target, n)
 
+    @takes_any_table
     def ask(
         self,
         user: Any,
@@ -363,6 +374,7 @@ class Recommender(Settings):
         self.take_in(feedback, titles=titles, history=history, **tables)
         return self
 
+    @takes_any_table
     def take_in(
         self,
         feedback: Any,
@@ -381,6 +393,7 @@ class Recommender(Settings):
             self._state, dropped = changes.updated(fitted, given, history)
         return dropped
 
+    @takes_any_table
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
         """Undo a user's feedback on `items`, or remove the user.
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.arrow import takes_any_table
 from onebitrec._support.checks import check_choice, check_count, check_number
 from onebitrec.errors import InputError
 
@@ -52,6 +53,7 @@ class Random(_ByShare):
     hides_times = True
     caveat = _NOT_THE_FUTURE
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         return [np.random.default_rng(seed).random(len(table)) < self.share]
 
@@ -71,6 +73,7 @@ class KFold(Split):
     def __post_init__(self) -> None:
         check_count("folds", self.folds, at_least=2)
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         if self.folds > len(table):
             raise InputError(f"{len(table):,} rows cannot make {self.folds:,} folds.")
@@ -93,6 +96,7 @@ class ByTime(_ByShare):
         "its users. The split replay can."
     )
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         return [_times(table).rank(pct=True).to_numpy() > 1 - self.share]
 
@@ -124,6 +128,7 @@ class Replay(_ByShare):
         super().__post_init__()
         check_count("sample", self.sample, optional=True)
 
+    @takes_any_table
     def order(self, table: pd.DataFrame, *, seed: int = 0) -> np.ndarray:
         """The rows' positions by time, with ties in a random order."""
         times = _times(table).to_numpy()
@@ -134,6 +139,7 @@ class Replay(_ByShare):
     def training_size(self, rows: int) -> int:
         return rows - max(1, round(self.share * rows))
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         """All the rows that are walked through, sampled or not."""
         return [np.argsort(self.order(table, seed=seed)) >= self.training_size(len(table))]
@@ -156,6 +162,7 @@ class LeaveLastOut(Split):
     def __post_init__(self) -> None:
         check_count("last", self.last)
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         position, total = position_within(table["user"], _times(table).rank().to_numpy())
         return [position >= np.maximum(total - self.last, 1)]
@@ -179,6 +186,7 @@ class NewUsers(_ByShare):
         super().__post_init__()
         check_count("known", self.known, at_least=0)
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         rng = np.random.default_rng(seed)
         new = _rows_of_some(table["user"], self.share, rng)
@@ -204,6 +212,7 @@ class NewItems(_ByShare):
         "beside known ones."
     )
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         return [_rows_of_some(table["item"], self.share, np.random.default_rng(seed))]
 
@@ -223,6 +232,7 @@ class HeldOutItems(_ByShare):
 
     share: float = 0.3
 
+    @takes_any_table
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
         rng = np.random.default_rng(seed)
         users, user_ids = pd.factorize(table["user"])

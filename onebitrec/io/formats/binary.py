@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.arrow import frame_of
 from onebitrec._support.extras import require
 from onebitrec._support.messages import listed, shown
 from onebitrec.errors import InputError
@@ -34,9 +35,7 @@ def parquet_contents(
             raise source.error("it unpacks to more than the limit of 2^31 cells.")
         stored = file.read() if with_rows else file.schema_arrow.empty_table()
         stored.validate(full=True)
-        while any(map(pyarrow.types.is_struct, stored.schema.types)):
-            stored = stored.flatten()  # into columns named like author.id
-        return stored.to_pandas(integer_object_nulls=True), file.schema_arrow.metadata or {}
+        return frame_of(stored), file.schema_arrow.metadata or {}
     except InputError:
         raise
     except Exception as error:  # pyarrow passes on whatever damage to pandas' metadata raises
