@@ -101,7 +101,7 @@ def read_test(path: str, reading: dict[str, Any], train: Any) -> tuple[Any, pd.D
     low, high = float(test["rating"].min()), float(test["rating"].max())
     both = Scale(min(low, schema.scale.low), max(high, schema.scale.high), 0.0)
     for table in train, test:
-        attach_schema(table, replace(schema, scale=both))
+        attach_schema(table, replace(schema, scale=both, is_guessed=False))
     return train, test
 
 

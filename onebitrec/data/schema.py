@@ -29,11 +29,14 @@ class RatingSchema:
     """The data's own name for each of user, item, rating and timestamp."""
     day_first: bool | None = None
     """Whether 01/02/2024 is in February; None if the data had no such dates."""
+    is_guessed: bool = field(default=False, compare=False)
+    """Whether the scale was found from the values, and so holds only while they stay the same."""
 
     def to_dict(self) -> dict[str, Any]:
         scale = self.scale and dict(vars(self.scale))
+        unset = [name for name in ("is_guessed",) if not getattr(self, name)]
         copied = {"scale": scale, "thumbs": dict(self.thumbs), "columns": dict(self.columns)}
-        return vars(self) | copied
+        return {name: value for name, value in (vars(self) | copied).items() if name not in unset}
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "RatingSchema":

@@ -57,7 +57,7 @@ def schema_of(client: Any, table: SpreadTable) -> RatingSchema | None:
     names = {role: str(name) for role, name in table.columns.items() if role != "clock"}
     schema = read_values(sample, origin, attached=attached).reading
     notice(terminal_safe(f"{table.name}: {counted(n_rows, 'rating')} {meaning(schema)}."))
-    return replace(schema, columns=attached.columns if attached else names)
+    return replace(schema, columns=attached.columns if attached else names, is_guessed=False)
 
 
 def _gathered(client: Any, level: list[Any], join: Callable[..., Any]) -> Any:

@@ -8,6 +8,7 @@ import pytest
 
 from onebitrec.errors import InputError
 from onebitrec.io import RatingSchema, Scale, clean_ratings
+from onebitrec.io.conversion import Encoding, to_interactions
 
 
 def frame_of(*ratings):
@@ -175,3 +176,47 @@ def test_repeats_match_a_plain_sort(span):
     latest = frame.sort_values("timestamp", kind="stable").groupby(["user", "item"]).tail(1)
     expected = latest.sort_index().reset_index(drop=True)
     pd.testing.assert_frame_equal(clean_ratings(frame)[0], expected)
+
+
+EDITS = {
+    "halved": lambda stars: np.ceil(stars / 2),
+    "halved as integers": lambda stars: ((stars + 1) // 2).astype(int),
+    "clipped": lambda stars: stars.clip(upper=7),
+    "in three classes": lambda stars: np.ceil(stars / 4),
+    "raised": lambda stars: stars // 2 + 3,
+    "turned": lambda stars: 11 - stars,
+}
+
+
+@pytest.mark.parametrize("copies", [1, 30])
+@pytest.mark.parametrize("edit", EDITS)
+def test_edited_ratings_are_read_as_a_new_table_of_them_is(edit, copies):
+    read, _ = clean_ratings(frame_of(*[*range(1, 11)] * copies))
+    read["rating"] = EDITS[edit](read["rating"])
+    assert clean_ratings(read)[1] == clean_ratings(frame_of(*read["rating"]))[1]
+
+
+def test_rounded_rescaled_or_merged_ratings_do_not_keep_a_guessed_scale():
+    halves, _ = clean_ratings(frame_of(*np.arange(1, 11) / 2))
+    assert clean_ratings(halves.assign(rating=np.ceil(halves["rating"])))[1] == STARS
+    fine, schema = clean_ratings(frame_of(*np.linspace(-10, 10, 500)))
+    assert clean_ratings(fine.assign(rating=fine["rating"] / 10))[1].scale == Scale(-1, 1, 0)
+    assert clean_ratings(fine[3:-3])[1] == schema
+    tens, _ = clean_ratings(frame_of(*[*range(1, 11)] * 3))
+    with pytest.raises(InputError, match="thumbs or stars"):
+        clean_ratings(tens.assign(rating=np.ceil(tens["rating"] / 5)))
+
+
+def test_a_stated_scale_stays_while_the_ratings_lie_on_it():
+    read, schema = clean_ratings(frame_of(*[1, 3, 5] * 10), scale=(1, 10))
+    assert clean_ratings(clean_ratings(read)[0])[1].scale == schema.scale == Scale(1, 10, 1)
+
+
+def test_pieces_of_one_table_share_its_scale_unless_one_was_edited():
+    read, schema = clean_ratings(frame_of(*[3, 4, 6, *range(1, 11)] * 6))
+    assert to_interactions(Encoding(), [read[:3], read[3:]]).opinions.schema == schema
+    halved = read.assign(rating=np.ceil(read["rating"] / 2))
+    both = to_interactions(Encoding(), [halved[:39], halved[39:]])
+    assert both.opinions.schema.scale == Scale(1, 5, 1)
+    with pytest.raises(InputError, match="Two scales"):
+        to_interactions(Encoding(), [read[:39], halved[39:]])

@@ -305,7 +305,7 @@ def new_fold(
         levels = np.unique(train["rating"])
         if reading.scale == found_scale(np.union1d(levels, test["rating"])):
             reading = replace(reading, scale=found_scale(levels))
-        attach_schema(train, reading)
+        attach_schema(train, replace(reading, is_guessed=False))
     return Fold(train, test, reading.scale, like_level(reading.scale, like_at))
 
 

@@ -21,7 +21,7 @@ from onebitrec.io.conversion.records import as_frame
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.pairs import clean_pairs
 from onebitrec.io.readers.ratings import clean_ratings
-from onebitrec.io.values.scales import off_scale
+from onebitrec.io.values.scales import TELLING_ROWS, off_scale, shows_scale
 
 _PAIRS_OPTIONS = ("columns", "thumbs", "unrated", "day_first", "user")
 _OPTIONS = (*_PAIRS_OPTIONS, "repeats", "scale", "wide")
@@ -60,6 +60,7 @@ def ratings_table(
             user, users = frame["user"].to_numpy(np.int32), Ids(np.arange(ratings.shape[0]))
     rating = frame["rating"].to_numpy(np.float64)
     time = frame["timestamp"].to_numpy(np.float64, copy=True) if "timestamp" in frame else None
+    schema = replace(schema, is_guessed=False) if schema.is_guessed else schema
     return RatingsTable(user, item, rating, time, users, items, schema)
 
 
@@ -91,21 +92,24 @@ def read_as(data: Any, options: dict[str, Any] | None, y: Any = None) -> Any:
 
 
 def on_one_scale(parts: list[Any]) -> list[Any]:
-    """One person seldom uses a whole scale, so their stars take that of the others, if they fit."""
-    schemas = [attached_schema(p) if isinstance(p, pd.DataFrame) else None for p in parts]
+    """One person or a few rows seldom show a whole scale, so they take the others', if they fit."""
+    schemas = [attached_schema(p) if "rating" in getattr(p, "columns", ()) else None for p in parts]
     starred = {at: schema for at, schema in enumerate(schemas) if schema and schema.scale}
-    if len({schema.scale for schema in starred.values()}) < 2:
+    if len(starred) < 2 or any(parts[at]["rating"].dtype.kind not in "iuf" for at in starred):
         return parts
-    scale, parts = starred[max(starred, key=lambda at: len(parts[at]))].scale, list(parts)
+    stars = {at: parts[at]["rating"].to_numpy(np.float64, na_value=np.nan) for at in starred}
+    lead, parts = max(starred, key=lambda at: len(parts[at])), list(parts)
+    scale, levels = starred[lead].scale, np.unique(np.concatenate(list(stars.values())))
     assert scale is not None
+    if np.isnan(levels[-1]) or (starred[lead].is_guessed and not shows_scale(levels, scale)):
+        return parts
     for at, schema in starred.items():
-        part = parts[at]
-        if {"user", "rating"} <= set(part.columns) and part["user"].nunique() == 1:
-            stars = part["rating"].to_numpy(np.float64)
-            # Five stars lie within ten, and are another scale.
-            if not off_scale(stars, scale).any() and stars.max() > (scale.high + 0.5) / 2:
-                parts[at] = part.copy()
-                attach_schema(parts[at], replace(schema, scale=scale))
+        is_one = "user" in parts[at] and parts[at]["user"].nunique() == 1
+        # Five stars lie within ten, and are another scale.
+        fits = not off_scale(stars[at], scale).any() and stars[at].max() > (scale.high + 0.5) / 2
+        if (fits and is_one) or (schema.scale == scale and (fits or len(stars[at]) < TELLING_ROWS)):
+            parts[at] = parts[at].copy(deep=False)
+            attach_schema(parts[at], replace(schema, scale=scale, is_guessed=False))
     return parts
 
 

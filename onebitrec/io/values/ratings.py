@@ -18,7 +18,15 @@ from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError
 from onebitrec.io.advice import option
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.scales import found_scale, likely_marker, off_scale, stated_scale, strays
+from onebitrec.io.values.scales import (
+    TELLING_ROWS,
+    found_scale,
+    likely_marker,
+    off_scale,
+    shows_scale,
+    stated_scale,
+    strays,
+)
 
 EMPTY_WORDS = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"])
 THUMB_WORDS = {
@@ -240,7 +248,7 @@ def _guess(cells: _RatingColumn, *, ask: bool) -> RatingSchema:
             f"{usual[-1]:g}. Correct it, or pass {option('unrated', cells.numbers[far][0])} if it "
             f"is a marker, or {option('scale', (levels[0], levels[-1]))} if it is a rating.",
         )
-    return RatingSchema(scale=found_scale(levels))
+    return RatingSchema(scale=found_scale(levels), is_guessed=True)
 
 
 def _naming_thumbs(signs: dict[str, int | None]) -> str:
@@ -288,9 +296,13 @@ def _still_fits(
         levels <= {-1, 0, 1} and not {attached.scale.low, attached.scale.high} <= levels
     )
     # A long table of stars does not consist of the values of thumbs alone.
-    if could_be_thumbs and (retyped or (len(levels) > 1 and len(column) >= 20)):
+    if could_be_thumbs and (retyped or (len(levels) > 1 and len(column) >= TELLING_ROWS)):
         return False
-    return not off_scale(cells.levels, attached.scale).any()
+    if off_scale(cells.levels, attached.scale).any():
+        return False
+    # Halved or clipped ratings may well lie on the old scale. A row or two tell nothing.
+    can_tell = len(cells.levels) > 2 or len(column) >= TELLING_ROWS
+    return not (attached.is_guessed and can_tell) or shows_scale(cells.levels, attached.scale)
 
 
 def parse_rating(text: str) -> float | None:

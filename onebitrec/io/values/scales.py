@@ -10,6 +10,9 @@ from onebitrec._support.messages import shown
 from onebitrec.data.schema import Scale
 from onebitrec.errors import InputError
 
+TELLING_ROWS = 20
+"""Fewer ratings than this may show little of their scale."""
+
 _STEPS = (1.0, 0.5, 0.25, 0.2, 0.1)
 _MOST_STEPS = 100
 _TOLERANCE = 1e-5  # wide enough for ratings that were stored as float32
@@ -41,6 +44,12 @@ def found_scale(levels: np.ndarray) -> Scale:
     if low > 0 and step in (0.5, 1) and math.ceil(high) in (5, 10):
         return Scale(min(low, step), float(math.ceil(high)), step)
     return Scale(low, high, step)
+
+
+def shows_scale(levels: np.ndarray, scale: Scale) -> bool:
+    """Whether `levels` give this `scale`. A sample of fine ratings may miss its very ends."""
+    found = found_scale(levels)
+    return found.step == scale.step and found.high - found.low > 0.9 * (scale.high - scale.low)
 
 
 def off_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
