@@ -46,6 +46,7 @@ def _as_pandas(given: Any) -> Any:
         return given
     pyarrow = require("pyarrow", extra="formats")
     try:
-        return frame_of(pyarrow.table(given))
+        # Polars streams its text as views, which Arrow cannot hand to pandas from within lists.
+        return frame_of(given.to_arrow() if hasattr(kind, "to_arrow") else pyarrow.table(given))
     except pyarrow.ArrowException as error:
         raise InputError(f"The {kind.__name__} cannot be read as a table: {error}") from error
