@@ -156,7 +156,7 @@ def test_numbered_columns_are_one_vector_but_flags_are_not():
         ([{"movie": 1, "book": 2}], None, "could each be the id"),
         ([{"item": 1, "x": 1}], {"x": "colour"}, "'x' must be one of"),
         ([{"item": 1, "x": "red"}], {"x": "number"}, "'red' in the column 'x'"),
-        ([{"item": 1, "x": [0.5, 1]}, {"item": 2, "x": [0.5]}], None, "vector of 2"),
+        ([{"item": 1, "x": [1, 2]}, {"item": 2, "x": [1]}], {"x": "vector"}, "vector of 2"),
     ],
 )
 def test_refusals(given, kinds, message):

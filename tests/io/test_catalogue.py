@@ -132,7 +132,7 @@ PEOPLE = {"age": "number", "gender": "category", "occupation": "category", "zip"
         ("ml-1m", "item", 3883, FILMS),
         ("ml-latest-small.zip", "item", 9742, FILMS),
         ("movietweetings-100k", "item", 10_506, FILMS),
-        ("steam", "item", 32_132, {"tags": "list", "publisher": "category", "price": "number"}),
+        ("steam", "item", 32_132, {"tags": "list", "publisher": "list", "price": "number"}),
         ("anime", "item", 7390, {"title": "text", "genre": "list", "type": "category"}),
         ("polis/brexit-consensus", "item", 50, {"title": "text", "author-id": "category"}),
         ("ml-100k", "user", 943, PEOPLE),

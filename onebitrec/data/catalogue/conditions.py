@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ class Condition(NamedTuple):
     """A cell passes by any of these. Ranges include both ends."""
 
     labels: tuple[str, ...]
+    """A label may be a list itself, which passes the cells that have all its parts."""
     spans: tuple[tuple[float, float], ...]
     """Single numbers or dates, which unlike ranges earn a warning if no row has them."""
     ranges: tuple[tuple[float, float], ...]
@@ -52,8 +53,9 @@ class CellIndex:
         passes = np.zeros(len(self.cells.values) + 1, dtype=bool)
         passes[-1] = condition.blank
         for text in condition.labels:
-            if text in self.holders:
-                passes[self.holders[text]] = True
+            if all(part in self.holders for part in text.split(JOINER)):
+                holders = [self.holders[part] for part in text.split(JOINER)]
+                passes[reduce(np.intersect1d, holders)] = True
         for low, high in condition.spans + condition.ranges:
             passes[:-1] |= (self.numbers >= low) & (self.numbers <= high)
         return passes.take(self.cells.codes)

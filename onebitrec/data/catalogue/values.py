@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array, renumbered
-from onebitrec._support.numerals import parse_amount
+from onebitrec.data.catalogue.amounts import parse_amount
 
 JOINER = "\x1f"
 """Between the parts of a list, which is held as one text."""
@@ -64,8 +64,14 @@ class CellFormat:
     separator: str = "|"
     day_first: bool = True
     has_strays: bool = False
-    """Whether words among the numbers or dates count as blank."""
+    """Whether cells that cannot be of this kind, such as words among numbers, count as blank."""
     width: int = 0
+    largest: float = 0.0
+    """A vector with an entry beyond this is a stray. 0 sets no bound."""
+    decimal: str = "."
+    unit: str = ""
+    level_mark: str = ""
+    """Between the levels of a category path, such as " > "."""
 
 
 def objects(values: list[Any]) -> Array:
@@ -73,9 +79,10 @@ def objects(values: list[Any]) -> Array:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
-def as_number(value: Any) -> float | None:
+def as_number(value: Any, decimal: str = ".", unit: str = "") -> float | None:
     if isinstance(value, str):
-        return parse_amount(value)
+        amount = parse_amount(value)
+        return None if amount is None else amount.value(decimal, unit)
     with suppress(TypeError, ValueError, OverflowError):
         if isinstance(value, datetime.timedelta):
             return value.total_seconds()

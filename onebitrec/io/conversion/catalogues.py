@@ -19,10 +19,11 @@ from onebitrec.data.ids import Ids, as_index
 from onebitrec.errors import InputError
 from onebitrec.io.columns.kinds import described, joined_vector, read_columns, years_in
 from onebitrec.io.columns.names import named_for, plain_name
+from onebitrec.io.columns.products import are_variants, merged_variants, product_key, total_rows
 from onebitrec.io.columns.table import checked_ids
 from onebitrec.io.conversion.records import are_records
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.cells import coded, read_as
+from onebitrec.io.values.cells import coded, left_out, read_as
 
 
 def to_catalogue(table: Any, role: str, features: Mapping[str, str] | None = None) -> Catalogue:
@@ -36,7 +37,7 @@ def to_catalogue(table: Any, role: str, features: Mapping[str, str] | None = Non
     frame, origin = _as_frame(table, role)
     if not len(frame):
         raise origin.error("there are no rows.")
-    labels, given = _split(frame, role, origin)
+    labels, given, notes = _split(frame, role, origin, table)
     ids, read = Ids(labels), read_columns(given, origin, features)
     if twice := ids.spelled_twice():
         raise origin.error(f"the {role} {twice[0]} is listed twice, as a number and as text.")
@@ -44,19 +45,22 @@ def to_catalogue(table: Any, role: str, features: Mapping[str, str] | None = Non
         name: Column.of(one.format, learn_encoder(one.kind, one.cells), one.sources, one.cells)
         for name, one in read.items()
     }
-    notice(terminal_safe(f"{origin.name}: {counted(len(ids), role)}. {described(read)}."))
+    _tell(origin, [counted(len(ids), role), *notes, described(read)])
     return Catalogue(role, ids, {name: one.kind for name, one in read.items()}, columns)
 
 
-def with_rows(catalogue: Catalogue, table: Any) -> tuple[Catalogue, Array]:
+def with_rows(
+    catalogue: Catalogue, table: Any, *, drops_strays: bool = False
+) -> tuple[Catalogue, Array]:
     """With new ids added and known ones changed, and the rows of those given.
 
-    Only the columns given change, and for a record only its own keys.
+    Only the columns given change, and for a record only its own keys. A cell that does not
+    suit its column is an error, unless `drops_strays` or the column had such cells in the fit.
     """
     frame, origin = _as_frame(table, catalogue.role)
     if not len(frame):
         return catalogue, np.zeros(0, np.intp)
-    labels, given = _split(frame, catalogue.role, origin)
+    labels, given, notes = _split(frame, catalogue.role, origin, table)
     rows, ids = catalogue.ids.extended(labels)
     _refuse_repeats(pd.Index(rows), labels, catalogue.role, origin)
     columns, used = dict(catalogue.columns), set()
@@ -73,20 +77,27 @@ def with_rows(catalogue: Catalogue, table: Any) -> tuple[Catalogue, Array]:
     for name, column in catalogue.columns.items():
         if column.encoder is None and column.is_blank and not column.sources:
             continue  # its first values will say how to read it
+        form = replace(column.format, has_strays=True) if drops_strays else column.format
         if name in given:
             cells = coded(given[name])
         elif given.keys().isdisjoint(column.sources):
             continue
         elif column.format.kind == "vector":
-            cells = joined_vector(given, column.sources, origin)
+            cells = joined_vector(given, column.sources, origin, form.has_strays)
         else:
             cells = years_in(coded(given[column.sources[0]]))
-        change(name, column, read_as(column.format, cells, name, origin))
+        read = read_as(form, cells, name, origin)
+        if form.has_strays and (strays := left_out(cells, read)):
+            notes.append(f"In the column {shown(name)}, {strays}")
+        change(name, column, read)
     others = {name: values for name, values in given.items() if name not in used}
     for name, one in read_columns(others, origin).items():
         if name in others or name not in columns:
             empty = Column.of(one.format, None, one.sources, one.cells.take(slice(0)))
             change(name, empty, one.cells)
+            if one.format.has_strays:
+                notes.append(described({name: one}))
+    _tell(origin, notes)
     if new := [name for name in columns if name not in catalogue.columns]:
         told = f"only where= can use the new {listed(new)}, until the next fit"
         notice(terminal_safe(f"{origin.name}: {told}."))
@@ -97,7 +108,7 @@ def relearned(
     catalogue: Catalogue, records: list[dict[str, Any]], features: Mapping[str, str]
 ) -> Catalogue:
     """With these rows, for a new fit: new terms and new columns become features."""
-    joined, rows = with_rows(catalogue, records)
+    joined, rows = with_rows(catalogue, records, drops_strays=True)
     everyone, kinds, columns = np.arange(len(joined.ids)), dict(catalogue.kinds), {}
     for name, kind in kinds.items():
         columns[name] = column = joined.columns[name]
@@ -130,7 +141,7 @@ def titles_of(table: Any) -> pd.DataFrame | None:
     frame, origin = _as_frame(table, "item")
     if not len(frame) or not named_for("title", frame.columns):
         return None
-    labels, given = _split(frame, "item", origin)
+    labels, given, _ = _split(frame, "item", origin, table)
     return pd.DataFrame(
         {"item": labels} | {n: given[n].array for n in named_for("title", given)[:1]}
     )
@@ -148,8 +159,19 @@ def _as_frame(table: Any, role: str) -> tuple[pd.DataFrame, Origin]:
     return table, replace(Origin.of_frame(table), name=f"The table of {role}s")
 
 
-def _split(frame: pd.DataFrame, role: str, origin: Origin) -> tuple[pd.Index, dict[str, pd.Series]]:
-    """The checked ids, and the other columns."""
+def _tell(origin: Origin, sentences: list[str]) -> None:
+    if sentences:
+        notice(terminal_safe(f"{origin.name}: {'. '.join(sentences)}."))
+
+
+def _split(
+    frame: pd.DataFrame, role: str, origin: Origin, table: Any
+) -> tuple[pd.Index, dict[str, pd.Series], list[str]]:
+    """The checked ids, the other columns, and notes. Only a DataFrame may be a shop's export."""
+    is_export, notes = table is frame, []
+    if is_export and (is_total := total_rows(frame)).any():
+        frame, origin = frame[~is_total], origin.of_rows(np.flatnonzero(~is_total))
+        notes.append(f"Dropped {counted(int(is_total.sum()), 'row')} of totals")
     names = pd.Index([str(name) for name in frame.columns], dtype=object)
     if names.has_duplicates:
         raise origin.error(f"two columns are named {shown(names[names.duplicated()][0])}.")
@@ -158,6 +180,9 @@ def _split(frame: pd.DataFrame, role: str, origin: Origin) -> tuple[pd.Index, di
     found = named_for(role, names)
     if not found and not named_for(role, [index]):
         found = [name for name in names if plain_name(name) == "id"]
+    if role == "item" and index is None and (key := product_key(frame, found)) is not None:
+        found = [str(key)]
+        notes.append(f"Took {shown(key)} as the id")
     if len(found) > 1 and role not in found:
         raise origin.error(f"{listed(found)} could each be the id. Name one of them {role!r}.")
     if not found and index is None:
@@ -165,10 +190,14 @@ def _split(frame: pd.DataFrame, role: str, origin: Origin) -> tuple[pd.Index, di
             f"there is no {role} column among {listed(names)}. Name the column of ids {role!r}."
         )
     column = given.pop(role if role in found else found[0]) if found else frame.index.to_series()
-    checked_ids(column, role, origin)
+    codes = checked_ids(column, role, origin).codes
+    if is_export and role == "item" and are_variants(frame, codes):
+        given, note = merged_variants(given, codes)
+        column = column[~pd.Index(codes).duplicated()]
+        notes.append(note)
     labels = as_index(column).infer_objects().rename(None)
     _refuse_repeats(labels, labels, role, origin)
-    return labels, given
+    return labels, given, notes
 
 
 def _refuse_repeats(keys: pd.Index, labels: pd.Index, role: str, origin: Origin) -> None:

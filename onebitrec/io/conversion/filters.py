@@ -15,9 +15,10 @@ from onebitrec._support.messages import listed, shown, terminal_safe
 from onebitrec._support.notices import warn
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.conditions import CellIndex, Condition
-from onebitrec.data.catalogue.values import WORDED, CellFormat, as_number
+from onebitrec.data.catalogue.values import JOINER, WORDED, CellFormat, as_number
 from onebitrec.errors import InputError
-from onebitrec.io.values.cells import label
+from onebitrec.io.values.cells import joined, label
+from onebitrec.io.values.lists import split
 from onebitrec.io.values.times import seconds_or_blank
 
 _PERIOD = re.compile(r"\d{4}(-\d\d){0,2}")
@@ -103,6 +104,10 @@ def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex
                 blank = True
             elif form.kind == "text":
                 labels.append(str(one).strip())
+            elif form.kind == "list" and text not in _SAME_TRUTH and not _is_held(text, indexes):
+                # A comma may be part of a name, so a cell as it was written must find its row.
+                parts = [text] if form.separator == "|" else split(text, form.separator)
+                labels.append(joined(parts, form.level_mark) or text)
             elif form.kind in WORDED:
                 alias = _SAME_TRUTH.get(text, text)
                 is_aliased = _is_held(alias, indexes) and not _is_held(text, indexes)
@@ -119,7 +124,7 @@ def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex
 def doubts(condition: Condition, name: str, kind: str, indexes: list[CellIndex]) -> list[str]:
     """A warning for each value that no row has."""
     absent = []
-    for text in condition.labels:
+    for text in (part for whole in condition.labels for part in whole.split(JOINER)):
         if not _is_held(text, indexes):
             known = {other.casefold(): other for index in indexes for other in index.holders}
             folded = text.casefold()
@@ -172,9 +177,9 @@ def _ranges(given: Any, form: CellFormat) -> list[tuple[float, float]]:
 def _span(value: Any, form: CellFormat) -> tuple[float, float]:
     """The first and last number that a value stands for: a year, month or day is all of it."""
     if form.kind != "date":
-        number = as_number(value)
+        number = as_number(value, form.decimal, form.unit)
         if number is None or np.isnan(number):
-            raise ValueError(f"{shown(value)} is not a number")
+            raise ValueError(f"{shown(value)} is not a number" + (form.unit and f" in {form.unit}"))
         return number, number
     if isinstance(value, datetime.datetime):
         return (pd.Timestamp(value).timestamp(),) * 2

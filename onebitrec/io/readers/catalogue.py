@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from onebitrec._support.messages import counted, shown
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
 from onebitrec.io.columns.kinds import described, read_columns
-from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name
+from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name, words_of
+from onebitrec.io.columns.products import are_variants, merged_variants, product_key, total_rows
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.table import Table
 from onebitrec.io.files.loading import load_table, typed_column
 from onebitrec.io.files.sources import ITEMS_FILES, USERS_FILES, FilePath
-from onebitrec.io.values.cells import NO_LIST
+from onebitrec.io.values.cells import NO_LIST, coded, number_format
 
 # A catalogue can be text throughout, and then only its names show that it has a header.
 HEADER_WORDS = "id genre genres tags category categories description brand gender age country"
@@ -38,9 +40,9 @@ def read_items(
 ) -> pd.DataFrame:
     """Read a catalogue, for `items=`: `item`, then the file's other columns as they are written.
 
-    The column of titles is named `title`. MovieLens's movies.csv, movies.dat and u.item are also
-    found in their folder or zip. `columns` names the item and the title, and the other options
-    are those of `read_ratings`.
+    The column of titles is named `title`, and the rows of a product's variants become one.
+    MovieLens's movies.csv, movies.dat and u.item are also found in their folder or zip. `columns`
+    names the item and the title, and the other options are those of `read_ratings`.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -92,6 +94,9 @@ def _read(path: FilePath, role: str, columns: Columns | None, **text_options: An
 
 def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.DataFrame:
     """`read_items` or `read_users`, by the `role`, for a table that is loaded."""
+    if (is_total := total_rows(table.frame)).any():
+        table.note_dropped("of totals", int(is_total.sum()))
+        table = replace(table.take(np.flatnonzero(~is_total)), notes=table.notes, roles=table.roles)
     names, origin = list(table.frame.columns), table.origin
     if not len(table.frame):
         raise origin.error(f"there are no rows of {role}s.")
@@ -114,7 +119,7 @@ def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.
     others = {_final_name(name, title, role): column for name, column in given.items()}
     if "genres" in others and others["genres"].dtype.kind == "O":
         others["genres"] = others["genres"].mask(others["genres"].isin([NO_LIST]))
-    frame = _without_copies(pd.DataFrame({role: ids.values} | others), ids.codes, table, role)
+    frame = _without_repeats(pd.DataFrame({role: ids.values} | others), ids.codes, table, role)
     # A column that fits no kind is for `fit` to refuse, where features= can settle it.
     with suppress(InputError):
         table.notes.append(described(read_columns({name: frame[name] for name in others}, origin)))
@@ -135,17 +140,33 @@ def evident_columns(frame: pd.DataFrame, role: str) -> dict[str, str]:
     evident = {} if title is None else {"title": str(title)}
     if role in names:
         evident[role] = role
-    elif not named_for(role, names):
-        ids = [name for name in names if plain_name(name) == "id"]
-        if ids or has_no_header(names) or re.search(r"[\W_](?i:ids?)$|I[dD]s?$", str(names[0])):
-            evident[role] = str((ids or names)[0])
+        return evident
+    named = named_for(role, names)
+    ids = [name for name in names if plain_name(name) == "id"]
+    is_first = has_no_header(names) or re.search(r"[\W_](?i:ids?)$|I[dD]s?$", str(names[0]))
+    if not named and (ids or is_first):
+        evident[role] = str((ids or names)[0])
+    elif role == "item":
+        keyed = named or [n for n in names if words_of(n)[-1:] == ("id",) and frame[n].is_unique]
+        if len(named) == 1 and are_variants(frame, coded(frame[named[0]]).codes):
+            evident[role] = str(named[0])
+        elif (key := product_key(frame, keyed)) is not None:
+            evident[role] = str(key)
     return evident
 
 
 def _as_written(table: Table, name: Any) -> Any:
     column = table.frame[name]
-    if not table.is_text or (column.dtype.kind == "f" and (column % 1 > 0).any()):
+    if not table.is_text:
         return column.array
+    if column.dtype.kind == "f":
+        # What was parsed as 1.199 may be 1199, which only the column's text can show.
+        sizes = column[column.abs() > 0].abs()
+        could_be_grouped = sizes.between(1, 1000).all() and sizes.equals(sizes.round(3))
+        if could_be_grouped and number_format(coded(pd.Series(table.text(name)))).decimal == ",":
+            return table.text(name)
+        if (column % 1 > 0).any():
+            return column.array
     # A comma may be a decimal point, or group thousands, or part a list: the kind decides.
     if column.dtype.kind == "O" and column.astype(str).str.contains(",", regex=False).any():
         return table.text(name)
@@ -180,22 +201,27 @@ def _final_name(name: Any, title: Any, role: str) -> str:
     return name if isinstance(name, str) else f"column {name}"
 
 
-def _without_copies(
+def _without_repeats(
     frame: pd.DataFrame, codes: np.ndarray, table: Table, role: str
 ) -> pd.DataFrame:
-    """Drop rows that repeat an earlier one exactly, and refuse any other repeated id."""
+    """Drop exact copies of rows, merge a product's variants, and refuse any other repeated id."""
     rows = np.flatnonzero(pd.Index(codes).duplicated(keep=False))
     if not len(rows):
         return frame
     is_copy = frame.iloc[rows].map(repr).duplicated().to_numpy()
-    distinct = rows[~is_copy]
-    if (is_repeat := pd.Index(codes[distinct]).duplicated()).any():
-        row = distinct[is_repeat.argmax()]
-        first = table.origin.place(int(np.argmax(codes == codes[row])))
-        raise table.origin.error_at(
+    table.note_dropped("repeating an earlier one", int(is_copy.sum()))
+    kept = np.delete(np.arange(len(frame)), rows[is_copy])
+    frame, codes = frame.iloc[kept].reset_index(drop=True), codes[kept]
+    if role == "item" and are_variants(frame, codes):
+        merged, note = merged_variants(dict(frame.items()), codes)
+        table.notes.append(note)
+        return pd.DataFrame(merged)
+    if (is_repeat := pd.Index(codes).duplicated()).any():
+        row, origin = int(is_repeat.argmax()), table.origin.of_rows(kept)
+        first = origin.place(int(np.argmax(codes == codes[row])))
+        raise origin.error_at(
             row,
             f"the {role} {shown(frame[role].iloc[row])} is also on {first}, with other values. "
             f"Keep one row for each {role}.",
         )
-    table.note_dropped("repeating an earlier one", int(is_copy.sum()))
-    return frame.drop(index=rows[is_copy]).reset_index(drop=True)
+    return frame

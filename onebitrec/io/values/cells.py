@@ -1,8 +1,6 @@
 """How the cells of a catalogue's column become typed values."""
 
-import ast
 import datetime
-import json
 import re
 from contextlib import suppress
 from typing import Any
@@ -11,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.messages import shown
+from onebitrec._support.messages import counted, shown
+from onebitrec.data.catalogue.amounts import notation
 from onebitrec.data.catalogue.values import (
     JOINER,
     MANY,
@@ -22,14 +21,18 @@ from onebitrec.data.catalogue.values import (
     objects,
 )
 from onebitrec.io.origin import Origin
+from onebitrec.io.values.lists import as_list, split, with_ancestors
 from onebitrec.io.values.ratings import EMPTY_WORDS
 from onebitrec.io.values.times import seconds_or_blank
 
 NO_VALUE = EMPTY_WORDS | {"unknown", "?", "-", "tba", "tbd"}
 NO_LIST = "(no genres listed)"
+SAMPLE_ROWS = 2000
+"""How many rows decide a column's kind and format."""
 
 _ROWS_AT_ONCE = 1 << 15
 _VECTOR_MARKS = str.maketrans(dict.fromkeys('[](){},;|"', " "))
+_TOO_LATE = re.compile(r"-?(\d{20,}|[\d.]+[eE]\+?([2-9]\d|\d{3}))")
 _TRUTH = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 
 
@@ -50,7 +53,11 @@ def coded(column: pd.Series) -> CodedValues:
             found += map(_trimmed, distinct.tolist())
     except TypeError:  # lists
         values = objects(list(map(_trimmed, column.tolist())))
-        return CodedValues(np.arange(len(column), dtype=np.int32), values).blanked(pd.isna(values))
+        first: dict[str, int] = {}
+        codes[:] = [
+            first.setdefault(v, at) if isinstance(v, str) else at for at, v in enumerate(values)
+        ]
+        return CodedValues(codes, values).blanked(pd.isna(values))
     return CodedValues(codes, objects(found)).merged()
 
 
@@ -72,6 +79,28 @@ def read_as(form: CellFormat, cells: CodedValues, name: str, origin: Origin) -> 
     return CodedValues(cells.codes, values).blanked(is_blank | unread).merged()
 
 
+def left_out(given: CodedValues, read: CodedValues) -> str:
+    """For a notice: the cells that held something, and were read as blank."""
+    lost = given.take((read.codes < 0) & (given.codes >= 0))
+    if lost.values.ndim > 1:
+        is_stray = ~np.isnan(lost.values).all(axis=1)
+    else:
+        is_stray = np.array([not _is_no_value(value) for value in lost.values], dtype=bool)
+    if not is_stray.any():
+        return ""
+    cells, example = counted(int(lost.counts[is_stray].sum()), "cell"), lost.values[is_stray][0]
+    example = example.tolist() if isinstance(example, np.ndarray) else example
+    return f"left out {cells}, such as {shown(example)}"
+
+
+def number_format(cells: CodedValues) -> CellFormat:
+    cells = cells.sample(SAMPLE_ROWS)
+    counted_values = zip(cells.values, cells.counts.tolist(), strict=True)
+    texts = ((text, rows) for text, rows in counted_values if isinstance(text, str))
+    decimal, unit = notation(texts, int(cells.counts.sum()))
+    return CellFormat("number", decimal=decimal, unit=unit)
+
+
 def parsed(form: CellFormat, given: Array) -> tuple[Array, Array]:
     """Each value, None or NaN where it cannot be read; and which are blank."""
     if form.kind in WORDED:
@@ -84,31 +113,48 @@ def parsed(form: CellFormat, given: Array) -> tuple[Array, Array]:
     if form.kind == "date" and given.dtype.kind == "M":
         return (given - np.datetime64(0, "s")) / np.timedelta64(1, "s"), np.isnat(given)
     if form.kind == "vector" and given.ndim == 2 and given.shape[1] == form.width:
-        return given, np.asarray(np.isnan(given).all(axis=1))
+        return _bounded(given, form.largest), np.asarray(np.isnan(given).all(axis=1))
     is_blank = np.array([_is_no_value(value) for value in given], dtype=bool)
     if form.kind == "number":
-        return np.array([as_number(value) for value in given], dtype=np.float64), is_blank
+        numbers = [as_number(value, form.decimal, form.unit) for value in given]
+        return np.array(numbers, dtype=np.float64), is_blank
     if form.kind == "date":
         labels = [label(value) or "" for value in given.tolist()]
+        # No time has more digits than those in nanoseconds, and it would set the unit of the rest.
+        labels = ["" if _TOO_LATE.fullmatch(text) else text for text in labels]
         return seconds_or_blank(labels, form.day_first), is_blank
     vectors = np.full((len(given), form.width), np.nan, np.float32)
     for at, vector in enumerate(map(as_vector, given)):
         if vector is not None and len(vector) == form.width:
             vectors[at], is_blank[at] = vector, np.isnan(vector).all()
-    return vectors, is_blank
+    return _bounded(vectors, form.largest), is_blank
+
+
+def _bounded(vectors: Array, largest: float) -> Array:
+    if not largest:
+        return vectors
+    is_beyond = np.maximum(vectors.max(axis=1), -vectors.min(axis=1)) > largest
+    return np.where(is_beyond[:, None], np.nan, vectors) if is_beyond.any() else vectors
 
 
 def _text(form: CellFormat, value: Any) -> str | None:
     if form.kind != "list":
-        return value if form.kind == "text" and isinstance(value, str) else label(value)
+        return str(value) if form.kind == "text" and isinstance(value, str | dict) else label(value)
     parts = as_list(value)
     if parts is not None:
-        parts = [label(part) or "" for part in parts]
+        parts = [(label(part) or "").strip() for part in parts]
     elif (text := label(value)) is None:
         return None
     else:
-        parts = [] if text == NO_LIST else text.split(form.separator)
-    return JOINER.join(dict.fromkeys(filter(None, map(str.strip, parts))))
+        parts = [] if text == NO_LIST else split(text, form.separator)
+    return joined(parts, form.level_mark)
+
+
+def joined(parts: list[str], level_mark: str) -> str:
+    """A list as it is held: each part once, and each path after those above it."""
+    if level_mark:
+        parts = [above for part in parts for above in with_ancestors(part, level_mark)]
+    return JOINER.join(dict.fromkeys(filter(None, parts)))
 
 
 def label(value: Any) -> str | None:
@@ -124,21 +170,6 @@ def label(value: Any) -> str | None:
     return value.isoformat() if isinstance(value, datetime.date) else label(str(value))
 
 
-def as_list(value: Any) -> list[Any] | None:
-    """The parts of a list, or of one written as JSON or Python writes it."""
-    if isinstance(value, str):
-        if value[:1] + value[-1:] not in ("[]", "{}"):
-            return None
-        for parse in (json.loads, ast.literal_eval):
-            with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-                # NumPy writes no commas, and Python would join its texts into one.
-                return as_list(parse(re.sub(r"'\s+'", "', '", value)))
-        return [part.strip(" '\"") for part in value[1:-1].split(",")]
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=str)
-    return list(value) if isinstance(value, MANY) else None
-
-
 def as_vector(value: Any) -> Array | None:
     if isinstance(value, str):
         value = value.translate(_VECTOR_MARKS).split()
@@ -150,7 +181,7 @@ def as_vector(value: Any) -> Array | None:
 
 def _is_no_value(value: Any) -> bool:
     if isinstance(value, str):
-        return value.lower() in NO_VALUE or value == "[]"
+        return value.lower() in NO_VALUE or value in ("[]", NO_LIST)
     return isinstance(value, MANY) and not len(value)
 
 
