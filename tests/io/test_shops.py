@@ -265,6 +265,7 @@ def test_an_odd_cell_counts_as_blank(notices, cells, odd, times):
         ("x", ["13/01/2020", "14/01/2020", "02/03/2020"], "01/15/2020"),
         ("x", [0, 1, 1, 0], 7),
         ("created_at", [1_600_000_000, 1_700_000_000, 1_650_000_000], 1e300),
+        ("x", ["a", "b", "a", "b"], np.array(3)),
         ("brand_id", [3, 7, 3, 7], 2.5),
         ("x", [[1, 2], [2], [3, 4, 5], [1]], [0.5, 1]),
     ],
@@ -282,6 +283,11 @@ def test_an_odd_cell_in_numbered_columns(notices, odd):
     catalogue = to_catalogue(frame.rename_axis("item"), "item")
     assert catalogue.kinds == {"emb": "vector"} and "left out 1 cell" in notices.text
     assert [cell is None for cell in held(catalogue, "emb")] == [True] + [False] * 8
+
+
+def test_large_or_rare_values_are_not_odd():
+    assert None not in held(of_cells([[size, size / 3] for size in np.geomspace(0.1, 1e5, 1000)]))
+    assert of_cells([0] * 500 + [5, 20]).kinds == {"x": "number"}
 
 
 def test_a_refit_leaves_out_only_the_odd_cell(notices):

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from decimal import Decimal
 from statistics import median
 from typing import NamedTuple
 
@@ -84,7 +83,7 @@ def parse_amount(text: str) -> Amount | None:
         if parts := pattern.fullmatch(match["digits"]):
             whole, power = re.sub(r"\D", "", parts[1]), _POWERS.get(match["power"], 0)
             sign = "-" if "-" in match["sign"] + match["digits"] else ""
-            by_decimal[mark] = float(Decimal(f"{sign}{whole}.{parts[3] or 0}e{power}"))
+            by_decimal[mark] = float(f"{sign}{whole}.{parts[3] or 0}e{power}")
     unit = _unit(match["before"] or "", match["after"] or "", bool(match["gap"]))
     return Amount(by_decimal, unit) if by_decimal and unit is not None else None
 

@@ -176,9 +176,9 @@ def _is_most(count: float, total: float) -> bool:
     return bool(count >= _MOSTLY * total or count >= max(total - 1, 2))
 
 
-def _is_stray(count: float, total: float) -> bool:
-    """Whether so few cells are too few to decide what their column is."""
-    return bool(count == 0 or (total >= 5 and count <= max(1, total / 100)))
+def _is_stray(count: float, total: float, share: float = 0.0) -> bool:
+    """Whether cells are too few to decide what their column is: one, or up to this `share`."""
+    return bool(count == 0 or (total >= 5 and count <= max(1, share * total)))
 
 
 def _read(
@@ -288,7 +288,7 @@ def _kind_of(name: str, sample: CodedValues, is_coded: bool) -> str:
 def _has_lists(sample: CodedValues) -> bool:
     """A rare list is a stray, unless it joins values that other rows have."""
     is_list = np.array([isinstance(value, MANY) for value in sample.values], dtype=bool)
-    if not _is_stray(sample.counts[is_list].sum(), sample.counts.sum()):
+    if not _is_stray(sample.counts[is_list].sum(), sample.counts.sum(), share=0.01):
         return True
     parts = {label(part) for value in sample.values[is_list] for part in as_list(value) or ()}
     return bool(parts) and parts <= set(map(label, sample.values[~is_list]))
@@ -305,7 +305,7 @@ def _are_padded(values: list[Any], counts: Array) -> bool:
 
 def _kind_of_numbers(words: str, numbers: Array) -> str:
     numbers = numbers[np.isfinite(numbers)]
-    if _DATE_NAME.search(words) and len(numbers) and np.median(numbers) > 1e7:
+    if _DATE_NAME.search(words) and len(numbers) and (numbers > 1e7).mean() >= 0.5:
         return "date"
     is_whole = _is_stray((numbers != np.rint(numbers)).sum(), len(numbers))
     is_flag = _is_stray((~np.isin(numbers, (0, 1))).sum(), len(numbers))
@@ -320,9 +320,8 @@ def _are_vectors(words: str, values: list[Any]) -> bool:
     if not vectors or not _is_most(len(vectors), len(filled)):
         return False
     [(width, rows)] = Counter(map(len, vectors)).most_common(1)
-    if not _is_stray(
-        sum((np.abs(v - np.rint(v)) > 0).any() for v in map(np.nan_to_num, vectors)), len(vectors)
-    ):
+    with_fractions = sum((np.nan_to_num(vector) % 1 > 0).any() for vector in vectors)
+    if not _is_stray(with_fractions, len(vectors)):
         return width > 1
     # Whole numbers may be the ids of tags, which no row would hold twice.
     are_ids = _LIST_NAME.search(words) or _CODE_NAME.search(words)
@@ -352,7 +351,8 @@ def _format(kind: str, name: str, sample: CodedValues) -> CellFormat:
         lead = sum((int(start[1]) > 12) - (int(start[2]) > 12) for start in starts if start)
         return CellFormat(kind, day_first=lead >= 0)
     if kind == "vector":
-        vectors = [v for v in map(as_vector, sample.values[:100]) if v is not None and len(v)]
+        spread = sample.values[:: 1 + len(sample.values) // 100]
+        vectors = [v for v in map(as_vector, spread) if v is not None and len(v)]
         lengths = Counter(map(len, vectors))
         sizes = sorted(float(np.abs(v).max()) for v in vectors if np.isfinite(v).all())
         usual = sizes[int(_MOSTLY * (len(sizes) - 1))] if len(sizes) > 2 else 0.0

@@ -71,6 +71,8 @@ def read_as(form: CellFormat, cells: CodedValues, name: str, origin: Origin) -> 
     if unread.any() and not form.has_strays:
         row = int(np.append(unread, False)[cells.codes].argmax())
         wanted = f"vector of {form.width} numbers" if form.width else form.kind
+        wanted += f" within ±{form.largest:.3g}" if form.largest else ""
+        wanted += f" in {form.unit}" if form.unit else ""
         raise origin.error_at(
             row,
             f"{shown(cells.values[cells.codes[row]])} in the column {shown(name)} cannot be "
@@ -186,4 +188,6 @@ def _is_no_value(value: Any) -> bool:
 
 
 def _trimmed(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
     return value.strip() or None if isinstance(value, str) else value
