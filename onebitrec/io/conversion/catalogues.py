@@ -167,8 +167,8 @@ def _tell(origin: Origin, sentences: list[str]) -> None:
 def _split(
     frame: pd.DataFrame, role: str, origin: Origin, table: Any
 ) -> tuple[pd.Index, dict[str, pd.Series], list[str]]:
-    """The checked ids, the other columns, and notes. Only a DataFrame may be a shop's export."""
-    is_export, notes = table is frame, []
+    """The checked ids, the other columns, and notes. Records are never a shop's export."""
+    is_export, notes = not are_records(table), []
     if is_export and (is_total := total_rows(frame)).any():
         frame, origin = frame[~is_total], origin.of_rows(np.flatnonzero(~is_total))
         notes.append(f"Dropped {counted(int(is_total.sum()), 'row')} of totals")
