@@ -58,3 +58,29 @@ def test_utf_8_that_changes_later_is_refused_at_that_line(start, file_of):
     text = start + TOP + rows_with(["Amélie"]) + NUMBERS
     with pytest.raises(InputError, match=r"line 40003.*--encoding"):
         read_ratings(file_of(text.encode() + rows_with(["Léon"]).encode("cp1252")))
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        *((title, "cp1252") for title in ("Omertà", "Déjà Vu", "La vita è bella", "Alien³", "£5")),
+        ("Брат", "cp1251"),
+        ("щи", "cp1251"),
+        ("ゴジラ", "cp932"),
+        ("三体", "gb18030"),
+    ],
+)
+def test_a_lone_title(title, encoding, file_of):
+    assert read_ratings(file_of((TOP + rows_with([title]) + "1,a,1\n1,b,2\n").encode(encoding)))[
+        "item"
+    ].tolist() == [title, "a", "b"]
+
+
+@pytest.mark.parametrize("stray", [b"\xe9", b"\x92", b"\xff", b"\xc3"])
+@pytest.mark.parametrize("titles", [["Amélie"], ["Amélie", "Брат"], ["東京物語"]])
+@pytest.mark.parametrize("line", [2, 3])
+def test_a_stray_byte_beside_the_first_accents_of_utf_8_is_refused(stray, titles, line, file_of):
+    lines = (TOP + rows_with(titles)).encode().splitlines(keepends=True)
+    lines.insert(line - 1, b"2,It" + stray + b"s,4\n")
+    with pytest.raises(InputError, match=f"line {line}: this is not text in utf-8"):
+        read_ratings(file_of(b"".join(lines)))

@@ -88,7 +88,8 @@ def _utf8(source: Source, encoding: str) -> bytes:
             f"encoding (--encoding) must be one such as utf-8 or cp1252, not {shown(encoding)}."
         ) from None
     except UnicodeDecodeError as error:
-        cause = f"it is cut off, or is not text in {encoding}. {_ADVICE}."
+        cause = f"this is not text in {encoding}. Mend the line, if it is damaged or cut off. "
+        cause += f"{_ADVICE} if the whole file has another."
         raise source.error_at(error.start, cause) from None
     return text.replace("\n\ufeff", "\n").encode()  # files that were joined keep their marks
 
@@ -97,16 +98,26 @@ def _telling_bytes(data: bytes) -> bytes:
     """What chardet is shown: the first cells that are not ASCII, wherever they are.
 
     It judges prose, by its opening. Of 50 files with ten Western titles among rows of numbers, it
-    misread all when shown the files, and none when shown this. The English words halve the
-    misreadings of a lone accented title, to 21 of 500.
+    misread all when shown the files, and none when shown this.
     """
     if data.startswith(codecs.BOM_UTF8) or b"\0" in data[:1000]:
         return data  # the mark, or UTF-16's zero bytes, must stay in place
     if data.isascii():
         return b""  # which chardet takes for UTF-8
     start = max(int((np.frombuffer(data, np.int8) < 0).argmax()) - 100, 0)
-    cells = dict.fromkeys(re.findall(rb"[^\n\r,;\t]+", data[start : start + 2**18]))
-    return b" ".join([b"user item rating", *(cell for cell in cells if not cell.isascii())][:200])
+    cells = dict.fromkeys(re.findall(rb'[^\n\r,;:"\t]+', data[start : start + 2**18]))
+    text = b" ".join([cell for cell in cells if not cell.isascii()][:200]) + b" "
+    high_bytes = sum(byte > 127 for byte in text)
+    # One stray byte would make chardet rule UTF-8 out, and take a code page that garbles every
+    # accent. It is not shown a few, and the decoding then names their line.
+    without_strays = text.decode(errors="ignore").encode()
+    if 3 * (len(text) - len(without_strays)) <= high_bytes:
+        return without_strays
+    # A few letters are too little to judge, so Western words tip the balance. After the longer
+    # list none of 1,130 lone Western titles is misread, but it would drown another script.
+    has_few_letters = high_bytes > len(re.findall(rb"[A-Za-z]", text)) + 1
+    is_other_script = has_few_letters or re.search(rb"[\x80-\xff]{4}", text)
+    return (b"user item rating " if is_other_script else b"der die und les des que los ") + text
 
 
 def _check_text(source: Source) -> None:
