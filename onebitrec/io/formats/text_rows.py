@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from onebitrec.io.formats.layout import Layout
 from onebitrec.io.formats.records import GAP, GAPS, SPACES, Record, records
@@ -26,6 +27,7 @@ EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3
 _SCAN_BYTES = 2**18  # small enough to stay in the processor's cache
 _STAND_IN = "\x1f"  # replaces a longer separator, which would need pandas' slow parser
 _PLAIN_NUMBER = re.compile(r"|0|-?[1-9][0-9]{0,18}|-?[0-9]+\.[0-9]+(e[+-]?[0-9]+)?")
+_NO_NUMBER = re.compile(r"(?!true|false|[+-]?inf).*([a-df-z:/]|\d-\d)", re.IGNORECASE)
 _BREAKS_LINE_COUNT = re.compile(rb'"|(?:\A|\n)[ \t]*\r?\n|\r[^\n]')
 
 
@@ -43,12 +45,10 @@ class TextRows:
             self.body = self.body.replace(self.separator.encode(), _STAND_IN.encode())
         if len(self.separator.encode()) > 1:
             self.separator = _STAND_IN
-        self.text_columns = {
-            at
-            for row in layout.rows
-            for at, cell in enumerate(row.cells)
-            if not _PLAIN_NUMBER.fullmatch(cell)
-        }
+        cells = [(at, cell) for row in layout.rows for at, cell in enumerate(row.cells)]
+        self.text_columns = {at for at, cell in cells if not _PLAIN_NUMBER.fullmatch(cell)}
+        # pandas 3.1 is three times as quick with text that it finds than with text on request.
+        self.evident_text = {at for at, cell in cells if _NO_NUMBER.match(cell)}
         opening = [row.cells for row in (*layout.rows, *islice(self._records(), 1))]
         # pandas misses spare cells in the first row of each block, unless a column awaits them.
         self.width = 1 + max(map(len, [*opening, layout.header or []]))
@@ -70,11 +70,13 @@ class TextRows:
         if max_rows is None and len(frame) < lines and self._has_stray_quote():
             self.has_quotes = False
             return self.parse(max_rows)
-        # Beyond the opening rows, a column of numbers may turn out to hold something else.
+        # Beyond the opening rows, a column of numbers may hold text, and one of text numbers.
         others = {at for at, dtype in frame.dtypes.items() if dtype.kind not in "if"}
-        if others <= self.text_columns:
+        is_exact = all(infer_dtype(frame[at]) == "string" for at in self.evident_text)
+        if is_exact and others <= self.text_columns:
             return frame
         self.text_columns |= others
+        self.evident_text = set()
         return self.read(max_rows)
 
     def read(self, max_rows: int | None, also_as_text: Collection[int] = ()) -> pd.DataFrame:
@@ -85,7 +87,7 @@ class TextRows:
                 engine="c",
                 sep=r"\s+" if self.separator == SPACES else self.separator,
                 names=range(self.width),
-                dtype=dict.fromkeys([*self.text_columns, *also_as_text], str),
+                dtype=dict.fromkeys([*self.text_columns - self.evident_text, *also_as_text], str),
                 nrows=max_rows,
                 quoting=csv.QUOTE_MINIMAL if self.has_quotes else csv.QUOTE_NONE,
                 skipinitialspace=b" " in self.body,
