@@ -79,7 +79,7 @@ def update(
     from onebitrec.cli import feedback, inputs
 
     user, has_thumbs = reading.get("user"), bool(likes or dislikes)
-    is_used = user is None or has_thumbs or files
+    is_used = user is None or has_thumbs or files or views
     if not is_used or (user is None and (has_thumbs or not (files or views or items or users))):
         raise click.UsageError(
             "Give files of feedback, --views, --items, --users, or --user with --like or --dislike."
@@ -95,9 +95,10 @@ def update(
     names = inputs.read_side_file("titles", titles)
     views, tables = views and inputs.rereadable(views), inputs.read_catalogues(items, users)
     with _editing(model_file, output, with_history=not no_history) as model:
-        viewed = inputs.read_views(views, reading, model, is_alone=not files)
         n_users, n_items = len(model.users_), len(model.items_)
-        parts = feedback.read_feedback(sources, reading, model, needs_user=not has_thumbs)
+        parts, viewed = feedback.read_with_views(
+            sources, views, reading, model, needs_user=not has_thumbs
+        )
         feedback.warn_of_unused(
             {name: reading[name] for name in reading if name != "user"}, parts, viewed
         )

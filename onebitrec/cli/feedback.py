@@ -11,8 +11,8 @@ import pandas as pd
 
 from onebitrec import Comparisons, Recommender, read_comparisons, read_pairs, read_ratings
 from onebitrec._support.notices import notice
-from onebitrec.cli.inputs import only, read_views, rereadable
-from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS, PAIRS_OPTIONS, VALUE_OPTIONS, flag
+from onebitrec.cli.inputs import only, read_views, rereadable, views_layout
+from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS, PAIRS_OPTIONS, flag
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError
 from onebitrec.io import RatingSchema, Scale
@@ -36,7 +36,7 @@ from onebitrec.io.readers.views import are_views
 
 _USABLE = {
     "pairs": PAIRS_OPTIONS,
-    "views": LAYOUT_OPTIONS,
+    "views": (*LAYOUT_OPTIONS, "user"),
     "items": FILE_OPTIONS,
     "users": FILE_OPTIONS,
     "comparisons": (),
@@ -61,7 +61,7 @@ def read_feedback(
     paths = [rereadable(path) for path in paths]
     heads = [load(path, reading, max_rows=5) for path in paths]
     shares = [reading] * len(paths)
-    if len(paths) > 1 or not needs_user:
+    if len(paths) != 1 or not needs_user:
         shares = _shared_out(reading, paths, heads, model)
         if needs_user and "user" in reading and not any("user" in share for share in shares):
             raise click.UsageError(
@@ -81,6 +81,34 @@ def read_feedback(
             usable_flags(path, kind, flags)
             parts[at] = [read_comparisons(path)]
     return [table for at in sorted(parts) for table in parts[at]]
+
+
+def read_with_views(
+    paths: Sequence[str],
+    views: str | None,
+    reading: dict[str, Any],
+    model: Recommender | None = None,
+    *,
+    needs_user: bool = True,
+) -> tuple[list[Any], pd.DataFrame | None]:
+    """`read_feedback`, and the file of --views, which takes --user too if it has no users."""
+    if views is None or "user" not in reading:
+        parts = read_feedback(paths, reading, model, needs_user=needs_user)
+        return parts, read_views(views, reading, model, is_alone=not paths)
+    views = rereadable(views)
+    layout = views_layout(reading, is_alone=not paths)
+    table = loading.load_table(views, look_for=sources.VIEWS_FILES, **layout)
+    names, columns = list(table.frame.columns), layout.get("columns")
+    names_users = any(hints_at("user", name) for name in names) or names[:2] == [0, 1]
+    if isinstance(columns, Mapping) and "user" in columns:
+        names_users = columns["user"] is not None
+    parts = read_feedback(paths, reading, model, needs_user=needs_user and names_users)
+    mine = {}
+    if not names_users:
+        known = [part["item"] for part in parts if "item" in getattr(part, "columns", ())]
+        mine = only(reading, "user") | only(layout, "columns")
+        mine = _with_known_items(table, mine, [model.items_] if model else known)
+    return parts, read_views(views, reading, model, is_alone=not paths, **mine)
 
 
 def read_test(path: str, reading: dict[str, Any], train: Any) -> tuple[Any, pd.DataFrame]:
@@ -126,7 +154,7 @@ def warn_of_unused(reading: dict[str, Any], parts: Sequence[Any], views: Any = N
     """Name the reading flags that could change nothing in these tables."""
     unused = []
     if not parts:
-        unused = [name for name in reading if views is None or name not in LAYOUT_OPTIONS]
+        unused = [name for name in reading if views is None or name not in _USABLE["views"]]
     tables = [table for table in (*parts, views) if hasattr(table, "columns")]
     if tables and "day_first" in reading and not any("timestamp" in table for table in tables):
         unused.append("day_first")
@@ -236,7 +264,7 @@ def _ratings(
         reading = _with_known_items(table, reading, [model.items_] if model else known)
     parts = []
     for rows, options in opinions(table, reading) if mixes else [one_opinion(table, reading)]:
-        if schema and only(options, *VALUE_OPTIONS):
+        if schema and only(options, "thumbs", "scale"):
             options = {"day_first": schema.day_first} | options
         elif schema:
             options = {"reading": schema, "repeats": None} | options

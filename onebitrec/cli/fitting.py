@@ -179,8 +179,10 @@ def fit(
     model.checked_config()  # before the files, which may take long to read
 
     names = inputs.read_side_file("titles", titles)
-    parts = files if scheduler else feedback.read_feedback(files, reading)
-    viewed = inputs.read_views(views, reading, is_alone=not files)
+    if scheduler:
+        parts, viewed = list(files), inputs.read_views(views, reading)
+    else:
+        parts, viewed = feedback.read_with_views(files, views, reading)
     feedback.warn_of_unused(reading, parts, viewed)
     tables = inputs.read_catalogues(items, users) | {"views": viewed, "features": features}
     started = time.perf_counter()

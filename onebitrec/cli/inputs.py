@@ -15,7 +15,7 @@ import pandas as pd
 from onebitrec import Recommender, io
 from onebitrec._support.database import is_database, selected
 from onebitrec._support.messages import terminal_safe
-from onebitrec.cli.options import LAYOUT_OPTIONS
+from onebitrec.cli.options import FILE_OPTIONS
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.io.advice import roles_written_as
@@ -43,12 +43,11 @@ def rereadable(path: str) -> str:
     return str(copy)
 
 
-def read_side_file(name: str, path: str | None, **options: Any) -> Any:
+def read_side_file(name: str, path: str | None, *, is_main: bool = False, **options: Any) -> Any:
     """The file of the flag `name`, such as views. Advice about it is worded for that flag."""
     if path is None:
         return None
-    is_main, columns = "columns" in options, click.get_current_context().meta.get(f"{name}.columns")
-    options["columns"] = columns or options.get("columns")
+    options.setdefault("columns", click.get_current_context().meta.get(f"{name}.columns"))
     try:
         with roles_written_as("" if is_main else f"{name}."):
             return getattr(io, f"read_{name}")(rereadable(path), **options)
@@ -65,12 +64,18 @@ def read_views(
     model: Recommender | None = None,
     *,
     is_alone: bool = False,
+    **stated: Any,
 ) -> pd.DataFrame | None:
-    """With no other file of feedback, the views take the flags for a file's layout."""
     options = {"day_first": model.fitted_.schema.day_first if model else None}
-    if is_alone:
-        options |= {"columns": None} | only(reading, *LAYOUT_OPTIONS)
-    return read_side_file("views", path, **options | only(reading, "day_first"))
+    options |= only(reading, "day_first") | views_layout(reading, is_alone=is_alone) | stated
+    return read_side_file("views", path, is_main=is_alone, **options)
+
+
+def views_layout(reading: dict[str, Any], *, is_alone: bool) -> dict[str, Any]:
+    """With no other file of feedback, the views take the flags for a file's layout."""
+    layout = only(reading, *FILE_OPTIONS) if is_alone else {}
+    columns = click.get_current_context().meta.get("views.columns")
+    return layout | {"columns": columns} if columns else layout
 
 
 def read_catalogues(items: str | None, users: str | None) -> dict[str, Any]:

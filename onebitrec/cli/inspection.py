@@ -1,5 +1,6 @@
 """`onebitrec inspect`: how a file would be read."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -10,9 +11,9 @@ from onebitrec import read_comparisons
 from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec.cli.feedback import holds_views, kind_of_table, load, usable_flags, warn_of_unused
 from onebitrec.cli.inputs import only, rereadable
-from onebitrec.cli.options import FILE_OPTIONS
+from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS
 from onebitrec.io.attached import attached_schema
-from onebitrec.io.columns.names import has_no_header, hints_at, named_for
+from onebitrec.io.columns.names import has_no_header, hints_at, is_outcome, named_for, plain_name
 from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
 from onebitrec.io.columns.table import Table
 from onebitrec.io.files import loading, sources
@@ -36,8 +37,15 @@ def report(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> No
 def _kind(source: str, reading: dict[str, Any]) -> str:
     head = load(source, reading, max_rows=200, also=sources.VIEWS_FILES)
     kind, names = kind_of_table(head, reading), list(head.frame.columns)
-    if kind != "ratings" or reading.keys() - {"separator", "encoding", "day_first"}:
+    columns = reading.get("columns", {})
+    if kind == "pairs" and not columns and "user" not in reading and _is_sorted_catalogue(head):
+        return "items"
+    says_ratings = not isinstance(columns, Mapping) or "rating" in columns
+    if kind != "ratings" or says_ratings or reading.keys() - {*LAYOUT_OPTIONS, "user"}:
         return kind
+    if (columns or "user" in reading) and has_no_header(names):
+        return kind
+    has_users = "user" in reading or "user" in columns or bool(named_for("user", names))
     sample = Sample(head.frame)
     if has_no_header(names) and len(names) > 2:
         is_listed = sample[0].is_unique and sample[1].is_unique and sample[1].holds_prose
@@ -47,17 +55,34 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
     if names == [0, 1] and sample[0].is_unique and sample[1].is_on_a_scale:
         return kind
     if opinions := [name for name in names if hints_at("rating", name)]:
-        is_listed = bool(named_for("title", names)) and not named_for("user", names)
+        is_listed = bool(named_for("title", names)) and not has_users
         are_averages = all(sample[name].holds_averages for name in opinions)
         return "items" if is_listed and are_averages else kind
     if any(sample[name].holds_verdicts for name in names):
         return kind
-    has_items = any(hints_at("item", name) for name in names)
-    if not named_for("user", names) and (has_items or named_for("title", names)):
-        return "items" if sample[names[0]].is_unique else kind
-    has_opinions = any(sample[name].is_on_a_scale for name in names[2:])
-    is_log = has_items and named_for("user", names) and not has_opinions
-    return "views" if holds_views(head) or is_log else kind
+    items = [name for name in names if hints_at("item", name) or named_for("title", [name])]
+    items = [name for name in names if name == columns.get("item")] or items
+    amounts = [name for name in names if hints_at("timestamp", name) or hints_at("weight", name)]
+    if items and not has_users:
+        is_listed = any(sample[name].is_unique for name in items)
+        if amounts and not is_listed:
+            return "views"
+        return "items" if is_listed or sample[names[0]].is_unique else kind
+    explained = {*items, *amounts, *named_for("user", names)}
+    others = [name for name in names[1 if "user" in reading else 2 :] if name not in explained]
+    has_opinions = any(sample[name].is_on_a_scale for name in others)
+    return "views" if holds_views(head) or (items and not has_opinions) else kind
+
+
+def _is_sorted_catalogue(head: Table) -> bool:
+    """Whether what is named like a rank is only where a shop shows each of its items."""
+    names, sample = list(head.frame.columns), Sample(head.frame)
+    ranks = named_for("rank", names)
+    if not ranks or any(hints_at("user", name) or is_outcome(name) for name in names):
+        return False
+    is_listed = any(sample[name].is_unique for name in names if hints_at("item", name))
+    is_vague = not plain_name(ranks[0]).startswith("rank") and len(names) > 3
+    return is_listed and (is_vague or sample.repeats(ranks[0]) > 0.5)
 
 
 def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple[Table, pd.DataFrame]]:

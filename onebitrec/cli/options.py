@@ -18,7 +18,6 @@ DITHERS = ("fixed", "gaussian", "uniform", "discrete", "pairwise")
 """The names in `dithers.BY_NAME`, which cannot be imported without NumPy."""
 FILE_OPTIONS = ("columns", "separator", "encoding")
 LAYOUT_OPTIONS = (*FILE_OPTIONS, "day_first")
-VALUE_OPTIONS = ("thumbs", "unrated", "scale")
 PAIRS_OPTIONS = (*LAYOUT_OPTIONS, "user", "thumbs", "unrated")
 """The reading flags that apply to pairs too."""
 SIDE_FILES = ("views", "items", "users", "titles")
@@ -263,7 +262,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     `reading` is a dict of keyword arguments for `read_ratings`.
     """
-    names = (*FILE_OPTIONS, "repeats", "day_first", "wide", "user", *VALUE_OPTIONS)
+    names = (*FILE_OPTIONS, "repeats", "day_first", "wide", "user", "thumbs", "unrated", "scale")
 
     @functools.wraps(command)
     def with_reading(*args: Any, **options: Any) -> Any:

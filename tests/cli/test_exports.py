@@ -170,3 +170,62 @@ def test_inspect_knows_the_other_kinds(run):
         "sqlite:///app.db#people --as users": "Holds    1 user",
     }.items():
         assert holds in run(f"inspect {source}").stdout
+
+
+PLAYS = {
+    "endTime": pd.date_range("2025-02-01", periods=12, freq="4min").astype(str),
+    "artistName": ["A", "B", "C"] * 4,
+    "trackName": TITLES * 3,
+    "msPlayed": range(1000, 13_000, 1000),
+}
+
+
+@pytest.mark.parametrize("names", [PLAYS, ["date", "artist", "track", "plays"]])
+def test_one_persons_plays(names, run):
+    Path("mine.csv").write_text(text(dict(zip(names, PLAYS.values(), strict=True))))
+    assert "--views" in run("fit mine.csv --user ann -o m.obr", succeeds=False).stderr
+    for line in "inspect mine.csv", "fit --views mine.csv -o m.obr":
+        advice = run(line, succeeds=False).stderr
+        assert "--user me" in advice and "--columns" not in advice
+    assert "12 views, 1 user, 4 items" in run("inspect mine.csv --user me").stdout
+    assert "Warning" not in run("fit --views mine.csv --user me -o m.obr").stderr
+    assert obr.read_views("mine.csv", user="ann").iloc[1].tolist() == [
+        "ann",
+        "Up",
+        1738368240,
+        2000,
+    ]
+
+
+def test_plays_join_other_data_by_the_ids_that_they_share(run):
+    Path("mine.csv").write_text(text(PLAYS))
+    others = LOG.assign(item=["ABCDEFGHI"[item - 500] for item in ITEM])
+    Path("others.csv").write_text(text(others))
+    run("fit others.csv --views mine.csv --user ann -o both.obr --solver offsets")
+    run("fit others.csv -o later.obr --solver offsets")
+    run("update later.obr --views mine.csv --user ann")
+    for model in map(obr.load, ("both.obr", "later.obr")):
+        assert set(model.recommend("ann")["item"]) == set("DEFGHI")
+    assert "--user" in run("fit --views others.csv --user ann -o m.obr", succeeds=False).stderr
+
+
+def test_update_with_unrated_reads_two_ratings_on_the_fits_scale(run):
+    Path("mine.csv").write_text("Book Id,My Rating\n101,5\n102,0\n104,2\n")
+    run("update stars.obr mine.csv --user 900 --unrated 0 -o new.obr")
+    stars = pd.DataFrame({"user": 900, "item": [101, 104], "rating": [5, 2]})
+    expected = obr.load("stars.obr").update(stars).recommend(900)
+    pd.testing.assert_frame_equal(obr.load("new.obr").recommend(900), expected)
+
+
+@pytest.mark.parametrize(
+    ("columns", "holds"),
+    [
+        ({"SKU": CODES, "Name": TITLES, "Position": 0}, "Holds    4 items"),
+        ({"SKU": CODES, "Name": TITLES, "Price": 5, "Position": range(4)}, "Holds    4 items"),
+        ({"title": TITLES, "year": 1990, "rank": range(1, 5)}, "6 pairs"),
+        ({"Order": 1, "StockCode": CODES, "Quantity": MINE, "CustomerID": 7}, "4 views"),
+    ],
+)
+def test_inspect_tells_a_shops_files_by_their_values(columns, holds, run):
+    Path("in.csv").write_text(text(columns))
+    assert holds in run("inspect in.csv").stdout

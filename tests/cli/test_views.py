@@ -71,7 +71,7 @@ def test_history_may_be_thumbs_and_views(table, command):
     ],
 )
 def test_mistakes_are_told_and_change_no_file(run, line, message):
-    Path("bad.csv").write_text("user,item,plays\n1,2,3\n1,3,-1\n")
+    Path("bad.csv").write_text("user,item,weight\n1,2,3\n1,3,-1\n")
     before = {path: path.read_bytes() for path in Path().glob("[!.]*")}
     assert message in run(line, succeeds=False).stderr
     assert {path: path.read_bytes() for path in Path().glob("[!.]*")} == before

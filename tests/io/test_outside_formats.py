@@ -1,16 +1,19 @@
 """Nested JSON, PrefLib, Matrix Market, and times as other programs print them."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
+import xlwt
 
 from onebitrec.errors import InputError
 from onebitrec.io import read_items, read_pairs, read_ratings, read_views
 from onebitrec.io.files.loading import load_table
+from onebitrec.io.readers.views import clean_views
 
 ROWS = [["ann", 7, 5], ["ann", 8, 3], ["bob", 7, 1]]
 FRAME = pd.DataFrame(ROWS, columns=["user", "item", "rating"])
@@ -134,6 +137,49 @@ def test_matrix_market_as_scipy_writes_it(dtype, tmp_path):
         read_ratings(path)
 
 
+@pytest.mark.parametrize("is_dense", [False, True])
+@pytest.mark.parametrize("symmetry", ["general", "symmetric"])
+@pytest.mark.parametrize("unit", [1, 10**8])
+def test_each_form_of_matrix_market_gives_the_matrix(is_dense, symmetry, unit, tmp_path):
+    matrix = np.random.default_rng(0).integers(0, 6, (6, 6)) * unit
+    matrix = matrix[:, :4] if symmetry == "general" else np.tril(matrix) + np.tril(matrix, -1).T
+    path = tmp_path / "plays.mtx"
+    scipy.io.mmwrite(
+        path, matrix if is_dense else scipy.sparse.coo_array(matrix), symmetry=symmetry
+    )
+    expected = [[row + 1, at + 1, matrix[row, at]] for row, at in np.argwhere(matrix)]
+    assert sorted(read_views(path)[["user", "item", "weight"]].to_numpy().tolist()) == expected
+    if unit == 1:
+        assert sorted(rows_of(read_ratings(path))) == expected
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+    with pytest.raises(InputError, match="cut off"):
+        read_views(path)
+
+
+def test_a_dense_matrix_with_nan_for_its_empty_cells_keeps_its_zeros(tmp_path):
+    scipy.io.mmwrite(tmp_path / "likes.mtx", np.array([[1, np.nan, 0]]))
+    assert rows_of(read_ratings(tmp_path / "likes.mtx")) == [[1, 1, 1], [1, 3, -1]]
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_passed_over(state, tmp_path):
+    with pd.ExcelWriter(tmp_path / "new.xlsx") as writer:
+        for name in ("old", "shown"):
+            pd.DataFrame({"user": [1], "item": [name]}).to_excel(
+                writer, sheet_name=name, index=False
+            )
+        writer.sheets["old"].sheet_state = state
+    book = xlwt.Workbook()
+    for name in ("old", "shown"):
+        sheet = book.add_sheet(name)
+        sheet.visibility = (name == "old") * (1 if state == "hidden" else 2)
+        for at, cell in enumerate(["user", "item", 1, name]):
+            sheet.write(*divmod(at, 2), cell)
+    book.save(tmp_path / "old.xls")
+    for name in ("new.xlsx", "old.xls"):
+        assert read_views(tmp_path / name)["item"].tolist() == ["shown"]
+
+
 NOON = 1_726_833_600  # 20 September 2024, in UTC
 
 
@@ -190,3 +236,36 @@ def test_an_unknown_zone_is_refused(zone, file_of):
 def test_a_name_that_zones_share_gets_a_notice(file_of, notices):
     assert time_of("Fri Sep 20 17:30:00 IST 2024", file_of) == NOON
     assert "took IST for India's time" in notices.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "user,item,timestamp\n1,1,45555.5\n1,2,45556\n",
+        "user;item;created_at\n1;1;45555,5\n1;2;45556\n",
+        "user,item,Order Date\n1,1,45555.5\n1,2,45556\n",
+        "user,item,time\n1,1,2024-09-20 12:00\n1,2,45556\n",
+        "user,item,Date,Time\n1,1,45555,12:00\n1,2,45556,0:00:00\n",
+        "1,1,45555.5\n1,2,45556\n",
+    ],
+)
+def test_a_spreadsheets_day_numbers(content, file_of):
+    assert read_views(file_of(content))["timestamp"].tolist() == [NOON, NOON + 43_200]
+
+
+def test_a_count_of_events_is_not_taken_for_days(file_of):
+    views = pd.DataFrame({"user": 1, "item": range(70), "timestamp": range(0, 70_000, 1000)})
+    assert read_views(file_of(views.to_csv(index=False)))["timestamp"].equals(views["timestamp"])
+
+
+def test_each_ambiguous_zone_gets_a_notice(file_of, notices):
+    zones = ["UTC", "IST", "CST", "CST", "AST -0400"]
+    read_views(file_of("".join(f"1,1,2024-09-20 12:00 {zone}\n" for zone in zones)))
+    assert re.findall(r"took (\w+) for", notices.text) == ["CST", "IST"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_iso_dates_among_numbers():
+    times = pd.Series(["2024-09-20 12:00", NOON + 1, NOON + 2.0], dtype=object)
+    views = clean_views(pd.DataFrame({"user": 1, "item": 1, "timestamp": times}))
+    assert views["timestamp"].tolist() == [NOON, NOON + 1, NOON + 2]

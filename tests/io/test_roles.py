@@ -207,3 +207,19 @@ def test_stars_as_sites_print_them(file_of):
     assert rows(obr.read_ratings(path)) == rows(LOG)
     with pytest.raises(InputError, match="different totals"):
         obr.read_ratings(file_of("user,item,rating\n1,1,4/5\n1,2,4/10\n1,3,2/5\n"))
+
+
+@pytest.mark.parametrize("read", [obr.read_ratings, obr.read_views])
+def test_a_guessed_item_that_lumps_others_together_is_a_question(read, file_of):
+    columns = {"user": USER, "hall": "h" + ITEM.astype(str), "region_id": ITEM // 2}
+    path = file_of(text(columns | {"rating": STARS}))
+    with pytest.raises(InputError, match=r"--columns item=hall.*--columns item=region_id"):
+        read(path)
+    assert read(path, columns={"item": "hall"})["item"].tolist() == list(columns["hall"])
+
+
+def test_a_guessed_item_stays_beside_its_name_kind_and_prices(file_of):
+    others = {"hall": "h" + ITEM.astype(str), "town": "t" + (ITEM // 3).astype(str)}
+    others["price"] = ITEM * 2 + USER % 2
+    path = file_of(text({"user": USER, "hall_id": ITEM, "rating": STARS} | others))
+    assert rows(obr.read_ratings(path)) == rows(LOG)

@@ -178,7 +178,7 @@ def test_no_rows_of_views_change_nothing():
         ("clicks.csv", "call read_views first"),
         ({"user": [1], "item": [2]}, "must be a DataFrame, not dict"),
         (pd.DataFrame({"user": [1]}), "views.*no item column"),
-        (viewed((1, 2), (None, 3)), "views, row 1: the user id is missing"),
+        (viewed((1, 2), (3, None)), "views, row 1: the item id is missing"),
         (viewed((1, 2, 1), (1, 3, -1)), "views, row 1: a weight must be"),
         (viewed((1, 2, np.inf)), "a weight must be"),
         (viewed((1, 2, "long")), "not 'long'"),

@@ -1,15 +1,22 @@
 """What in a column's values speaks against its role. Each doubt is worded to follow its name."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from onebitrec.io.columns.names import is_personal_rating, is_vague, named_for, plain_name
+from onebitrec.io.columns.names import hints_at, is_personal_rating, is_vague, named_for, plain_name
 from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
 
 REPEATING = "makes most rows repeat a user and item"
+LUMPING = "lumps together what another column tells apart"
 _CATALOGUE_CODE = re.compile(r"B0[0-9A-Z]{8}|\d{9}X|tt\d{7,}|(?i:i|item|movie|product)[-_]?\d+")
 _PERSON_CODE = re.compile(r"A[0-9A-Z]{11,27}|(?i:u|ur|user|customer)[-_]?\d+")
+
+
+def unexplained(names: Iterable[Any]) -> list[Any]:
+    """Those that are named for none of the values of a row."""
+    roles = ("rating", "timestamp", "weight")
+    return [name for name in names if not any(hints_at(role, name) for role in roles)]
 
 
 class Doubts:
@@ -76,6 +83,30 @@ class Doubts:
         has_repeats = self._has_a_row_a_cell and self.sample.repeats(name, other) > 0.2
         return column.could_be_ids and is_shared and not has_repeats
 
+    def finer_items(self, name: Any, in_tie: bool = False) -> list[Any]:
+        """The columns that tell apart what a guessed item lumps together, as halls do a region."""
+        sample, user = self.sample, self.found.get("user")
+        is_guessed = is_vague("item", name) or not named_for("item", [name])
+        if not is_guessed or user is None or not sample.is_telling:
+            return []
+        repeats = sample.repeats(name, user) if self._has_a_row_a_cell else 0.0
+        finer = []
+        for rival in unexplained(sample.frame.columns):
+            if rival in (name, *self.found.values()) or not self.is_better_id("item", rival):
+                continue
+            column = sample[rival]
+            ends_repeats = repeats > 0.05 + 2 * sample.repeats(rival, user)
+            has_more = len(column.values) > 1.2 * len(sample[name].values)
+            is_nested = has_more and sample.is_fixed_by(name, rival)
+            # A price is nested in its item too, so numbers must show both signs.
+            if column.holds_numbers and not hints_at("item", rival):
+                is_finer = ends_repeats and is_nested
+            else:
+                is_finer = ends_repeats or (is_nested and not in_tie)
+            if is_finer and not column.holds_dates:
+                finer.append(rival)
+        return finer
+
     def _other_id(self, role: str) -> Any:
         return self.found.get("item" if role == "user" else "user")
 
@@ -91,13 +122,9 @@ class Doubts:
             return None
         if self._has_a_row_a_cell and self.sample.repeats(name, other) > 0.5:
             return REPEATING
+        if role == "item" and self.finer_items(name, in_tie):
+            return LUMPING
         is_unsure = role == "item" and (is_vague(role, name) or not named_for(role, [name]))
-        if is_unsure and self._has_a_row_a_cell:
-            repeats = self.sample.repeats(name, other)
-            for title in named_for("title", self.sample.frame.columns):
-                is_finer = self.sample.repeats(title, other) < repeats - 0.05
-                if is_finer and self.sample.varies_within(title, name):
-                    return "has several titles, and makes rows repeat a user and item"
         if is_unsure and column.share(column.counts == 1) > 0.95:
             return "is different in every row"
         return None

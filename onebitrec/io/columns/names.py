@@ -35,7 +35,8 @@ _NAMES = {
         ],
         "item": [
             "item iid asin isbn sku commentid statementid " + _with_endings(_THINGS, "id"),
-            _with_endings(_THINGS, "", "s", "idx", "index", "no", "number", "key", "code"),
+            _with_endings(_THINGS, "", "s", "idx", "index", "no", "number", "key", "code")
+            + " stockcode",
             "comment statement",
         ],
         "rating": [
@@ -46,14 +47,15 @@ _NAMES = {
         "timestamp": [
             "timestamp",
             "unixtime unixreviewtime epoch ts timestampms timems ratedat eventtime eventutcts",
-            "datetime createdat created updatedat",
+            "datetime tstamp createdat created updatedat",
             "date ratingdate daterated reviewdate",
             "time when",
         ],
         "title": [_TITLES + " titlename", "name"],
         "weight": [
-            "weight weights count counts plays playcount clicks views quantity",
-            "amount duration seconds minutes hours playtime watchtime eventstrength strength",
+            "weight weights count counts plays playcount clicks views quantity qty",
+            "amount duration seconds minutes hours playtime watchtime eventstrength strength "
+            + _with_endings("ms seconds minutes hours times", "played"),
         ],
         "winner": ["winner winnerid chosen preferred better"],
         "loser": ["loser loserid rejected worse"],
@@ -79,6 +81,10 @@ _PERSON = re.compile(
     rf"{_PEOPLE.replace(' ', '|')}|account|profile|judge|guest|student|subject|.{{3,}}[eo]r"
 )
 _KEY = re.compile(r".*id|name|key|code|hash|email|login|handle|slug|ur[il]|asin|isbn\d*|sku")
+_MOMENT = re.compile(r"date|(date)?time|(t|time)stamp|ts|utc|uts|at|on")
+_OTHER_MOMENT = re.compile(
+    r"(releas|publi|launch|birth|born|sign|join|regist|expir|first|last|due|ship|deliver).*"
+)
 _SIDES = [
     ("a", "b"),
     ("1", "2"),
@@ -139,6 +145,12 @@ def hints_at(role: str, name: Any) -> bool:
         return bool(words)
     if role == "rating":
         return any(map(_OPINION.fullmatch, words)) and not any(map(_SUMMARY.fullmatch, words))
+    if role == "timestamp":
+        # `release_date` and `user_created_at` are not when the row happened.
+        is_other = any(map(_OTHER_MOMENT.fullmatch, words)) or any(
+            named_for(owner, words) for owner in ("user", "item")
+        )
+        return any(map(_MOMENT.fullmatch, words)) and not is_other
     if role == "user":
         nouns = words[:-1] if is_key(name) and len(words) > 1 else [words[-1].removesuffix("id")]
         is_person = any(map(_PERSON.fullmatch, nouns)) or bool(named_for(role, words[-1:]))

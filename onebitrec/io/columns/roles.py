@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from onebitrec._support.messages import shown
 from onebitrec.errors import InputError
 from onebitrec.io.advice import option
-from onebitrec.io.columns.doubts import REPEATING, Doubts
+from onebitrec.io.columns.doubts import LUMPING, REPEATING, Doubts, unexplained
 from onebitrec.io.columns.names import (
     Columns,
     Proposal,
@@ -31,7 +32,7 @@ from onebitrec.io.columns.names import (
 from onebitrec.io.columns.sample import Sample
 from onebitrec.io.columns.table import Table
 
-_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
+_OF_AN_ITEM = re.compile("artist|album|track|director|brand")
 _CODE = re.compile(r"[A-Za-z]{1,4}[-_]?\d+|https?://\S+")
 
 
@@ -134,18 +135,25 @@ class _RoleFinder:
         if not missing:
             return
         guesses = self._guesses(missing)
-        if "user" in missing and "rating" in self.proposal.needed and self.items_differ():
+        if "user" in missing and self._could_be_one_person(missing):
             other = ""
             if (name := guesses.get("user")) is not None:
                 other = f" If {shown(name)} names users, pass {self.proposal.advice(user=name)}."
             raise self.origin.error(
-                "there is no user column, and the items hardly repeat, as in one person's export. "
+                "there is no user column, as in one person's export. "
                 f"Give that person a name, as in {option('user', 'me')}.{other}"
             )
         more = ""
-        if missing[0] == "rating":
+        if "rating" in missing:
             more = " If the rows are clicks or plays, give them as views= (--views) instead."
         raise self.proposal.lack(missing[0], guesses, more)
+
+    def _could_be_one_person(self, missing: list[str]) -> bool:
+        if "rating" in self.proposal.needed:
+            return self.items_differ()
+        # Plays repeat their items. Only a file can be given a user.
+        has_items = "item" not in missing or bool(self.proposal.rivals("item"))
+        return "weight" in self.proposal.roles and self.origin.is_file and has_items
 
     def warn_of_swap(self) -> None:
         is_guessed = "rating" in self.found and not self.proposal.stated & {"item", "rating"}
@@ -180,7 +188,8 @@ class _RoleFinder:
     def _unnamed_items(self, candidates: list[Any]) -> list[Any]:
         if self.is_one_person:
             codes = [name for name in self.proposal.free if self._holds_codes(name)]
-            return codes[:1] or candidates or named_for("title", self.proposal.free)
+            titles = named_for("title", self.proposal.free)
+            return codes[:1] or candidates or titles or self.proposal.rivals("item")[:1]
         if "user" in self.proposal.needed and "user" not in self.found:
             # Of `player_id` and `app_id`, the first is not the item.
             return [name for name in candidates if not hints_at("user", name)]
@@ -198,7 +207,7 @@ class _RoleFinder:
             other = people[0] if len(people) == 1 else None
         if other is None or self.is_one_person:
             return
-        free = [name for name in self._unexplained() if name != other]
+        free = [name for name in unexplained(self.proposal.free) if name != other]
         pool = [name for name in free if hints_at(role, name)]
         is_last_column = len(free) == 1 and "rating" in self.proposal.needed
         if not pool and is_last_column and self.sample.is_telling:
@@ -222,24 +231,20 @@ class _RoleFinder:
             raise self.proposal.tie("user", people)
         self.found.update(zip(["user"], people, strict=False))
 
-    def _unexplained(self) -> list[Any]:
-        """The free columns that are named for none of the values of a row."""
-        roles = ("rating", "timestamp", "weight")
-        return [name for name in self.proposal.free if not any(hints_at(r, name) for r in roles)]
-
     def _check_id(self, role: str) -> None:
         name = self.found.get(role)
         if name is None or name == role or self.is_one_person:
             return
+        if role == "item" and (finer := self.doubts.finer_items(name)):
+            raise self._question(role, LUMPING, finer[0])
         rivals = self.proposal.rivals(role)
         if self.doubts.is_catalogue:
             rivals += [rival for rival in self.proposal.free if plain_name(rival) == "id"]
             rivals = [rival for rival in rivals if not named_for("title", [rival])]
         is_unnamed = not named_for(role, [name]) and "rating" in self.proposal.needed
         if is_unnamed:
-            rivals += [
-                rival for rival in self._unexplained() if not self.sample[rival].holds_numbers
-            ]
+            free = unexplained(self.proposal.free)
+            rivals += [rival for rival in free if not self.sample[rival].holds_numbers]
         if not (rivals or is_unnamed) or not (doubt := self.doubts.of(role, name)):
             return
         if better := [rival for rival in rivals if self.doubts.is_better_id(role, rival)]:
@@ -304,7 +309,7 @@ class _RoleFinder:
         is_huge = column.holds_numbers and column.levels[0] > 1e6
         could_be_ids = self.sample.is_telling and column.could_be_ids and len(column.values) > 8
         is_unlike = could_be_ids and (not column.holds_numbers or column.levels[-1] > 100)
-        is_unlike |= column.share([bool(_DATE.match(text)) for text in column.texts]) > 0.5
+        is_unlike |= column.holds_dates
         if not is_huge and not is_unlike:
             return
         others = [name for name in self.proposal.names if name != self.found["rating"]]
@@ -339,6 +344,20 @@ class _RoleFinder:
                 return
             self.table.notes.append(f"Took no {role} from {shown(name)}, which {doubt}")
             doubted.append(name)
+        if role == "timestamp":
+            self._take_time_by_values()
+
+    def _take_time_by_values(self) -> None:
+        """Of the dates under names such as `played_at`, those that tell most rows apart."""
+        item, times = self.found.get("item"), []
+        for name in self.proposal.rivals("timestamp"):
+            column = self.sample[name]
+            is_the_items = item is not None and self.sample.is_fixed_by(name, item)
+            is_time = column.holds_dates or column.holds_times
+            if is_time and column.filled > 0.5 and not is_the_items:
+                times.append(name)
+        if times:
+            self.found["timestamp"] = max(times, key=lambda name: len(self.sample[name].values))
 
     def items_differ(self) -> bool:
         item = self.found.get("item")
@@ -349,16 +368,21 @@ class _RoleFinder:
         """For advice: the free column that suits each of these roles best."""
         guesses: dict[str, Any] = {}
         for role in sorted(roles, key=lambda role: role != "rating"):
-            free = [name for name in self.proposal.free if name not in guesses.values()]
-            free = [name for name in free if not named_for("timestamp", [name])]
+            free = [name for name in self.proposal.free if name not in ("", *guesses.values())]
+            free = [n for n in free if not any(hints_at(r, n) for r in ("timestamp", "weight"))]
             free.sort(key=lambda name: not hints_at(role, name))
             if role == "rating":
                 free = [name for name in free if 0 < len(self.sample[name].values) <= 101]
-                free = [name for name in free if not self.sample[name].holds_counts]
+                free = [name for name in free if self.sample[name].could_be_ratings]
                 # Small ids look like a scale too, but ratings come after them.
                 free = sorted(free, key=lambda name: self.sample[name].is_on_a_scale)[::-1]
             elif role in ("user", "item"):
                 free = [name for name in free if self.sample[name].could_be_ids]
+                if role == "item" and (user := self.found.get("user")) is not None:
+                    # An order's number belongs to one user, and an item does not.
+                    free = _narrowed(free, partial(self.sample.varies_within, user))
+                if role == "user":
+                    free = [name for name in free if not _OF_AN_ITEM.search(plain_name(name))]
                 if role == "user" and self.items_differ():
                     # Beside a title, an author or a director is the item's own.
                     has_titles = named_for("title", self.proposal.names)

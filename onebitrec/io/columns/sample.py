@@ -1,5 +1,6 @@
 """What a few thousand of a table's rows show about its columns."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 
 from onebitrec.io.values.ratings import EMPTY_WORDS, parse_rating, thumb_key, thumb_sign
 from onebitrec.io.values.scales import look_like_counts
+from onebitrec.io.values.times import are_day_numbers
 
 FEWEST_TELLING_ROWS = 12
 EARLIEST_TIME = 1e7
@@ -18,6 +20,7 @@ EARLIEST_TIME = 1e7
 _RUNS, _RUN_ROWS = 20, 400
 _MOST_LEVELS = 21
 _COINCIDENCE = 1e-4
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|.*[A-Za-z]{3}.* \d{4}\b")
 _TRUTHS = frozenset(["true", "false", "yes", "no", "t", "f", "y", "n"])
 
 
@@ -95,6 +98,12 @@ class CodedColumn:
         return self.holds_numbers and self.levels[0] > EARLIEST_TIME
 
     @property
+    def holds_dates(self) -> bool:
+        if self.holds_numbers:
+            return are_day_numbers(self.levels)
+        return self.share([bool(_DATE.match(text[:40])) for text in self.texts]) > 0.9
+
+    @property
     def holds_counts(self) -> bool:
         return self.holds_numbers and look_like_counts(self.by_row(self.numbers))
 
@@ -116,6 +125,12 @@ class CodedColumn:
     @property
     def is_unique(self) -> bool:
         return len(self.values) == len(self.codes)
+
+    @property
+    def could_be_ratings(self) -> bool:
+        if not self.holds_numbers:
+            return self.holds_thumb_words
+        return not self.holds_counts and self.levels[0] <= 100
 
     @property
     def could_be_ids(self) -> bool:

@@ -130,6 +130,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     """What was assumed on the way, as sentences for the notice."""
     is_comparisons: bool = False
+    is_matrix: bool = False
+    """Whether the first three columns are known to be a matrix's row, column and value."""
     is_text: bool = False
     """Whether the cells were text, unlike those of a DataFrame, a database or Parquet."""
     texts: Mapping[Any, Callable[[], pd.Series]] = field(default_factory=dict)
@@ -182,6 +184,15 @@ class Table:
             notes=list(self.notes),
             roles={},
         )
+
+    def without(self, rows: np.ndarray, why: str) -> "Table":
+        """Less the marked rows, which are counted in the notes that both tables share."""
+        if not rows.any():
+            return self
+        if rows.all():
+            raise self.origin.error(f"there are only rows {why}.")
+        self.note_dropped(why, int(rows.sum()))
+        return replace(self.take(np.flatnonzero(~rows)), notes=self.notes)
 
     def note_dropped(self, why: str, number: int) -> None:
         if number:

@@ -53,7 +53,7 @@ def parse_parquet(source: Source, *, max_rows: int | None = None) -> Table:
 
 
 def workbook_as_csv(source: Source, notes: list[str]) -> Source:
-    """The first sheet that holds a table, as CSV with one line for each of its rows."""
+    """The first visible sheet that holds a table, as CSV with one line for each of its rows."""
     is_old = source.data.startswith(OLD_WORKBOOK)
     reader = require("xlrd" if is_old else "openpyxl", extra="formats")
     rows: list[list[str]] = []
@@ -72,7 +72,7 @@ def workbook_as_csv(source: Source, notes: list[str]) -> Source:
     except Exception as error:  # both readers pass on whatever their parsers raise
         raise source.error(f"the workbook is damaged or locked ({error}).") from error
     if not any(map(any, rows)):
-        raise source.error("the workbook is empty.")
+        raise source.error("the workbook is empty, or only its hidden sheets are filled.")
     margin = min(next(at for at, cell in enumerate(row) if cell) for row in rows if any(row))
     width = max(map(len, rows))
     text = io.StringIO()
@@ -97,9 +97,10 @@ def _sheet_rows(cells: Iterator[Any], source: Source) -> list[list[str]]:
 
 def _sheets(openpyxl: Any, data: bytes) -> dict[str, Iterator[Any]]:
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    for sheet in book.worksheets:
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    for sheet in visible:
         sheet.reset_dimensions()  # some programs store a wrong size, which would hide rows
-    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}
+    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in visible}
 
 
 def _old_sheets(xlrd: Any, data: bytes) -> dict[str, Iterator[Any]]:
@@ -112,7 +113,8 @@ def _old_sheets(xlrd: Any, data: bytes) -> dict[str, Iterator[Any]]:
             return xlrd.error_text_from_code[cell.value]
         return cell.value
 
-    return {sheet.name: (map(value, row) for row in sheet.get_rows()) for sheet in book.sheets()}
+    visible = [sheet for sheet in book.sheets() if not sheet.visibility]
+    return {sheet.name: (map(value, row) for row in sheet.get_rows()) for sheet in visible}
 
 
 def _cell_text(value: Any) -> str:

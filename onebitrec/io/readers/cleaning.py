@@ -16,9 +16,10 @@ from onebitrec.io.attached import attach_schema
 from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.columns.table import Table, cell_keys, has_repeats
 from onebitrec.io.origin import Origin
+from onebitrec.io.readers.visitors import note_crowd, without_visitors
 from onebitrec.io.values.ratings import read_values
 from onebitrec.io.values.scales import look_like_counts
-from onebitrec.io.values.times import Times, from_day_numbers, parse_times, with_clock
+from onebitrec.io.values.times import Times, parse_times, with_clock
 
 NEEDED = ("user", "item", "rating")
 OPTIONAL = ("timestamp", "title")
@@ -49,10 +50,12 @@ def clean_table(
     check_choice("repeats (--repeats)", repeats or "latest", REPEATS)
     if day_first is not None:
         check_switch("day_first (--day-first)", day_first)
-    origin = table.origin
     if not len(table.frame):
-        raise origin.error("there are no rows of ratings.")
+        raise table.origin.error("there are no rows of ratings.")
+    table = without_visitors(table, found["user"], are_views=False)
+    origin = table.origin
     users, items = table.ids(found["user"], "user"), table.ids(found["item"], "item")
+    note_crowd(table, users.values)
     values = read_values(table.frame[found["rating"]], origin, **options)
     parts = {"user": users.values, "item": items.values, "rating": values.ratings}
     known = options.get("reading") or options.get("attached")
@@ -94,8 +97,6 @@ def _warn_of_counts(ratings: np.ndarray, origin: Origin) -> None:
 
 def read_times(table: Table, name: Any, day_first: bool | None, usual: bool | None) -> Times:
     column = table.frame[name]
-    if "date" in plain_name(name):
-        column = from_day_numbers(column)
     clocks = [other for other in table.frame.columns if plain_name(other) == "time"]
     if plain_name(name) == "date" and len(clocks) == 1:
         column = with_clock(column, table.frame[clocks[0]])

@@ -18,10 +18,12 @@ from onebitrec.io.columns.table import Table
 from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.sources import VIEWS_FILES, FilePath
 from onebitrec.io.origin import Origin
-from onebitrec.io.readers.cleaning import read_times
+from onebitrec.io.readers.cleaning import read_times, without_user
+from onebitrec.io.readers.visitors import note_crowd, without_visitors
 from onebitrec.io.values.ratings import EMPTY_WORDS
+from onebitrec.io.values.times import are_day_numbers
 
-_THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
+_THOUSANDS = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
 _ROLES = ("user", "item", "timestamp", "weight", "title")
 
 
@@ -34,11 +36,13 @@ def read_views(
     separator: str | None = None,
     encoding: str | None = None,
     day_first: bool | None = None,
+    user: Any = None,
 ) -> pd.DataFrame:
     """Read clicks, plays or purchases, for `views=`. The options are those of `read_ratings`.
 
     Returns user and item, then timestamp (seconds since 1970) and weight where the file has them.
-    A weight is a count or an amount, such as plays or seconds. Repeated views are kept.
+    A weight is a count or an amount, such as plays or seconds. Repeated views are kept. Rows
+    without a user are dropped, and so are returns, whose weight is negative.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -55,7 +59,7 @@ def read_views(
         columns=columns,
         look_for=VIEWS_FILES,
     )
-    views = views_in(loaded, columns=columns, day_first=day_first)
+    views = views_in(loaded, columns=columns, day_first=day_first, user=user)
     notice(loaded.described(counted(len(views), "view")))
     return views
 
@@ -80,28 +84,51 @@ def views_in(
     *,
     columns: Columns | None = None,
     day_first: bool | None = None,
+    user: Any = None,
     usual: bool | None = None,
 ) -> pd.DataFrame:
     """`read_views` for a table that is loaded."""
     if table.origin.is_file and not len(table.frame):
         raise table.origin.error("there are no rows of views.")
-    frame, names, optional = table.frame, list(table.frame.columns), ["timestamp", "weight"]
-    has_third = columns is None and has_no_header(names) and len(names) > 2
-    if has_third and frame[2].dtype.kind in "iuf" and frame[2].max() < EARLIEST_TIME:
+    names, optional = list(table.frame.columns), ["timestamp", "weight"]
+    third = 2 if user is None else 1
+    has_third = columns is None and has_no_header(names) and len(names) > third
+    if has_third and (table.is_matrix or _are_weights(table.frame[third])):
         optional.reverse()
-    found = find_roles(table, needed=("user", "item"), optional=optional, columns=columns)
+    found = find_roles(
+        table,
+        needed=("user", "item") if user is None else ("item",),
+        optional=optional,
+        columns=columns if user is None else without_user(table, columns),
+        is_one_person=user is not None,
+    )
     if unused := named_for("rating", [name for name in names if name not in found.values()]):
         table.notes.append(f"Here every row counts as a view, whatever its {unused[0]}")
+    if user is None:
+        table = without_visitors(table, found["user"], are_views=True)
+    else:
+        table, found = table.with_user(user), {"user": "user"} | found
+    if "weight" in found:
+        weights = _weights(table.frame[found["weight"]], table.origin)
+        _warn_of_points(table, found["weight"], weights)
+        table = table.without(weights < 0, "with a negative weight, as returns have")
     parts = {role: table.ids(found[role], role).values for role in ("user", "item")}
+    note_crowd(table, parts["user"])
     if "timestamp" in found:
         parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
     if "weight" in found:
-        parts["weight"] = _weights(frame[found["weight"]], table.origin)
-        _warn_of_points(table, found["weight"], parts["weight"])
+        parts["weight"] = weights[~(weights < 0)]
     views = pd.DataFrame(parts)
     if day_first is not None:
         attach_schema(views, RatingSchema(day_first=day_first))
     return views
+
+
+def _are_weights(column: pd.Series) -> bool:
+    """Rather than times, in a column without a name."""
+    if column.dtype.kind not in "iuf":
+        return False
+    return bool(column.median() < EARLIEST_TIME) and not are_day_numbers(column.to_numpy())
 
 
 def _warn_of_points(table: Table, name: Any, weights: np.ndarray) -> None:
@@ -131,7 +158,9 @@ def _weights(column: pd.Series, origin: Origin) -> np.ndarray:
         text = text.str.replace(",", "" if with_comma.str.fullmatch(_THOUSANDS).all() else ".")
         written = text.where(is_given)
     weights = pd.to_numeric(written, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    if (wrong := ~(np.isfinite(weights) & (weights >= 0)) & written.notna().to_numpy()).any():
+    # Under the name weight, other libraries take a negative number for a dislike.
+    lowest = 0 if column.name == "weight" else -np.inf
+    if (wrong := ~(np.isfinite(weights) & (weights >= lowest)) & written.notna().to_numpy()).any():
         given = shown(column.iloc[int(wrong.argmax())])
         raise origin.error_at(wrong, f"a weight must be a number of 0 or more, not {given}.")
     return weights

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 # Hours east of UTC.
@@ -37,6 +38,7 @@ _ZONES = {
     for name in names.split()
 }
 _SHARED_NAMES = {"CST": "US Central", "IST": "India's", "AST": "Atlantic"}
+_SHARED_NAME = re.compile("|".join(_SHARED_NAMES))
 
 _WRAPPED = re.compile(r"""(?:new Date|ISODate|Timestamp|TIMESTAMP|~[UN])[ (\['"]+(.*?)['")\]]+""")
 _DOT_NET = re.compile(r"\\?/Date\((-?\d{1,13})([+-]\d{4})?\)\\?/")
@@ -98,9 +100,16 @@ def clock_and_zone(label: str) -> tuple[str, float | str]:
     return " ".join([start, *_YEAR.findall(bare)]), zone
 
 
-def doubt_about_zone(label: str) -> str | None:
-    """What was assumed, if the time's only zone is a name that several zones go by."""
-    for name in _ZONE_NAME.findall(label):
-        if name in _SHARED_NAMES and not re.search(r"[ C][+-]\d|:\d\d[+-]\d", label):
-            return f"took {name} for {_SHARED_NAMES[name]} time, UTC{_ZONES[name]:+g}"
-    return None
+def doubts_about_zones(labels: Sequence[str]) -> list[str]:
+    """What was assumed, for each name that several zones go by and that is a time's only zone."""
+    names = {
+        name
+        for label in labels
+        if _SHARED_NAME.search(label) and not re.search(r"[ C][+-]\d|:\d\d[+-]\d", label)
+        for name in _ZONE_NAME.findall(label)
+    }
+    return [
+        f"took {name} for {region} time, UTC{_ZONES[name]:+g}"
+        for name, region in _SHARED_NAMES.items()
+        if name in names
+    ]

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from onebitrec._support.messages import shown
 from onebitrec._support.notices import notice
@@ -16,7 +17,7 @@ from onebitrec._support.numerals import parse_number
 from onebitrec.io.advice import option
 from onebitrec.io.origin import Origin
 from onebitrec.io.values.ratings import EMPTY_WORDS
-from onebitrec.io.values.time_spellings import clock_and_zone, doubt_about_zone
+from onebitrec.io.values.time_spellings import clock_and_zone, doubts_about_zones
 
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
@@ -25,6 +26,7 @@ _NO_TIME = EMPTY_WORDS | {"0000-00-00", "0000-00-00 00:00:00"}  # as MySQL write
 _DIGITS_ALONE = {1: "%Y%m%d", 10**4: "%Y%m%d%H%M", 10**6: "%Y%m%d%H%M%S"}
 _UNIT_LIMITS = (1e11, 1e14, 1e17)
 _SPREADSHEET_DAY_OF_1970 = 25_569
+_SPREADSHEET_LAST_DAY = 2_958_465
 _DAY_FIRST = "day_first=True (--day-first) or day_first=False (--month-first)"
 
 
@@ -39,11 +41,11 @@ def parse_times(
 ) -> Times:
     """`day_first` is binding. `usual`, the order of earlier data, settles dates that read both."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i":
-        return Times(_from_numbers(column.to_numpy(dtype=np.int64)), day_first)
+        return Times(_in_seconds(column.to_numpy(dtype=np.int64), column.name, origin), day_first)
     if column.dtype.kind == "M":
         seconds = _from_dates(column)
     elif column.dtype.kind in "iuf":
-        seconds = _from_numbers(column.to_numpy(dtype=np.float64, na_value=np.nan))
+        seconds = _in_seconds(column.to_numpy(np.float64, na_value=np.nan), column.name, origin)
     else:
         seconds, day_first = _from_text(column, origin, day_first, usual)
     if np.isinf(seconds).any():
@@ -51,11 +53,11 @@ def parse_times(
     return Times(_whole_if_possible(seconds), day_first)
 
 
-def from_day_numbers(column: pd.Series) -> pd.Series:
-    """A date column that a spreadsheet saved as days since 1900, as seconds; others unchanged."""
-    if column.dtype.kind in "if" and column.min() >= 30_000 and column.max() < 60_000:
-        return ((column.astype(np.float64) - _SPREADSHEET_DAY_OF_1970) * 86_400).round()
-    return column
+def are_day_numbers(numbers: np.ndarray) -> bool:
+    """Whether nearly all lie in 1982 to 2064, if they count days as a spreadsheet does."""
+    sample = numbers[:: max(1, len(numbers) // 1000)]
+    sample = sample[(sample > 0) & (sample < _SPREADSHEET_LAST_DAY)]
+    return 10 * int(((sample >= 30_000) & (sample < 60_000)).sum()) > 9 * len(sample)
 
 
 def with_clock(dates: pd.Series, clocks: pd.Series) -> pd.Series:
@@ -63,8 +65,10 @@ def with_clock(dates: pd.Series, clocks: pd.Series) -> pd.Series:
     first = clocks.dropna().head(1).tolist()
     if not first or not _CLOCK.fullmatch(str(first[0]).strip()):
         return dates
+    if dates.dtype.kind in "if" and are_day_numbers(dates.to_numpy(np.float64, na_value=np.nan)):
+        dates = pd.to_datetime(dates, unit="D", origin="1899-12-30", errors="coerce").dt.date
     joined = dates.astype(str) + " " + clocks.astype(str)
-    return joined.where(dates.notna() & clocks.notna(), dates)
+    return joined.where(dates.notna() & clocks.notna(), dates).rename(dates.name)
 
 
 def seconds_or_blank(labels: list[str], day_first: bool) -> np.ndarray:
@@ -87,6 +91,17 @@ def _whole_if_possible(seconds: np.ndarray) -> np.ndarray:
     if (seconds == np.rint(seconds)).all() and (np.abs(seconds) < 2**62).all():
         return seconds.astype(np.int64)
     return seconds
+
+
+def _in_seconds(numbers: np.ndarray, name: Any, origin: Origin) -> np.ndarray:
+    # A DataFrame's timestamp is in seconds, as that of a reader's result is.
+    if (origin.is_file or "date" in str(name).lower()) and are_day_numbers(numbers):
+        notice(f"{origin.name}: took the times in {shown(name)} for a spreadsheet's day numbers.")
+        is_day = (numbers > 0) & (numbers <= _SPREADSHEET_LAST_DAY)
+        seconds = _from_numbers(np.where(is_day, 0, numbers)).astype(np.float64)
+        seconds[is_day] = ((numbers[is_day] - _SPREADSHEET_DAY_OF_1970) * 86_400).round()
+        return _whole_if_possible(seconds)
+    return _from_numbers(numbers)
 
 
 def _from_numbers(numbers: np.ndarray) -> np.ndarray:
@@ -121,7 +136,7 @@ def _from_text(
     column: pd.Series, origin: Origin, day_first: bool | None, usual: bool | None
 ) -> Times:
     first = column.iloc[0] if len(column) else None
-    if isinstance(first, str) and re.match(r"\d{4}-\d\d-\d\d", first):
+    if re.match(r"\d{4}-\d\d-\d\d", str(first)) and infer_dtype(column) == "string":
         seconds = _from_iso(column)
         if not np.isnan(seconds).any():
             return Times(seconds, day_first)
@@ -131,7 +146,8 @@ def _from_text(
     seconds = np.full(len(labels) + 1, np.nan)  # the last serves the code -1 of an empty cell
     filled = [at for at, label in enumerate(labels) if label.lower() not in _NO_TIME]
     numbers = {at: value for at in filled if (value := _as_number(labels[at])) is not None}
-    seconds[list(numbers)] = _from_numbers(_whole_if_possible(np.array(list(numbers.values()))))
+    given = _whole_if_possible(np.array(list(numbers.values())))
+    seconds[list(numbers)] = _in_seconds(given, column.name, origin)
 
     dates = [at for at in filled if at not in numbers]
     is_ordered = any(_DAY_AND_MONTH.match(labels[at]) for at in dates)
@@ -146,7 +162,7 @@ def _from_text(
         both = len(failures) > 1 and not set(failures[0]) & set(failures[1])
         cause = "puts day and month in another order than other rows" if both else "is not a date"
         raise origin.error_at(codes == bad, f"{shown(labels[bad])} {cause}. {_way_out()}")
-    if dates and (assumed := doubt_about_zone(labels[dates[0]])):
+    for assumed in doubts_about_zones([labels[at] for at in dates]):
         notice(f"{origin.name}: {assumed}.")
     order = usual if usual in readings else next(iter(readings))
     if len(readings) == 2 and usual is None:
