@@ -86,9 +86,9 @@ def test_advice_works(case, run):
     [
         ("--views", {"user": USER, "page": ITEM}),
         ("--views", {"user": USER, "item": ITEM, "date": np.where(ROW, "2024-01-02", "x9")}),
-        ("--items", {"code": range(100, 110), "genre": "folk"}),
+        ("--items", {"badge": range(100, 110), "genre": "folk"}),
         ("--users", {"badge": range(10), "town": "Ayr"}),
-        ("--titles", {"code": range(100, 110), "title": "Help!", "genre": "folk"}),
+        ("--titles", {"badge": range(100, 110), "title": "Help!", "genre": "folk"}),
     ],
 )
 def test_advice_about_a_second_file_works(flag, columns, run):
