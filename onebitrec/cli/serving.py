@@ -75,7 +75,7 @@ def serve(
     """
     from onebitrec.cli import feedback
     from onebitrec.io.values.event_types import KINDS, Meaning
-    from onebitrec.server import adopting, app, applying
+    from onebitrec.server import adopting, app, logs
     from onebitrec.server.database import Database
     from onebitrec.server.service import Service
     from onebitrec.server.store import Store
@@ -94,7 +94,7 @@ def serve(
             if not adopting.is_adopted(store, digest, with_history=bool(history)):
                 adopting.adopt(store, model, feedback.read_history(history, model), digest)
         del model
-        applying.set_up_logging()
+        logs.set_up_logging()
         _set_stars(store.database, scale, like_at)
         service = Service(store, refit_every)
         if not service.serving.facts.can_refit:

@@ -1,4 +1,4 @@
-"""The feedback that a model holds, in forms that can be shown or fitted again."""
+"""The ids and feedback that a model holds, in forms that can be shown or fitted again."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -9,9 +9,10 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array, renumbered
 from onebitrec.data.feedback import Interactions
-from onebitrec.data.ids import Ids
+from onebitrec.data.ids import UNKNOWN, Ids, as_index
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema
+from onebitrec.model.features import with_items
 from onebitrec.model.users import UserStore
 from onebitrec.recommender import changes
 from onebitrec.recommender.fitted import Fitted
@@ -58,6 +59,40 @@ def verdicts(fitted: Fitted, user: Any) -> tuple[pd.Index, Array]:
     order = np.argsort(-events.times, kind="stable")
     signs = np.sign(events.like - events.dislike).astype(int)[order]
     return fitted.items.take(np.append(events.item[order], passed)), np.pad(signs, (0, len(passed)))
+
+
+def holds(fitted: Fitted, user: Any, item: Any) -> bool:
+    """Whether any of the user's rows names the item."""
+    if (index := fitted.items.find(item)[0]) == UNKNOWN:
+        return False
+    rows = fitted.model.users.take(fitted.users.find(user)).rows
+    return bool(index in rows.item or index in rows.full("versus"))
+
+
+def verdict_times(fitted: Fitted, users: list[Any], since: float) -> dict[tuple[Any, Any], float]:
+    """By user and item, the time of each thumb, rating or pass that is dated `since` or later."""
+    found = fitted.users.find(users)
+    rows = fitted.model.users.take(found).rows
+    # A row of the fit that has no time counts as the fit's last.
+    times = np.where(np.isnan(rows.full("time")), fitted.model.fitted_until, rows.full("time"))
+    at = np.flatnonzero((times >= since) & ~rows.adds_up)
+    at = at[np.argsort(times[at])]
+    cells = zip(
+        (users[user] for user in rows.user[at]), fitted.items.take(rows.item[at]), strict=True
+    )
+    return dict(zip(cells, times[at].tolist(), strict=True))
+
+
+def with_ids(fitted: Fitted, users: Array, items: Array) -> Fitted:
+    """With those of these distinct ids that are new, in this order and with no feedback."""
+    model, user_ids, item_ids = fitted.model, fitted.users, fitted.items
+    if len(users):
+        user_ids = user_ids.extended(as_index(users))[1]
+        new, store = np.arange(len(fitted.users), len(user_ids)), model.users
+        model = replace(model, users=store.with_states(new, store.blank.take(np.zeros_like(new))))
+    if len(items):
+        item_ids = item_ids.extended(as_index(items))[1]
+    return replace(fitted, model=with_items(model, len(item_ids)), users=user_ids, items=item_ids)
 
 
 def _part(fitted: Fitted, rows: Rows, schema: RatingSchema, level: float | None) -> Feedback | None:

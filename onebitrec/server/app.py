@@ -1,13 +1,14 @@
 """The application: its routes, its page and its errors, and the server that runs it."""
 
+import asyncio
 import socket
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import uvicorn
-from fastapi import APIRouter, FastAPI, Request, Response, Security
+from fastapi import APIRouter, Depends, FastAPI, Request, Response, Security
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse
 from fastapi.security import APIKeyHeader
@@ -17,14 +18,16 @@ from starlette.types import ASGIApp
 from onebitrec.errors import InputError
 from onebitrec.io.values.event_types import Meaning
 from onebitrec.server import data_routes, list_routes, messages
-from onebitrec.server.applying import logger
 from onebitrec.server.data_routes import NO_OPTIONS
 from onebitrec.server.database import DatabaseError
 from onebitrec.server.guard import Guard, is_loopback, refusal
+from onebitrec.server.logs import logger
 from onebitrec.server.service import Service
 
 _PAGE = Path(__file__).with_name("page")
 _SECONDS_TO_FINISH = 10
+# Of the 40 threads and 20 connections. The rest stay free for lists, health and the follower.
+_MOST_IN_THE_DATABASE = 16
 
 
 def application(service: Service, types: Mapping[str, Meaning], key: str | None) -> ASGIApp:
@@ -38,12 +41,22 @@ def application(service: Service, types: Mapping[str, Meaning], key: str | None)
     )
     # This only puts the key into the OpenAPI schema. The guard checks it.
     keyed = [] if key is None else [Security(APIKeyHeader(name="X-API-Key", auto_error=False))]
-    for routes in (
-        list_routes.router(service, types),
-        data_routes.router(service, types),
-        _upkeep(service),
+    places = asyncio.Semaphore(_MOST_IN_THE_DATABASE)
+
+    async def place() -> AsyncIterator[None]:
+        async with places:
+            yield
+
+    refused = [400, 404, 413, 415, 422]
+    guarded = [*refused, 403 if key is None else 401]
+    for routes, dependencies, statuses in (
+        (list_routes.router(service, types), keyed, guarded),
+        (data_routes.router(service, types), [*keyed, Depends(place)], [*guarded, 503]),
+        (_upkeep(service), keyed, guarded),
+        (_health(service), [], guarded if key is None else refused),
     ):
-        app.include_router(routes, prefix="/api", dependencies=keyed)
+        responses = messages.refusals(*statuses)
+        app.include_router(routes, prefix="/api", dependencies=dependencies, responses=responses)
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.add_exception_handler(RequestValidationError, _first_fault)
@@ -75,28 +88,42 @@ def run(app: ASGIApp, on: socket.socket) -> None:
     uvicorn.Server(config).run([on])
 
 
-def _upkeep(service: Service) -> APIRouter:
+def _health_of(service: Service) -> messages.Health:
+    is_up, is_read_only = service.database.failure is None, service.database.is_read_only
+    return messages.Health(
+        Ready=is_up and not is_read_only and service.is_in_step,
+        DataStoreConnected=is_up,
+        DataStoreReadOnly=is_read_only,
+        LastRefitFailed=service.refit_error is not None,
+    )
+
+
+def _health(service: Service) -> APIRouter:
     routes = APIRouter(dependencies=NO_OPTIONS)
 
     @routes.get("/health/live")
     def live() -> messages.Health:
-        is_up = service.database_error is None
-        failed = service.refit_error is not None
-        return messages.Health(Ready=is_up, DataStoreConnected=is_up, LastRefitFailed=failed)
+        return _health_of(service)
 
-    @routes.get("/health/ready")
+    @routes.get("/health/ready", responses={503: {"model": messages.Health}})
     def ready(response: Response) -> messages.Health:
-        """503 without the database."""
+        """503 unless `Ready`."""
         service.current()
         response.status_code = 200 if (health := live()).Ready else 503
         return health
+
+    return routes
+
+
+def _upkeep(service: Service) -> APIRouter:
+    routes = APIRouter(dependencies=NO_OPTIONS)
 
     @routes.get("/status")
     def status() -> messages.Status:
         serving = service.current()
         model, facts, fitted_at = serving.model, serving.facts, serving.facts.fitted_at
         return messages.Status(
-            **live().model_dump(),
+            **_health_of(service).model_dump(),
             Users=0 if model is None else len(model.fitted_.users),
             Items=0 if model is None else len(model.fitted_.items),
             Rows=facts.given_rows + serving.position,
@@ -107,14 +134,14 @@ def _upkeep(service: Service) -> APIRouter:
             Refitting=service.refit_position(serving) is not None and service.refit_error is None,
             CanRefit=facts.can_refit,
             RefitError=service.refit_error,
-            DataStoreError=service.database_error,
+            DataStoreError=service.database.failure,
         )
 
-    @routes.post("/refit")
+    @routes.post("/refit", responses=messages.refusals(503))
     def refit() -> messages.Affected:
         """Start a refit on all that is stored. /status says when it has ended."""
         service.store.ask_for_refit()
-        service.note_write()
+        service.caught_up()
         return messages.Affected(RowAffected=1)
 
     return routes

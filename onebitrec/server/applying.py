@@ -1,44 +1,78 @@
 """Giving a model the log's entries, through its own verbs."""
 
 import copy
-import logging
-import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
-import sqlalchemy as sa
+import pandas as pd
 
-from onebitrec.errors import InputError
-from onebitrec.recommender import Recommender
-from onebitrec.server import describing, tables
+from onebitrec.recommender import Recommender, held
+from onebitrec.server import tables
 from onebitrec.server.database import Stars
 from onebitrec.server.entries import LogEntries
+from onebitrec.server.labels import Labels
+from onebitrec.server.logs import logger
 from onebitrec.server.store import Row, Store
 
-logger = logging.getLogger("onebitrec.server")
+_DELETED = {"is_deleted": True, "labels": None, "categories": None, "comment": None}
 
 
-def applied(
-    model: Recommender, entries: LogEntries, store: Store, stars: Stars
-) -> tuple[Recommender, int]:
-    """A copy of `model`, with the `entries` applied; and the last that calls for a refit, or 0."""
-    model = copy.copy(model)
-    # Only a refit takes a deleted user out of the stored models, and out of what they learned.
-    refit_at = int(entries.of_kind(tables.NO_USER, tables.REFIT_ASKED).position.max(initial=0))
-    for run in entries.runs():
-        if run.kind[0] in tables.REMOVALS:
-            remove(model, run)
-            continue
-        changed = run.of_kind(tables.ITEM_CHANGED).item, run.of_kind(tables.USER_CHANGED).user
-        for table, ids in zip((tables.items, tables.users), changed, strict=True):
-            describe(model, table, list(store.by_id(table, ids).values()))
-        if len(feedback := run.of_kind(*tables.FEEDBACK)):
-            try:
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """A model and the labels beside it. How the entries were batched leaves no trace in them."""
+
+    model: Recommender | None
+    items: Labels
+    users: Labels
+    refit_at: int = 0
+    """The last position that called for a refit, whatever the log's growth."""
+
+    def with_entries(self, entries: LogEntries, store: Store, stars: Stars) -> "Applied":
+        # Only a refit takes a deleted user out of the stored models, and out of what they learned.
+        calls = entries.of_kind(tables.NO_USER, tables.REFIT_ASKED).position
+        state = replace(self, refit_at=int(calls.max(initial=self.refit_at)))
+        for run in entries.runs():
+            state = state._with_run(run, store, stars)
+        return state
+
+    def _with_run(self, run: LogEntries, store: Store, stars: Stars) -> "Applied":
+        items = _rows(store, tables.items, run.of_kind(tables.ITEM_CHANGED, tables.NO_ITEM).item)
+        users = _rows(store, tables.users, run.of_kind(tables.USER_CHANGED).user)
+        item_labels = self.items.with_rows(items) if items else self.items
+        user_labels, refit_at = self.users.with_rows(users), self.refit_at
+        if run.kind[0] == tables.NO_USER:
+            user_labels = user_labels.without(set(run.user))
+        if (model := self.model) is None:
+            return Applied(None, item_labels, user_labels, refit_at)
+
+        # Ties in a list go by the order in which the model got its items. That is the log's.
+        named = run.of_kind(tables.USER_CHANGED, tables.NO_FEEDBACK).user, run.named_items()[1]
+        model = model.with_fitted(held.with_ids(model.fitted_, *map(pd.unique, named)))
+        remove(model, run)
+        if items := [row for row in items if model.fitted_.has_item(row["id"])]:
+            titles = {row["id"]: tables.title_of(row) for row in items if "is_deleted" not in row}
+            records = None if model.fitted_.catalogue is None else self.items.records(items)
+            model.update(items=records, titles=titles or None)
+        if users and model.fitted_.profiles is not None:
+            model.update(users=self.users.records(users))
+        feedback, waiting = run.of_kind(*tables.FEEDBACK), run.take(slice(0))
+        if model.fitted_.encoding.like_level is None:  # Pairs alone leave no place for a thumb.
+            feedback, waiting = run.of_kind("prefer", "read", "skip"), run.of_kind(*tables.VERDICTS)
+        try:
+            if len(feedback):
                 model.update(feedback.events(stars))
-            except Exception as error:
-                # Such as a thumb for a model of pairs alone. No row may hold up those after it.
-                logger.warning("Some feedback has to wait for the refit that starts now: %s", error)
-                refit_at = max(refit_at, int(feedback.position[-1]))
-    return model, refit_at
+        except Exception:
+            # No row may hold up those after it.
+            logger.exception("Some feedback has to wait for the refit that starts now.")
+            waiting = run
+        refit_at = int(waiting.position.max(initial=refit_at))
+        return Applied(model, item_labels, user_labels, refit_at)
+
+    def without_cells(self, cells: Iterable[tuple[str, str]]) -> "Applied":
+        if (model := copy.copy(self.model)) is not None:
+            _forget(model, cells)
+        return replace(self, model=model)
 
 
 def remove(model: Recommender, removals: LogEntries) -> None:
@@ -46,38 +80,17 @@ def remove(model: Recommender, removals: LogEntries) -> None:
     if gone := set(removals.of_kind(tables.NO_USER).user):
         for user in [user for user in model.users_ if tables.digest(user) in gone]:
             model.forget(user)
-    undone, fitted = removals.of_kind(tables.NO_FEEDBACK), model.fitted_
-    for user, item in zip(undone.user, undone.item, strict=True):
-        if fitted.has_user(user) and fitted.has_item(item):
+    undone = removals.of_kind(tables.NO_FEEDBACK)
+    _forget(model, zip(undone.user, undone.item, strict=True))
+
+
+def _forget(model: Recommender, cells: Iterable[tuple[str, str]]) -> None:
+    for user, item in cells:
+        if held.holds(model.fitted_, user, item):
             model.forget(user, item)
 
 
-def describe(model: Recommender, table: sa.Table, rows: list[Row]) -> None:
-    """A row whose labels do not suit their columns, such as a word among prices, goes without."""
-    role, fitted = "item" if table is tables.items else "user", model.fitted_
-    known = fitted.catalogue if role == "item" else fitted.profiles
-
-    def refusal(with_labels: bool) -> InputError | None:
-        given: Any = {f"{role}s": describing.records(rows, role, known, with_labels=with_labels)}
-        try:
-            model.update(**given)
-        except InputError as error:
-            return error
-        return None
-
-    if not rows or (error := refusal(with_labels=True)) is None:
-        return
-    if len(rows) > 1:
-        describe(model, table, rows[: len(rows) // 2])
-        describe(model, table, rows[len(rows) // 2 :])
-    else:
-        logger.warning("The labels of the %s %r are left out: %s", role, rows[0]["id"], error)
-        refusal(with_labels=False)
-
-
-def set_up_logging() -> None:
-    """The service's own lines only: notices would come with each request, and name its ids."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-    logging.getLogger("onebitrec").setLevel(logging.WARNING)
-    logger.setLevel(logging.INFO)
-    warnings.simplefilter("ignore", UserWarning)
+def _rows(store: Store, table: Any, ids: Iterable[str]) -> list[Row]:
+    """As they are now. One that has been deleted has no labels."""
+    found = store.by_id(table, ids := list(dict.fromkeys(ids)))
+    return [found.get(id_) or _DELETED | {"id": id_} for id_ in ids]

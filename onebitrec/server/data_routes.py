@@ -1,5 +1,6 @@
 """The routes that store, list and delete feedback, items and users."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
@@ -11,9 +12,10 @@ from onebitrec._support.messages import listed, shown
 from onebitrec.errors import InputError
 from onebitrec.io.values.event_types import IGNORE, Meaning, stored_value
 from onebitrec.io.values.scales import off_scale
+from onebitrec.recommender import held
 from onebitrec.server import messages, tables
 from onebitrec.server.database import Stars
-from onebitrec.server.messages import MOST_ROWS, Affected, PathId, seconds_of, time_text
+from onebitrec.server.messages import MOST_ROWS, Affected, PathId, Stored, seconds_of, time_text
 from onebitrec.server.service import Service
 from onebitrec.server.store import Row
 
@@ -24,6 +26,7 @@ _STORED_AS = {
     "Timestamp": "time",
     "Comment": "comment",
 }
+_MOMENT = 0.001
 Batch = Body(max_length=MOST_ROWS)
 
 
@@ -38,7 +41,6 @@ def entries_of(
     given: Sequence[messages.SessionFeedback],
     types: Mapping[str, Meaning],
     stars: Stars,
-    now: float | None,
 ) -> list[Row]:
     entries = []
     for row in given:
@@ -58,16 +60,48 @@ def entries_of(
         seconds, value = seconds_of(row.Timestamp), stored_value(types, row.FeedbackType, row.Value)
         ids = {"user_id": row.UserId, "item_id": row.ItemId, "versus_id": row.VersusId}
         said = {"kind": kind, "type": row.FeedbackType, "value": value, "comment": row.Comment}
-        entries.append(ids | said | {"time": now if seconds is None else seconds})
+        entries.append(ids | said | {"time": seconds})
     return entries
+
+
+def _date(entries: list[Row], service: Service) -> None:
+    """A row without a time happens now, and after all verdicts on its cell, however dated.
+
+    So a fast clock moves the time of that user's word on that item, and of nothing else.
+    """
+    now, verdicts = time.time(), [entry for entry in entries if entry["kind"] in tables.VERDICTS]
+    users = list({entry["user_id"] for entry in verdicts if entry["time"] is None})
+    model = service.caught_up().model if users else None
+    latest = {} if model is None else held.verdict_times(model.fitted_, users, now)
+    for entry in verdicts:
+        before = latest.get(cell := (entry["user_id"], entry["item_id"]), -math.inf)
+        if entry["time"] is None:
+            entry["time"] = max(now, before + _MOMENT)
+        latest[cell] = max(before, entry["time"])
+    for entry in entries:
+        entry["time"] = now if entry["time"] is None else entry["time"]
 
 
 def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     routes, store = APIRouter(), service.store
 
     def affected(count: int) -> Affected:
-        service.note_write()
+        service.caught_up()
         return Affected(RowAffected=count)
+
+    def stored(role: str, rows: list[Row]) -> Stored:
+        applied = service.caught_up().applied
+        faults = (applied.items if role == "item" else applied.users).left_out(rows)
+        left_out = [messages.LeftOut(Id=i, Label=name, Reason=why) for i, name, why in faults]
+        return Stored(RowAffected=len(rows), LabelsLeftOut=left_out or None)
+
+    def patched(role: str, id_: str, changes: messages.UserPatch) -> Stored:
+        row = store.patch(tables.BY_ROLE[role], id_, _stored(changes, given_only=True))
+        if row is None:
+            raise HTTPException(404, f"There is no {role} {shown(id_)}.")
+        return stored(role, [row])
+
+    storing: Row = {"dependencies": NO_OPTIONS, "response_model_exclude_none": True}
 
     def one(table: Any, id_: str, noun: str) -> Row:
         if (row := store.by_id(table, [id_]).get(id_)) is None:
@@ -77,7 +111,8 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     @routes.post("/feedback", dependencies=NO_OPTIONS)
     @routes.put("/feedback", dependencies=NO_OPTIONS)
     def add_feedback(rows: Annotated[list[messages.FeedbackRow], Batch]) -> Affected:
-        store.add_feedback(entries := entries_of(rows, types, service.stars, time.time()))
+        _date(entries := entries_of(rows, types, service.stars), service)
+        store.add_feedback(entries)
         return affected(len(entries))
 
     @routes.get("/feedback", response_model=messages.FeedbackPage, response_model_exclude_none=True)
@@ -94,24 +129,27 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     @routes.get("/user/{user}/feedback", dependencies=NO_OPTIONS, **listing)
     def feedback_of_user(user: PathId) -> Any:
-        return list(map(_feedback, store.feedback(user=user)))
+        return list(map(_feedback, store.feedback_of(user)))
 
     @routes.get("/user/{user}/feedback/{feedback_type}", dependencies=NO_OPTIONS, **listing)
     def feedback_of_type(user: PathId, feedback_type: PathId) -> Any:
-        return list(map(_feedback, store.feedback(user=user, type_=feedback_type)))
+        return [_feedback(row) for row in store.feedback_of(user) if row["type"] == feedback_type]
 
     @routes.delete("/feedback/{user}/{item}", dependencies=NO_OPTIONS)
     def delete_feedback(user: PathId, item: PathId) -> Affected:
-        return affected(store.delete_feedback(user, item))
+        # The given model's feedback has no row in the log.
+        model = service.caught_up().model
+        is_held = model is not None and held.holds(model.fitted_, user, item)
+        return affected(max(store.delete_feedback(user, item), int(is_held)))
 
-    @routes.post("/items", dependencies=NO_OPTIONS)
-    def put_items(items: Annotated[list[messages.Item], Batch]) -> Affected:
+    @routes.post("/items", **storing)
+    def put_items(items: Annotated[list[messages.Item], Batch]) -> Stored:
         rows = [{"id": i.ItemId} | _stored(i) | {"hidden": bool(i.IsHidden)} for i in items]
         store.put(tables.items, rows)
-        return affected(len(items))
+        return stored("item", rows)
 
-    @routes.post("/item", dependencies=NO_OPTIONS)
-    def put_item(item: messages.Item) -> Affected:
+    @routes.post("/item", **storing)
+    def put_item(item: messages.Item) -> Stored:
         return put_items([item])
 
     @routes.get("/items", response_model=messages.ItemPage)
@@ -127,23 +165,21 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     def get_item(item: PathId) -> Any:
         return _item(one(tables.items, item, "item"))
 
-    @routes.patch("/item/{item}", dependencies=NO_OPTIONS)
-    def patch_item(item: PathId, changes: messages.ItemPatch) -> Affected:
-        if not store.patch(tables.items, item, _stored(changes, given_only=True)):
-            raise HTTPException(404, f"There is no item {shown(item)}.")
-        return affected(1)
+    @routes.patch("/item/{item}", **storing)
+    def patch_item(item: PathId, changes: messages.ItemPatch) -> Stored:
+        return patched("item", item, changes)
 
     @routes.delete("/item/{item}", dependencies=NO_OPTIONS)
     def delete_item(item: PathId) -> Affected:
         return affected(store.delete_item(item))
 
-    @routes.post("/users", dependencies=NO_OPTIONS)
-    def put_users(users: Annotated[list[messages.User], Batch]) -> Affected:
-        store.put(tables.users, [{"id": user.UserId} | _stored(user) for user in users])
-        return affected(len(users))
+    @routes.post("/users", **storing)
+    def put_users(users: Annotated[list[messages.User], Batch]) -> Stored:
+        store.put(tables.users, rows := [{"id": user.UserId} | _stored(user) for user in users])
+        return stored("user", rows)
 
-    @routes.post("/user", dependencies=NO_OPTIONS)
-    def put_user(user: messages.User) -> Affected:
+    @routes.post("/user", **storing)
+    def put_user(user: messages.User) -> Stored:
         return put_users([user])
 
     @routes.get("/users", response_model=messages.UserPage)
@@ -155,11 +191,9 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     def get_user(user: PathId) -> Any:
         return _user(one(tables.users, user, "user"))
 
-    @routes.patch("/user/{user}", dependencies=NO_OPTIONS)
-    def patch_user(user: PathId, changes: messages.UserPatch) -> Affected:
-        if not store.patch(tables.users, user, _stored(changes, given_only=True)):
-            raise HTTPException(404, f"There is no user {shown(user)}.")
-        return affected(1)
+    @routes.patch("/user/{user}", **storing)
+    def patch_user(user: PathId, changes: messages.UserPatch) -> Stored:
+        return patched("user", user, changes)
 
     @routes.delete("/user/{user}", dependencies=NO_OPTIONS)
     def delete_user(user: PathId) -> Affected:

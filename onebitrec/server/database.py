@@ -1,8 +1,10 @@
 """The service's database: its set-up, its transactions, and the position in its log."""
 
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from onebitrec.data.levels import like_level
 from onebitrec.data.schema import Scale
 from onebitrec.errors import InputError
 from onebitrec.server import tables
+from onebitrec.server.logs import logger
 from onebitrec.server.tables import log, state
 
 _USUAL_STARS = {"scale": [1.0, 5.0, 1.0], "like_level": 3.5}
@@ -24,10 +27,22 @@ _SESSION = {
         "PRAGMA synchronous = FULL",
         "PRAGMA secure_delete = 1",
     ),
-    # A server that freezes in a write must not hold up the others for good.
-    "postgresql": ("SET lock_timeout = '20s'", "SET idle_in_transaction_session_timeout = '120s'"),
+    "postgresql": (
+        # Writers queue for one row. At a stricter level, each that had to wait would fail.
+        "SET default_transaction_isolation = 'read committed'",
+        # A server that freezes in a write must not hold up the others for good.
+        "SET lock_timeout = '20s'",
+        "SET idle_in_transaction_session_timeout = '120s'",
+    ),
 }
-_HEAD = sa.select(state.c.position, state.c.generation)
+_IS_READ_ONLY = {
+    "sqlite": sa.false(),
+    "postgresql": sa.func.current_setting("transaction_read_only") == "on",
+}
+# Seconds of silence: after a trivial statement, and after one that may have much work to do.
+_SHORT_PATIENCE, _LONG_PATIENCE = 2, 120
+_SECONDS_FOR_A_TURN, _SECONDS_FOR_A_RETURN = 20, 1
+_is_patient = ContextVar("is_patient", default=False)
 _ADVANCE = (
     state.update()
     .values(position=state.c.position + sa.bindparam("by"))
@@ -45,6 +60,9 @@ class Head(NamedTuple):
     """Of the latest entry in the log."""
     generation: int
     """Rises with each model that is stored."""
+    is_read_only: bool
+    last_entry: tuple[Any, ...]
+    """It tells this log from another of the same length."""
 
 
 class Stars(NamedTuple):
@@ -65,6 +83,15 @@ class Database:
         self._insert = {"sqlite": sqlite.insert, "postgresql": postgresql.insert}[self.dialect]
         # Writers take turns anyway. Here they hold no connection while they wait.
         self._turn = threading.Lock()
+        self._head = sa.select(
+            state.c.position, state.c.generation, _IS_READ_ONLY[self.dialect], *log.c[1:7]
+        ).outerjoin(log, log.c.position == state.c.position)
+        self.failure: str | None = None
+        """Why it is out of reach, from a silence or a failed `head` to the next that works."""
+        self.is_read_only = False
+        self._n_failures, self._is_up, self._waiter = 0, threading.Event(), threading.Lock()
+        if self.engine.driver == "psycopg":
+            sa.event.listen(self.engine, "do_connect", self._connect)
 
     def set_up(self) -> None:
         """Create the tables, or check that those which are there can be read."""
@@ -72,7 +99,7 @@ class Database:
             present = set(sa.inspect(connection).get_table_names()) & set(tables.metadata.tables)
             if not present:
                 tables.metadata.create_all(connection)
-                first = dict.fromkeys(Head._fields, 0) | {"format": tables.FORMAT_VERSION}
+                first = {"format": tables.FORMAT_VERSION, "position": 0, "generation": 0}
                 connection.execute(state.insert(), first | {"stars": _USUAL_STARS})
             elif state.name not in present:
                 raise InputError(f"{self.name} has a table {min(present)} that is not ours.")
@@ -85,15 +112,28 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
+        self._check_reach()
         with database_errors(self.url, DatabaseError), self.engine.connect() as connection:
-            yield connection
+            token = _is_patient.set(True)
+            try:
+                yield connection
+            finally:
+                _is_patient.reset(token)
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         """Commits at the end. Without an error, the changes are durable."""
-        with self._turn, self.reading() as connection:
-            yield connection.execution_options(writes=True)
-            connection.commit()
+        deadline = time.monotonic() + _SECONDS_FOR_A_TURN
+        self._check_reach()
+        while not self._turn.acquire(timeout=0.1):
+            if self.failure is not None or time.monotonic() > deadline:
+                raise DatabaseError(self.failure or f"{self.name}: an earlier write does not end")
+        try:
+            with self.reading() as connection:
+                yield connection.execution_options(writes=True)
+                connection.commit()
+        finally:
+            self._turn.release()
 
     @contextmanager
     def rebuilding(self) -> Iterator[sa.Connection]:
@@ -109,7 +149,8 @@ class Database:
         if self.dialect != "postgresql":
             yield True
             return
-        with self.reading() as connection:
+        self._check_reach()
+        with database_errors(self.url, DatabaseError), self.engine.connect() as connection:
             connection.execution_options(isolation_level="AUTOCOMMIT")
             try:
                 yield bool(connection.scalar(sa.select(sa.func.pg_try_advisory_lock(_REFIT_LOCK))))
@@ -117,8 +158,38 @@ class Database:
                 connection.invalidate()  # The lock ends with the session.
 
     def head(self) -> Head:
-        with self.reading() as connection:
-            return Head(*connection.execute(_HEAD).one())
+        """This is also the test of whether the database is there, and takes writes."""
+        try:
+            with database_errors(self.url, DatabaseError), self.engine.connect() as connection:
+                position, generation, is_read_only, *entry = connection.execute(self._head).one()
+        except DatabaseError as error:
+            self._fail(str(error))
+            raise
+        if self.failure is not None:
+            self.failure = None
+            self._is_up.set()
+            logger.info("The database is back.")
+        if is_read_only != self.is_read_only:
+            self.is_read_only = bool(is_read_only)
+            logger.warning("The database %s.", "is read-only" if is_read_only else "takes writes")
+        return Head(position, generation, bool(is_read_only), tuple(entry))
+
+    def probe(self) -> None:
+        if self.head().is_read_only:
+            # A new session may reach the primary, or be free of a setting that has been lifted.
+            self.engine.dispose()
+
+    def vacuum(self) -> None:
+        """Rewrite SQLite's file. Pages that were split or merged hold copies of deleted rows."""
+        self._outside_a_transaction("VACUUM")
+
+    def empty_wal(self) -> bool:
+        """SQLite's WAL holds pages as they once were. False if it is in use, as by a backup."""
+        # Writers wait for as long as this does, so it is brief.
+        row = self._outside_a_transaction(
+            "PRAGMA busy_timeout = 100", "PRAGMA wal_checkpoint(TRUNCATE)"
+        )
+        return row is None or not row[0]
 
     def stars(self) -> Stars:
         with self.reading() as connection:
@@ -142,6 +213,50 @@ class Database:
         """An INSERT that can say what to do on a conflict."""
         return self._insert(table)
 
+    def _outside_a_transaction(self, *statements: str) -> Any:
+        """For SQLite only. Returns the first row of the last statement."""
+        if self.dialect != "sqlite":
+            return None
+        with self._turn, self.reading() as connection:
+            driver: Any = connection.connection.driver_connection
+            try:
+                return [driver.execute(statement).fetchone() for statement in statements][-1]
+            except driver.Error as error:
+                raise DatabaseError(f"{self.name}: {error}") from None
+            finally:
+                connection.invalidate()  # Its settings may have changed.
+
+    def _check_reach(self) -> None:
+        """While the database is away, one caller waits a moment for it, and the rest fail."""
+        if self.failure is not None and self._waiter.acquire(blocking=False):
+            self._is_up.wait(_SECONDS_FOR_A_RETURN)
+            self._waiter.release()
+        if (failure := self.failure) is not None:
+            raise DatabaseError(failure)
+
+    def _fail(self, cause: str) -> DatabaseError:
+        if self.failure is None:
+            logger.error("Lists go on without the database, and writes fail: %s", cause)
+        self._is_up.clear()
+        self.failure = cause
+        self._n_failures += 1
+        # The idle connections may be dead too, and each would take seconds to show it.
+        self.engine.dispose()
+        return DatabaseError(cause)
+
+    def _connect(self, _dialect: Any, _record: Any, arguments: Any, options: Any) -> Any:
+        from onebitrec.server.deadlines import Connection
+
+        def patience() -> float:
+            # Once another connection has failed, silence is no sign of hard work.
+            is_trusted = _is_patient.get() and self._n_failures == n_failures
+            return _LONG_PATIENCE if is_trusted else _SHORT_PATIENCE
+
+        connection = Connection.connect(*arguments, **options)
+        n_failures, connection.patience = self._n_failures, patience
+        connection.give_up = lambda: self._fail(f"{self.name}: it does not answer")
+        return connection
+
     def _start_session(self, connection: Any, _: Any) -> None:
         for statement in _SESSION[self.dialect]:
             connection.execute(statement)
@@ -152,8 +267,10 @@ def append(connection: sa.Connection, entries: Sequence[dict[str, Any]]) -> int:
     """Add to the log, and return the last position. Other writers wait from here to the commit."""
     last: int = connection.execute(_ADVANCE, {"by": len(entries)}).scalar_one()
     numbered = enumerate(entries, start=last - len(entries) + 1)
+    # The time sets an entry apart from its like in a log that a failover has replaced.
+    blank = _BLANK_ENTRY | {"time": time.time()}
     if entries:
         connection.execute(
-            log.insert(), [_BLANK_ENTRY | entry | {"position": at} for at, entry in numbered]
+            log.insert(), [blank | entry | {"position": at} for at, entry in numbered]
         )
     return last

@@ -13,14 +13,14 @@ from fastapi.responses import JSONResponse
 
 from onebitrec.data.ids import as_index
 from onebitrec.errors import InputError
-from onebitrec.io.conversion.filters import where_from
 from onebitrec.io.values.event_types import Meaning
 from onebitrec.recommender import Recommender, held
-from onebitrec.server import describing, messages
+from onebitrec.server import describing, filtering, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
 from onebitrec.server.entries import COLUMNS, LogEntries
 from onebitrec.server.messages import MOST_EXPLAINED, Detailed, PathId, Scored
-from onebitrec.server.service import Service, Serving
+from onebitrec.server.service import Service
+from onebitrec.server.serving import Serving
 from onebitrec.server.store import Row
 
 Options = Annotated[messages.ListOptions, Query()]
@@ -56,7 +56,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     def recommend_for_session(
         rows: Annotated[list[messages.SessionFeedback], Batch], options: Options
     ) -> JSONResponse:
-        serving, given = service.current(), entries_of(rows, types, service.stars, None)
+        serving, given = service.current(), entries_of(rows, types, service.stars)
         if (model := copy.copy(serving.model)) is not None:
             visitors = (row | {"position": 0, "user_id": _VISITOR} for row in given)
             entries = LogEntries.of([[row[name] for name in COLUMNS] for row in visitors])
@@ -68,9 +68,9 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         model = (serving := service.current()).model
         if model is None or not model.fitted_.has_item(item):
             return JSONResponse([])
-        table = model.similar_items(item, **_filters(serving, model, options))[options.offset :]
+        table = model.similar_items(item, **_filters(serving, options))[options.offset :]
         rows = _scored(table["item"], table["similarity"])
-        return JSONResponse(_with_titles(model, rows) if options.details else rows)
+        return JSONResponse(_with_titles(serving, model, rows) if options.details else rows)
 
     @routes.get("/item/{item}/neighbors/{name}", **scored)
     def similar_items_in_category(item: PathId, name: PathId, options: Filters) -> JSONResponse:
@@ -122,9 +122,9 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     @routes.get("/categories", dependencies=NO_OPTIONS)
     def categories() -> list[str]:
         """The commonest ones, in the order of the alphabet."""
-        if (model := service.current().model) is None:
-            return []
-        return sorted(describing.commonest_categories(model.fitted_.catalogue, _MOST_CATEGORIES))
+        name = (serving := service.current()).applied.items.category_name
+        table = filtering.holder_of(serving, name)
+        return sorted(describing.commonest_categories(table, name, _MOST_CATEGORIES))
 
     return routes
 
@@ -137,7 +137,7 @@ def _list(
     if model is None:
         return []
     ranking = {name: getattr(options, name) for name in _RANKING}
-    filters = _filters(serving, model, options)
+    filters = _filters(serving, options)
     with _one_list_at_a_time:
         table = model.recommend(user, unknown="popular", **filters, **ranking)
     rows = _scored(table["item"], table["score"])[options.offset :]
@@ -148,21 +148,13 @@ def _list(
     model, chances = copy.copy(model).set_params(**settings), table["p_like"][options.offset :]
     return [
         row | {"PLike": None if math.isnan(chance) else chance} | _reasons(model, user, row)
-        for row, chance in zip(_with_titles(model, rows), chances, strict=True)
+        for row, chance in zip(_with_titles(serving, model, rows), chances, strict=True)
     ]
 
 
-def _filters(serving: Serving, model: Recommender, options: messages.Filtered) -> Row:
-    filters = {"n": options.offset + options.n, "exclude": serving.barred.index}
-    where, catalogue = where_from(options.where), model.fitted_.catalogue
-    if wanted := [name for name in options.category if name]:
-        column = describing.category_column(catalogue)
-        if catalogue is None or column not in catalogue.columns:
-            return filters | {"allow": []}
-        if column in where:
-            raise InputError(f"Give a category, or where={column}=, and not both.")
-        where[column] = wanted
-    return filters | {"where": where or None}
+def _filters(serving: Serving, options: messages.Filtered) -> Row:
+    filters = filtering.filters(serving, options.category, options.where)
+    return filters | {"n": options.offset + options.n}
 
 
 def _in_category(options: Any, name: str) -> Any:
@@ -199,10 +191,10 @@ def _scored(ids: pd.Series, scores: pd.Series) -> list[Row]:
     return [{"Id": id_, "Score": score} for id_, score in rows]
 
 
-def _with_titles(model: Recommender, rows: list[Row]) -> list[Row]:
-    ids = [row["Id"] for row in rows]
+def _with_titles(serving: Serving, model: Recommender, rows: list[Row]) -> list[Row]:
+    ids, name = [row["Id"] for row in rows], serving.applied.items.category_name
     more = (
         model.fitted_.titles_of(ids),
-        describing.categories_of(model.fitted_.catalogue, as_index(ids)),
+        describing.categories_of(filtering.holder_of(serving, name), name, as_index(ids)),
     )
     return [row | {"Title": t, "Categories": c} for row, t, c in zip(rows, *more, strict=True)]

@@ -71,7 +71,11 @@ def seconds_of(text: str | None) -> float | None:
 def time_text(seconds: float | None) -> str:
     if seconds is None:
         return _NO_TIME
-    return datetime.fromtimestamp(seconds, timezone.utc).isoformat().replace("+00:00", "Z")
+    return (
+        datetime.fromtimestamp(min(seconds, _YEAR_3000), timezone.utc)
+        .isoformat()
+        .replace("+00:00", "Z")
+    )
 
 
 def _readable(text: str) -> str:
@@ -80,7 +84,7 @@ def _readable(text: str) -> str:
 
 
 def _past(text: str) -> str:
-    # Such a row could not be replaced, and would leave all others long faded from the trend.
+    # Such a row could not be replaced by one with an honest time.
     if (seconds_of(text) or 0) > time.time() + _DAY:
         raise ValueError("feedback may be dated at most a day ahead")
     return text
@@ -181,6 +185,40 @@ class Affected(BaseModel):
     RowAffected: int
 
 
+class LeftOut(BaseModel):
+    Id: str
+    Label: str
+    Reason: str
+
+
+class Stored(Affected):
+    LabelsLeftOut: list[LeftOut] | None = Field(
+        None,
+        description="If any: labels that are stored, but that model and filters take as blank.",
+    )
+
+
+class Refusal(BaseModel):
+    detail: str = Field(description="The cause, as a sentence.")
+
+
+_REFUSALS = {
+    400: "The request cannot be carried out as it is.",
+    401: "The key is missing or wrong.",
+    403: "Without a key, only this machine and the service's own page may ask.",
+    404: "There is no such thing.",
+    413: "The body is too large.",
+    415: "The body is not JSON.",
+    422: "A parameter or field is not valid, or not supported.",
+    503: "The database is unavailable, or refused this. Send it again.",
+}
+
+
+def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """For a route's `responses`."""
+    return {status: {"model": Refusal, "description": _REFUSALS[status]} for status in statuses}
+
+
 class FeedbackPage(BaseModel):
     Cursor: str
     Feedback: list[FeedbackRow]
@@ -232,8 +270,9 @@ class Prediction(BaseModel):
 
 
 class Health(BaseModel):
-    Ready: bool
+    Ready: bool = Field(description="The database takes writes, and the lists follow it.")
     DataStoreConnected: bool
+    DataStoreReadOnly: bool
     LastRefitFailed: bool
 
 

@@ -10,18 +10,18 @@ import threading
 import time
 from typing import Any
 
-from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.feedback import Interactions, lack_of_comparison
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding, to_interactions
-from onebitrec.io.conversion.catalogues import relearned, to_catalogue
 from onebitrec.recommender import Recommender, held
-from onebitrec.server import applying, describing, snapshots, tables
-from onebitrec.server.applying import logger
+from onebitrec.server import applying, snapshots, tables
 from onebitrec.server.database import Database
-from onebitrec.server.entries import LogEntries
+from onebitrec.server.entries import Bookmark, LogEntries, OtherLogError
+from onebitrec.server.labels import Labels
+from onebitrec.server.logs import logger, set_up_logging
+from onebitrec.server.serving import Serving
 from onebitrec.server.snapshots import CURRENT, GIVEN
-from onebitrec.server.store import Row, Store
+from onebitrec.server.store import Store
 
 _LEAST_STEP, _MOST_DOUBLING, _GROWTH, _MOST_STEP = 10, 500, 0.1, 100_000
 
@@ -48,6 +48,7 @@ def scheduled(position: int, given_rows: int, every: int | None) -> int:
 def refit(store: Store, position: int) -> None:
     """Store the new model, unless a later one has been stored meanwhile."""
     database, started = store.database, time.monotonic()
+    bookmark = Bookmark.at(database, position)
     given, facts = snapshots.read(database, GIVEN)
     removals = LogEntries.read(database, 0, position, removals=True)
     new = removals.take(removals.position > facts.position)
@@ -58,20 +59,26 @@ def refit(store: Store, position: int) -> None:
         model = _fitted(store, given, LogEntries.read(database, 0, position), gone)
         fitted_at = time.time()
     else:
-        model, earlier = snapshots.read(database, CURRENT)
-        assert model is not None
-        entries = LogEntries.read(database, earlier.position, position)
-        fitted_at = earlier.fitted_at or 0
-        model = applying.applied(model, entries, store, database.stars())[0]
+        serving = Serving.load(store)
+        model, fitted_at = serving.advanced(store, position).model, serving.facts.fitted_at or 0
     files = {CURRENT: snapshots.packed(model)}
     if given is not None and len(new):
         files[GIVEN] = snapshots.packed(given)
     facts = facts._replace(
         position=position, fitted_at=fitted_at, seconds=time.monotonic() - started
     )
+    with database.reading() as connection:
+        earlier = snapshots.facts_of(connection, CURRENT) or snapshots.Facts()
+    # Before the model is stored, so that a crash in between has it done again.
+    if is_erasing := (removals.of_kind(tables.NO_USER).position > earlier.position).any():
+        database.vacuum()
     with database.rebuilding() as connection:
+        # A model of one log must not go into another, after a failover during the fit.
+        bookmark.read_on(database, min(position, database.head().position))
         stored = snapshots.facts_of(connection, CURRENT)
         if stored is None or (stored.origin == facts.origin and stored.position < position):
+            if is_erasing and (given is None or GIVEN in files):
+                connection.execute(tables.models.delete())  # SQLite then wipes whole pages.
             for name, data in files.items():
                 snapshots.write(connection, name, data, facts)
             snapshots.announce(connection)
@@ -93,51 +100,32 @@ def _fitted(
     if given is not None:
         model.set_params(**given.get_params() | {"dither": None, "sequences": 1, "like_at": None})
 
-    earlier = None if given is None else given.fitted_
-    known = {"item": earlier and earlier.catalogue, "user": earlier and earlier.profiles}
-    rows = {"item": store.described(tables.items), "user": store.described(tables.users)}
+    rows = {role: store.described(table) for role, table in tables.BY_ROLE.items()}
     features: dict[str, Any] = {}
-    for role in ("item", "user"):
-        table = _catalogue(known[role] or None, rows[role], role)
-        named = [getattr(part, f"{role}s") for part in (opinions, views) if part is not None]
-        # A table that shares no id with the feedback teaches nothing, and `fit` refuses it.
-        if table is not None and any((table.ids.find(ids) >= 0).any() for ids in named):
-            features[f"{role}s"] = table
-    model.fit(opinions, views=views, **features)
+    filters: dict[str, Any] = {}
+    for role, known in snapshots.catalogues(given).items():
+        if (table := Labels.of(role, known, known).learned(rows[role])) is not None:
+            named = [getattr(part, f"{role}s") for part in (opinions, views) if part is not None]
+            # A table that shares no id with the feedback teaches nothing, and `fit` refuses it.
+            teaches = any((table.ids.find(ids) >= 0).any() for ids in named)
+            (features if teaches else filters)[f"{role}s"] = table
+    model.fit(opinions, views=views, **features).update(**filters)
 
-    for role, source in ("item", tables.items), ("user", tables.users):
-        if f"{role}s" not in features:
-            applying.describe(model, source, rows[role])
     titles = {} if given is None or given.titles_ is None else given.titles_.to_dict()
     titles |= {row["id"]: tables.title_of(row) for row in rows["item"]}
     titles = {item: titles[item] for item in model.items_ if titles.get(item)}
     return model.update(Interactions(skips=whole.skips), titles=titles or None)
 
 
-def _catalogue(known: Catalogue | None, rows: list[Row], role: str) -> Catalogue | None:
-    def joined(with_labels: bool) -> Catalogue:
-        records = describing.records(rows, role, known, with_labels=with_labels)
-        kinds = {describing.category_column(known): "list"} if role == "item" else {}
-        if known is None:
-            return to_catalogue(records, role, kinds)
-        return relearned(known, records, kinds)
-
-    if not rows:
-        return known
-    try:
-        return joined(with_labels=True)
-    except InputError as error:
-        logger.warning("This refit goes without the labels of the %ss: %s", role, error)
-        return joined(with_labels=False)
-
-
 def _main() -> None:
     # The URL comes through stdin, where other users cannot read its password.
     url, position = json.loads(sys.stdin.readline())
     threading.Thread(target=_end_with_the_server, daemon=True).start()
-    applying.set_up_logging()
+    set_up_logging()
     try:
         refit(Store(Database(url)), position)
+    except OtherLogError:
+        logger.warning("The refit is dropped, as the log is no longer the one that it read.")
     except Exception as error:
         if not isinstance(error, InputError | OSError):
             logger.exception("The refit failed.")

@@ -1,4 +1,4 @@
-"""The model being served: it follows the log, and gives way to each newer one in the database."""
+"""Keeping what is served in step with the database: its log, its models, and their refits."""
 
 import json
 import os
@@ -7,81 +7,64 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
-
-import pandas as pd
 
 from onebitrec._support.threads import thread_count
-from onebitrec.recommender import Recommender
-from onebitrec.server import applying, refitting, snapshots, tables, warming
-from onebitrec.server.applying import logger
-from onebitrec.server.database import DatabaseError, Head
-from onebitrec.server.entries import LogEntries
+from onebitrec.server import refitting, snapshots, tables, warming
+from onebitrec.server.database import DatabaseError, Head, Stars
+from onebitrec.server.entries import LogEntries, OtherLogError
+from onebitrec.server.logs import logger
+from onebitrec.server.serving import Serving
 from onebitrec.server.snapshots import CURRENT, Facts
 from onebitrec.server.store import Store
 
-_ENTRIES_AT_ONCE = 50_000
 _SECONDS_BETWEEN_LOOKS, _SECONDS_AFTER_FAILURE = 0.25, 60
+_SECONDS_A_LIST_WAITS = 3
 _NICENESS = 5
-
-
-@dataclass(frozen=True, eq=False)
-class Barred:
-    """The items that are in no list."""
-
-    ids: frozenset[str]
-
-    @cached_property
-    def index(self) -> pd.Index | None:
-        return pd.Index(list(self.ids)) if self.ids else None
-
-
-@dataclass(frozen=True, eq=False)
-class Serving:
-    """Immutable, so that a request sees one whole state."""
-
-    model: Recommender | None
-    facts: Facts
-    generation: int
-    position: int
-    barred: Barred
-    refit_at: int = 0
-    """The last position that called for a refit, whatever the log's growth."""
 
 
 class Service:
     def __init__(self, store: Store, refit_every: int | None = None) -> None:
         self.store, self.database, self.refit_every = store, store.database, refit_every
-        self.stars = self.database.stars()
-        self.database_error: str | None = None
         self.refit_error: str | None = None
-        self._lock, self._stopped = threading.Lock(), threading.Event()
-        self._retry_at, self._failed_at = 0.0, 0
+        self.is_in_step = True
+        """False from when the log turns out to be another, or cannot be applied, until it is."""
+        self._stopped, self._retry_at, self._failed_at = threading.Event(), 0.0, 0
         self._child: subprocess.Popen[str] | None = None
+        # Only this thread changes what is served, so a request can stop waiting for it.
+        self._follower, self._queueing = ThreadPoolExecutor(1), threading.Lock()
+        self._busy_since: float | None = None
+        self._head: Head | None = None
+        self._is_wal_empty = False
         self.serving = self._loaded()
-        self._catch_up(self.database.head())
+        self._look = self._follower.submit(self._catch_up)
+        self._look.result()
+
+    @property
+    def stars(self) -> Stars:
+        return self.serving.stars
 
     def current(self) -> Serving:
-        """With all that any server has stored; without the database, with all that is known."""
-        if self.database_error is None:
-            try:
-                self._catch_up(self.database.head())
-            except DatabaseError as error:
-                self._note(error)
+        """With all that any server has stored; if that takes long, with all that is known."""
+        look, since = self._next_look(), self._busy_since
+        is_stuck = since is not None and time.monotonic() - since > _SECONDS_A_LIST_WAITS
+        if self.database.failure is None and not is_stuck:
+            wait([look], _SECONDS_A_LIST_WAITS)
         return self.serving
 
-    def note_write(self) -> None:
-        """After a write that was stored. That shows that the database is there."""
-        self._note(None)
-        self.current()
+    def caught_up(self) -> Serving:
+        """For writes, which wait as long as it takes. Those need the database anyway."""
+        if self.database.failure is None:
+            with suppress(DatabaseError):
+                self._next_look().result()
+        return self.serving
 
     @contextmanager
     def running(self) -> Iterator[None]:
         threads = [
             threading.Thread(target=self._repeat, args=(step,), daemon=True)
-            for step in (self.follow, self._refit_if_due)
+            for step in (self.database.probe, self.follow, self._refit_if_due)
         ]
         for thread in threads:
             thread.start()
@@ -93,102 +76,121 @@ class Service:
                 self._child.kill()
             for thread in threads:
                 thread.join()
+            self._follower.shutdown(cancel_futures=True)
             self.database.engine.dispose()
 
     def refit_position(self, serving: Serving) -> int | None:
         """Up to where a refit is due, if one is."""
         growth = refitting.scheduled(serving.position, serving.facts.given_rows, self.refit_every)
-        position = max(growth, serving.refit_at)
-        return position if serving.model is not None and position > serving.facts.position else None
+        position = max(0 if serving.model is None else growth, serving.applied.refit_at)
+        return position if position > serving.facts.position else None
+
+    def follow(self) -> None:
+        """Take in the log, and swap in the database's model if that is another."""
+        self._next_look().result()
+        new = None
+        if self._is_replaced(self.serving):
+            # Most of the way here, while the old model serves.
+            with suppress(OtherLogError):
+                new = self._advanced(self._loaded(), self.database.head().position)
+            self._is_wal_empty = False
+        # The earlier model may have held a user who is now deleted.
+        self._is_wal_empty = self._is_wal_empty or self.database.empty_wal()
+        if new is not None:
+            self._follower.submit(self._catch_up, new).result()
+            self.refit_error = None
+            logger.info("Serving the model of log position %d.", new.facts.position)
 
     def _repeat(self, step: Callable[[], None]) -> None:
         while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS):
             try:
                 step()
             except DatabaseError as error:
-                self._note(error)
+                if self.database.failure is None:
+                    logger.warning("The database refused some background work: %s", error)
             except Exception:
                 logger.exception("The service's background work failed, and will be tried again.")
                 self._stopped.wait(_SECONDS_AFTER_FAILURE)
 
-    def follow(self) -> None:
-        """Swap in a newer model if the database has one, and take in the log."""
-        head = self.database.head()
-        self._note(None)
-        if head.generation != self.serving.generation:
-            # Most of the way without the lock, while the old model serves.
-            new = self._advanced(self._loaded(), self.database.head().position)
-            with self._lock:
-                self.serving = self._advanced(new, self.database.head().position)
-            self.stars, self.refit_error = self.database.stars(), None
-            logger.info("Serving the model of log position %d.", new.facts.position)
-        self._catch_up(head)
+    def _next_look(self) -> Future[None]:
+        """One that starts after this call. All who ask before it does share it."""
+        with self._queueing:
+            if self._look.running() or self._look.done():
+                self._look = self._follower.submit(self._catch_up)
+            return self._look
 
-    def _catch_up(self, head: Head) -> None:
-        if self.serving.position < head.position:
-            with self._lock:
-                if self.serving.position < head.position:
-                    # Those who queued for the lock are served in one go.
-                    self.serving = self._advanced(self.serving, self.database.head().position)
+    def _catch_up(self, new: Serving | None = None) -> None:
+        self._busy_since = time.monotonic()
+        try:
+            if (head := self.database.head()) != self._head or new is not None:
+                self.serving, self._head = self._at(head, new or self.serving), head
+            self.is_in_step = True
+        except Exception:
+            self.is_in_step = False
+            raise
+        finally:
+            self._busy_since = None
+
+    def _at(self, head: Head, serving: Serving) -> Serving:
+        try:
+            return self._advanced(serving, head.position)
+        except OtherLogError:
+            logger.warning("The log is not the one that was followed. Loading the model again.")
+            self.is_in_step, self.refit_error, self._retry_at = False, None, 0.0
+            serving = self._loaded()
+            return self._advanced(serving, self.database.head().position)
+
+    def _is_replaced(self, serving: Serving) -> bool:
+        # A restored database may have another model under the same generation.
+        with self.database.reading() as connection:
+            facts = snapshots.facts_of(connection, CURRENT) or Facts()
+        return (self.database.head().generation, facts) != (serving.generation, serving.facts)
 
     def _loaded(self) -> Serving:
-        generation = self.database.head().generation
-        model, facts = snapshots.read(self.database, CURRENT)
-        if model is None:
+        if (serving := Serving.load(self.store)).model is None:
             warming.warm_up_without_a_model()
         else:
-            warming.warm_up(model)
-        return Serving(model, facts, generation, facts.position, Barred(self.store.barred()))
+            warming.warm_up(serving.model)
+        return serving
 
     def _advanced(self, serving: Serving, position: int) -> Serving:
-        while serving.position < position:
-            until = min(serving.position + _ENTRIES_AT_ONCE, position)
-            entries = LogEntries.read(self.database, serving.position, until)
-            if serving.model is not None:
-                model, due = applying.applied(serving.model, entries, self.store, self.stars)
-                serving = replace(serving, model=model, refit_at=due or serving.refit_at)
-            elif len(first := entries.of_kind(*tables.OPINIONS, "read")):
-                growth = refitting.scheduled(position, serving.facts.given_rows, self.refit_every)
-                self._fit_first(growth if growth >= first.position[0] else position)
-                if (fitted := self._loaded()).position > serving.position:
-                    serving = fitted
-                    continue
-            serving = replace(serving, position=until, barred=self._barred(serving.barred, entries))
-        return serving
+        while serving.model is None and serving.position < position:
+            entries = LogEntries.read(self.database, serving.position, position)
+            if not len(first := entries.of_kind(*tables.OPINIONS, "read")):
+                break
+            growth = refitting.scheduled(position, serving.facts.given_rows, self.refit_every)
+            self._fit_first(growth if growth >= first.position[0] else position)
+            if (fitted := self._loaded()).position <= serving.position:
+                break
+            serving, position = fitted, max(position, fitted.position)
+        return serving.advanced(self.store, position)
 
     def _fit_first(self, position: int) -> None:
         """No model can take in the first feedback, so this fit cannot wait for the background."""
         try:
             refitting.refit(self.store, position)
             self.refit_error = None
-        except DatabaseError:
+        except (DatabaseError, OtherLogError):
             raise
         except Exception as error:
             self.refit_error = f"{type(error).__name__}: {error}"
             logger.exception("The first fit failed. The next feedback starts another.")
 
-    def _barred(self, earlier: Barred, entries: LogEntries) -> Barred:
-        changed = set(entries.of_kind(tables.ITEM_CHANGED, tables.NO_ITEM).item)
-        # Feedback brings a deleted item back.
-        changed |= earlier.ids.intersection([*entries.item, *entries.versus])
-        if not changed:
-            return earlier
-        rows = self.store.by_id(tables.items, changed)
-        barred = {item for item in changed if item not in rows or rows[item]["hidden"]}
-        return Barred(earlier.ids - changed | barred)
-
     def _refit_if_due(self) -> None:
         serving = self.serving
-        is_resting = time.monotonic() < self._retry_at and serving.refit_at <= self._failed_at
-        if (position := self.refit_position(serving)) is None or is_resting:
+        is_resting = (
+            time.monotonic() < self._retry_at and serving.applied.refit_at <= self._failed_at
+        )
+        position = self.refit_position(serving)
+        if position is None or is_resting or self.database.is_read_only or not self.is_in_step:
             return
         with self.database.sole_refitter() as is_ours:
-            if not is_ours or self.database.head().generation != serving.generation:
+            if not is_ours or self._is_replaced(serving):
                 return
             if (error := self._run_refit(position)) is not None and not self._stopped.is_set():
                 self.refit_error, self._failed_at = error, position
                 self._retry_at = time.monotonic() + _SECONDS_AFTER_FAILURE
-                logger.error("The refit failed, and the old model still serves: %s", error)
+                logger.error("The refit failed, and the old model serves on. /api/status says why.")
 
     def _run_refit(self, position: int) -> str | None:
         """Returns what went wrong, if anything did."""
@@ -207,10 +209,3 @@ class Service:
                 print(json.dumps([self.database.url, position]), file=child.stdin, flush=True)
             said = child.stdout.read().strip()
             return (said or f"it ended with status {child.returncode}") if child.wait() else None
-
-    def _note(self, error: DatabaseError | None) -> None:
-        if error is not None and self.database_error is None:
-            logger.error("Lists go on without the database, and writes fail: %s", error)
-        elif error is None and self.database_error is not None:
-            logger.info("The database is back.")
-        self.database_error = None if error is None else str(error)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from onebitrec._support.arrays import chunks
+from onebitrec.data.catalogue import Catalogue
 from onebitrec.recommender import Recommender
 from onebitrec.recommender.estimator import load_from
 from onebitrec.server.database import Database
@@ -41,6 +42,12 @@ def read(database: Database, name: str) -> tuple[Recommender | None, Facts]:
     data = b"".join(part.data for part in parts)
     model = load_from(io.BytesIO(data), f"The {name} model in {database.name}") if data else None
     return model, Facts(**parts[0].facts) if parts else Facts()
+
+
+def catalogues(model: Recommender | None) -> dict[str, Catalogue | None]:
+    if model is None:
+        return {"item": None, "user": None}
+    return {"item": model.fitted_.catalogue, "user": model.fitted_.profiles}
 
 
 def facts_of(connection: sa.Connection, name: str) -> Facts | None:

@@ -1,6 +1,7 @@
 """Feedback, items and users in the database. Each change is one transaction, and is in the log."""
 
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,8 +13,10 @@ from onebitrec.server.tables import items, log, users
 
 Row = dict[str, Any]
 
-_IDS_AT_ONCE = 5000
+_IDS_AT_ONCE, _CELLS_AT_ONCE, _MOST_ROWS_READ = 5000, 50, 50_000
 _IS_FEEDBACK = log.c.kind.in_(tables.FEEDBACK)
+_ITEM_IDS = sa.select(items.c.id)
+_DELETED_ITEMS = sa.select(log.c.item_id).where(tables.is_removal, log.c.kind == tables.NO_ITEM)
 _CHANGED = {items: (tables.ITEM_CHANGED, "item_id"), users: (tables.USER_CHANGED, "user_id")}
 
 
@@ -29,7 +32,8 @@ class Store:
         with self.database.writing() as connection:
             append(connection, entries)
             self.add_missing(connection, users, _bare(entry["user_id"] for entry in entries))
-            self.add_missing(connection, items, _bare(named_items))
+            named = _bare(named_items)
+            self.add_missing(connection, items, _not_deleted(connection, named))
 
     def add_missing(self, connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
         if rows:
@@ -42,12 +46,14 @@ class Store:
         with self.database.writing() as connection:
             self._put(connection, table, list({row["id"]: row for row in rows}.values()))
 
-    def patch(self, table: sa.Table, id_: str, changes: Row) -> bool:
+    def patch(self, table: sa.Table, id_: str, changes: Row) -> Row | None:
+        """Returns the row as it now is, or None if there is none."""
         with self.database.writing() as connection:
             append(connection, [])  # No other writer may come between the read and the write.
-            if found := _rows(connection, table.select().where(table.c.id == id_)):
-                self._put(connection, table, [found[0] | changes])
-            return bool(found)
+            if not (found := _rows(connection, table.select().where(table.c.id == id_))):
+                return None
+            self._put(connection, table, [found[0] | changes])
+            return found[0] | changes
 
     def delete_feedback(self, user: str, item: str) -> int:
         with self.database.writing() as connection:
@@ -77,26 +83,23 @@ class Store:
         with self.database.writing() as connection:
             append(connection, [{"kind": tables.REFIT_ASKED}])
 
-    def feedback(
-        self,
-        after: int = 0,
-        n: int | None = None,
-        user: str | None = None,
-        type_: str | None = None,
-    ) -> list[Row]:
-        """In order of arrival, without the rows that a later one repeats."""
-        later = log.alias("later")
-        is_repeated = sa.exists().where(
-            *(later.c[name] == log.c[name] for name in ("user_id", "item_id", "type")),
-            later.c.versus_id.is_not_distinct_from(log.c.versus_id),
-            later.c.position > log.c.position,
-            later.c.time >= log.c.time,
-            (later.c.time == log.c.time) | log.c.kind.not_in(("read", "prefer")),
-        )
-        given = [(log.c.user_id, user), (log.c.type, type_)]
-        tests = [column == value for column, value in given if value is not None]
-        query = log.select().where(_IS_FEEDBACK, log.c.position > after, ~is_repeated, *tests)
-        return self._read(query.order_by(log.c.position).limit(n))
+    def feedback(self, after: int, n: int) -> list[Row]:
+        """The first `n` rows that stand, in order of arrival."""
+        found: list[Row] = []
+        size = n
+        while len(found) < n:
+            query = log.select().where(_IS_FEEDBACK, log.c.position > after)
+            if not (rows := self._read(query.order_by(log.c.position).limit(size))):
+                break
+            kept = {row["position"] for row in _deduplicated(self._in_cells_of(rows))}
+            found += [row for row in rows if row["position"] in kept]
+            # Doubling keeps the work linear where nearly all rows are replaced.
+            after, size = rows[-1]["position"], min(2 * size, _MOST_ROWS_READ)
+        return found[:n]
+
+    def feedback_of(self, user: str) -> list[Row]:
+        """The rows that stand, in order of arrival."""
+        return _deduplicated(self._read(log.select().where(_IS_FEEDBACK, log.c.user_id == user)))
 
     def page(self, table: sa.Table, after: str, n: int) -> list[Row]:
         return self._read(table.select().where(table.c.id > after).order_by(table.c.id).limit(n))
@@ -120,10 +123,18 @@ class Store:
     def barred(self) -> frozenset[str]:
         """The items that are hidden or deleted."""
         hidden = sa.select(items.c.id).where(items.c.hidden)
-        is_gone = log.c.kind == tables.NO_ITEM, ~sa.exists().where(items.c.id == log.c.item_id)
+        gone = _DELETED_ITEMS.where(~sa.exists().where(items.c.id == log.c.item_id))
         with self.database.reading() as connection:
-            gone = sa.select(log.c.item_id).where(tables.is_removal, *is_gone)
             return frozenset(connection.scalars(hidden.union(gone)))
+
+    def _in_cells_of(self, rows: list[Row]) -> list[Row]:
+        """All feedback that shares its user and item with one of these rows, and perhaps more."""
+        cells, found = sorted({(row["user_id"], row["item_id"]) for row in rows}), []
+        for part in chunks(len(cells), _CELLS_AT_ONCE):
+            user_ids, item_ids = map(set, zip(*cells[part], strict=True))
+            tests = log.c.user_id.in_(user_ids), log.c.item_id.in_(item_ids)
+            found += self._read(log.select().where(_IS_FEEDBACK, *tests))
+        return found
 
     def _put(self, connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
         kind, key = _CHANGED[table]
@@ -141,6 +152,27 @@ class Store:
 
 def _rows(connection: sa.Connection, query: Any) -> list[Row]:
     return list(map(dict, connection.execute(query).mappings()))
+
+
+def _deduplicated(rows: list[Row]) -> list[Row]:
+    """As in the model: a verdict replaces the earlier ones, and any other row only its repeats."""
+    kept = {}
+    for row in sorted(rows, key=itemgetter("time", "position")):
+        time = None if row["kind"] == "skip" else row["time"]
+        same = () if row["kind"] in tables.VERDICTS else (row["type"], row["versus_id"], time)
+        kept[row["user_id"], row["item_id"], same] = row
+    return sorted(kept.values(), key=itemgetter("position"))
+
+
+def _not_deleted(connection: sa.Connection, rows: list[Row]) -> list[Row]:
+    """Those that are new to `items`. Late feedback does not bring a deleted item back."""
+    new = {row["id"] for row in rows}
+    # Only for the few that are new are the removals searched.
+    for query, column in (_ITEM_IDS, items.c.id), (_DELETED_ITEMS, log.c.item_id):
+        wanted = list(new)
+        for part in chunks(len(wanted), _IDS_AT_ONCE):
+            new.difference_update(connection.scalars(query.where(column.in_(wanted[part]))))
+    return [row for row in rows if row["id"] in new]
 
 
 def _bare(ids: Iterable[str | None]) -> list[Row]:

@@ -8,6 +8,8 @@ import sqlalchemy as sa
 FORMAT_VERSION = 1
 
 OPINIONS = ("like", "dislike", "pass", "rating", "prefer")
+VERDICTS = ("like", "dislike", "pass", "rating")
+"""Of these, only the latest for a user and an item stands."""
 FEEDBACK = (*OPINIONS, "read", "skip")
 """The kinds of log entry that are feedback, and the feedback types that need no mapping."""
 ITEM_CHANGED, USER_CHANGED, REFIT_ASKED = "item", "user", "refit"
@@ -71,6 +73,7 @@ models = _table(
     sa.Column("facts", sa.JSON, nullable=False),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
+BY_ROLE = {"item": items, "user": users}
 
 
 def digest(user: str) -> str:

@@ -12,7 +12,7 @@ from onebitrec.errors import InputError
 from onebitrec.recommender import Recommender
 from onebitrec.recommender.estimator import load_from
 from onebitrec.server import snapshots
-from onebitrec.server.applying import logger
+from onebitrec.server.logs import logger
 
 _USER, _ITEM = "\0user", "\0item"  # No stored id has a NUL.
 

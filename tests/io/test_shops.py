@@ -10,7 +10,7 @@ import pytest
 from onebitrec import read_items
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.errors import InputError
-from onebitrec.io.conversion.catalogues import relearned, to_catalogue, with_rows
+from onebitrec.io.conversion.catalogues import to_catalogue, with_rows
 from onebitrec.io.conversion.filters import matching
 
 
@@ -290,12 +290,12 @@ def test_large_or_rare_values_are_not_odd():
     assert of_cells([0] * 500 + [5, 20]).kinds == {"x": "number"}
 
 
-def test_a_refit_leaves_out_only_the_odd_cell(notices):
+def test_a_later_odd_cell_is_refused_unless_its_column_had_one(notices):
     rows = [{"item": at, "v": v, "stock": "yes", "price": at} for at, v in enumerate(VECTORS)]
     posted = [{"item": 0, "v": [0.5, 1], "stock": "no", "price": "call us"}]
     with pytest.raises(InputError, match="vector of 4"):
         with_rows(to_catalogue(rows, "item"), posted)
-    shop = relearned(to_catalogue(rows, "item"), posted, {})
+    shop, _ = with_rows(to_catalogue([*rows[1:], posted[0]], "item"), posted)
     assert "In the column 'price', left out 1 cell" in notices.text
     assert passing(shop, stock="no", price=None) == [0]
-    assert [cell is None for cell in held(shop, "v")] == [True] + [False] * 7
+    assert [cell is None for cell in held(shop, "v")] == [False] * 7 + [True]

@@ -7,6 +7,7 @@ from urllib.parse import quote, urlsplit
 
 import pytest
 from click.testing import CliRunner
+from jsonschema import Draft202012Validator
 
 from onebitrec.cli import main
 from tests.server.conftest import row
@@ -128,6 +129,8 @@ def test_generated_requests_give_no_500_and_leave_a_refit_possible(server, caplo
         address, headers = f"{path}?{'&'.join(query)}", {"Content-Type": "application/json"}
         response = server.http.request(method, address, content=body, headers=headers)
         assert response.status_code < 500, (method, address, body)
+        answer = operation["responses"][str(response.status_code)]["content"]["application/json"]
+        Draft202012Validator(schema | answer["schema"]).validate(response.json())
         if response.status_code == 200:
             successes.add((template, method))
     assert len(successes) == len(operations) - 1

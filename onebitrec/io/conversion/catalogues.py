@@ -49,13 +49,11 @@ def to_catalogue(table: Any, role: str, features: Mapping[str, str] | None = Non
     return Catalogue(role, ids, {name: one.kind for name, one in read.items()}, columns)
 
 
-def with_rows(
-    catalogue: Catalogue, table: Any, *, drops_strays: bool = False
-) -> tuple[Catalogue, Array]:
+def with_rows(catalogue: Catalogue, table: Any) -> tuple[Catalogue, Array]:
     """With new ids added and known ones changed, and the rows of those given.
 
     Only the columns given change, and for a record only its own keys. A cell that does not
-    suit its column is an error, unless `drops_strays` or the column had such cells in the fit.
+    suit its column is an error, unless the column had such cells in the fit.
     """
     frame, origin = _as_frame(table, catalogue.role)
     if not len(frame):
@@ -77,7 +75,7 @@ def with_rows(
     for name, column in catalogue.columns.items():
         if column.encoder is None and column.is_blank and not column.sources:
             continue  # its first values will say how to read it
-        form = replace(column.format, has_strays=True) if drops_strays else column.format
+        form = column.format
         if name in given:
             cells = coded(given[name])
         elif given.keys().isdisjoint(column.sources):
@@ -102,36 +100,6 @@ def with_rows(
         told = f"only where= can use the new {listed(new)}, until the next fit"
         notice(terminal_safe(f"{origin.name}: {told}."))
     return replace(catalogue, ids=ids, columns=columns), rows
-
-
-def relearned(
-    catalogue: Catalogue, records: list[dict[str, Any]], features: Mapping[str, str]
-) -> Catalogue:
-    """With these rows, for a new fit: new terms and new columns become features."""
-    joined, rows = with_rows(catalogue, records, drops_strays=True)
-    everyone, kinds, columns = np.arange(len(joined.ids)), dict(catalogue.kinds), {}
-    for name, kind in kinds.items():
-        columns[name] = column = joined.columns[name]
-        # Only their components are held of vectors, so those stay.
-        if kind != "vector":
-            cells = column.take(everyone)
-            columns[name] = Column.of(
-                column.format, learn_encoder(kind, cells), column.sources, cells
-            )
-    frame = _as_frame(records, catalogue.role)[0].set_axis(rows).reindex(everyone)
-    frame = frame[[name for name in frame if name in joined.columns and name not in kinds]]
-    new = to_catalogue(
-        frame.assign(**{catalogue.role: joined.ids.labels}), catalogue.role, features
-    )
-    later = {name: column for name, column in joined.columns.items() if name not in kinds}
-    return Catalogue(
-        catalogue.role,
-        joined.ids,
-        kinds | new.kinds,
-        columns
-        | new.columns
-        | {name: column for name, column in later.items() if name not in new.columns},
-    )
 
 
 def titles_of(table: Any) -> pd.DataFrame | None:
