@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 _ROWS_AT_ONCE = 1 << 11
+_FEW = 1000
 
 
 def starts_of(groups: Array, n_groups: int) -> Array:
@@ -19,7 +20,7 @@ def starts_of(groups: Array, n_groups: int) -> Array:
 
 def sorted_starts(groups: Array, n_groups: int) -> Array:
     """`starts_of` groups that are sorted already, without a pass over them."""
-    return np.searchsorted(groups, np.arange(n_groups + 1, dtype=groups.dtype))
+    return groups.searchsorted(np.arange(n_groups + 1, dtype=groups.dtype))
 
 
 def spans(begins: Array, ends: Array) -> Array:
@@ -40,8 +41,8 @@ def run_starts(*sorted_keys: Array) -> Array:
 def stable_order(keys: Array) -> Array:
     """A stable argsort of non-negative integers."""
     bits = len(keys).bit_length()
-    if len(keys) == 0 or int(keys.max()).bit_length() + bits > 63:
-        return np.argsort(keys, kind="stable")
+    if len(keys) < _FEW or int(keys.max()).bit_length() + bits > 63:
+        return keys.argsort(kind="stable")
     # Sorting values is several times faster than argsort, so the position rides in the low bits.
     packed = keys.astype(np.int64)
     packed <<= bits

@@ -9,13 +9,16 @@ import pandas as pd
 
 def frame(columns: dict[str, Any]) -> pd.DataFrame:
     """As `pd.DataFrame(columns)`, for arrays and indexes that the result may keep."""
-    arrays = [each.array if isinstance(each, pd.Index) else each for each in columns.values()]
-    arrays = [np.array(a) if type(a) is pd.arrays.NumpyExtensionArray else a for a in arrays]
-    # The constructor repeats a scalar, and finds the type of objects.
+    arrays = [each.values if isinstance(each, pd.Index) else each for each in columns.values()]
+    # The constructor repeats a scalar, and finds the type of objects and of dates.
     if any(
-        not np.ndim(array) or array.dtype.kind in "mM" or array.dtype == object for array in arrays
+        isinstance(each, float) or each.dtype == object or each.dtype.kind in "mM"
+        for each in arrays
     ):
         return pd.DataFrame(columns)
+    arrays = [
+        a.copy() if isinstance(a, np.ndarray) and not a.flags.writeable else a for a in arrays
+    ]
     names, index = _names(tuple(columns)).view(), pd.RangeIndex(len(arrays[0]))
     return pd.DataFrame._from_arrays(arrays, names, index, verify_integrity=False)
 

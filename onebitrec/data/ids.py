@@ -1,5 +1,6 @@
 """The users' own ids, and their indices."""
 
+import zlib
 from collections.abc import Hashable, Iterable
 from numbers import Integral
 from typing import Any
@@ -198,6 +199,11 @@ class Ids:
         if labels.dtype.kind in "iu":
             return pd.arrays.IntegerArray(labels.to_numpy(), indices < 0)
         return pd.Series(labels).mask(indices < 0).array
+
+    def hashes(self) -> Array:
+        """32 bits for each id. A whole number and its text get the same."""
+        texts = (str(label).encode(errors="replace") for label in self.labels.tolist())
+        return np.fromiter(map(zlib.crc32, texts), np.uint32, len(self))
 
     def spelled_twice(self) -> list[Integral]:
         """The integers that are also here as text."""

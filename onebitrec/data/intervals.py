@@ -8,7 +8,7 @@ import numpy as np
 from onebitrec import kernels
 from onebitrec._support.arrays import Array, run_starts, stable_order
 from onebitrec._support.cached import cached
-from onebitrec.data.rows import NONE, Rows
+from onebitrec.data.rows import ASCENDING, NONE, Rows, cell_order
 from onebitrec.data.schema import Scale
 from onebitrec.data.warp import Warp
 
@@ -73,7 +73,8 @@ class Intervals:
         if warp is not None:
             lower = np.where(levelled, warp.lower(lower), lower)
             upper = np.where(levelled, warp.upper(upper), upper)
-        if (exact := lower == upper if warp is None else upper - lower < _LEAST_SCORES).any():
+        exact = lower == upper if warp is None else upper - lower < _LEAST_SCORES
+        if np.count_nonzero(exact):
             size = scale.high - scale.low if scale else 0.0
             sliver = _SLIVER * (size or np.maximum(np.abs(lower[exact]), 1))
             lower[exact] -= sliver if warp is None else _LEAST_SCORES
@@ -104,14 +105,16 @@ class Intervals:
     @cached
     def noise_factor(self) -> Array:
         """A pair's noise is that of a difference of two cells."""
-        return np.where(self.is_pair, np.sqrt(2), 1.0)
+        return (
+            np.ones(len(self)) if self.versus is None else np.where(self.is_pair, np.sqrt(2), 1.0)
+        )
 
     @cached
     def cells(self) -> Cells:
         if self.versus is None:
-            first = run_starts(self.user, self.item)
-            if first.all():
+            if cell_order(self.user, self.item) == ASCENDING:
                 return Cells(self.user, self.item)
+            first = run_starts(self.user, self.item)
             return Cells(self.user[first], self.item[first], np.cumsum(first) - 1)
         user = np.append(self.user, self.user[self.is_pair])
         item = np.append(self.item, self.versus[self.is_pair])

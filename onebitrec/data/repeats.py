@@ -6,7 +6,9 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, run_starts
 from onebitrec._support.notices import warn
-from onebitrec.data.rows import Kind, Rows
+from onebitrec.data.rows import ASCENDING, Kind, Rows, cell_order
+
+_EARLIEST = np.finfo(float).min
 
 HELD = -1
 """In `part`: the row is one that a model holds already."""
@@ -14,6 +16,8 @@ HELD = -1
 
 def has_repeats(rows: Rows) -> bool:
     """Whether two rows speak of one cell. The two halves of a whole rating count as one."""
+    if cell_order(rows.user, rows.item) == ASCENDING:
+        return False
     cells = rows.cell_keys()
     if rows.sequence is not None:
         is_half, is_single = rows.kind == Kind.RATING, np.ones(len(rows), bool)
@@ -84,12 +88,13 @@ def moments(times: Array, latest: float = -np.inf) -> Array:
     return np.where(blank, np.nextafter(np.fmax(np.fmax.accumulate(times), latest), np.inf), times)
 
 
-def stamped(rows: Rows, latest: float) -> Rows:
-    """With a time for each row that has none, if any is known: it happened now."""
-    if latest == -np.inf and rows.time is None:
+def stamped(rows: Rows, when: Array) -> Rows:
+    """With these `moments` as their times, where any time was known to place them after."""
+    if when is rows.time:
         return rows
-    when = moments(rows.full("time"), latest)
-    return replace(rows, time=np.where(when > np.finfo(float).min, when, np.nan))
+    if (is_known := when > _EARLIEST).all():
+        return replace(rows, time=when)
+    return replace(rows, time=np.where(is_known, when, np.nan)) if is_known.any() else rows
 
 
 def _is_last(*keys: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, stable_order
 from onebitrec.data.ids import Ids
 from onebitrec.data.schema import RatingSchema
@@ -14,8 +15,10 @@ from onebitrec.data.schema import RatingSchema
 NONE = -1
 """In `versus` and `sequence`: the row has none."""
 
+UNSORTED, SORTED, ASCENDING = range(3)
+
 _BLANKS = {"versus": np.int32(NONE), "sequence": np.int32(NONE), "time": np.float64("nan")}
-_NO_INDICES = np.zeros(0, np.int32)
+NO_INDICES = np.zeros(0, np.int32)
 
 
 class Kind(IntEnum):
@@ -37,6 +40,11 @@ class Kind(IntEnum):
 
     def repeat(self, count: int) -> Array:
         return np.full(count, self, dtype=np.int8)
+
+
+def cell_order(user: Array, item: Array) -> int:
+    """`UNSORTED`, `SORTED` or, where no cell repeats, `ASCENDING`."""
+    return kernels.cells.order_of(np.asarray(user, np.int32), np.asarray(item, np.int32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +99,13 @@ class Rows:
     def concat(cls, parts: Sequence["Rows"]) -> "Rows":
         if len(parts) == 1:
             return parts[0]
-        used = {name for part in parts for name in part.columns()}
-        return cls(**{name: np.concatenate([part.full(name) for part in parts]) for name in used})
+        joined: list[Any] = []
+        for name in vars(parts[0]):
+            columns = [getattr(part, name) for part in parts]
+            if name in _BLANKS and any(is_blank := [column is None for column in columns]):
+                columns = [] if all(is_blank) else [part.full(name) for part in parts]
+            joined.append(np.concatenate(columns) if columns else None)
+        return cls(*joined)
 
     def columns(self) -> dict[str, Array]:
         return {name: column for name, column in vars(self).items() if column is not None}
@@ -103,7 +116,8 @@ class Rows:
         return np.full(len(self), _BLANKS[name]) if column is None else column
 
     def take(self, which: Any) -> "Rows":
-        return Rows(**{name: column[which] for name, column in self.columns().items()})
+        taken: list[Any] = [None if each is None else each[which] for each in vars(self).values()]
+        return Rows(*taken)
 
     @property
     def is_pair(self) -> Array:
@@ -133,11 +147,11 @@ class Rows:
 
     def opinions(self) -> "Rows":
         """The rows that are not passes."""
-        return self if self.sign.all() else self.take(self.sign != 0)
+        return self if np.count_nonzero(self.sign) == len(self.sign) else self.take(self.sign != 0)
 
     def for_kernels(self) -> tuple[Array, ...]:
         """User, item, sign, threshold and versus, which is empty where it is not used."""
-        versus = _NO_INDICES if self.versus is None else np.asarray(self.versus, np.int32)
+        versus = NO_INDICES if self.versus is None else np.asarray(self.versus, np.int32)
         cells = np.asarray(self.user, np.int32), np.asarray(self.item, np.int32)
         return *cells, np.asarray(self.sign, np.int8), np.asarray(self.threshold, float), versus
 
@@ -146,8 +160,8 @@ class Rows:
 
     def sorted(self) -> "Rows":
         """By user, then item; within a cell, in order of arrival."""
-        keys = self.cell_keys()
-        return self if (keys[1:] >= keys[:-1]).all() else self.take(stable_order(keys))
+        is_sorted = cell_order(self.user, self.item) != UNSORTED
+        return self if is_sorted else self.take(stable_order(self.cell_keys()))
 
     def renumbered(self, users: Array, items: Array) -> "Rows":
         """The same rows, with index k replaced by `users[k]` or `items[k]`."""

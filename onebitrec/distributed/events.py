@@ -48,6 +48,9 @@ class PartitionedEvents:
     def sample(self, share: float) -> Events:
         return Events.concat(self.parts.fetch("sample", share, Each(self.edges[:-1].tolist())))
 
+    def active_since(self, time: float) -> Events:
+        return Events.concat(self.parts.fetch("active_since", time, Each(self.edges[:-1].tolist())))
+
     def at_hand(self, sample: Events) -> Events:
         return sample
 

@@ -6,7 +6,6 @@ come back summed, always in the order of the parts.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
 from onebitrec.data.intervals import Intervals
 from onebitrec.data.levels import between_steps
 from onebitrec.data.rows import NONE, Rows
@@ -50,7 +50,7 @@ class PartitionedProblem:
     def warped(self, warp: Warp) -> "PartitionedProblem":
         return replace(self, like_level=None, warp=warp)
 
-    @cached_property
+    @cached
     def summary(self) -> Summary:
         parts: list[Summary] = self._parts.fetch(attrgetter("summary"))
         bounds = [(part.n_bounds, part.bounds_mean, part.bounds_deviation) for part in parts]
@@ -112,7 +112,7 @@ class PartitionedProblem:
         users, items, noise_sums = zip(*parts, strict=True)
         return OffsetSums(np.concatenate(users), _total(items), _total(noise_sums))
 
-    @cached_property
+    @cached
     def _parts(self) -> Remote:
         users = Each([range(*span) for span in pairwise(self.edges.tolist())])
         settings = self.n_items, self.scale, self.like_level, self.thresholds_vary, self.collapse

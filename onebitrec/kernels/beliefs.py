@@ -8,7 +8,7 @@ from numpy import uint64
 from onebitrec._support.arrays import Array
 from onebitrec.kernels import typed_kernel, vector_kernel
 from onebitrec.kernels.likelihood import interval_terms
-from onebitrec.kernels.types import Float64Rows, Float64s
+from onebitrec.kernels.types import Float32Rows, Float64Rows, Float64s, Int32s
 
 _MOST_ROUNDS = 40
 # All answers are matched at once, which can overshoot; after the first round, go part of the way.
@@ -50,6 +50,26 @@ def _solve(root: Array, right: Array, out: Array) -> None:
         factor = 1 / root[a, a]
         for j in range(uint64(right.shape[1])):
             out[a, j] *= factor
+
+
+@typed_kernel
+def design_for(
+    vectors: Float32Rows, item: Int32s, versus: Int32s, mean: float
+) -> tuple[Array, Array]:
+    """For each answer: a column that, times a user's vector, gives their part; and the rest.
+
+    `versus` is empty if no answer is a pair.
+    """
+    design, known = np.empty((vectors.shape[1], len(item))), np.empty(len(item))
+    for j in range(len(item)):
+        for a in range(1, len(design)):
+            design[a, j] = vectors[item[j], a]
+        design[0, j], known[j] = 1, mean + vectors[item[j], 0]
+        if len(versus) and versus[j] >= 0:
+            for a in range(1, len(design)):
+                design[a, j] -= vectors[versus[j], a]
+            design[0, j], known[j] = 0, known[j] - mean - vectors[versus[j], 0]
+    return design, known
 
 
 @typed_kernel

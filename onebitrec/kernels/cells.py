@@ -5,14 +5,16 @@ import math
 import numpy as np
 
 from onebitrec._support.arrays import Array
-from onebitrec.kernels import kernel, typed_kernel
+from onebitrec.kernels import typed_kernel, vector_kernel
 from onebitrec.kernels.types import Float32s, Float64s, Int8s, Int32s
 
 Steps = tuple[float, float, float]
 """A scale's lowest rating and its step, or 0 for none; and a threshold that stays where it is."""
+Votes = tuple[Int32s, Int32s, Float64s, Float32s]
+"""The users, items, times and weights of events."""
 
 
-@kernel
+@vector_kernel
 def _cell_end(user: Array, item: Array, first: int) -> int:
     end = first + 1
     while end < len(user) and item[end] == item[first] and user[end] == user[first]:
@@ -20,12 +22,12 @@ def _cell_end(user: Array, item: Array, first: int) -> int:
     return end
 
 
-@kernel
+@vector_kernel
 def _is_pair(versus: Array, row: int) -> bool:
     return len(versus) > 0 and versus[row] >= 0
 
 
-@kernel
+@vector_kernel
 def _half_line(sign: int, threshold: float, is_pair: bool, steps: Steps) -> tuple[float, float]:
     """What one row allows. Its threshold moves as `levels.between_steps` says."""
     low, step, kept = steps
@@ -34,7 +36,7 @@ def _half_line(sign: int, threshold: float, is_pair: bool, steps: Steps) -> tupl
     return (threshold, math.inf) if sign > 0 else (-math.inf, threshold)
 
 
-@kernel
+@vector_kernel
 def _tightest(
     sign: Array, threshold: Array, versus: Array, first: int, end: int, steps: Steps
 ) -> tuple[float, float]:
@@ -117,12 +119,44 @@ def events(
 
 
 @typed_kernel
-def unmatched(user: Int32s, item: Int32s, weight: Float32s, time: Float64s, n_before: int) -> Array:
-    """Of two runs of events, the first `n_before` and the rest: those that the other run lacks."""
-    differs, before, after = np.ones(len(user), np.bool_), 0, n_before
-    while before < n_before and after < len(user):
-        earlier, later = (user[before], item[before]), (user[after], item[after])
-        if earlier == later and weight[before] == weight[after] and time[before] == time[after]:
-            differs[before] = differs[after] = False
-        before, after = before + (earlier <= later), after + (later <= earlier)
-    return np.flatnonzero(differs)
+def order_of(user: Int32s, item: Int32s) -> int:
+    """Of any rows: 2 if their cells ascend, 1 if they do with repeats, and otherwise 0."""
+    result = 2
+    for row in range(1, len(user)):
+        earlier, later = (user[row - 1], item[row - 1]), (user[row], item[row])
+        if later < earlier:
+            return 0
+        if later == earlier:
+            result = 1
+    return result
+
+
+@typed_kernel
+def difference(before: Votes, after: Votes) -> Array:
+    """Rows of item, time and weight, for the events that only one has; negated for `before`."""
+    result, count, old, new = np.empty((len(before[0]) + len(after[0]), 3)), 0, 0, 0
+    while old < len(before[0]) or new < len(after[0]):
+        went, came = old < len(before[0]), new < len(after[0])
+        is_same = False
+        if went and came:
+            earlier, later = (before[0][old], before[1][old]), (after[0][new], after[1][new])
+            went, came = earlier <= later, later <= earlier
+            is_same = (
+                went and came and (before[2][old], before[3][old]) == (after[2][new], after[3][new])
+            )
+        if went and not is_same and before[3][old]:
+            result[count, 0], result[count, 1], result[count, 2] = (
+                before[1][old],
+                before[2][old],
+                -before[3][old],
+            )
+            count += 1
+        if came and not is_same and after[3][new]:
+            result[count, 0], result[count, 1], result[count, 2] = (
+                after[1][new],
+                after[2][new],
+                after[3][new],
+            )
+            count += 1
+        old, new = old + went, new + came
+    return result[:count].copy()

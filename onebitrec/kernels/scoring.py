@@ -86,10 +86,16 @@ def _spread(events: WeightedEvents, user: int, table: NeighbourTable, out: Array
 
 
 @typed_kernel
-def spread(events: WeightedEvents, table: NeighbourTable, out: Scores) -> None:
-    """Add the neighbours of each user's items to their row of `out`, which has all items."""
+def spread(events: WeightedEvents, table: NeighbourTable, out: Scores) -> Array:
+    """The sums over the neighbours of each user's items. `out` has all items, and gains them."""
+    sums = np.empty_like(out)
     for user in range(len(out)):
-        _spread(events, user, table, out[user])
+        row, total = sums[user], out[user]
+        row[:] = 0
+        _spread(events, user, table, row)
+        for item in range(uint64(len(row))):
+            total[item] += row[item]
+    return sums
 
 
 @typed_kernel

@@ -6,11 +6,11 @@ import numpy as np
 from numpy import uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.kernels import kernel, typed_kernel
+from onebitrec.kernels import typed_kernel, vector_kernel
 from onebitrec.kernels.types import Float32Rows, Float32s, Float64s, Int64s
 
 
-@kernel
+@vector_kernel
 def _sift_down(heap: Array, size: int, at: int, keys: Array) -> None:
     place = heap[at]
     while 2 * at + 1 < size:
@@ -25,7 +25,7 @@ def _sift_down(heap: Array, size: int, at: int, keys: Array) -> None:
     heap[at] = place
 
 
-@kernel
+@vector_kernel
 def _fill_heap(heap: Array, first: int, end: int, keys: Array) -> None:
     """With the places `first:end`. The largest key is on top, and of equal ones the first."""
     for at in range(end - first):
@@ -34,7 +34,7 @@ def _fill_heap(heap: Array, first: int, end: int, keys: Array) -> None:
         _sift_down(heap, end - first, at, keys)
 
 
-@kernel
+@vector_kernel
 def _pop(heap: Array, size: int, keys: Array) -> int:
     """The top place, which is left just after the smaller heap."""
     heap[0], heap[size - 1] = heap[size - 1], heap[0]
@@ -74,15 +74,17 @@ def freshness(
     result, heap = np.zeros((len(decays), len(time)), np.float32), np.empty(len(time), np.int64)
     rates = np.log(decays)
     horizons = math.log(faded) / rates
+    horizon = horizons.max()
     for user in range(len(starts) - 1):
         size, later = starts[user + 1] - starts[user], 0.0
         _fill_heap(heap, starts[user], starts[user + 1], time)
-        while size and later < horizons.max():
+        while size and later < horizon:
             moment, end, tied = time[heap[0]], size, 0.0
             while size and time[heap[0]] == moment:
                 tied, size = tied + steps[_pop(heap, size, time)], size - 1
-            for which, rate in enumerate(rates):
+            for which in range(len(rates)):
                 if later < horizons[which]:
+                    rate = rates[which]
                     left = math.exp(rate * later)
                     if tied > 1:
                         left *= -math.expm1(rate * tied) / (tied * (1 - decays[which]))

@@ -1,13 +1,12 @@
-"""Counts that decay. `signals.trend.Trend` describes the table."""
+"""Counts that decay. A like is a row of its item, its time and its weight."""
 
 import numpy as np
 from numpy import float32, uint64
 
 from onebitrec._support.arrays import Array
 from onebitrec.kernels import kernel, typed_kernel
-from onebitrec.kernels.types import Float32s, Float64Rows, Float64s, Int32s, Int64s, Scores
+from onebitrec.kernels.types import Float64Rows, Float64s, Scores
 
-_TIME, _N_LATER, _COUNTS = 0, 1, 2
 # A count this many times the usual top one adds half as much as it would in proportion.
 _SATURATION = float32(3)
 # Numbers too small for single precision would be very slow in it.
@@ -25,69 +24,56 @@ def _strength(count: float32, usual_top: float32) -> float32:
 
 
 @typed_kernel
-def with_events(
-    table: Float64Rows, row: Int64s, time: Float64s, weight: Float32s, lives: Float64s, until: float
-) -> Array:
-    """A negative `weight` takes an event back. `lives` are the half-lives."""
-    table, later = table.copy(), _COUNTS + len(lives)
-    for event in range(len(row)):
-        counts = table[row[event]]
-        if time[event] <= until:
-            for k, life in enumerate(lives):
-                counts[_COUNTS + k] += weight[event] * _left(until - time[event], life)
-            continue
-        before = counts[_TIME] if counts[_N_LATER] else until
-        counts[_TIME] = max(before, time[event])
-        counts[_N_LATER] += np.sign(weight[event])
-        for k, life in enumerate(lives):
-            counts[later + k] *= _left(counts[_TIME] - before, life)
-            counts[later + k] += weight[event] * _left(counts[_TIME] - time[event], life)
-        if counts[_N_LATER] <= 0:
-            counts[:_COUNTS] = counts[later:] = 0
-    return table
-
-
-@typed_kernel
 def strengths(
-    table: Float64Rows, lives: Float64s, tops: Float64s, weights: Float64s, until: float, now: float
+    fitted: tuple[Float64Rows, float],
+    later: tuple[Float64Rows, float],
+    likes: Float64Rows,
+    curves: tuple[Float64s, Float64s, Float64s],
+    now: float,
 ) -> Array:
-    """Each item's weighted strength `now`."""
-    result = np.zeros(len(table), np.float32)
-    for k, life in enumerate(lives):
-        left, top, weight = _left(now - until, life), float32(tops[k]), float32(weights[k])
-        for item in range(uint64(len(table))):
-            count = table[item, _COUNTS + k] * left
-            if table[item, _N_LATER]:
-                later = table[item, _COUNTS + len(lives) + k]
-                count += later * _left(now - table[item, _TIME], life)
-            if count > _NO_COUNT:
-                result[item] += weight * _strength(float32(count), top)
+    """Each item's weighted strength, from two tables of counts as of their times, and more likes.
+
+    `curves` holds the half-lives, their usual top counts and their weights.
+    """
+    n_counted = n_items = fitted[0].shape[1]
+    for item in likes[:, 0]:
+        n_items = max(n_items, int(item) + 1)
+    result, counts = np.zeros(n_items, np.float32), np.empty(n_items)
+    for k, life in enumerate(curves[0]):
+        left, later_left = _left(now - fitted[1], life), _left(now - later[1], life)
+        counts[n_counted:] = 0
+        for item in range(uint64(n_counted)):
+            counts[item] = fitted[0][k, item] * left + later[0][k, item] * later_left
+        for at in range(len(likes)):
+            counts[int(likes[at, 0])] += likes[at, 2] * _left(now - likes[at, 1], life)
+        top, weight = float32(curves[1][k]), float32(curves[2][k])
+        for item in range(uint64(n_items)):
+            count = float32(counts[item] if counts[item] > _NO_COUNT else 0.0)
+            result[item] += weight * _strength(count, top)
     return result
 
 
 @typed_kernel
 def add_past_strengths(
-    counts: Float32s,
-    since: float,
-    events: tuple[Int32s, Float64s, Float32s],
+    first: tuple[Float64s, float],
+    likes: Float64Rows,
     times: Float64s,
     curve: tuple[float, float, float],
     out: Scores,
 ) -> None:
-    """For each of the ascending `times`, add a row of strengths from the `events` before it.
+    """For each of the ascending `times`, add a row of strengths from the ordered `likes` before it.
 
-    `counts` are as of `since`, and `curve` holds a half-life, its usual top and its weight.
+    `first` has the counts as of a time, and `curve` a half-life, its usual top and its weight.
     """
-    (item, time, weight), (life, top, share) = events, curve
-    counts, done = counts.copy(), 0
+    counts, since, done, (life, top, weight) = first[0].astype(np.float32), first[1], 0, curve
     for query, now in enumerate(times):
         if now < since:
             continue
         left, since = float32(_left(now - since, life)), now
         for at in range(uint64(len(counts))):
             counts[at] *= left * (counts[at] > _NO_COUNT)
-        while done < len(time) and time[done] < now:
-            counts[item[done]] += weight[done] * _left(now - time[done], life)
+        while done < len(likes) and likes[done, 1] < now:
+            counts[int(likes[done, 0])] += likes[done, 2] * _left(now - likes[done, 1], life)
             done += 1
         for at in range(uint64(len(counts))):
-            out[query, at] += float32(share) * _strength(counts[at], float32(top))
+            out[query, at] += float32(weight) * _strength(counts[at], float32(top))

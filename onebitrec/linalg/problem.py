@@ -6,13 +6,13 @@ bounded sample. That is what lets the same solvers run on comparisons spread ove
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from onebitrec import kernels
 from onebitrec._support.arrays import Array, cell_hashes, sorted_starts
+from onebitrec._support.cached import cached
 from onebitrec._support.threads import even_spans, in_parallel
 from onebitrec.data.intervals import Intervals
 from onebitrec.data.rows import Rows
@@ -105,11 +105,11 @@ class Problem:
         """The same data as scores, among which the like level has no place of its own."""
         return replace(self, like_level=None, collapse=True, warp=warp)
 
-    @cached_property
+    @cached
     def pattern(self) -> Pattern:
         return Pattern(self.intervals.cells.user, self.intervals.cells.item, self.shape)
 
-    @cached_property
+    @cached
     def summary(self) -> Summary:
         lower, upper = self.intervals.lower, self.intervals.upper
         levelled = ~self.intervals.is_pair
@@ -187,12 +187,12 @@ class Problem:
         items, noise_sums = zip(*in_parallel(sweep, even_spans(starts, n_parts)), strict=True)
         return OffsetSums(users, sum(items[1:], items[0]), sum(noise_sums[1:], noise_sums[0]))
 
-    @cached_property
+    @cached
     def interval_starts(self) -> Array:
         """Where each user's intervals begin."""
         return sorted_starts(self.intervals.user, self.shape[0])
 
-    @cached_property
+    @cached
     def _cell_hashes(self) -> Array:
         cells = self.intervals.cells
         user = cells.user if self.user_numbers is None else self.user_numbers[cells.user]

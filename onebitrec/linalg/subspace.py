@@ -32,10 +32,11 @@ class Subspace:
         random: np.random.Generator,
         scalings: tuple[Scaling, Scaling] = (Scaling(), Scaling()),
         dtype: Any = np.float32,
+        start: Array | None = None,
     ) -> None:
         self.shape, self.random, self.dtype = shape, random, dtype
         self.rows, self.columns = scalings
-        self.basis = self._noise(min(width, *shape))
+        self.basis = self._noise(min(width, *shape)) if start is None else start
         self._lost = np.zeros(self.width, dtype=bool)
         self._scaled_basis: tuple[Array, Array] | None = None
         self._latest: tuple[Singular, Array, Array] | None = None

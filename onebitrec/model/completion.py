@@ -1,5 +1,6 @@
 """What every solver returns."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -35,7 +36,7 @@ class UserPrior:
 
     def mean(self, count: int, item_sum: Array, profile: Array | None = None) -> Array:
         """The first columns of `profile`, which has one row, say where this user starts."""
-        informed = self.base + np.log1p(count) * self.by_count
+        informed = self.base + math.log1p(count) * self.by_count
         informed = informed + item_sum / (count + COUNT_DAMPING) ** 0.5
         trust = self._trust(count)
         if profile is None:
@@ -56,7 +57,7 @@ class UserPrior:
 
     def _trust(self, count: int) -> float:
         """0 up to half of `least_count`, and 1 from twice it."""
-        return min(max((count / int(self.least_count) - 0.5) / 1.5, 0.0), 1.0)
+        return min(max((count / self.least_count.item() - 0.5) / 1.5, 0.0), 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -160,7 +160,7 @@ class ItemStore:
 
     def updated(self, before: UserStates, after: UserStates) -> "ItemStore":
         """Once some users' states have changed from `before` to `after`."""
-        if max(before.rows.last_item, after.rows.last_item) < self.n_solved:
+        if not len(self.sums) or max(before.rows.last_item, after.rows.last_item) < self.n_solved:
             return self
         (left, taken), (joined, added) = map(self.placement.sums, (before, after))
         if not len(items := np.union1d(left, joined)):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
 from onebitrec.data.intervals import Intervals
 from onebitrec.data.rows import Rows
 from onebitrec.data.schema import Scale
@@ -88,6 +89,11 @@ class Parameters(Predictor):
     @property
     def has_chances(self) -> bool:
         return self.has_preferences and self.like_level is not None
+
+    @cached
+    def item_vectors(self) -> Array:
+        """As the kernels take them."""
+        return np.ascontiguousarray(self.completion.items, np.float32)
 
     def intervals(self, rows: Rows) -> Intervals:
         return Intervals.collapsed(rows, self.scale, self.completion.warp, self.like_level)

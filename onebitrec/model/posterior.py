@@ -8,7 +8,7 @@ from onebitrec import kernels
 from onebitrec._support.arrays import Array
 from onebitrec._support.cached import cached
 from onebitrec.data.intervals import Intervals
-from onebitrec.data.rows import Rows
+from onebitrec.data.rows import NO_INDICES, Rows
 from onebitrec.model.parameters import Parameters
 
 # The share of the noise variance that stands for what is uncertain about the items.
@@ -55,15 +55,17 @@ class UserPosterior:
         if rows.last_item >= shared.n_items:
             rows = rows.take(np.maximum(rows.item, rows.full("versus")) < shared.n_items)
         intervals = shared.intervals(rows)
+        versus = NO_INDICES if intervals.versus is None else np.asarray(intervals.versus, np.int32)
+        columns, known = kernels.beliefs.design_for(
+            shared.item_vectors, np.asarray(intervals.item, np.int32), versus, completion.mean
+        )
         items = intervals.cells.item
-        design = intervals.from_cells(completion.item_design(items))
-        known = intervals.from_cells(completion.mean + completion.items[items, 0].astype(float))
         belief = infer(
-            design,
+            columns.T,
             intervals.lower - known,
             intervals.upper - known,
             completion.noise * intervals.noise_factor,
-            prior.mean(len(items), prior.by_item[items].sum(axis=0), profile),
+            prior.mean(len(items), np.add.reduce(prior.by_item.take(items, 0)), profile),
             prior.precision(len(items)),
         )
         return cls(intervals, belief)

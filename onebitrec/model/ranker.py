@@ -21,7 +21,7 @@ from onebitrec.signals.history import History
 
 # Of the interest, beside that of p_like, which is `caution`.
 _POWER = 3
-_CELLS_PER_BLOCK = 1 << 20
+_CELLS_PER_BLOCK = 1 << 19
 # Fewer users than this and the matrix product would spend its time reading the items.
 _FEWEST_USERS_PER_BLOCK = 32
 # By preference alone, the best items' chances lie close together: this power sets them apart.

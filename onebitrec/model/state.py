@@ -10,8 +10,10 @@ from onebitrec.model.items import ItemStore
 from onebitrec.model.parameters import Parameters, Predictor
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.signals.base import Signals
+from onebitrec.signals.clock import Clock
 from onebitrec.signals.history import History
 from onebitrec.signals.svd import SVD
+from onebitrec.signals.trend import Trend
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +23,9 @@ class Model:
     users: UserStore
     items: ItemStore
     fitted_until: float = -np.inf
-    """The latest time in the fit. Its rows without a time count as just after that."""
+    """The latest time in the fit, stray ones aside. Its rows without a time count as just after that."""
     latest_time: float = -np.inf
-    """The latest time that the model has been given."""
+    """The latest time that the model has been given, stray ones aside."""
 
     @classmethod
     def of(
@@ -46,6 +48,20 @@ class Model:
         parameters = replace(whole, completion=shared)
         items = ItemStore.of(parameters).grown_to(signals.n_fitted_items)
         return cls(parameters, signals, UserStore(first, blank), items, fitted_until, fitted_until)
+
+    @property
+    def clock(self) -> Clock | None:
+        return None if (trend := self.signals.get(Trend)) is None else trend.clock
+
+    def knowing(self, rows: Rows) -> "Model":
+        """With the times of `rows` in `latest_time`."""
+        if rows.time is None:
+            return self
+        horizon = np.inf if (clock := self.clock) is None else clock.horizon
+        latest = rows.time.max(initial=self.latest_time, where=rows.time <= horizon)
+        if clock is not None:
+            latest = clock.leaders.max(initial=latest, where=clock.leaders <= horizon)
+        return replace(self, latest_time=float(latest))
 
     def history(self, states: UserStates) -> History:
         return self.signals.history(

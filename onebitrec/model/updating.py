@@ -1,5 +1,6 @@
 """Taking in new feedback without a refit. Each step costs the rows of the users concerned."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +17,6 @@ from onebitrec.signals.base import Change
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
 from onebitrec.signals.svd import SVD
-from onebitrec.signals.trend import Trend
 
 
 class Moved(NamedTuple):
@@ -45,7 +45,7 @@ def moved(model: Model, states: UserStates, rows: Rows, profiles: Array | None =
     )
     for user in range(len(states) if shared.has_preferences else 0):
         earlier, later = states.rows_of(user).opinions(), result.rows_of(user).opinions()
-        if later.same_as(earlier) and profiles is None:
+        if profiles is None and later.same_as(earlier):
             continue
         old = UserPosterior.of(shared, earlier, states.profile_of(user))
         new = UserPosterior.of(shared, later, result.profile_of(user))
@@ -71,8 +71,7 @@ def with_rows(model: Model, users: Array, log: Rows, part: Array) -> tuple[Model
     before = model.users.take(users)
     rows, dropped = _merged(model, before.rows, log, part)
     model = _with_states(model, users, before, moved(model, before, rows))
-    latest = log.latest_time
-    return replace(model, latest_time=latest) if latest > model.latest_time else model, dropped
+    return model.knowing(log), dropped
 
 
 def with_history(model: Model, users: Array, history: Rows) -> Model:
@@ -82,7 +81,7 @@ def with_history(model: Model, users: Array, history: Rows) -> Model:
     emptied = moved(model, before, before.rows.take(~before.missing[before.rows.user])).states
     filled = emptied.supplied(history)
     meanwhile = before.rows.take(before.missing[before.rows.user])
-    model = replace(model, latest_time=max(model.latest_time, history.latest_time))
+    model = model.knowing(history)
     rows = _merged(model, filled.rows, meanwhile, np.zeros(len(meanwhile), int))[0]
     after = moved(model, filled, rows)
     if not len(meanwhile):
@@ -125,52 +124,56 @@ def without_user(model: Model, user: int) -> Model:
 def _after_forgetting(
     model: Model, store: UserStore, before: UserStates, after: UserStates
 ) -> Model:
-    """With no clock left at the time of the forgotten rows."""
+    def active_since(time: float) -> Events | None:
+        first, changed = store.first, np.fromiter(store.changed, int)
+        if np.delete(first.missing, changed[changed < len(first)]).any():
+            return None
+        active = np.union1d(first.rows.user[first.rows.full("time") > time], changed)
+        return model.parameters.events(store.take(active).rows)
 
-    def everyone_active() -> Events | None:
-        rows = _of_the_active(store, model.fitted_until)
-        return None if rows is None else model.parameters.events(rows)
-
-    change = Change(model.history(before), model.history(after), everyone_active)
+    change = Change(model.history(before), model.history(after), active_since)
     result = _changed(model, store, before, after, change)
-    trend, latest = result.signals.get(Trend), model.latest_time
-    # The next row without a time would be put there, and would age the trend again.
-    is_ahead = trend is not None and latest > trend.now + trend.half_lives.min()
-    if (
-        is_ahead
-        and before.rows.latest_time >= latest
-        and (rows := _of_the_active(store, model.fitted_until)) is not None
-    ):
-        return replace(result, latest_time=max(rows.latest_time, model.fitted_until))
-    return result
-
-
-def _of_the_active(store: UserStore, since: float) -> Rows | None:
-    """The rows of all who have any after that time; None if some may be missing."""
-    first, changed = store.first, np.fromiter(store.changed, int)
-    if np.delete(first.missing, changed[changed < len(first)]).any():
-        return None
-    return store.take(np.union1d(first.rows.user[first.rows.full("time") > since], changed)).rows
+    if (clock := result.clock) is None or before.rows.latest_time < model.latest_time:
+        return result
+    # The forgotten rows may have been the latest.
+    latest = clock.leaders.max(initial=model.fitted_until, where=clock.leaders <= clock.horizon)
+    return replace(result, latest_time=min(model.latest_time, float(latest)))
 
 
 def _merged(model: Model, held: Rows, log: Rows, part: Array) -> tuple[Rows, int]:
-    rows = Rows.concat([held, stamped(log, model.latest_time)])
-    if not has_repeats(rows):
-        return rows, 0
-    earlier = np.nan_to_num(held.full("time"), nan=np.nextafter(model.fitted_until, np.inf))
-    when = np.append(earlier, moments(log.full("time"), model.latest_time))
-    kept = kept_by_deduplication(
-        Rows.concat([held, log]), np.append(np.full(len(held), HELD), part), when
+    """The rows that are kept, and how many of the log's are not."""
+    when = _moments(model, held, log)
+    rows = Rows.concat([held, stamped(log, when)])
+    if not has_repeats(in_order := rows.sorted()):
+        return in_order, 0
+    when = np.append(
+        np.nan_to_num(held.full("time"), nan=math.nextafter(model.fitted_until, math.inf)), when
     )
+    parts = np.append(np.full(len(held), HELD), part)
+    kept = kept_by_deduplication(Rows.concat([held, log]), parts, when)
     dropped = ~kept[len(held) :] & ~log.adds_up & (log.full("sequence") <= 0)
     return rows.take(kept), int(dropped.sum())
 
 
+def _moments(model: Model, held: Rows, log: Rows) -> Array:
+    """When each row of the log happened. One without a time did just now."""
+    times, now = log.full("time"), model.latest_time
+    if (clock := model.clock) is None or not np.isnan(times).any():
+        return moments(times, now)
+    # A stray time carries only its own user along.
+    if log.time is None and held.latest_time <= clock.horizon:
+        return np.full(len(log), math.nextafter(now, math.inf))
+    is_ahead, held_ahead = times > clock.horizon, held.take(held.full("time") > clock.horizon)
+    when = moments(np.where(is_ahead, -np.inf, times), now)
+    for user in np.union1d(log.user[is_ahead], held_ahead.user):
+        latest, places = held_ahead.take(held_ahead.user == user).latest_time, log.user == user
+        when[places] = np.maximum(when[places], moments(times[places], latest))
+    return when
+
+
 def _with_states(model: Model, users: Array, before: UserStates, move: Moved) -> Model:
     store = model.users.with_states(users, move.states)
-    return _changed(
-        model, store, before, move.states, Change(move.before, move.after, lambda: None)
-    )
+    return _changed(model, store, before, move.states, Change(move.before, move.after))
 
 
 def _changed(

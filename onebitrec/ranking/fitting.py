@@ -14,9 +14,10 @@ from onebitrec.ranking.validation import Queries
 from onebitrec.ranking.weights import Examples
 from onebitrec.signals import SIGNALS
 from onebitrec.signals.base import Feature, Signal, Signals, Training
+from onebitrec.signals.clock import Clock
+from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog
 from onebitrec.signals.svd import SVD
-from onebitrec.signals.trend import half_lives_for
 
 _CELLS_PER_BLOCK = 1 << 20
 
@@ -44,16 +45,14 @@ class FittedSignals(NamedTuple):
 
 
 def fit_signals(
-    log: EventLog, features: SideFeatures, until: float, random: np.random.Generator
+    log: EventLog, features: SideFeatures, recency: bool, draws: Draws
 ) -> FittedSignals:
-    """`until` is the log's latest time, or minus infinity to do without times."""
+    """Without `recency`, times are not used."""
     sample = log.sample(_Tuned.sample_events / len(log))
-    half_lives = half_lives_for(sample) if until > -np.inf else None
-    sample = replace(sample, time=None) if half_lives is None else sample.in_order()
+    clock = Clock.of(sample) if recency else None
+    sample = replace(sample, time=None) if clock is None else sample.in_order(draws)
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
-    training = Training(
-        log, at_hand, sample, _Tuned.usual_view_weight, half_lives, until, random, features
-    )
+    training = Training(log, at_hand, sample, _Tuned.usual_view_weight, clock, draws, features)
     training = _with_learned_shares(training)
     signals, shares = _unweighted(training), training.shares or {}
     units = _units(signals, training)
@@ -76,9 +75,9 @@ def _with_learned_shares(training: Training) -> Training:
         view_weights = _Tuned.view_weights  # type: ignore[assignment]
         if is_liked.sum() < _Tuned.fewest_likes:
             is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
-    queries = Queries.of(events, is_liked, shape[1], training.random)
+    queries = Queries.of(events, is_liked, shape[1], training.draws)
     kept = queries.training if queries.count and len(queries.training) else events
-    seed, outcomes = int(training.random.integers(2**32)), []
+    outcomes = []
     for view_weight in view_weights:
         first = replace(
             training,
@@ -86,7 +85,6 @@ def _with_learned_shares(training: Training) -> Training:
             at_hand=kept,
             sample=kept,
             view_weight=view_weight,
-            random=np.random.default_rng(seed),
             held_out=(events, queries.since),
         )
         signals = _unweighted(first)

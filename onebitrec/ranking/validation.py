@@ -6,6 +6,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, cell_hashes, run_starts
 from onebitrec.signals.base import Signals
+from onebitrec.signals.draws import Draws, smallest
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
 
@@ -39,29 +40,25 @@ class Queries:
         return history if self.times is None else replace(history, as_of=self.times[queries])
 
     @classmethod
-    def of(
-        cls, events: Events, is_target: Array, n_items: int, random: np.random.Generator
-    ) -> "Queries":
+    def of(cls, events: Events, is_target: Array, n_items: int, draws: Draws) -> "Queries":
         most = int(np.clip(_MOST_CELLS // n_items, _FEWEST_QUERIES, _MOST_QUERIES))
         split = cls._at_random if events.time is None else cls._by_time
-        return split(events, is_target, most, random)
+        return split(events, is_target, most, draws)
 
     @classmethod
-    def _at_random(
-        cls, events: Events, is_target: Array, most: int, random: np.random.Generator
-    ) -> "Queries":
-        turned = cell_hashes(events.user, events.item) + np.uint32(random.integers(2**32))
-        is_held = turned < _HELD_SHARE * 2**32
+    def _at_random(cls, events: Events, is_target: Array, most: int, draws: Draws) -> "Queries":
+        is_held = draws.of_cells(events.user, events.item, "held out") < _HELD_SHARE
         training, wanted = events.take(~is_held), events.take(is_held & is_target)
         wanting, trained = (part.user[run_starts(part.user)] for part in (wanted, training))
-        users = np.sort(random.permutation(np.intersect1d(wanting, trained))[:most])
+        users = np.intersect1d(wanting, trained)
+        users = users[
+            smallest(cell_hashes(draws.user_keys[users], np.full(len(users), draws.seed)), most)
+        ]
 
         return cls(training, training.of_users(users), wanted.of_users(users), len(users))
 
     @classmethod
-    def _by_time(
-        cls, events: Events, is_target: Array, most: int, random: np.random.Generator
-    ) -> "Queries":
+    def _by_time(cls, events: Events, is_target: Array, most: int, draws: Draws) -> "Queries":
         """The latest events of all, and the last ones of other users, who may come back."""
         assert events.time is not None
         starts = events.starts(int(events.user.max()) + 1)
@@ -71,13 +68,13 @@ class Queries:
         crowding = np.maximum(
             np.bincount(events.user[latest])[events.user[latest]], _MOST_QUERIES_OF_A_USER
         )
-        latest = latest[np.argsort(random.random(len(latest)) * crowding)[:most]]
+        turns = draws.of_cells(events.user[latest], events.item[latest], "latest") * crowding
+        latest = latest[smallest(turns, most)]
         latest = latest[np.argsort(events.time[latest], kind="stable")]
         last = np.unique(starts[1:][starts[1:] > 0] - 1)
-        last = random.permutation(last[~is_held[last] & can_be_query[last]])
-        last = last[
-            : min(most - len(np.unique(events.user[latest])), int(_HELD_SHARE * len(events)))
-        ]
+        last = last[~is_held[last] & can_be_query[last]]
+        count = min(most - len(np.unique(events.user[latest])), int(_HELD_SHARE * len(events)))
+        last = last[smallest(draws.of_cells(events.user[last], events.item[last], "last"), count)]
         is_held[last] = True
         ends = np.append(last, latest)
         times = np.append(np.full(len(last), -np.inf), events.time[latest])

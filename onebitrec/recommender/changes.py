@@ -1,6 +1,5 @@
 """`update`, `forget` and `history=`: feedback, read as the fit's was, joined to the users' own."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -22,8 +21,6 @@ from onebitrec.model.users import UserStates, check_supplied
 from onebitrec.recommender.fitted import Fitted, describe_ids
 from onebitrec.recommender.titles import with_titles
 
-_DAY, _YEAR = 86_400, 31_557_600
-
 
 def updated(fitted: Fitted, given: Interactions, history: Any) -> tuple[Fitted, int]:
     """The new state, and how many rows were dropped because a later one replaces them."""
@@ -34,13 +31,13 @@ def updated(fitted: Fitted, given: Interactions, history: Any) -> tuple[Fitted, 
     user, users = _added(fitted.users, new.users, rows.user)
     item, items = _added(fitted.items, new.items, rows.item, rows.versus)
     titles = with_titles(fitted.titles, given.titles, items)
-    _note_future(rows.latest_time, fitted.model.latest_time)
     changed, place = _distinct(user[rows.user])
     log = replace(rows.renumbered(user, item), user=place)
     model = with_history(fitted, changed, history)
     model = model if items is fitted.items else with_items(model, len(items))
     assert new.part is not None
     model, dropped = updating.with_rows(model, changed, log, new.part)
+    note_stray_times(model, rows)
     if dropped:
         notice(f"Dropped {counted(dropped, 'row')}: a later one for the same user and item stands.")
     return replace(fitted, model=model, users=users, items=items, titles=titles), dropped
@@ -155,11 +152,15 @@ def _distinct(users: Array) -> tuple[Array, Array]:
     return distinct, distinct.searchsorted(users).astype(np.int32)
 
 
-def _note_future(given: float, latest: float) -> None:
-    """Such a time is often a typo or another unit, and it outranks every honest one."""
-    if given > max(latest, time.time() + _DAY) or given > latest + 5 * _YEAR > -np.inf:
-        day = np.datetime64(int(np.clip(given, -1e15, 1e15)), "s").astype("datetime64[D]")
+def note_stray_times(model: Model, rows: Rows) -> None:
+    """Such a time is often a typo, or in another unit."""
+    if rows.time is None or (clock := model.clock) is None:
+        return
+    if len(stray := np.flatnonzero(clock.is_stray(rows.time) & (rows.full("sequence") <= 0))):
+        day = np.datetime64(int(np.clip(rows.time[stray[0]], -1e15, 1e15)), "s").astype(
+            "datetime64[D]"
+        )
         notice(
-            f"A row is dated {day}, far in the future of this model's data. It replaces, and "
-            "cannot be replaced by, any row that is dated before it."
+            f"Found {counted(len(stray), 'row')} dated far from those of nearly all other users, "
+            f"such as {day}. So few users do not move the present that lists follow."
         )

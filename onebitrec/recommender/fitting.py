@@ -6,8 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from onebitrec._support.messages import counted, shown
+from onebitrec._support.notices import notice
 from onebitrec._support.threads import serial_blas
 from onebitrec.data.feedback import Interactions, deduplicated, lack_of_comparison
+from onebitrec.data.heavy_accounts import heavy_apart
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
 from onebitrec.data.views import usual_weight, with_views
@@ -20,6 +23,7 @@ from onebitrec.io.conversion.tables import read_as
 from onebitrec.io.conversion.titles import titles_in
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import SideFeatures
+from onebitrec.recommender import changes
 from onebitrec.recommender.catalogues import Catalogues, Tables, described
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.titles import with_titles
@@ -37,6 +41,7 @@ def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any)
     """`given` holds the `y`, `reading`, `views` and `titles` of `Recommender.fit`."""
     with serial_blas():
         catalogues = Catalogues.of(tables)
+    heavy = None
     if client is not None or is_spread(data) or is_spread(given["views"]):
         # Each partition is converted on its worker.
         data, views = read_as(data, given["reading"], given["y"]), given["views"]
@@ -47,15 +52,19 @@ def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any)
     else:
         # The rows as they were given are not kept during the fit.
         ready = _ready(to_interactions(config.encoding, data, items=tables.items, **given))
-        feedback, viewed, names = ready
+        feedback, viewed, heavy, names = ready
         fitted = _on_one_machine(config, feedback, viewed, catalogues)
     with serial_blas():
         fitted = described(fitted, catalogues)
+        if heavy is not None:
+            fitted = changes.updated(fitted, heavy, None)[0]
     return replace(fitted, titles=with_titles(fitted.titles, names, fitted.items))
 
 
-def _ready(given: Interactions) -> tuple[Feedback, Feedback | None, pd.Series | None]:
-    """The opinions, deduplicated and sorted; the views, deduplicated; and the titles."""
+def _ready(
+    given: Interactions,
+) -> tuple[Feedback, Feedback | None, Interactions | None, pd.Series | None]:
+    """The opinions and the views to fit, deduplicated and sorted; those of heavy accounts; titles."""
     viewed = given.views and deduplicated(given.views)
     if given.opinions is not None:
         feedback = deduplicated(given.opinions)
@@ -63,7 +72,18 @@ def _ready(given: Interactions) -> tuple[Feedback, Feedback | None, pd.Series | 
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
     else:
         raise InputError(_NOTHING)
-    return replace(feedback, rows=feedback.rows.sorted()), viewed, given.titles
+    feedback, opinions = heavy_apart(replace(feedback, rows=feedback.rows.sorted()))
+    viewed, views = (
+        heavy_apart(replace(viewed, rows=viewed.rows.sorted())) if viewed else (None, None)
+    )
+    if (heavy := Interactions(opinions, views).together()) is None:
+        return feedback, viewed, None, given.titles
+    notice(
+        f"Found {counted(len(heavy.users), 'user')} with far more items than all others, such as "
+        f"{shown(heavy.users.labels[0])}. They get their own lists, but the fit does not learn "
+        "from them."
+    )
+    return feedback, viewed, Interactions(opinions, views), given.titles
 
 
 def _on_one_machine(

@@ -19,7 +19,9 @@ from onebitrec.model.features import completion_regression
 from onebitrec.model.parameters import Parameters, item_moment
 from onebitrec.model.state import Model
 from onebitrec.ranking.fitting import FittedSignals, fit_signals
+from onebitrec.recommender.changes import note_stray_times
 from onebitrec.recommender.fitted import Fitted
+from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog
 from onebitrec.signals.svd import SVD
 from onebitrec.solvers.adjustments import adjusted, warp_for
@@ -65,6 +67,9 @@ def trained(
     """
     shape, scale = (len(feedback.users), len(feedback.items)), feedback.schema.scale
     for_solver, for_signals = np.random.default_rng(config.encoding.seed).spawn(2)
+    draws = Draws(
+        feedback.users.hashes(), feedback.items.hashes(), int(for_signals.integers(2**32))
+    )
     with serial_blas(), _progress_bar(config.progress) as tick:
 
         def solve() -> _Solved:
@@ -74,7 +79,7 @@ def trained(
 
         def rank() -> FittedSignals:
             tick("who tries what")
-            return fit_signals(log(), features, until if config.recency else -np.inf, for_signals)
+            return fit_signals(log(), features, config.recency, draws)
 
         (least, most), n_rows = _OVERLAPPED_ROWS, len(feedback.rows)
         overlap = least < n_rows < most - _ROWS_PER_ID * sum(shape)
@@ -90,6 +95,10 @@ def trained(
     shared = Parameters(*predictor, view_unit, *moments, has_preferences, *regressions)
     missing = np.full(shape[0], not len(feedback.rows))
     model = Model.of(shared, signals, user_factors, feedback.rows, missing, until)
+    if (clock := model.clock) is not None and until > clock.horizon:
+        until = float(clock.leaders[clock.leaders <= clock.horizon].max())
+        model = replace(model, fitted_until=until, latest_time=until)
+    note_stray_times(model, feedback.rows)
     return Fitted(model, feedback.users, feedback.items, feedback.schema)
 
 

@@ -5,7 +5,7 @@ those that are left.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from onebitrec._support.cached import cached
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ class Barred:
 
     ids: frozenset[str]
 
-    @cached_property
+    @cached
     def index(self) -> pd.Index | None:
         return pd.Index(list(self.ids)) if self.ids else None
 

@@ -12,6 +12,8 @@ from onebitrec import kernels
 from onebitrec._support.arrays import Array, chunks
 from onebitrec._support.cached import cached
 from onebitrec.linalg.regression import SideFeatures
+from onebitrec.signals.clock import Clock
+from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog, Events
 from onebitrec.signals.history import History
 from onebitrec.signals.scores import Scores
@@ -44,10 +46,9 @@ class Training:
     sample: Events
     """Some users' whole histories, each in order of time."""
     view_weight: float
-    half_lives: Array | None
-    """For the trend, in the data's unit of time. None where times are not used."""
-    until: float
-    random: np.random.Generator
+    clock: Clock | None
+    """None where times are not used."""
+    draws: Draws
     features: SideFeatures = (None, None)
     held_out: tuple[Events, float] | None = None
     """In the first fit: the events with the held-out ones, and the time of the first query."""
@@ -56,7 +57,7 @@ class Training:
 
     @property
     def is_timed(self) -> bool:
-        return self.half_lives is not None
+        return self.clock is not None
 
     def by_size(self, small: Any, large: Any) -> Any:
         """A default for this log's size: a small one shows only the broadest tastes."""
@@ -88,24 +89,25 @@ class Change:
 
     before: History
     after: History
-    everyone_active: Callable[[], Events | None]
-    """The events of all who have any since the fit, after the change; None if some are missing.
+    active_since: Callable[[float], Events | None] | None = None
+    """Only when events are forgotten: the events of all who still have any after a time.
 
-    This costs all their rows, so it is for rare repairs.
+    It gives None if some are missing. It costs all their rows, so it is for rare repairs.
     """
 
     @cached
-    def likes(self) -> tuple[Events, Array]:
-        """The likes and views that came or went, with weights that are negative for those gone."""
-        both, n_before = (
-            Events.concat([self.before.events, self.after.events]),
-            len(self.before.liked),
+    def likes(self) -> Array:
+        """A row for each like or view that came or went: its item, time and signed vote."""
+        before, after = (
+            (
+                side.events.user,
+                side.events.item,
+                side.events.times,
+                side.events.votes(side.view_weight),
+            )
+            for side in (self.before, self.after)
         )
-        weights = np.concatenate([self.before.liked, self.after.liked])
-        places = kernels.cells.unmatched(both.user, both.item, weights, both.times, n_before)
-        weights[:n_before] *= -1
-        places = places[weights[places] != 0]
-        return both.take(places), weights[places]
+        return kernels.cells.difference(before, after)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,9 +23,12 @@ from onebitrec.data.intervals import steps_of
 from onebitrec.data.rows import Kind, Rows
 from onebitrec.data.schema import Scale
 from onebitrec.linalg.sparse import Pattern, SparseMatrix
+from onebitrec.signals.draws import Draws
 
 # However often or long an item was viewed, it counts as this many plain views at most.
 _MOST_VIEWS = 2.0
+# One user's likes weigh at most this much in all, in the counts that others' lists follow.
+_MOST_VOTES = 500
 _EVENTS_AT_ONCE = 1 << 16
 # Neighbours are found among at most this many, which bounds their time and memory.
 _MOST_AT_HAND = 8_000_000
@@ -54,7 +57,7 @@ class Events:
     @classmethod
     def of(cls, rows: Rows, scale: Scale | None, level: float | None, view_unit: float) -> "Events":
         """`rows` are sorted. `view_unit` is the weight of an ordinary view."""
-        if not rows.sign.all():
+        if np.count_nonzero(rows.sign) < len(rows):
             rows = rows.take((rows.sign != 0) | (rows.kind == Kind.VIEW))
         if rows.versus is not None:
             # A pair speaks of its second item too, the other way round.
@@ -103,26 +106,46 @@ class Events:
 
     def weights(self, dislike: float, view: float) -> Array:
         """Where a like weighs 1."""
-        result = self.like + np.float32(view) * self.view
-        return result + np.float32(dislike) * self.dislike if dislike else result
+        result = self.like + view * self.view
+        return result + dislike * self.dislike if dislike else result
 
-    def in_order(self) -> "Events":
+    def votes(self, view: float) -> Array:
+        """What each like or view weighs for other users: less, if its user has very many."""
+        weights = self.weights(0, view)
+        if len(self) <= _MOST_VOTES:
+            return weights
+        # In steps of a half, so that one more like seldom changes all the others.
+        halvings = np.ceil(np.log2(np.maximum(np.bincount(self.user, weights) / _MOST_VOTES, 1)))
+        return (
+            weights * np.exp2(-halvings, dtype=np.float32)[self.user] if halvings.any() else weights
+        )
+
+    def latest_times(self, n_users: int) -> Array:
+        if n_users == 1:
+            return np.maximum.reduce(self.times, keepdims=True, initial=-np.inf)
+        latest = np.full(n_users, -np.inf)
+        np.maximum.at(latest, self.user, self.times)
+        return latest
+
+    def in_order(self, draws: Draws) -> "Events":
         """Each user's by time. Equal times are shuffled, by their cells alone."""
         if self.time is None:
             return self
         # A run of users at a time, which is sorted within the processor's cache.
         edges = np.unique(np.searchsorted(self.user, self.user[::_EVENTS_AT_ONCE])).tolist()
         runs = list(pairwise([*edges, len(self)]))
-        orders = in_parallel(lambda run: run[0] + self.take(slice(*run))._order(), runs)
+        orders = in_parallel(lambda run: run[0] + self.take(slice(*run))._order(draws), runs)
         return self.take(np.concatenate(orders)) if orders else self
 
-    def _order(self) -> Array:
+    def _order(self, draws: Draws) -> Array:
         keys = self._user_and_time()
         order = stable_order(keys)
         moment = np.cumsum(run_starts(keys[order])) - 1
         # Only those that share their moment need a second sort.
         tied = np.flatnonzero(np.bincount(moment)[moment] > 1)
-        shuffled = cell_hashes(self.user[order[tied]], self.item[order[tied]]) >> np.uint32(12)
+        shuffled = (
+            2**20 * draws.of_cells(self.user[order[tied]], self.item[order[tied]], "order")
+        ).astype(int)
         runs = np.cumsum(run_starts(moment[tied]))
         order[tied] = order[tied][stable_order(runs << 20 | shuffled)]
         return order
@@ -176,6 +199,13 @@ class EventLog:
         if share >= 1:
             return events
         return events.take(cell_hashes(events.user, np.zeros_like(events.user)) < share * 2**32)
+
+    def active_since(self, time: float, first_user: int = 0) -> Events:
+        """All the events of the users who have any after that time."""
+        events = self.events
+        active = np.unique(events.user[events.times > time])
+        events = events.of_users(active)
+        return replace(events, user=(active + np.int32(first_user))[events.user])
 
     def at_hand(self, sample: Events) -> Events:
         """All that one process can look at."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onebitrec._support.arrays import cell_hashes
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.linalg.sparse import Pattern, SparseMatrix
 from onebitrec.signals.base import Feature, Signal, Signals, Training, check_shapes
+from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
 from onebitrec.signals.neighbours import Neighbours, strongest
@@ -46,7 +46,11 @@ class ItemKNN(Signal):
 
     @classmethod
     def fit(cls, training: Training, earlier: Signals) -> "ItemKNN":
-        return cls(liked_together(training.at_hand, training.log.shape, training.view_weight))
+        return cls(
+            liked_together(
+                training.at_hand, training.log.shape, training.view_weight, training.draws
+            )
+        )
 
     def score(self, history: History, signals: Signals) -> Spread:
         weights = np.float32(self.weights[0]) * history.lasting
@@ -57,7 +61,9 @@ class ItemKNN(Signal):
         check_shapes((self.weights, (1,)))
 
 
-def liked_together(events: Events, shape: tuple[int, int], view_weight: float) -> Neighbours:
+def liked_together(
+    events: Events, shape: tuple[int, int], view_weight: float, draws: Draws
+) -> Neighbours:
     """By the cosine of their likes, damped for rare items. `events` are sorted by user."""
     liked, pattern = events.weights(0, view_weight), Pattern(events.user, events.item, shape)
     counts = SparseMatrix(pattern, np.sign(liked)).margins()[0]
@@ -67,8 +73,11 @@ def liked_together(events: Events, shape: tuple[int, int], view_weight: float) -
     by_user = by_user.astype(np.float32).repeat(events_of)
     most = np.clip(_Tuned.most_pairs // max(len(events), 1), _Tuned.fewest_likes, _Tuned.most_likes)
     kept_share = most / np.maximum(counts, most)
-    cutoffs = (kept_share * (2**32 - 1)).astype(np.uint32).repeat(events_of)
-    targets = np.flatnonzero((liked > 0) & (cell_hashes(events.item, events.user) <= cutoffs))
+    is_target = liked > 0
+    sampled = np.flatnonzero(is_target & (kept_share < 1).repeat(events_of))
+    users = events.user[sampled]
+    is_target[sampled] = draws.of_cells(users, events.item[sampled], "likes") < kept_share[users]
+    targets = np.flatnonzero(is_target)
     starts = np.searchsorted(targets, pattern.user_starts).astype(np.int32)
     windows = starts[:-1].repeat(events_of), starts[1:].repeat(events_of)
     source = events.weights(_Tuned.disliked_source, view_weight)

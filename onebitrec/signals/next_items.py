@@ -38,7 +38,7 @@ class NextItems(Signal):
         if not training.is_timed or training.has_dropped(cls):
             return None
         events = training.at_hand
-        ordered = events if events is training.sample else events.in_order()
+        ordered = events if events is training.sample else events.in_order(training.draws)
         return cls(near_in_time(ordered, training.log.shape, training.view_weight))
 
     def score(self, history: History, signals: Signals) -> Spread:

@@ -1,6 +1,5 @@
 """The forms that a signal's scores take: users × items, worked out only where they are needed."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,10 +12,10 @@ from onebitrec.signals.history import History
 from onebitrec.signals.neighbours import Neighbours
 
 
-class Scores(ABC):
-    @abstractmethod
+class Scores:
     def at(self, users: Array, items: Array) -> Array:
         """In cells that are sorted by user. No value depends on the other cells or users."""
+        raise NotImplementedError
 
     def add_to(self, out: Array, items: Array | None) -> None:
         """Add them to a matrix of users × `items`, or × all items, to single precision."""
@@ -51,13 +50,17 @@ class Spread(Scores):
     ) -> None:
         self.events, width = history.weighted(weights), table.items.shape[1]
         self.table = table.items, table.weights, min(most or width, width)
+        self.sums: Array | None = None
 
     def at(self, users: Array, items: Array) -> Array:
+        if self.sums is not None:
+            return self.sums[users, items]
         return kernels.scoring.spread_at(self.events, self.table, users, items)
 
     def add_to(self, out: Array, items: Array | None) -> None:
         if items is None and out.shape[1] >= len(self.table[0]):
-            kernels.scoring.spread(self.events, self.table, out)
+            # Kept, as the best cells are wanted again, to the last bit.
+            self.sums = kernels.scoring.spread(self.events, self.table, out)
         else:
             super().add_to(out, items)
 
@@ -83,7 +86,10 @@ class PerItem(Scores):
         return np.where(items < len(self.values), values, np.float32(self.beyond))
 
     def add_to(self, out: Array, items: Array | None) -> None:
-        out += self.row(out.shape[1], items)
+        if items is None and not self.beyond:
+            out[:, : len(self.values)] += self.values
+        else:
+            out += self.row(out.shape[1], items)
 
     def row(self, n_items: int, items: Array | None) -> Array:
         if items is None and n_items == len(self.values):

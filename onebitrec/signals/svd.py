@@ -95,7 +95,9 @@ class SVD(Signal):
             Scaling.by_counts(by_user, _Tuned.user_power),
             Scaling.by_counts(by_item, _Tuned.item_power),
         )
-        subspace = Subspace(training.log.shape, width + 1, training.random, scalings)
+        random, shape = np.random.default_rng(training.draws.seed), training.log.shape
+        start = training.draws.item_vectors(min(width + 1, *shape))
+        subspace = Subspace(shape, width + 1, random, scalings, start=start)
         singular = subspace.sweep(matrix, _Tuned.sweeps)
         vectors = singular.right[:, :width]
         filters = np.array([_filter(singular.values, at)[:width] for at in _Tuned.cutoffs])
@@ -198,7 +200,7 @@ class SVD(Signal):
 
     def updated(self, change: Change) -> "SVD":
         """Each user adds a term to the sums of their new items, and takes it back on a change."""
-        if not len(change.before.new_places) and not len(change.after.new_places):
+        if not (len(self.sums) and len(change.before.new_places) + len(change.after.new_places)):
             return self
         (left, taken), (joined, added) = self._terms(change.before), self._terms(change.after)
         items, place = renumbered(np.append(left, joined))

@@ -6,6 +6,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, run_starts
 from onebitrec.signals.base import Feature, Signal, Signals, Training, check_shapes
+from onebitrec.signals.draws import smallest
 from onebitrec.signals.history import DECAYS, History
 from onebitrec.signals.scores import Dot
 from onebitrec.signals.space import ItemSpace
@@ -40,13 +41,13 @@ class Transitions(Signal):
         moments, firsts = events.moment_starts(), events.starts(int(events.user[-1]) + 1)
         is_first = run_starts(events.user[moments[:-1]])
         places = np.flatnonzero(~is_first.repeat(np.diff(moments)))
-        count = min(len(places), _Tuned.most_examples)
-        places = np.sort(training.random.choice(places, count, replace=False))
+        draws = training.draws.of_cells(events.user[places], events.item[places], cls.name)
+        places = places[smallest(draws, _Tuned.most_examples)]
         ends = moments[np.searchsorted(moments, places, "right") - 1]
         before = events.stretches(
             np.maximum(firsts[events.user[places]], ends - _Tuned.window), ends
         )
-        history = earlier.history(before, count)
+        history = earlier.history(before, len(places))
 
         came = events.take(places)
         roots = np.sqrt(came.weights(DISLIKE_AS_INTERACTION, training.view_weight))[:, None]

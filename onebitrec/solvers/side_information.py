@@ -1,11 +1,11 @@
 """All that a solver's priors may depend on."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
 from onebitrec.linalg.scaling import Scaling
 from onebitrec.solvers.constants import SideFactors
 from onebitrec.solvers.implicit_factors import FACTOR_VARIANCE, ImplicitFactors
@@ -17,7 +17,7 @@ class SideInformation:
     described: tuple[Array, Array] | None = None
     """The users' and the items' `feature_factors`."""
 
-    @cached_property
+    @cached
     def designs(self) -> tuple[Array, Array]:
         """What the users' and the items' vectors are regressed on."""
         implicit = self.implicit.users, self.implicit.items

@@ -1,12 +1,12 @@
 """One setting of the paper's experiments, and its random draws."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
 from onebitrec._support.notices import no_notices
 from onebitrec.comparisons import Comparisons, binarize
 from onebitrec.linalg.problem import Problem
@@ -45,12 +45,12 @@ class Draw:
     tuned: dict[Any, Any] = field(default_factory=dict, compare=False)
     """The solvers that have been tuned on it, since several methods build on one."""
 
-    @cached_property
+    @cached
     def truth(self) -> Array:
         setting, shape = self.setting, (self.setting.size, self.setting.size)
         return low_rank_matrix(shape, rank=setting.rank, factors=setting.factors, seed=self.seed)
 
-    @cached_property
+    @cached
     def comparisons(self) -> Comparisons:
         setting = self.setting
         observed = observe(
@@ -64,11 +64,11 @@ class Draw:
         with no_notices():
             return binarize(observed, dither, sequences=setting.sequences, seed=self.seed)
 
-    @cached_property
+    @cached
     def problem(self) -> Problem:
         return problem_of(self.comparisons)
 
-    @cached_property
+    @cached
     def nuclear_norm(self) -> float:
         return float(np.linalg.norm(self.truth, "nuc"))
 
@@ -79,6 +79,6 @@ class Draw:
         dense = estimate.left @ estimate.right.T if isinstance(estimate, LowRank) else estimate
         return float(np.linalg.norm(dense - self.truth)) / self._size
 
-    @cached_property
+    @cached
     def _size(self) -> float:
         return float(np.linalg.norm(self.truth))

@@ -26,7 +26,7 @@ from tests.recommender import planted
         ("reading", lambda reading: reading | {"scale": {}}, "scale"),
         ("titles", lambda _: ["too few"], "titles"),
         ("item_ids", lambda ids: [False, *ids[1:]], "item_ids"),
-        ("signals/trend/table/first.npy", lambda table: table.astype(np.complex64), "wrong type"),
+        ("signals/trend/fitted.npy", lambda table: table.astype(np.complex64), "wrong type"),
         ("signals/svd/space/rows/first.npy", np.negative, "popularity"),
         ("prior/covariance.npy", np.zeros_like, "no inverse"),
     ],

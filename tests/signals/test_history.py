@@ -65,10 +65,10 @@ def test_a_change_holds_the_likes_that_came_and_went():
         History(events_of(*np.nonzero(held := sign != 2), sign[held], time[held]), 3, 1.0, 40, True)
         for sign, time in zip(signs, times, strict=True)
     )
-    events, weights = Change(before, after, lambda: None).likes
+    likes = Change(before, after).likes
     then, now = (
         {(*cell, time[cell]) for cell in zip(*np.nonzero(sign == 1), strict=True)}
         for sign, time in zip(signs, times, strict=True)
     )
-    found = set(zip(events.user, events.item, events.time, weights, strict=True))
-    assert found == {(*like, -1) for like in then - now} | {(*like, 1) for like in now - then}
+    expected = [(*like[1:], -1) for like in then - now] + [(*like[1:], 1) for like in now - then]
+    assert sorted(map(tuple, likes.tolist())) == sorted(expected)

@@ -5,6 +5,7 @@ import pytest
 
 from onebitrec import kernels
 from onebitrec.linalg.sparse import group_by
+from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
 from onebitrec.signals.item_knn import liked_together
@@ -13,6 +14,7 @@ from onebitrec.signals.next_items import near_in_time
 from onebitrec.signals.scores import Spread
 
 N_ITEMS, BACKWARDS = 25, np.float32(0.25)
+DRAWS = Draws(*np.arange(30_000, dtype=np.uint32).reshape(2, -1), seed=0)
 
 
 def events_of(user, item, sign=1, time=None):
@@ -87,7 +89,7 @@ def test_sums_over_neighbours_are_a_matrix_product(most):
 
 def test_only_items_that_one_user_liked_together_are_neighbours():
     liked = np.random.default_rng(2).random((15, N_ITEMS)) < 0.15
-    table = liked_together(events_of(*np.nonzero(liked)), liked.shape, 1.0)
+    table = liked_together(events_of(*np.nonzero(liked)), liked.shape, 1.0, DRAWS)
     together = (liked.T @ liked) & ~np.eye(N_ITEMS, dtype=bool)
     np.testing.assert_array_equal(dense(table.items, table.weights) > 0, together)
     assert (np.diff(table.weights) <= 0).all()
@@ -96,7 +98,7 @@ def test_only_items_that_one_user_liked_together_are_neighbours():
 @pytest.mark.parametrize("is_tied", [False, True])
 def test_what_comes_after_counts_for_more_unless_the_times_are_equal(is_tied):
     user, item = np.indices((10, 3)).reshape(2, -1)
-    events = events_of(user, item, time=item * float(not is_tied)).in_order()
+    events = events_of(user, item, time=item * float(not is_tied)).in_order(DRAWS)
     table = near_in_time(events, (10, 3), 1.0)
     matrix = dense(table.items, table.weights)
     if is_tied:
@@ -112,7 +114,7 @@ def test_a_sample_of_an_items_users_gives_about_the_cosines_of_all():
     is_in_group = random.integers(5, size=(15_000, 1)) == np.arange(N_ITEMS) % 5
     liked = random.random(is_in_group.shape) < np.where(is_in_group, 0.8, 0.1)
     table, counts = (
-        liked_together(events_of(*np.nonzero(liked)), liked.shape, 1.0),
+        liked_together(events_of(*np.nonzero(liked)), liked.shape, 1.0, DRAWS),
         liked.sum(axis=1),
     )
     by_user = (counts + 10.0) ** -0.3

@@ -38,4 +38,4 @@ class Partners(Signal):
         return replace(self, n_items=n_items)
 
     def updated(self, change):
-        return replace(self, n_later_likes=self.n_later_likes + int(change.likes[1].sum()))
+        return replace(self, n_later_likes=self.n_later_likes + int(change.likes[:, 2].sum()))

@@ -1,7 +1,6 @@
 """One column of a catalogue: the cells that it started with, under those set since."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from rpds import HashTrieMap
 from scipy import sparse
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
 from onebitrec.data.catalogue.conditions import CellIndex, Condition
 from onebitrec.data.catalogue.encoders import Components, Encoder, Terms
 from onebitrec.data.catalogue.values import CellFormat, CodedValues
@@ -96,7 +96,7 @@ class Column:
         n_rows = max(at_least, len(self.first.cells.codes), max(self.changes, default=-1) + 1)
         return self.take(np.arange(n_rows))
 
-    @cached_property
+    @cached
     def _changed(self) -> tuple[Array, CellIndex]:
         rows = np.array(list(self.changes), dtype=np.intp)
         return rows, CellIndex(self._changes_at(rows))

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
 from onebitrec.data.catalogue.values import JOINER, CodedValues, as_number
 
 
@@ -31,7 +32,7 @@ class CellIndex:
     def __reduce__(self) -> tuple[Any, ...]:
         return CellIndex, (CodedValues(self.cells.codes, self.cells.values),)
 
-    @cached_property
+    @cached
     def holders(self) -> dict[str, Any]:
         """The values that have each label, whole or as a part of their list."""
         values = self.cells.values
@@ -43,7 +44,7 @@ class CellIndex:
                 holders[part].append(at)
         return {part: np.array(places, np.int32) for part, places in holders.items()}
 
-    @cached_property
+    @cached
     def numbers(self) -> Array:
         """NaN for a category that is no number."""
         values = self.cells.values

@@ -8,13 +8,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from onebitrec._support.arrays import Array, chunks
+from onebitrec._support.cached import cached
 from onebitrec.data.catalogue.values import JOINER, UNSPACED, CodedValues, objects
 
 _MAX_TERMS = 30_000
@@ -73,7 +73,7 @@ class Terms:
     def width(self) -> int:
         return len(self.terms) + (self.kind == "category")
 
-    @cached_property
+    @cached
     def _places(self) -> dict[str, int]:
         return {term: at for at, term in enumerate(self.terms)}
 

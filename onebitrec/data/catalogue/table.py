@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
 from onebitrec.data.catalogue.column import Column
 from onebitrec.data.catalogue.storage import packed, restored, stored, unpacked
 from onebitrec.data.ids import UNKNOWN, Ids
@@ -31,7 +31,7 @@ class Catalogue:
     def __reduce__(self) -> tuple[Any, ...]:
         return Catalogue, (self.role, self.ids, self.kinds, self.columns)
 
-    @cached_property
+    @cached
     def feature_columns(self) -> Array:
         """For each feature, the position in `kinds` of its column."""
         encoders = (self.columns[name].encoder for name in self.kinds)

@@ -3,13 +3,13 @@
 import datetime
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array, renumbered
+from onebitrec._support.cached import cached
 from onebitrec.data.catalogue.amounts import parse_amount
 
 JOINER = "\x1f"
@@ -27,7 +27,7 @@ class CodedValues:
     codes: Array
     values: Array
 
-    @cached_property
+    @cached
     def counts(self) -> Array:
         """How many rows hold each value."""
         return np.bincount(self.codes + 1, minlength=len(self.values) + 1)[1:]

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.cached import cached
 from onebitrec._support.notices import no_notices
 from onebitrec.data.levels import like_level
 from onebitrec.data.schema import RatingSchema, Scale
@@ -52,7 +52,7 @@ class Fold:
     def of_new_items(self) -> bool:
         return isinstance(self.split, NewItems)
 
-    @cached_property
+    @cached
     def liked(self) -> np.ndarray:
         """Whether each test row is a like. For pairs: whether the winner is named first."""
         if self.of_pairs:
@@ -60,7 +60,7 @@ class Fold:
             return np.random.default_rng(0).random(len(self.test)) < 0.5
         return self.test["rating"].to_numpy() >= self.like_level
 
-    @cached_property
+    @cached
     def test_ids(self) -> tuple[np.ndarray, ...]:
         """The test rows as a model may see them: users and items, and for pairs `versus`."""
         users = self.test["user"].to_numpy()
@@ -74,29 +74,29 @@ class Fold:
         """Beside views that is enough for lists, but it leaves nothing to predict."""
         return self.views is not None and bool((self.train["rating"] >= self.like_level).all())
 
-    @cached_property
+    @cached
     def list_of_row(self) -> np.ndarray:
         """The list that each test row judges: its user's, or on replay its own."""
         return np.arange(len(self.test)) if self.walk else pd.factorize(self.test["user"])[0]
 
-    @cached_property
+    @cached
     def list_users(self) -> np.ndarray:
         return self.test_ids[0][np.unique(self.list_of_row, return_index=True)[1]]
 
-    @cached_property
+    @cached
     def earlier_rows(self) -> np.ndarray:
         """For each test row, how many of its user's rows a model can have had."""
         if self.walk:
             return self.walk.user_rows_before
         return self.train["user"].value_counts().reindex(self.test["user"], fill_value=0).to_numpy()
 
-    @cached_property
+    @cached
     def events(self) -> pd.DataFrame:
         """The user and item of each training row and view."""
         tables = [table for table in (self.train, self.views) if table is not None]
         return pd.concat([table[["user", "item"]] for table in tables], ignore_index=True)
 
-    @cached_property
+    @cached
     def candidates(self) -> pd.Index:
         """The items that a list may hold, unless a walk adds to them."""
         if not self.of_new_items:
@@ -105,14 +105,14 @@ class Fold:
         held_out = pd.Index(self.test["item"].unique())
         return held_out[np.random.default_rng(len(held_out)).permutation(len(held_out))]
 
-    @cached_property
+    @cached
     def n_items(self) -> int:
         """The number of candidates, by the end of the walk if there is one."""
         if self.of_new_items:
             return len(self.candidates)
         return pd.concat([table["item"] for table in self._tables]).nunique()
 
-    @cached_property
+    @cached
     def latest_time(self) -> float | None:
         if "timestamp" not in self.train or self.train["timestamp"].isna().all():
             return None
@@ -123,20 +123,20 @@ class Fold:
         later = (self.walk.rows, self.walk.views) if self.walk else ()
         return [table for table in (self.train, self.views, *later) if table is not None]
 
-    @cached_property
+    @cached
     def raters(self) -> pd.Series:
         """Each training item's number of rows, the most rated first."""
         rows, items = pd.factorize(self.train["item"])
         return pd.Series(np.bincount(rows), items).sort_values(ascending=False, kind="stable")
 
-    @cached_property
+    @cached
     def most_liked(self) -> list[Any]:
         """The list for a user that a model does not know."""
         if self.of_new_items:
             return self.candidates.tolist()
         return Popularity().fit(self.as_thumbs(self.train), self.views).most_liked()
 
-    @cached_property
+    @cached
     def colikes(self) -> CoLikes:
         return CoLikes(self.train[self.train["rating"] >= self.like_level])
 

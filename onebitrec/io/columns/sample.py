@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.cached import cached
 from onebitrec.io.values.ratings import EMPTY_WORDS, parse_rating, thumb_key, thumb_sign
 from onebitrec.io.values.scales import look_like_counts
 from onebitrec.io.values.times import are_day_numbers
@@ -43,25 +43,25 @@ class CodedColumn:
         values = [value for value, keep in zip(values, kept, strict=False) if keep]
         return cls(np.where(kept, np.cumsum(kept) - 1, -1)[codes], values)
 
-    @cached_property
+    @cached
     def counts(self) -> np.ndarray:
         return np.bincount(self.codes + 1, minlength=len(self.values) + 1)[1:]
 
-    @cached_property
+    @cached
     def texts(self) -> list[str]:
         return [str(value).strip() for value in self.values]
 
-    @cached_property
+    @cached
     def numbers(self) -> np.ndarray:
         """For each value; NaN for a word."""
         return np.array([parse_rating(text) for text in self.texts], dtype=np.float64)
 
-    @cached_property
+    @cached
     def signs(self) -> np.ndarray:
         """For each value; NaN for anything but a thumb word."""
         return np.array([thumb_sign(thumb_key(text)) for text in self.texts], dtype=np.float64)
 
-    @cached_property
+    @cached
     def levels(self) -> np.ndarray:
         return np.unique(self.numbers[np.isfinite(self.numbers)])
 

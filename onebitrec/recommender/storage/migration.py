@@ -25,6 +25,8 @@ from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.storage.layout import REGRESSION, stored_rows
 from onebitrec.recommender.storage.signals import flattened
 from onebitrec.signals.base import Change, Described, Signal, Signals
+from onebitrec.signals.clock import Clock
+from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog
 from onebitrec.signals.item_knn import ItemKNN
 from onebitrec.signals.neighbours import Neighbours, n_neighbours
@@ -77,18 +79,21 @@ def with_todays_signals(fitted: Fitted, document: dict[str, Any]) -> Fitted:
         _features(of_users, fitted.profiles, len(users)),
         _features(of_items, fitted.catalogue, n_fitted),
     )
-    until = users.rows.latest_time if document["parameters"].get("recency", True) else -np.inf
+    recency = document["parameters"].get("recency", True)
     random = np.random.default_rng(document["parameters"]["seed"] or 0).spawn(2)[1]
+    draws = Draws(
+        fitted.users.hashes(), fitted.items.hashes()[:n_fitted], int(random.integers(2**32))
+    )
     with serial_blas():
         signals, factors = fit_signals(
-            EventLog(in_fit, (len(users), n_fitted)), features, until, random
+            EventLog(in_fit, (len(users), n_fitted)), features, recency, draws
         )
         profiles = user_profiles(replace(model, signals=signals), of_users) if of_users else None
     if profiles is not None:
         factors += profiles[:, -factors.shape[1] :] * factors[:, -1:]
     # Items that came after the fit are placed by their features and users, as they were then.
     before, after = (signals.history(each, len(users), factors) for each in (in_fit, events))
-    change = Change(before, after, lambda: None)
+    change = Change(before, after)
     signals = signals.mapped(lambda s: s.with_items(len(fitted.items), of_items).updated(change))
     blank = replace(model.users.blank, factors=signals[SVD].newcomer)
     store = UserStore.of(replace(users, factors=factors, profiles=profiles), blank)
@@ -144,18 +149,7 @@ def _stored_signals(document: dict[str, Any], arrays: dict[str, Array], width: i
     if "following/items" in arrays:
         found.append(NextItems(table("following"), weights=np.array(blend["following"], float)))
     if "trend/table" in arrays:
-        lives, tops, weights = (
-            arrays[f"trend/{n}"].astype(float) for n in ("half_lives", "usual_tops", "weights")
-        )
-        found.append(
-            Trend(
-                lives,
-                tops,
-                document["fitted_until"],
-                PagedArray(arrays["trend/table"]),
-                weights=weights,
-            )
-        )
+        found.append(_stored_trend(document, arrays))
     if "signals/prior" in arrays:
         found.append(
             Rarity(
@@ -205,6 +199,20 @@ def _stored_svd(document: dict[str, Any], arrays: dict[str, Array], width: int) 
         from_users=regression("from_users"),
         from_items=regression("from_items"),
     )
+
+
+def _stored_trend(document: dict[str, Any], arrays: dict[str, Array]) -> Trend:
+    """An item's row had the time and number of its later likes, then its counts before and since."""
+    lives, tops, weights = (
+        arrays[f"trend/{n}"].astype(float) for n in ("half_lives", "usual_tops", "weights")
+    )
+    (time, n_later), fitted, later = np.vsplit(arrays["trend/table"].T, [2, 2 + len(lives)])
+    # The longest half-life was a fortieth of the span.
+    until, span, lives = document["fitted_until"], 40 * float(lives[-1]), lives[:, None]
+    now = float(time.max(initial=until, where=n_later > 0))
+    counts = fitted * np.exp2((until - now) / lives) + later * np.exp2(-np.abs(now - time) / lives)
+    trend = Trend.of(Clock(until - span, span, np.full(2, now)), tops, np.ascontiguousarray(counts))
+    return replace(trend, weights=weights)
 
 
 def _by_factors(svd: SVD) -> Neighbours:
