@@ -21,6 +21,7 @@ SIDE_BY_SIDE = (
     "lists",
     "questions",
     "variety",
+    "robustness",
     "davenport",
     "pairs",
 )

@@ -24,7 +24,7 @@ SHAPES = [
     (6_700, 2_500, 1_000_000, [(PLAIN, "obsvt2"), (TIMED, "obsvt2"), (PLAIN, "bayes")]),
     (67_000, 25_000, 10_000_000, [(PLAIN, "obsvt2"), (TIMED, "obsvt2"), (PLAIN, "bayes")]),
     (160_000, 60_000, 25_000_000, [(DESCRIBED, "obsvt2")]),
-    (5_000, 1_000_000, 5_000_000, [(PLAIN, "obsvt2")]),
+    (5_000, 1_000_000, 5_000_000, [(PLAIN, "obsvt2"), (TIMED, "obsvt2")]),
 ]
 START, SPAN = 1_600_000_000, 10**8
 
@@ -73,6 +73,13 @@ def one_user(model: obr.Recommender) -> dict[str, float]:
     return {name: 1000 * seconds for name, seconds in median_seconds(jobs, 31).items()}
 
 
+def agreement(model: obr.Recommender) -> float:
+    """The share of the top ten's places that are the same as from scoring every item."""
+    users = model.users_[:: len(model.users_) // 200]
+    exact = pd.concat(model.recommend(user, len(model.items_) // 90).head(10) for user in users)
+    return float(np.mean(model.recommend(users)["item"].to_numpy() == exact["item"].to_numpy()))
+
+
 def auc(ratings: Array, scores: Array) -> float:
     likes = int(np.sum(ratings > 0))
     return (
@@ -105,6 +112,7 @@ def measure(path: Path, given: str, solver: str) -> dict[str, Any]:
         "Planted AUC": auc(ratings, stored["truth"]),
         **seconds,
         "Peak GB": peak_gigabytes(),
+        "Places exact": agreement(model),
         **one_user(model),
     }
 
@@ -128,7 +136,8 @@ def main() -> None:
         "Generated thumbs: long-tailed activity and popularity, offsets, a planted matrix of rank "
         f"{RANK} and unit noise. Times are random. The planted AUC is that of the true "
         "preferences, which no model can reach. The peak is the whole process's, with its "
-        "DataFrame and the lists.",
+        "DataFrame and the lists. The exact places are those of 200 users' top tens that are the "
+        "same as from scoring every item.",
         common.markdown_table(
             table,
             formats=formats

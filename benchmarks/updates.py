@@ -1,19 +1,24 @@
-"""One thumb and then that user's list, as the users and the earlier updates grow."""
+"""One thumb and one list: beside implicit's, and as the users and the earlier updates grow."""
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from itertools import count
+from timeit import timeit
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 
 import onebitrec as obr
 from benchmarks import common
 from benchmarks.timing import median_seconds
-from onebitrec._support.notices import no_notices
+from onebitrec._support.arrays import chunks
 
 FEW, MANY, ITEMS, THUMBS_A_USER = 10_000, 400_000, 2_000, 12
 EARLIER_UPDATES, NEW_ITEMS_OF_ONE_USER, ROUNDS = 100_000, 2_000, 201
+RUN, RUNS = 100, 20
 START = 1_600_000_000
 
 
@@ -53,7 +58,47 @@ def cases(model: obr.Recommender, *, with_list: bool) -> dict[str, Callable[[], 
     }
 
 
-def main() -> None:
+def beside_implicit() -> list[str]:
+    from implicit.als import AlternatingLeastSquares
+
+    table = common.thumbs(common.load("ml-1m-ordered"))
+    likes, model = table[table["rating"] > 0], obr.Recommender().fit(table)
+    matrix = scipy.sparse.csr_matrix(
+        (np.ones(len(likes), np.float32), (likes["user"], likes["item"]))
+    )
+    als = AlternatingLeastSquares(random_state=0)
+    als.fit(matrix, show_progress=False)
+    random = np.random.default_rng(0)
+    users = random.permutation(likes["user"].unique())[: RUN * RUNS].tolist()
+    items = dict(zip(users, random.choice(table["item"], len(users)).tolist(), strict=True))
+    rows, changing = {user: matrix[user] for user in users}, copy.copy(model)
+    jobs: dict[tuple[str, str], Callable[[int], Any]] = {
+        ("A list", "onebitrec"): model.recommend,
+        ("A list", "implicit"): lambda user: als.recommend(user, rows[user], recalculate_user=True),
+        ("A thumb", "onebitrec"): lambda user: changing.update(
+            [{"user": user, "item": items[user], "rating": 1}]
+        ),
+        ("A thumb", "implicit"): lambda user: als.partial_fit_users([user], rows[user]),
+    }
+    seconds: dict[tuple[str, str], list[float]] = {name: [] for name in jobs}
+    for part in chunks(len(users), RUN):
+        for name, job in jobs.items():
+            seconds[name] += [timeit(partial(job, user), number=1) for user in users[part]]
+    times = 1000 * pd.Series({name: np.median(each) for name, each in seconds.items()}).unstack(
+        sort=False
+    )
+    times["Ratio"] = times["onebitrec"] / times["implicit"]
+    return [
+        "## One list and one thumb",
+        f"Milliseconds on MovieLens 1M with times: medians over {len(users):,} users, in turns of "
+        f"{RUN}. implicit's default ALS is given the likes, and each user's row ready made. Its "
+        "list is `recommend(recalculate_user=True)`, and its thumb `partial_fit_users`. "
+        f"onebitrec is given a record, and returns a DataFrame. {common.CREDITS['ml-1m']}",
+        common.markdown_table(times.reset_index(names="Job"), formats={"Ratio": ".1f"}),
+    ]
+
+
+def by_users() -> list[str]:
     few, many = (obr.Recommender().fit(thumbs(n, n * THUMBS_A_USER, 0)) for n in (FEW, MANY))
     log = thumbs(MANY + EARLIER_UPDATES // 10, EARLIER_UPDATES, 1)
     log.loc[::100, "item"] += ITEMS
@@ -87,9 +132,8 @@ def main() -> None:
         + f"\n\nA thumb by a user who has rated {NEW_ITEMS_OF_ONE_USER:,} new items takes "
         f"{busy:.0f} ms."
     )
-    common.write_block("updates", text)
+    return [text]
 
 
 if __name__ == "__main__":
-    with no_notices():
-        main()
+    common.run_parts({"latency": beside_implicit, "updates": by_users})

@@ -64,7 +64,7 @@ def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any)
 def _ready(
     given: Interactions,
 ) -> tuple[Feedback, Feedback | None, Interactions | None, pd.Series | None]:
-    """The opinions and the views to fit, deduplicated and sorted; those of heavy accounts; titles."""
+    """The opinions and the views to fit, deduplicated; those of heavy accounts; the titles."""
     viewed = given.views and deduplicated(given.views)
     if given.opinions is not None:
         feedback = deduplicated(given.opinions)

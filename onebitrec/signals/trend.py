@@ -167,7 +167,7 @@ class Trend(Signal):
 
 @dataclass(frozen=True, eq=False)
 class PastTrend(Trend):
-    """The trend as it was at each validation query: `fitted` until the first, and then `waiting`."""
+    """The trend as it was at each validation query: `fitted` up to the first, then `waiting`."""
 
     @classmethod
     def of(cls, training: Training, clock: Clock, events: Events, since: float) -> "PastTrend":  # type: ignore[override]

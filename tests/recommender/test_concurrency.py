@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from onebitrec import kernels
 from onebitrec.recommender import changes
 from tests.recommender import small_data
 from tests.recommender.small_data import assert_same_model, rows
@@ -58,6 +59,31 @@ def test_a_child_forked_during_an_update_can_update(fitted, monkeypatch):
         child.start()
         child.join(30)
         child.kill()
+    assert child.exitcode == 0
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_child_forked_in_the_middle_of_a_list_can_make_lists(fitted, monkeypatch):
+    model, totals = fitted("stars"), kernels.scoring.normalised
+    started, released = threading.Event(), threading.Event()
+
+    def slowly(*arguments):
+        monkeypatch.setattr(kernels.scoring, "normalised", totals)
+        started.set()
+        released.wait(30)
+        return totals(*arguments)
+
+    # This kernel runs inside a cached property.
+    monkeypatch.setattr(kernels.scoring, "normalised", slowly)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(model.recommend, 1)
+        assert started.wait(30)
+        child = multiprocessing.get_context("fork").Process(target=model.recommend, args=[2])
+        child.start()
+        child.join(20)
+        child.kill()
+        released.set()
     assert child.exitcode == 0
 
 

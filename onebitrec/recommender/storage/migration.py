@@ -202,7 +202,7 @@ def _stored_svd(document: dict[str, Any], arrays: dict[str, Array], width: int) 
 
 
 def _stored_trend(document: dict[str, Any], arrays: dict[str, Array]) -> Trend:
-    """An item's row had the time and number of its later likes, then its counts before and since."""
+    """A row had the time and number of an item's later likes, then its counts before and since."""
     lives, tops, weights = (
         arrays[f"trend/{n}"].astype(float) for n in ("half_lives", "usual_tops", "weights")
     )
