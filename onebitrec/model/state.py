@@ -23,9 +23,9 @@ class Model:
     users: UserStore
     items: ItemStore
     fitted_until: float = -np.inf
-    """The latest time in the fit, stray ones aside. Its rows without a time count as just after that."""
+    """The latest time in the fit. Its rows without a time count as just after that."""
     latest_time: float = -np.inf
-    """The latest time that the model has been given, stray ones aside."""
+    """The latest time that the model has been given. Neither is ever a stray one."""
 
     @classmethod
     def of(

@@ -163,7 +163,11 @@ def _moments(model: Model, held: Rows, log: Rows) -> Array:
     # A stray time carries only its own user along.
     if log.time is None and held.latest_time <= clock.horizon:
         return np.full(len(log), math.nextafter(now, math.inf))
-    is_ahead, held_ahead = times > clock.horizon, held.take(held.full("time") > clock.horizon)
+    before = np.full(int(max(held.user.max(initial=0), log.user.max())) + 1, -np.inf)
+    np.fmax.at(before, held.user, held.full("time"))
+    np.fmax.at(after := before.copy(), log.user, times)
+    horizon = clock.advanced(before, after).horizon
+    is_ahead, held_ahead = times > horizon, held.take(held.full("time") > clock.horizon)
     when = moments(np.where(is_ahead, -np.inf, times), now)
     for user in np.union1d(log.user[is_ahead], held_ahead.user):
         latest, places = held_ahead.take(held_ahead.user == user).latest_time, log.user == user

@@ -5,11 +5,11 @@ those that are left.
 """
 
 from dataclasses import dataclass, replace
-from onebitrec._support.cached import cached
 
 import numpy as np
 import pandas as pd
 
+from onebitrec._support.cached import cached
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import snapshots, tables
 from onebitrec.server.applying import Applied

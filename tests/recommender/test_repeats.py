@@ -1,5 +1,7 @@
 """One rule for repeats, whichever way the feedback comes in."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,7 +60,9 @@ def assert_same_state(first, second):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_batch_single_rows_and_a_replay_end_alike(fitted, seed, times, tmp_path):
     log, kind = random_log(np.random.default_rng(seed), times), ("stars", "bayes")[seed % 2]
-    batch, single = fitted(kind).update(log), fitted(kind)
+    # Two users have been there before, so that these times are not stray.
+    start = fitted(kind).update(rows((5, 101, 4, LATER - 1), (6, 101, 4, LATER - 1), columns=TIMED))
+    batch, single = copy.copy(start).update(log), start
     for number, row in enumerate(log):
         single.update(row)
         if number == 30:
@@ -147,11 +151,11 @@ def test_the_date_order_is_remembered(column, tmp_path):
 
 def test_rows_that_come_too_late_or_far_too_early_get_a_notice(fitted, caplog):
     model = fitted("stars").update(rows((500, 101, 5, LATER), (500, 102, 5, LATER), columns=TIMED))
-    assert not caplog.text
+    assert "Found 2 rows dated far" in caplog.text and "Dropped" not in caplog.text
     model.update(rows((500, 101, 1, 9), (500, 102, 1, 9), (500, 103, 1, 9), columns=TIMED))
     assert "Dropped 2 rows" in caplog.text
     model.update(rows((500, 101, 1, "2198-02-04"), columns=TIMED))
-    assert "dated 2198-02-04, far in the future" in caplog.text
+    assert "such as 2198-02-04" in caplog.text
 
 
 def test_passes_that_replace_thumbs_are_counted():
