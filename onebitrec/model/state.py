@@ -60,7 +60,9 @@ class Model:
         horizon = np.inf if (clock := self.clock) is None else clock.horizon
         latest = rows.time.max(initial=self.latest_time, where=rows.time <= horizon)
         if clock is not None:
-            latest = clock.leaders.max(initial=latest, where=clock.leaders <= horizon)
+            # An earlier time may have stopped being stray. One just after the latest was not given.
+            is_given = (clock.leaders <= horizon) & (clock.leaders > np.nextafter(latest, np.inf))
+            latest = clock.leaders.max(initial=latest, where=is_given)
         return replace(self, latest_time=float(latest))
 
     def history(self, states: UserStates) -> History:
