@@ -99,7 +99,9 @@ def read_with_views(
     layout = views_layout(reading, is_alone=not paths)
     table = loading.load_table(views, look_for=sources.VIEWS_FILES, **layout)
     names, columns = list(table.frame.columns), layout.get("columns")
-    names_users = any(hints_at("user", name) for name in names) or names[:2] == [0, 1]
+    names_users = any(hints_at("user", name) for name in names)
+    if has_no_header(names):
+        names_users = len(names) > 1 and not isinstance(columns, Mapping)
     if isinstance(columns, Mapping) and "user" in columns:
         names_users = columns["user"] is not None
     parts = read_feedback(paths, reading, model, needs_user=needs_user and names_users)

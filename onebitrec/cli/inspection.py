@@ -70,7 +70,8 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
         return "items" if is_listed or sample[names[0]].is_unique else kind
     explained = {*items, *amounts, *named_for("user", names)}
     others = [name for name in names[1 if "user" in reading else 2 :] if name not in explained]
-    has_opinions = any(sample[name].is_on_a_scale for name in others)
+    is_weighed = bool(named_for("weight", names))
+    has_opinions = not is_weighed and any(sample[name].is_on_a_scale for name in others)
     return "views" if holds_views(head) or (items and not has_opinions) else kind
 
 

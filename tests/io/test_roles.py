@@ -143,9 +143,14 @@ def test_counts_named_as_ratings(file_of):
 
 
 def test_a_point_that_may_group_thousands_in_weights(file_of):
-    with pytest.warns(UserWarning, match=r"2\.671 for a decimal point"):
-        obr.read_views(file_of("user;item;plays\n1;1;599\n1;2;2.671\n"))
-    assert len(obr.read_views(file_of("user;item;plays\n1;1;599\n1;2;2.5\n"))) == 2
+    for cells, weights in {
+        "599 2.671 3.000": [599, 2671, 3000],
+        "5 2.671 2.5": [5, 2.671, 2.5],
+    }.items():
+        path = file_of("user;item;plays\n" + "".join(f"1;1;{cell}\n" for cell in cells.split()))
+        assert obr.read_views(path)["weight"].tolist() == weights
+    logarithms = file_of("user,item,weight\n1,1,1\n1,2,1.585\n1,3,2\n")
+    assert obr.read_views(logarithms)["weight"].tolist() == [1, 1.585, 2]
 
 
 def test_views_and_catalogues_are_checked_too(file_of):

@@ -153,3 +153,15 @@ def test_an_order_log_with_guests_and_returns(file_of, notices):
 def test_a_time_under_an_unusual_name(name, values, is_taken, file_of):
     views = read_views(file_of(text({"user": USER, "item": ITEM, name: values})))
     assert list(views.get("timestamp", [])) == (list(WHEN + ROW) if is_taken else [])
+
+
+def test_guests_do_not_hide_a_user_column_with_an_unusual_name(file_of):
+    emails = ("u" + USER.astype(str) + "@shop.example").where(ROW % 4 > 0)
+    views = read_views(file_of(text({"Email": emails, "Lineitem sku": ITEM})))
+    assert views["user"].tolist() == emails.dropna().tolist()
+
+
+def test_one_persons_plays_without_a_track_are_dropped(file_of, notices):
+    path = file_of('[{"trackName": "Help!", "ms_played": 9}, {"trackName": null, "ms_played": 7}]')
+    assert read_views(path, user="ann").to_numpy().tolist() == [["ann", "Help!", 9]]
+    assert "Dropped 1 row without an item" in notices.text

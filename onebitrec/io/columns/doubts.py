@@ -92,10 +92,11 @@ class Doubts:
         repeats = sample.repeats(name, user) if self._has_a_row_a_cell else 0.0
         finer = []
         for rival in unexplained(sample.frame.columns):
-            if rival in (name, *self.found.values()) or not self.is_better_id("item", rival):
-                continue
             column = sample[rival]
-            ends_repeats = repeats > 0.05 + 2 * sample.repeats(rival, user)
+            is_shared = column.could_be_ids and sample.varies_within(user, rival)
+            if rival in (name, *self.found.values()) or not is_shared:
+                continue
+            ends_repeats = repeats > 0.05 + 1.5 * sample.repeats(rival, user)
             has_more = len(column.values) > 1.2 * len(sample[name].values)
             is_nested = has_more and sample.is_fixed_by(name, rival)
             # A price is nested in its item too, so numbers must show both signs.

@@ -54,8 +54,8 @@ _NAMES = {
         "title": [_TITLES + " titlename", "name"],
         "weight": [
             "weight weights count counts plays playcount clicks views quantity qty",
-            "amount duration seconds minutes hours playtime watchtime eventstrength strength "
-            + _with_endings("ms seconds minutes hours times", "played"),
+            "lineitemquantity amount duration seconds minutes hours playtime watchtime "
+            "eventstrength strength " + _with_endings("ms seconds minutes hours times", "played"),
         ],
         "winner": ["winner winnerid chosen preferred better"],
         "loser": ["loser loserid rejected worse"],
@@ -78,7 +78,7 @@ _OPINION = re.compile(
 _SUMMARY = re.compile(r"avg|average|mean|median|count|num|number|n|total|by|id|date|time|at|rank")
 _PERSONAL = frozenset(["my", "your", "own", "personal"])
 _PERSON = re.compile(
-    rf"{_PEOPLE.replace(' ', '|')}|account|profile|judge|guest|student|subject|.{{3,}}[eo]r"
+    rf"{_PEOPLE.replace(' ', '|')}|account|profile|judge|guest|email|student|subject|.{{3,}}[eo]r"
 )
 _KEY = re.compile(r".*id|name|key|code|hash|email|login|handle|slug|ur[il]|asin|isbn\d*|sku")
 _MOMENT = re.compile(r"date|(date)?time|(t|time)stamp|ts|utc|uts|at|on")

@@ -215,13 +215,19 @@ class _RoleFinder:
         fitting = [
             name
             for name in pool
-            if self.sample[name].could_be_ids and self.sample.varies_within(name, other)
+            if self._could_be(role, name) and self.sample.varies_within(name, other)
         ]
         fitting = _narrowed(fitting, is_key, lambda name: not self.sample[name].is_unique)
         if len(fitting) > 1:
             raise self.proposal.tie(role, fitting)
         if fitting:
             self.found[role] = fitting[0]
+
+    def _could_be(self, role: str, name: Any) -> bool:
+        """Whether the values could be ids. Among the users of views, guests leave gaps."""
+        has_guests = role == "user" and "weight" in self.proposal.roles and is_key(name)
+        column = self.sample[name]
+        return column.could_be_ids_with_gaps if has_guests else column.could_be_ids
 
     def _take_judge(self) -> None:
         people = [name for name in self.proposal.rivals("user") if not is_outcome(name)]
@@ -377,11 +383,12 @@ class _RoleFinder:
                 # Small ids look like a scale too, but ratings come after them.
                 free = sorted(free, key=lambda name: self.sample[name].is_on_a_scale)[::-1]
             elif role in ("user", "item"):
-                free = [name for name in free if self.sample[name].could_be_ids]
+                free = [name for name in free if self._could_be(role, name)]
                 if role == "item" and (user := self.found.get("user")) is not None:
                     # An order's number belongs to one user, and an item does not.
                     free = _narrowed(free, partial(self.sample.varies_within, user))
                 if role == "user":
+                    free = _narrowed(free, lambda name: len(self.sample[name].values) > 1)
                     free = [name for name in free if not _OF_AN_ITEM.search(plain_name(name))]
                 if role == "user" and self.items_differ():
                     # Beside a title, an author or a director is the item's own.

@@ -134,8 +134,12 @@ class CodedColumn:
 
     @property
     def could_be_ids(self) -> bool:
+        return self.filled > 0.95 and self.could_be_ids_with_gaps
+
+    @property
+    def could_be_ids_with_gaps(self) -> bool:
         is_fractional = any(isinstance(value, float) and value % 1 for value in self.values)
-        return self.filled > 0.95 and not is_fractional and not self.holds_thumb_words
+        return not is_fractional and not self.holds_thumb_words
 
 
 class Sample:

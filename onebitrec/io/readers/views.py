@@ -1,5 +1,6 @@
 """Views: clicks, plays or purchases, which say nothing of how an item was liked."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from onebitrec._support.messages import counted, shown
 from onebitrec._support.notices import notice
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.attached import attach_schema
-from onebitrec.io.columns.names import Columns, has_no_header, named_for
+from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import EARLIEST_TIME
 from onebitrec.io.columns.table import Table
@@ -24,6 +25,8 @@ from onebitrec.io.values.ratings import EMPTY_WORDS
 from onebitrec.io.values.times import are_day_numbers
 
 _THOUSANDS = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
+_POINTED_THOUSANDS = r"-?[1-9]\d{0,2}(\.\d{3})+"
+_COUNTS = re.compile("count|plays|clicks|views")
 _ROLES = ("user", "item", "timestamp", "weight", "title")
 
 
@@ -108,9 +111,10 @@ def views_in(
         table = without_visitors(table, found["user"], are_views=True)
     else:
         table, found = table.with_user(user), {"user": "user"} | found
+        # A history of songs has podcasts too, and videos that were taken down.
+        table = table.without(table.frame[found["item"]].isna().to_numpy(), "without an item")
     if "weight" in found:
-        weights = _weights(table.frame[found["weight"]], table.origin)
-        _warn_of_points(table, found["weight"], weights)
+        weights = _weights(table, found["weight"])
         table = table.without(weights < 0, "with a negative weight, as returns have")
     parts = {role: table.ids(found[role], role).values for role in ("user", "item")}
     note_crowd(table, parts["user"])
@@ -131,27 +135,28 @@ def _are_weights(column: pd.Series) -> bool:
     return bool(column.median() < EARLIEST_TIME) and not are_day_numbers(column.to_numpy())
 
 
-def _warn_of_points(table: Table, name: Any, weights: np.ndarray) -> None:
-    """Beside 599, the weight 2.671 may be a count whose point groups the thousands."""
-    is_whole = weights[:1000] % 1 == 0
-    if not table.is_text or is_whole.all() or is_whole.mean() < 0.1:
-        return
-    written = table.as_written(name).head(1000).dropna().astype(str).str.strip()
+def _groups_with_points(table: Table, name: Any) -> bool:
+    """Beside 599, the weight 2.671 is a count, unless another point is plainly a decimal one."""
+    numbers = pd.to_numeric(table.frame[name].head(1000), errors="coerce")
+    whole = numbers[numbers % 1 == 0]
+    # Beside 1 and 2, it is as likely to be hours or a logarithm.
+    is_count = _COUNTS.search(plain_name(name)) or (len(whole) and whole.median() >= 100)
+    if not is_count or not 0.1 * len(numbers) <= len(whole) < len(numbers):
+        return False
+    written = table.as_written(name).dropna().astype(str).str.strip()
     pointed = written[written.str.contains(".", regex=False)]
-    if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
-        table.origin.warn(
-            f"took the point in weights such as {pointed.iloc[0]} for a decimal point. "
-            "If it groups thousands, save the file without it."
-        )
+    return len(pointed) > 0 and bool(pointed.str.fullmatch(_POINTED_THOUSANDS).all())
 
 
-def _weights(column: pd.Series, origin: Origin) -> np.ndarray:
+def _weights(table: Table, name: Any) -> np.ndarray:
     """NaN where none is given."""
-    written = column
+    written = column = table.frame[name]
+    if table.is_text and _groups_with_points(table, name):
+        written = table.as_written(name).str.replace(".", "", regex=False)
     if column.dtype.kind == "m":
         written = column.dt.total_seconds()
-    elif column.dtype.kind in "OM":
-        text = column.astype(str).str.strip()
+    elif written.dtype.kind in "OM":
+        text = written.astype(str).str.strip()
         is_given = column.notna() & ~text.str.lower().isin(EMPTY_WORDS)
         with_comma = text[is_given & text.str.contains(",")]
         # A comma is a decimal point, unless each one could be that of a count such as 1,234.
@@ -162,5 +167,5 @@ def _weights(column: pd.Series, origin: Origin) -> np.ndarray:
     lowest = 0 if column.name == "weight" else -np.inf
     if (wrong := ~(np.isfinite(weights) & (weights >= lowest)) & written.notna().to_numpy()).any():
         given = shown(column.iloc[int(wrong.argmax())])
-        raise origin.error_at(wrong, f"a weight must be a number of 0 or more, not {given}.")
+        raise table.origin.error_at(wrong, f"a weight must be a number of 0 or more, not {given}.")
     return weights
