@@ -143,6 +143,7 @@ def test_an_order_log_with_guests_and_returns(file_of, notices):
     ("name", "values", "is_taken"),
     [
         ("derived_tstamp", pd.to_datetime(WHEN + ROW, unit="s"), True),
+        ("INVOICEDATE", pd.to_datetime(WHEN + ROW, unit="s"), True),
         ("playedAt", (WHEN + ROW) * 1000, True),
         ("release_date", pd.to_datetime(WHEN + ROW, unit="s"), False),
         ("user_created_at", pd.to_datetime(WHEN + ROW, unit="s"), False),
@@ -165,3 +166,15 @@ def test_one_persons_plays_without_a_track_are_dropped(file_of, notices):
     path = file_of('[{"trackName": "Help!", "ms_played": 9}, {"trackName": null, "ms_played": 7}]')
     assert read_views(path, user="ann").to_numpy().tolist() == [["ann", "Help!", 9]]
     assert "Dropped 1 row without an item" in notices.text
+
+
+@pytest.mark.parametrize("returned", ["-1", "−1", "(1)", "1-"])
+def test_returns_however_they_are_written(returned, file_of):
+    views = read_views(file_of(f"user,item,quantity\na,b,{returned}\na,c,2\n"))
+    assert views.to_numpy().tolist() == [["a", "c", 2]]
+
+
+@pytest.mark.parametrize("dates", ["02/01/1970 02/03/1970", "01/02/1970 03/02/1970"])
+def test_dates_that_read_both_ways_are_taken_to_be_close(dates, file_of):
+    path = file_of("user,item,date\n" + "".join(f"a,b,{date}\n" for date in dates.split()))
+    assert (read_views(path)["timestamp"] / 86_400).tolist() == [31, 33]

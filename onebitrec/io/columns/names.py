@@ -81,7 +81,7 @@ _PERSON = re.compile(
     rf"{_PEOPLE.replace(' ', '|')}|account|profile|judge|guest|email|student|subject|.{{3,}}[eo]r"
 )
 _KEY = re.compile(r".*id|name|key|code|hash|email|login|handle|slug|ur[il]|asin|isbn\d*|sku")
-_MOMENT = re.compile(r"date|(date)?time|(t|time)stamp|ts|utc|uts|at|on")
+_MOMENT = re.compile(r".*((?<!candi)date|time|stamp|edat)|ts|utc|uts|at|on")
 _OTHER_MOMENT = re.compile(
     r"(releas|publi|launch|birth|born|sign|join|regist|expir|first|last|due|ship|deliver).*"
 )

@@ -26,6 +26,7 @@ from onebitrec.io.values.times import are_day_numbers
 
 _THOUSANDS = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
 _POINTED_THOUSANDS = r"-?[1-9]\d{0,2}(\.\d{3})+"
+_NEGATIVE = re.compile(r"^[(−–]([\d.,]+)\)?$|^([\d.,]+)-$")
 _COUNTS = re.compile("count|plays|clicks|views")
 _ROLES = ("user", "item", "timestamp", "weight", "title")
 
@@ -156,7 +157,8 @@ def _weights(table: Table, name: Any) -> np.ndarray:
     if column.dtype.kind == "m":
         written = column.dt.total_seconds()
     elif written.dtype.kind in "OM":
-        text = written.astype(str).str.strip()
+        # Accounts write a return as (1) or 1-.
+        text = written.astype(str).str.strip().str.replace(_NEGATIVE, r"-\1\2", regex=True)
         is_given = column.notna() & ~text.str.lower().isin(EMPTY_WORDS)
         with_comma = text[is_given & text.str.contains(",")]
         # A comma is a decimal point, unless each one could be that of a count such as 1,234.
