@@ -9,7 +9,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, stable_order, starts_of
 from onebitrec.data.ids import Ids
-from onebitrec.data.repeats import kept_by_deduplication, stamped
+from onebitrec.data.repeats import kept_by_deduplication, moments, stamped
 from onebitrec.data.rows import Rows
 from onebitrec.distributed.limits import LIMITS
 from onebitrec.distributed.pieces import Piece
@@ -83,7 +83,10 @@ def _split(piece: Piece | None, before: float, routing: Routing) -> list[Any]:
         return [None] * n_parts
     feedback = piece.feedback
     indices = routing.users.find(feedback.users.labels), routing.items.find(feedback.items.labels)
-    rows, timed = feedback.rows.known(*indices), stamped(feedback.rows, before).known(*indices)
+    rows, timed = (
+        feedback.rows.known(*indices),
+        stamped(feedback.rows, moments(feedback.rows.full("time"), before)).known(*indices),
+    )
     part = np.searchsorted(routing.edges, rows.user, side="right") - 1
     rows = replace(rows, user=(rows.user - routing.edges[part]).astype(np.int32))
     order, when = stable_order(part), np.nan_to_num(timed.full("time"), nan=-np.inf)
