@@ -13,7 +13,14 @@ from onebitrec.cli.feedback import holds_views, kind_of_table, load, usable_flag
 from onebitrec.cli.inputs import only, rereadable
 from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS
 from onebitrec.io.attached import attached_schema
-from onebitrec.io.columns.names import has_no_header, hints_at, is_outcome, named_for, plain_name
+from onebitrec.io.columns.names import (
+    has_no_header,
+    hints_at,
+    is_key,
+    is_outcome,
+    named_for,
+    plain_name,
+)
 from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
 from onebitrec.io.columns.table import Table
 from onebitrec.io.files import loading, sources
@@ -54,6 +61,8 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
         return "items"
     if names == [0, 1] and sample[0].is_unique and sample[1].is_on_a_scale:
         return kind
+    if not has_users and _has_a_catalogues_key(sample, names):
+        return "items"
     if opinions := [name for name in names if hints_at("rating", name)]:
         is_listed = bool(named_for("title", names)) and not has_users
         are_averages = all(sample[name].holds_averages for name in opinions)
@@ -73,6 +82,23 @@ def _kind(source: str, reading: dict[str, Any]) -> str:
     is_weighed = bool(named_for("weight", names))
     has_opinions = not is_weighed and any(sample[name].is_on_a_scale for name in others)
     return "views" if holds_views(head) or (items and not has_opinions) else kind
+
+
+def _has_a_catalogues_key(sample: Sample, names: list[Any]) -> bool:
+    """Whether the rows go by an `id` or a `Handle`, with nothing of a log beside it."""
+    key = (
+        None
+        if has_no_header(names)
+        else catalogue.evident_columns(sample.frame, "item").get("item")
+    )
+    if key not in names or hints_at("item", key):
+        return False
+    others = [name for name in names if name != key]
+    if any(hints_at("user", name) and is_key(name) for name in others):
+        return False
+    if named_for("title", names):
+        others = [name for name in others if hints_at("rating", name)]
+    return not any(sample[name].is_on_a_scale or sample[name].holds_dates for name in others)
 
 
 def _is_sorted_catalogue(head: Table) -> bool:

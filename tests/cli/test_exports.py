@@ -222,6 +222,8 @@ def test_update_with_unrated_reads_two_ratings_on_the_fits_scale(run):
     [
         ({"SKU": CODES, "Name": TITLES, "Position": 0}, "Holds    4 items"),
         ({"SKU": CODES, "Name": TITLES, "Price": 5, "Position": range(4)}, "Holds    4 items"),
+        ({"id": CODES, "stars": ["Al, Bo", "Cy", "Di, Al", "Ed"]}, "Holds    4 items"),
+        ({"Handle": list("aabc"), "Title": ["A", None, "B", "C"], "Price": 9}, "Holds    3 items"),
         ({"title": TITLES, "year": 1990, "rank": range(1, 5)}, "6 pairs"),
         ({"Order": 1, "StockCode": CODES, "Quantity": MINE, "CustomerID": 7}, "4 views"),
     ],
