@@ -20,6 +20,7 @@ __all__ = [
     "fetch_movielens",
     "load",
     "read_comparisons",
+    "read_events",
     "read_items",
     "read_pairs",
     "read_ratings",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from onebitrec.io import (
         Scale,
         fetch_movielens,
+        read_events,
         read_items,
         read_pairs,
         read_ratings,
@@ -59,6 +61,7 @@ _HOMES = {
     "fetch_movielens": "io",
     "load": "recommender",
     "read_comparisons": "comparisons",
+    "read_events": "io",
     "read_items": "io",
     "read_pairs": "io",
     "read_ratings": "io",

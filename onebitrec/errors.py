@@ -23,7 +23,7 @@ class NotFittedError(InputError, AttributeError):
     def __new__(cls, *arguments: object) -> "NotFittedError":
         # Whoever catches theirs has imported it, so this need not.
         theirs = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", None)
-        kind = cls if theirs is None or issubclass(cls, theirs) else _joined(cls, theirs)
+        kind = _also(theirs) if theirs and cls is NotFittedError else cls
         return super().__new__(kind, *arguments)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -39,5 +39,5 @@ class MissingExtraError(ImportError):
 
 
 @cache
-def _joined(ours: type, theirs: type) -> type:
-    return type(ours.__name__, (ours, theirs), {"__module__": ours.__module__})
+def _also(theirs: type) -> type[NotFittedError]:
+    return type("NotFittedError", (NotFittedError, theirs), {"__module__": __name__})

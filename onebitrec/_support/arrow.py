@@ -10,7 +10,8 @@ import pandas as pd
 from onebitrec._support.extras import require
 from onebitrec.errors import InputError
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 _PLAIN = (str, int, float, dict, type(None), pd.DataFrame)
 

@@ -12,6 +12,7 @@ import onebitrec as obr
 from onebitrec._support.atomic import check_writable, locked
 from onebitrec.cli.options import (
     Destination,
+    event_option,
     history_option,
     items_option,
     model_argument,
@@ -39,6 +40,7 @@ _HOW = (
 @model_argument
 @click.argument("files", nargs=-1)
 @selection_options("files")
+@event_option
 @views_option
 @items_option
 @users_option
@@ -52,6 +54,7 @@ _HOW = (
 def update(
     model_file: str,
     files: tuple[str, ...],
+    events: dict[str, Any],
     views: str | None,
     items: str | None,
     users: str | None,
@@ -65,8 +68,8 @@ def update(
 ) -> None:
     """Add feedback to a model, without a refit.
 
-    FILES hold ratings, pairs or comparisons, from new or known users. Ratings are read as the
-    fit's were. MODEL is changed in place, and stays as it was if anything is wrong.
+    FILES hold ratings, pairs, comparisons or events, from new or known users. They are read as
+    the fit's were. MODEL is changed in place, and stays as it was if anything is wrong.
 
     \b
     Examples:
@@ -97,7 +100,7 @@ def update(
     with _editing(model_file, output, with_history=not no_history) as model:
         n_users, n_items = len(model.users_), len(model.items_)
         parts, viewed = feedback.read_with_views(
-            sources, views, reading, model, needs_user=not has_thumbs
+            sources, views, reading, model, events=events, needs_user=not has_thumbs
         )
         feedback.warn_of_unused(
             {name: reading[name] for name in reading if name != "user"}, parts, viewed
@@ -110,6 +113,7 @@ def update(
             parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
         dropped = model.take_in(
             parts,
+            events=events,
             views=viewed,
             titles=names,
             history=feedback.read_history(history, model),

@@ -10,6 +10,7 @@ import onebitrec as obr
 from onebitrec.cli.options import (
     Destination,
     dither_options,
+    event_option,
     feature_option,
     items_option,
     reading_options,
@@ -48,6 +49,7 @@ def demo(user: str, output: str | None, seed: int) -> None:
 @click.command()
 @click.argument("ratings")
 @selection_options("ratings")
+@event_option
 @views_option
 @items_option
 @users_option
@@ -80,6 +82,7 @@ def demo(user: str, output: str | None, seed: int) -> None:
 @reading_options
 def evaluate(
     ratings: str,
+    events: dict[str, Any],
     views: str | None,
     items: str | None,
     users: str | None,
@@ -89,7 +92,7 @@ def evaluate(
     binarizing: dict[str, Any],
     **options: Any,
 ) -> None:
-    """Compare models on held-out ratings or pairs.
+    """Compare models on held-out ratings, pairs or events.
 
     With --test, RATINGS may be a file of comparisons. With --dither, onebitrec's solvers learn
     from ratings through that dither. With --views, RATINGS may be likes alone. With --items,
@@ -100,6 +103,7 @@ def evaluate(
     from onebitrec.evaluation.dithered import with_dither
     from onebitrec.evaluation.report.results import FILES
     from onebitrec.io.files.writing import check_folder
+    from onebitrec.io.readers.events import EventTables
 
     dither, sequences = binarizing.pop("dither"), binarizing.pop("sequences")
     if dither is None and sequences != 1:
@@ -110,15 +114,17 @@ def evaluate(
         check_folder(folder, FILES)
     if replay := options["split"] == "replay":
         reading = {"repeats": None} | reading  # A changed mind is part of the history.
-    [table], given = feedback.read_feedback([ratings], reading, mixes=False), None
+    [table], given = feedback.read_feedback([ratings], reading, mixes=False, events=events), None
     if test:
-        table, given = feedback.read_test(test, reading, table)
+        table, given = feedback.read_test(test, reading, table, events)
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
     if dither is not None:
-        if "rating" not in getattr(table, "columns", ()):
+        tables = table.of("ratings") if isinstance(table, EventTables) else [table]
+        if not any("rating" in getattr(each, "columns", ()) for each in tables):
             raise click.UsageError(f"A dither needs ratings, and {ratings} holds none.")
         names = with_dither(names, dither, sequences, exposure=options["exposure"], **binarizing)
-    options |= binarizing | {"views": inputs.read_views(views, reading)}
+    options["views"] = inputs.read_views(views, reading, events=events)
+    options |= binarizing | {"events": events}
     if hasattr(table, "columns"):
         feedback.warn_of_unused(reading, [table], options["views"])
     options |= inputs.read_catalogues(items, users)

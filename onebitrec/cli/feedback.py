@@ -11,12 +11,13 @@ import pandas as pd
 
 from onebitrec import Comparisons, Recommender, read_comparisons, read_pairs, read_ratings
 from onebitrec._support.notices import notice
-from onebitrec.cli.inputs import only, read_views, rereadable, views_layout
+from onebitrec.cli.inputs import log_reader, only, read_views, rereadable, views_layout
 from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS, PAIRS_OPTIONS, flag
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError
 from onebitrec.io import RatingSchema, Scale
 from onebitrec.io.attached import attach_schema, attached_schema
+from onebitrec.io.columns.events import log_columns
 from onebitrec.io.columns.names import (
     has_no_header,
     hints_at,
@@ -30,6 +31,7 @@ from onebitrec.io.columns.sample import Sample
 from onebitrec.io.columns.table import Table
 from onebitrec.io.files import loading, sources
 from onebitrec.io.readers.cleaning import summary
+from onebitrec.io.readers.events import EventTables
 from onebitrec.io.readers.opinions import one_opinion, opinions
 from onebitrec.io.readers.ratings import ratings_in
 from onebitrec.io.readers.views import are_views
@@ -51,12 +53,14 @@ def read_feedback(
     *,
     mixes: bool = True,
     needs_user: bool = True,
+    events: Mapping[str, Any] | None = None,
 ) -> list[Any]:
     """Ratings, pairs or comparisons, by what each file holds.
 
     Ratings for a `model` are read as its own were, unless `reading` says what the values mean.
     Their repeats are left for it to settle against its own rows. With `mixes`, a file with both
     thumbs and stars gives two tables. `needs_user` is False if --user has another use too.
+    With `events`, even if empty, a log of events gives `EventTables`.
     """
     paths = [rereadable(path) for path in paths]
     heads = [load(path, reading, max_rows=5) for path in paths]
@@ -74,7 +78,7 @@ def read_feedback(
         kind = kind_of_table(heads[at], flags, model)
         if kind == "ratings":
             known = [table for tables in parts.values() for table in tables]
-            parts[at] = _ratings(path, flags, model, known, mixes)
+            parts[at] = _ratings(path, flags, model, known, mixes, events)
         elif kind == "pairs":
             parts[at] = [_pairs(path, flags, model, is_alone=len(paths) == 1)]
         else:
@@ -89,12 +93,13 @@ def read_with_views(
     reading: dict[str, Any],
     model: Recommender | None = None,
     *,
+    events: Mapping[str, Any],
     needs_user: bool = True,
-) -> tuple[list[Any], pd.DataFrame | None]:
+) -> tuple[list[Any], Any]:
     """`read_feedback`, and the file of --views, which takes --user too if it has no users."""
     if views is None or "user" not in reading:
-        parts = read_feedback(paths, reading, model, needs_user=needs_user)
-        return parts, read_views(views, reading, model, is_alone=not paths)
+        parts = read_feedback(paths, reading, model, needs_user=needs_user, events=events)
+        return parts, read_views(views, reading, model, is_alone=not paths, events=events)
     views = rereadable(views)
     layout = views_layout(reading, is_alone=not paths)
     table = loading.load_table(views, look_for=sources.VIEWS_FILES, **layout)
@@ -104,18 +109,22 @@ def read_with_views(
         names_users = len(names) > 1 and not isinstance(columns, Mapping)
     if isinstance(columns, Mapping) and "user" in columns:
         names_users = columns["user"] is not None
-    parts = read_feedback(paths, reading, model, needs_user=needs_user and names_users)
+    parts = read_feedback(
+        paths, reading, model, needs_user=needs_user and names_users, events=events
+    )
     mine = {}
     if not names_users:
         known = [part["item"] for part in parts if "item" in getattr(part, "columns", ())]
         mine = only(reading, "user") | only(layout, "columns")
         mine = _with_known_items(table, mine, [model.items_] if model else known)
-    return parts, read_views(views, reading, model, is_alone=not paths, **mine)
+    return parts, read_views(views, reading, model, is_alone=not paths, events=events, **mine)
 
 
-def read_test(path: str, reading: dict[str, Any], train: Any) -> tuple[Any, pd.DataFrame]:
+def read_test(path: str, reading: dict[str, Any], train: Any, events: Any) -> tuple[Any, Any]:
     """`train`, and a test file that is read as it was. Continuous ratings get one scale."""
     path = rereadable(path)
+    if isinstance(train, EventTables) or log_columns(load(path, reading, max_rows=1000)):
+        return train, read_feedback([path], reading, mixes=False, events=events)[0]
     if isinstance(train, Comparisons):
         if kind_of_table(load(path, reading, max_rows=5), reading) == "pairs":
             return train, _pairs(path, reading, None, is_alone=True)
@@ -142,7 +151,7 @@ def read_history(paths: Iterable[str], model: Recommender) -> list[Any] | None:
             if holds_views(load(path, {}, max_rows=5, also=sources.VIEWS_FILES)):
                 parts.append(read_views(path, {}, model))
             else:
-                parts += read_feedback([path], {}, model)
+                parts += read_feedback([path], {}, model, events={})
         except InputError as error:
             if "(--" not in str(error):
                 raise
@@ -178,7 +187,7 @@ def usable_flags(
 def load(
     path: str, reading: dict[str, Any], *, max_rows: int | None = None, also: Sequence[str] = ()
 ) -> Table:
-    look_for = (*sources.RATINGS_FILES, *sources.PAIRS_FILES, *also)
+    look_for = (*sources.RATINGS_FILES, *sources.PAIRS_FILES, "events.*", *also)
     layout = only(reading, *FILE_OPTIONS)
     return loading.load_table(path, look_for=look_for, max_rows=max_rows, **layout)
 
@@ -192,6 +201,9 @@ def kind_of_table(head: Table, reading: dict[str, Any], model: Recommender | Non
     columns = reading.get("columns")
     if head.is_comparisons:
         return "comparisons"
+    # The position at which an item was clicked is no ranking.
+    if head.kind == "pairs" and log_columns(head, columns):
+        return "ratings"
     if not reading.get("wide") and holds_pairs(list(head.frame.columns), columns):
         return "pairs"
     if head.kind == "pairs" or (isinstance(columns, Mapping) and "rating" in columns):
@@ -256,7 +268,12 @@ def _pairs(
 
 
 def _ratings(
-    path: str, reading: dict[str, Any], model: Recommender | None, others: list[Any], mixes: bool
+    path: str,
+    reading: dict[str, Any],
+    model: Recommender | None,
+    others: list[Any],
+    mixes: bool,
+    events: Any,
 ) -> list[Any]:
     schema = model.fitted_.schema if model else None
     table = load(path, ({"columns": schema.columns} if schema else {}) | reading)
@@ -264,6 +281,9 @@ def _ratings(
     if "user" in reading:
         known = [part["item"] for part in others if "item" in getattr(part, "columns", ())]
         reading = _with_known_items(table, reading, [model.items_] if model else known)
+    log = None if events is None else log_reader(model, events).parted(table, **reading)
+    if isinstance(log, EventTables):
+        return [log]
     parts = []
     for rows, options in opinions(table, reading) if mixes else [one_opinion(table, reading)]:
         if schema and only(options, "thumbs", "scale"):

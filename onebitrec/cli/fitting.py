@@ -11,6 +11,7 @@ import click
 import onebitrec as obr
 from onebitrec.cli.options import (
     dither_options,
+    event_option,
     feature_option,
     items_option,
     no_history_option,
@@ -34,8 +35,11 @@ _WORDS = {"true": True, "false": False, "none": None}
     help="What to read it as.  [default: what its columns show]",
 )
 @click.option("-n", type=click.IntRange(min=0), default=5, help="Rows to show.  [default: 5]")
+@event_option
 @reading_options
-def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> None:
+def inspect(
+    source: str, kind: str | None, n: int, events: dict[str, Any], reading: dict[str, Any]
+) -> None:
     """Show how a file would be read, without fitting.
 
     Gives the columns' roles, the scale, the counts, the span of time, what is dropped and why,
@@ -49,7 +53,7 @@ def inspect(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> N
     """
     from onebitrec.cli import inspection
 
-    inspection.report(source, kind, n, reading)
+    inspection.report(source, kind, n, reading, events)
 
 
 @click.command()
@@ -103,6 +107,7 @@ def _value(text: str) -> Any:
 @click.command()
 @click.argument("files", nargs=-1)
 @selection_options("files")
+@event_option
 @views_option
 @items_option
 @users_option
@@ -139,6 +144,7 @@ def _value(text: str) -> Any:
 @reading_options
 def fit(
     files: tuple[str, ...],
+    events: dict[str, Any],
     views: str | None,
     items: str | None,
     users: str | None,
@@ -154,7 +160,7 @@ def fit(
     reading: dict[str, Any],
     **ranking: Any,
 ) -> None:
-    """Fit a model to ratings, thumbs, comparisons or pairs.
+    """Fit a model to ratings, thumbs, comparisons, pairs or a log of events.
 
     Several FILES are mixed in one fit. Stars are kept whole unless --dither is given.
 
@@ -163,6 +169,7 @@ def fit(
       onebitrec fit ratings.csv --titles movies.csv -o movies.obr
       onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
       onebitrec fit thumbs.csv --views clicks.csv --items films.csv -o model.obr
+      onebitrec fit events.csv --event star=like --event buy=view:3 -o model.obr
       onebitrec fit sqlite:///app.db --table thumbs -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """
@@ -182,11 +189,17 @@ def fit(
     if scheduler:
         parts, viewed = list(files), inputs.read_views(views, reading)
     else:
-        parts, viewed = feedback.read_with_views(files, views, reading)
+        parts, viewed = feedback.read_with_views(files, views, reading, events=events)
     feedback.warn_of_unused(reading, parts, viewed)
     tables = inputs.read_catalogues(items, users) | {"views": viewed, "features": features}
     started = time.perf_counter()
-    model.fit(parts[0] if len(parts) == 1 else parts, titles=names, client=scheduler, **tables)
+    model.fit(
+        parts[0] if len(parts) == 1 else parts,
+        events=events,
+        titles=names,
+        client=scheduler,
+        **tables,
+    )
     seconds = time.perf_counter() - started
     model.save(output, history=not no_history)
     how = f"with {solver} in {seconds:.1f} s, at rank {model.rank_}"

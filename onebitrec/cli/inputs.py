@@ -6,6 +6,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,19 @@ import pandas as pd
 
 from onebitrec import Recommender, io
 from onebitrec._support.database import is_database, selected
-from onebitrec._support.messages import terminal_safe
+from onebitrec._support.messages import counted, terminal_safe
+from onebitrec._support.notices import notice
 from onebitrec.cli.options import FILE_OPTIONS
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.io.advice import roles_written_as
 from onebitrec.io.columns.names import named_for
+from onebitrec.io.conversion import Encoding
+from onebitrec.io.conversion.logs import LogReader
+from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.safe_ids import restored
+from onebitrec.io.files.sources import VIEWS_FILES
+from onebitrec.io.readers.views import views_in
 
 _MOST_SUGGESTED = 4
 _QUOTED = re.compile('"([^"]|"")+"')
@@ -43,14 +50,16 @@ def rereadable(path: str) -> str:
     return str(copy)
 
 
-def read_side_file(name: str, path: str | None, *, is_main: bool = False, **options: Any) -> Any:
+def read_side_file(
+    name: str, path: str | None, *, is_main: bool = False, read: Any = None, **options: Any
+) -> Any:
     """The file of the flag `name`, such as views. Advice about it is worded for that flag."""
     if path is None:
         return None
     options.setdefault("columns", click.get_current_context().meta.get(f"{name}.columns"))
     try:
         with roles_written_as("" if is_main else f"{name}."):
-            return getattr(io, f"read_{name}")(rereadable(path), **options)
+            return (read or getattr(io, f"read_{name}"))(rereadable(path), **options)
     except InputError as error:
         if is_main or not re.search("--separator|--encoding", str(error)):
             raise
@@ -64,11 +73,28 @@ def read_views(
     model: Recommender | None = None,
     *,
     is_alone: bool = False,
+    events: Any = None,
     **stated: Any,
-) -> pd.DataFrame | None:
+) -> Any:
+    """A DataFrame, or the `EventTables` of a log."""
     options = {"day_first": model.fitted_.schema.day_first if model else None}
     options |= only(reading, "day_first") | views_layout(reading, is_alone=is_alone) | stated
-    return read_side_file("views", path, is_main=is_alone, **options)
+    read = partial(_views_or_log, log_reader(model, events))
+    return read_side_file("views", path, is_main=is_alone, read=read, **options)
+
+
+def log_reader(model: Recommender | None, events: Any) -> LogReader:
+    return LogReader(model.fitted_.encoding if model else Encoding(), events)
+
+
+def _views_or_log(logs: LogReader, path: str, **options: Any) -> Any:
+    layout = {name: options.pop(name, None) for name in ("separator", "encoding")}
+    table = load_table(path, look_for=VIEWS_FILES, columns=options["columns"], **layout)
+    if (log := logs.parted(table, as_views=True, **options)) is not table:
+        return log
+    views = views_in(table, **options)
+    notice(table.described(counted(len(views), "view")))
+    return views
 
 
 def views_layout(reading: dict[str, Any], *, is_alone: bool) -> dict[str, Any]:

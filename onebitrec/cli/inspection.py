@@ -9,10 +9,12 @@ import pandas as pd
 
 from onebitrec import read_comparisons
 from onebitrec._support.messages import counted, shown, terminal_safe
+from onebitrec._support.notices import no_notices
 from onebitrec.cli.feedback import holds_views, kind_of_table, load, usable_flags, warn_of_unused
-from onebitrec.cli.inputs import only, rereadable
+from onebitrec.cli.inputs import log_reader, only, rereadable
 from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS
 from onebitrec.io.attached import attached_schema
+from onebitrec.io.columns.events import is_named_for_types, log_columns
 from onebitrec.io.columns.names import (
     has_no_header,
     hints_at,
@@ -23,22 +25,48 @@ from onebitrec.io.columns.names import (
 )
 from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
 from onebitrec.io.columns.table import Table
+from onebitrec.io.conversion.logs import LogReader
 from onebitrec.io.files import loading, sources
 from onebitrec.io.readers import catalogue, opinions, pairs, ratings, views
 from onebitrec.io.readers.cleaning import meaning
 
 
-def report(source: str, kind: str | None, n: int, reading: dict[str, Any]) -> None:
-    source = rereadable(source)
-    kind = kind or _kind(source, reading)
-    reading = usable_flags(source, kind, reading)
-    parts = _read(source, kind, reading)
+def report(source: str, kind: str | None, n: int, reading: dict[str, Any], events: Any) -> None:
+    source, logs = rereadable(source), log_reader(None, events)
+    stated, kind = kind, kind or _kind(source, reading)
+    may_be_log = kind == "views" or (stated is None and kind != "items")
+    if may_be_log and (parts := _log(source, stated, reading, logs)):
+        kind = "events"
+    else:
+        reading = usable_flags(source, kind, reading)
+        parts = _read(source, kind, reading)
+    logs.warn_of_unused()
     warn_of_unused(reading, [frame for _, frame in parts])
     for at, (table, frame) in enumerate(parts):
         lines = [""] * bool(at) + [f"{name:<9}{text}" for name, text in _facts(table, frame, kind)]
         if n:
             lines += ["", *_first_rows(frame, n)]
         click.echo("\n".join(map(terminal_safe, lines)))
+
+
+def _log(
+    source: str, kind: str | None, reading: dict[str, Any], logs: LogReader
+) -> list[tuple[Table, pd.DataFrame]]:
+    """A log's rows, each with what it is taken as. Nothing for another table."""
+    head = load(source, reading, max_rows=1000, also=sources.VIEWS_FILES)
+    # Parquet's head has no rows, so only the whole can tell.
+    found = log_columns(head, reading.get("columns"), logs.known.log, is_expected=True)
+    if not found and len(head.frame) and not any(map(is_named_for_types, head.frame.columns)):
+        return []
+    table = load(source, reading, also=sources.VIEWS_FILES)
+    options = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
+    with no_notices():
+        log = logs.parted(table, as_views=kind == "views", **options)
+    if log is table:
+        return []
+    parts = [rows.assign(read_as=name) for name, rows in log.tables.items()]
+    rows = pd.concat(parts or [pd.DataFrame(columns=["user", "item"])], ignore_index=True)
+    return [(table, rows)]
 
 
 def _kind(source: str, reading: dict[str, Any]) -> str:
@@ -136,7 +164,9 @@ def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple[Table, 
 def _facts(table: Table, frame: pd.DataFrame, kind: str) -> list[tuple[str, str]]:
     counts = [counted(len(frame), kind[:-1])]
     if kind not in ("items", "users"):
-        sides = [frame[name] for name in ("item", "versus", "winner", "loser") if name in frame]
+        sides = [
+            frame[name].dropna() for name in ("item", "versus", "winner", "loser") if name in frame
+        ]
         items = pd.concat([side.drop_duplicates().astype(object) for side in sides])
         counts += [counted(frame["user"].nunique(), "user"), counted(items.nunique(), "item")]
     facts = [("Source", table.origin.name), ("Holds", ", ".join(counts))]

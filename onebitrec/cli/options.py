@@ -111,6 +111,9 @@ def meanings_option(name: str, parameter: str) -> Decorator:
     )
 
 
+event_option = meanings_option("--event", "events")
+
+
 def selection_options(argument: str) -> Decorator:
     """Add --table and --query, which say what to read of each database in this `argument`."""
 
@@ -224,8 +227,8 @@ _READING_OPTIONS = (
         type=parse_columns,
         multiple=True,
         metavar="ROLE=NAME,...",
-        help="Columns for user, item, rating, timestamp or title, by name or position from 0. "
-        "With --wide, a list of the items. For the file of --views, write views.item=NAME.",
+        help="Columns for user, item, rating, timestamp, title or event, by name or position from "
+        "0. With --wide, a list of the items. For the file of --views, write views.item=NAME.",
     ),
     separator_option,
     encoding_option,

@@ -9,7 +9,7 @@ from onebitrec._support.arrays import Array
 from onebitrec.data.ids import Ids
 from onebitrec.data.repeats import kept_by_deduplication
 from onebitrec.data.rows import Feedback, Kind, Rows
-from onebitrec.data.schema import RatingSchema, Scale
+from onebitrec.data.schema import LogSchema, RatingSchema, Scale
 from onebitrec.errors import InputError
 
 
@@ -26,6 +26,8 @@ class Interactions:
     skips: Feedback | None = None
     titles: pd.Series | None = None
     """By item id."""
+    log: LogSchema | None = None
+    """How types of event were read, if any were given or stated."""
 
     def together(self) -> Feedback | None:
         """The rows of all kinds, over the same ids."""

@@ -1,6 +1,6 @@
 """How a table's values were understood, kept so that later rows are read the same way."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -18,6 +18,22 @@ class Scale:
 
 
 @dataclass(frozen=True)
+class LogSchema:
+    """How to read a log with several types of event."""
+
+    meanings: dict[str, str] = field(default_factory=dict)
+    """Those that the user stated, by type: {"star": "like", "buy": "view:3"}."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The log's own name for each role, such as event."""
+    view_unit: float | None = None
+    """The weight of a view that has none, before that of its type."""
+
+    def then(self, later: "LogSchema") -> "LogSchema":
+        meanings, columns = self.meanings | later.meanings, self.columns or later.columns
+        return LogSchema(meanings, columns, self.view_unit or later.view_unit)
+
+
+@dataclass(frozen=True)
 class RatingSchema:
     """Stars on a `scale`, or thumbs where `scale` is None."""
 
@@ -31,14 +47,15 @@ class RatingSchema:
     """Whether 01/02/2024 is in February; None if the data had no such dates."""
     is_guessed: bool = field(default=False, compare=False)
     """Whether the scale was found from the values, and so holds only while they stay the same."""
+    log: LogSchema = field(default_factory=LogSchema)
 
     def to_dict(self) -> dict[str, Any]:
         scale = self.scale and dict(vars(self.scale))
-        unset = [name for name in ("is_guessed",) if not getattr(self, name)]
         copied = {"scale": scale, "thumbs": dict(self.thumbs), "columns": dict(self.columns)}
-        return {name: value for name, value in (vars(self) | copied).items() if name not in unset}
+        plain = vars(self) | copied | {"log": self.log != LogSchema() and asdict(self.log)}
+        return {key: plain[key] for key in plain if plain[key] or key not in ("is_guessed", "log")}
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "RatingSchema":
         scale = fields["scale"] and Scale(**fields["scale"])
-        return cls(**{**fields, "scale": scale})
+        return cls(**{**fields, "scale": scale, "log": LogSchema(**fields.get("log", {}))})

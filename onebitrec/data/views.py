@@ -8,19 +8,21 @@ from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
 
 
-def with_views(feedback: Feedback, viewed: Feedback) -> Feedback:
+def with_views(feedback: Feedback, viewed: Feedback, *, is_one_log: bool = False) -> Feedback:
     (user, users), (item, items) = ids_with_views(
-        (feedback.users, feedback.items), (viewed.users, viewed.items)
+        (feedback.users, feedback.items), (viewed.users, viewed.items), is_one_log=is_one_log
     )
     rows = Rows.concat([feedback.rows, viewed.rows.renumbered(user, item)]).sorted()
     level = level_with_views(feedback.like_level, feedback.rows)
     return Feedback(rows, users, items, feedback.schema, level)
 
 
-def ids_with_views(rated: tuple[Ids, Ids], viewed: tuple[Ids, Ids]) -> list[tuple[Array, Ids]]:
+def ids_with_views(
+    rated: tuple[Ids, Ids], viewed: tuple[Ids, Ids], *, is_one_log: bool = False
+) -> list[tuple[Array, Ids]]:
     """For users and for items: the index of each viewed id, and all the ids."""
     users, items = map(_extended, rated, viewed)
-    if len(rated[1]) > 1 and items[0].min() >= len(rated[1]):
+    if not is_one_log and len(rated[1]) > 1 and items[0].min() >= len(rated[1]):
         warn("No item of the views has a thumb or rating. Check that both use the same ids.")
     return [users, items]
 

@@ -18,7 +18,7 @@ from onebitrec.distributed.sources import SpreadTable, delayed
 from onebitrec.errors import InputError
 from onebitrec.io.attached import attached_schema
 from onebitrec.io.origin import Origin
-from onebitrec.io.readers.cleaning import meaning
+from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL, meaning
 from onebitrec.io.values.ratings import read_values
 
 _JOINED_AT_ONCE = 8
@@ -54,7 +54,9 @@ def schema_of(client: Any, table: SpreadTable) -> RatingSchema | None:
     copies = np.ceil(counts.to_numpy() * min(1, LIMITS.sampled_ratings / n_rows)).astype(int)
     sample = pd.Series(counts.index.repeat(copies), name=column)
     origin = Origin(table.name, lambda row: "in at least one row", is_file=False)
-    names = {role: str(name) for role, name in table.columns.items() if role != "clock"}
+    names = {
+        role: str(name) for role, name in table.columns.items() if role in (*NEEDED, *OPTIONAL)
+    }
     schema = read_values(sample, origin, attached=attached).reading
     notice(terminal_safe(f"{table.name}: {counted(n_rows, 'rating')} {meaning(schema)}."))
     return replace(schema, columns=attached.columns if attached else names, is_guessed=False)

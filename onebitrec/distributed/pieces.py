@@ -10,9 +10,10 @@ from onebitrec._support.messages import shown
 from onebitrec._support.notices import no_notices
 from onebitrec.data.feedback import Interactions
 from onebitrec.data.rows import Feedback
-from onebitrec.distributed.sources import SpreadTable, delayed
+from onebitrec.distributed.sources import LOGS_APART, TYPES, SpreadTable, delayed
 from onebitrec.errors import InputError
 from onebitrec.io.attached import attach_schema, attached_comparisons
+from onebitrec.io.columns.events import log_columns
 from onebitrec.io.columns.table import Table
 from onebitrec.io.conversion import Encoding, to_interactions
 from onebitrec.io.origin import Origin
@@ -33,7 +34,10 @@ def pieces_of(client: Any, table: Any, encoding: Encoding) -> list[Any]:
     Any other `table` holds views in memory, which are read here, as on one machine, and sent.
     """
     if not isinstance(table, SpreadTable):
-        piece = _as_piece("The views", to_interactions(encoding, views=table), {})
+        given = to_interactions(encoding, views=table)
+        if given.opinions or given.skips:
+            raise InputError(f"The views are a log with several types of event. {LOGS_APART}")
+        piece = _as_piece("The views", given, {})
         return client.scatter([piece], hash=False) if piece else []
     shared = delayed((table.kind, table.columns, encoding), traverse=False)
     read = delayed(_piece, pure=False)
@@ -46,7 +50,9 @@ def _piece(
     if not len(frame):
         return None
     kind, columns, encoding = shared
-    roles = {column: role for role, column in columns.items() if column in frame}
+    if log_columns(Table(frame, Origin(name)), as_views=kind == "views"):
+        raise InputError(f"{name}: this is a log with several types of event. {LOGS_APART}")
+    roles = {at: role for role, at in columns.items() if at in frame and TYPES not in role}
     table = frame[list(roles)].rename(columns=roles).drop(columns="clock", errors="ignore")
     if columns.get("rating", "rating") != "rating":
         attach_schema(table, None)  # It is of the column "rating", not of a renamed one.

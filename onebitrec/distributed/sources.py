@@ -16,14 +16,19 @@ from onebitrec._support.messages import listed
 from onebitrec.distributed.limits import LIMITS
 from onebitrec.errors import InputError
 from onebitrec.io.attached import attach_comparisons
+from onebitrec.io.columns.events import is_named_for_types
 from onebitrec.io.columns.names import is_known_name, kind_of, match_columns, named_for, plain_name
 from onebitrec.io.conversion.frames import OWN_NAMES
 from onebitrec.io.files.comparison_file import attrs_from, check_version
+from onebitrec.io.files.file_names import partition_of
 from onebitrec.io.files.managed_tables import refuse_managed_table
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL
 
 ViewsTest = Callable[[list[Any]], bool]
+
+TYPES = "types"
+LOGS_APART = "On a cluster, give a log's thumbs as the data, and its other rows as views=."
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +111,7 @@ def _from_parquet(path: Any, are_views: ViewsTest) -> SpreadTable:
 def _essential(columns: dict[str, Any]) -> set[str]:
     """A file of comparisons leaves out the columns that none of its rows uses."""
     optional = {"versus", "sequence", "timestamp", "kind"} if "sign" in columns else set()
-    return columns.keys() - optional
+    return {role for role in columns.keys() - optional if TYPES not in role}
 
 
 def _parquet_files(path: Any) -> list[Path]:
@@ -130,6 +135,12 @@ def _parquet_files(path: Any) -> list[Path]:
             f"{path} holds no .parquet file. To read other files, call read_ratings first."
         )
     refuse_managed_table(folder, files)
+    keys = {key for file in files for key in partition_of(file.relative_to(folder).as_posix())}
+    if types := sorted(filter(is_named_for_types, keys)):
+        raise InputError(
+            f"{path} is parted by {listed(types)}, so it may be a log of events. {LOGS_APART} "
+            "To read it as it is, pass dask.dataframe.read_parquet(...)."
+        )
     natural_order = require("dask.utils", extra="dask").natural_sort_key
     return sorted(files, key=lambda file: (natural_order(file.as_posix()), file))
 
@@ -194,8 +205,17 @@ def _roles(names: list[Any], name: str, are_views: ViewsTest) -> tuple[str, dict
     elif kind == "comparisons":
         columns = match_columns(names, origin, needed=("user", "item"), optional=["timestamp"])
         columns |= {plain_name(each): each for each in names if plain_name(each) in OWN_NAMES}
+    elif any(map(is_named_for_types, names)) and not named_for("rating", names):
+        raise origin.error(
+            f"there is no rating column, and it may be a log of events. {LOGS_APART}"
+        )
     else:
         columns = match_columns(names, origin, needed=NEEDED, optional=OPTIONAL)
+    # Only their values show whether these make the table a log, which the workers refuse.
+    others = [each for each in names if each not in columns.values()]
+    types = [each for each in others if is_named_for_types(each) or named_for("rating", [each])]
+    if kind in ("ratings", "views"):
+        columns |= {f"{TYPES} {at}": each for at, each in enumerate(types)}
     clocks = [other for other in names if plain_name(other) == "time"]
     if plain_name(columns.get("timestamp")) == "date" and len(clocks) == 1:
         columns["clock"] = clocks[0]

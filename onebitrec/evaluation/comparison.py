@@ -23,6 +23,7 @@ from onebitrec.evaluation.runs.experiment import Experiment, ModelSearch
 from onebitrec.evaluation.runs.lineup import Models, line_up, named
 from onebitrec.evaluation.splits.catalogues import checked_catalogues
 from onebitrec.evaluation.splits.folds import make_folds
+from onebitrec.evaluation.splits.logs import without_logs
 from onebitrec.evaluation.splits.schemes import Split
 from onebitrec.io.files.writing import check_folder
 
@@ -57,6 +58,7 @@ def compare(
     *,
     split: Split | str | None = None,
     test: pd.DataFrame | None = None,
+    events: Mapping[Any, str | float] | None = None,
     views: pd.DataFrame | None = None,
     items: pd.DataFrame | None = None,
     users: pd.DataFrame | None = None,
@@ -78,7 +80,7 @@ def compare(
     ----------
     ratings
         Stars or thumbs as user, item, rating[, timestamp], or pairs as user, winner, loser.
-        With `test`, also `Comparisons`.
+        With `test`, also `Comparisons`. Or one log of events, whose views are then the `views`.
     models
         Names such as "obsvt2" or "surprise-svd:stars", `Recommender`s, `Contender`s or unfitted
         models of your own; or a dict from a label to one of these. By default, the quick ones.
@@ -89,6 +91,8 @@ def compare(
         is used.
     test
         Rows to test on, instead of a split.
+    events
+        The meanings of a log's types, as in `Recommender.fit`.
     views
         Clicks, plays or purchases as user, item[, timestamp, weight], for the models that take
         them. No list holds an item that its user has viewed. The ratings may then be likes alone.
@@ -122,6 +126,7 @@ def compare(
     if output is not None:
         check_folder(output, FILES)
     models, catalogues = named(models), checked_catalogues(items, users, features)
+    ratings, test, views, like_at = without_logs(ratings, test, views, events, like_at)
     if isinstance(ratings, Comparisons):
         ratings, models, test, like_at = as_tables(
             ratings, models, test, like_at, catalogues, exposure=exposure, seed=seed

@@ -8,6 +8,7 @@ from onebitrec.io.files.movielens import fetch_movielens
 from onebitrec.io.files.writing import spreadsheet_safe as spreadsheet_safe
 from onebitrec.io.files.writing import write_table as write_table
 from onebitrec.io.readers.catalogue import read_items, read_users
+from onebitrec.io.readers.events import read_events
 from onebitrec.io.readers.pairs import clean_pairs as clean_pairs
 from onebitrec.io.readers.pairs import read_pairs
 from onebitrec.io.readers.ratings import clean_ratings as clean_ratings
@@ -18,6 +19,7 @@ from onebitrec.io.readers.views import read_views
 __all__ = [
     "Scale",
     "fetch_movielens",
+    "read_events",
     "read_items",
     "read_pairs",
     "read_ratings",

@@ -84,6 +84,7 @@ class Recommender(Settings):
         data: Any = None,
         y: Any = None,
         *,
+        events: Mapping[Any, str | float] | None = None,
         views: Any = None,
         items: Any = None,
         users: Any = None,
@@ -97,6 +98,12 @@ class Recommender(Settings):
         `data` is `Comparisons`; a DataFrame of ratings, pairs or comparisons; a list of those, to
         mix them; a list of dicts; a SciPy sparse matrix; or an array with NaN in its missing
         cells. For scikit-learn, it may hold only users and items, with their ratings in `y`.
+
+        `data` may also be one log whose rows have a type, such as click or like. Likes and dislikes
+        are thumbs, and the rest views. `events` gives types other meanings, and weights, as in
+        {"star": "like", "purchase": "view:3", "scroll": "ignore"}. Updates go by them too.
+
+        Wherever a DataFrame is taken, so is a Polars frame or an Arrow table.
 
         `views` are clicks, plays or purchases: user, item, and perhaps timestamp and weight. They
         shape lists and never `p_like`. With them, `data` may be likes alone, or be left out.
@@ -114,7 +121,7 @@ class Recommender(Settings):
         `client`, a Dask client or a scheduler's address, and the model holds no feedback.
         """
         config, tables = self.checked_config(), catalogues.Tables(items, users, features)
-        given = {"y": y, "reading": reading, "views": views, "titles": titles}
+        given = {"y": y, "reading": reading, "events": events, "views": views, "titles": titles}
         with self._lock:
             self._state = fitting.fit(config, data, tables, client, **given)
         return self
@@ -351,6 +358,7 @@ class Recommender(Settings):
         self,
         feedback: Any = None,
         *,
+        events: Mapping[Any, str | float] | None = None,
         views: Any = None,
         items: Any = None,
         users: Any = None,
@@ -362,7 +370,7 @@ class Recommender(Settings):
 
         `feedback` and `views` are as in `fit`, and values are read as they were there. A thumb or
         rating replaces the cell's earlier one; a row without a time happened now. If anything is
-        wrong, the model stays as it was.
+        wrong, the model stays as it was. `events` adds to the meanings that the model remembers.
 
         `items` and `users` add rows to the catalogue and the profiles, or change the columns that
         they give.
@@ -371,7 +379,7 @@ class Recommender(Settings):
         are not asked about again. Unlike a pass, a skip changes no list and replaces nothing.
         """
         tables = {"views": views, "items": items, "users": users, "skipped": skipped}
-        self.take_in(feedback, titles=titles, history=history, **tables)
+        self.take_in(feedback, events=events, titles=titles, history=history, **tables)
         return self
 
     @takes_any_table
@@ -390,7 +398,7 @@ class Recommender(Settings):
             given = to_interactions(fitted.encoding, feedback, items=items, **more)
             if more.get("skipped") is not None and given.skips is not None:
                 lists.item_indices(fitted, given.skips.items.labels)
-            self._state, dropped = changes.updated(fitted, given, history)
+            self._state, dropped = changes.updated(fitting.with_log(fitted, given), given, history)
         return dropped
 
     @takes_any_table

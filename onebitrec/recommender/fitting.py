@@ -15,7 +15,7 @@ from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
 from onebitrec.data.views import usual_weight, with_views
 from onebitrec.distributed.fitting import Prepared, on_cluster
-from onebitrec.distributed.sources import is_spread
+from onebitrec.distributed.sources import LOGS_APART, is_spread
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import to_interactions
 from onebitrec.io.conversion.door import tables_in
@@ -38,33 +38,40 @@ _NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
 
 
 def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any) -> Fitted:
-    """`given` holds the `y`, `reading`, `views` and `titles` of `Recommender.fit`."""
+    """`given` holds the `y`, `reading`, `events`, `views` and `titles` of `Recommender.fit`."""
     with serial_blas():
         catalogues = Catalogues.of(tables)
-    heavy = None
     if client is not None or is_spread(data) or is_spread(given["views"]):
+        if given["events"]:
+            raise InputError(f"events= (--event) is for one machine. {LOGS_APART}")
         # Each partition is converted on its worker.
         data, views = read_as(data, given["reading"], given["y"]), given["views"]
         if not (parts := tables_in(data)) and views is None:
             raise InputError(_NOTHING)
         names = titles_in(given["titles"], tables_in(views) + parts, tables.items)
+        rest = Interactions(titles=names)
         fitted = _on_cluster(config, data if parts else None, views, catalogues, client)
     else:
         # The rows as they were given are not kept during the fit.
         ready = _ready(to_interactions(config.encoding, data, items=tables.items, **given))
-        feedback, viewed, heavy, names = ready
-        fitted = _on_one_machine(config, feedback, viewed, catalogues)
+        feedback, viewed, rest = ready
+        is_one_log = rest.log is not None and (given["views"] is None or not tables_in(data))
+        fitted = _on_one_machine(config, feedback, viewed, catalogues, is_one_log)
     with serial_blas():
         fitted = described(fitted, catalogues)
-        if heavy is not None:
-            fitted = changes.updated(fitted, heavy, None)[0]
-    return replace(fitted, titles=with_titles(fitted.titles, names, fitted.items))
+        # Nothing is learned from skips and heavy accounts, so they join as in an update.
+        return changes.updated(with_log(fitted, rest), rest, None)[0]
 
 
-def _ready(
-    given: Interactions,
-) -> tuple[Feedback, Feedback | None, Interactions | None, pd.Series | None]:
-    """The opinions and the views to fit, deduplicated; those of heavy accounts; the titles."""
+def with_log(fitted: Fitted, given: Interactions) -> Fitted:
+    """Remembering how the types of event were read."""
+    if given.log is None:
+        return fitted
+    return replace(fitted, schema=replace(fitted.schema, log=given.log))
+
+
+def _ready(given: Interactions) -> tuple[Feedback, Feedback | None, Interactions]:
+    """The opinions and the views to fit, deduplicated and sorted; and all else."""
     viewed = given.views and deduplicated(given.views)
     if given.opinions is not None:
         feedback = deduplicated(given.opinions)
@@ -76,18 +83,21 @@ def _ready(
     viewed, views = (
         heavy_apart(replace(viewed, rows=viewed.rows.sorted())) if viewed else (None, None)
     )
-    if (heavy := Interactions(opinions, views).together()) is None:
-        return feedback, viewed, None, given.titles
-    notice(
-        f"Found {counted(len(heavy.users), 'user')} with far more items than all others, such as "
-        f"{shown(heavy.users.labels[0])}. They get their own lists, but the fit does not learn "
-        "from them."
-    )
-    return feedback, viewed, Interactions(opinions, views), given.titles
+    if (heavy := Interactions(opinions, views).together()) is not None:
+        notice(
+            f"Found {counted(len(heavy.users), 'user')} with far more items than all others, such "
+            f"as {shown(heavy.users.labels[0])}. They get their own lists, but the fit does not "
+            "learn from them."
+        )
+    return feedback, viewed, replace(given, opinions=opinions, views=views)
 
 
 def _on_one_machine(
-    config: FitConfig, feedback: Feedback, viewed: Feedback | None, catalogues: Catalogues
+    config: FitConfig,
+    feedback: Feedback,
+    viewed: Feedback | None,
+    catalogues: Catalogues,
+    is_one_log: bool,
 ) -> Fitted:
     if (lack := lack_of_comparison(feedback.rows)) and viewed is None:
         raise InputError(lack)
@@ -95,7 +105,8 @@ def _on_one_machine(
     shape = len(feedback.users), len(feedback.items)
     opinions, view_unit = feedback.rows, 1.0
     if viewed is not None:
-        view_unit, feedback = usual_weight(viewed.rows.threshold), with_views(feedback, viewed)
+        view_unit = usual_weight(viewed.rows.threshold)
+        feedback = with_views(feedback, viewed, is_one_log=is_one_log)
     features = catalogues.features(feedback.users, feedback.items)
     for_solver = _of_first(features, shape)
     problem = None if lack else partial(Problem, opinions, shape, scale, level, features=for_solver)

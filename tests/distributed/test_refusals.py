@@ -38,6 +38,8 @@ def test_no_client(thumbs, given, message):
         ({}, lambda f: f.rename(columns={"rating": "rank"}), "does not read rankings"),
         ({}, lambda f: f.head(0), "no rows"),
         ({}, lambda f: f.drop(columns="item"), "no item column"),
+        ({}, lambda f: f.rename(columns={"rating": "value"}).assign(event="read"), "is a log"),
+        ({}, lambda f: f.drop(columns="rating").assign(action="like"), "be a log of events"),
         ({}, lambda f: f.assign(rating=1), "Every row is a like"),
         ({}, lambda f: f.assign(rating=4), "Every rating is the same"),
         ({}, lambda f: pd.concat([f, f.assign(rating=4)], ignore_index=True), "is the same"),
@@ -59,6 +61,15 @@ def test_what_cannot_be_fitted(client, stars, settings, change, message):
 def test_data_in_memory_is_not_sent_to_a_cluster(client, stars):
     with pytest.raises(InputError, match="from_pandas"):
         obr.Recommender().fit(stars, client=client)
+
+
+@pytest.mark.slow
+def test_dislikes_among_views_are_refused(client, stars, tmp_path):
+    log = stars.drop(columns="rating").assign(event=stars["rating"].map({1: "dislike", 5: "buy"}))
+    log.dropna().to_parquet(tmp_path, partition_cols=["event"])
+    for views in (log, spread(log), tmp_path):
+        with pytest.raises(InputError, match="a log's thumbs as the data"):
+            obr.Recommender().fit(spread(stars), views=views, client=client)
 
 
 @pytest.mark.slow

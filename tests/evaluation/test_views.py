@@ -54,7 +54,8 @@ def test_on_replay_a_model_has_every_view_before_the_question_and_no_other(thumb
             return [0.5]
 
     # Some ratings follow a view of their own item, and some views tie with a rating.
-    views = pd.concat([views, thumbs[::4].assign(timestamp=thumbs["timestamp"] - 3, weight=1.0)])
+    earlier = thumbs[::4].drop(columns="rating").assign(timestamp=thumbs["timestamp"] - 3)
+    views = pd.concat([views, earlier.assign(weight=1.0)])
     evaluate(thumbs, [Contender("spy", Spy, lists=False)], split="replay", views=views)
     first_seen = pd.concat([thumbs, views]).groupby(["user", "item"])["timestamp"].min()
     assert cells(views) & {(user, item) for user, item, _, _ in asked}
@@ -110,7 +111,7 @@ def test_bad_views_are_refused(thumbs, views, pairs):
         (views.drop(columns="item"), None, "columns user and item"),
         (views[:0], None, "no rows"),
         (views.assign(weight="heavy"), None, "weight"),
-        (views.assign(user=None), None, "user id is missing"),
+        (views.assign(user=None), None, "only rows without a user"),
         (views.drop(columns="timestamp"), "replay", "every view needs a timestamp"),
         (views.drop(columns="timestamp"), "time", "every view needs a timestamp"),
     ):

@@ -214,7 +214,7 @@ def test_views_with_other_ids_than_the_thumbs_give_a_warning():
 
 def test_ratings_given_as_views_give_a_notice(caplog):
     with caplog.at_level(logging.INFO, "onebitrec"):
-        planted.fitted().update(views=rows((0, 3, -1)))
+        planted.fitted().update(views=rows((0, 3, 4)))
     assert "whatever its rating" in caplog.text
 
 

@@ -214,7 +214,7 @@ def make_folds(
         test = clean_pairs(test) if pairs else opinions(test, reading)[0]
     views = None if views is None else checked_views(views)
     catalogues = catalogues or SideTables()
-    table, test, views, items, users = _same_id_types(
+    table, test, views, items, users = same_id_types(
         table, test, views, catalogues.items, catalogues.users
     )
     catalogues = replace(catalogues, items=items, users=users)
@@ -313,7 +313,7 @@ def _cut(table: pd.DataFrame, held_out: np.ndarray) -> tuple[pd.DataFrame, pd.Da
     return table[~held_out].reset_index(drop=True), table[held_out].reset_index(drop=True)
 
 
-def _same_id_types(*tables: pd.DataFrame | None) -> list[Any]:
+def same_id_types(*tables: pd.DataFrame | None) -> list[Any]:
     """Ids as text in all tables, if one file's ids were read as integers and another's not."""
     as_text = [
         name for names in ID_COLUMNS.values() if types_differ(tables, names) for name in names

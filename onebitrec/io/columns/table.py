@@ -138,6 +138,8 @@ class Table:
     """For each column that may have lost something as numbers, a way to read it again as text."""
     roles: dict[str, Any] = field(default_factory=dict)
     """The column that a reader took for each role."""
+    places: np.ndarray | None = None
+    """A number for each row, which stays with it when others are dropped."""
 
     @property
     def kind(self) -> str:
@@ -183,6 +185,7 @@ class Table:
             texts={name: partial(text_of, name) for name in self.texts},
             notes=list(self.notes),
             roles={},
+            places=None if self.places is None else self.places[rows],
         )
 
     def without(self, rows: np.ndarray, why: str) -> "Table":

@@ -14,12 +14,14 @@ from onebitrec.io.columns.names import kind_of, plain_name
 from onebitrec.io.conversion import frames
 from onebitrec.io.conversion.encoding import Encoding, encoded
 from onebitrec.io.conversion.events import MixedLog, from_log, from_skips, from_views
+from onebitrec.io.conversion.logs import LogReader
 from onebitrec.io.conversion.records import as_frame, plain_opinions
-from onebitrec.io.conversion.tables import on_one_scale, ratings_table, read_as
+from onebitrec.io.conversion.tables import check_options, on_one_scale, ratings_table, read_as
 from onebitrec.io.conversion.titles import titles_in
+from onebitrec.io.readers.events import EventTables
 from onebitrec.io.readers.views import are_views
 
-_TABLES = pd.DataFrame, HasFeedback, Feedback, Interactions, MixedLog
+_TABLES = pd.DataFrame, HasFeedback, Feedback, Interactions, MixedLog, EventTables
 
 
 def to_interactions(
@@ -28,6 +30,7 @@ def to_interactions(
     *,
     y: Any = None,
     reading: dict[str, Any] | None = None,
+    events: Any = None,
     views: Any = None,
     skipped: Any = None,
     history: Any = None,
@@ -42,20 +45,38 @@ def to_interactions(
     >>> given.opinions.rows.sign.tolist(), given.opinions.items.labels.tolist(), given.views
     ([1], [7], None)
     """
-    opinions, viewed, skips = [], tables_in(views), tables_in(skipped)
+    opinions: list[Any] = []
+    viewed: list[Any] = []
+    skips, logs = tables_in(skipped), LogReader(encoding, events)
+
+    def add(table: Any, usual: list[Any]) -> None:
+        """A table of several kinds goes to each kind's list, and any other to the `usual` one."""
+        table = from_log(table, encoding) if isinstance(table, MixedLog) else table
+        table = logs.parted(table, as_views=usual is viewed)
+        if isinstance(table, EventTables):
+            parts = table.of("ratings", "thumbs", "pairs"), table.of("views"), table.of("skips")
+        elif isinstance(table, Interactions):
+            parts = tables_in(table.opinions), tables_in(table.views), tables_in(table.skips)
+        else:
+            return usual.append(table)
+        for tables, more in zip((opinions, viewed, skips), parts, strict=True):
+            tables += more
+
     # A fit is told that its table is empty, unless it has views to go on.
     keeps_empty = encoding.schema is None and views is None
-    for table in tables_in(read_as(feedback, reading, y), encoding, keeps_empty):
-        table = from_log(table, encoding) if isinstance(table, MixedLog) else table
-        if isinstance(table, Interactions):
-            opinions += tables_in(table.opinions)
-            viewed += tables_in(table.views)
-            skips += tables_in(table.skips)
-        else:
-            opinions.append(table)
+    if reading and y is None:
+        check_options(reading)
+        feedback = logs.parted(as_frame(feedback), **reading)
+    given = feedback if logs.logs else read_as(feedback, reading, y)
+    for table in tables_in(given, encoding, keeps_empty):
+        add(table, opinions)
+    for table in tables_in(views):
+        add(table, viewed)
     names = titles_in(titles, viewed + opinions, items)
     for table in tables_in(history, encoding):
-        (viewed if are_views(list(getattr(table, "columns", ()))) else opinions).append(table)
+        add(table, viewed if are_views(list(getattr(table, "columns", ()))) else opinions)
+    if encoding.schema is None:
+        logs.warn_of_unused()
 
     if encoding.schema is None:
         opinions = on_one_scale(opinions)
@@ -67,7 +88,8 @@ def to_interactions(
         encoding = Encoding(schema=RatingSchema(day_first=day_first))
     seen = [part if isinstance(part, Feedback) else from_views(part, encoding) for part in viewed]
     skips = [part if isinstance(part, Feedback) else from_skips(part) for part in skips]
-    return Interactions(typed, _as_one(seen, encoding), _as_one(skips, encoding), names)
+    others = _as_one(seen, encoding), _as_one(skips, encoding)
+    return Interactions(typed, *others, names, logs.schema)
 
 
 def tables_in(given: Any, encoding: Encoding | None = None, keeps_empty: bool = False) -> list[Any]:

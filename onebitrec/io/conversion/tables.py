@@ -64,6 +64,11 @@ def ratings_table(
     return RatingsTable(user, item, rating, time, users, items, schema)
 
 
+def check_options(options: dict[str, Any]) -> None:
+    for name in options:
+        check_choice("An option for reading", name, _OPTIONS)
+
+
 def read_as(data: Any, options: dict[str, Any] | None, y: Any = None) -> Any:
     """With the ratings `y`, and read with the `options` of `read_ratings`, if any are given."""
     if y is not None:
@@ -71,8 +76,7 @@ def read_as(data: Any, options: dict[str, Any] | None, y: Any = None) -> Any:
     if not options:
         return data
     data = as_frame(data)
-    for name in options:
-        check_choice("An option for reading", name, _OPTIONS)
+    check_options(options)
     if isinstance(data, np.ndarray) or scipy.sparse.issparse(data):
         if unused := sorted(options.keys() & {"columns", "day_first", "user"}):
             raise InputError(f"{unused[0]}= is for a DataFrame, not for a matrix.")

@@ -12,11 +12,21 @@ import pandas as pd
 from onebitrec._support.database import Selection, database_errors, engine_for
 from onebitrec._support.extras import require
 from onebitrec._support.messages import listed, shown
+from onebitrec.data.schema import RatingSchema, Scale
+from onebitrec.io.attached import attach_schema
 from onebitrec.io.columns.table import Table
+from onebitrec.io.files.sources import RATINGS_FILES, VIEWS_FILES
 from onebitrec.io.origin import Origin
+from onebitrec.io.values.event_types import KINDS
 
 _ROWS_AT_ONCE = 20_000
 _OF_EVERY_LIST, _OF_SOME_LISTS = {"rank", "item", "score", "p_like"}, {"user", "title"}
+_SERVICE_LOG = "onebitrec_log"
+# The log's other entries are changes to items and users. What was deleted is gone from it.
+_SERVICE_FEEDBACK = (
+    "SELECT user_id, item_id, kind AS event_type, value, versus_id, time AS timestamp "
+    f"FROM {_SERVICE_LOG} WHERE kind IN {KINDS} ORDER BY position"
+)
 
 
 def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | None) -> Table:
@@ -26,7 +36,8 @@ def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | Non
         if connection.dialect.name == "sqlite":
             connection.exec_driver_sql("PRAGMA query_only = ON")
         connection.execution_options(yield_per=_ROWS_AT_ONCE, no_parameters=True)
-        statement = rows.query or _whole_table(connection, rows.table, look_for, origin, max_rows)
+        name = None if rows.query else _chosen(connection, rows.table, look_for, origin)
+        statement = rows.query or _whole_table(connection, str(name), max_rows)
         result = connection.exec_driver_sql(statement)
         if not result.returns_rows:
             raise origin.error("the query gives no rows. It must be a SELECT.")
@@ -34,8 +45,16 @@ def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | Non
         chunks = [result.fetchmany(max_rows)] if max_rows else result.partitions(_ROWS_AT_ONCE)
         parts = [_columns(chunk, len(names)) for chunk in chunks if chunk]
         result.close()
+        stars = _stars_of_service(connection) if name == _SERVICE_LOG else None
     columns = [_joined(pieces) for pieces in zip(*parts, strict=True)] or [[] for _ in names]
-    return Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1), origin)
+    table = Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1), origin)
+    if stars is not None:
+        scale, level = Scale(*stars["scale"]), stars["like_level"]
+        attach_schema(table.frame, RatingSchema(scale))
+        if (table.frame["event_type"] == "rating").any():
+            like_at = level + scale.step / 2
+            table.notes.append(f"To the service, a rating of {like_at:g} is a like (--like-at)")
+    return table
 
 
 def check_lists_table(target: Selection) -> None:
@@ -78,25 +97,38 @@ def _connected(rows: Selection, *, must_exist: bool = False, writes: bool = Fals
         engine.dispose()
 
 
-def _whole_table(
-    connection: Any, name: str | None, look_for: Sequence[str], origin: Origin, limit: int | None
-) -> str:
+def _chosen(connection: Any, name: str | None, look_for: Sequence[str], origin: Origin) -> str:
+    """The table that is named, or else the only one, the usual one or the service's feedback."""
+    inspector = require("sqlalchemy", extra="sql").inspect(connection)
+    names = _table_names(connection)
+    if name is not None:
+        schema, within = _located(connection, name)
+        if not inspector.has_table(within, schema):
+            raise origin.error(f"there is no table {shown(name)} among {listed(names)}.")
+        return name
+    matches = ([t for t in names if fnmatch(f"{t.lower()}.csv", wanted)] for wanted in look_for)
+    usual = next(filter(None, matches), None)
+    is_feedback = not set(look_for).isdisjoint(RATINGS_FILES + VIEWS_FILES)
+    if not usual and is_feedback and _SERVICE_LOG in names:
+        return _SERVICE_LOG
+    if len(found := usual or names) != 1:
+        raise origin.error(
+            f"it has {f'the tables {listed(names)}' if names else 'no tables'}. Name one with "
+            "table= (--table, or URL#TABLE), or give query= (--query)."
+        )
+    return found[0]
+
+
+def _stars_of_service(connection: Any) -> Any:
     sa = require("sqlalchemy", extra="sql")
-    inspector, schema, names = sa.inspect(connection), None, _table_names(connection)
-    if name is None:
-        usual = [
-            table for table in names if any(fnmatch(f"{table.lower()}.csv", p) for p in look_for)
-        ]
-        if len(found := usual or names) != 1:
-            raise origin.error(
-                f"it has {f'the tables {listed(names)}' if names else 'no tables'}. Name one with "
-                "table= (--table, or URL#TABLE), or give query= (--query)."
-            )
-        name = found[0]
-    elif inspector.has_table((place := _located(connection, name))[1], place[0]):
-        schema, name = place
-    elif name not in names:
-        raise origin.error(f"there is no table {shown(name)} among {listed(names)}.")
+    return connection.scalar(sa.select(sa.table("onebitrec_state", sa.column("stars", sa.JSON))))
+
+
+def _whole_table(connection: Any, name: str, limit: int | None) -> str:
+    if name == _SERVICE_LOG:
+        return _SERVICE_FEEDBACK + (f" LIMIT {limit}" if limit else "")
+    sa = require("sqlalchemy", extra="sql")
+    inspector, (schema, name) = sa.inspect(connection), _located(connection, name)
     # Without times, later rows replace earlier ones, and only a key says which are later.
     key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
     order = [sa.column(column) for column in key if len(key) == 1]
@@ -116,8 +148,8 @@ def _table_names(connection: Any) -> list[str]:
 def _located(connection: Any, name: str) -> tuple[str | None, str]:
     """The schema and the table in a name such as shop.lists, if there is such a schema."""
     schema, dot, within = name.partition(".")
-    schemas = require("sqlalchemy", extra="sql").inspect(connection).get_schema_names()
-    return (schema, within) if dot and schema in schemas else (None, name)
+    inspector = require("sqlalchemy", extra="sql").inspect(connection)
+    return (schema, within) if dot and schema in inspector.get_schema_names() else (None, name)
 
 
 def _columns(rows: Sequence[Any], width: int) -> list[pd.Series]:

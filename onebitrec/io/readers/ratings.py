@@ -13,6 +13,7 @@ from onebitrec._support.numerals import parse_number
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.io.advice import option
 from onebitrec.io.attached import attached_schema
+from onebitrec.io.columns.events import columns_of_ratings, without_event
 from onebitrec.io.columns.names import Columns, has_no_header, hints_at, is_known_name
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import Sample
@@ -144,6 +145,8 @@ def ratings_in(
     """`read_ratings` for a table that is loaded. The two schemas are those of `read_values`."""
     check_switch("wide (--wide)", wide)
     origin, names = table.origin, list(table.frame.columns)
+    is_stated = wide or options.get("thumbs") is not None
+    columns = without_event(columns) if is_stated else columns_of_ratings(table, columns)
     is_unexplained = origin.is_file and columns is None and not wide
     if table.is_comparisons or (is_unexplained and table.kind not in ("ratings", "signs")):
         raise origin.error(

@@ -11,12 +11,13 @@ from onebitrec._support.database import selected
 from onebitrec._support.messages import counted, shown
 from onebitrec._support.notices import notice
 from onebitrec.data.schema import RatingSchema
-from onebitrec.io.attached import attach_schema
-from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name
+from onebitrec.io.attached import attach_schema, attached_schema
+from onebitrec.io.columns.events import by_role, log_columns, without_event
+from onebitrec.io.columns.names import Columns, find_column, has_no_header, named_for, plain_name
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import EARLIEST_TIME
 from onebitrec.io.columns.table import Table
-from onebitrec.io.files.loading import load_table
+from onebitrec.io.files.loading import load_table, typed_column
 from onebitrec.io.files.sources import VIEWS_FILES, FilePath
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import read_times, without_user
@@ -47,6 +48,7 @@ def read_views(
     Returns user and item, then timestamp (seconds since 1970) and weight where the file has them.
     A weight is a count or an amount, such as plays or seconds. Repeated views are kept. Rows
     without a user are dropped, and so are returns, whose weight is negative.
+    A log that has other types of event too, such as dislikes, comes as from `read_events`.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -63,7 +65,10 @@ def read_views(
         columns=columns,
         look_for=VIEWS_FILES,
     )
-    views = views_in(loaded, columns=columns, day_first=day_first, user=user)
+    options: dict[str, Any] = {"columns": columns, "day_first": day_first, "user": user}
+    if found := log_columns(loaded, columns, as_views=True):
+        return typed_events(loaded, found, **options)
+    views = views_in(loaded, **options)
     notice(loaded.described(counted(len(views), "view")))
     return views
 
@@ -95,6 +100,7 @@ def views_in(
     if table.origin.is_file and not len(table.frame):
         raise table.origin.error("there are no rows of views.")
     names, optional = list(table.frame.columns), ["timestamp", "weight"]
+    columns = without_event(columns)
     third = 2 if user is None else 1
     has_third = columns is None and has_no_header(names) and len(names) > third
     if has_third and (table.is_matrix or _are_weights(table.frame[third])):
@@ -123,10 +129,55 @@ def views_in(
         parts["timestamp"], day_first = read_times(table, found["timestamp"], day_first, usual)
     if "weight" in found:
         parts["weight"] = weights[~(weights < 0)]
-    views = pd.DataFrame(parts)
+    views = pd.DataFrame(parts, index=table.places)
     if day_first is not None:
         attach_schema(views, RatingSchema(day_first=day_first))
     return views
+
+
+def events_in(
+    table: Table, found: dict[str, Any], weights: pd.Series | None, *, columns: Any, **options: Any
+) -> pd.DataFrame:
+    """A log's rows as views, indexed by their places. `found` has the log's own columns."""
+    names, columns = list(table.frame.columns), by_role(columns) or {}
+    stated = {
+        role: find_column(name, names, table.origin)
+        for role, name in columns.items()
+        if role not in ("event", "rating", "value", "versus", "weight", "title")
+    }
+    opinions = [name for name in names if named_for("rating", [name])]
+    rest = [n for n in names if n in stated.values() or n not in (*found.values(), *opinions)]
+    frame = table.frame[rest]
+    if weights is not None:
+        frame, stated["weight"] = pd.concat([frame, weights], axis=1), weights.name
+    elif "weight" in found or "weight" in columns:
+        stated["weight"] = None
+    # Without a header, the roles go by the places of the columns that are left.
+    new = {name: at if has_no_header(names) else name for at, name in enumerate(frame.columns)}
+    texts = {new[name]: table.texts[name] for name in rest if name in table.texts}
+    part = replace(table, frame=frame.rename(columns=new), texts=texts, roles={})
+    part = replace(part, places=np.arange(len(frame)))
+    events = views_in(part, columns={r: new.get(at) for r, at in stated.items()} or None, **options)
+    old = {name: at for at, name in new.items()}
+    table.roles.update({role: old[name] for role, name in part.roles.items()} | found)
+    if weights is not None and "weight" not in found:
+        del table.roles["weight"]
+    for title in named_for("title", rest)[:1]:
+        events["title"] = table.text(title)[events.index.to_numpy()]
+    return events
+
+
+def typed_events(table: Table, found: dict[str, Any], **options: Any) -> pd.DataFrame:
+    """A log under the usual names. What its values mean is left to the fit, which has `events`."""
+    events = events_in(table, found, None, **options)
+    for role, name in found.items():
+        is_text = table.is_text and role not in ("event", "versus")
+        cells = typed_column(table, name) if is_text else table.text(name)
+        events[role] = cells[events.index.to_numpy()]
+    if stated := attached_schema(table.frame):
+        attach_schema(events, stated)
+    notice(table.described(counted(len(events), "event")))
+    return events.reset_index(drop=True)
 
 
 def _are_weights(column: pd.Series) -> bool:

@@ -1,6 +1,7 @@
 """What a type of event means. Logs that are fitted and the service go by this one rule."""
 
 import math
+import re
 import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,10 +9,41 @@ from typing import Any, NamedTuple
 from onebitrec._support.messages import shown
 from onebitrec._support.numerals import parse_number
 from onebitrec.errors import InputError
+from onebitrec.io.values.ratings import thumb_key, thumb_sign
 
 KINDS = ("like", "dislike", "pass", "rating", "prefer", "read", "skip")
 """The kinds of feedback. A read is a view."""
 IGNORE = "ignore"
+
+_SIGNS = {"1": "like", "0": "read", "-1": "dislike"}
+_LIKE = "liked?|likes|loved?|upvoted?|thumbs? ?up|voted? ?up"
+_DISLIKE = "disliked?|dislikes|hated?|downvoted?|thumbs? ?down|voted? ?down"
+_UNDOING = "un|undo|undid|removed?|deleted?|cancell?ed|cancel|retract(ed)?"
+_INTEREST = "follow|subscribe|bookmark|favou?rite|save|star|pin"
+_NO_VIEW = r"^(?!.*\b(view|click|visit)).*\b"
+# The first that is found among a type's words decides, so that remove_like is no like.
+_USUAL = [
+    (re.compile(rf"\b({words})\b"), kind)
+    for words, kind in [
+        (rf"({_UNDOING}) ?({_LIKE}|{_DISLIKE})|({_LIKE}|{_DISLIKE}) ({_UNDOING})|neutral", "pass"),
+        (rf"{_DISLIKE}|(not?|dont|don t) ({_LIKE}|interested|interest|recommend(ed)?)", "dislike"),
+        (rf"{_NO_VIEW}(hide|hidden|block(ed)?|ban(ned)?|dismiss(ed)?|uninterested)", "dislike"),
+        (rf"{_UNDOING}|un({_INTEREST}|hide|block)[a-z]*|remove[a-z]+", IGNORE),
+        (rf"{_NO_VIEW}((refund|return|report)(ed)?|flag(ged)?)|impressions?|shown", IGNORE),
+        (_LIKE, "like"),
+        ("rating|rated?|review(ed)?$|voted?|stars", "rating"),
+        ("^pass$", "pass"),
+        ("skip(ped)?", "skip"),
+        ("^prefer$", "prefer"),
+        (
+            "([a-z]*view|read|click|play|watch|listen|open|visit|purchas|buy|order|shar|comment|"
+            rf"download|(addto)?cart|transaction|{_INTEREST})(e?[ds]|e)?|pv|seen",
+            "read",
+        ),
+    ]
+]
+# These could answer any question, and F may well stand for a favourite.
+_NO_VERDICTS = re.compile("yes|no|true|false|[a-z]")
 
 
 class Meaning(NamedTuple):
@@ -40,6 +72,36 @@ class Meaning(NamedTuple):
                 f"or ignore, or is a view with a weight above 0, as in view:3; not {shown(given)}."
             )
         return cls(kind, weight)
+
+
+def usual_kind(name: str) -> str | None:
+    """What a type's name says of it, if anything.
+
+    >>> [usual_kind(name) for name in ("VIDEO_DISLIKED", "ThumbsUp", "unlike", "Page View", "x")]
+    ['dislike', 'like', 'pass', 'read', None]
+    """
+    words = " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    if found := next((kind for pattern, kind in _USUAL if pattern.search(words)), None):
+        return found
+    sign = None if _NO_VERDICTS.fullmatch(words) else thumb_sign(thumb_key(name))
+    return {1: "like", -1: "dislike"}.get(sign or 0)
+
+
+def usual_kinds(names: list[str]) -> list[str | None]:
+    """For all the types of a log. Numbers say nothing, unless a -1 shows that they are signs."""
+    keys = list(map(thumb_key, names))
+    if "-1" in keys and _SIGNS.keys() >= set(keys):
+        return [_SIGNS[key] for key in keys]
+    return list(map(usual_kind, names))
+
+
+def stated_meanings(events: Any) -> dict[str, str]:
+    """The option `events`, checked. Types are spelled by `thumb_key`, so case plays no part."""
+    if not isinstance(events, Mapping | None):
+        raise InputError(
+            f"events must map types to meanings, as in {{'star': 'like'}}; not {shown(events)}."
+        )
+    return {thumb_key(name): str(Meaning.parse(given)) for name, given in (events or {}).items()}
 
 
 def stored_value(meanings: Mapping[str, Meaning], name: str, value: float | None) -> float | None:

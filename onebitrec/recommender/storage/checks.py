@@ -67,7 +67,9 @@ def _check_numbers(document: dict[str, Any]) -> None:
         name: document[name] for name in ("mean", "noise", "like_shift", "skew", "view_unit")
     }
     optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
-    optional["unrated"] = schema.unrated
+    optional |= {"unrated": schema.unrated, "unit of a log's views": schema.log.view_unit}
+    if not all(isinstance(names, dict) for names in (schema.log.meanings, schema.log.columns)):
+        raise ValueError("its types of event are no mapping")
     numbers |= {name: value for name, value in optional.items() if value is not None}
     for name, value in (numbers | (vars(schema.scale) if schema.scale else {})).items():
         if type(value) not in (int, float) or not abs(value) < _LARGEST:
