@@ -77,7 +77,7 @@ class PagedArray:
             result = np.hstack([result, np.zeros((len(vectors), self.n_later), result.dtype)])
         for span, page in self._spans():
             result[:, span] = vectors @ page.T
-        return result if rows is None else result[:, rows]
+        return result if rows is None else result.take(rows, 1)
 
     def set_rows(self) -> Array:
         """Ascending: the rows that have been set, and others in their pages."""

@@ -75,6 +75,15 @@ def entries(
     return result
 
 
+@typed_kernel
+def add_outer(factors: Float32s, values: Float32s, out: Scores) -> None:
+    values = np.ascontiguousarray(values)
+    for user in range(len(out)):
+        factor = factors[user]
+        for item in range(uint64(out.shape[1])):
+            out[user, item] += factor * values[item]
+
+
 @vector_kernel
 def _spread(events: WeightedEvents, user: int, table: NeighbourTable, out: Array) -> None:
     (starts, items, weights), (neighbours, strengths, width) = events, table

@@ -26,6 +26,8 @@ class Features(NamedTuple):
     matrix: scipy.sparse.csr_array
     columns: Array
     """For each feature, the table's column that it came from."""
+    worth: Array | None = None
+    """For each feature, how much its kind of column usually says of what kind an item is."""
 
     def first(self, count: int) -> "Features":
         return self._replace(matrix=self.matrix[:count])

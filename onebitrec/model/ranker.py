@@ -15,12 +15,10 @@ from onebitrec.ranking.dislikes import Penalty
 from onebitrec.ranking.diversity import POOL
 from onebitrec.ranking.exploration import Exploration
 from onebitrec.ranking.filters import Filters
-from onebitrec.ranking.interest import FLOOR, Interest
+from onebitrec.ranking.interest import FLOOR, POWER, Interest
 from onebitrec.ranking.top import Lists, best
 from onebitrec.signals.history import History
 
-# Of the interest, beside that of p_like, which is `caution`.
-_POWER = 3
 _CELLS_PER_BLOCK = 1 << 19
 # Fewer users than this and the matrix product would spend its time reading the items.
 _FEWEST_USERS_PER_BLOCK = 32
@@ -77,7 +75,7 @@ class Appeal:
         self.penalty = Penalty.of(model.signals, history)
 
     def at(self, users: Array, items: Array) -> Array:
-        result = self.interest.at(users, items) ** _POWER
+        result = self.interest.at(users, items) ** POWER
         if self.penalty is not None:
             result *= np.exp(-self.penalty.at(users, items), dtype=float)
         return result
@@ -132,7 +130,7 @@ class _Block:
         """With room for the rounding of a single-precision bound."""
         if self.appeal is None:
             return key - 1e-4 * np.abs(key) - 1e-4
-        least = np.maximum(key, 0) ** (1 / _POWER) * (1 - 1e-4) - 1e-7
+        least = np.maximum(key, 0) ** (1 / POWER) * (1 - 1e-4) - 1e-7
         return np.where(least <= FLOOR, -np.inf, least)
 
     def _trials(self, bounds: Array, n: int) -> Lists:
@@ -148,7 +146,7 @@ class _Block:
         def scored(users: Array, columns: Array) -> Lists:
             found = self._in_columns(users, columns)
             return found._replace(
-                key=with_odds(found.key, odds[users, columns].astype(float), _POWER)
+                key=with_odds(found.key, odds[users, columns].astype(float), POWER)
             )
 
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -7,20 +7,44 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
+from onebitrec.signals.content import Content
+from onebitrec.signals.popularity import Popularity
 from onebitrec.signals.svd import SVD
 
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
+# How much the catalogue counts for a well-known item, and the likes that make one half known.
+_CONTENT_SHARE, _HALF_TRUSTED = 0.6, 15
+_OBSCURITY = 0.25
 
 
 def of_items(model: Model, items: Array, *, by_interest: bool) -> Iterator[Array]:
     """For each of `items`, every item's likeness to it, from -1 to 1."""
+    by_feedback, n_items = _by_feedback(model, items, by_interest), len(model.items)
+    if (content := model.signals.get(Content)) is None:
+        yield from by_feedback
+        return
+    likes = np.maximum(model.signals[Popularity].likes, 0)
+    trust = np.sqrt(likes / (likes + _HALF_TRUSTED))
+    for item, cosines in zip(items, by_feedback, strict=True):
+        alike = content.cosines(np.array([item]), n_items=n_items)[0]
+        share = 1 - (1 - _CONTENT_SHARE) * trust[item] if alike.any() else 0
+        # Of two items that are as alike, the one that people know comes first.
+        known = 1 - _OBSCURITY * (1 - trust)
+        yield np.clip(
+            share * alike * known + (1 - share) * cosines * (trust if share else 1), -1, 1
+        )
+
+
+def _by_feedback(model: Model, items: Array, by_interest: bool) -> Iterator[Array]:
     shared, share = model.parameters, _taste_share(model, by_interest)
     by_taste = _cosines(model.items.vectors.dense()[:, 1:], shared.user_moment, items)
     if share == 1:
         return by_taste
     svd = model.signals[SVD]
-    by_audience = _cosines(svd.space.rows.dense(), np.diag(svd.filter), items)
+    by_audience = _cosines(
+        svd.space.distinctive(np.arange(len(model.items))), np.diag(svd.filter), items
+    )
     return (share * a + (1 - share) * b for a, b in zip(by_taste, by_audience, strict=True))
 
 

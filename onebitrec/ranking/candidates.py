@@ -8,6 +8,7 @@ from onebitrec._support.arrays import Array
 from onebitrec.ranking.interest import Interest, summed
 from onebitrec.ranking.top import largest
 from onebitrec.signals.base import Signals
+from onebitrec.signals.popularity import Popularity
 from onebitrec.signals.scores import Dot, PerItem
 
 LARGE_CATALOGUE = 200_000
@@ -64,6 +65,12 @@ def candidates(interest: Interest, signals: Signals, n_items: int, n: int, n_see
             items = term.candidates(n_items)
             values = summed([term], (1, len(items)), items)[0] * factors[items]
         proposed.append(items[largest(values, np.arange(len(items)), count)])
+    for scores in interest.log_factors:
+        if not isinstance(scores, PerItem):
+            values = summed([scores], (1, n_items))[0] + np.log(
+                signals[Popularity].shares * factors
+            )
+            proposed.append(largest(values, np.arange(n_items), count))
     return np.unique(np.concatenate(proposed))
 
 

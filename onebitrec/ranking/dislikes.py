@@ -5,9 +5,10 @@ It comes after the learned score, so that no weight can undo it.
 
 import numpy as np
 
-from onebitrec._support.arrays import Array, renumbered
-from onebitrec.linalg.entries import row_dots
+from onebitrec._support.arrays import Array
+from onebitrec.ranking.interest import POWER
 from onebitrec.signals.base import Signals
+from onebitrec.signals.content import Content
 from onebitrec.signals.history import History
 from onebitrec.signals.item_knn import ItemKNN
 from onebitrec.signals.scores import Spread
@@ -25,8 +26,6 @@ class _Tuned:
     """On a mutual neighbour, such as a sequel, however old the dislike and among however many."""
     by_direction = 0.1
     """The share of a penalty that goes by direction in the SVD, and so to new items too."""
-    by_features = 0.25
-    """The share that a new item passes on by its features, which tell a kind and no neighbour."""
 
 
 class Penalty:
@@ -44,11 +43,8 @@ class Penalty:
         self.near = Spread(table.likeness, history, weights)
         self.mutual = Spread(table.mutual, history, _Tuned.mutual * disliked)
         self.direction = _Tuned.by_direction * self.svd.space.direction_of(history, weights)
-        self.kind = None
-        if self.svd.from_items is not None and weights[history.new_places].any():
-            new = events.item[history.new_places] - self.svd.space.n_fitted
-            starts = self.svd.space.apart(self.svd.space.average + self.svd.offsets.take(new))
-            self.kind = _Tuned.by_features * history.sums_over_new(weights, self._tastes(starts))
+        content = signals.get(Content)
+        self.aversion = None if content is None else content.aversion(history)
 
     @classmethod
     def of(cls, signals: Signals, history: History) -> "Penalty | None":
@@ -61,14 +57,6 @@ class Penalty:
         """In cells that are sorted by user."""
         result = self.as_neighbours(users, items)
         result += np.maximum(self.svd.space.along(self.direction, users, items), 0)
-        if self.kind is not None:
-            distinct, place = renumbered(items)
-            tastes = self._tastes(self.svd.space.distinctive(distinct))
-            result += np.maximum(row_dots(self.kind, users, tastes, place), 0)
+        if self.aversion is not None:
+            result += POWER * np.maximum(self.aversion.at(users, items), 0)
         return result
-
-    def _tastes(self, rows: Array) -> Array:
-        """The directions of rows in the factors that are no noise."""
-        kept = rows * np.sqrt(self.svd.filter)
-        squares = np.einsum("ij,ij->i", kept, kept) + np.float32(self.svd.faint_square)
-        return kept / np.sqrt(squares)[:, None]

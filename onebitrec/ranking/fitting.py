@@ -48,13 +48,16 @@ def fit_signals(
     log: EventLog, features: SideFeatures, recency: bool, draws: Draws
 ) -> FittedSignals:
     """Without `recency`, times are not used."""
-    sample = log.sample(_Tuned.sample_events / len(log))
+    sample = log.sample(_Tuned.sample_events / max(len(log), 1))
     clock = Clock.of(sample) if recency else None
     sample = replace(sample, time=None) if clock is None else sample.in_order(draws)
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
     training = Training(log, at_hand, sample, _Tuned.usual_view_weight, clock, draws, features)
     training = _with_learned_shares(training)
-    signals, shares = _unweighted(training), training.shares or {}
+    signals = _unweighted(training)
+    # A signal that sat out the first fit keeps its default weights.
+    shares = {s.name: np.array([f.default for f in s.features(training)]) for s in signals}
+    shares |= training.shares or {}
     units = _units(signals, training)
     for signal in signals:
         weights = np.maximum(
@@ -75,6 +78,14 @@ def _with_learned_shares(training: Training) -> Training:
         view_weights = _Tuned.view_weights  # type: ignore[assignment]
         if is_liked.sum() < _Tuned.fewest_likes:
             is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
+    if not len(events):
+        return replace(
+            training,
+            shares={
+                kind.name: np.array([f.default for f in kind.features(training)])
+                for kind in SIGNALS
+            },
+        )
     queries = Queries.of(events, is_liked, shape[1], training.draws)
     kept = queries.training if queries.count and len(queries.training) else events
     outcomes = []
@@ -133,7 +144,7 @@ def _units(signals: Signals, training: Training) -> dict[str, Array]:
     history = signals.history(events, count)
 
     def unit(feature: Signal) -> float:
-        if not feature.is_scaled:
+        if not feature.is_scaled or not count:
             return 1.0
         scores = summed([feature.score(history, signals)], (count, n_items))
         scores[events.user, events.item] = 0

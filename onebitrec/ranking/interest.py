@@ -14,6 +14,8 @@ from onebitrec.signals.base import Signal, Signals
 from onebitrec.signals.history import History
 from onebitrec.signals.scores import Dot, PerItem, Scores
 
+POWER = 3
+"""Of interest in a score, beside that of p_like, which is `caution`."""
 FLOOR = 1e-6
 """The least interest, so that preference still orders the items that nothing points to."""
 

@@ -63,7 +63,7 @@ class Catalogues(NamedTuple):
 
 
 def _features(catalogue: Catalogue | None, ids: Ids) -> Features | None:
-    if catalogue is None:
+    if catalogue is None or not len(ids):
         return None
     rows, role = catalogue.ids.find(ids.labels), catalogue.role
     if (lacking := rows == UNKNOWN).all():
@@ -82,7 +82,11 @@ def _features(catalogue: Catalogue | None, ids: Ids) -> Features | None:
             )
         )
     columns = catalogue.feature_columns
-    return Features(catalogue.encoded(rows), columns) if len(columns) else None
+    return (
+        Features(catalogue.encoded(rows), columns, catalogue.feature_worth)
+        if len(columns)
+        else None
+    )
 
 
 def described(fitted: Fitted, catalogues: Catalogues) -> Fitted:

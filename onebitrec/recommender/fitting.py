@@ -13,6 +13,7 @@ from onebitrec.data.feedback import Interactions, deduplicated, lack_of_comparis
 from onebitrec.data.heavy_accounts import heavy_apart
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
+from onebitrec.data.schema import RatingSchema
 from onebitrec.data.views import usual_weight, with_views
 from onebitrec.distributed.fitting import Prepared, on_cluster
 from onebitrec.distributed.sources import LOGS_APART, is_spread
@@ -34,7 +35,7 @@ from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
 # The others reach into single rows, which no process of a cluster has all of.
 _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
 
-_NOTHING = "There is nothing to fit. Give feedback, or some rows as views=."
+_NOTHING = "There is nothing to fit. Give feedback, some rows as views=, or a catalogue as items=."
 
 
 def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any) -> Fitted:
@@ -53,8 +54,9 @@ def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any)
         fitted = _on_cluster(config, data if parts else None, views, catalogues, client)
     else:
         # The rows as they were given are not kept during the fit.
-        ready = _ready(to_interactions(config.encoding, data, items=tables.items, **given))
-        feedback, viewed, rest = ready
+        feedback, viewed, rest = _ready(
+            to_interactions(config.encoding, data, items=tables.items, **given), catalogues
+        )
         is_one_log = rest.log is not None and (given["views"] is None or not tables_in(data))
         fitted = _on_one_machine(config, feedback, viewed, catalogues, is_one_log)
     with serial_blas():
@@ -70,13 +72,19 @@ def with_log(fitted: Fitted, given: Interactions) -> Fitted:
     return replace(fitted, schema=replace(fitted.schema, log=given.log))
 
 
-def _ready(given: Interactions) -> tuple[Feedback, Feedback | None, Interactions]:
+def _ready(
+    given: Interactions, catalogues: Catalogues
+) -> tuple[Feedback, Feedback | None, Interactions]:
     """The opinions and the views to fit, deduplicated and sorted; and all else."""
     viewed = given.views and deduplicated(given.views)
     if given.opinions is not None:
         feedback = deduplicated(given.opinions)
     elif viewed is not None:
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
+    elif catalogues.items is not None:
+        # Without feedback, the catalogue's items are the fit's.
+        items = Ids(catalogues.items.ids.labels)
+        feedback = Feedback(Rows.empty(), Ids([]), items, RatingSchema(), 0.0)
     else:
         raise InputError(_NOTHING)
     feedback, opinions = heavy_apart(replace(feedback, rows=feedback.rows.sorted()))
@@ -99,7 +107,7 @@ def _on_one_machine(
     catalogues: Catalogues,
     is_one_log: bool,
 ) -> Fitted:
-    if (lack := lack_of_comparison(feedback.rows)) and viewed is None:
+    if (lack := lack_of_comparison(feedback.rows)) and viewed is None and catalogues.items is None:
         raise InputError(lack)
     scale, level = feedback.schema.scale, feedback.like_level
     shape = len(feedback.users), len(feedback.items)

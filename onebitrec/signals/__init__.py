@@ -4,6 +4,7 @@ To add one, write a subclass of `base.Signal` in a file of its own, and add it t
 """
 
 from onebitrec.signals.base import Signal
+from onebitrec.signals.content import Content
 from onebitrec.signals.item_knn import ItemKNN
 from onebitrec.signals.next_items import NextItems
 from onebitrec.signals.popularity import Popularity
@@ -12,5 +13,14 @@ from onebitrec.signals.svd import SVD
 from onebitrec.signals.transitions import Transitions
 from onebitrec.signals.trend import Trend
 
-SIGNALS: list[type[Signal]] = [SVD, Popularity, Transitions, ItemKNN, NextItems, Trend, Rarity]
+SIGNALS: list[type[Signal]] = [
+    SVD,
+    Transitions,
+    Popularity,
+    ItemKNN,
+    NextItems,
+    Trend,
+    Rarity,
+    Content,
+]
 """They are fitted in this order, and each may use those before it."""

@@ -22,6 +22,8 @@ AnySignal = TypeVar("AnySignal", bound="Signal")
 
 # Default weights move from those of a small log to those of a large one between these sizes.
 _SMALL_AND_LARGE = np.log([8_000, 60_000])
+# In events, and in events for each item.
+_YOUNG_AND_GROWN, _THIN_AND_DENSE = np.log([10_000, 50_000]), (3, 12)
 _ROWS_AT_ONCE = 1 << 15
 
 
@@ -58,6 +60,13 @@ class Training:
     @property
     def is_timed(self) -> bool:
         return self.clock is not None
+
+    @property
+    def youth(self) -> float:
+        """1 for a log that is both small and thin, so that its items say little of each other."""
+        n_events = len(self.sample) + 1
+        is_small = np.interp(np.log(n_events), _YOUNG_AND_GROWN, [1, 0])
+        return float(is_small * np.interp(n_events / self.log.shape[1], _THIN_AND_DENSE, [1, 0]))
 
     def by_size(self, small: Any, large: Any) -> Any:
         """A default for this log's size: a small one shows only the broadest tastes."""

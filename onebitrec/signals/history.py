@@ -1,6 +1,8 @@
 """What some users have done, as the weights that signals put on their items."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -74,6 +76,12 @@ class History:
             kernels.scoring.normalised(self.starts, weights, weights * weights, _RECENT_DAMPING)
             for weights in self.freshness * self.liked
         ]
+
+    def kept(self, name: str, compute: Callable[["History"], Any]) -> Any:
+        """Something that both a signal and a rule need, computed once."""
+        if (value := vars(self).get(key := f"for {name}")) is None:
+            value = vars(self)[key] = compute(self)
+        return value
 
     def totals(self, values: Array) -> Array:
         """For each user, the sum over their events."""

@@ -46,6 +46,9 @@ class ItemKNN(Signal):
 
     @classmethod
     def fit(cls, training: Training, earlier: Signals) -> "ItemKNN":
+        if not len(training.log):
+            nowhere = training.log.shape[1], 1
+            return cls(Neighbours(np.zeros(nowhere, np.int32), np.zeros(nowhere, np.float32)))
         return cls(
             liked_together(
                 training.at_hand, training.log.shape, training.view_weight, training.draws

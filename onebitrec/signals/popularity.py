@@ -1,39 +1,80 @@
-"""The most liked items. They count for less as a user's own likes add up."""
+"""The most liked items, to the latest update. They count for less as a user's own likes add up."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from onebitrec.signals.base import Feature, Signal, Signals, Training, check_shapes
+from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
+from onebitrec.signals.base import (
+    Change,
+    Described,
+    Feature,
+    Signal,
+    Signals,
+    Training,
+    check_shapes,
+)
+from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
-from onebitrec.signals.scores import Dot
+from onebitrec.signals.scores import Outer
 from onebitrec.signals.svd import SVD
+
+
+class _Tuned:
+    """Chosen on validation rows of public data sets, and on small apps drawn from them."""
+
+    head_start = 0.3
+    """In likes: what every item has, so that one without any can be listed for its content."""
+    young_weight = 6.0
+    """Beside 1 for all other signals, which are mostly noise in a young app."""
 
 
 @dataclass(frozen=True, eq=False)
 class Popularity(Signal):
-    """It rides in the SVD's last column, where features predict it for new items too."""
-
     name = "popularity"
     # It is all that a newcomer's list has.
     least_weight = 1e-3
 
+    likes: Array
+    """For each item, with its views."""
+
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
-        return [Feature("likes", 0.05 if training.is_timed else training.by_size(0.1, 0.05))]
+        usual = 0.05 if training.is_timed else training.by_size(0.1, 0.05)
+        return [Feature("likes", usual + training.youth * _Tuned.young_weight)]
 
     @classmethod
     def fit(cls, training: Training, earlier: Signals) -> "Popularity":
-        return cls()
+        votes = training.log.matrix(partial(Events.votes, view=training.view_weight))
+        return cls(votes.margins()[1].astype(float))
 
-    def score(self, history: History, signals: Signals) -> Dot:
-        svd = signals[SVD]
-        factors = svd.factors(history)
-        vectors = np.zeros(factors.shape, np.float32)
-        vectors[:, -1] = self.weights[0] * factors[:, -1]
-        return Dot(vectors, svd.space.rows)
+    def score(self, history: History, signals: Signals) -> Outer:
+        newness = signals[SVD].factors(history)[:, -1]
+        return Outer(float(self.weights[0]) * newness, self.shares)
+
+    @cached
+    def shares(self) -> Array:
+        """Of the most liked item's likes."""
+        likes = self.likes.astype(np.float32) + _Tuned.head_start
+        return likes / likes.max()
+
+    def with_items(self, n_items: int, described: Described | None) -> "Popularity":
+        more = n_items - len(self.likes)
+        return (
+            Popularity(np.append(self.likes, np.zeros(more)), weights=self.weights)
+            if more
+            else self
+        )
+
+    def updated(self, change: Change) -> "Popularity":
+        if not len(change.likes):
+            return self
+        np.add.at(likes := self.likes.copy(), change.likes[:, 0].astype(int), change.likes[:, 2])
+        return Popularity(likes, weights=self.weights)
 
     def check(self, n_items: int, signals: Signals) -> None:
-        check_shapes((self.weights, (1,)))
-        if signals[SVD].space.fitted[:, -1].sum(dtype=float) < 0:
+        check_shapes((self.weights, (1,)), (self.likes, (n_items,)))
+        if self.likes.max() < 0 or signals[SVD].space.fitted[:, -1].sum(dtype=float) < 0:
             raise ValueError("its items' popularity is negative")

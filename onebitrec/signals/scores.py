@@ -107,6 +107,25 @@ class PerItem(Scores):
 
 
 @dataclass(eq=False)
+class Outer(Scores):
+    """Each user's factor times each item's value."""
+
+    factors: Array
+    values: Array
+
+    def at(self, users: Array, items: Array) -> Array:
+        return self.factors[users] * self.values[items]
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        kernels.scoring.add_outer(
+            self.factors, self.values if items is None else self.values[items], out
+        )
+
+    def candidates(self, n_items: int) -> Array:
+        return np.flatnonzero(self.values > self.values.max() / 100)
+
+
+@dataclass(eq=False)
 class Matrix(Scores):
     """All worked out already."""
 

@@ -70,8 +70,6 @@ class SVD(Signal):
     offsets: PagedArray
     """For each new item: that sum, and how far its features put it from the average item."""
     new_input_weight: float
-    faint_square: float = 1.0
-    """A filtered row with this squared length is half noise."""
     from_items: Regression | None = None
     from_users: Regression | None = None
 
@@ -90,6 +88,11 @@ class SVD(Signal):
         is_fine = shares[-1] > max(_Tuned.fine_share * shares.sum(), _Tuned.fine_weight)
         width = _Tuned.n_fine_factors if is_fine else _Tuned.n_factors
         matrix = training.log.weighted(DISLIKE_AS_INTERACTION, training.view_weight)
+        if not len(training.log):
+            n_items = training.log.shape[1]
+            return cls.of(
+                np.zeros((n_items, 2)), np.ones(n_items), np.zeros((len(_Tuned.cutoffs), 1))
+            )
         by_user, by_item = matrix.margins()
         scalings = (
             Scaling.by_counts(by_user, _Tuned.user_power),
@@ -122,7 +125,7 @@ class SVD(Signal):
         liked = training.log.weighted(0, training.view_weight)
         users = self.everyones_factors(liked)
         popularity = signals.by_name["popularity"].weights[0]
-        if of_items is not None:
+        if of_items is not None and len(users):
             counts = training.log.weighted(DISLIKE_AS_INTERACTION, training.view_weight).margins()[
                 1
             ]
@@ -144,10 +147,7 @@ class SVD(Signal):
         gram += (1e-3 * np.trace(gram) / len(gram) + 1e-12) * np.eye(len(gram))
         # An item's factors are a ridge regression of who has tried it on the users' factors.
         placement = np.pad(np.linalg.inv(gram), (0, 1)) * self.filter * new_item_factor
-        squares = np.einsum("ij,ij,j->i", self.space.fitted, self.space.fitted, self.filter)
-        return replace(
-            self, placement=placement, faint_square=float(np.median(squares)) / 4 + 1e-12
-        )
+        return replace(self, placement=placement)
 
     @cached
     def filter(self) -> Array:

@@ -14,6 +14,8 @@ from onebitrec.data.catalogue.storage import packed, restored, stored, unpacked
 from onebitrec.data.ids import UNKNOWN, Ids
 
 _ROWS_AT_ONCE = 1 << 15
+# Beside 1 for a genre. People's likes do cluster in a year or a price, but seldom because of it.
+_WORTH = {"number": 0.2, "date": 0.2, "text": 0.6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,14 @@ class Catalogue:
         encoders = (self.columns[name].encoder for name in self.kinds)
         widths = np.array([encoder.width if encoder else 0 for encoder in encoders], dtype=np.intp)
         return np.repeat(np.arange(len(widths)), widths)
+
+    @cached
+    def feature_worth(self) -> Array:
+        """As `Features.worth`. Two blanks have nothing in common."""
+        kinds, columns = list(self.kinds.values()), self.feature_columns
+        worth = np.array([_WORTH.get(kind, 1.0) for kind in kinds])[columns]
+        has_blank = np.isin(kinds, ["category", "number", "date"])[columns]
+        return worth * ~(has_blank & (np.diff(columns, append=-1) != 0))
 
     def encoded(self, rows: Array) -> sparse.csr_array:
         """The features of these rows, in float32. A row of -1 has none."""

@@ -67,14 +67,39 @@ class Content(_FeatureModel):
         if items is None:
             raise UnsuitedError("It needs the catalogue, as items (--items).")
         self.likes = (self._record(thumbs, views, items) > 0).astype(np.float32).tocsr()
-        self.vectors = _normalised(_encoded(items, "item", features, self.rated.items), "l2")
+        self.vectors = self._vectors(items, features)
         self.known = self.vectors[: self.likes.shape[1]]
         self.average = self.likes.sum(axis=0).A1 / max(self.likes.nnz, 1) @ self.known
         return self
 
+    def _vectors(self, items: pd.DataFrame, features: Kinds) -> sparse.csr_matrix:
+        return _normalised(_encoded(items, "item", features, self.rated.items), "l2")
+
     def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         listed = self.vectors[columns]
         return (self.likes[rows] @ self.known @ listed.T).toarray() + listed @ self.average
+
+
+class PopularContent(Content):
+    """Popularity times likeness: log(likes + 0.3) + `weight` × the cosine with the user's likes.
+
+    The cosine goes by the columns that hold categories or lists, such as genres, if there are any.
+    """
+
+    def __init__(self, weight: float = 2.0) -> None:
+        check_number("weight", weight, at_least=0)
+        self.weight = weight
+
+    def _vectors(self, items: pd.DataFrame, features: Kinds) -> sparse.csr_matrix:
+        kinds = to_catalogue(items, "item", features).kinds
+        others = [name for name, kind in kinds.items() if kind not in ("category", "list")]
+        ignored = dict.fromkeys(others if len(others) < len(kinds) else (), "ignore")
+        return super()._vectors(items, {**(features or {}), **ignored})
+
+    def _scores(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        tastes = _normalised(self.likes[rows] @ self.known, "l2")
+        counts = np.bincount(self.likes.indices, minlength=self.vectors.shape[0])[columns]
+        return np.log(counts + 0.3) + self.weight * (tastes @ self.vectors[columns].T).toarray()
 
 
 class LightFM(_FeatureModel):

@@ -14,7 +14,7 @@ from onebitrec._support.checks import check_choice, check_count
 from onebitrec.errors import InputError
 from onebitrec.evaluation.models.baselines import BradleyTerry, Popularity, Trending
 from onebitrec.evaluation.models.contenders import Contender
-from onebitrec.evaluation.models.content import Content, LightFM
+from onebitrec.evaluation.models.content import Content, LightFM, PopularContent
 from onebitrec.evaluation.models.ease import Ease
 from onebitrec.evaluation.models.peers import (
     Implicit,
@@ -43,6 +43,7 @@ _BASELINES: dict[str, Any] = {
     "trending": Trending,
     "ease": Ease,
     "content": Content,
+    "popular-content": PopularContent,
     "bradley-terry": BradleyTerry,
 }
 _WITH_INTEREST = ("implicit-als", "implicit-knn", "ease")

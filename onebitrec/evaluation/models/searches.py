@@ -74,6 +74,7 @@ SEARCHES: dict[str, Search] = {
     "trending": _search(
         (0.1,), (0.03,), (0.3,), (0.003,), (1.0,), half_life=[0.0003, 0.001, 0.005, 0.02, 0.05, 3.0]
     ),
+    "popular-content": _search((1.0,), (4.0,), (8.0,), weight=[0.5, 3.0, 16.0]),
     "ease": _search(
         (60, 0), (600, 0), (4000, -0.3), (1500, 0), ridge=_RIDGES, dislike=[-1, -0.3, -0.1, 0]
     ),

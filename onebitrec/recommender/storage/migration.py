@@ -110,7 +110,7 @@ def _described(table: Catalogue | None, labels: Any) -> Described | None:
 def _features(described: Described | None, table: Catalogue | None, count: int) -> Features | None:
     if described is None or table is None:
         return None
-    return Features(described.encode(np.arange(count)), table.feature_columns)
+    return Features(described.encode(np.arange(count)), table.feature_columns, table.feature_worth)
 
 
 def _from_format_1(document: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -138,7 +138,13 @@ def _stored_signals(document: dict[str, Any], arrays: dict[str, Array], width: i
     def table(name: str) -> Neighbours:
         return Neighbours(arrays[f"{name}/items"], arrays[f"{name}/weights"])
 
-    found: list[Signal] = [svd, Popularity(weights=arrays["exposure/filter"][-1:].astype(float))]
+    # Only each item's share of the most likes was stored.
+    likes = arrays["exposure/items"][:, -1] * (np.arange(len(svd.space.rows)) < n_fitted)
+    likes = np.maximum(likes.astype(float), 0) * max(svd.estimated_counts().max() / 2, 1)
+    found: list[Signal] = [
+        svd,
+        Popularity(likes, weights=arrays["exposure/filter"][-1:].astype(float)),
+    ]
     if (matrix := arrays.get("signals/transitions")) is not None:
         blocks = matrix.reshape(-1, matrix.shape[1], matrix.shape[1])
         found.append(
