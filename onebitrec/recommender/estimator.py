@@ -200,6 +200,7 @@ class Recommender(Settings):
         seed: int | None = None,
         caution: float | None = None,
         exposure: bool | None = None,
+        reasons: bool = False,
         unknown: str = "error",
         history: Any = None,
     ) -> pd.DataFrame:
@@ -228,6 +229,8 @@ class Recommender(Settings):
             For `explore`, in place of the model's. One seed gives a user the same draws.
         caution, exposure
             Override the model's settings for this call.
+        reasons : bool
+            Add why each item has its place: a sentence in the column reason, and then its parts.
         unknown : "error", "popular" or "skip"
             What to do for a user that the model has not seen.
         history : feedback, as for `update`
@@ -250,7 +253,7 @@ class Recommender(Settings):
         ranker = self._ranker(fitted, caution, exposure, variety, trying)
         if include_seen and history is None and ranker.by_interest:
             warn_of_missing(source.take(found, with_rows=False))
-        return lists.recommendations(fitted, ranker, labels, source, found, n, filters)
+        return lists.recommendations(fitted, ranker, labels, source, found, n, filters, reasons)
 
     @takes_any_table
     def recommend_for(
@@ -267,6 +270,7 @@ class Recommender(Settings):
         seed: int | None = None,
         caution: float | None = None,
         exposure: bool | None = None,
+        reasons: bool = False,
     ) -> pd.DataFrame:
         """`recommend` for a visitor, who is not stored. With no thumbs, the popular list."""
         check_count("n", n, optional=True)
@@ -279,7 +283,9 @@ class Recommender(Settings):
         name = rows.item.tolist(), rows.sign.tolist()
         trying = lists.exploration(fitted, explore, self.seed if seed is None else seed, [name])
         ranker = self._ranker(fitted, caution, exposure, variety, trying)
-        table = lists.recommendations(fitted, ranker, nobody, state, np.zeros(1, int), n, filters)
+        table = lists.recommendations(
+            fitted, ranker, nobody, state, np.zeros(1, int), n, filters, reasons
+        )
         return table.drop(columns="user")
 
     @takes_any_table

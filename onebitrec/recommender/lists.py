@@ -11,7 +11,7 @@ import scipy.sparse
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.checks import check_choice, check_count, check_number
+from onebitrec._support.checks import check_choice, check_count, check_number, check_switch
 from onebitrec._support.notices import warn
 from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.errors import InputError, UnknownIdError
@@ -23,6 +23,7 @@ from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.exploration import Exploration
 from onebitrec.ranking.filters import Filters
 from onebitrec.ranking.top import largest
+from onebitrec.recommender import reasons
 from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted, describe_ids, one_id
 
@@ -112,11 +113,14 @@ def recommendations(
     users: Array,
     n: int | None,
     filters: Filters,
+    with_reasons: bool,
 ) -> pd.DataFrame:
     """The lists of `users` in `source`, under their `labels`."""
-    place, item, key, z_score = ranker.top(source, users, n or len(fitted.items), filters)
+    check_switch("reasons", with_reasons)
+    lists = ranker.top(source, users, n or len(fitted.items), filters)
+    place, item, key, z_score = lists
     p_like = ndtr(z_score) if fitted.model.parameters.has_chances else np.full(len(item), np.nan)
-    return fitted.table(
+    table = fitted.table(
         {
             "user": labels.take(place),
             "rank": np.arange(1, len(place) + 1) - place.searchsorted(place),
@@ -125,6 +129,9 @@ def recommendations(
             "p_like": p_like,
         }
     )
+    if not with_reasons:
+        return table
+    return table.assign(**reasons.columns(fitted, ranker, source, users, filters, lists))
 
 
 def explanation(
