@@ -22,9 +22,11 @@ from onebitrec.kernels.types import (
 _TOLERATED, _DECISIVE = 0.45, 0.65
 # People dislike what they chose to try, so it takes several dislikes to rule a kind out. Until then
 # one counts this much of a like. Chosen on small apps drawn from public data.
-_FEW, _ENOUGH, _LONE = 2.5, 5.5, 0.05
+_FEW, _ENOUGH, _LONE = 3.7, 6.0, 0.03
+# And their mean product in it must pass that of chance by this much.
+_CLEAR = 0.15
 # Agreement counts half at this excess of the mean cosine over chance, and at this many events.
-_SLIGHT, _MANY = 0.12, 20.0
+_SLIGHT, _MANY = 0.3, 9.0
 
 ItemFeatures = tuple[Int32Rows, Float32Rows]
 """For each item, its features and their values. Zeros fill up the end of a row."""
@@ -108,7 +110,7 @@ def _blame(
         return _LONE * outnumbered, 0.0
     n_with_it = n * mean**2 / max(n * mean**2 - (n - 1) * product, 1e-12)
     enough = min(max((n_with_it - _FEW) / (_ENOUGH - _FEW), 0.0), 1.0)
-    return _LONE * outnumbered, outnumbered * enough * min((product - chance) / _SLIGHT, 1.0) ** 2
+    return _LONE * outnumbered, outnumbered * enough * min((product - chance) / _CLEAR, 1.0) ** 2
 
 
 @typed_kernel
@@ -155,7 +157,8 @@ def profiles(
                     share, means[1], products[entry, 1], chance[feature], by_user[user, 1, -1]
                 )
                 aversion = worth[column] * (lone * likeness * means[1] + agreed * pulls[1])
-                aversion += agreed * attraction
+                # Columns of little worth, such as a year, hardly ever are the cause of a dislike.
+                aversion = worth[column] * (aversion + agreed * attraction)
             if max(abs(attraction), abs(aversion)) >= least:
                 features[count], values[0, count], values[1, count] = feature, attraction, aversion
                 count += 1

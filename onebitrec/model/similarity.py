@@ -14,7 +14,7 @@ from onebitrec.signals.svd import SVD
 # How much "liked by the same people" counts in a similarity, against "tried by the same people".
 _TASTE_SHARE = 1 / 3
 # How much the catalogue counts for a well-known item, and the likes that make one half known.
-_CONTENT_SHARE, _HALF_TRUSTED = 0.6, 15
+_CONTENT_SHARE, _HALF_TRUSTED = 0.85, 15
 _OBSCURITY = 0.25
 
 

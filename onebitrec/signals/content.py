@@ -18,11 +18,11 @@ class _Tuned:
     """In logarithms of interest for a cosine of 1. Chosen on visitors and apps drawn from public
     data, and held against replay: common sense came first, so these are not learned."""
 
-    likeness, young_likeness = 0.15, 1.3
+    likeness, young_likeness = 0.08, 1.4
     """To the mean of a user's likes: in a grown log, and where there is little else to go by."""
-    agreement = 14.0
+    agreement = 24.0
     """To what their likes share, for each unit by which their mean cosine passes that of chance."""
-    most_agreement = 5.0
+    most_agreement = 7.0
     """Cap on what agreement adds in all columns together."""
     negligible = 0.005
     lasting_events = 4.0
@@ -30,7 +30,8 @@ class _Tuned:
     useful_effect, usual_effect, effect_deviation = 0.08, 0.12, 0.08
     """In deviations of the cosine by chance: how much nearer one user's likes lie to each other in
     a column of full worth; and the mean and the deviation of the prior over that."""
-    most_total_worth = 2.5
+    usual_total_worth = 2.0
+    """More columns than add up to this share the `likeness` among them."""
     n_pairs, n_catalogue_items = 20_000, 300
     """Chance is measured on pairs of this many likes, and of this many items of the catalogue."""
 
@@ -61,9 +62,11 @@ class Content(Signal):
         chance, usual, deviation = _by_chance(table, training, len(prior))
         history = earlier.history(events := training.sample, int(events.user.max(initial=-1)) + 1)
         by_user = _agreements(table, history.starts, events.item, history.liked, len(prior))
-        worth = prior * _usefulness((by_user[:, :-2] - usual) / deviation, by_user[:, -1])
-        worth *= _Tuned.most_total_worth / max(worth.sum(), _Tuned.most_total_worth)
+        effects = _effects((by_user[:, :-2] - usual) / deviation, by_user[:, -1])
+        best = max(effects[prior == prior.max()].max(), _Tuned.useful_effect)
+        worth = prior * np.clip(effects / best, 0, 1) ** 2
         likeness = _Tuned.likeness + training.youth * (_Tuned.young_likeness - _Tuned.likeness)
+        likeness /= max(worth.sum() / _Tuned.usual_total_worth, 1)
         return cls(table, worth, chance, likeness) if worth.any() else None
 
     def score(self, history: History, signals: Signals) -> Likeness:
@@ -155,10 +158,9 @@ def _by_chance(
     return means**2, cosines.mean(axis=0), np.maximum(cosines.std(axis=0), 0.02)
 
 
-def _usefulness(effects: Array, n_likes: Array) -> Array:
-    """From 0 to 1 for each column. `effects` has a row for each user."""
+def _effects(effects: Array, n_likes: Array) -> Array:
+    """For each column, the posterior mean of the users' `effects`."""
     # A user's pairs of likes are worth about as many independent ones as they have likes, less one.
     weights = np.clip(n_likes - 1, 0, 30)
     precision = weights.sum() + _Tuned.effect_deviation**-2
-    effect = (weights @ effects + _Tuned.usual_effect / _Tuned.effect_deviation**2) / precision
-    return np.clip(effect / _Tuned.useful_effect, 0, 1) ** 2
+    return (weights @ effects + _Tuned.usual_effect / _Tuned.effect_deviation**2) / precision

@@ -15,7 +15,7 @@ from onebitrec.data.ids import UNKNOWN, Ids
 
 _ROWS_AT_ONCE = 1 << 15
 # Beside 1 for a genre. People's likes do cluster in a year or a price, but seldom because of it.
-_WORTH = {"number": 0.2, "date": 0.2, "text": 0.6}
+_WORTH = {"number": 0.1, "date": 0.1, "text": 0.5}
 
 
 @dataclass(frozen=True, eq=False)
