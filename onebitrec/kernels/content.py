@@ -25,6 +25,8 @@ _TOLERATED, _DECISIVE = 0.45, 0.65
 _FEW, _ENOUGH, _LONE = 3.7, 6.0, 0.03
 # And their mean product in it must pass that of chance by this much.
 _CLEAR = 0.15
+# They then cancel what likes of the kind add, and take off this share of what they would as likes.
+_AGAINST = 0.2
 # Agreement counts half at this excess of the mean cosine over chance, and at this many events.
 _SLIGHT, _MANY = 0.3, 9.0
 
@@ -156,7 +158,9 @@ def profiles(
                 lone, agreed = _blame(
                     share, means[1], products[entry, 1], chance[feature], by_user[user, 1, -1]
                 )
-                aversion = worth[column] * (lone * likeness * means[1] + agreed * pulls[1])
+                aversion = worth[column] * (
+                    lone * likeness * means[1] + agreed * _AGAINST * pulls[1]
+                )
                 # Columns of little worth, such as a year, hardly ever are the cause of a dislike.
                 aversion = worth[column] * (aversion + agreed * attraction)
             if max(abs(attraction), abs(aversion)) >= least:

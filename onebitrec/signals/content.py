@@ -20,7 +20,7 @@ class _Tuned:
 
     likeness, young_likeness = 0.08, 1.4
     """To the mean of a user's likes: in a grown log, and where there is little else to go by."""
-    agreement = 24.0
+    agreement, young_agreement = 24.0, 10.0
     """To what their likes share, for each unit by which their mean cosine passes that of chance."""
     most_agreement = 7.0
     """Cap on what agreement adds in all columns together."""
@@ -48,6 +48,7 @@ class Content(Signal):
     chance: Array
     """For each feature, its mean product in two people's likes."""
     likeness: float
+    agreement: float
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
@@ -65,9 +66,15 @@ class Content(Signal):
         effects = _effects((by_user[:, :-2] - usual) / deviation, by_user[:, -1])
         best = max(effects[prior == prior.max()].max(), _Tuned.useful_effect)
         worth = prior * np.clip(effects / best, 0, 1) ** 2
-        likeness = _Tuned.likeness + training.youth * (_Tuned.young_likeness - _Tuned.likeness)
+        grown, young = (
+            (_Tuned.likeness, _Tuned.agreement),
+            (_Tuned.young_likeness, _Tuned.young_agreement),
+        )
+        likeness, agreement = np.average(
+            [grown, young], 0, [1 - training.youth, training.youth]
+        ).tolist()
         likeness /= max(worth.sum() / _Tuned.usual_total_worth, 1)
-        return cls(table, worth, chance, likeness) if worth.any() else None
+        return cls(table, worth, chance, likeness, agreement) if worth.any() else None
 
     def score(self, history: History, signals: Signals) -> Likeness:
         starts, features, attraction, _ = history.kept(self.name, self._profiles)
@@ -115,7 +122,7 @@ class Content(Signal):
             liked, disliked = liked * weights, disliked * weights
         table, rows = self.table.for_kernels(history.events.item)
         settings = (
-            _Tuned.agreement,
+            self.agreement,
             _Tuned.most_agreement,
             _Tuned.negligible,
         )
