@@ -13,6 +13,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse
 from fastapi.security import APIKeyHeader
 from fastapi.staticfiles import StaticFiles
+from starlette.routing import compile_path
 from starlette.types import ASGIApp
 
 from onebitrec.errors import InputError
@@ -62,6 +63,7 @@ def application(service: Service, types: Mapping[str, Meaning], key: str | None)
     app.add_exception_handler(RequestValidationError, _first_fault)
     app.add_exception_handler(InputError, lambda _, error: refusal(400, str(error)))
     app.add_exception_handler(DatabaseError, _unavailable)
+    app.add_exception_handler(405, _wrong_method)
     return Guard(app, key)
 
 
@@ -152,6 +154,16 @@ def _first_fault(_: Request, error: Any) -> Response:
     cause = "it is not supported" if fault["type"] == "extra_forbidden" else fault["msg"]
     place = " ".join(str(part)[: messages.MOST_ID] for part in fault["loc"])
     return refusal(422, f"{place}: {cause.removeprefix('Value error, ')}.")
+
+
+def _wrong_method(request: Request, _: Exception) -> Response:
+    """Starlette would name the methods of only the first route that has the path."""
+    paths = request.app.openapi()["paths"]
+    fitting = (path for path in paths if compile_path(path)[0].match(request.scope["path"]))
+    allowed = ", ".join(sorted({method.upper() for path in fitting for method in paths[path]}))
+    response = refusal(405, f"This path takes {allowed or 'GET'}.")
+    response.headers["Allow"] = allowed or "GET"
+    return response
 
 
 def _unavailable(_: Request, error: Exception) -> Response:

@@ -41,7 +41,7 @@ _IS_READ_ONLY = {
 }
 # Seconds of silence: after a trivial statement, and after one that may have much work to do.
 _SHORT_PATIENCE, _LONG_PATIENCE = 2, 120
-_SECONDS_FOR_A_TURN, _SECONDS_FOR_A_RETURN = 20, 1
+_SECONDS_FOR_A_TURN, _SECONDS_FOR_A_RETURN, _SECONDS_BETWEEN_SESSIONS = 20, 1, 3
 _is_patient = ContextVar("is_patient", default=False)
 _ADVANCE = (
     state.update()
@@ -88,7 +88,7 @@ class Database:
         ).outerjoin(log, log.c.position == state.c.position)
         self.failure: str | None = None
         """Why it is out of reach, from a silence or a failed `head` to the next that works."""
-        self.is_read_only = False
+        self.is_read_only, self._reconnect_at = False, 0.0
         self._n_failures, self._is_up, self._waiter = 0, threading.Event(), threading.Lock()
         if self.engine.driver == "psycopg":
             sa.event.listen(self.engine, "do_connect", self._connect)
@@ -175,19 +175,20 @@ class Database:
         return Head(position, generation, bool(is_read_only), tuple(entry))
 
     def probe(self) -> None:
-        if self.head().is_read_only:
+        if self.head().is_read_only and time.monotonic() > self._reconnect_at:
             # A new session may reach the primary, or be free of a setting that has been lifted.
             self.engine.dispose()
+            self._reconnect_at = time.monotonic() + _SECONDS_BETWEEN_SESSIONS
 
     def vacuum(self) -> None:
         """Rewrite SQLite's file. Pages that were split or merged hold copies of deleted rows."""
         self._outside_a_transaction("VACUUM")
 
-    def empty_wal(self) -> bool:
+    def empty_wal(self, *, waits: bool) -> bool:
         """SQLite's WAL holds pages as they once were. False if it is in use, as by a backup."""
-        # Writers wait for as long as this does, so it is brief.
+        # Writers wait for as long as this waits for readers.
         row = self._outside_a_transaction(
-            "PRAGMA busy_timeout = 100", "PRAGMA wal_checkpoint(TRUNCATE)"
+            f"PRAGMA busy_timeout = {200 if waits else 0}", "PRAGMA wal_checkpoint(TRUNCATE)"
         )
         return row is None or not row[0]
 

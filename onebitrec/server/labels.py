@@ -68,8 +68,12 @@ class Labels:
         return replace(self, unfitted=unfitted)
 
     def without(self, digests: Collection[str]) -> "Labels":
+        """With nothing left of these deleted users."""
         kept = {id_: row for id_, row in self.unfitted.items() if tables.digest(id_) not in digests}
-        return replace(self, unfitted=HashTrieMap(kept))
+        given = self.given
+        for id_ in () if given is None else given.ids.labels:
+            given = given.without(id_) if given and tables.digest(id_) in digests else given
+        return replace(self, given=given, unfitted=HashTrieMap(kept))
 
     def records(self, rows: Sequence[Row]) -> list[Row]:
         """For `items=` or `users=`. Each has all the model's columns, so that it replaces them."""
@@ -133,8 +137,9 @@ class Labels:
             is_vector = column.format.kind == "vector"
             kinds[name] = known.kinds.get(name, "ignore" if is_vector else column.format.kind)
             # Only their components are held of vectors, so those stay.
-            cells = None if is_vector else column.take(everyone)
-            columns[name] = _learned(column, kinds[name], cells) if cells else column
+            columns[name] = (
+                column if is_vector else _learned(column, kinds[name], column.take(everyone))
+            )
 
         unfitted = self.with_rows(rows).unfitted
         labelled = [unfitted.get(id_, {}) for id_ in known.ids.labels]

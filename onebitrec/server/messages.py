@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
 from fastapi import Path
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from onebitrec.io.values.times import seconds_or_blank
 
@@ -90,12 +90,31 @@ def _past(text: str) -> str:
     return text
 
 
-Text = Annotated[str, Field(max_length=MOST_TEXT), AfterValidator(_storable)]
-Id = Annotated[
-    str, Field(max_length=MOST_ID), AfterValidator(_storable), AfterValidator(_not_blank)
+def _described(length: int, pattern: str, types: Any = "string", **more: str) -> WithJsonSchema:
+    """What the checks above allow, for /openapi.json."""
+    schema = {"type": types, "maxLength": length, "pattern": f"^{pattern}$", **more}
+    return WithJsonSchema(schema, mode="validation")
+
+
+_NO_NUL = r"[^\x00]*"
+_FILLED = rf"{_NO_NUL}[^\x00\s\x1c-\x1f\x85]{_NO_NUL}"
+_OR_NUMBER = ["string", "number"]  # A number in a body is taken as its text.
+_Storable = Annotated[str, Field(max_length=MOST_TEXT), AfterValidator(_storable)]
+_Short = Annotated[str, Field(max_length=MOST_ID), AfterValidator(_storable)]
+_Name = Annotated[_Short, AfterValidator(_not_blank)]
+
+Text = Annotated[_Storable, _described(MOST_TEXT, _NO_NUL, _OR_NUMBER)]
+Id = Annotated[_Name, _described(MOST_ID, _FILLED, _OR_NUMBER)]
+PathId = Annotated[_Name, BeforeValidator(unquote), _described(MOST_ID, _FILLED), Path()]
+Words = Annotated[_Short, _described(MOST_ID, _NO_NUL)]
+Category = Annotated[_Storable, _described(MOST_TEXT, _NO_NUL)]
+Test = Annotated[_Storable, _described(MOST_TEXT, rf"[^\x00=]+={_NO_NUL}")]
+Time = Annotated[
+    str,
+    Field(max_length=64),
+    AfterValidator(_readable),
+    _described(64, "([0-9]{4}.*)?", _OR_NUMBER, description="As in 2024-03-01T12:00:00Z."),
 ]
-PathId = Annotated[Id, BeforeValidator(unquote), Path()]
-Time = Annotated[str, Field(max_length=64), AfterValidator(_readable)]
 AnyLabels = Annotated[Any, AfterValidator(_checked_labels)]
 Names = Annotated[list[Id], Field(max_length=100)]
 Count = Annotated[int, Field(ge=1, le=MOST_N)]
@@ -107,10 +126,12 @@ class Strict(BaseModel):
 
 
 class SessionFeedback(Strict):
-    FeedbackType: Id
+    FeedbackType: Id = Field(description="One of the usual types, or one that the server maps.")
     UserId: Text | None = None
     ItemId: Id
-    Timestamp: Annotated[Time, AfterValidator(_past)] | None = None
+    Timestamp: Annotated[Time, AfterValidator(_past)] | None = Field(
+        None, description="At most a day ahead. Without it, now."
+    )
     Value: Annotated[float, Field(ge=-1e12, le=1e12)] | None = None
     Comment: Text | None = None
     VersusId: Id | None = Field(None, description="For the type prefer: the item that lost.")
@@ -145,13 +166,11 @@ class NoOptions(Strict):
 
 class Paging(Strict):
     n: Count = 100
-    cursor: Annotated[str, Field(max_length=MOST_ID), AfterValidator(_storable)] = ""
+    cursor: Words = Field("", description="As the page before gave it.")
 
 
 class ItemPaging(Paging):
-    q: Annotated[str, Field(max_length=MOST_ID), AfterValidator(_storable)] = Field(
-        "", description="Words to find in titles and ids."
-    )
+    q: Words = Field("", description="Words to find in titles and ids. A search has no cursor.")
 
 
 class Stretch(Strict):
@@ -160,8 +179,10 @@ class Stretch(Strict):
 
 
 class Filtered(Stretch):
-    category: Annotated[list[Text], Field(max_length=100)] = Field([], description="Any of these.")
-    where: Annotated[list[Text], Field(max_length=100)] = Field([], description="COLUMN=VALUE.")
+    category: Annotated[list[Category], Field(max_length=100)] = Field(
+        [], description="Any of these."
+    )
+    where: Annotated[list[Test], Field(max_length=100)] = Field([], description="COLUMN=VALUE.")
     details: bool = Field(False, description="Add each item's title, chance and reasons.")
 
 

@@ -56,7 +56,7 @@ class Service:
     def caught_up(self) -> Serving:
         """For writes, which wait as long as it takes. Those need the database anyway."""
         if self.database.failure is None:
-            with suppress(DatabaseError):
+            with suppress(DatabaseError, OtherLogError):
                 self._next_look().result()
         return self.serving
 
@@ -91,11 +91,10 @@ class Service:
         new = None
         if self._is_replaced(self.serving):
             # Most of the way here, while the old model serves.
-            with suppress(OtherLogError):
-                new = self._advanced(self._loaded(), self.database.head().position)
-            self._is_wal_empty = False
-        # The earlier model may have held a user who is now deleted.
-        self._is_wal_empty = self._is_wal_empty or self.database.empty_wal()
+            new = self._advanced(self._loaded(), self.database.head().position)
+        if new is not None or not self._is_wal_empty:
+            # The earlier model may have held a user who is now deleted.
+            self._is_wal_empty = self.database.empty_wal(waits=new is not None)
         if new is not None:
             self._follower.submit(self._catch_up, new).result()
             self.refit_error = None
@@ -105,6 +104,8 @@ class Service:
         while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS):
             try:
                 step()
+            except OtherLogError:
+                continue  # It was replaced during a load. The next look starts again.
             except DatabaseError as error:
                 if self.database.failure is None:
                     logger.warning("The database refused some background work: %s", error)

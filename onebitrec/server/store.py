@@ -23,8 +23,10 @@ _CHANGED = {items: (tables.ITEM_CHANGED, "item_id"), users: (tables.USER_CHANGED
 class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
+        # With the key named, a write fails while a restore has yet to make that key.
         self._add_ids = {
-            table: database.insert(table).on_conflict_do_nothing() for table in _CHANGED
+            table: database.insert(table).on_conflict_do_nothing(index_elements=["id"])
+            for table in _CHANGED
         }
 
     def add_feedback(self, entries: Sequence[Row]) -> None:

@@ -44,6 +44,11 @@ def test_the_cause_is_named_and_nothing_is_stored(server, method, path, body, ca
     assert server.get("/status")["Position"] == before
 
 
+def test_a_wrong_method_is_told_all_the_right_ones(server):
+    response = server.http.put("/item/a%2Fb")
+    assert (response.status_code, response.headers["Allow"]) == (405, "DELETE, GET, PATCH")
+
+
 @pytest.mark.parametrize(
     ("headers", "status"),
     [

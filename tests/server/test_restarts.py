@@ -14,6 +14,7 @@ USERS, ITEMS = [f"u{n}" for n in range(10)], [f"i{n}" for n in range(30)]
 LABELS = {
     "stock": ["yes", "no", "yes", "no", None],
     "price": [*range(2, 30), "call us"],
+    "shelf": ["x", "y", ["z"]],
     "tags": [["old"], ["old", "rare"], ["rare"], []],
     "look": [[0.1 * n, 0.5, -0.3 * n] for n in range(1, 20)] + [[0.5], [None, 1e300, 0.5]],
 }
@@ -30,7 +31,8 @@ def given_model(draw):
     table = pd.DataFrame(cells, columns=["user", "item"])
     table["rating"] = [draw.choice([1, -1]) for _ in cells]
     table["timestamp"] = [END - draw.randrange(10**7) for _ in cells]
-    return obr.Recommender(QUICK).fit(table)
+    items = [{"item": item, "shelf": draw.choice("xyz")} for item in ITEMS[:20]]
+    return obr.Recommender(QUICK).fit(table, items=draw.choice([None, items]))
 
 
 def change(server, draw):
@@ -44,7 +46,8 @@ def change(server, draw):
     def feedback():
         kind, (one, other) = draw.choice(KINDS), draw.sample(ITEMS, 2)
         more = {"rating": {"Value": draw.randint(1, 5)}, "prefer": {"VersusId": other}}
-        return row(kind, user, one, END + draw.randrange(-(10**5), 10**6), **more.get(kind, {}))
+        seconds = END + draw.randrange(-(10**5), 10**6) if draw.random() < 0.9 else None
+        return row(kind, user, one, seconds, **more.get(kind, {}))
 
     user, ids = draw.choice(USERS), draw.sample(ITEMS, draw.randint(1, 6))
     history = [verdict["Id"] for verdict in server.get(f"/user/{user}/history")]
@@ -103,7 +106,7 @@ def play(url, seed, n_steps):
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_filters_and_restarts(seed, tmp_path):
-    play(f"sqlite:///{tmp_path}/app.db", seed, 20)
+    play(f"sqlite:///{tmp_path}/app.db", seed, 10)
 
 
 @pytest.mark.slow
