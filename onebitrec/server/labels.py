@@ -70,9 +70,9 @@ class Labels:
     def without(self, digests: Collection[str]) -> "Labels":
         """With nothing left of these deleted users."""
         kept = {id_: row for id_, row in self.unfitted.items() if tables.digest(id_) not in digests}
-        given = self.given
-        for id_ in () if given is None else given.ids.labels:
-            given = given.without(id_) if given and tables.digest(id_) in digests else given
+        if (given := self.given) is not None:
+            for id_ in [id_ for id_ in given.ids.labels if tables.digest(id_) in digests]:
+                given = given.without(id_)
         return replace(self, given=given, unfitted=HashTrieMap(kept))
 
     def records(self, rows: Sequence[Row]) -> list[Row]:
@@ -104,16 +104,18 @@ class Labels:
     def left_out(self, rows: Sequence[Row]) -> list[tuple[str, str, str]]:
         """The id, name and cause of each label of these rows that neither model nor filter has."""
         by_name: dict[str, Row] = {}
-        for row in {row["id"]: row for row in rows}.values():
-            for name, value in _flat_labels(row).items():
-                by_name.setdefault(name, {})[row["id"]] = value
-        members = {name for column in self.fitted.values() for name in _members(column)}
         found = []
+        for row in {row["id"]: row for row in rows}.values():
+            taken = (self.role, self.category_name) if row.get("categories") else (self.role,)
+            for name, value in _flat_labels(row).items():
+                if name in taken:
+                    found.append((row["id"], name, "The id or the categories have this name."))
+                else:
+                    by_name.setdefault(name, {})[row["id"]] = value
+        members = {name for column in self.fitted.values() for name in _members(column)}
         for name in sorted(by_name, key=lambda name: -len(by_name[name]))[: 2 * _MOST_COLUMNS]:
             cells = by_name[name]
-            if name == self.role or (self.role, name) == ("item", self.category_name):
-                found += [(id_, name, "This name is taken.") for id_ in cells]
-            elif name in self.fitted or name in members or len(self.fitted) < _MOST_COLUMNS:
+            if name in self.fitted or name in members or len(self.fitted) < _MOST_COLUMNS:
                 form = CellFormat("number") if name in members else self._format(name, cells)
                 wanted = f"vector of {form.width} numbers" if form.width else form.kind
                 cause = f"It cannot be read as a {wanted}, like the others of its name."
@@ -162,7 +164,8 @@ class Labels:
             # A given model may have had one category for each item. Its column takes no list.
             if categories and column is not None and column.format.kind != "list":
                 categories = JOINER.join(categories)
-            labels |= {"title": tables.title_of(row), self.category_name: categories}
+            labels["title"] = tables.title_of(row)
+            labels[self.category_name] = categories or labels.get(self.category_name)
         return labels
 
     def _columns(self, name: str, values: list[Any]) -> dict[str, ReadColumn]:

@@ -94,20 +94,16 @@ def bytes_of(path):
 @pytest.mark.parametrize("has_feedback", [False, True])
 def test_a_deleted_user_is_in_none_of_sqlites_files(has_feedback, tmp_path, caplog):
     caplog.set_level(logging.INFO, "onebitrec.server")
-    server, draw = InProcess(f"sqlite:///{tmp_path}/app.db"), random.Random(0)
-    leavers = [f"{draw.random()} leaver" for _ in range(5)]
-    # Among many others and in many steps, so that pages are split and merged around their rows.
-    for leaver in leavers:
-        users = [{"UserId": draw.random(), "Labels": {"age": 3}} for _ in range(150)]
-        labels = {"age": "leaver's age", "leaver's key": "x"}
-        server.post("/users", [*users, {"UserId": leaver, "Labels": labels, "Comment": "leaver"}])
-        if has_feedback:
-            ids = [leaver, users[0]["UserId"], users[1]["UserId"]]
-            server.add([row("read", id_, item) for id_ in ids for item in range(60)])
-    server.refitted()
+    server, draw = InProcess(f"sqlite:///{tmp_path}/app.db"), random.Random(1)
+    # So many that SQLite splits and merges pages around their rows, which leaves copies.
+    users = [f"{draw.random()} {'stayer' if at % 3 else 'leaver'}" for at in range(300)]
+    server.post("/users", [{"UserId": user, "Labels": {"a": user}} for user in users])
+    if has_feedback:
+        server.post("/user", {"UserId": users[0], "Labels": {"leaver's key": "x"}})
+        server.add([row("read", user, at % 9, Comment=user) for at, user in enumerate(users)])
     assert traces(tmp_path)
-    for leaver in leavers:
-        server.call("DELETE", f"/user/{leaver}")
+    for leaver in users[::3]:
+        server.store.delete_user(leaver)
     assert server.get("/status")["Refitting"]
     with closing(sqlite3.connect(tmp_path / "app.db")) as backup:
         backup.executescript("BEGIN; SELECT * FROM onebitrec_state")

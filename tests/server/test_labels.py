@@ -33,7 +33,14 @@ def as_ids(items):
     return set(map(str, items))
 
 
-@pytest.mark.parametrize("source", ["given", "posted", "refitted"])
+@pytest.mark.parametrize(
+    "source",
+    [
+        pytest.param("given", marks=pytest.mark.slow),
+        "posted",
+        pytest.param("refitted", marks=pytest.mark.slow),
+    ],
+)
 def test_a_bad_label_leaves_out_only_itself(source, tmp_path):
     table = pd.DataFrame([{"item": item, **labels_of(item)} for item in ITEMS])
     given = obr.Recommender(QUICK).fit(planted.thumbs(), items=table if source == "given" else None)
@@ -61,7 +68,7 @@ def test_a_label_is_checked_before_there_is_any_model(tmp_path):
     server = InProcess(f"sqlite:///{tmp_path}/app.db")
     server.post("/users", [{"UserId": user, "Labels": labels_of(user)} for user in range(20)])
     answer = server.call("PATCH", "/user/3", {"Labels": {"look": [0.5], "user": 1, "price": 2}})
-    assert [fault["Label"] for fault in answer["LabelsLeftOut"]] == ["look", "user"]
+    assert [fault["Label"] for fault in answer["LabelsLeftOut"]] == ["user", "look"]
 
 
 def test_a_given_models_cell_holds_unless_a_row_has_that_label(tmp_path):
@@ -76,9 +83,11 @@ def test_a_given_models_cell_holds_unless_a_row_has_that_label(tmp_path):
     assert "1" in passing(server, "stock=no") and passing(server, "price=") == {"1"}
     changes = {"Labels": {"tags": ["x"]}, "Categories": ["a", "c"], "Comment": "Remake (2021)"}
     server.call("PATCH", "/item/1", changes)
+    server.post("/item", {"ItemId": 3, "Labels": {"genre": "d"}})
     server.add([row("like", "ann", 5)])
     for _ in range(2):
         assert passing(server, "stock=yes", "price=1.5", "added=2020-01-02") == {"1"}
         assert passing(server, "year=2021") == passing(server, category="c") == {"1"}
+        assert passing(server, "genre=d") == {"3"}
         assert passing(server, category="a") == as_ids([1, *ITEMS[::2]])
         server.refitted()
