@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from onebitrec._support.messages import shown
+from onebitrec._support.messages import listed, shown
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.values import JOINER
 from onebitrec.errors import InputError
@@ -37,7 +37,8 @@ def filters(serving: Serving, categories: Sequence[str], tests: Sequence[str]) -
         elif wanted and name == labels.category_name:
             allow = pd.Index([])
         else:
-            raise InputError(f"where: the items have no column {shown(name)}.")
+            known = listed(labels.names(), at_most=50) or "none"
+            raise InputError(f"where: the items have no column {shown(name)}. Known: {known}.")
     return {"allow": allow, "exclude": exclude, "where": for_model or None}
 
 

@@ -53,6 +53,9 @@ class Labels:
         fitted = {name: c for name, c in columns.items() if c.encoder or not c.is_blank}
         return cls(role, given, fitted, category_column(given))
 
+    def names(self) -> list[str]:
+        return sorted(set(self.fitted).union(*self.unfitted.values()))
+
     def with_rows(self, rows: Sequence[Row]) -> "Labels":
         unfitted, has_room = self.unfitted, len(self.fitted) < _MOST_COLUMNS
         taken = set(self.fitted).union(*map(_members, self.fitted.values()))
