@@ -90,6 +90,8 @@ def test_generated_requests_give_no_500_and_leave_a_refit_possible(server, caplo
             return value(schema["components"]["schemas"][shape["$ref"].rpartition("/")[2]])
         if draw.random() < 0.04:
             return draw.choice(ODD_VALUES)
+        if isinstance(types := shape.get("type"), list):
+            return value(shape | {"type": draw.choices(types, [9, 1])[0]}, name)
         if "anyOf" in shape or "enum" in shape:
             return draw.choice(shape.get("enum") or [value(shape["anyOf"][0], name), None])
         low, high, needed = (

@@ -94,7 +94,7 @@ def test_a_hidden_or_deleted_item_is_in_no_list(server):
     for item in ("60", asked):
         server.call("PATCH", f"/item/{item}", {"IsHidden": False})
     assert listed() == {"60"}
-    server.post("/feedback", [row("like", "bo", 62), row("read", "cy", 62)])
+    server.post("/feedback", [row("like", "bo", 62), row("read", "late", 62)])
     assert listed() == {"60"} and server.http.get("/item/62").status_code == 404
     server.post("/item", {"ItemId": "62"})
     assert listed() == {"60", "62"}
