@@ -15,7 +15,7 @@ from benchmarks.timing import in_own_process, median_seconds, peak_gigabytes
 from onebitrec.evaluation import splits
 
 DATA = ("ml-100k", "ml-1m", "movietweetings", "steam")
-ENCODER = "sentence-transformers/all-MiniLM-L6-v2"
+TEXT_MODEL = "Xenova/all-MiniLM-L6-v2"
 MILLION, THUMBS = 1_000_000, 5_000_000
 
 
@@ -123,21 +123,23 @@ def first_fold() -> list[str]:
 
 
 def text() -> list[str]:
-    from sentence_transformers import SentenceTransformer
-
-    encoder, rows = SentenceTransformer(ENCODER), []
+    rows = []
     for name in "polis", "polis-brexit":
         comments = common.load_items(name)
         assert comments is not None
-        vectors = comments.assign(vector=list(encoder.encode(comments["text"].tolist())))
-        tables = {"Nothing": None, "Words": comments, "Vectors": vectors.drop(columns="text")}
+        models = {"embedded": obr.Recommender(text_model=TEXT_MODEL)}
+        options: dict[str, dict[str, Any]] = {
+            "Nothing": {},
+            "Words": {"items": comments},
+            "With `text_model`": {"items": comments, "models": models},
+        }
         score = partial(mean_of, 10, thumbs_of(name), split="new-items")
-        found = {label: score(items=table)["auc"] for label, table in tables.items()}
+        found = {label: score(**given)["auc"] for label, given in options.items()}
         rows.append({"Data": common.TITLES[name], "Comments": len(comments)} | found)
     return [
         "### Free text",
         "AUC on comments that nobody has voted on, as the mean of ten splits: from nothing, from "
-        f"their words, and from the vectors of `{ENCODER}`.",
+        f'their words, and with `text_model="{TEXT_MODEL}"` too.',
         common.markdown_table(pd.DataFrame(rows)),
         credits("polis"),
     ]

@@ -17,6 +17,7 @@ from onebitrec.cli.options import (
     no_history_option,
     reading_options,
     selection_options,
+    text_model_option,
     users_option,
     views_option,
 )
@@ -112,6 +113,7 @@ def _value(text: str) -> Any:
 @items_option
 @users_option
 @feature_option
+@text_model_option
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Such as movies.obr.")
 @click.option("--titles", metavar="FILE", help="Item ids and titles, to show in results.")
 @click.option(
@@ -169,6 +171,7 @@ def fit(
       onebitrec fit ratings.csv --titles movies.csv -o movies.obr
       onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
       onebitrec fit thumbs.csv --views clicks.csv --items films.csv -o model.obr
+      onebitrec fit --items films.csv -o model.obr
       onebitrec fit events.csv --event star=like --event buy=view:3 -o model.obr
       onebitrec fit sqlite:///app.db --table thumbs -o model.obr
       onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
@@ -176,8 +179,8 @@ def fit(
     from onebitrec.cli import feedback, inputs, outputs
 
     outputs.check_output(output, "a model", *files, views, items, users, titles)
-    if not files and views is None:
-        raise click.UsageError("Give files of feedback, or --views.")
+    if not files and views is None and items is None:
+        raise click.UsageError("Give files of feedback, --views or --items.")
     if scheduler and (len(files) > 1 or reading):
         raise click.UsageError("--scheduler takes one folder, and no flags for reading files.")
     chosen = _literal(solver) if literal else solver

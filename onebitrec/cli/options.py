@@ -48,6 +48,12 @@ items_option = click.option(
 users_option = click.option(
     "--users", metavar="FILE", help="Profiles: a user column, and any features."
 )
+text_model_option = click.option(
+    "--text-model",
+    metavar="NAME",
+    help="Embed the items' texts with this sentence model: a folder, or a name on Hugging Face "
+    "such as Xenova/all-MiniLM-L6-v2. Needs the text extra.",
+)
 seed_option = click.option(
     "--seed", default=0, metavar="S", show_default=True, help="For all random draws."
 )

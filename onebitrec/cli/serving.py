@@ -11,6 +11,7 @@ from onebitrec.cli.options import (
     like_at_option,
     meanings_option,
     parse_scale,
+    text_model_option,
 )
 from onebitrec.cli.program import tell
 
@@ -50,6 +51,7 @@ from onebitrec.cli.program import tell
     help="0 refits only when asked.  [default: each time the log grows by a tenth]",
 )
 @history_option
+@text_model_option
 def serve(
     model_file: str | None,
     db: str,
@@ -61,6 +63,7 @@ def serve(
     like_at: float | None,
     refit_every: int | None,
     history: tuple[str, ...],
+    text_model: str | None,
 ) -> None:
     """Serve lists over HTTP, with a page to try them.
 
@@ -75,6 +78,7 @@ def serve(
     """
     from onebitrec.cli import feedback
     from onebitrec.io.values.event_types import KINDS, Meaning
+    from onebitrec.recommender.text_model import load_text_model, resolved
     from onebitrec.server import adopting, app, logs
     from onebitrec.server.database import Database
     from onebitrec.server.service import Service
@@ -84,8 +88,14 @@ def serve(
         raise click.UsageError("--api-key is empty.")
     if history and model_file is None:
         raise click.UsageError("--history needs the MODEL that it belongs to.")
+    if text_model is not None and model_file is not None:
+        raise click.UsageError("A MODEL brings its own text model. Give --text-model to fit.")
     meanings = {kind: Meaning(kind) for kind in KINDS} | types
     model = None if model_file is None else obr.load(model_file)
+    text_model = resolved(text_model)
+    # A text model that cannot be had stops the start, before anything is stored.
+    if needed := text_model if model is None else resolved(model.text_model):
+        load_text_model(needed)
     with app.listener(host, port, api_key) as listener:
         store = Store(Database(db))
         store.database.set_up()
@@ -96,7 +106,7 @@ def serve(
         del model
         logs.set_up_logging()
         _set_stars(store.database, scale, like_at)
-        service = Service(store, refit_every)
+        service = Service(store, refit_every, text_model)
         if not service.serving.facts.can_refit:
             tell(
                 "Warning: the model does not hold its feedback, so it is never refitted, and lists "

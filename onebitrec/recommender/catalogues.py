@@ -17,6 +17,7 @@ from onebitrec.linalg.regression import Features
 from onebitrec.model import features, updating
 from onebitrec.model.state import Model
 from onebitrec.recommender.changes import with_history
+from onebitrec.recommender.embedding import with_changed_texts
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.signals.base import Described
 
@@ -109,16 +110,18 @@ def described(fitted: Fitted, catalogues: Catalogues) -> Fitted:
     return replace(fitted, model=model)
 
 
-def updated(fitted: Fitted, tables: Tables, history: Any) -> Fitted:
+def updated(fitted: Fitted, tables: Tables, history: Any, progress: bool) -> Fitted:
     if tables.items is not None and not _is_empty(tables.items):
-        fitted = _with_items(fitted, tables.items)
+        fitted = _with_items(fitted, tables.items, progress)
     if tables.users is not None and not _is_empty(tables.users):
         fitted = _with_users(fitted, tables.users, history)
     return fitted
 
 
-def _with_items(fitted: Fitted, table: Any) -> Fitted:
+def _with_items(fitted: Fitted, table: Any, progress: bool) -> Fitted:
     catalogue, rows = _with_rows(fitted.catalogue, table, "item")
+    if fitted.catalogue is not None:
+        catalogue = with_changed_texts(catalogue, fitted.catalogue, rows, progress)
     found, items = fitted.items.extended(catalogue.ids.take(rows))
     model = features.with_items(fitted.model, len(items), _described(found, catalogue, rows))
     indices = (fitted.catalogue_items or PagedArray(found[:0])).with_rows(rows, found)

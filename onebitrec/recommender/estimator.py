@@ -61,6 +61,9 @@ class Recommender(Settings):
     recency : bool
         Let lists follow what each user liked lately, and what is trending, where the data has
         times. With False, times only say which repeat counts.
+    text_model : a name on Hugging Face, or a folder
+        A sentence model, such as "Xenova/all-MiniLM-L6-v2", that embeds the catalogue's titles
+        and descriptions. Needs the text extra.
     seed : int or None
         The same seed gives the same result, on any number of threads.
     progress : bool
@@ -123,7 +126,7 @@ class Recommender(Settings):
         config, tables = self.checked_config(), catalogues.Tables(items, users, features)
         given = {"y": y, "reading": reading, "events": events, "views": views, "titles": titles}
         with self._lock:
-            self._state = fitting.fit(config, data, tables, client, **given)
+            self._state = fitting.fit(config, data, tables, client, self._state, **given)
         return self
 
     @takes_any_table
@@ -400,7 +403,8 @@ class Recommender(Settings):
     ) -> int:
         """As `update`, but returns how many rows were dropped because a later one replaces them."""
         with self._lock, serial_blas():
-            fitted = catalogues.updated(self.fitted_, catalogues.Tables(items, users), history)
+            tables = catalogues.Tables(items, users)
+            fitted = catalogues.updated(self.fitted_, tables, history, self.progress)
             given = to_interactions(fitted.encoding, feedback, items=items, **more)
             if more.get("skipped") is not None and given.skips is not None:
                 lists.item_indices(fitted, given.skips.items.labels)

@@ -26,6 +26,7 @@ from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.recommender import changes
 from onebitrec.recommender.catalogues import Catalogues, Tables, described
+from onebitrec.recommender.embedding import embedded
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.titles import with_titles
 from onebitrec.recommender.training import FitConfig, trained
@@ -38,10 +39,23 @@ _CLUSTER_SOLVERS = (OBSVT1, OBSVT2, Offsets)
 _NOTHING = "There is nothing to fit. Give feedback, some rows as views=, or a catalogue as items=."
 
 
-def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any) -> Fitted:
-    """`given` holds the `y`, `reading`, `events`, `views` and `titles` of `Recommender.fit`."""
+def fit(
+    config: FitConfig, data: Any, tables: Tables, client: Any, earlier: Fitted | None, **given: Any
+) -> Fitted:
+    """`given` holds the `y`, `reading`, `events`, `views` and `titles` of `Recommender.fit`.
+
+    Of the `earlier` fit, only the vectors of its texts are used.
+    """
     with serial_blas():
         catalogues = Catalogues.of(tables)
+
+    def with_embedding() -> Catalogues:
+        """This can take minutes, so it waits until the feedback has been checked."""
+        known = None if earlier is None else earlier.catalogue
+        with serial_blas():
+            items = embedded(catalogues.items, config.text_model, known, config.progress)
+        return catalogues._replace(items=items)
+
     if client is not None or is_spread(data) or is_spread(given["views"]):
         if given["events"]:
             raise InputError(f"events= (--event) is for one machine. {LOGS_APART}")
@@ -50,13 +64,14 @@ def fit(config: FitConfig, data: Any, tables: Tables, client: Any, **given: Any)
         if not (parts := tables_in(data)) and views is None:
             raise InputError(_NOTHING)
         names = titles_in(given["titles"], tables_in(views) + parts, tables.items)
-        rest = Interactions(titles=names)
+        rest, catalogues = Interactions(titles=names), with_embedding()
         fitted = _on_cluster(config, data if parts else None, views, catalogues, client)
     else:
         # The rows as they were given are not kept during the fit.
         feedback, viewed, rest = _ready(
             to_interactions(config.encoding, data, items=tables.items, **given), catalogues
         )
+        catalogues = with_embedding()
         is_one_log = rest.log is not None and (given["views"] is None or not tables_in(data))
         fitted = _on_one_machine(config, feedback, viewed, catalogues, is_one_log)
     with serial_blas():

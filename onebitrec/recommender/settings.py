@@ -1,6 +1,7 @@
 """The settings of a Recommender, with scikit-learn's habits, and as plain values for its file."""
 
 import inspect
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
@@ -13,6 +14,7 @@ from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec.dithers import Dither, as_dither
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding
+from onebitrec.recommender.text_model import resolved
 from onebitrec.recommender.training import FitConfig
 from onebitrec.solvers import as_solver
 from onebitrec.solvers.base import Solver
@@ -33,6 +35,7 @@ class Settings:
         caution: float = 1.0,
         exposure: bool = True,
         recency: bool = True,
+        text_model: str | os.PathLike[str] | None = None,
         seed: int | None = 0,
         progress: bool = False,
     ) -> None:
@@ -43,6 +46,7 @@ class Settings:
         self.caution = caution
         self.exposure = exposure
         self.recency = recency
+        self.text_model = text_model
         self.seed = seed
         self.progress = progress
 
@@ -106,7 +110,8 @@ class Settings:
         encoding = Encoding(
             like_at=self.like_at, dither=dither, sequences=self.sequences, seed=self.seed
         )
-        return FitConfig(as_solver(self.solver), encoding, self.recency, self.progress)
+        text_model = resolved(self.text_model)
+        return FitConfig(as_solver(self.solver), encoding, self.recency, self.progress, text_model)
 
 
 _DEFAULTS = {name: given.default for name, given in inspect.signature(Settings).parameters.items()}
@@ -118,7 +123,7 @@ def _check_name(name: str, known: list[str]) -> None:
 
 
 def to_plain(parameters: dict[str, Any]) -> dict[str, Any]:
-    plain = dict(parameters)
+    plain = parameters | {"text_model": resolved(parameters["text_model"])}
     if dithers.is_own(dither := plain["dither"]) and not isinstance(dither, dithers.Unsaved):
         plain["dither"] = dithers.Unsaved(type(dither).__name__)
     for key, table in _TABLES.items():

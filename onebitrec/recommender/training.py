@@ -42,6 +42,7 @@ class FitConfig:
     encoding: Encoding
     recency: bool
     progress: bool
+    text_model: str | None
 
 
 class _Solved(NamedTuple):

@@ -48,7 +48,9 @@ class Labels:
 
     @classmethod
     def of(cls, role: str, given: Catalogue | None, catalogue: Catalogue | None) -> "Labels":
-        columns = {} if catalogue is None else catalogue.columns
+        columns = {} if catalogue is None else dict(catalogue.columns)
+        if catalogue is not None and catalogue.embedding is not None:
+            del columns[catalogue.embedding]  # The model makes it from the others.
         # A column that was blank in the fit has no kind yet.
         fitted = {name: c for name, c in columns.items() if c.encoder or not c.is_blank}
         return cls(role, given, fitted, category_column(given))

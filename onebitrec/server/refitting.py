@@ -45,7 +45,7 @@ def scheduled(position: int, given_rows: int, every: int | None) -> int:
         last += step
 
 
-def refit(store: Store, position: int) -> None:
+def refit(store: Store, position: int, text_model: str | None = None) -> None:
     """Store the new model, unless a later one has been stored meanwhile."""
     database, started = store.database, time.monotonic()
     bookmark = Bookmark.at(database, position)
@@ -56,7 +56,7 @@ def refit(store: Store, position: int) -> None:
         applying.remove(given, new)
     if facts.can_refit:
         gone = set(removals.of_kind(tables.NO_ITEM).item)
-        model = _fitted(store, given, LogEntries.read(database, 0, position), gone)
+        model = _fitted(store, given, LogEntries.read(database, 0, position), gone, text_model)
         fitted_at = time.time()
     else:
         serving = Serving.load(store)
@@ -85,7 +85,11 @@ def refit(store: Store, position: int) -> None:
 
 
 def _fitted(
-    store: Store, given: Recommender | None, entries: LogEntries, gone: set[str]
+    store: Store,
+    given: Recommender | None,
+    entries: LogEntries,
+    gone: set[str],
+    text_model: str | None,
 ) -> Recommender | None:
     kept = Interactions() if given is None else held.feedback(given.fitted_, gone)
     whole = to_interactions(Encoding(), [kept, entries.events(store.database.stars())])
@@ -99,6 +103,9 @@ def _fitted(
     model = Recommender()
     if given is not None:
         model.set_params(**given.get_params() | {"dither": None, "sequences": 1, "like_at": None})
+    model.text_model = text_model or model.text_model
+    if model.text_model and (current := snapshots.read(store.database, CURRENT)[0]) is not None:
+        model = model.with_fitted(current.fitted_)  # The fit reuses the vectors of its texts.
 
     rows = {role: store.described(table) for role, table in tables.BY_ROLE.items()}
     features: dict[str, Any] = {}
@@ -119,11 +126,11 @@ def _fitted(
 
 def _main() -> None:
     # The URL comes through stdin, where other users cannot read its password.
-    url, position = json.loads(sys.stdin.readline())
+    url, position, text_model = json.loads(sys.stdin.readline())
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     set_up_logging()
     try:
-        refit(Store(Database(url)), position)
+        refit(Store(Database(url)), position, text_model)
     except OtherLogError:
         logger.warning("The refit is dropped, as the log is no longer the one that it read.")
     except Exception as error:

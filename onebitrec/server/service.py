@@ -25,8 +25,11 @@ _NICENESS = 5
 
 
 class Service:
-    def __init__(self, store: Store, refit_every: int | None = None) -> None:
+    def __init__(
+        self, store: Store, refit_every: int | None = None, text_model: str | None = None
+    ) -> None:
         self.store, self.database, self.refit_every = store, store.database, refit_every
+        self.text_model = text_model
         self.refit_error: str | None = None
         self.is_in_step = True
         """False from when the log turns out to be another, or cannot be applied, until it is."""
@@ -169,7 +172,7 @@ class Service:
     def _fit_first(self, position: int) -> None:
         """No model can take in the first feedback, so this fit cannot wait for the background."""
         try:
-            refitting.refit(self.store, position)
+            refitting.refit(self.store, position, self.text_model)
             self.refit_error = None
         except (DatabaseError, OtherLogError):
             raise
@@ -207,6 +210,7 @@ class Service:
             with suppress(AttributeError, OSError):
                 os.setpriority(os.PRIO_PROCESS, child.pid, _NICENESS)
             with suppress(BrokenPipeError):
-                print(json.dumps([self.database.url, position]), file=child.stdin, flush=True)
+                task = [self.database.url, position, self.text_model]
+                print(json.dumps(task), file=child.stdin, flush=True)
             said = child.stdout.read().strip()
             return (said or f"it ended with status {child.returncode}") if child.wait() else None

@@ -11,6 +11,7 @@ import pandas as pd
 from onebitrec.errors import InputError
 from onebitrec.recommender import Recommender
 from onebitrec.recommender.estimator import load_from
+from onebitrec.recommender.text_model import load_text_model
 from onebitrec.server import snapshots
 from onebitrec.server.logs import logger
 
@@ -19,6 +20,8 @@ _USER, _ITEM = "\0user", "\0item"  # No stored id has a NUL.
 
 def warm_up(model: Recommender) -> None:
     """It changes only a copy. A verb that the model refuses is passed over, as in requests."""
+    if (catalogue := model.fitted_.catalogue) is not None and catalogue.text_model is not None:
+        load_text_model(catalogue.text_model)  # Without it, no posted item could be taken in.
     model, item, now = copy.copy(model), model.items_[0], time.time()
     rows = pd.DataFrame({"user": _USER, "item": [item, _ITEM], "timestamp": now})
     changes = [

@@ -10,7 +10,7 @@ from scipy import sparse
 from onebitrec._support.arrays import Array
 from onebitrec._support.cached import cached
 from onebitrec.data.catalogue.conditions import CellIndex, Condition
-from onebitrec.data.catalogue.encoders import Components, Encoder, Terms
+from onebitrec.data.catalogue.encoders import Components, Embedding, Encoder, Terms
 from onebitrec.data.catalogue.values import CellFormat, CodedValues
 
 
@@ -86,6 +86,8 @@ class Column:
         return Column(self.format, self.encoder, self.sources, CellIndex(cells))
 
     def _held(self, cells: CodedValues) -> CodedValues:
+        if isinstance(self.encoder, Embedding):
+            return cells
         if isinstance(self.encoder, Components):
             return self.encoder.reduced(cells)
         return (

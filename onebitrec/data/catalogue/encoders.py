@@ -177,7 +177,23 @@ class Components:
         return sparse.csr_array(np.vstack([values, np.zeros((1, self.width), np.float32)]))
 
 
-Encoder = Terms | LinearSplines | Components
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """A text model's vectors. They are held whole, so that a refit need not compute them again."""
+
+    components: Components
+    model: str
+
+    @property
+    def width(self) -> int:
+        return self.components.width
+
+    def encoded(self, values: Array) -> sparse.csr_array:
+        cells = CodedValues(np.arange(len(values)), values)
+        return self.components.encoded(self.components.reduced(cells).values)
+
+
+Encoder = Terms | LinearSplines | Components | Embedding
 
 
 def learn_encoder(kind: str, cells: CodedValues) -> Encoder | None:

@@ -10,7 +10,7 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.data.catalogue.column import Column
 from onebitrec.data.catalogue.conditions import CellIndex
-from onebitrec.data.catalogue.encoders import Components, Encoder, LinearSplines, Terms
+from onebitrec.data.catalogue.encoders import Components, Embedding, Encoder, LinearSplines, Terms
 from onebitrec.data.catalogue.values import WORDED, CellFormat, CodedValues, objects
 from onebitrec.errors import InputError
 
@@ -39,10 +39,12 @@ def unpacked(array: Array) -> Array:
 def stored(column: Column, n_rows: int) -> tuple[dict[str, Any], dict[str, Array]]:
     cells = column.take(np.arange(n_rows))
     arrays = {"codes": cells.codes, "values": packed(cells.values)}
-    if column.encoder is not None:
-        names = _ARRAYS[type(column.encoder)]
-        arrays |= {name: packed(getattr(column.encoder, name)) for name in names}
-    return {"format": asdict(column.format), "sources": list(column.sources)}, arrays
+    entry: dict[str, Any] = {"format": asdict(column.format), "sources": list(column.sources)}
+    if isinstance(encoder := column.encoder, Embedding):
+        entry["text_model"], encoder = encoder.model, encoder.components
+    if encoder is not None:
+        arrays |= {name: packed(getattr(encoder, name)) for name in _ARRAYS[type(encoder)]}
+    return entry, arrays
 
 
 def restored(
@@ -75,7 +77,12 @@ def restored(
     elif form.kind == "vector":
         if is_used:
             encoder = Components(numbers("centre", form.width), numbers("axes", form.width, None))
-        values = numbers("values", None, encoder.width if encoder else 0).astype(np.float32)
+        if isinstance(encoder, Components) and "text_model" in entry:
+            _check(isinstance(entry["text_model"], str) and sources, "text_model")
+            encoder = Embedding(encoder, entry["text_model"])
+            values = numbers("values", None, form.width).astype(np.float16, copy=False)
+        else:
+            values = numbers("values", None, encoder.width if encoder else 0).astype(np.float32)
     else:
         _check(form.kind in ("number", "date"), "kind")
         values = numbers("values", None)

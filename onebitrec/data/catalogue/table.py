@@ -10,6 +10,7 @@ from scipy import sparse
 from onebitrec._support.arrays import Array
 from onebitrec._support.cached import cached
 from onebitrec.data.catalogue.column import Column
+from onebitrec.data.catalogue.encoders import Embedding
 from onebitrec.data.catalogue.storage import packed, restored, stored, unpacked
 from onebitrec.data.ids import UNKNOWN, Ids
 
@@ -32,6 +33,17 @@ class Catalogue:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Catalogue, (self.role, self.ids, self.kinds, self.columns)
+
+    @property
+    def embedding(self) -> str | None:
+        """The name of the column that a text model made, from the columns in its `sources`."""
+        names = (name for name, one in self.columns.items() if isinstance(one.encoder, Embedding))
+        return next(names, None)
+
+    @property
+    def text_model(self) -> str | None:
+        encoders = (column.encoder for column in self.columns.values())
+        return next((one.model for one in encoders if isinstance(one, Embedding)), None)
 
     @cached
     def feature_columns(self) -> Array:
@@ -95,6 +107,8 @@ class Catalogue:
                 columns[name] = restored(entry, arrays, f"{at}_", len(ids))
                 if entry["kind"] is not None:
                     kinds[name] = entry["kind"]
+                if "text_model" in entry and any(kinds[one] != "text" for one in entry["sources"]):
+                    raise ValueError("the embedded columns")
             if document["role"] not in ("item", "user") or not ids.labels.is_unique:
                 raise ValueError("the ids")
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

@@ -61,6 +61,8 @@ def with_rows(catalogue: Catalogue, table: Any) -> tuple[Catalogue, Array]:
     labels, given, notes = _split(frame, catalogue.role, origin, table)
     rows, ids = catalogue.ids.extended(labels)
     _refuse_repeats(pd.Index(rows), labels, catalogue.role, origin)
+    if (embedding := catalogue.embedding) in given:
+        raise origin.error(f"the column {shown(embedding)} is the text model's. Rename yours.")
     columns, used = dict(catalogue.columns), set()
 
     def change(name: str, column: Column, cells: CodedValues) -> None:
@@ -73,6 +75,8 @@ def with_rows(catalogue: Catalogue, table: Any) -> tuple[Catalogue, Array]:
             columns[name] = column.with_cells(rows[has_key], cells.take(has_key))
 
     for name, column in catalogue.columns.items():
+        if name == embedding:
+            continue
         if column.encoder is None and column.is_blank and not column.sources:
             continue  # its first values will say how to read it
         form = column.format
