@@ -32,12 +32,13 @@ def embedded(
         return catalogue
     kinds = {} if catalogue is None else catalogue.kinds
     names = [name for name, kind in kinds.items() if kind == "text"]
-    if catalogue is None or not names:
-        notice("text_model (--text-model) is unused, as items= (--items) has no column of text.")
-        return catalogue
     # The title goes first, since the end of a long text is cut off.
     sources = tuple(dict.fromkeys([*named_for("title", names), *names]))
-    texts = _texts(catalogue, sources, np.arange(len(catalogue.ids)))
+    if catalogue is None or not any(
+        texts := _texts(catalogue, sources, np.arange(len(catalogue.ids)))
+    ):
+        notice("text_model (--text-model) is unused, as items= (--items) has no text.")
+        return catalogue
     cells = _vectors(texts, model, _known(earlier, model), progress)
     form = CellFormat("vector", width=cells.values.shape[1])
     column = Column.of(form, Embedding(Components.learn(cells), model), sources, cells)

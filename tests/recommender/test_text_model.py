@@ -155,10 +155,13 @@ finally:
     assert "from the 'text' extra" in result.stderr.splitlines()[-1]
 
 
-def test_a_catalogue_without_text_needs_no_model(caplog, tmp_path):
-    items = [{"item": at, "colour": "rgb"[at % 3]} for at in range(9)]
-    model = obr.Recommender(text_model=tmp_path / "absent").fit(items=items)
-    assert "has no column of text" in caplog.text
+@pytest.mark.parametrize("more", [{}, {"title": None}, {"title": "<br>"}])
+def test_a_catalogue_without_text_needs_no_model(more, caplog, tmp_path):
+    items = [{"item": at, "colour": "rgb"[at % 3]} | more for at in range(9)]
+    model = obr.Recommender(text_model=tmp_path / "absent")
+    model.fit(items=items, features=dict.fromkeys(more, "text"))
+    assert "has no text" in caplog.text
+    model.update(items=[{"item": 1, "title": "Tea"}])
     assert set(model.similar_items(0, 2)["item"]) == {3, 6}
 
 
