@@ -50,13 +50,11 @@ def run(user: str, output: str | None, seed: int) -> None:
 
 
 def _show_user(model: Recommender, user: str) -> None:
-    best = model.recommend(user, n=_SHOWN)
+    best = model.recommend(user, n=_SHOWN, reasons=True)
     _section(f"For user {user}", best[["rank", "p_like", "title"]])
-    reasons = model.explain(user, best["item"].iloc[0], n=None).query("sign > 0 and effect > 0")
-    if len(reasons):
-        click.echo(
-            f"The first owes most to their like of {name_of(model, reasons['item'].iloc[0])}."
-        )
+    click.echo("Why:")
+    for rank, reason in zip(best["rank"], best["reason"], strict=True):
+        click.echo(f"{rank:4}  {reason}")
 
 
 def _show_visitor(model: Recommender) -> None:

@@ -21,6 +21,7 @@ from onebitrec.cli.options import (
 from onebitrec.cli.program import tell
 
 _ITEM_HELP = "An id, a title, or a part of only one title."
+_PLACES_EXPLAINED = 100
 
 
 def _conditions(_: Any, __: Any, texts: tuple[str, ...]) -> dict[str, str | list[str]] | None:
@@ -81,6 +82,7 @@ _where_option = click.option(
     default=None,
     help="Weigh in what the user would try at all, or rank by preference alone.",
 )
+@click.option("--reasons", is_flag=True, help="Add a column that says why each item has its place.")
 @click.option(
     "--unknown",
     type=click.Choice(["error", "popular", "skip"]),
@@ -152,6 +154,8 @@ def recommend(
     else:
         liked, disliked = inputs.find_items(model, likes), inputs.find_items(model, dislikes)
         table = model.recommend_for(liked, disliked, **ranking)
+    if ranking["reasons"]:
+        table = table.loc[:, :"reason"]
     if target is None:
         outputs.show(table, to)
     else:
@@ -299,7 +303,8 @@ def explain(
 
     Gives item, sign (the user's verdict on it), effect and p_like_effect: how much the score and
     p_like of --item would fall without that thumb. A view has the sign 0. If lists follow time,
-    trending says how much of the score is due to the item's trend.
+    trending says how much of the score is due to the item's trend. If the item is among the
+    user's first 100, a notice gives its place and the reason for it.
 
     \b
     Example:
@@ -308,9 +313,9 @@ def explain(
     from onebitrec.cli import feedback, inputs, outputs
 
     model = _load(to, model_file, *history)
-    outputs.show(
-        model.explain(
-            user, inputs.find_item(model, item), n, history=feedback.read_history(history, model)
-        ),
-        to,
-    )
+    item, earlier = inputs.find_item(model, item), feedback.read_history(history, model)
+    outputs.show(model.explain(user, item, n, history=earlier), to)
+    listed = model.recommend(user, _PLACES_EXPLAINED, history=earlier)
+    for rank in listed["rank"][listed["item"] == item]:
+        reason = model.recommend(user, rank, reasons=True, history=earlier)["reason"].iloc[-1]
+        tell(f"Number {rank} in this user's list. {reason}")

@@ -1,9 +1,9 @@
 """The routes that ask the model. Each is one of its verbs."""
 
 import copy
-import math
 import threading
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -29,7 +29,7 @@ Version = Annotated[Literal["1", "2"], Header(alias="X-API-Version")]
 
 _RANKING = set(messages.ListOptions.model_fields) - set(messages.Filtered.model_fields)
 _VISITOR = "\0"  # No stored user can have this id.
-_MOST_REASONS, _LEAST_EFFECT, _MOST_CATEGORIES = 3, 0.01, 200
+_MOST_CATEGORIES = 200
 # Threads that pass the interpreter back and forth make half as many lists as those that queue.
 _one_list_at_a_time = threading.Lock()
 
@@ -138,17 +138,18 @@ def _list(
         return []
     ranking = {name: getattr(options, name) for name in _RANKING}
     filters = _filters(serving, options)
-    with _one_list_at_a_time:
-        table = model.recommend(user, unknown="popular", **filters, **ranking)
+    # Reasons take many lists' time, which plain lists should not queue behind.
+    with nullcontext() if options.details else _one_list_at_a_time:
+        table = model.recommend(
+            user, unknown="popular", reasons=options.details, **filters, **ranking
+        )
     rows = _scored(table["item"], table["score"])[options.offset :]
     if not options.details:
         return rows
-    # `explain` goes by the model's own settings.
-    settings = {key: ranking[key] for key in ("caution", "exposure") if ranking[key] is not None}
-    model, chances = copy.copy(model).set_params(**settings), table["p_like"][options.offset :]
+    listed = table[options.offset :].to_dict("records")
     return [
-        row | {"PLike": None if math.isnan(chance) else chance} | _reasons(model, user, row)
-        for row, chance in zip(_with_titles(serving, model, rows), chances, strict=True)
+        row | _details(model, record)
+        for row, record in zip(_with_titles(serving, model, rows), listed, strict=True)
     ]
 
 
@@ -161,28 +162,28 @@ def _in_category(options: Any, name: str) -> Any:
     return options.model_copy(update={"category": [name, *options.category]})
 
 
-def _reasons(model: Recommender, user: str, row: Row) -> Row:
-    if not model.fitted_.has_user(user) or not row["Score"]:
-        return {"Because": [], "Trending": None}
-    table = model.explain(user, row["Id"], n=None)
-    table["effect"] /= abs(row["Score"])
-    ups, downs = table[table["effect"] > _LEAST_EFFECT], table[table["effect"] < -_LEAST_EFFECT]
-    # The strongest reason against it has a place too, if it is a dislike.
-    chosen = pd.concat([ups.head(_MOST_REASONS), downs[downs["sign"] < 0].head(1)])
-    columns = (
-        chosen["item"],
-        model.fitted_.titles_of(chosen["item"]),
-        chosen["sign"],
-        chosen["effect"],
-    )
+def _details(model: Recommender, listed: Row) -> Row:
+    """From a row of a list with its reasons."""
+    listed = {name: None if pd.isna(value) else value for name, value in listed.items()}
+    score, signs = abs(listed["score"] or 0) or 1, (int(listed["basis"] == "liked"), -1)
     because = [
-        dict(zip(messages.Reason.model_fields, reason, strict=True))
-        for reason in zip(*columns, strict=True)
+        {
+            "Id": listed[name],
+            "Title": model.fitted_.titles_of([listed[name]])[0],
+            "Sign": sign,
+            "Effect": listed[f"{name}_effect"] / score,
+            "Shared": listed["shared"] if sign >= 0 else None,
+        }
+        for name, sign in zip(("because", "despite"), signs, strict=True)
+        if listed[name] is not None
     ]
-    is_timed = "trending" in table and len(table)
+    trend = listed.get("trending")
     return {
+        "PLike": listed["p_like"],
+        "Why": listed["reason"],
+        "Basis": listed["basis"],
         "Because": because,
-        "Trending": table["trending"].iloc[0] / abs(row["Score"]) if is_timed else None,
+        "Trending": None if trend is None else trend / score,
     }
 
 

@@ -263,6 +263,7 @@ class Verdict(BaseModel):
 
 class Reason(Verdict):
     Effect: float = Field(description="The share of the score that it accounts for.")
+    Shared: str | None = Field(None, description="For a like or view: the labels that both have.")
 
 
 class Scored(BaseModel):
@@ -274,7 +275,13 @@ class Detailed(Scored):
     Title: str
     Categories: list[str]
     PLike: float | None = None
-    Because: list[Reason] = []
+    Why: str | None = Field(None, description="In a user's list: the reason, in a sentence.")
+    Basis: str | None = Field(
+        None, description="Its kind: liked, viewed, trending, popular, new, taste or remaining."
+    )
+    Because: list[Reason] = Field(
+        [], description="The like or view that raised its place, and the dislike that lowered it."
+    )
     Trending: float | None = Field(None, description="The trend's share of the score.")
 
 

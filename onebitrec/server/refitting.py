@@ -8,9 +8,11 @@ import os
 import sys
 import threading
 import time
-from typing import Any
+from dataclasses import replace
 
+from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.feedback import Interactions, lack_of_comparison
+from onebitrec.data.ids import Ids
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding, to_interactions
 from onebitrec.recommender import Recommender, held
@@ -23,7 +25,7 @@ from onebitrec.server.serving import Serving
 from onebitrec.server.snapshots import CURRENT, GIVEN
 from onebitrec.server.store import Store
 
-_LEAST_STEP, _MOST_DOUBLING, _GROWTH, _MOST_STEP = 10, 500, 0.1, 100_000
+LEAST_STEP, _MOST_DOUBLING, _GROWTH, _MOST_STEP = 10, 500, 0.1, 100_000
 
 
 def scheduled(position: int, given_rows: int, every: int | None) -> int:
@@ -39,7 +41,7 @@ def scheduled(position: int, given_rows: int, every: int | None) -> int:
     last = 0
     while True:
         size = given_rows + last
-        step = min(max(_LEAST_STEP, min(size, _MOST_DOUBLING), int(_GROWTH * size)), _MOST_STEP)
+        step = min(max(LEAST_STEP, min(size, _MOST_DOUBLING), int(_GROWTH * size)), _MOST_STEP)
         if last + step > position:
             return last
         last += step
@@ -94,12 +96,6 @@ def _fitted(
     kept = Interactions() if given is None else held.feedback(given.fitted_, gone)
     whole = to_interactions(Encoding(), [kept, entries.events(store.database.stars())])
     opinions, views = whole.opinions, whole.views
-    if (feedback := opinions or views) is None:
-        return None
-    if views is None and lack_of_comparison(said := feedback.rows):
-        # Likes alone give lists only beside views. One that has a thumb changes nothing else.
-        user, item = feedback.users.labels[said.user[0]], feedback.items.labels[said.item[0]]
-        views = to_interactions(Encoding(), views=[{"user": user, "item": item}]).views
     model = Recommender()
     if given is not None:
         model.set_params(**given.get_params() | {"dither": None, "sequences": 1, "like_at": None})
@@ -108,20 +104,32 @@ def _fitted(
         model = model.with_fitted(current.fitted_)  # The fit reuses the vectors of its texts.
 
     rows = {role: store.described(table) for role, table in tables.BY_ROLE.items()}
-    features: dict[str, Any] = {}
-    filters: dict[str, Any] = {}
-    for role, known in snapshots.catalogues(given).items():
-        if (table := Labels.of(role, known, known).learned(rows[role])) is not None:
-            named = [getattr(part, f"{role}s") for part in (opinions, views) if part is not None]
-            # A table that shares no id with the feedback teaches nothing, and `fit` refuses it.
-            teaches = any((table.ids.find(ids) >= 0).any() for ids in named)
-            (features if teaches else filters)[f"{role}s"] = table
-    model.fit(opinions, views=views, **features).update(**filters)
+    items, users = (
+        Labels.of(role, known, known).learned(rows[role])
+        for role, known in snapshots.catalogues(given).items()
+    )
+    parts = [part for part in (opinions, views) if part is not None]
+    if items is None and not parts:
+        return None
+    if items is None and views is None and lack_of_comparison(parts[0].rows):
+        # Likes alone give lists beside a catalogue, even one without columns.
+        items = Catalogue("item", parts[0].items, {}, {})
+    # `fit` refuses a table that shares no id with the feedback.
+    if items is not None and parts and not _has_any(items, [part.items for part in parts]):
+        items = replace(items, ids=items.ids.extended(parts[0].items)[1])
+    if users is not None and not _has_any(users, [part.users for part in parts]):
+        model.fit(opinions, views=views, items=items).update(users=users)
+    else:
+        model.fit(opinions, views=views, items=items, users=users)
 
     titles = {} if given is None or given.titles_ is None else given.titles_.to_dict()
     titles |= {row["id"]: tables.title_of(row) for row in rows["item"]}
     titles = {item: titles[item] for item in model.items_ if titles.get(item)}
     return model.update(Interactions(skips=whole.skips), titles=titles or None)
+
+
+def _has_any(table: Catalogue, named: list[Ids]) -> bool:
+    return any((table.ids.find(ids) >= 0).any() for ids in named)
 
 
 def _main() -> None:

@@ -22,6 +22,8 @@ from onebitrec.server.store import Store
 _SECONDS_BETWEEN_LOOKS, _SECONDS_AFTER_FAILURE = 0.25, 60
 _SECONDS_A_LIST_WAITS = 3
 _NICENESS = 5
+# A catalogue without feedback is fitted again on the spot as it grows, until the log is this long.
+_LONGEST_LOG_OF_ITEMS = 50_000
 
 
 class Service:
@@ -84,7 +86,12 @@ class Service:
 
     def refit_position(self, serving: Serving) -> int | None:
         """Up to where a refit is due, if one is."""
-        growth = refitting.scheduled(serving.position, serving.facts.given_rows, self.refit_every)
+        given_rows, rows = serving.facts.given_rows, serving.young_positions
+        growth = refitting.scheduled(serving.position, given_rows, self.refit_every)
+        if self.refit_every is None:
+            due = refitting.scheduled(serving.n_fitted_rows + len(rows), given_rows, None)
+            if due > serving.n_fitted_rows:
+                growth = max(growth, int(rows[due - serving.n_fitted_rows - 1]))
         position = max(0 if serving.model is None else growth, serving.applied.refit_at)
         return position if position > serving.facts.position else None
 
@@ -158,19 +165,32 @@ class Service:
         return serving
 
     def _advanced(self, serving: Serving, position: int) -> Serving:
-        while serving.model is None and serving.position < position:
-            entries = LogEntries.read(self.database, serving.position, position)
-            if not len(first := entries.of_kind(*tables.OPINIONS, "read")):
-                break
-            growth = refitting.scheduled(position, serving.facts.given_rows, self.refit_every)
-            self._fit_first(growth if growth >= first.position[0] else position)
+        while (until := self._first_fit_position(serving, position)) is not None:
+            self._fit_first(until)
             if (fitted := self._loaded()).position <= serving.position:
                 break
             serving, position = fitted, max(position, fitted.position)
         return serving.advanced(self.store, position)
 
+    def _first_fit_position(self, serving: Serving, position: int) -> int | None:
+        """For the first items, for half as many again, and for feedback that cannot wait."""
+        if not serving.knows_only_items or serving.position >= position:
+            return None
+        if serving.model is not None and self.database.is_read_only:
+            return None
+        entries = LogEntries.read(self.database, serving.position, position)
+        first = entries.of_kind(*tables.OPINIONS, "read")
+        # A model of the items takes in a few rows at once, and the usual refits soon follow.
+        can_wait = serving.model is not None and self.refit_every is None
+        if len(first) >= (refitting.LEAST_STEP if can_wait else 1):
+            growth = refitting.scheduled(position, serving.facts.given_rows, self.refit_every)
+            return growth if serving.model is None and growth >= first.position[0] else position
+        has_grown = 1.5 * serving.facts.position <= position <= _LONGEST_LOG_OF_ITEMS
+        is_due = serving.model is None or has_grown
+        return position if is_due and len(entries.of_kind(tables.ITEM_CHANGED)) else None
+
     def _fit_first(self, position: int) -> None:
-        """No model can take in the first feedback, so this fit cannot wait for the background."""
+        """The next list must have these rows, so this fit cannot wait for the background."""
         try:
             refitting.refit(self.store, position, self.text_model)
             self.refit_error = None
@@ -178,7 +198,7 @@ class Service:
             raise
         except Exception as error:
             self.refit_error = f"{type(error).__name__}: {error}"
-            logger.exception("The first fit failed. The next feedback starts another.")
+            logger.exception("The first fit failed. The next rows start another.")
 
     def _refit_if_due(self) -> None:
         serving = self.serving

@@ -22,6 +22,8 @@ from onebitrec.server.store import Store
 # Beyond this many, replaying the log is quicker than taking back one at a time.
 _MOST_CELLS_TAKEN_BACK = 300
 _MOST_PARTS = 256
+# Up to this many rows, feedback calls for refits by its own growth, however many items are posted.
+_YOUNG_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ class Serving:
     """The entries that lie between the two."""
     bookmark: Bookmark
     barred: Barred
+    n_fitted_rows: int
+    """How much of the log's feedback the stored model has, counted up to `_YOUNG_ROWS`."""
 
     @property
     def model(self) -> Recommender | None:
@@ -64,6 +68,18 @@ class Serving:
     @property
     def position(self) -> int:
         return self.bookmark.position
+
+    @property
+    def knows_only_items(self) -> bool:
+        """Whether no fit has seen any feedback."""
+        return self.model is None or not (self.n_fitted_rows or self.facts.given)
+
+    @cached
+    def young_positions(self) -> np.ndarray:
+        """Of the feedback since the fit, while the service is young."""
+        if (room := _YOUNG_ROWS - self.facts.given_rows - self.n_fitted_rows) <= 0:
+            return np.zeros(0, int)
+        return LogEntries.joined(self.recent).of_kind(*tables.FEEDBACK).position[:room]
 
     @classmethod
     def load(cls, store: Store) -> "Serving":
@@ -81,7 +97,8 @@ class Serving:
             items, users = (None if c is None else tolerant(c) for c in fitted.values())
             model = model.with_fitted(replace(model.fitted_, catalogue=items, profiles=users))
         stored, barred = Applied(model, labels["item"], labels["user"]), Barred(store.barred())
-        return cls(facts, generation, database.stars(), stored, stored, (), bookmark, barred)
+        stars, n_rows = database.stars(), store.count_feedback(facts.position, _YOUNG_ROWS)
+        return cls(facts, generation, stars, stored, stored, (), bookmark, barred, n_rows)
 
     def advanced(self, store: Store, position: int) -> "Serving":
         """Raises OtherLogError if the log does not go on from where this has got to."""

@@ -122,6 +122,11 @@ class Store:
         """Not those that only feedback or a given model has named. In one order on any database."""
         return sorted(self._read(table.select().where(table.c.described)), key=lambda r: r["id"])
 
+    def count_feedback(self, until: int, at_most: int) -> int:
+        rows = sa.select(log.c.position).where(_IS_FEEDBACK, log.c.position <= until).limit(at_most)
+        with self.database.reading() as connection:
+            return connection.scalar(sa.select(sa.func.count()).select_from(rows.subquery())) or 0
+
     def barred(self) -> frozenset[str]:
         """The items that are hidden or deleted."""
         hidden = sa.select(items.c.id).where(items.c.hidden)

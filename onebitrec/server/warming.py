@@ -37,7 +37,7 @@ def warm_up(model: Recommender) -> None:
         questions += [
             partial(recommend, exclude=[item], variety=0.5, explore=0.5),
             partial(recommend, allow=[item], exposure=False),
-            partial(model.explain, user, item),
+            partial(recommend, n=2, reasons=True),
             partial(model.similar_users, user),
             partial(model.ask, user, aim="lists"),
             partial(model.ask, user, kind="pair"),
@@ -54,11 +54,13 @@ def warm_up(model: Recommender) -> None:
 
 @cache
 def warm_up_without_a_model() -> None:
-    """On made-up feedback. This compiles the fit too, for which the first feedback would wait."""
+    """On made-up feedback. This compiles the fit too, for which the first post would wait."""
     random = np.random.default_rng(0)
     user, item = np.nonzero(random.random((40, 30)) < 0.5)
     rows = pd.DataFrame({"user": user, "item": item}).astype(str)
     rows["timestamp"] = 86_400.0 * random.integers(10_000, 10_100, len(rows))
     thumbs = rows.assign(rating=np.where(user % 2 == item % 2, 1, -1))
-    model = Recommender().fit(thumbs[::2], views=rows[1::2])
-    warm_up(load_from(io.BytesIO(snapshots.packed(model)), "The made-up model"))
+    items = pd.DataFrame({"item": np.arange(30), "genre": np.arange(30) % 2}).astype(str)
+    for feedback in {}, {"data": thumbs[::2], "views": rows[1::2]}:
+        model = Recommender().fit(**feedback, items=items, features={"genre": "category"})
+        warm_up(load_from(io.BytesIO(snapshots.packed(model)), "The made-up model"))

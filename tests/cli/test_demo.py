@@ -39,6 +39,7 @@ def test_the_demo_reports_its_real_accuracy_and_recommends_by_title(demo):
     assert ours[1:] == pytest.approx([auc, len(hits) / len(model.users_)], abs=6e-4)
     for title in model.recommend(2, 5)["title"]:
         assert any(title[:40] in line for line in lines)
+    assert all(reason in demo[0] for reason in model.recommend(2, 5, reasons=True)["reason"])
 
 
 def test_the_demo_turns_down_the_top_film_and_shows_what_that_does(demo):

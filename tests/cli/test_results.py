@@ -73,6 +73,15 @@ def test_a_title_is_found_as_people_say_it(text):
     assert find_item(model, text) == 1
 
 
+def test_recommend_and_explain_give_the_reasons_for_a_list(run, table):
+    expected = obr.load("stars.obr").recommend(2, reasons=True)
+    listed = table("recommend stars.obr --user 2 --reasons")
+    assert list(listed)[-2:] == ["title", "reason"]
+    assert listed["reason"].tolist() == expected["reason"].tolist()
+    told = run(f"explain stars.obr --user 2 --item {expected['item'][2]}").stderr
+    assert f"Number 3 in this user's list. {expected['reason'][2]}" in told
+
+
 def test_similar_and_explain(table):
     model = obr.load("stars.obr")
     assert_same_table(table("similar stars.obr --item 101 -n 3"), model.similar_items(101, 3))

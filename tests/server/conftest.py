@@ -16,6 +16,12 @@ def films():
     return pd.DataFrame({"item": items, "title": titles, "genres": genres})
 
 
+ITEMS = [
+    {"ItemId": str(film.item), "Comment": film.title, "Categories": film.genres}
+    for film in films().itertuples()
+]
+
+
 def row(kind, user, item, seconds=None, **more):
     dated = {} if seconds is None else {"Timestamp": pd.Timestamp(seconds, unit="s").isoformat()}
     return {"FeedbackType": kind, "UserId": str(user), "ItemId": str(item), **dated, **more}

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.server.conftest import row
+from tests.server.conftest import ITEMS, row
 from tests.server.running import Server
 
 pytestmark = pytest.mark.slow
@@ -91,6 +91,22 @@ def test_the_keyboard_keeps_its_place_and_a_phone_needs_no_sideways_scrolling(pa
     expect(page.locator("#count")).to_have_text("0 up, 1 down")
     expect(page.locator("#list [data-action=dislike]:focus")).to_have_count(1)
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_a_service_with_only_items_lists_asks_and_gives_reasons(page, tmp_path):
+    with Server(f"sqlite:///{tmp_path}/app.db") as server:
+        server.post("/items", ITEMS)
+        page.goto(server.address)
+        expect(page.locator("#list-title")).to_contain_text("From the catalogue")
+        expect(page.locator("#list .why")).to_have_text(["New here."] * 10)
+        expect(page.locator("#question")).to_contain_text("saga")
+        # Action heads the list as it is, so a like of that would not raise every place.
+        while (asked := page.inner_text("#question")).startswith("Action"):
+            page.get_by_role("button", name="Don’t know it").click()
+            expect(page.locator("#question")).not_to_have_text(asked)
+        page.get_by_role("button", name="Liked it").click()
+        expect(page.locator("#list .why")).to_contain_text([f"Because you liked {asked}."] * 10)
+        expect(titles(page)).to_contain_text([asked.split()[0]] * 10)
 
 
 def test_markup_stays_text(page, server):

@@ -1,6 +1,7 @@
 """The routes, against the same calls in Python, and through Gorse's own client."""
 
 import asyncio
+import copy
 import inspect
 from urllib.parse import quote
 
@@ -40,9 +41,15 @@ def test_lists_are_the_models(server, model, query, options):
 def test_details_neighbours_and_questions_are_the_models(server, model):
     best, first = model.recommend(7).iloc[0], server.get("/recommend/7", details=True)[0]
     assert (first["Title"], first["PLike"]) == (best["title"], pytest.approx(best["p_like"]))
-    reason = model.explain(7, best["item"]).query("effect > 0").iloc[0]
-    assert first["Because"][0]["Title"] == reason["title"]
-    assert first["Because"][0]["Effect"] == pytest.approx(reason["effect"] / best["score"])
+    reasons = model.recommend(7, reasons=True).iloc[2:]
+    served = server.get("/recommend/7", details=True, offset=2, n=8)
+    assert [item["Why"] for item in served] == reasons["reason"].tolist()
+    named = [(item, cause) for item in served for cause in item["Because"]]
+    assert len(named) == reasons[["because", "despite"]].notna().to_numpy().sum() > 0
+    for item, cause in named:
+        left = scores_of(copy.copy(model).forget(7, cause["Id"]).recommend(7, None))[item["Id"]]
+        assert cause["Effect"] == pytest.approx(1 - left / item["Score"], abs=1e-4)
+        assert cause["Title"] in item["Why"]
     assert server.get(f"/predict/7/{best['item']}")["PLike"] == pytest.approx(best["p_like"])
     for kind, table in ("item", model.similar_items(4)), ("user", model.similar_users(4)):
         served = server.get(f"/{kind}/4/neighbors")

@@ -20,7 +20,7 @@ from onebitrec.io.origin import Origin
 from onebitrec.io.values.event_types import KINDS
 
 _ROWS_AT_ONCE = 20_000
-_OF_EVERY_LIST, _OF_SOME_LISTS = {"rank", "item", "score", "p_like"}, {"user", "title"}
+_OF_EVERY_LIST, _OF_SOME_LISTS = {"rank", "item", "score", "p_like"}, {"user", "title", "reason"}
 _SERVICE_LOG = "onebitrec_log"
 # The log's other entries are changes to items and users. What was deleted is gone from it.
 _SERVICE_FEEDBACK = (

@@ -31,6 +31,9 @@ function latestOnly(load, show) {
 
 const rowOptions = (empty) => ({ signs: state.signs, onAction: guarded(act), empty });
 
+const opening = (items) =>
+  `${items.every((item) => item.Basis === "new") ? "From the catalogue" : "Popular"}, until you give a thumb`;
+
 const loadList = latestOnly(
   () => {
     const query = { details: true, category: $("category").value };
@@ -39,11 +42,11 @@ const loadList = latestOnly(
     return get(["recommend", state.user], { ...query, caution, variety: $("variety").value });
   },
   (items) => {
-    const own = state.signs.size ? `Recommended for ${state.user}` : "Popular, until you give a thumb";
+    const own = state.signs.size ? `Recommended for ${state.user}` : opening(items);
     $("list-title").textContent = state.similarTo ? `More like ${nameOf(state.similarTo)}` : own;
     $("back").hidden = !state.similarTo;
     $("caution").disabled = $("variety").disabled = Boolean(state.similarTo);
-    fill($("list"), items, rowOptions("Nothing to list. Lists begin once the service has feedback on other items."));
+    fill($("list"), items, rowOptions("Nothing to list. Lists begin once the service has other items."));
   },
 );
 

@@ -1,26 +1,8 @@
 // Items as rows of a list. Ids and titles only ever become text nodes and attribute values.
 
 const template = document.getElementById("row").content.firstElementChild;
-const VERBS = { 1: "liked", 0: "viewed", "-1": "disliked" };
-// As shares of the score. Nearly every thumb moves every item a little.
-const [TRENDING_SHARE, CLEARLY_UP, CLEARLY_DOWN] = [0.25, 0.2, -0.75];
 
 export const nameOf = (item) => item.Title || item.Id;
-
-function why({ Because = [], Trending }) {
-  const lifting = Because.filter((reason) => reason.Effect > 0 && reason.Sign >= 0)
-    .filter((reason, at) => !at || reason.Effect > CLEARLY_UP)
-    .slice(0, 2);
-  const against = Because.find((reason) => reason.Effect < CLEARLY_DOWN);
-  const verb = (reason, at) => (lifting[at - 1]?.Sign === reason.Sign ? "" : `${VERBS[reason.Sign]} `);
-  return [
-    lifting.length && `Because you ${lifting.map((r, at) => verb(r, at) + nameOf(r)).join(" and ")}.`,
-    Trending > TRENDING_SHARE && "Trending.",
-    against && `Lower because you disliked ${nameOf(against)}.`,
-  ]
-    .filter(Boolean)
-    .join(" ");
-}
 
 function row(item, sign, onAction) {
   const node = template.cloneNode(true);
@@ -28,7 +10,7 @@ function row(item, sign, onAction) {
   node.dataset.id = item.Id;
   part(".title").textContent = nameOf(item);
   part(".tags").textContent = (item.Categories ?? []).join(" · ");
-  part(".why").textContent = why(item);
+  part(".why").textContent = item.Why ?? "";
   if (item.PLike != null) {
     part(".chance").hidden = false;
     part(".chance b").textContent = `${Math.min(Math.round(100 * item.PLike), 99)}%`;
