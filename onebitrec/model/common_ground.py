@@ -41,8 +41,12 @@ class CommonGround:
             values += [(weight, name, value) for weight, value in named]
             if cosine >= _Tuned.alike_cosine:
                 alike.append(f"similar {name}")
+        # A value is named once, though a developer may be the publisher too.
+        distinct: dict[str, tuple[str, str]] = {}
+        for _, name, value in sorted(values, key=lambda entry: -entry[0]):
+            distinct.setdefault(value.casefold(), (name, value))
         by_column: dict[str, list[str]] = {}
-        for _, name, value in sorted(values, key=lambda entry: -entry[0])[: _Tuned.most_values]:
+        for name, value in list(distinct.values())[: _Tuned.most_values]:
             by_column.setdefault(name, []).append(value)
         if by_column:
             return "; ".join(f"{', '.join(terms)} ({name})" for name, terms in by_column.items())

@@ -86,6 +86,13 @@ def test_reasons_name_the_values_that_both_have_and_not_those_that_all_have():
     ]
 
 
+def test_an_item_that_is_only_disliked_is_called_neither_popular_nor_new():
+    model = Recommender().fit(items=DRINKS)
+    model.update([{"user": user, "item": "gin", "sign": -1} for user in range(3)])
+    bases = [model.recommend_for(likes, allow=["gin"], reasons=True) for likes in ([], ["rum"])]
+    assert [table["basis"][0] for table in bases] == ["remaining", "taste"]
+
+
 def test_an_item_that_many_have_just_liked_is_trending():
     model = planted.fitted()
     last = model.recommend_for(n=None)["item"].iloc[-1]
