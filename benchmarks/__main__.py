@@ -22,6 +22,7 @@ SIDE_BY_SIDE = (
     "questions",
     "variety",
     "robustness",
+    "young",
     "davenport",
     "pairs",
 )

@@ -10,18 +10,25 @@ from onebitrec.signals.base import Described, Feature, Signal, Signals, Training
 from onebitrec.signals.draws import smallest
 from onebitrec.signals.feature_table import FeatureTable, Likeness
 from onebitrec.signals.history import History
+from onebitrec.signals.popularity import Popularity
 
 _USERS_AT_ONCE = 500
 
 
 class _Tuned:
-    """In logarithms of interest for a cosine of 1. Chosen on visitors and apps drawn from public
-    data, and held against replay: common sense came first, so these are not learned."""
+    """In logarithms of interest for a cosine of 1.
+
+    Chosen on visitors and small apps drawn from public data, and on validation rows. They are not
+    learned, since hits alone would not pay for lists that make sense.
+    """
 
     likeness, young_likeness = 0.08, 1.4
     """To the mean of a user's likes: in a grown log, and where there is little else to go by."""
     agreement, young_agreement = 24.0, 10.0
     """To what their likes share, for each unit by which their mean cosine passes that of chance."""
+    against_hits, usual_steepness = 0.25, 1.8
+    """Added to the likeness for each unit of `_steepness` beyond the usual. Where a few hits have
+    most of the likes, they would otherwise head the list of every taste."""
     most_agreement = 7.0
     """Cap on what agreement adds in all columns together."""
     negligible = 0.005
@@ -74,6 +81,9 @@ class Content(Signal):
             [grown, young], 0, [1 - training.youth, training.youth]
         ).tolist()
         likeness /= max(worth.sum() / _Tuned.usual_total_worth, 1)
+        likeness += _Tuned.against_hits * max(
+            _steepness(earlier[Popularity].likes) - _Tuned.usual_steepness, 0
+        )
         return cls(table, worth, chance, likeness, agreement) if worth.any() else None
 
     def score(self, history: History, signals: Signals) -> Likeness:
@@ -130,6 +140,12 @@ class Content(Signal):
         return kernels.content.profiles(
             (history.starts, rows, liked, disliked), table, columns, (self.likeness, *settings)
         )
+
+
+def _steepness(likes: Array) -> float:
+    """The logarithm of the most liked item's likes over those of the hundredth."""
+    ranked = np.sort(likes)[::-1] + 1
+    return float(np.log(ranked[0] / ranked[min(100, len(ranked) // 10)]))
 
 
 def _agreements(

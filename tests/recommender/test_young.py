@@ -20,7 +20,9 @@ def kind_of(items):
 def catalogue():
     items = np.arange(N_KINDS * EACH)
     noise = np.random.default_rng(0).choice(list("abcd"), len(items))
-    return pd.DataFrame({"item": items, "kind": [f"k{kind}" for kind in kind_of(items)], "noise": noise})
+    return pd.DataFrame(
+        {"item": items, "kind": [f"k{kind}" for kind in kind_of(items)], "noise": noise}
+    )
 
 
 def thumbs(n_users, seed=0):
@@ -28,7 +30,9 @@ def thumbs(n_users, seed=0):
     random, parts = np.random.default_rng(seed), []
     for user in range(n_users):
         kind = int(N_KINDS * random.random() ** 2)
-        items = np.append((EACH * random.random(6) ** 3).astype(int) * N_KINDS + kind, random.integers(12, size=4))
+        items = np.append(
+            (EACH * random.random(6) ** 3).astype(int) * N_KINDS + kind, random.integers(12, size=4)
+        )
         is_liked = random.random(10) < np.where(kind_of(items) == kind, 0.9, 0.4)
         parts.append(pd.DataFrame({"user": user, "item": items, "rating": 2 * is_liked - 1}))
     return pd.concat(parts).drop_duplicates(["user", "item"])
@@ -36,7 +40,9 @@ def thumbs(n_users, seed=0):
 
 @pytest.fixture(scope="module", params=[0, 20, 600], ids="{} users".format)
 def model(request):
-    return obr.Recommender().fit(thumbs(request.param) if request.param else None, items=catalogue())
+    return obr.Recommender().fit(
+        thumbs(request.param) if request.param else None, items=catalogue()
+    )
 
 
 def count_of(kind, table):
@@ -55,7 +61,9 @@ def test_the_first_thumb_moves_the_list_at_once(model):
 
 def test_six_dislikes_take_a_kind_away_and_one_does_not(model):
     likes, dislikes = [7, 15, 23], [31, 39, 47, 55, 63, 71]
-    before, after_one, after_six = (count_of(7, model.recommend_for(likes, dislikes[:n])) for n in (0, 1, 6))
+    before, after_one, after_six = (
+        count_of(7, model.recommend_for(likes, dislikes[:n])) for n in (0, 1, 6)
+    )
     assert after_one >= before - 2 and after_six <= before / 2
 
 
@@ -74,13 +82,19 @@ def test_questions_find_the_smallest_taste_among_known_items(model):
 
 
 def test_an_added_or_changed_item_is_listed_for_its_kind(model, tmp_path):
-    changed = [{"item": 999, "kind": "k7"}, {"item": 318, "kind": "k7"}, {"item": 319, "kind": "k0"}]
+    changed = [
+        {"item": 999, "kind": "k7"},
+        {"item": 318, "kind": "k7"},
+        {"item": 319, "kind": "k0"},
+    ]
     model = copy.copy(model).update(items=changed)
     model.save(tmp_path / "model.obr")
     for each in model, obr.load(tmp_path / "model.obr"):
         ranks = each.recommend_for([7, 15, 23], n=None).set_index("item")["rank"]
         assert max(ranks[999], ranks[318]) < ranks[319]
-        pd.testing.assert_frame_equal(each.recommend_for([7, 999]), each.recommend_for([7, 999], n=None)[:10])
+        pd.testing.assert_frame_equal(
+            each.recommend_for([7, 999]), each.recommend_for([7, 999], n=None)[:10]
+        )
 
 
 def test_filters_work(model):
@@ -89,7 +103,9 @@ def test_filters_work(model):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_thumbs_of_one_sign_are_enough_beside_a_catalogue(sign):
-    model = obr.Recommender().fit(rows((1, 7, sign), (1, 15, sign), (2, 0, sign)), items=catalogue())
+    model = obr.Recommender().fit(
+        rows((1, 7, sign), (1, 15, sign), (2, 0, sign)), items=catalogue()
+    )
     assert count_of(7, model.recommend(1)) == (9 if sign > 0 else 0)
 
 
@@ -102,7 +118,9 @@ def test_data_finds_that_a_column_is_noise():
 @pytest.mark.parametrize("timed", [False, True])
 def test_likes_since_the_fit_count_towards_popularity(timed):
     log = thumbs(100)
-    model = obr.Recommender().fit(log.assign(timestamp=1e9 + 60 * np.arange(len(log))) if timed else log)
+    model = obr.Recommender().fit(
+        log.assign(timestamp=1e9 + 60 * np.arange(len(log))) if timed else log
+    )
     rare = log["item"].value_counts().index[-1]
     model.update(pd.DataFrame({"user": 1000 + np.arange(60), "item": rare, "rating": 1}))
     assert model.recommend_for()["item"][0] == rare
@@ -115,5 +133,7 @@ def test_the_score_of_a_few_likes_is_the_closed_form():
     scores = model.recommend_for([7, 15, 23, 1], n=None).set_index("item")["score"]
     excess = 0.5 - content.chance[7]  # half of the pairs of likes share the kind
     gain = content.agreement * excess**2 / (excess + 0.3) * (3 / 5) / (1 + (4 / 9) ** 2)
-    expected = content.worth[0] * np.array([content.likeness * 3 / 4 + gain * excess**0.5, content.likeness / 4])
+    expected = content.worth[0] * np.array(
+        [content.likeness * 3 / 4 + gain * excess**0.5, content.likeness / 4]
+    )
     np.testing.assert_allclose(np.log(scores[[31, 9]] / scores[0]) / 3, expected, rtol=1e-4)
