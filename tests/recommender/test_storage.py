@@ -56,6 +56,13 @@ def test_a_loaded_model_is_exactly_the_saved_one_and_goes_on_alike(any_model, pa
     assert_same_model(loaded.update(answers), any_model.update(answers))
 
 
+def test_thousands_of_new_items_keep_their_raters(fitted, path):
+    model = fitted("stars").update(pd.DataFrame({"user": 1, "item": range(500, 2500), "rating": 5}))
+    model.save(path)
+    loaded, more = obr.load(path), rows((2, 500, 1))
+    assert_same_model(loaded.update(more), model.update(more))
+
+
 @pytest.mark.parametrize(
     "ids",
     [["007", "7"], [2**63 + 1, 1], [1.5, 2.0], [1, "1"], ["NaN", 'é\n"\U0001f44d'], [-1, 2**70]],

@@ -142,7 +142,8 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
 def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
     shared, users = model.parameters, model.users.everyone()
     users = users if with_history else users.without_feedback()
-    completion, placed = model.predictor(users).completion, model.items.sums.set_rows()
+    completion, sums = model.predictor(users).completion, model.items.sums
+    placed = sums.places_in_use(np.arange(len(sums)))
     arrays = {
         "completion/users": users.vectors,
         "completion/items": model.items.vectors.dense(),
@@ -155,7 +156,7 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         "completion/item_moment": shared.item_moment,
         "users/factors": users.factors,
         "new_items/rows": placed,
-        "new_items/sums": model.items.sums.take(placed),
+        "new_items/sums": sums.take(placed),
         "new_items/priors": shared.from_items and model.items.priors.dense(),
         "users/profiles": users.profiles,
         **{
