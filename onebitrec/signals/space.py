@@ -72,7 +72,7 @@ class ItemSpace:
 
     def check(self, n_items: int) -> None:
         check_shapes(
-            (self.rows, (n_items, len(self.average))), (self.shortening, (len(self.fitted),))
+            (self.rows, (n_items, *self.average.shape)), (self.shortening, (len(self.fitted),))
         )
         arrays = self.rows, self.average, self.shortening
         if any(array.dtype != np.float32 for array in arrays) or self.typical_square <= 0:

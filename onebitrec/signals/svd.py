@@ -218,6 +218,8 @@ class SVD(Signal):
             (self.placement, (width, width)),
             *((each, (n_items - n_fitted, width)) for each in (self.sums, self.offsets)),
         )
+        if any(array.dtype != np.float32 for array in (self.input_weights, self.offsets)):
+            raise ValueError("its items' factors have the wrong type")
         for regression, more in (self.from_users, 0), (self.from_items, 1):
             if regression is not None:
                 shape = len(regression.weights), width + more

@@ -28,6 +28,10 @@ from tests.recommender import planted
         ("item_ids", lambda ids: [False, *ids[1:]], "item_ids"),
         ("signals/trend/fitted.npy", lambda table: table.astype(np.complex64), "wrong type"),
         ("signals/svd/space/rows/first.npy", np.negative, "popularity"),
+        ("signals/svd/space/average.npy", lambda row: row[:, None], "fit together"),
+        ("signals/svd/input_weights.npy", np.float64, "wrong type"),
+        ("signals/svd/offsets/first.npy", lambda rows: rows.astype(int), "wrong type"),
+        ("signals/rarity/weights.npy", lambda weights: weights > 0, "wrong type"),
         ("prior/covariance.npy", np.zeros_like, "no inverse"),
     ],
 )

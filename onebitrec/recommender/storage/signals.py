@@ -35,6 +35,8 @@ def restored(entry: dict[str, Any], arrays: dict[str, Array], n_items: int) -> S
     n_fitted = by_name[SVD.name].space.n_fitted
     signals = Signals(by_name, _number(entry["view_weight"]), n_fitted, bool(entry["is_timed"]))
     for signal in {signals[Popularity], signals[ItemKNN], *signals}:
+        if signal.weights.dtype.kind != "f":
+            raise ValueError("its weights have the wrong type")
         signal.check(n_items, signals)
     return signals
 
