@@ -65,6 +65,13 @@ class Model:
             latest = clock.leaders.max(initial=latest, where=is_given)
         return replace(self, latest_time=float(latest))
 
+    def without_stray_times(self) -> "Model":
+        """With `fitted_until` and `latest_time` set back, if a stray row gave them."""
+        if (clock := self.clock) is None or self.latest_time <= clock.horizon:
+            return self
+        latest = float(clock.leaders[clock.leaders <= clock.horizon].max())
+        return replace(self, fitted_until=min(self.fitted_until, latest), latest_time=latest)
+
     def history(self, states: UserStates) -> History:
         return self.signals.history(
             self.parameters.events(states.rows), len(states), states.factors

@@ -95,11 +95,8 @@ def trained(
     shared = Parameters(*predictor, view_unit, *moments, has_preferences, *regressions)
     missing = np.full(shape[0], not len(feedback.rows))
     model = Model.of(shared, signals, user_factors, feedback.rows, missing, until)
-    if (clock := model.clock) is not None and until > clock.horizon:
-        until = float(clock.leaders[clock.leaders <= clock.horizon].max())
-        model = replace(model, fitted_until=until, latest_time=until)
     note_stray_times(model, feedback.rows)
-    return Fitted(model, feedback.users, feedback.items, feedback.schema)
+    return Fitted(model.without_stray_times(), feedback.users, feedback.items, feedback.schema)
 
 
 def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick) -> _Solved:

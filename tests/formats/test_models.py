@@ -1,5 +1,8 @@
 """Stored models keep their ids, predictions, feedback and catalogue, and get today's lists."""
 
+import io
+import json
+import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,8 +14,10 @@ import onebitrec as obr
 from tests.formats import probes
 from tests.formats.calls import assert_same, stored
 from tests.formats.probes import genre_of_item, genre_of_user
+from tests.io.packing import zipped
 
 HERE = Path(__file__).parent
+TIMES = "history/time.npy"
 FORMAT_1 = ["format_1", "format_1_no_history", "format_1_saved_again"]
 WITH_CATALOGUE = ["catalogue", "catalogue_no_history", "updated"]
 FORMAT_2 = [
@@ -102,6 +107,21 @@ def test_feedback_keeps_its_times(opened, released, name):
     assert model.predict(user, item) == pytest.approx(before, rel=1e-4)
     model.update([{"user": user, "item": item, "sign": -1, "timestamp": row["timestamp"] + 1}])
     assert model.predict(user, item) < before - 0.01
+
+
+def test_a_stray_time_in_an_older_file_does_not_become_the_present(released, tmp_path):
+    with zipfile.ZipFile(released / "timed.obr") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    # The release stored the latest time of any row.
+    times, document = np.load(io.BytesIO(members[TIMES])), json.loads(members["model.json"])
+    times[0] = document["fitted_until"] = document["latest_time"] = 4e9
+    np.save(saved := io.BytesIO(), times)
+    members |= {TIMES: saved.getvalue(), "model.json": json.dumps(document)}
+    (tmp_path / "stray.obr").write_bytes(zipped(members))
+
+    model = obr.load(tmp_path / "stray.obr")
+    model.update([{"user": user, "item": "i3", "sign": 1} for user in ("ann", "bo", "cy")])
+    assert model.fitted_.model.clock.present < np.sort(times)[-2] + 1
 
 
 def test_a_title_waits_for_its_item_and_settings_are_kept(opened):

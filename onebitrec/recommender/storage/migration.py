@@ -97,7 +97,7 @@ def with_todays_signals(fitted: Fitted, document: dict[str, Any]) -> Fitted:
     signals = signals.mapped(lambda s: s.with_items(len(fitted.items), of_items).updated(change))
     blank = replace(model.users.blank, factors=signals[SVD].newcomer)
     store = UserStore.of(replace(users, factors=factors, profiles=profiles), blank)
-    return replace(fitted, model=replace(model, signals=signals, users=store))
+    return replace(fitted, model=replace(model, signals=signals, users=store).without_stray_times())
 
 
 def _described(table: Catalogue | None, labels: Any) -> Described | None:
