@@ -1,5 +1,6 @@
 """`update`, `forget` and `history=`: feedback, read as the fit's was, joined to the users' own."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,8 @@ from onebitrec.model.users import UserStates, check_supplied
 from onebitrec.recommender.fitted import Fitted, describe_ids
 from onebitrec.recommender.titles import with_titles
 
+_DAY = 86_400
+
 
 def updated(fitted: Fitted, given: Interactions, history: Any) -> tuple[Fitted, int]:
     """The new state, and how many rows were dropped because a later one replaces them."""
@@ -37,7 +40,7 @@ def updated(fitted: Fitted, given: Interactions, history: Any) -> tuple[Fitted, 
     model = model if items is fitted.items else with_items(model, len(items))
     assert new.part is not None
     model, dropped = updating.with_rows(model, changed, log, new.part)
-    note_stray_times(model, rows)
+    note_stray_times(model, rows, is_live=True)
     if dropped:
         notice(f"Dropped {counted(dropped, 'row')}: a later one for the same user and item stands.")
     return replace(fitted, model=model, users=users, items=items, titles=titles), dropped
@@ -152,11 +155,14 @@ def _distinct(users: Array) -> tuple[Array, Array]:
     return distinct, distinct.searchsorted(users).astype(np.int32)
 
 
-def note_stray_times(model: Model, rows: Rows) -> None:
-    """Such a time is often a typo, or in another unit."""
+def note_stray_times(model: Model, rows: Rows, *, is_live: bool = False) -> None:
+    """Such a time is often a typo, or in another unit. In a live log, today's never is."""
     if rows.time is None or (clock := model.clock) is None:
         return
-    if len(stray := np.flatnonzero(clock.is_stray(rows.time) & (rows.full("sequence") <= 0))):
+    is_stray = clock.is_doubtful(rows.time, len(model.users.first))
+    if is_live:
+        is_stray &= np.abs(rows.time - time.time()) > _DAY
+    if len(stray := np.flatnonzero(is_stray & (rows.full("sequence") <= 0))):
         day = np.datetime64(int(np.clip(rows.time[stray[0]], -1e15, 1e15)), "s").astype(
             "datetime64[D]"
         )

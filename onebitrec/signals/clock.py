@@ -13,6 +13,8 @@ _USERS_PER_VOTE, _LEAST_QUORUM, _MOST_QUORUM = 100, 2, 20
 _TIMED_SHARE, _ENOUGH_TIMED = 0.2, 5000
 # In spans: how far after the present, and before the start, a time is probably a mistake.
 _STRAY_AFTER, _STRAY_BEFORE = 0.05, 1.0
+# A log may pause for this many seconds, or for this many times as long as a quorum takes to come.
+_QUIET_SPELL, _QUIET_QUORUMS = 21 * 86_400, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +53,20 @@ class Clock:
         return self.present + _STRAY_AFTER * self.span
 
     def advanced(self, before: Array, after: Array) -> "Clock":
-        """Once some users' latest times have risen from `before` to `after`."""
+        """Once some users' latest times have gone from `before` to `after`. It never goes back."""
         leaders = self.leaders.tolist()
         for old, new in zip(before.tolist(), after.tolist(), strict=True):
-            if new > max(old, leaders[0]):
-                leaders.remove(old if old in leaders else leaders[0])
-                leaders = sorted([*leaders, new])
+            # A leader whose latest event has gone gives up their place, or they could take two.
+            if new > max(old, present := leaders[0]) or (new < old and old in leaders):
+                leaders.remove(old if old in leaders else present)
+                leaders = sorted([*leaders, max(new, present)])
         return Clock(self.start, self.span, np.array(leaders))
 
     def set_back(self, present: float) -> "Clock":
         return replace(self, leaders=np.full(len(self.leaders), present))
 
-    def is_stray(self, times: Array) -> Array:
-        return (times < self.start - _STRAY_BEFORE * self.span) | (times > self.horizon)
+    def is_doubtful(self, times: Array, n_users: int) -> Array:
+        """Stray, and by more than an ordinary pause in a log of this many users."""
+        pause = max(_QUIET_SPELL, _QUIET_QUORUMS * self.span * len(self.leaders) / max(n_users, 1))
+        is_early = times < self.start - max(_STRAY_BEFORE * self.span, pause)
+        return is_early | (times > max(self.horizon, self.present + pause))

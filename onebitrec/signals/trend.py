@@ -86,10 +86,11 @@ class Trend(Signal):
         before, after = (
             side.events.latest_times(side.n_users) for side in (change.before, change.after)
         )
+        trend = self._with(change.likes, self.clock.advanced(before, after))
         if change.active_since is None:
-            return self._with(change.likes, self.clock.advanced(before, after))
+            return trend
         # Forgotten likes must not stay in the waiting list.
-        trend, latest = self._with(change.likes, self.clock)._flushed(), before.max()
+        trend, latest = trend._flushed(), before.max()
         if latest < self.clock.present or latest <= self.fitted_until:
             return trend
         # The clock may go back, and only the others' events can say how far.
