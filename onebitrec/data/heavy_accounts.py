@@ -20,7 +20,11 @@ def heavy_apart(feedback: Feedback) -> tuple[Feedback, Feedback | None]:
     rows, n_users = feedback.rows, len(feedback.users)
     if n_users < _FEWEST_USERS or np.bincount(rows.user).max(initial=0) <= _LEAST_ITEMS:
         return feedback, None
-    counts = np.bincount(rows.user[run_starts(rows.user, rows.item)], minlength=n_users)
+    is_counted = run_starts(rows.user, rows.item)
+    if feedback.like_level is not None:
+        # Repeated pairs add up, and would drown the thumbs. Among pairs alone, they are a judge's.
+        is_counted |= rows.is_pair
+    counts = np.bincount(rows.user[is_counted], minlength=n_users)
     busy = np.sort(counts)[-int(np.clip(n_users // 100, 2, _MOST_HEAVY))]
     is_heavy = (counts > max(_LEAST_ITEMS, _TIMES_THE_BUSIEST * busy))[rows.user]
     if not is_heavy.any() or (

@@ -7,6 +7,8 @@ from onebitrec._support.notices import warn
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
 
+_MOST_WEIGHTS_OF_A_USER = 500
+
 
 def with_views(feedback: Feedback, viewed: Feedback, *, is_one_log: bool = False) -> Feedback:
     (user, users), (item, items) = ids_with_views(
@@ -34,6 +36,16 @@ def level_with_views(level: float | None, opinions: Rows) -> float | None:
 
 def usual_weight(weights: Array) -> float:
     return float(np.median(weights[weights > 0])) if (weights > 0).any() else 1.0
+
+
+def sampled_weights(views: Rows) -> Array:
+    """For `usual_weight`: all, but of a user with very many only evenly spaced quantiles."""
+    counts, most = np.bincount(views.user), _MOST_WEIGHTS_OF_A_USER
+    is_many, counts = (counts > most)[views.user], counts[counts > most, None]
+    weights = views.threshold[is_many]
+    weights = weights[np.lexsort((weights, views.user[is_many]))]
+    places = np.cumsum(counts, axis=0) - counts + (2 * np.arange(most) + 1) * counts // (2 * most)
+    return np.append(views.threshold[~is_many], weights[places])
 
 
 def _extended(rated: Ids, viewed: Ids) -> tuple[Array, Ids]:

@@ -15,7 +15,7 @@ from onebitrec.data.ids import Ids
 from onebitrec.data.levels import like_level
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema
-from onebitrec.data.views import ids_with_views, level_with_views, usual_weight
+from onebitrec.data.views import ids_with_views, level_with_views, sampled_weights, usual_weight
 from onebitrec.distributed.connection import connected, surviving
 from onebitrec.distributed.counts import Counts, counts_of, schema_of
 from onebitrec.distributed.dithering import check_dither, dithered
@@ -159,7 +159,7 @@ def _usual_weight(views: Remote) -> float:
 
 
 def _sampled_weights(views: Rows, stride: int) -> Array:
-    return np.sort(views.threshold)[stride // 2 :: stride].copy()
+    return np.sort(sampled_weights(views))[stride // 2 :: stride].copy()
 
 
 def _deduplicated_views(views: Rows, blank_weight: float) -> Rows:

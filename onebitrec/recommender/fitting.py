@@ -13,7 +13,7 @@ from onebitrec.data.feedback import Interactions, deduplicated, lack_of_comparis
 from onebitrec.data.heavy_accounts import heavy_apart
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
-from onebitrec.data.views import usual_weight, with_views
+from onebitrec.data.views import sampled_weights, usual_weight, with_views
 from onebitrec.distributed.fitting import Prepared, on_cluster
 from onebitrec.distributed.sources import LOGS_APART, is_spread
 from onebitrec.errors import InputError
@@ -105,7 +105,7 @@ def _on_one_machine(
     shape = len(feedback.users), len(feedback.items)
     opinions, view_unit = feedback.rows, 1.0
     if viewed is not None:
-        view_unit = usual_weight(viewed.rows.threshold)
+        view_unit = usual_weight(sampled_weights(viewed.rows))
         feedback = with_views(feedback, viewed, is_one_log=is_one_log)
     features = catalogues.features(feedback.users, feedback.items)
     for_solver = _of_first(features, shape)

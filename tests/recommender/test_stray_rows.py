@@ -1,5 +1,7 @@
 """No single row or account changes the lists of the others."""
 
+import time
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,8 +15,8 @@ TIMED = "user item rating timestamp"
 USERS = range(planted.N_USERS)
 
 
-def places_kept(model, usual):
-    first, second = (each.recommend(USERS)[["user", "item"]] for each in (model, usual))
+def places_kept(model, usual, users=USERS):
+    first, second = (each.recommend(users)[["user", "item"]] for each in (model, usual))
     return len(first.merge(second)) / len(second)
 
 
@@ -28,17 +30,49 @@ def fitted_and_updated(added):
     ("user", "item"), [(7, 88), (-1, 3), (7, -1)], ids=["known", "new user", "new item"]
 )
 @pytest.mark.parametrize(
-    "time", [END + 60 * DAY, END + 3650 * DAY, 10 * DAY], ids=["months", "years", "1970"]
+    "when", [END + 60 * DAY, END + 3650 * DAY, 10 * DAY], ids=["months", "years", "1970"]
 )
-def test_one_stray_time_is_counted_and_changes_little(user, item, time, caplog):
+def test_one_stray_time_is_counted_and_changes_little(user, item, when, caplog):
     usual = planted.fitted()
-    for model in fitted_and_updated(rows((user, item, 1, time), columns=TIMED)):
+    for model in fitted_and_updated(rows((user, item, 1, when), columns=TIMED)):
         # In so small a catalogue a new item takes a place in some lists, whatever its time.
         assert places_kept(model, usual) >= 0.85
         clock, before = model.fitted_.model.clock, usual.fitted_.model.clock
         assert clock.span == pytest.approx(before.span, rel=0.01)
         assert clock.present == pytest.approx(before.present, abs=3 * DAY)
     assert caplog.text.count("Found 1 row dated far") == 2
+
+
+@pytest.mark.parametrize("step", [600, 30 * DAY])
+def test_users_who_come_one_after_another_are_not_called_stray(step, caplog):
+    log = pd.DataFrame({"user": np.arange(18) // 3, "item": np.arange(18) % 5})
+    obr.Recommender().fit(views=log.assign(timestamp=END + step * np.arange(18)))
+    assert "dated far" not in caplog.text
+
+
+def test_the_first_update_after_a_quiet_spell_is_not_called_stray(caplog):
+    for when in (END + 10 * DAY, time.time()):
+        planted.fitted().update(rows((7, 88, 1, when), columns=TIMED))
+    assert "dated far" not in caplog.text
+
+
+@pytest.mark.parametrize("undo", ["pass", "forget"])
+def test_a_user_who_takes_stray_likes_back_is_still_no_quorum(undo, tmp_path):
+    # Without the others' feedback, `forget` cannot count the clock afresh.
+    planted.fitted().save(tmp_path / "model.obr", history=False)
+    model = obr.load(tmp_path / "model.obr")
+    for item in range(4):
+        like = {"user": 500, "item": item, "sign": 1, "timestamp": END + (3650 + item) * DAY}
+        model.update([like])
+        model.update([like | {"sign": 0}]) if undo == "pass" else model.forget(500, item)
+    assert model.fitted_.model.clock.present < END
+
+
+def test_one_accounts_repeated_views_do_not_set_the_usual_weight():
+    views = planted.views().assign(weight=1)
+    added = pd.DataFrame({"user": -1, "item": 3, "timestamp": END - 20 * DAY - np.arange(5000)})
+    model = obr.Recommender().fit(views=pd.concat([views, added.assign(weight=10_000)]))
+    assert places_kept(model, obr.Recommender().fit(views=views), views["user"].unique()) >= 0.85
 
 
 def test_one_users_many_likes_of_1970_do_not_stretch_the_half_lives():
@@ -69,6 +103,15 @@ def test_a_heavy_account_gets_its_lists_and_teaches_the_fit_nothing(kind, caplog
     np.testing.assert_array_equal(model.predict(5, range(90)), usual.predict(5, range(90)))
     assert set(model.recommend(-1, n=None)["item"]) == set(range(15, 90))
     assert places_kept(model, usual) > 0.9
+
+
+def test_one_accounts_repeated_pairs_leave_the_others_chances_alone():
+    thumbs, turn = planted.thumbs(), np.arange(5000)
+    added = pd.DataFrame({"user": -1, "winner": 3, "loser": 20 + turn % 5, "timestamp": END - turn})
+    model = obr.Recommender().fit([thumbs, added])
+    expected = planted.fitted().predict_proba(thumbs)
+    np.testing.assert_allclose(model.predict_proba(thumbs), expected, atol=0.01)
+    assert model.predict_pair(-1, 3, 20) > 0.9
 
 
 def test_an_accounts_likes_weigh_a_bounded_amount_in_the_trend():
