@@ -56,6 +56,7 @@ def test_the_first_update_after_a_quiet_spell_is_not_called_stray(caplog):
     assert "dated far" not in caplog.text
 
 
+@pytest.mark.filterwarnings("ignore:Later passes")
 @pytest.mark.parametrize("undo", ["pass", "forget"])
 def test_a_user_who_takes_stray_likes_back_is_still_no_quorum(undo, tmp_path):
     # Without the others' feedback, `forget` cannot count the clock afresh.
