@@ -98,7 +98,9 @@ class _Block:
             n_seen += 0 if filters.excluded is None else filters.excluded.nnz
             needed = length if filters.items is None else length * n_items // len(filters.items)
             proposed = candidates(self.appeal.interest, self.model.signals, n_items, needed, n_seen)
-            self.filters = filters.within(proposed)
+            among = filters.within(proposed)
+            if among.items is not None and len(among.items) >= length:
+                self.filters = among
         lists = best(bounds := self._bounds(), self._in_columns, length, self._least_bound)
         if len(lists.item) < length and self.filters is not filters:
             # The filters have left too few of the candidates.

@@ -7,6 +7,7 @@ import pytest
 import onebitrec as obr
 from onebitrec.ranking import top
 from onebitrec.ranking.candidates import LARGE_CATALOGUE
+from tests.recommender import planted
 
 
 @pytest.mark.parametrize("n_columns", [3, 64, 515])
@@ -53,3 +54,11 @@ def test_candidates_of_a_large_catalogue_give_the_lists_of_all_its_items():
         found = model.recommend(users, **options)
         assert np.mean(found["item"].to_numpy() == exact["item"].to_numpy()) >= 0.99
     pd.testing.assert_frame_equal(model.recommend(280), model.recommend(users)[:10])
+
+
+def test_a_filter_that_no_candidate_of_a_large_catalogue_passes_still_gives_a_list():
+    items = np.arange(LARGE_CATALOGUE + 30_000)
+    model = planted.fitted().update(items=pd.DataFrame({"item": items}))
+    # Nothing sets these items apart, so they go in their order.
+    found = model.recommend(3, exclude=items[:20_000], variety=0.3)
+    assert found["item"].tolist() == items[20_000:20_010].tolist()
