@@ -114,7 +114,10 @@ def evaluate(
         check_folder(folder, FILES)
     if replay := options["split"] == "replay":
         reading = {"repeats": None} | reading  # A changed mind is part of the history.
-    [table], given = feedback.read_feedback([ratings], reading, mixes=False, events=events), None
+    [table], options["views"] = feedback.read_with_views(
+        [ratings], views, reading, events=events, mixes=False
+    )
+    given = None
     if test:
         table, given = feedback.read_test(test, reading, table, events)
     names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
@@ -123,7 +126,6 @@ def evaluate(
         if not any("rating" in getattr(each, "columns", ()) for each in tables):
             raise click.UsageError(f"A dither needs ratings, and {ratings} holds none.")
         names = with_dither(names, dither, sequences, exposure=options["exposure"], **binarizing)
-    options["views"] = inputs.read_views(views, reading, events=events)
     options |= binarizing | {"events": events}
     if hasattr(table, "columns"):
         feedback.warn_of_unused(reading, [table], options["views"])

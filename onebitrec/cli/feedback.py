@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -94,11 +95,13 @@ def read_with_views(
     model: Recommender | None = None,
     *,
     events: Mapping[str, Any],
+    mixes: bool = True,
     needs_user: bool = True,
 ) -> tuple[list[Any], Any]:
     """`read_feedback`, and the file of --views, which takes --user too if it has no users."""
+    read = partial(read_feedback, paths, reading, model, mixes=mixes, events=events)
     if views is None or "user" not in reading:
-        parts = read_feedback(paths, reading, model, needs_user=needs_user, events=events)
+        parts = read(needs_user=needs_user)
         return parts, read_views(views, reading, model, is_alone=not paths, events=events)
     views = rereadable(views)
     layout = views_layout(reading, is_alone=not paths)
@@ -109,9 +112,7 @@ def read_with_views(
         names_users = len(names) > 1 and not isinstance(columns, Mapping)
     if isinstance(columns, Mapping) and "user" in columns:
         names_users = columns["user"] is not None
-    parts = read_feedback(
-        paths, reading, model, needs_user=needs_user and names_users, events=events
-    )
+    parts = read(needs_user=needs_user and names_users)
     mine = {}
     if not names_users:
         known = [part["item"] for part in parts if "item" in getattr(part, "columns", ())]
@@ -123,10 +124,11 @@ def read_with_views(
 def read_test(path: str, reading: dict[str, Any], train: Any, events: Any) -> tuple[Any, Any]:
     """`train`, and a test file that is read as it was. Continuous ratings get one scale."""
     path = rereadable(path)
-    if isinstance(train, EventTables) or log_columns(load(path, reading, max_rows=1000)):
+    head = load(path, reading, max_rows=1000)
+    if isinstance(train, EventTables) or log_columns(head, reading.get("columns")):
         return train, read_feedback([path], reading, mixes=False, events=events)[0]
     if isinstance(train, Comparisons):
-        if kind_of_table(load(path, reading, max_rows=5), reading) == "pairs":
+        if kind_of_table(head, reading) == "pairs":
             return train, _pairs(path, reading, None, is_alone=True)
         known = RatingSchema(train.scale) if train.scale else None
         return train, read_ratings(path, reading=known, **reading)
@@ -243,10 +245,11 @@ def _has_users(path: str, head: Table, reading: dict[str, Any], model: Recommend
         return columns["user"] is not None
     if reading.get("wide") or named_for("user", names) or has_no_header(names):
         return names != [0, 1]
-    if kind_of_table(head, reading, model) != "ratings":
+    table = load(path, reading)
+    if kind_of_table(head, reading, model) != "ratings" or log_columns(table, columns):
         sided = {name for pair in sides_in(names) for name in pair}
         return any(hints_at("user", name) for name in names if name not in sided)
-    return has_users(load(path, reading), columns, model.fitted_.schema.columns if model else None)
+    return has_users(table, columns, model.fitted_.schema.columns if model else None)
 
 
 def _pairs(

@@ -54,6 +54,21 @@ def test_a_file_without_a_header_and_with_guests(run):
     assert signs.to_dict() == {"tea": 1, "gin": -1, "jam": 0}
 
 
+def test_one_persons_log_joins_other_data(run):
+    rows = "101,click\n102,dislike\n" + "103,like\n" * 12
+    Path("mine.csv").write_text("item,event\n" + rows)
+    run(f"fit said.csv mine.csv --user 999 {QUICK} m.obr")
+    signs = obr.load("m.obr").explain(999, 104).groupby("item")["sign"].sum()
+    assert signs.to_dict() == {101: 0, 102: -1, 103: 1}
+
+
+def test_evaluate_gives_user_to_the_views(run, table):
+    Path("mine.csv").write_text("item\n101\n102\n")
+    Path("named.csv").write_text("user,item\n999,101\n999,102\n")
+    how = "evaluate said.csv --models popularity --trials 0 --views"
+    assert table(f"{how} mine.csv --user 999")["ndcg"].equals(table(f"{how} named.csv")["ndcg"])
+
+
 @pytest.mark.slow
 def test_the_services_database_is_a_log(run, table, database_url):
     service = InProcess(database_url)

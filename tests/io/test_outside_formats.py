@@ -246,7 +246,6 @@ def test_a_name_that_zones_share_gets_a_notice(file_of, notices):
         "user,item,Order Date\n1,1,45555.5\n1,2,45556\n",
         "user,item,time\n1,1,2024-09-20 12:00\n1,2,45556\n",
         "user,item,Date,Time\n1,1,45555,12:00\n1,2,45556,0:00:00\n",
-        "1,1,45555.5\n1,2,45556\n",
     ],
 )
 def test_a_spreadsheets_day_numbers(content, file_of):

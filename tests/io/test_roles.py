@@ -143,14 +143,10 @@ def test_counts_named_as_ratings(file_of):
 
 
 def test_a_point_that_may_group_thousands_in_weights(file_of):
-    for cells, weights in {
-        "599 2.671 3.000": [599, 2671, 3000],
-        "5 2.671 2.5": [5, 2.671, 2.5],
-    }.items():
-        path = file_of("user;item;plays\n" + "".join(f"1;1;{cell}\n" for cell in cells.split()))
-        assert obr.read_views(path)["weight"].tolist() == weights
-    logarithms = file_of("user,item,weight\n1,1,1\n1,2,1.585\n1,3,2\n")
-    assert obr.read_views(logarithms)["weight"].tolist() == [1, 1.585, 2]
+    with pytest.warns(UserWarning, match=r"2\.671 for a decimal point"):
+        views = obr.read_views(file_of("user;item;plays\n1;1;599\n1;2;2.671\n"))
+    assert views["weight"].tolist() == [599, 2.671]
+    assert len(obr.read_views(file_of("user;item;plays\n1;1;599\n1;2;2.5\n"))) == 2
 
 
 def test_views_and_catalogues_are_checked_too(file_of):
@@ -228,3 +224,23 @@ def test_a_guessed_item_stays_beside_its_name_kind_and_prices(file_of):
     others["price"] = ITEM * 2 + USER % 2
     path = file_of(text({"user": USER, "hall_id": ITEM, "rating": STARS} | others))
     assert rows(obr.read_ratings(path)) == rows(LOG)
+
+
+def test_a_guessed_item_that_loses_no_rating_stays(file_of):
+    rooms = "r" + ITEM.astype(str) + "-" + (USER % 2).astype(str)
+    path = file_of(text({"user": USER, "hotel_id": ITEM, "rating": STARS, "room": rooms}))
+    assert rows(obr.read_ratings(path)) == rows(LOG)
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"rating": STARS, "event_name": ["Love Parade", "Jazz Night", "Block Party"] * 16},
+        {"value": STARS, "type": ["review", "rating"] * 24},
+        {"rating": STARS, "start_date": pd.to_datetime(USER * 100, unit="D")},
+        {"rating": STARS, "response_time": 30_000 + ROW * 500},
+    ],
+)
+def test_other_columns_change_no_rating_and_give_no_time(others, file_of):
+    ratings = obr.read_ratings(file_of(text({"user": USER, "item": ITEM} | others)))
+    assert rows(ratings) == rows(LOG) and "timestamp" not in ratings

@@ -74,7 +74,8 @@ def reopened(catalogue):
         {"512GB": 512, "64 GB": 64, "1 TB": 1000},
         {"1 Season": 1, "2 Seasons": 2},
         {"54 m²": 54, "71,5 m²": 71.5},
-        {"900": 900, "1.2k": 1200, "3M": 3e6},
+        {"1e3": 1000, "2.5E2": 250, "7 €": 7},
+        {"100,5": 100.5, "1,250": 1.25, "300": 300},
         {"12%": 12, "7.5 %": 7.5},
     ],
 )
@@ -95,6 +96,9 @@ def test_numbers(table_of, amounts):
         ["A4", "A5"],
         ["2D", "3D"],
         ["4G", "5G"],
+        ["4K", "8K"],
+        ["14k", "18k"],
+        ["8M", "9M"],
         ["1st", "2nd"],
         ["10-20", "20-30"],
         ["1.2.3", "1.2.4"],
@@ -129,7 +133,7 @@ SOLO = ["Cy Orr", "Di Poe", "Cy Orr", "Di Poe", "Ed Ray", "Ed Ray"]
         ("x", ["Al Lund, Bo Voss", *SOLO], "Al Lund, Bo Voss", [0]),
         ("x", ["Al Lund & Cy Orr", "Di Poe and Al Lund", *SOLO], "Al Lund", [0, 1]),
         ("x", ["J.K. Lund/Bo Voss", "Bo Voss", *SOLO], "Bo Voss", [0, 1]),
-        ("x", ["Al Lund, Bo Voss, and Zed Wu", "Cy Orr, Cher, Di van Poe"], "Zed Wu", [0]),
+        ("cast", ["Al Lund, Bo Voss, and Zed Wu", "Cy Orr, Cher, Di van Poe"], "Zed Wu", [0]),
         ("x", ["Al Lund, Jr., Bo Voss", "Cy Orr, Di Poe"], "Al Lund, Jr.", [0]),
         ("x", ["Lund, Al; Voss, Bo", "Voss, Bo", "Orr, Cy"], "Voss, Bo", [0, 1]),
         ("cast", ["Al Lund, Bo Voss", "Cher, Zed"], "Cher", [1]),
@@ -177,6 +181,7 @@ def test_one_name_is_not_split(name, cells):
         ["Soft and warm, it suits any day", "Light, strong and cheap", "Made in Peru, by hand"],
         ["<p>Warm hat</p>", "<p>Warm coat</p>", "<p>Dry coat</p>"],
         ["Home/Garden", "Home/Office", "S/M"],
+        ["Home Decor & Wall Art", "Health Care & Baby Care", "Video Games"],
     ],
 )
 def test_ordinary_text_is_not_split(cells):

@@ -25,6 +25,7 @@ WHEN, NONE = 1_600_000_000, np.nan
             f"time,visitorid,event,itemid\n{WHEN}000,a,x,b\n{WHEN}500,a,y,b\n",
             {"timestamp": [WHEN, WHEN + 0.5]},
         ),
+        ("a,b,45000\na,b,52000\n", {"weight": [45_000, 52_000]}),
         ("a,b,3\na,b,12000000\n", {"weight": [3, 12_000_000]}),
         ("user;item;minutes\na;b;1,5\na;b;1,250\n", {"weight": [1.5, 1.25]}),
         ('user,item,plays\na,b,"1,234"\na,b,5\n', {"weight": [1234, 5]}),
@@ -149,6 +150,7 @@ def test_an_order_log_with_guests_and_returns(file_of, notices):
         ("user_created_at", pd.to_datetime(WHEN + ROW, unit="s"), False),
         ("added_on", pd.to_datetime(WHEN + ITEM, unit="s"), False),
         ("load_time", ROW * 100, False),
+        ("watch_time_ms", 30_000 + ROW * 500, False),
     ],
 )
 def test_a_time_under_an_unusual_name(name, values, is_taken, file_of):
@@ -174,7 +176,12 @@ def test_returns_however_they_are_written(returned, file_of):
     assert views.to_numpy().tolist() == [["a", "c", 2]]
 
 
-@pytest.mark.parametrize("dates", ["02/01/1970 02/03/1970", "01/02/1970 03/02/1970"])
-def test_dates_that_read_both_ways_are_taken_to_be_close(dates, file_of):
-    path = file_of("user,item,date\n" + "".join(f"a,b,{date}\n" for date in dates.split()))
-    assert (read_views(path)["timestamp"] / 86_400).tolist() == [31, 33]
+def test_a_placeholder_that_fills_a_dataframe_is_no_user():
+    views = pd.DataFrame({"user": USER.astype(str).where(IS_KNOWN, "NULL"), "item": ITEM})
+    assert rows(clean_views(views), ["user", "item"]) == rows(views[IS_KNOWN], ["user", "item"])
+    assert len(clean_views(views[~IS_KNOWN])) == 32
+
+
+def test_genres_are_no_types_of_event(file_of):
+    path = file_of(text({"user": USER, "item": ITEM, "genre": ["love", "hate", "war"] * 16}))
+    assert list(read_views(path)) == ["user", "item"]

@@ -115,7 +115,22 @@ def test_a_value_is_stars_only_in_a_rating_and_a_weight_only_in_a_view():
     ]
     assert read(["read"] * 3, value=[1, 3, 5]) == ["view 1", "view 3", "view 5"]
     assert read(["like", "dislike"], value=[1, 1]) == [1, -1]
-    assert read(["like", "read"], score=[1, 5]) == [1, "view 1"]
+
+
+def test_thumbs_and_views_that_all_have_a_rating_are_a_question():
+    log = app_log().assign(score=lambda rows: rows.index % 5 + 1)
+    with pytest.raises(InputError, match=r"--columns rating=score.*--columns event=event_type"):
+        fit(log)
+    assert fit(log, columns={"rating": "score"}).scale_ == obr.Scale(1, 5, 1)
+    as_types = fit(log, columns={"event": "event_type"})
+    assert_frame_equal(as_types.recommend(), fit(app_log()).recommend())
+
+
+def test_returns_are_dropped_from_a_log_that_was_read_first(tmp_path):
+    log = app_log().assign(quantity=1)
+    returned = log[:5].assign(event_type="buy", item=999, quantity=-1)
+    pd.concat([log, returned]).to_csv(path := tmp_path / "log.csv", index=False)
+    assert_frame_equal(fit(obr.read_events(path)).recommend(), fit(log).recommend())
 
 
 def test_a_column_of_types_beside_ratings_loses_none():

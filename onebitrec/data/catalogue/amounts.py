@@ -29,13 +29,12 @@ _FAMILIES: tuple[dict[str, float], ...] = (
     {"month": 1, "year": 12},
     {"kb": 1, "mb": 1e3, "gb": 1e6, "tb": 1e9},
 )
-_POWERS = {"k": 3, "K": 3, "M": 6, "million": 6, "bn": 9, "billion": 9}
 _AMOUNT = re.compile(
     r"(?P<sign>[-+]?)(?P<before>[^\s\d.,+-]{1,3}\.?)? ?(?P<digits>-?[0-9.,]*[0-9]"
     r"(?:[ '’][0-9]{3})*(?:[.,][0-9]+)?)(?:[.,]-{1,2}|/-)?"
-    rf"(?: ?(?P<power>{'|'.join(_POWERS)})\b)?(?P<gap> ?)"
-    r"(?P<after>[^\s\d.,+-]{1,12}[23]?\.?)?"
+    r"(?P<gap> ?)(?P<after>[^\s\d.,+-]{1,12}[23]?\.?)?"
 )
+_EXPONENT = re.compile("[0-9][eE][0-9]")
 _HOURS = re.compile(r"([0-9]+) ?h(?:ours?|rs?)?\.? ?([0-9]+) ?m(?:in(?:ute)?s?)?\.?", re.I)
 # Thousands go in threes, or in India in twos above the first three.
 _GROUPED = r"-?([0-9]*|[1-9][0-9]{{0,2}}([{group} '’][0-9]{{2,3}})*[{group} '’][0-9]{{3}})"
@@ -75,21 +74,22 @@ def parse_amount(text: str) -> Amount | None:
     text = unicodedata.normalize("NFKC", text).strip().translate(DASHES)
     if len(text) <= _LONGEST and (hours := _HOURS.fullmatch(text)):
         text = f"{60 * int(hours[1]) + int(hours[2])} min"
-    if len(text) > _LONGEST or not (match := _AMOUNT.fullmatch(text)):
+    # In 1e3, the ending is no unit, as it is in 1m3.
+    if len(text) > _LONGEST or _EXPONENT.search(text) or not (match := _AMOUNT.fullmatch(text)):
         number = parse_number(text)
         return None if number is None else Amount(dict.fromkeys(".,", number))
     by_decimal = {}
     for mark, pattern in _WITH_DECIMAL.items():
         if parts := pattern.fullmatch(match["digits"]):
-            whole, power = re.sub(r"\D", "", parts[1]), _POWERS.get(match["power"], 0)
+            whole = re.sub(r"\D", "", parts[1])
             sign = "-" if "-" in match["sign"] + match["digits"] else ""
-            by_decimal[mark] = float(f"{sign}{whole}.{parts[3] or 0}e{power}")
+            by_decimal[mark] = float(f"{sign}{whole}.{parts[3] or 0}")
     unit = _unit(match["before"] or "", match["after"] or "", bool(match["gap"]))
     return Amount(by_decimal, unit) if by_decimal and unit is not None else None
 
 
 def _unit(before: str, after: str, has_gap: bool) -> str | None:
-    """None where the letters make a code of the number, as in A4, 3D or 1st."""
+    """None where the letters make a code of the number, as in A4, 3D, 8M or 1st."""
     word = after.lower().removesuffix(".")
     word = word.removesuffix("s") if len(word) > 2 and word not in _CURRENCIES else word
     if before:
@@ -97,7 +97,8 @@ def _unit(before: str, after: str, has_gap: bool) -> str | None:
         is_alone = not word or word in _CURRENCIES
         return currency if is_alone or currency is None else currency + word
     is_known = word in _CURRENCIES or any(word in family for family in _FAMILIES)
-    if word in ("", "%") or (is_known and after != "G") or (has_gap and word[0].isalpha()):
+    is_known &= after not in ("G", "M")
+    if word in ("", "%") or is_known or (has_gap and word[0].isalpha()):
         return _CURRENCIES.get(word, word)
     return None
 
@@ -127,7 +128,7 @@ def _decimal_mark(amounts: list[Amount], is_coarse: bool) -> str:
     usually_groups = is_coarse or mark == ","
     if proofs[other] > proofs[mark] or (usually_groups and not lead):
         return other
-    if lead and not usually_groups:
+    if lead and not is_coarse:
         return mark
     # One cell is no proof, so take the reading that is nearer in size to the other cells.
     sizes = [abs(max(a.by_decimal.values())) for a in amounts if not a.is_ambiguous]

@@ -90,6 +90,8 @@ class Doubts:
         if not is_guessed or user is None or not sample.is_telling:
             return []
         repeats = sample.repeats(name, user) if self._has_a_row_a_cell else 0.0
+        if self._has_a_row_a_cell and not repeats:
+            return []
         finer = []
         for rival in unexplained(sample.frame.columns):
             column = sample[rival]

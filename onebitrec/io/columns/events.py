@@ -80,9 +80,10 @@ def columns_of_ratings(table: Table, columns: Any) -> Any:
         return without_event(columns)
     if (found := log_columns(table, columns)) is None:
         return without_event(columns)
-    if _are_thumbs(CodedColumn.of(table.frame[event := found["event"]])):
+    if _are_thumbs(types := CodedColumn.of(table.frame[event := found["event"]])):
         return {**(without_event(columns) or {}), "rating": event}
-    if "rating" in found and not _is_rated(table, found):
+    are_all_ratings = set(usual_kinds(types.texts)) == {"rating"}
+    if are_all_ratings or ("rating" in found and not _is_rated(table, found)):
         return without_event(columns)
     raise table.origin.error(
         f"this is a log of events with their types in {shown(event)}, not a table of ratings. "
@@ -107,7 +108,9 @@ def without_event(columns: Any) -> Any:
 def _type_column(table: Table, names: list[Any], known: LogSchema, as_views: bool) -> Any:
     """The column with most claim. The less its name says, the more its values must."""
     sample, claims = Sample(table.frame), {}
-    for name in names if len(table.frame.columns) > 2 else ():
+    # Beside a user alone, an event is the item.
+    has_room = len(table.frame.columns) > 2 or named_for("item", table.frame.columns)
+    for name in names if has_room else ():
         named = _TYPE_NAME.fullmatch(plain_name(name))
         is_remembered = str(name) == known.columns.get("event")
         is_text = pd.api.types.infer_dtype(table.frame[name].head(100)) in _TEXTS
@@ -133,8 +136,9 @@ def _type_column(table: Table, names: list[Any], known: LogSchema, as_views: boo
             fits = has_thumbs or any(is_stated) or share > (0.5 if named["vague"] else 0)
         else:
             is_brief = all(len(text.split()) <= 3 for text in column.texts)
-            has_both = _THUMBS.issubset(kinds) and len(kinds) <= 20
-            fits = is_brief and (has_both or (share > 0.5 and (has_thumbs or any(is_stated))))
+            # Love and hate may be genres, so another type must be a view, or all must be known.
+            has_others = share == 1 or ("read" in kinds and (share > 0.5 or {*kinds} >= _THUMBS))
+            fits = is_brief and ((has_thumbs and has_others) or (any(is_stated) and share > 0.5))
         if fits:
             claims[name] = is_remembered, any(is_stated), has_thumbs, share
     return max(claims, key=claims.__getitem__, default=None)
@@ -153,21 +157,22 @@ def _is_log(table: Table, found: dict[str, Any], known: LogSchema, as_views: boo
         return bool(kinds - {"read", None}) and kinds != {"like"}
     if _are_thumbs(column):
         sample, has_value = Sample(table.frame), "value" in found and "rating" not in found
-        return has_value and not _are_stars(sample[found["value"]], sample[event])
+        return has_value and not sample[found["value"]].agrees_with(sample[event])
     if not is_named_for_types(event):
         return not is_rated and not kinds.isdisjoint({"read", "rating"})
-    return not is_rated or not kinds.isdisjoint({*_THUMBS, "rating"})
+    if not is_rated or ("rating" in kinds and None not in kinds):
+        return True
+    if "read" not in kinds or kinds.isdisjoint({*_THUMBS, "rating"}):
+        return False
+    raise table.origin.error(
+        f"every row has a {shown(found['rating'])}, but {shown(event)} has types of event. "
+        f"Pass {option('columns', {'rating': found['rating']})} to read the ratings, or "
+        f"{option('columns', {'event': event})} to read the types."
+    )
 
 
 def _is_rated(table: Table, found: dict[str, Any]) -> bool:
     return "rating" in found and Sample(table.frame)[found["rating"]].filled == 1
-
-
-def _are_stars(values: CodedColumn, thumbs: CodedColumn) -> bool:
-    """Whether the values are lower where the thumb is down, as counts are not."""
-    numbers, signs = values.by_row(values.numbers), thumbs.by_row(thumbs.signs)
-    liked, disliked = numbers[signs == 1], numbers[signs == -1]
-    return bool(len(liked) and len(disliked) and (disliked < np.median(liked)).mean() >= 0.9)
 
 
 def _are_thumbs(column: CodedColumn) -> bool:

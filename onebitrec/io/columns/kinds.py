@@ -15,7 +15,7 @@ from onebitrec._support.messages import listed, shown
 from onebitrec.data.catalogue.amounts import parse_amount
 from onebitrec.data.catalogue.values import MANY, UNSPACED, CellFormat, CodedValues, as_number
 from onebitrec.errors import InputError
-from onebitrec.io.columns.names import named_for, plain_name
+from onebitrec.io.columns.names import named_for, plain_name, words_of
 from onebitrec.io.origin import Origin
 from onebitrec.io.values.cells import (
     NO_VALUE,
@@ -239,10 +239,6 @@ def _is_prose(sample: CodedValues, cells: CodedValues) -> bool:
     return bool(words >= 8 or (words >= 4 and repeated < 0.5) or (words >= 1.5 and repeated < 0.1))
 
 
-def _words_of(name: str) -> str:
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower().strip()
-
-
 def _kind_of(name: str, sample: CodedValues, is_coded: bool) -> str:
     """What the values are. Whether texts are categories or prose takes the whole column."""
     if sample.values.ndim == 2:
@@ -252,7 +248,7 @@ def _kind_of(name: str, sample: CodedValues, is_coded: bool) -> str:
         return "text" if plain_name(name) != "name" or sample.values.dtype == object else "category"
     is_given = [not (isinstance(v, str) and v.lower() in NO_VALUE) for v in sample.values]
     values, counts = sample.values[is_given].tolist(), sample.counts[is_given]
-    words = _words_of(name)
+    words = " ".join(words_of(name))
 
     def are_mostly(marks: Iterable[Any]) -> bool:
         return _is_most(counts[[bool(mark) for mark in marks]].sum(), counts.sum())
@@ -338,7 +334,7 @@ def _format(kind: str, name: str, sample: CodedValues) -> CellFormat:
     if kind == "number":
         return number_format(sample)
     if kind == "list":
-        words = _words_of(name)
+        words = " ".join(words_of(name))
         mark = level_mark(sample, bool(_PATH_NAME.search(words)))
         separator = _separator(words, sample, is_list=bool(_LIST_NAME.search(words)))
         if separator is None and not mark:

@@ -11,8 +11,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from onebitrec._support.messages import shown
 from onebitrec.errors import InputError
 from onebitrec.io.advice import option
@@ -292,16 +290,15 @@ class _RoleFinder:
 
     def _contradicting(self, name: Any, rivals: list[Any]) -> list[Any]:
         """Those `rivals` that say like and dislike in words, with which `name` does not go."""
-        column, found = self.sample[name], []
-        for rival in rivals if column.holds_numbers else []:
-            other = self.sample[rival]
-            if len(other.values) > 10 or other.holds_truths:
-                continue
-            numbers, signs = column.by_row(column.numbers), other.by_row(other.signs)
-            liked, disliked = (numbers[(signs == s) & np.isfinite(numbers)] for s in (1, -1))
-            if len(liked) and len(disliked) and (disliked < np.median(liked)).mean() < 0.9:
-                found.append(rival)
-        return found
+        column = self.sample[name]
+        return [
+            rival
+            for rival in rivals
+            if column.holds_numbers
+            and len(self.sample[rival].values) <= 10
+            and not self.sample[rival].holds_truths
+            and column.agrees_with(self.sample[rival]) is False
+        ]
 
     def _replace_rating(self, name: Any, doubt: str) -> None:
         self._note_choice("rating", name, self.found["rating"], doubt)
@@ -355,12 +352,17 @@ class _RoleFinder:
 
     def _take_time_by_values(self) -> None:
         """Of the dates under names such as `played_at`, those that tell most rows apart."""
-        item, times = self.found.get("item"), []
+        # A date that goes with the item or the rater is theirs. One order has one date, though.
+        owners = ("item", "user") if "rating" in self.proposal.needed else ("item",)
+        keys = [self.found[role] for role in owners if self.found.get(role) is not None]
+        times = []
         for name in self.proposal.rivals("timestamp"):
             column = self.sample[name]
-            is_the_items = item is not None and self.sample.is_fixed_by(name, item)
-            is_time = column.holds_dates or column.holds_times
-            if is_time and column.filled > 0.5 and not is_the_items:
+            # Durations in milliseconds lie among a spreadsheet's day numbers.
+            is_dated = "date" in plain_name(name) or not column.holds_numbers
+            is_time = column.holds_times or (is_dated and column.holds_dates)
+            is_fixed = any(self.sample.is_fixed_by(name, key) for key in keys)
+            if is_time and column.filled > 0.5 and not is_fixed:
                 times.append(name)
         if times:
             self.found["timestamp"] = max(times, key=lambda name: len(self.sample[name].values))

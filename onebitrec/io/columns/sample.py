@@ -76,6 +76,14 @@ class CodedColumn:
     def by_row(self, per_value: np.ndarray) -> np.ndarray:
         return np.append(per_value, np.nan)[self.codes]
 
+    def agrees_with(self, thumbs: "CodedColumn") -> bool | None:
+        """Whether the numbers are lower where the thumb is down. None without both thumbs."""
+        numbers, signs = self.by_row(self.numbers), thumbs.by_row(thumbs.signs)
+        liked, disliked = (numbers[(signs == sign) & np.isfinite(numbers)] for sign in (1, -1))
+        if not len(liked) or not len(disliked):
+            return None
+        return bool((disliked < np.median(liked)).mean() >= 0.9)
+
     @property
     def holds_numbers(self) -> bool:
         return self.share(np.isfinite(self.numbers)) > 0.5

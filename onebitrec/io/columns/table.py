@@ -189,13 +189,13 @@ class Table:
         )
 
     def without(self, rows: np.ndarray, why: str) -> "Table":
-        """Less the marked rows, which are counted in the notes that both tables share."""
+        """Less the marked rows, which are counted. Both tables share their notes and roles."""
         if not rows.any():
             return self
         if rows.all():
             raise self.origin.error(f"there are only rows {why}.")
         self.note_dropped(why, int(rows.sum()))
-        return replace(self.take(np.flatnonzero(~rows)), notes=self.notes)
+        return replace(self.take(np.flatnonzero(~rows)), notes=self.notes, roles=self.roles)
 
     def note_dropped(self, why: str, number: int) -> None:
         if number:

@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -94,9 +93,7 @@ def _read(path: FilePath, role: str, columns: Columns | None, **text_options: An
 
 def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.DataFrame:
     """`read_items` or `read_users`, by the `role`, for a table that is loaded."""
-    if (is_total := total_rows(table.frame)).any():
-        table.note_dropped("of totals", int(is_total.sum()))
-        table = replace(table.take(np.flatnonzero(~is_total)), notes=table.notes, roles=table.roles)
+    table = table.without(total_rows(table.frame), "of totals")
     names, origin = list(table.frame.columns), table.origin
     if not len(table.frame):
         raise origin.error(f"there are no rows of {role}s.")

@@ -1,7 +1,7 @@
 """One log with several types of event, parted into tables of thumbs, ratings, pairs and views."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from onebitrec.io.advice import option
 from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.events import log_columns
 from onebitrec.io.columns.names import Columns, named_for
-from onebitrec.io.columns.sample import CodedColumn, Sample
+from onebitrec.io.columns.sample import CodedColumn
 from onebitrec.io.columns.table import Table
 from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.sources import VIEWS_FILES, FilePath
@@ -98,8 +98,6 @@ def log_in(
 
     The `options` are those of `read_ratings`. How each type was read goes into the table's notes.
     """
-    if _holds_ratings_now(table, known.log.columns.get("event")):
-        known = replace(known, log=replace(known.log, columns={}))
     columns = _with_remembered(options.pop("columns", None), known.log, table)
     found = log_columns(table, columns, known.log, as_views=as_views)
     if found is None or options.get("wide"):
@@ -143,14 +141,10 @@ def log_in(
     if (kind == "skip").any():
         tables["skips"] = events.loc[kind == "skip", ["user", "item"]]
     names = {role: str(name) for role, name in table.roles.items()}
+    if named_for("rating", [found["event"]]):
+        names = {}  # Under this name, the next table may well hold stars.
     counts = dict(zip(map(thumb_key, types.texts), types.counts.tolist(), strict=True))
     return EventTables(tables, LogSchema(known.log.meanings, names, unit), counts, is_plain)
-
-
-def _holds_ratings_now(table: Table, name: Any) -> bool:
-    """Whether the column that had the fit's types is named like ratings, and has numbers here."""
-    is_there = name in named_for("rating", table.frame.columns)
-    return is_there and Sample(table.frame)[name].holds_numbers
 
 
 def _with_remembered(columns: Any, known: LogSchema, table: Table) -> Any:

@@ -13,7 +13,7 @@ from onebitrec._support.notices import notice
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.attached import attach_schema, attached_schema
 from onebitrec.io.columns.events import by_role, log_columns, without_event
-from onebitrec.io.columns.names import Columns, find_column, has_no_header, named_for, plain_name
+from onebitrec.io.columns.names import Columns, find_column, has_no_header, named_for
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import EARLIEST_TIME
 from onebitrec.io.columns.table import Table
@@ -23,12 +23,9 @@ from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import read_times, without_user
 from onebitrec.io.readers.visitors import note_crowd, without_visitors
 from onebitrec.io.values.ratings import EMPTY_WORDS
-from onebitrec.io.values.times import are_day_numbers
 
 _THOUSANDS = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
-_POINTED_THOUSANDS = r"-?[1-9]\d{0,2}(\.\d{3})+"
 _NEGATIVE = re.compile(r"^[(−–]([\d.,]+)\)?$|^([\d.,]+)-$")
-_COUNTS = re.compile("count|plays|clicks|views")
 _ROLES = ("user", "item", "timestamp", "weight", "title")
 
 
@@ -95,6 +92,7 @@ def views_in(
     day_first: bool | None = None,
     user: Any = None,
     usual: bool | None = None,
+    is_log: bool = False,
 ) -> pd.DataFrame:
     """`read_views` for a table that is loaded."""
     if table.origin.is_file and not len(table.frame):
@@ -121,7 +119,9 @@ def views_in(
         # A history of songs has podcasts too, and videos that were taken down.
         table = table.without(table.frame[found["item"]].isna().to_numpy(), "without an item")
     if "weight" in found:
-        weights = _weights(table, found["weight"])
+        # Under the name weight, a negative number may be a dislike, unless types tell those.
+        lowest = 0 if found["weight"] == "weight" and not is_log else -np.inf
+        weights = _weights(table, found["weight"], lowest)
         table = table.without(weights < 0, "with a negative weight, as returns have")
     parts = {role: table.ids(found[role], role).values for role in ("user", "item")}
     note_crowd(table, parts["user"])
@@ -157,7 +157,8 @@ def events_in(
     texts = {new[name]: table.texts[name] for name in rest if name in table.texts}
     part = replace(table, frame=frame.rename(columns=new), texts=texts, roles={})
     part = replace(part, places=np.arange(len(frame)))
-    events = views_in(part, columns={r: new.get(at) for r, at in stated.items()} or None, **options)
+    columns = {role: new.get(name) for role, name in stated.items()} or None
+    events = views_in(part, columns=columns, is_log=True, **options)
     old = {name: at for at, name in new.items()}
     table.roles.update({role: old[name] for role, name in part.roles.items()} | found)
     if weights is not None and "weight" not in found:
@@ -182,42 +183,38 @@ def typed_events(table: Table, found: dict[str, Any], **options: Any) -> pd.Data
 
 def _are_weights(column: pd.Series) -> bool:
     """Rather than times, in a column without a name."""
-    if column.dtype.kind not in "iuf":
-        return False
-    return bool(column.median() < EARLIEST_TIME) and not are_day_numbers(column.to_numpy())
+    return column.dtype.kind in "iuf" and bool(column.median() < EARLIEST_TIME)
 
 
-def _groups_with_points(table: Table, name: Any) -> bool:
-    """Beside 599, the weight 2.671 is a count, unless another point is plainly a decimal one."""
-    numbers = pd.to_numeric(table.frame[name].head(1000), errors="coerce")
-    whole = numbers[numbers % 1 == 0]
-    # Beside 1 and 2, it is as likely to be hours or a logarithm.
-    is_count = _COUNTS.search(plain_name(name)) or (len(whole) and whole.median() >= 100)
-    if not is_count or not 0.1 * len(numbers) <= len(whole) < len(numbers):
-        return False
-    written = table.as_written(name).dropna().astype(str).str.strip()
+def _warn_of_points(table: Table, name: Any) -> None:
+    """Beside 599, the weight 2.671 may be a count whose point groups the thousands."""
+    if not 0.1 <= (table.frame[name].head(1000) % 1 == 0).mean() < 1:
+        return
+    written = table.as_written(name).head(1000).dropna().astype(str).str.strip()
     pointed = written[written.str.contains(".", regex=False)]
-    return len(pointed) > 0 and bool(pointed.str.fullmatch(_POINTED_THOUSANDS).all())
+    if len(pointed) and pointed.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all():
+        table.origin.warn(
+            f"took the point in weights such as {pointed.iloc[0]} for a decimal point. "
+            "If it groups thousands, save the file without it."
+        )
 
 
-def _weights(table: Table, name: Any) -> np.ndarray:
+def _weights(table: Table, name: Any, lowest: float) -> np.ndarray:
     """NaN where none is given."""
     written = column = table.frame[name]
-    if table.is_text and _groups_with_points(table, name):
-        written = table.as_written(name).str.replace(".", "", regex=False)
     if column.dtype.kind == "m":
         written = column.dt.total_seconds()
-    elif written.dtype.kind in "OM":
+    elif column.dtype.kind in "OM":
         # Accounts write a return as (1) or 1-.
-        text = written.astype(str).str.strip().str.replace(_NEGATIVE, r"-\1\2", regex=True)
+        text = column.astype(str).str.strip().str.replace(_NEGATIVE, r"-\1\2", regex=True)
         is_given = column.notna() & ~text.str.lower().isin(EMPTY_WORDS)
         with_comma = text[is_given & text.str.contains(",")]
         # A comma is a decimal point, unless each one could be that of a count such as 1,234.
         text = text.str.replace(",", "" if with_comma.str.fullmatch(_THOUSANDS).all() else ".")
         written = text.where(is_given)
+    elif table.is_text and column.dtype.kind == "f":
+        _warn_of_points(table, name)
     weights = pd.to_numeric(written, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    # Under the name weight, other libraries take a negative number for a dislike.
-    lowest = 0 if column.name == "weight" else -np.inf
     if (wrong := ~(np.isfinite(weights) & (weights >= lowest)) & written.notna().to_numpy()).any():
         given = shown(column.iloc[int(wrong.argmax())])
         raise table.origin.error_at(wrong, f"a weight must be a number of 0 or more, not {given}.")

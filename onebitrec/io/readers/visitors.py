@@ -24,7 +24,7 @@ def without_visitors(table: Table, name: Any, *, are_views: bool) -> Table:
     """
     column = table.frame[name]
     is_nobody = column.isna().to_numpy() & are_views
-    if table.origin.is_file and (column.dtype.kind == "O" or column.eq(-1).any()):
+    if column.dtype.kind == "O" or (table.origin.is_file and column.eq(-1).any()):
         try:
             codes, distinct = pd.factorize(column, use_na_sentinel=False)
         except TypeError:  # lists, which the reading of the ids refuses
@@ -34,8 +34,10 @@ def without_visitors(table: Table, name: Any, *, are_views: bool) -> Table:
         is_sure, is_likely = ids.isin(_NOBODY), ids.isin(_MAYBE_NOBODY)
         users = counts[~is_sure & ~is_likely]
         is_crowd = counts * len(users) > _CROWD * users.sum()
-        goes = is_sure | is_likely & is_crowd if are_views else is_sure & is_crowd & (ids != "")
-        is_nobody = goes[codes]
+        if are_views and table.origin.is_file:
+            is_nobody = (is_sure | is_likely & is_crowd)[codes]
+        else:
+            is_nobody |= (is_sure & is_crowd & (ids != ""))[codes]
     return table.without(is_nobody, "without a user")
 
 

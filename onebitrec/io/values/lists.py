@@ -112,12 +112,13 @@ def find_separator(sample: CodedValues, is_list: bool, are_people: bool) -> str 
         joined = [part for parts in lists if len(parts) > 1 for part in parts]
         share, recurring = rows / sample.counts.sum(), _share(uses[part] > 1 for part in joined)
         are_names = min(_share(map(_is_name, joined)), _share(map(_is_name, uses))) >= 0.75
-        are_credits = are_names and (share > 0.1 or recurring > 0 or are_people)
-        # Among tags, "Science Fiction & Dark Fantasy" is one.
-        if are_credits and (separator != CREDITS or are_people or not is_list):
-            return separator
+        # "Home Decor & Wall Art" reads like two names, so a part must come up elsewhere too.
         if separator == CREDITS:
+            if are_names and (are_people or (recurring > 0 and not is_list)):
+                return separator
             continue
+        if are_names and (are_people or recurring > 0 or share > 0.1):
+            return separator
         if separator == "," and (are_people or not is_list) and _are_two_fields(lists):
             continue
         whole = {parts[0] for parts in lists if len(parts) == 1}

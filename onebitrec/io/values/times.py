@@ -175,12 +175,9 @@ def _from_text(
             raise origin.error_at(
                 codes == example, f"{doubt}, and the order of events differs. Pass {_DAY_FIRST}."
             )
-        # A log of some days is likelier than one with the same day of several months.
-        order = bool(np.ptp(one) <= np.ptp(other))
-        taken, flag = ("day", "month") if order else ("month", "day")
         notice(
-            f"{origin.name}: {doubt}, in the same order of events. Took {taken}-first; "
-            f"day_first={not order} (--{flag}-first) changes that."
+            f"{origin.name}: {doubt}, in the same order of events. Took day-first; "
+            "day_first=False (--month-first) changes that."
         )
     return Times(readings[order][codes], order)
 
