@@ -26,6 +26,8 @@ class _Tuned:
     """On a mutual neighbour, such as a sequel, however old the dislike and among however many."""
     by_direction = 0.1
     """The share of a penalty that goes by direction in the SVD, and so to new items too."""
+    by_content = 0.25
+    """The share that a new item passes on by its content, as it has no neighbours yet."""
 
 
 class Penalty:
@@ -43,8 +45,11 @@ class Penalty:
         self.near = Spread(table.likeness, history, weights)
         self.mutual = Spread(table.mutual, history, _Tuned.mutual * disliked)
         self.direction = _Tuned.by_direction * self.svd.space.direction_of(history, weights)
-        content = signals.get(Content)
-        self.aversion = None if content is None else content.aversion(history)
+        self.aversion = self.kind = None
+        if (content := signals.get(Content)) is not None:
+            self.aversion = content.aversion(history)
+            if (of_new := weights * (events.item >= signals.n_fitted_items)).any():
+                self.kind = content.resembling(history, _Tuned.by_content * of_new)
 
     @classmethod
     def of(cls, signals: Signals, history: History) -> "Penalty | None":
@@ -59,4 +64,6 @@ class Penalty:
         result += np.maximum(self.svd.space.along(self.direction, users, items), 0)
         if self.aversion is not None:
             result += POWER * np.maximum(self.aversion.at(users, items), 0)
+        if self.kind is not None:
+            result += np.maximum(self.kind.at(users, items), 0)
         return result

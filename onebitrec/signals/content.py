@@ -95,6 +95,16 @@ class Content(Signal):
         starts, features, _, aversion = history.kept(self.name, self._profiles)
         return Likeness((starts, features, aversion), self.table)
 
+    def resembling(self, history: History, weights: Array) -> Likeness:
+        """Each item's cosines with a user's events, summed with these weights."""
+        table, rows = self.table.for_kernels(history.events.item)
+        events = history.starts, rows, weights, np.zeros_like(weights)
+        starts, features, totals, *_ = kernels.content.sums(
+            events, table, self.table.column_of, len(self.worth)
+        )
+        values = totals[:, 0] * (self.worth / self.worth.sum())[self.table.column_of[features]]
+        return Likeness((starts, features, values.astype(np.float32)), self.table)
+
     def cosines(self, items: Array, others: Array | None = None, n_items: int = 0) -> Array:
         """`items` × `others`, or × all `n_items`: the mean over columns, by their worth."""
         size = int(items.max(initial=0)) + 1

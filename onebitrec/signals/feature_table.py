@@ -35,8 +35,8 @@ class FeatureTable:
                 1.2 * np.quantile(np.diff(given.matrix.indptr), 0.99), _LEAST_WIDTH, _MOST_WIDTH
             )
         )
-        nothing = (PagedArray(np.zeros((0, width), kind)) for kind in (np.int32, np.float32))
-        empty = cls(*nothing, given.columns.astype(np.int32), is_used)  # type: ignore[call-arg]
+        features, values = (PagedArray(np.zeros((0, width), t)) for t in (np.int32, np.float32))
+        empty = cls(features, values, given.columns.astype(np.int32), is_used)
         return empty.with_rows(
             Described(np.arange(given.matrix.shape[0]), lambda rows: given.matrix[rows])
         )

@@ -1,5 +1,6 @@
 """The most liked items, to the latest update. They count for less as a user's own likes add up."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -27,6 +28,8 @@ class _Tuned:
 
     head_start = 0.3
     """In likes: what every item has, so that one without any can be listed for its content."""
+    early_head_start, early_likes = 4.0, 40.0
+    """Added to it in a log of about that many likes or fewer, where one is one person's whim."""
     young_weight = 6.0
     """Beside 1 for all other signals, which are mostly noise in a young app."""
 
@@ -57,7 +60,8 @@ class Popularity(Signal):
     @cached
     def shares(self) -> Array:
         """Of the most liked item's likes."""
-        likes = self.likes.astype(np.float32) + _Tuned.head_start
+        early = _Tuned.early_head_start * math.exp(-max(self.likes.sum(), 0) / _Tuned.early_likes)
+        likes = self.likes.astype(np.float32) + (_Tuned.head_start + early)
         return likes / likes.max()
 
     def with_items(self, n_items: int, described: Described | None) -> "Popularity":

@@ -1,5 +1,6 @@
 """Stored models keep their ids, predictions, feedback and catalogue, and get today's lists."""
 
+import copy
 import io
 import json
 import zipfile
@@ -163,8 +164,9 @@ def test_lists_of_format_2_overlap_with_the_stored_ones(opened, name):
 )
 def test_a_dislike_lowers_its_neighbours(opened, name):
     file = opened(name)
-    model, fell = file.model, []
+    fell = []
     for user in file.case["users"][:20]:
+        model = copy.copy(file.model)
         before = model.recommend(user, None, history=file.history).set_index("item")
         # The user's own genre fills the top of the list, where its items only swap places.
         disliked = next(item for item in before.index if genre_of_item(item) != genre_of_user(user))
@@ -172,8 +174,8 @@ def test_a_dislike_lowers_its_neighbours(opened, name):
         neighbours = model.similar_items(disliked, 3, allow=others)["item"]
         model.update([{"user": user, "item": disliked, "sign": -1}], history=file.history)
         after = model.recommend(user, None).set_index("item")
-        old, new = (table["score"][others].rank()[neighbours].mean() for table in (before, after))
-        fell.append(new < old)
+        left = after["score"][others] / before["score"][others]
+        fell.append(left[neighbours].mean() < min(left.median(), 0.98))
     assert np.mean(fell) >= 0.75
 
 

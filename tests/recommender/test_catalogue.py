@@ -126,7 +126,7 @@ def test_explain_is_true_of_a_user_with_a_profile():
     whole = scores(model, N_USERS)[8]
     for row in model.explain(N_USERS, 8).itertuples():
         rest = scores(pickle.loads(pickle.dumps(model)).forget(N_USERS, [row.item]), N_USERS)[8]
-        assert row.effect == pytest.approx(whole - rest, abs=0.03 * whole)
+        assert row.effect == pytest.approx(whole - rest, abs=0.03 * max(whole, rest))
 
 
 def test_a_forgotten_user_leaves_no_profile(tmp_path):

@@ -185,7 +185,8 @@ def test_threads_give_the_lists_of_one_thread_while_others_update(fitted):
     expected = model.recommend(users)
 
     def work(number):
-        model.update(rows((f"new {number}", "i101", 1)))
+        # A like would count towards popularity, and so move the others' lists.
+        model.update(rows((f"new {number}", "i101", -1)))
         return model.recommend(users[number])
 
     with ThreadPoolExecutor(6) as pool:

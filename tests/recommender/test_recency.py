@@ -1,5 +1,7 @@
 """What times do to lists, and what they must not do."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,10 +62,12 @@ def test_lists_follow_what_is_trending():
 def test_without_recency_times_change_no_list():
     model = Recommender("offsets", recency=False).fit(planted.thumbs())
     assert_same_model(model, planted.fitted("thumbs", False, "offsets"))
-    before = model.recommend_for()
-    in_both_orders(model, [0, 3, 6], [45, 48, 51]).update(likes(np.arange(600, 660), 40, END))
+    in_both_orders(model, [0, 3, 6], [45, 48, 51])
+    burst = likes(np.arange(600, 660), 40, END)
+    untimed = copy.copy(model).update(burst.drop(columns="timestamp"))
+    model.update(burst)
     pd.testing.assert_series_equal(scores(model, 500), scores(model, 501))
-    pd.testing.assert_frame_equal(model.recommend_for(), before)
+    pd.testing.assert_frame_equal(model.recommend_for(), untimed.recommend_for())
     assert "trending" not in model.explain(500, 1)
 
 

@@ -137,3 +137,9 @@ def test_the_score_of_a_few_likes_is_the_closed_form():
         [content.likeness * 3 / 4 + gain * excess**0.5, content.likeness / 4]
     )
     np.testing.assert_allclose(np.log(scores[[31, 9]] / scores[0]) / 3, expected, rtol=1e-4)
+
+
+def test_a_few_strangers_likes_do_not_outweigh_content():
+    likes = pd.DataFrame({"user": np.arange(10) // 3, "item": np.arange(10) * N_KINDS + 1})
+    model = obr.Recommender().fit(likes.assign(rating=1), items=catalogue())
+    assert (kind_of(model.recommend_for([2])["item"]) == 2).all()

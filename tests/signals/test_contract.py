@@ -11,6 +11,7 @@ import onebitrec as obr
 from onebitrec.errors import InputError
 from onebitrec.ranking.weights import Examples
 from onebitrec.signals import SIGNALS
+from onebitrec.signals.base import Training
 from tests.recommender import planted
 from tests.recommender.small_data import rows
 from tests.signals.toy import OFFSET, Partners
@@ -115,7 +116,7 @@ def test_it_is_saved_whole(kind, fitted, tmp_path):
         assert type(found) is type(held)
 
 
-def test_a_toy_signal_is_fitted_weighed_updated_explained_saved_and_loaded(tmp_path):
+def test_a_toy_signal_is_fitted_weighed_updated_explained_saved_and_loaded(tmp_path, monkeypatch):
     # Each user likes one item, of very many, and its partner: only the toy can know that.
     n_items, random = 3000, np.random.default_rng(0)
     first = np.append(np.arange(n_items), random.integers(n_items, size=600))
@@ -124,6 +125,8 @@ def test_a_toy_signal_is_fitted_weighed_updated_explained_saved_and_loaded(tmp_p
     others = liked.assign(
         item=(first + random.integers(100, 2000, len(first))) % n_items, rating=-1
     )
+    # In a young app, popularity would go first.
+    monkeypatch.setattr(Training, "youth", 0.0)
     model = obr.Recommender("offsets").fit(pd.concat([liked, partners, others]))
 
     model.update(rows((-1, 700, 1), (-1, 1500, 1)))
