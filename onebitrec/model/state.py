@@ -1,5 +1,6 @@
 """A fitted model, over integer indices. Immutable: an update makes a new one."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,11 +54,16 @@ class Model:
     def clock(self) -> Clock | None:
         return None if (trend := self.signals.get(Trend)) is None else trend.clock
 
+    @property
+    def horizon(self) -> float:
+        """A later time is stray. Without a clock of its own, that is one that is yet to come."""
+        return time.time() if (clock := self.clock) is None else clock.horizon
+
     def knowing(self, rows: Rows) -> "Model":
         """With the times of `rows` in `latest_time`."""
         if rows.time is None:
             return self
-        horizon = np.inf if (clock := self.clock) is None else clock.horizon
+        horizon, clock = self.horizon, self.clock
         latest = rows.time.max(initial=self.latest_time, where=rows.time <= horizon)
         if clock is not None:
             # An earlier time may have stopped being stray. One just after the latest was not given.
@@ -67,9 +73,10 @@ class Model:
 
     def without_stray_times(self) -> "Model":
         """With `fitted_until` and `latest_time` set back, if a stray row gave them."""
-        if (clock := self.clock) is None or self.latest_time <= clock.horizon:
+        if self.latest_time <= (latest := self.horizon):
             return self
-        latest = float(clock.leaders[clock.leaders <= clock.horizon].max())
+        if (clock := self.clock) is not None:
+            latest = float(clock.leaders[clock.leaders <= clock.horizon].max())
         return replace(self, fitted_until=min(self.fitted_until, latest), latest_time=latest)
 
     def history(self, states: UserStates) -> History:

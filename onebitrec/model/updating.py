@@ -158,16 +158,16 @@ def _merged(model: Model, held: Rows, log: Rows, part: Array) -> tuple[Rows, int
 def _moments(model: Model, held: Rows, log: Rows) -> Array:
     """When each row of the log happened. One without a time did just now."""
     times, now = log.full("time"), model.latest_time
-    if (clock := model.clock) is None or not np.isnan(times).any():
+    if not np.isnan(times).any():
         return moments(times, now)
     # A stray time carries only its own user along.
-    if log.time is None and held.latest_time <= clock.horizon:
+    if log.time is None and held.latest_time <= model.horizon:
         return np.full(len(log), math.nextafter(now, math.inf))
     before = np.full(int(max(held.user.max(initial=0), log.user.max())) + 1, -np.inf)
     np.fmax.at(before, held.user, held.full("time"))
     np.fmax.at(after := before.copy(), log.user, times)
-    horizon = clock.advanced(before, after).horizon
-    is_ahead, held_ahead = times > horizon, held.take(held.full("time") > clock.horizon)
+    horizon = model.horizon if model.clock is None else model.clock.advanced(before, after).horizon
+    is_ahead, held_ahead = times > horizon, held.take(held.full("time") > model.horizon)
     when = moments(np.where(is_ahead, -np.inf, times), now)
     for user in np.union1d(log.user[is_ahead], held_ahead.user):
         latest, places = held_ahead.take(held_ahead.user == user).latest_time, log.user == user

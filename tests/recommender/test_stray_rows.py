@@ -122,3 +122,13 @@ def test_an_accounts_likes_weigh_a_bounded_amount_in_the_trend():
         return trend.score(None, None).values[90:].sum()
 
     assert total(250) < total(5000) < 1.1 * total(500)
+
+
+@pytest.mark.parametrize("in_the_fit", [False, True])
+def test_without_a_clock_a_future_time_stamps_only_its_own_users_thumbs(in_the_fit):
+    stray = pd.DataFrame([{"user": 900, "item": 3, "rating": 1, "timestamp": 9e9}])
+    model = obr.Recommender("offsets", recency=False)
+    model.fit(pd.concat([planted.thumbs(), stray]) if in_the_fit else planted.thumbs())
+    model.update(stray).update([{"user": user, "item": 3, "rating": -1} for user in (900, 901)])
+    model.update([{"user": 901, "item": 3, "rating": 1, "timestamp": time.time() + 1}])
+    assert [model.explain(user, 4)["sign"].tolist() for user in (900, 901)] == [[-1], [1]]
