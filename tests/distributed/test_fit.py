@@ -38,7 +38,7 @@ def both(client, data, whole, **settings):
 
 def comparisons_on(client, data, workers=None, **settings):
     """The rows that the workers would fit, joined, and what was decided about them."""
-    encoding = obr.Recommender(**settings)._config().encoding
+    encoding = obr.Recommender(**settings).checked_config().encoding
     with ActorPool(client, workers or sorted(client.nthreads())) as parts:
         prepared = prepare(sources.source_of(data), encoding, parts)
         problem = prepared.problem
