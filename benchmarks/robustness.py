@@ -29,10 +29,11 @@ def additions(train: pd.DataFrame) -> dict[str, pd.DataFrame]:
         "One like, ten years ahead": rows(some(1), now + 10 * YEAR),
         "One like, dated 1970": rows(some(1), 10 * DAY, someone),
         "2,500 likes, dated 1970": rows(some(2500), 10 * DAY),
-        "1,500 likes, dated 1970": rows(some(1500), 10 * DAY),
+        "950 likes, dated 1970": rows(some(950), 10 * DAY),
         "400 likes, just now": rows(some(400), now),
-        "1,500 likes, a year ahead": rows(some(1500), now + YEAR),
+        "950 likes, a year ahead": rows(some(950), now + YEAR),
         "Dislikes of the top 500": rows(by_count[:500], now, rating=-1),
+        "950 likes of unknown items": rows(STRANGER + np.arange(950), now),
         "1,900 likes of unknown items": rows(STRANGER + np.arange(1900), now),
         "50,000 likes of unknown items": rows(STRANGER + np.arange(50_000), now),
     }

@@ -11,7 +11,7 @@ from onebitrec.data.rows import Feedback, Rows
 
 # An account is heavy with more items than this, if that is also several times as many as the
 # busiest hundredth of the users have. No account in the public data sets tried is.
-_LEAST_ITEMS, _TIMES_THE_BUSIEST = 2000, 4
+_LEAST_ITEMS, _TIMES_THE_BUSIEST = 1000, 4
 _FEWEST_USERS, _MOST_HEAVY = 10, 20
 
 
