@@ -1,5 +1,6 @@
 """How a table's values were understood, kept so that later rows are read the same way."""
 
+from collections.abc import Hashable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -58,4 +59,8 @@ class RatingSchema:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "RatingSchema":
         scale = fields["scale"] and Scale(**fields["scale"])
-        return cls(**{**fields, "scale": scale, "log": LogSchema(**fields.get("log", {}))})
+        schema = cls(**{**fields, "scale": scale, "log": LogSchema(**fields.get("log", {}))})
+        mappings = schema.thumbs, schema.columns, schema.log.meanings, schema.log.columns
+        if not all(isinstance(value, Hashable) for each in mappings for value in {**each}.values()):
+            raise TypeError("its record of how ratings are read has the wrong type")
+        return schema

@@ -62,7 +62,7 @@ def test_history_may_be_thumbs_and_views(table, command):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("fit -o new.obr", "or --views"),
+        ("fit -o new.obr", "--views or --items"),
         ("fit views.csv -o new.obr", "--views"),
         ("fit log.csv --views nowhere.csv -o new.obr", "nowhere.csv"),
         ("update both.obr log.csv --views bad.csv", "bad.csv, line 3"),

@@ -60,7 +60,11 @@ DITHERED = [
         dithers.Pairwise(order_only=True),
     )
 ]
-PEERS = [name for name in NAMES if name not in (*SOLVERS, "bradley-terry", "trending", "content")]
+PEERS = [
+    name
+    for name in NAMES
+    if name not in (*SOLVERS, "bradley-terry", "trending", "content", "popular-content")
+]
 
 
 def untuned(names):

@@ -51,7 +51,7 @@ _DAMAGE = (
         TypeError,
         AttributeError,
         MemoryError,
-        OverflowError,
+        ArithmeticError,
         SyntaxError,
         TokenError,
         InvalidIndexError,
