@@ -5,6 +5,7 @@ import numpy as np
 from onebitrec._support.arrays import Array
 from onebitrec.data.rows import Kind
 from onebitrec.model.covering_kinds import covering_kinds
+from onebitrec.model.greedy_cover import greedy_cover
 from onebitrec.model.similarity import broadened, directions
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
@@ -59,13 +60,7 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
         vectors @ vectors[sampled].T,
         (vectors[sampled] @ asked.T).max(axis=1, initial=0),
     )
-    chosen: list[int] = []
-    for _ in range(min(n, len(candidates))):
-        gain = worth * (np.maximum(reach - covered, 0) @ mass + 1e-6)
-        gain[chosen] = -1
-        chosen.append(int(gain.argmax()))
-        covered = np.maximum(covered, reach[chosen[-1]])
-    return candidates[chosen]
+    return candidates[greedy_cover(worth, reach, covered, mass, n)]
 
 
 def _shares(interest: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from onebitrec._support.arrays import Array, cell_hashes
 from onebitrec.data.rows import Kind
+from onebitrec.model.greedy_cover import greedy_cover
 from onebitrec.model.similarity import broadened, directions
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates
@@ -42,13 +43,8 @@ def covering_kinds(model: Model, state: UserStates, open_items: Array, n: int) -
     left /= left.max() or 1
     worth, mass = fame[known] ** _FAME_POWER * left, fame[known] ** _MASS_POWER * left
     mass /= np.sqrt(reach @ fame[known] ** _MASS_POWER + 1e-9)
-    covered, chosen = to_seen[:, ~is_hit].max(axis=1, initial=0), list[int]()
-    for _ in range(min(n, len(known))):
-        gain = worth * (np.maximum(reach - covered, 0) @ mass + 1e-6)
-        gain[chosen] = -1
-        chosen.append(int(gain.argmax()))
-        covered = np.maximum(covered, reach[chosen[-1]])
-    return known[chosen]
+    covered = to_seen[:, ~is_hit].max(axis=1, initial=0)
+    return known[greedy_cover(worth, reach, covered, mass, n)]
 
 
 def _alike(model: Model, items: Array, others: Array) -> Array:
