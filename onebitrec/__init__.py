@@ -27,6 +27,7 @@ __all__ = [
     "read_titles",
     "read_users",
     "read_views",
+    "simulate",
     "solvers",
     "synthetic",
 ]
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from onebitrec import distributed, dithers, errors, evaluation, solvers, synthetic
     from onebitrec.comparisons import Comparisons, binarize, read_comparisons
     from onebitrec.evaluation.comparison import evaluate
+    from onebitrec.evaluation.simulation.experiment import simulate
     from onebitrec.io import (
         Scale,
         fetch_movielens,
@@ -68,6 +70,7 @@ _HOMES = {
     "read_titles": "io",
     "read_users": "io",
     "read_views": "io",
+    "simulate": "evaluation",
 }
 
 

@@ -1,6 +1,7 @@
-"""The commands that measure: `demo`, `evaluate` and the paper's `reproduce`."""
+"""The commands that measure: `demo`, `evaluate`, `simulate` and the paper's `reproduce`."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from onebitrec.cli.options import (
     event_option,
     feature_option,
     items_option,
+    like_at_option,
     reading_options,
     seed_option,
     selection_options,
@@ -102,16 +104,12 @@ def evaluate(
     from onebitrec.evaluation import compare
     from onebitrec.evaluation.dithered import with_dither
     from onebitrec.evaluation.report.results import FILES
-    from onebitrec.io.files.writing import check_folder
     from onebitrec.io.readers.events import EventTables
 
     dither, sequences = binarizing.pop("dither"), binarizing.pop("sequences")
     if dither is None and sequences != 1:
         raise click.UsageError("--sequences needs --dither.")
-    if (folder := options["output"]) is not None:
-        for name in FILES:
-            outputs.check_no_input(Path(folder, name), ratings, test, views, items, users)
-        check_folder(folder, FILES)
+    _check_folder(folder := options["output"], FILES, ratings, test, views, items, users)
     if replay := options["split"] == "replay":
         reading = {"repeats": None} | reading  # A changed mind is part of the history.
     [table], options["views"] = feedback.read_with_views(
@@ -120,7 +118,7 @@ def evaluate(
     given = None
     if test:
         table, given = feedback.read_test(test, reading, table, events)
-    names = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
+    names = _names(models)
     if dither is not None:
         tables = table.of("ratings") if isinstance(table, EventTables) else [table]
         if not any("rating" in getattr(each, "columns", ()) for each in tables):
@@ -140,11 +138,29 @@ def evaluate(
         click.echo(_for_terminal(results))
     else:
         outputs.show(table, Destination())
+    _conclude(table, results.summary(), folder, "results.csv and report.html")
+
+
+def _names(models: str | None) -> list[str] | None:
+    return None if models is None else [name.strip() for name in models.split(",") if name.strip()]
+
+
+def _check_folder(folder: str | None, files: Sequence[str], *inputs: str | None) -> None:
+    from onebitrec.cli import outputs
+    from onebitrec.io.files.writing import check_folder
+
+    if folder is not None:
+        for name in files:
+            outputs.check_no_input(Path(folder, name), *inputs)
+        check_folder(folder, files)
+
+
+def _conclude(table: Any, summary: list[str], folder: str | None, written: str) -> None:
     failures = [f"{row.model} {row.status}" for row in table.itertuples() if row.status != "ok"]
-    for line in (*results.summary(), *failures):
+    for line in (*summary, *failures):
         tell(line)
     if folder:
-        tell(f"Wrote results.csv and report.html in {folder}.")
+        tell(f"Wrote {written} in {folder}.")
     if len(failures) == len(table):
         raise click.ClickException("No model ran.")
 
@@ -162,6 +178,67 @@ def _for_terminal(results: "Results") -> str:
         text = shown.to_string(na_rep="", float_format="{:.3f}".format, col_space=8)
         blocks.append(f"From {given}\n{text}\n")
     return "\n".join(blocks)
+
+
+def _setting(flag: str, default: float, metavar: str, words: str) -> Any:
+    return click.option(flag, default=default, metavar=metavar, show_default=True, help=words)
+
+
+@click.command()
+@click.argument("ratings")
+@selection_options("ratings")
+@_setting("--start", 0.2, "SHARE", "The share of the ratings that is known before the first day.")
+@items_option
+@users_option
+@feature_option
+@click.option("-o", "--output", metavar="FOLDER", help="Write the tables and report.html here.")
+@click.option("--models", metavar="A,B", help="Names, as for evaluate.  [default: onebitrec]")
+@click.option("--peers/--no-peers", default=True, help="Whether the five usual peers run too.")
+@_setting("--population", 600, "N", "How many users are drawn.")
+@_setting("--days", 20, "N", "How long the app runs.")
+@click.option("--visitors", type=int, metavar="N", help="Users a day.  [default: a third]")
+@click.option("-k", type=int, help="The length of a list.  [default: 10; under 300 items, 2]")
+@_setting("--attention", 0.7, "CHANCE", "That a user notices a list's first item.")
+@_setting("--rank-decay", 0.0, "POWER", "Attention is divided by the rank to this power.")
+@_setting("--late-items", 0.0, "SHARE", "The share of the items that arrive after the first day.")
+@_setting("--refit-every", 1, "DAYS", "In between, models are only updated.")
+@_setting("--trials", 6, "N", "Settings to try for each peer; 0 for none.")
+@_setting("--seeds", 3, "N", "How many worlds are drawn.")
+@seed_option
+@like_at_option
+@event_option
+@reading_options
+def simulate(
+    ratings: str,
+    items: str | None,
+    users: str | None,
+    models: str | None,
+    reading: dict[str, Any],
+    **options: Any,
+) -> None:
+    """See how models learn from the answers to their own lists.
+
+    Each day some users get a list, and give their real thumb for the items that they notice and
+    have rated. Takes a few minutes.
+
+    \b
+    Example:
+      onebitrec simulate ratings.csv --start 0 --items movies.csv -o report
+    """
+    from onebitrec.cli import feedback, inputs, outputs
+    from onebitrec.evaluation import run_simulation
+    from onebitrec.evaluation.simulation.outcome import FILES
+
+    _check_folder(folder := options["output"], FILES, ratings, items, users)
+    [table] = feedback.read_feedback([ratings], reading, mixes=False, events=options["events"])
+    options |= inputs.read_catalogues(items, users)
+    title = f"Models in a closed loop on {Path(ratings).name}"
+    simulation = run_simulation(table, _names(models), title=title, progress=True, **options)
+
+    table = simulation.table()
+    brief = table[table["status"] == "ok"].loc[:, "model":"coverage"]
+    outputs.show(brief if sys.stdout.isatty() else table, Destination())
+    _conclude(table, simulation.summary(), folder, "results.csv, days.csv and report.html")
 
 
 @click.command()

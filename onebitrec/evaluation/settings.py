@@ -21,6 +21,12 @@ class Settings:
     """A model that ignores a dislike lifts its neighbours by chance in at most this share."""
     many_unknown_users: float = 0.25
     """From this share of the test rows on, unknown users decide more than the models do."""
+    active_ratings: int = 20
+    """A simulation draws its users from those with this many ratings."""
+    active_users: int = 100
+    """Where fewer users have that many, it draws from this many of the most active."""
+    few_items: int = 300
+    """With fewer items, simulated lists of ten would soon have shown everything to everyone."""
 
 
 SETTINGS = Settings()

@@ -172,3 +172,38 @@ ON_NEW_ITEMS: dict[str, Search] = {
     )
 }
 """In place of `SEARCHES`, where only features can tell the candidates apart."""
+IN_CLOSED_LOOP: dict[str, Search] = {
+    "thompson": _search(
+        (30, 0.5),
+        (100, 0.5),
+        (10, 0.25),
+        (3, 0.5),
+        (100, 1),
+        (30, 0.1),
+        prior=[1, 3, 10, 30, 100, 300],
+        spread=[0.1, 0.25, 0.5, 1],
+    ),
+    "implicit-als": _search(
+        (16, 10, 3, 0),
+        (4, 5, 3, 0),
+        (32, 20, 5, 0),
+        (8, 30, 10, 0.3),
+        (2, 1, 3, 0),
+        (16, 10, 2, -1),
+        factors=[2, 4, 8, 16, 32, 64],
+        regularization=[1, 3, 10, 30, 100],
+        alpha=[1, 3, 10, 30],
+        dislike=[-1, 0, 0.3],
+    ),
+    "ease": _search(
+        (20, 0),
+        (1000, 0),
+        (200, 0.3),
+        (60, 0.3),
+        (200, -0.3),
+        (3000, 0.3),
+        ridge=_RIDGES,
+        dislike=[-1, -0.3, 0, 0.3],
+    ),
+}
+"""In place of `SEARCHES` in a simulation, whose models start from very few thumbs."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.notices import no_notices
-from onebitrec.errors import InputError
+from onebitrec.errors import InputError, MissingExtraError
 
 
 class UnsuitedError(InputError):
@@ -29,6 +29,12 @@ def quietly() -> Iterator[None]:
 def cause_of(error: Exception) -> str:
     cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return " ".join(cause.split())
+
+
+def status_of(error: Exception) -> str:
+    if isinstance(error, MissingExtraError):
+        return f"not installed: {error}"
+    return f"{'skipped' if isinstance(error, UnsuitedError) else 'failed'}: {cause_of(error)}"
 
 
 def takes(verb: Callable[..., Any], parameter: str) -> bool:

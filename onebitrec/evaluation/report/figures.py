@@ -136,3 +136,19 @@ def by_activity(table: pd.DataFrame, groups: pd.DataFrame, k: int) -> Any:
         axes.set_ylabel(METRICS[name].title.format(k=k))
     _legend(figure, table)
     return figure
+
+
+def by_day(days: pd.DataFrame, name: str, label: str) -> Any:
+    """A measure of a simulation, with its interval as a band, from `Simulation.by_day`."""
+    if days.empty:
+        return None
+    figure, (axes,) = new_figure(1, 1, (_WIDTH, 3.4))
+    days = days.assign(name=days["model"], number=pd.factorize(days["model"])[0])
+    for number, curve in days.groupby("number"):
+        axes.plot(curve["day"], curve[name], **look(number), linewidth=1.2, markersize=4)
+        band = {"color": look(number)["color"], "alpha": 0.1, "linewidth": 0}
+        axes.fill_between(curve["day"], curve[f"{name}_low"], curve[f"{name}_high"], **band)
+    axes.set(xlabel="Day", ylabel=label, ylim=(0, 1.15 * days[name].max() or 1))
+    axes.locator_params(axis="x", integer=True)
+    _legend(figure, days)
+    return figure

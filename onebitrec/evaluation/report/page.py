@@ -2,7 +2,10 @@
 
 import base64
 import io
+import os
 import warnings
+from collections.abc import Callable
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -10,6 +13,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from onebitrec._support.atomic import atomic_path
 from onebitrec._support.notices import notice
 from onebitrec.errors import MissingExtraError
 from onebitrec.evaluation.metrics.measures import METRICS
@@ -24,29 +28,47 @@ def render(
     results: Any, rows: list[ResultRow], examples: list[Example], titles: dict[Any, str]
 ) -> str:
     """The page of the `Results` that were made from `rows`."""
-    table, drawings, no_figures = results.table(), {}, None
-    try:
-        drawings = _drawings(results, table)
-    except MissingExtraError as error:
-        notice(f"The report has no figures. {error}")
-        no_figures = str(error)
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["title_of"] = lambda name: METRICS[name].title.format(k=results.k)
-    return environment.from_string(source).render(
+    table = results.table()
+    return filled(
+        "page.html",
+        partial(_figures, results, table),
+        {"title_of": lambda name: METRICS[name].title.format(k=results.k)},
         results=results,
         winner=summary.winner(rows),
         notes=_notes(rows, is_replay="Replay" in results.protocol),
         examples=examples,
         lists=_example_lists(rows),
-        drawings=drawings,
-        no_figures=no_figures,
         table=table[table["status"] == "ok"],
         metrics=METRICS,
         named=lambda items: "; ".join(titles.get(item, f"item {item}") for item in items),
-        notna=pd.notna,
         side_by_side=zip_longest,
     )
+
+
+def filled(
+    template: str, draw: Callable[[], dict[str, Any]], filters: dict[str, Any], **values: Any
+) -> str:
+    """A template of this folder, with the figures that `draw` makes, if matplotlib is there."""
+    drawings, no_figures = {}, None
+    try:
+        with figures.style():
+            drawings = {name: _as_address(figure) for name, figure in draw().items() if figure}
+    except MissingExtraError as error:
+        notice(f"The report has no figures. {error}")
+        no_figures = str(error)
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= filters
+    return environment.get_template(template).render(
+        drawings=drawings, no_figures=no_figures, notna=pd.notna, **values
+    )
+
+
+def write(html: str, folder: str | os.PathLike[str]) -> None:
+    with atomic_path(Path(folder, "report.html")) as scratch:
+        scratch.write_text(html, encoding="utf-8", errors="replace")
 
 
 def _example_lists(rows: list[ResultRow]) -> dict[str, list[list[Any]]]:
@@ -72,17 +94,15 @@ def _notes(rows: list[ResultRow], is_replay: bool) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _drawings(results: Any, table: pd.DataFrame) -> dict[str, str]:
+def _figures(results: Any, table: pd.DataFrame) -> dict[str, Any]:
     # On replay most users have no training rows, and the table by group serves instead.
     activity = pd.DataFrame() if "Replay" in results.protocol else results.by_activity()
-    with figures.style():
-        drawn = {
-            "time": figures.accuracy_against_time(table, results.k),
-            "calibration": figures.calibration_curves(table, results.calibration()),
-            "dislikes": figures.likes_against_dislikes(table),
-            "activity": figures.by_activity(table, activity, results.k),
-        }
-        return {name: _as_address(figure) for name, figure in drawn.items() if figure is not None}
+    return {
+        "time": figures.accuracy_against_time(table, results.k),
+        "calibration": figures.calibration_curves(table, results.calibration()),
+        "dislikes": figures.likes_against_dislikes(table),
+        "activity": figures.by_activity(table, activity, results.k),
+    }
 
 
 def _as_address(figure: Any) -> str:

@@ -50,7 +50,7 @@ def describe(experiment: Experiment, *, split: str, exposure: bool) -> dict[str,
         else "RMSE if it predicts ratings, else AUC, else nDCG if it only makes lists"
     )
     protocol = {
-        "Data": _data(fold),
+        "Data": data_in_words(fold),
         "Split": f"{split[:1].upper()}{split[1:]}. Seed {experiment.seed}. "
         f"{len(fold.train):,} rows train and {len(fold.test):,} test"
         f"{' in the first fold' * (len(folds) > 1)}.",
@@ -154,7 +154,7 @@ def _views(fold: Fold) -> str:
     )
 
 
-def _data(fold: Fold) -> str:
+def data_in_words(fold: Fold) -> str:
     table = pd.concat([fold.train, fold.walk.rows if fold.walk else fold.test])
     size = f"{len(table):,} {{}} by {table['user'].nunique():,} users"
     if fold.of_pairs:

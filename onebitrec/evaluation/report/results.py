@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebitrec._support.atomic import atomic_path
 from onebitrec._support.checks import check_choice
 from onebitrec.errors import InputError
 from onebitrec.evaluation.metrics.measures import METRICS, Samples, interval
@@ -126,9 +125,7 @@ class Results:
         """Write results.csv and report.html into `folder`, which is made if it is missing."""
         check_folder(folder, FILES)
         self._save_table(folder)
-        html = page.render(self, self._rows, self._examples, self._titles)
-        with atomic_path(Path(folder, "report.html")) as scratch:
-            scratch.write_text(html, encoding="utf-8", errors="replace")
+        page.write(page.render(self, self._rows, self._examples, self._titles), folder)
 
     def _save_table(self, folder: str | os.PathLike[str]) -> None:
         Path(folder).expanduser().mkdir(parents=True, exist_ok=True)

@@ -206,7 +206,7 @@ def _recommender(
     if hasattr(model, "recommend") and not fold.of_new_items:
         return partial(recommended, model)
     any_item = fold.of_new_items or "items" in fold.catalogues.taken_by(model)
-    return partial(_by_score, model, told, fold.candidates if any_item else interacted)
+    return partial(lists_by_score, model, told, fold.candidates if any_item else interacted)
 
 
 def _in_batches(
@@ -221,7 +221,7 @@ def _in_batches(
     return [lists[["user", "item"]] for lists in batches]
 
 
-def _by_score(
+def lists_by_score(
     model: Any, told: pd.DataFrame, items: pd.Index, users: np.ndarray, n: int
 ) -> pd.DataFrame:
     rated = Histories(told.assign(rating=1), more_users=users, more_items=items)

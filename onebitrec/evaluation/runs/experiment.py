@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebitrec.errors import InputError, MissingExtraError
+from onebitrec.errors import InputError
 from onebitrec.evaluation.metrics import measures
 from onebitrec.evaluation.models.baselines import platt_scaling
 from onebitrec.evaluation.models.contenders import Contender, Overrides
-from onebitrec.evaluation.models.verbs import UnsuitedError, cause_of, quietly
+from onebitrec.evaluation.models.verbs import quietly, status_of
 from onebitrec.evaluation.runs.answers import Answers, RunOptions, run
 from onebitrec.evaluation.runs.examples import choose_examples
 from onebitrec.evaluation.runs.groups import activity_groups, row_groups
@@ -110,7 +110,7 @@ class ModelSearch:
                     else []
                 )
         except Exception as error:
-            self.failure = _status(error)
+            self.failure = status_of(error)
 
     def _check_verbs(self) -> bool:
         """Refuse a model that cannot take part, and say whether its scores need calibrating."""
@@ -136,7 +136,7 @@ class ModelSearch:
                         answers[number], fold.validation, self.experiment.k
                     )
                 except Exception as error:  # One bad setting does not end the search.
-                    self._trial_failure = _status(error)
+                    self._trial_failure = status_of(error)
             best = max(merits, key=merits.__getitem__, default=0)
             self._completed += sum(number > 0 for number in merits)
             self._best.append(best)
@@ -182,7 +182,7 @@ class ModelSearch:
             ]
             by_group = self._by_group(answers)
         except Exception as error:
-            return replace(blank, status=_status(error))
+            return replace(blank, status=status_of(error))
         means, first = _mean_over_folds(scored), answers[0]
         bins = [
             measures.calibration_sums(fold.liked, a.chances)
@@ -230,12 +230,6 @@ class ModelSearch:
         if inner is None or trial is None or trial.scores is None:
             return answers
         return replace(answers, chances=platt_scaling(trial.scores, inner.liked)(answers.scores))
-
-
-def _status(error: Exception) -> str:
-    if isinstance(error, MissingExtraError):
-        return f"not installed: {error}"
-    return f"{'skipped' if isinstance(error, UnsuitedError) else 'failed'}: {cause_of(error)}"
 
 
 def _mean_over_folds(scored: list[measures.Samples]) -> measures.Samples:

@@ -1,0 +1,217 @@
+"""Simulating models: the same worlds, luck and tuning budget for all."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from onebitrec._support.arrow import takes_any_table
+from onebitrec._support.checks import check_count, check_switch
+from onebitrec._support.messages import counted, terminal_safe
+from onebitrec._support.notices import notice
+from onebitrec.errors import InputError
+from onebitrec.evaluation.models.contenders import Overrides
+from onebitrec.evaluation.models.verbs import quietly, status_of
+from onebitrec.evaluation.runs.lineup import Models
+from onebitrec.evaluation.simulation.loop import run_days
+from onebitrec.evaluation.simulation.outcome import FILES, ModelRuns, Simulation
+from onebitrec.evaluation.simulation.peers import Entrant, entrants
+from onebitrec.evaluation.simulation.policy import Policy, Rules
+from onebitrec.evaluation.simulation.report import protocol
+from onebitrec.evaluation.simulation.world import Scenario, World, of_active_users
+from onebitrec.evaluation.splits.catalogues import SideTables, checked_catalogues
+from onebitrec.evaluation.splits.folds import Fold, is_pairs, new_fold, opinions, same_id_types
+from onebitrec.evaluation.splits.logs import without_logs
+from onebitrec.io.files.writing import check_folder
+
+
+def simulate(ratings: pd.DataFrame, models: Models = None, **options: Any) -> pd.DataFrame:
+    """Let each model learn from the answers to its own lists. Returns one row a model.
+
+    The columns are model, likes_per_list, ratio_to_best_peer, dislikes_per_list, dislikes_per_like,
+    coverage, mean_p_like, share_liked, peer, seconds, status and settings, then each measure's 95%
+    interval over the seeds as MEASURE_low and MEASURE_high. The arguments are `run_simulation`'s.
+
+    >>> ratings = pd.DataFrame(
+    ...     [(u, i, 1 if i < 20 else -1) for u in range(30) for i in range(40)],
+    ...     columns=["user", "item", "rating"],
+    ... )
+    >>> table = simulate(ratings, "popularity", peers=False, days=3, attention=1, trials=0)
+    >>> table[["model", "likes_per_list", "dislikes_per_list"]]
+            model  likes_per_list  dislikes_per_list
+    0  popularity             2.0                0.0
+    """
+    return run_simulation(ratings, models, **options).table()
+
+
+@takes_any_table
+def run_simulation(
+    ratings: pd.DataFrame,
+    models: Models = None,
+    *,
+    peers: bool = True,
+    start: float = 0.2,
+    items: pd.DataFrame | None = None,
+    users: pd.DataFrame | None = None,
+    features: Mapping[str, str] | None = None,
+    events: Mapping[Any, str | float] | None = None,
+    like_at: float | None = None,
+    population: int = 600,
+    days: int = 20,
+    visitors: int | None = None,
+    k: int | None = None,
+    attention: float = 0.7,
+    rank_decay: float = 0.0,
+    late_items: float = 0.0,
+    refit_every: int = 1,
+    trials: int = 6,
+    seeds: int = 3,
+    seed: int = 0,
+    output: str | os.PathLike[str] | None = None,
+    title: str = "Models in a closed loop",
+    progress: bool = False,
+) -> Simulation:
+    """Like `simulate`, but returns a `Simulation`: the table, the days, and the report.
+
+    Parameters
+    ----------
+    ratings, items, users, features, events, like_at
+        As in `compare`. The ratings are stars or thumbs, and their times are not used.
+    models
+        As in `compare`; by default "onebitrec", which is `Recommender()`. A model whose `fit` or
+        `update` has a parameter `shown` gets its own lists there: user, item, rank and timestamp.
+    peers
+        Whether "random", "popularity", "thompson", "implicit-als" and "ease" run too.
+    start
+        The share of the ratings that is known before the first day.
+    population, days, visitors, k
+        How many users are drawn, and how many of them get a list of `k` on each day. By default a
+        third of them get ten items, or two where there are under 300.
+    attention, rank_decay
+        A user notices an item with chance `attention / rank ** rank_decay`.
+    late_items
+        The share of the items that arrive after the first day, spread evenly.
+    refit_every
+        Days from one fit to the next. In between, a model that has `update` is told the news.
+    trials
+        How many settings each model with a search space tries besides its defaults.
+    seeds, seed
+        How many worlds are drawn, and the seed of all the draws.
+    output, title
+        A folder for results.csv, days.csv and report.html, and the report's heading.
+    """
+    scenario = Scenario(
+        start=start,
+        population=population,
+        days=days,
+        visitors=visitors,
+        k=k,
+        attention=attention,
+        rank_decay=rank_decay,
+        late_items=late_items,
+        refit_every=refit_every,
+    )
+    check_switch("peers", peers)
+    check_count("trials", trials, at_least=0)
+    check_count("seeds", seeds)
+    check_count("seed", seed, at_least=0)
+    if output is not None:
+        check_folder(output, FILES)
+    fold = _read(ratings, checked_catalogues(items, users, features), events, like_at)
+    lineup = entrants(models, peers, fold, seed)
+    thumbs = of_active_users(fold.as_thumbs(fold.train))
+    scenario = scenario.fitted_to(thumbs)
+    if not (thumbs["rating"] > 0).any():
+        raise InputError("None of these users' ratings is a like, so no list could earn one.")
+    tuning, *worlds = (World(thumbs, scenario, seed, draw) for draw in range(1 + seeds))
+
+    outcomes, n_runs = [], [seeds + _n_trials(entrant, trials, seed) for entrant in lineup]
+    with quietly(), tqdm(total=sum(n_runs) * days, unit="day", disable=not progress) as bar:
+        for entrant, done in zip(lineup, np.cumsum(n_runs) * days, strict=True):
+            bar.set_description(terminal_safe(entrant.contender.name))
+
+            def run(world: World, settings: Overrides, rules: Rules, of: Entrant = entrant) -> Any:
+                build = partial(of.contender.build, **settings)
+                return run_days(
+                    Policy(build, rules, world.stage, fold.catalogues), world, bar.update
+                )
+
+            outcome = ModelRuns(entrant.contender.name, is_peer=entrant.rule_choices is not None)
+            try:
+                settings, rules = _tuned(entrant, partial(run, tuning), trials, seed)
+                started = time.perf_counter()
+                runs = [
+                    run(world, settings, rules).assign(seed=n) for n, world in enumerate(worlds)
+                ]
+                outcome.days, outcome.seconds = pd.concat(runs), time.perf_counter() - started
+                outcome.settings = settings | (vars(rules) if outcome.is_peer else {})
+            except Exception as error:  # The other models go on.
+                outcome.status = status_of(error)
+            outcomes.append(outcome)
+            bar.update(done - bar.n)
+    simulation = Simulation(outcomes, title, protocol(fold, worlds, trials), scenario)
+    if output is not None:
+        simulation.save(output)
+    return simulation
+
+
+def _read(ratings: Any, tables: SideTables, events: Any, like_at: float | None) -> Fold:
+    """All the ratings as a fold's training rows, read as `compare` reads them."""
+    ratings, _, views, like_at = without_logs(ratings, None, None, events, like_at)
+    if not isinstance(ratings, pd.DataFrame) or is_pairs(ratings):
+        given = "pairs" if isinstance(ratings, pd.DataFrame) else type(ratings).__name__
+        raise InputError(
+            f"A simulation needs a table of stars or thumbs, not {given}. "
+            "read_ratings reads one from a file."
+        )
+    if views is not None:
+        notice(f"The simulation leaves out the log's {counted(len(views), 'view')}.")
+    table, reading = opinions(ratings)
+    if table.empty:
+        raise InputError("A simulation needs likes and dislikes, and these rows are all passes.")
+    table, items, users = same_id_types(table, tables.items, tables.users)
+    tables = replace(tables, items=items, users=users)
+    tables.check_ids([table])
+    return replace(new_fold(table, table[:0], reading, like_at), catalogues=tables)
+
+
+def _searched(entrant: Entrant, trials: int, seed: int) -> list[Overrides]:
+    search = entrant.contender.search
+    return search.trials(trials, seed=seed) if search else []
+
+
+def _n_trials(entrant: Entrant, trials: int, seed: int) -> int:
+    choices = (entrant.rule_choices or {}).values() if trials else ()
+    others = len(_searched(entrant, trials, seed)) + sum(len(values) - 1 for values in choices)
+    return others and 1 + others
+
+
+def _tuned(
+    entrant: Entrant, run: Callable[[Overrides, Rules], pd.DataFrame], trials: int, seed: int
+) -> tuple[Overrides, Rules]:
+    """The settings that earn the most likes, and then with those the best choice of each rule."""
+
+    def likes(settings: Overrides, rules: Rules) -> float:
+        try:
+            return run(settings, rules)["likes"].sum()
+        except (
+            Exception
+        ):  # One bad setting does not end the search. If all fail, the test says why.
+            return -np.inf
+
+    if not _n_trials(entrant, trials, seed):
+        return {}, entrant.rules
+    rules = entrant.rules
+    tried = [(likes(one, rules), one) for one in ({}, *_searched(entrant, trials, seed))]
+    most, settings = max(tried, key=lambda trial: trial[0])
+    for name, values in (entrant.rule_choices or {}).items():
+        for other in [replace(rules, **{name: value}) for value in values[1:]]:
+            if (earned := likes(settings, other)) > most:
+                most, rules = earned, other
+    return settings, rules
