@@ -12,6 +12,7 @@ SIDE_BY_SIDE = (
     "replay",
     "results ml-1m",
     "results ml-100k ml-latest-small polis coat",
+    "closed_loop",
     "paper",
     "bayes",
     "ranking",

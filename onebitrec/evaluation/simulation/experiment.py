@@ -1,4 +1,4 @@
-"""Simulating models: the same worlds, luck and tuning budget for all."""
+"""Simulating models: the same users, visits and luck for all."""
 
 import os
 import time
@@ -124,41 +124,46 @@ def run_simulation(
     if output is not None:
         check_folder(output, FILES)
     fold = _read(ratings, checked_catalogues(items, users, features), events, like_at)
-    lineup = entrants(models, peers, fold, seed)
+    lineup = entrants(models, peers, fold, trials, seed)
     thumbs = of_active_users(fold.as_thumbs(fold.train))
     scenario = scenario.fitted_to(thumbs)
     if not (thumbs["rating"] > 0).any():
         raise InputError("None of these users' ratings is a like, so no list could earn one.")
     tuning, *worlds = (World(thumbs, scenario, seed, draw) for draw in range(1 + seeds))
 
-    outcomes, n_runs = [], [seeds + _n_trials(entrant, trials, seed) for entrant in lineup]
-    with quietly(), tqdm(total=sum(n_runs) * days, unit="day", disable=not progress) as bar:
-        for entrant, done in zip(lineup, np.cumsum(n_runs) * days, strict=True):
+    outcomes, ends = [], np.cumsum([(entrant.n_trials + seeds) * days for entrant in lineup])
+    with quietly(), tqdm(total=ends[-1], unit="day", mininterval=1, disable=not progress) as bar:
+        for entrant, end in zip(lineup, ends, strict=True):
             bar.set_description(terminal_safe(entrant.contender.name))
-
-            def run(world: World, settings: Overrides, rules: Rules, of: Entrant = entrant) -> Any:
-                build = partial(of.contender.build, **settings)
-                return run_days(
-                    Policy(build, rules, world.stage, fold.catalogues), world, bar.update
-                )
-
-            outcome = ModelRuns(entrant.contender.name, is_peer=entrant.rule_choices is not None)
-            try:
-                settings, rules = _tuned(entrant, partial(run, tuning), trials, seed)
-                started = time.perf_counter()
-                runs = [
-                    run(world, settings, rules).assign(seed=n) for n, world in enumerate(worlds)
-                ]
-                outcome.days, outcome.seconds = pd.concat(runs), time.perf_counter() - started
-                outcome.settings = settings | (vars(rules) if outcome.is_peer else {})
-            except Exception as error:  # The other models go on.
-                outcome.status = status_of(error)
-            outcomes.append(outcome)
-            bar.update(done - bar.n)
+            outcomes.append(_runs(entrant, tuning, worlds, fold.catalogues, bar.update))
+            bar.update(end - bar.n)  # A failure skips days.
     simulation = Simulation(outcomes, title, protocol(fold, worlds, trials), scenario)
     if output is not None:
         simulation.save(output)
     return simulation
+
+
+def _runs(
+    entrant: Entrant,
+    tuning: World,
+    worlds: list[World],
+    tables: SideTables,
+    after_day: Callable[[], Any],
+) -> ModelRuns:
+    def run(world: World, settings: Overrides, rules: Rules) -> pd.DataFrame:
+        build = partial(entrant.contender.build, **settings)
+        return run_days(Policy(build, rules, world.stage, tables), world, after_day)
+
+    blank = ModelRuns(entrant.contender.name, entrant.is_peer)
+    settings, rules = entrant.tuned(partial(run, tuning))
+    started = time.perf_counter()
+    try:
+        days = [run(world, settings, rules).assign(seed=n) for n, world in enumerate(worlds)]
+    except Exception as error:  # The other models go on.
+        return replace(blank, status=status_of(error))
+    settings = settings | (vars(rules) if entrant.is_peer else {})
+    seconds = time.perf_counter() - started
+    return replace(blank, settings=settings, seconds=seconds, days=pd.concat(days))
 
 
 def _read(ratings: Any, tables: SideTables, events: Any, like_at: float | None) -> Fold:
@@ -179,39 +184,3 @@ def _read(ratings: Any, tables: SideTables, events: Any, like_at: float | None) 
     tables = replace(tables, items=items, users=users)
     tables.check_ids([table])
     return replace(new_fold(table, table[:0], reading, like_at), catalogues=tables)
-
-
-def _searched(entrant: Entrant, trials: int, seed: int) -> list[Overrides]:
-    search = entrant.contender.search
-    return search.trials(trials, seed=seed) if search else []
-
-
-def _n_trials(entrant: Entrant, trials: int, seed: int) -> int:
-    choices = (entrant.rule_choices or {}).values() if trials else ()
-    others = len(_searched(entrant, trials, seed)) + sum(len(values) - 1 for values in choices)
-    return others and 1 + others
-
-
-def _tuned(
-    entrant: Entrant, run: Callable[[Overrides, Rules], pd.DataFrame], trials: int, seed: int
-) -> tuple[Overrides, Rules]:
-    """The settings that earn the most likes, and then with those the best choice of each rule."""
-
-    def likes(settings: Overrides, rules: Rules) -> float:
-        try:
-            return run(settings, rules)["likes"].sum()
-        except (
-            Exception
-        ):  # One bad setting does not end the search. If all fail, the test says why.
-            return -np.inf
-
-    if not _n_trials(entrant, trials, seed):
-        return {}, entrant.rules
-    rules = entrant.rules
-    tried = [(likes(one, rules), one) for one in ({}, *_searched(entrant, trials, seed))]
-    most, settings = max(tried, key=lambda trial: trial[0])
-    for name, values in (entrant.rule_choices or {}).items():
-        for other in [replace(rules, **{name: value}) for value in values[1:]]:
-            if (earned := likes(settings, other)) > most:
-                most, rules = earned, other
-    return settings, rules
