@@ -1,6 +1,7 @@
 """Polars frames, Arrow tables and whatever else offers Arrow's stream interface, as DataFrames."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -8,20 +9,33 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.extras import require
+from onebitrec._support.notices import notice
+from onebitrec._support.surrogates import escaped, has_surrogates
 from onebitrec.errors import InputError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _PLAIN = (str, int, float, dict, type(None), pd.DataFrame)
+# In a path, a surrogate stands for a byte of the name.
+_MAY_BE_PATHS = ("data", "views", "history", "folder", "output")
 
 
 def takes_any_table(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a public function, which then gets DataFrames. So a lazy table is computed only once."""
+    """For a public function, which then gets DataFrames, and only text that UTF-8 can hold.
+
+    So a lazy table is computed only once.
+    """
+    names = list(inspect.signature(function).parameters)
 
     @functools.wraps(function)
     def with_frames(*arguments: Any, **options: Any) -> Result:
-        return function(*map(_as_pandas, arguments), **{k: _as_pandas(options[k]) for k in options})
+        given, named = list(map(_as_pandas, arguments)), list(map(_as_pandas, options.values()))
+        if has_surrogates(given + named):
+            notice(r"Some text has lone surrogates, which are kept as escapes such as \ud83d.")
+            given = [*map(_escaped, names, given), *given[len(names) :]]
+            named = list(map(_escaped, options, named))
+        return function(*given, **dict(zip(options, named, strict=True)))
 
     return with_frames
 
@@ -31,6 +45,10 @@ def frame_of(table: Any) -> pd.DataFrame:
     while any(map(require("pyarrow", extra="formats").types.is_struct, table.schema.types)):
         table = table.flatten()
     return table.to_pandas(integer_object_nulls=True)
+
+
+def _escaped(name: str, given: Any) -> Any:
+    return given if isinstance(given, str) and name in _MAY_BE_PATHS else escaped(given)
 
 
 def _as_pandas(given: Any) -> Any:

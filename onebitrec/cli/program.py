@@ -96,5 +96,8 @@ def plain_errors() -> Iterator[None]:
         if isinstance(error, OSError) and error.strerror:
             message = (f"{error.filename}: " if error.filename else "") + f"{error.strerror}."
         raise click.ClickException(_one_line(message)) from None
+    except UnicodeEncodeError as error:
+        text = error.object[max(error.start - 20, 0) : error.end + 20]
+        raise click.ClickException(f"{text!a} is not valid text in {error.encoding}.") from None
     except MemoryError:
         raise click.ClickException("There is not enough memory for this.") from None

@@ -11,6 +11,7 @@ import pandas as pd
 from rpds import HashTrieMap
 
 from onebitrec._support.arrays import Array
+from onebitrec._support.surrogates import escaped
 from onebitrec.errors import InputError
 
 UNKNOWN = -1
@@ -40,7 +41,7 @@ def as_index(ids: Any) -> pd.Index:
     if getattr(ids, "ndim", 0) > 1:
         raise InputError(f"Ids must be one value or a flat list, not of shape {ids.shape}.")
     ids = ids.to_pylist() if hasattr(ids, "to_pylist") else ids  # Arrow's scalars equal no id.
-    index = pd.Index(list(ids) if is_many(ids) else [ids], tupleize_cols=False)
+    index = pd.Index(list(ids) if is_many(ids) else [escaped(ids)], tupleize_cols=False)
     if index.dtype == object and len(index) and not isinstance(index[0], Hashable):
         raise InputError(f"An id is a number or text, not a {type(index[0]).__name__}.")
     return index

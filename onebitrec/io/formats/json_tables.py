@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from onebitrec._support.messages import counted, listed, shown
+from onebitrec._support.surrogates import escaped
 from onebitrec.io.columns.names import is_known_name, named_for, plain_name
 from onebitrec.io.columns.table import Table
 from onebitrec.io.formats.source import Source
@@ -19,7 +20,6 @@ Fields = dict[str, Any]
 _START = re.compile(rb'\s*((#|//|```).*\n\s*){0,50}(\{\s*["}\']|\[\s*[{\]])')
 _COMMENT_LINE = re.compile(r"^(#|//|```).*", re.MULTILINE)
 _NEXT_VALUE = re.compile(r"[^\s,\ufeff]")
-_SURROGATE = re.compile("[\ud800-\udfff]")
 # An object with more keys than this is a map, as from tags to counts, and has no fields.
 _MOST_FIELDS = 50
 _DEEPEST = 8
@@ -63,7 +63,7 @@ def parse_json(
         columns[name] = cells
         source.check_shape(len(rows), len(columns))
     if re.search(r"\\u[dD]", text):  # half an emoji, where a text was cut short, is not Unicode
-        columns = {_whole(name): list(map(_whole, cells)) for name, cells in columns.items()}
+        columns = escaped(columns)
     return Table(pd.DataFrame(columns, dtype=object), origin, notes, is_text=True)
 
 
@@ -218,7 +218,3 @@ def _unwrapped(value: Any) -> Any:
 
 def _text(value: Any) -> str | None:
     return value if value is None or isinstance(value, str) else json.dumps(value)
-
-
-def _whole(text: Any) -> Any:
-    return text and _SURROGATE.sub("\ufffd", text)
