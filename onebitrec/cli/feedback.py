@@ -12,7 +12,7 @@ import pandas as pd
 
 from onebitrec import Comparisons, Recommender, read_comparisons, read_pairs, read_ratings
 from onebitrec._support.notices import notice
-from onebitrec.cli.inputs import log_reader, only, read_views, rereadable, views_layout
+from onebitrec.cli.inputs import log_reader, once_loaded, only, read_views, rereadable, views_layout
 from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS, PAIRS_OPTIONS, flag
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError
@@ -115,9 +115,8 @@ def read_with_views(
     parts = read(needs_user=needs_user and names_users)
     mine = {}
     if not names_users:
-        known = [part["item"] for part in parts if "item" in getattr(part, "columns", ())]
         mine = only(reading, "user") | only(layout, "columns")
-        mine = _with_known_items(table, mine, [model.items_] if model else known)
+        mine = _with_known_items(table, mine, model, parts)
     return parts, read_views(views, reading, model, is_alone=not paths, events=events, **mine)
 
 
@@ -280,10 +279,9 @@ def _ratings(
 ) -> list[Any]:
     schema = model.fitted_.schema if model else None
     table = load(path, ({"columns": schema.columns} if schema else {}) | reading)
-    reading = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
+    reading = once_loaded(reading)
     if "user" in reading:
-        known = [part["item"] for part in others if "item" in getattr(part, "columns", ())]
-        reading = _with_known_items(table, reading, [model.items_] if model else known)
+        reading = _with_known_items(table, reading, model, others)
     log = None if events is None else log_reader(model, events).parted(table, **reading)
     if isinstance(log, EventTables):
         return [log]
@@ -301,8 +299,12 @@ def _ratings(
     return parts
 
 
-def _with_known_items(table: Table, reading: dict[str, Any], known: list[Any]) -> dict[str, Any]:
+def _with_known_items(
+    table: Table, reading: dict[str, Any], model: Recommender | None, others: list[Any]
+) -> dict[str, Any]:
     """An export names its items in several ways. Take the one that the other data shares."""
+    in_others = [part["item"] for part in others if "item" in getattr(part, "columns", ())]
+    known: list[Any] = [model.items_] if model else in_others
     columns = reading.get("columns") or {}
     if not known or not isinstance(columns, Mapping) or "item" in columns:
         return reading

@@ -113,6 +113,11 @@ def only(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
 
+def once_loaded(reading: dict[str, Any]) -> dict[str, Any]:
+    """The reading flags that still apply to a table after its file is parsed."""
+    return {name: reading[name] for name in reading if name not in ("separator", "encoding")}
+
+
 def read_cells(path: str, model: Recommender, **options: Any) -> pd.DataFrame:
     """The columns user and item of a file."""
     cells = io.read_cells(rereadable(path), **options)

@@ -11,7 +11,7 @@ from onebitrec import read_comparisons
 from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import no_notices
 from onebitrec.cli.feedback import holds_views, kind_of_table, load, usable_flags, warn_of_unused
-from onebitrec.cli.inputs import log_reader, only, rereadable
+from onebitrec.cli.inputs import log_reader, once_loaded, only, rereadable
 from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS
 from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.events import is_named_for_types, log_columns
@@ -59,7 +59,7 @@ def _log(
     if not found and len(head.frame) and not any(map(is_named_for_types, head.frame.columns)):
         return []
     table = load(source, reading, also=sources.VIEWS_FILES)
-    options = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
+    options = once_loaded(reading)
     with no_notices():
         log = logs.parted(table, as_views=kind == "views", **options)
     if log is table:
@@ -146,7 +146,7 @@ def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple[Table, 
         words = catalogue.HEADER_WORDS.split()
         table = loading.load_table(source, look_for=look_for, header_words=words, **reading)
         return [(table, catalogue.catalogue_in(table, kind[:-1], reading.get("columns")))]
-    options = {name: reading[name] for name in reading if name not in ("separator", "encoding")}
+    options = once_loaded(reading)
     if kind == "views":
         table = loading.load_table(
             source, look_for=sources.VIEWS_FILES, **only(reading, *FILE_OPTIONS)

@@ -17,11 +17,19 @@ from onebitrec.distributed.limits import LIMITS
 from onebitrec.errors import InputError
 from onebitrec.io.attached import attach_comparisons
 from onebitrec.io.columns.events import is_named_for_types
-from onebitrec.io.columns.names import is_known_name, kind_of, match_columns, named_for, plain_name
+from onebitrec.io.columns.names import (
+    clock_of,
+    is_known_name,
+    kind_of,
+    match_columns,
+    named_for,
+    plain_name,
+)
 from onebitrec.io.conversion.frames import OWN_NAMES
 from onebitrec.io.files.comparison_file import attrs_from, check_version
 from onebitrec.io.files.file_names import partition_of
 from onebitrec.io.files.managed_tables import refuse_managed_table
+from onebitrec.io.formats.binary import COMPARISONS_KEY
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL
 
@@ -151,7 +159,7 @@ def _footer(file: Path) -> tuple[list[str], Any, list[int]]:
     try:
         footer = parquet.read_metadata(file)
         schema = footer.schema.to_arrow_schema()
-        header = json.loads((footer.metadata or {}).get(b"onebitrec", b"{}"))
+        header = json.loads((footer.metadata or {}).get(COMPARISONS_KEY, b"{}"))
     except (OSError, ValueError) as error:
         raise InputError(f"{file} is not a whole Parquet file: {error}") from error
     if header:
@@ -216,7 +224,6 @@ def _roles(names: list[Any], name: str, are_views: ViewsTest) -> tuple[str, dict
     types = [each for each in others if is_named_for_types(each) or named_for("rating", [each])]
     if kind in ("ratings", "views"):
         columns |= {f"{TYPES} {at}": each for at, each in enumerate(types)}
-    clocks = [other for other in names if plain_name(other) == "time"]
-    if plain_name(columns.get("timestamp")) == "date" and len(clocks) == 1:
-        columns["clock"] = clocks[0]
+    if (clock := clock_of(columns.get("timestamp"), names)) is not None:
+        columns["clock"] = clock
     return kind, columns

@@ -5,8 +5,6 @@ from onebitrec.data.schema import Scale
 from onebitrec.io.files.loading import read_cells as read_cells
 from onebitrec.io.files.loading import read_table as read_table
 from onebitrec.io.files.movielens import fetch_movielens
-from onebitrec.io.files.writing import spreadsheet_safe as spreadsheet_safe
-from onebitrec.io.files.writing import write_table as write_table
 from onebitrec.io.readers.catalogue import read_items, read_users
 from onebitrec.io.readers.events import read_events
 from onebitrec.io.readers.pairs import clean_pairs as clean_pairs

@@ -15,6 +15,7 @@ from onebitrec._support.messages import terminal_safe
 from onebitrec.cli.options import reading_options
 from onebitrec.errors import InputError
 from onebitrec.io.files.loading import load_table
+from onebitrec.io.files.writing import spreadsheet_safe, write_table
 from tests.io.packing import zipped
 
 
@@ -120,9 +121,9 @@ def test_a_failed_write_leaves_the_earlier_file_whole(file_of):
 
     path = file_of("earlier")
     with pytest.raises(OSError, match="disk full"):
-        io.write_table(pd.DataFrame({"user": [1, Unwritable()]}), path)
+        write_table(pd.DataFrame({"user": [1, Unwritable()]}), path)
     with pytest.raises(InputError, match="spaces around it"):
-        io.write_table(pd.DataFrame({"user": ["a", "a "]}), path)
+        write_table(pd.DataFrame({"user": ["a", "a "]}), path)
     assert path.read_text() == "earlier"
     assert list(path.parent.iterdir()) == [path]
 
@@ -131,7 +132,7 @@ def test_a_failed_write_leaves_the_earlier_file_whole(file_of):
 def test_formulas_stay_text(dtype):
     formulas, harmless = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1"], ["Heat", "-5", "a=b"]
     frame = pd.DataFrame({"title": pd.Series(formulas + harmless, dtype=dtype), "score": -1.5})
-    safe = io.spreadsheet_safe(frame)
+    safe = spreadsheet_safe(frame)
     assert safe["title"].tolist() == ["'" + text for text in formulas] + harmless
     assert (safe["score"] == -1.5).all()
     assert frame["title"].tolist() == formulas + harmless

@@ -14,7 +14,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from onebitrec.errors import InputError
-from onebitrec.io import read_cells, read_pairs, read_ratings, read_table, read_titles, write_table
+from onebitrec.io import read_cells, read_pairs, read_ratings, read_table, read_titles
+from onebitrec.io.files.writing import write_table
 from tests.io.packing import zipped
 
 seeded = settings(

@@ -177,6 +177,12 @@ def is_vague(role: str, name: Any) -> bool:
     return plain_name(name) in _NAMES[role][-1]
 
 
+def clock_of(name: Any, names: Iterable[Any]) -> Any:
+    """The column `Time` that goes with a column `Date`, or None."""
+    clocks = [other for other in names if plain_name(other) == "time"]
+    return clocks[0] if plain_name(name) == "date" and len(clocks) == 1 else None
+
+
 def is_outcome(name: Any) -> bool:
     return any(map(_OUTCOME.fullmatch, words_of(name)))
 
@@ -336,10 +342,9 @@ def match_columns(
     needed: Sequence[str],
     optional: Sequence[str] = (),
     columns: Columns | None = None,
-    remembered: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """The column for each role by names alone. With the values at hand, use `roles.find_roles`."""
-    proposal = Proposal(names, origin, needed, optional, columns, remembered)
+    proposal = Proposal(names, origin, needed, optional, columns)
     for role in proposal.open:
         candidates = proposal.candidates(role)
         if len(candidates) > 1 and role in needed:

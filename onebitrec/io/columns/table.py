@@ -15,7 +15,7 @@ import pandas as pd
 from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
-from onebitrec.io.columns.names import has_no_header, kind_of
+from onebitrec.io.columns.names import has_no_header, is_known_name, kind_of
 from onebitrec.io.origin import Origin
 
 _PLAIN_INTEGER = re.compile("0|-?[1-9][0-9]{0,18}")
@@ -119,6 +119,12 @@ def cell_keys(users: IdColumn, items: IdColumn) -> np.ndarray:
 def has_repeats(keys: np.ndarray) -> bool:
     """By sorting, which is several times quicker than hashing."""
     return not np.diff(np.sort(keys)).all()
+
+
+def with_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the levels of its index that are named for a role, such as user, as columns."""
+    levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
+    return frame.reset_index(levels) if levels else frame
 
 
 @dataclass(frozen=True)

@@ -131,8 +131,7 @@ def kinds_of(rows: Rows, is_answer: Array, scale: Scale | None, level: float | N
 
 
 def _with_usual_names(frame: pd.DataFrame) -> pd.DataFrame:
-    if frame.columns.has_duplicates:
-        raise InputError(f"Two columns are named {frame.columns[frame.columns.duplicated()][0]!r}.")
+    Table(frame, Origin.of_frame(frame)).check_names_differ()
     names = {name: plain_name(name) for name in frame if plain_name(name) in (*OWN_NAMES, "time")}
     for role in ("user", "item"):
         if len(found := named_for(role, frame.columns)) == 1:

@@ -8,8 +8,7 @@ import pandas as pd
 from onebitrec._support.messages import counted, listed, terminal_safe
 from onebitrec._support.notices import notice, warn
 from onebitrec.data.schema import LogSchema, RatingSchema
-from onebitrec.io.columns.names import is_known_name
-from onebitrec.io.columns.table import Table
+from onebitrec.io.columns.table import Table, with_index_columns
 from onebitrec.io.conversion.encoding import Encoding
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.events import EventTables, log_in
@@ -42,10 +41,7 @@ class LogReader:
         """A log, in a DataFrame or a `Table`, as `EventTables`. Anything else stays as it is."""
         table = given
         if isinstance(given, pd.DataFrame) and len(given):
-            levels = [
-                name for name in given.index.names if is_known_name(name) and name not in given
-            ]
-            table = Table(given.reset_index(levels) if levels else given, Origin.of_frame(given))
+            table = Table(with_index_columns(given), Origin.of_frame(given))
         is_fitted = self.encoding.schema is not None
         log = None
         if isinstance(table, Table):

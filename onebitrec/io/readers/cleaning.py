@@ -13,7 +13,7 @@ from onebitrec.data.repeats import moments
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.advice import option
 from onebitrec.io.attached import attach_schema
-from onebitrec.io.columns.names import named_for, plain_name
+from onebitrec.io.columns.names import clock_of, named_for
 from onebitrec.io.columns.table import Table, cell_keys, has_repeats
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.visitors import note_crowd, without_visitors
@@ -97,9 +97,8 @@ def _warn_of_counts(ratings: np.ndarray, origin: Origin) -> None:
 
 def read_times(table: Table, name: Any, day_first: bool | None, usual: bool | None) -> Times:
     column = table.frame[name]
-    clocks = [other for other in table.frame.columns if plain_name(other) == "time"]
-    if plain_name(name) == "date" and len(clocks) == 1:
-        column = with_clock(column, table.frame[clocks[0]])
+    if (clock := clock_of(name, table.frame.columns)) is not None:
+        column = with_clock(column, table.frame[clock])
     return parse_times(column, table.origin, day_first=day_first, usual=usual)
 
 

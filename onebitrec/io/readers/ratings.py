@@ -14,10 +14,10 @@ from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.io.advice import option
 from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.events import columns_of_ratings, without_event
-from onebitrec.io.columns.names import Columns, has_no_header, hints_at, is_known_name
+from onebitrec.io.columns.names import Columns, has_no_header, hints_at
 from onebitrec.io.columns.roles import find_roles
 from onebitrec.io.columns.sample import Sample
-from onebitrec.io.columns.table import Table
+from onebitrec.io.columns.table import Table, with_index_columns
 from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.sources import RATINGS_FILES, FilePath
 from onebitrec.io.origin import Origin
@@ -116,8 +116,7 @@ def clean_ratings(frame: pd.DataFrame, **options: Any) -> tuple[pd.DataFrame, Ra
         if options.get("columns") is None and is_pivot(frame):
             raise wide_question(Table(frame, origin))
         attached = attached_schema(frame)
-        levels = [name for name in frame.index.names if is_known_name(name) and name not in frame]
-        frame = frame.reset_index(levels) if levels else frame
+        frame = with_index_columns(frame)
     table = Table(frame, origin)
     if not _remembered(frame, reading, attached):
         table, options = one_opinion(table, options)

@@ -21,7 +21,6 @@ from onebitrec.io.values.time_spellings import clock_and_zone, doubts_about_zone
 
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
-_ZONE_NAME = re.compile(r"(?<=:\d\d) [A-Z]{3,5}(?= \d{4}$)")
 _NO_TIME = EMPTY_WORDS | {"0000-00-00", "0000-00-00 00:00:00"}  # as MySQL writes it
 _DIGITS_ALONE = {1: "%Y%m%d", 10**4: "%Y%m%d%H%M", 10**6: "%Y%m%d%H%M%S"}
 _UNIT_LIMITS = (1e11, 1e14, 1e17)
@@ -77,9 +76,8 @@ def seconds_or_blank(labels: list[str], day_first: bool) -> np.ndarray:
     seconds, is_number = np.full(len(labels), np.nan), np.isfinite(numbers)
     seconds[is_number] = _from_numbers(_whole_if_possible(numbers[is_number]))
     is_date = ~is_number | ((numbers >= 1000) & (numbers < 3000))
-    dates = [_ZONE_NAME.sub("", labels[at]) for at in np.flatnonzero(is_date)]
-    if dates:
-        seconds[is_date] = _parse_dates([_year_first(label, day_first) for label in dates])
+    if dates := [_year_first(labels[at], day_first) for at in np.flatnonzero(is_date)]:
+        seconds[is_date] = _parse_dates(dates)
     return seconds
 
 
