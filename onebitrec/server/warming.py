@@ -59,7 +59,9 @@ def warm_up_without_a_model() -> None:
     user, item = np.nonzero(random.random((40, 30)) < 0.5)
     rows = pd.DataFrame({"user": user, "item": item}).astype(str)
     rows["timestamp"] = 86_400.0 * random.integers(10_000, 10_100, len(rows))
-    thumbs = rows.assign(rating=np.where(user % 2 == item % 2, 1, -1))
+    # Without noise, the solver would go on improving for seconds.
+    is_liked = (user % 2 == item % 2) ^ (random.random(len(rows)) < 0.1)
+    thumbs = rows.assign(rating=np.where(is_liked, 1, -1))
     items = pd.DataFrame({"item": np.arange(30), "genre": np.arange(30) % 2}).astype(str)
     for feedback in {}, {"data": thumbs[::2], "views": rows[1::2]}:
         model = Recommender().fit(**feedback, items=items, features={"genre": "category"})
