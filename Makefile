@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The workers fill the cores, so BLAS's own threads would only spin against them.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo serve test test-slow pytest lint notebooks benchmarks
+.PHONY: demo serve test test-slow pytest kernels lint notebooks benchmarks
 
 demo: $(VENV)/.has-demo
 	$(BIN)/onebitrec demo
@@ -16,9 +16,14 @@ serve: $(VENV)/.has-serve $(VENV)/films.obr
 $(VENV)/films.obr: | $(VENV)/.has-demo
 	$(BIN)/onebitrec demo -o $@ > /dev/null
 
-test: lint pytest
+# mypy and the compiler each take one core.
+test: $(VENV)/.has-dev
+	$(MAKE) --jobs 2 lint pytest
 
-pytest: $(VENV)/.has-dev
+kernels: $(VENV)/.has-dev
+	$(BIN)/python -m tests.compiling
+
+pytest: kernels
 	$(PYTEST) -m "not slow"
 
 # Notebooks, kills, fuzzing, clusters and the browser.
