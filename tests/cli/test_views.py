@@ -18,7 +18,8 @@ def logs(scratch_folder):
 
 
 def test_fit_with_views(run):
-    run("fit log.csv --views views.csv -o new.obr")
+    limit = planted.SOLVER.max_iterations
+    run(f"fit log.csv --views views.csv --set max_iterations={limit} -o new.obr")
     assert_same_model(obr.load("new.obr"), obr.load("both.obr"))
 
 

@@ -9,14 +9,13 @@ import pytest
 
 from tests.formats import probes
 from tests.formats.calls import assert_same, stored
-from tests.server.running import Server
+from tests.server.running import InProcess, Server
 
 
-def serving(dump, folder):
+def restored(dump, folder):
     with closing(sqlite3.connect(folder / "app.db")) as connection:
         connection.executescript(dump.read_text(encoding="utf-8"))
-    flags = "--refit-every", "0", "--feedback-type", "star=like"
-    return Server(f"sqlite:///{folder}/app.db", *flags)
+    return f"sqlite:///{folder}/app.db"
 
 
 def assert_whole_with_good_lists(server, then):
@@ -32,25 +31,26 @@ def assert_whole_with_good_lists(server, then):
 
 def test_a_database_opens_whole_and_takes_feedback(released, tmp_path):
     then = stored(released / "expected/database.json")
-    with serving(released / "database.sql", tmp_path) as server:
-        assert_whole_with_good_lists(server, then)
-        chances = {cell: server.get(f"/predict/{cell}")["PLike"] for cell in then["predictions"]}
-        assert_same(chances, then["predictions"])
-        best = server.get("/recommend/u0")[0]
-        server.post("/feedback", [{"FeedbackType": "dislike", "UserId": "u0", "ItemId": best}])
-        assert best not in server.get("/recommend/u0", n=1000)
+    server = InProcess(restored(released / "database.sql", tmp_path))
+    assert_whole_with_good_lists(server, then)
+    chances = {cell: server.get(f"/predict/{cell}")["PLike"] for cell in then["predictions"]}
+    assert_same(chances, then["predictions"])
+    best = server.get("/recommend/u0")[0]
+    server.post("/feedback", [{"FeedbackType": "dislike", "UserId": "u0", "ItemId": best}])
+    assert best not in server.get("/recommend/u0", n=1000)
 
 
 def test_a_database_with_a_given_model_opens_whole(released, tmp_path):
     then = stored(released / "expected/database_1.json")
-    with serving(Path(__file__).parent / "database_1/app.sql", tmp_path) as server:
-        assert_same(probes.records(server), then["records"])
-        assert_same(probes.candidates(server), then["candidates"])
+    server = InProcess(restored(Path(__file__).parent / "database_1/app.sql", tmp_path))
+    assert_same(probes.records(server), then["records"])
+    assert_same(probes.candidates(server), then["candidates"])
 
 
 @pytest.mark.slow
 def test_a_refit_still_has_the_feedback_of_the_given_model(released, tmp_path):
     then = stored(released / "expected/database_1.json")
-    with serving(Path(__file__).parent / "database_1/app.sql", tmp_path) as server:
+    url = restored(Path(__file__).parent / "database_1/app.sql", tmp_path)
+    with Server(url, "--refit-every", "0", "--feedback-type", "star=like") as server:
         server.refit()
         assert_same(probes.records(server), then["records_after_refit"])

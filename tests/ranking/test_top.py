@@ -58,7 +58,7 @@ def test_candidates_of_a_large_catalogue_give_the_lists_of_all_its_items():
 
 def test_a_filter_that_no_candidate_of_a_large_catalogue_passes_still_gives_a_list():
     items = np.arange(LARGE_CATALOGUE + 30_000)
-    model = planted.fitted().update(items=pd.DataFrame({"item": items}))
+    model = obr.Recommender("offsets").fit(planted.thumbs(), items=pd.DataFrame({"item": items}))
     # Nothing sets these items apart, so they go in their order.
     found = model.recommend(3, exclude=items[:20_000], variety=0.3)
     assert found["item"].tolist() == items[20_000:20_010].tolist()

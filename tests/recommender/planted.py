@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from onebitrec import Recommender
+from onebitrec.solvers import OBSVT2, Bayes
 
 N_USERS, N_ITEMS, GENRE = 240, 90, 15
 START, DAY = 1_600_000_000, 86_400
 END = START + 300 * DAY
+# These thumbs have so little noise that OB-SVT would go on for 300 iterations, and for seconds.
+SOLVER = OBSVT2(max_iterations=25)
+SAMPLER = Bayes(draws=60)
 
 
 def genre_of(items):
@@ -63,7 +67,7 @@ def _fitted_once(kind, timed, solver):
     return Recommender(solver).fit(**data[kind])
 
 
-def fitted(kind="thumbs", timed=True, solver="obsvt2"):
+def fitted(kind="thumbs", timed=True, solver=SOLVER):
     """A model that the test may change."""
     return copy.copy(_fitted_once(kind, timed, solver))
 

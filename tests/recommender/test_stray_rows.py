@@ -20,10 +20,9 @@ def places_kept(model, usual, users=USERS):
     return len(first.merge(second)) / len(second)
 
 
-def fitted_and_updated(added):
-    return obr.Recommender().fit(pd.concat([planted.thumbs(), added])), planted.fitted().update(
-        added
-    )
+def fitted_and_updated(added, solver=planted.SOLVER):
+    fitted = obr.Recommender(solver).fit(pd.concat([planted.thumbs(), added]))
+    return fitted, planted.fitted(solver=solver).update(added)
 
 
 @pytest.mark.parametrize(
@@ -33,8 +32,10 @@ def fitted_and_updated(added):
     "when", [END + 60 * DAY, END + 3650 * DAY, 10 * DAY], ids=["months", "years", "1970"]
 )
 def test_one_stray_time_is_counted_and_changes_little(user, item, when, caplog):
-    usual = planted.fitted()
-    for model in fitted_and_updated(rows((user, item, 1, when), columns=TIMED)):
+    # No solver reads times, so one case has the defaults, which take ten times as long.
+    solver = "obsvt2" if (user, item, when) == (7, 88, END + 3650 * DAY) else planted.SOLVER
+    usual = planted.fitted(solver=solver)
+    for model in fitted_and_updated(rows((user, item, 1, when), columns=TIMED), solver):
         # In so small a catalogue a new item takes a place in some lists, whatever its time.
         assert places_kept(model, usual) >= 0.85
         clock, before = model.fitted_.model.clock, usual.fitted_.model.clock
@@ -98,7 +99,7 @@ def test_a_heavy_account_gets_its_lists_and_teaches_the_fit_nothing(kind, caplog
         [planted.thumbs(), added.assign(rating=1)[: None if kind == "thumbs" else 0]]
     )
     views = pd.concat([planted.views(), added[: None if kind == "views" else 0]])
-    model = obr.Recommender().fit(thumbs, views=views)
+    model = obr.Recommender(planted.SOLVER).fit(thumbs, views=views)
 
     assert "1 user with far more items" in caplog.text
     np.testing.assert_array_equal(model.predict(5, range(90)), usual.predict(5, range(90)))
@@ -109,7 +110,7 @@ def test_a_heavy_account_gets_its_lists_and_teaches_the_fit_nothing(kind, caplog
 def test_one_accounts_repeated_pairs_leave_the_others_chances_alone():
     thumbs, turn = planted.thumbs(), np.arange(5000)
     added = pd.DataFrame({"user": -1, "winner": 3, "loser": 20 + turn % 5, "timestamp": END - turn})
-    model = obr.Recommender().fit([thumbs, added])
+    model = obr.Recommender(planted.SOLVER).fit([thumbs, added])
     expected = planted.fitted().predict_proba(thumbs)
     np.testing.assert_allclose(model.predict_proba(thumbs), expected, atol=0.01)
     assert model.predict_pair(-1, 3, 20) > 0.9

@@ -12,7 +12,11 @@ from tests.recommender.planted import DAY, END, scores
 from tests.recommender.small_data import assert_same_model, rows
 
 pytestmark = pytest.mark.parametrize("timed", [False, True], ids=["untimed", "timed"])
-solvers = pytest.mark.parametrize("solver", ["obsvt2", "bayes", "mle", "offsets"])
+solvers = pytest.mark.parametrize(
+    "solver",
+    [planted.SOLVER, planted.SAMPLER, "mle", "offsets"],
+    ids=["obsvt2", "bayes", None, None],
+)
 
 
 def places(model, users, items):

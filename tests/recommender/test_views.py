@@ -26,7 +26,7 @@ def cells_of(table):
     return set(zip(table["user"], table["item"], strict=True))
 
 
-@pytest.mark.parametrize("solver", ["obsvt2", "bayes"])
+@pytest.mark.parametrize("solver", [planted.SOLVER, planted.SAMPLER], ids=["obsvt2", "bayes"])
 def test_views_in_a_fit_move_no_prediction(solver):
     plain = planted.fitted("thumbs", True, solver)
     strangers = viewed((-1, 3), (0, -1), (-1, 900)).assign(timestamp=END)
@@ -221,7 +221,7 @@ def test_ratings_given_as_views_give_a_notice(caplog):
 def test_an_item_that_was_only_viewed_in_the_fit_follows_its_first_thumbs(tmp_path):
     dislikes = rows(*((user, 900, -1) for user in range(40)))
     plain = planted.fitted("thumbs", False).update(dislikes)
-    model = Recommender().fit(planted.thumbs(False), views=viewed((50, 900), (50, 3)))
+    model = Recommender(planted.SOLVER).fit(planted.thumbs(False), views=viewed((50, 900), (50, 3)))
     model.save(tmp_path / "model.obr")
     for own in (model, obr.load(tmp_path / "model.obr")):
         found = all_predictions(own.update(dislikes), plain.users_, plain.items_)

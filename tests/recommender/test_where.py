@@ -14,7 +14,7 @@ COMEDIES = ITEMS[planted.genre_of(ITEMS) == 1]
 @functools.cache
 def planted_catalogue():
     table = pd.DataFrame({"item": ITEMS, "genre": [f"g{g}" for g in planted.genre_of(ITEMS)]})
-    return Recommender().fit(planted.thumbs(timed=False), items=table)
+    return Recommender(planted.SOLVER).fit(planted.thumbs(timed=False), items=table)
 
 
 @pytest.mark.parametrize("options", [{}, {"variety": 0.5, "explore": 0.5}])

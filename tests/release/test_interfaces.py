@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tests.manual import ROOT, text_of
 from tests.release import interfaces
-from tests.server.running import Server
+from tests.server.running import InProcess
 
 EXTRAS = "dask demo dev download formats lightfm notebooks peers plot serve sql"
 
@@ -25,8 +25,8 @@ def test_every_command_and_script_has_its_flags(monkeypatch):
 
 
 def test_every_route_has_its_parameters_and_fields(tmp_path):
-    with Server(f"sqlite:///{tmp_path}/app.db") as server:
-        openapi = server.http.get(f"{server.address}/openapi.json").json()
+    server = InProcess(f"sqlite:///{tmp_path}/app.db")
+    openapi = server.http.get(f"{server.address}/openapi.json").json()
     assert not missing_from(interfaces.routes(openapi), "routes.txt")
 
 

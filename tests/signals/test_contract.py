@@ -32,7 +32,9 @@ def fitted():
     genres = pd.DataFrame({"item": range(95), "genre": [f"g{item // 15}" for item in range(95)]})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Examples, "best_weights", lambda self, defaults, bounds: defaults)
-        model = obr.Recommender().fit(planted.thumbs(), views=planted.views(), items=genres)
+        model = obr.Recommender(planted.SOLVER).fit(
+            planted.thumbs(), views=planted.views(), items=genres
+        )
     return model.update(rows((1, 500, 1), (2, 500, -1), (900, 3, 1)))
 
 
