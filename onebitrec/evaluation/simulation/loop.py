@@ -17,13 +17,13 @@ def run_days(policy: Policy, world: World, after_day: Callable[[], Any]) -> pd.D
         # Few models can be fitted without a like, so all wait for the first.
         if day > 1 and (log["rating"] > 0).any():
             if fitted_on is None or day - fitted_on >= world.scenario.refit_every:
-                policy.fit(log, fitted_on := day)
+                policy.fit(log, day)
+                fitted_on = day
             else:
                 policy.update(log, day)
         lists = policy.lists(log, day, visitors)
-        log = pd.concat(
-            [log, lists.assign(rating=world.answers(lists), day=day)], ignore_index=True
-        )
+        answered = lists.assign(rating=world.answers(lists), day=day)
+        log = pd.concat([log, answered], ignore_index=True)
         after_day()
     return _totals(log[log["day"] > 0], world)
 

@@ -33,7 +33,7 @@ class Rules:
 
 
 class Policy:
-    """Its log has user, item, day, rank (none at the start) and rating (0 for silence)."""
+    """Its log has user, item, rank, day (0 for what was known) and rating (0 for silence)."""
 
     def __init__(
         self, build: Callable[[], Any], rules: Rules, stage: Stage, tables: SideTables
@@ -77,6 +77,7 @@ class Policy:
             if by_model:
                 scores = np.maximum(priority[block].toarray(), likes) + draws
                 best, _ = best_unseen(scores, barred[block], by_model)
+                # Lifted above all draws, these leave the places after them to random items.
                 draws[np.arange(len(block))[:, None], best] += np.arange(best.shape[1], 0, -1) * 2
             best, keep = best_unseen(draws, barred[block], k)
             rows, places = np.nonzero(keep)
@@ -109,10 +110,8 @@ class Policy:
             )
         else:
             raise InputError("A model needs fit, and recommend, predict or predict_proba.")
-        rows, columns = (
-            stage.users.get_indexer(lists["user"]),
-            stage.items.get_indexer(lists["item"]),
-        )
+        rows = stage.users.get_indexer(lists["user"])
+        columns = stage.items.get_indexer(lists["item"])
         lists = lists.assign(user=rows, item=columns)[np.isin(rows, visitors) & (columns >= 0)]
         return lists.drop_duplicates(["user", "item"])
 
@@ -137,7 +136,8 @@ class Policy:
     def _items(self, chosen: np.ndarray) -> pd.DataFrame:
         """The chosen items, with their columns if there is a catalogue."""
         ids = pd.DataFrame({"item": self.stage.items[chosen]})
-        return ids if self.tables.items is None else ids.merge(self.tables.items, "left", "item")
+        catalogue = self.tables.items
+        return ids if catalogue is None else ids.merge(catalogue, how="left", on="item")
 
     def _counts(self, rows: pd.DataFrame, values: np.ndarray | None = None) -> sparse.csr_matrix:
         """Users × items, with each cell's number of rows, or the sum of their `values`."""
