@@ -148,6 +148,8 @@ def build_recommender(parameters: dict[str, Any], /, **settings: Any) -> Any:
 def _warm_up(solver: type) -> None:
     """Load the solver's compiled code, so that a process's first fit is not charged for it."""
     users, items = np.divmod(np.arange(600), 20)
-    signs = np.where((users + items) % 2, 1, -1)
+    # Without noise, a solver would go on improving for seconds.
+    is_flipped = np.random.default_rng(0).random(len(users)) < 0.15
+    signs = np.where((users + items + is_flipped) % 2, 1, -1)
     with suppress(InputError):
         Recommender(solver()).fit(pd.DataFrame({"user": users, "item": items, "rating": signs}))
