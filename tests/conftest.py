@@ -9,7 +9,16 @@ from onebitrec.linalg.sparse import group_by
 from tests.examples import write_examples
 from tests.postgres import Postgres, programs
 
-SLOW = "tests/test_notebooks", "tests/release/", "tests/server/", "tests/distributed/"
+SLOW = (
+    "test_",
+    "release",
+    "server",
+    "distributed",
+    "solvers",
+    "synthetic",
+    "ranking",
+    "evaluation",
+)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -25,7 +34,7 @@ def pytest_collection():
 
 def pytest_collection_modifyitems(items):
     """The slow files go first, so that the workers finish together."""
-    items.sort(key=lambda item: not item.nodeid.startswith(SLOW))
+    items.sort(key=lambda item: not item.nodeid.removeprefix("tests/").startswith(SLOW))
 
 
 @pytest.fixture(scope="session")

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
+FEW_USERS = 70
+"""For commands that replay each row. Solvers are quicker on more, which need fewer folds."""
 
-def write_examples(folder):
+
+def write_examples(folder, n_users=200):
     random = np.random.default_rng(0)
-    users, items = random.normal(size=(200, 3)), random.normal(size=(120, 3))
-    liking = 0.5 * users @ items.T + random.normal(0, 0.5, 120) + random.normal(0, 0.6, (200, 120))
+    users, items = random.normal(size=(n_users, 3)), random.normal(size=(120, 3))
+    liking = 0.5 * users @ items.T + random.normal(0, 0.5, 120)
+    liking += random.normal(0, 0.6, liking.shape)
     user, item = np.nonzero(random.random(liking.shape) < np.linspace(0.6, 0.15, 120))
     stars = np.clip(np.round(3.4 + liking[user, item]), 1, 5).astype(int)
     ratings = pd.DataFrame({"user": user + 1, "item": item + 1, "rating": stars})

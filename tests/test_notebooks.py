@@ -4,6 +4,7 @@ import re
 
 import nbformat
 import pytest
+from jupyter_client import KernelManager
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_notebook
 
@@ -13,9 +14,14 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 DEMO = "obr.demo_ratings()"
 SMALLER = {
     "1-getting-started": {DEMO: 'obr.read_ratings("thumbs.csv")'},
-    "2-comparing-models": {DEMO: 'obr.read_ratings("ratings.csv")[:1500]', "trials=2": "trials=0"},
+    "2-comparing-models": {
+        DEMO: 'obr.read_ratings("ratings.csv")[:1500]',
+        "trials=2": "trials=0",
+        "compare(ratings, models)": "compare(ratings, models, trials=1, probes=5)",
+    },
     "3-designing-dithers": {
         DEMO: 'obr.read_ratings("ratings.csv")[:2500]',
+        "Recommender(dither=": "Recommender(obr.solvers.OBSVT2(validation=0), dither=",
         "[1, 2, 4, 8]": "[1, 2]",
         "questions=10, users=100": "questions=2, users=10",
     },
@@ -46,14 +52,24 @@ def runs():
             yield pytest.param(path.stem, blocks_of(path), id=f"{path.stem}-as-released")
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all the notebooks, since its imports take as long as a small one."""
+    manager = KernelManager(kernel_name="python3")
+    manager.start_kernel()
+    yield manager
+    manager.shutdown_kernel(now=True)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "sources"), list(runs()))
-def test_notebook_runs(name, sources, among_examples):
-    notebook = new_notebook(cells=list(map(new_code_cell, sources)))
+def test_notebook_runs(name, sources, kernel, among_examples, tmp_path):
+    afresh = f"import os; os.chdir({str(tmp_path)!r})\n%reset -f"
+    notebook = new_notebook(cells=list(map(new_code_cell, [afresh, *sources])))
     for text, smaller in SMALLER[name].items():
         (cell,) = (cell for cell in notebook.cells if text in cell.source)
         cell.source = cell.source.replace(text, smaller)
-    NotebookClient(notebook, timeout=600, kernel_name="python3").execute()
+    NotebookClient(notebook, kernel, timeout=600).execute()
     outputs = [output for cell in notebook.cells for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)
 

@@ -16,12 +16,13 @@ import pytest
 from click.testing import CliRunner
 
 from onebitrec.cli import main
-from tests.manual import RELEASE, code_of, programs_in, run_python
+from tests.examples import FEW_USERS, write_examples
+from tests.manual import RELEASE, ROOT, code_of, programs_in, run_python
 from tests.release.interfaces import SCRIPTS, script_command
 from tests.server.running import Server
+from tests.server.test_manual import POSTED
 
 PAGES = sorted(RELEASE.glob("pages/*.md"))
-pytestmark = pytest.mark.usefixtures("among_examples")
 
 # These need another machine or a publisher's download, or take minutes. They are only parsed.
 NOT_RUN = re.compile(r"--scheduler|--host|postgresql:|datasets/(?!table.py ratings.csv)|reproduce")
@@ -29,7 +30,7 @@ SLOW = re.compile(r"^onebitrec (evaluate|serve)")
 
 
 @pytest.mark.parametrize("code", programs_in(PAGES))
-def test_python_runs(code):
+def test_python_runs(code, among_examples):
     run_python(code)
 
 
@@ -99,7 +100,9 @@ def cases():
         lines = commands_of(page)
         # The commands in datasets.md read what the scripts would have written.
         has_slow = any(SLOW.search(line) and not NOT_RUN.search(line) for line in lines)
-        if has_slow and page.name != "datasets.md":
+        # While these pages are as in the release, tests/server/test_manual.py runs their commands.
+        is_repeat = page.name in POSTED and lines == commands_of(ROOT / "docs" / page.name)
+        if has_slow and page.name != "datasets.md" and not is_repeat:
             yield pytest.param(lines, NOT_RUN.search, id=f"{page.name}-all", marks=pytest.mark.slow)
         if quick := [line for line in lines if not line.startswith("curl")]:
             yield pytest.param(
@@ -108,6 +111,8 @@ def cases():
 
 
 @pytest.mark.parametrize(("lines", "only_parsed"), list(cases()))
-def test_commands_run(lines, only_parsed, monkeypatch):
+def test_commands_run(lines, only_parsed, tmp_path, monkeypatch):
+    write_examples(tmp_path, FEW_USERS)
+    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(SCRIPTS)
     run_commands(lines, only_parsed)

@@ -59,12 +59,14 @@ class InProcess(Client):
 
     address = "http://localhost"
 
-    def __init__(self, url, model=None, history=None, *, digest="first", key=None):
+    def __init__(
+        self, url, model=None, history=None, *, digest="first", key=None, refit_every=None
+    ):
         self.store = Store(Database(url))
         self.store.database.set_up()
         if model is not None:
             adopting.adopt(self.store, model, history, digest)
-        self.service = Service(self.store)
+        self.service = Service(self.store, refit_every)
         types = {name: Meaning(name) for name in tables.FEEDBACK} | {"star": Meaning("like")}
         self.http = TestClient(app.application(self.service, types, key), f"{self.address}/api")
 

@@ -10,6 +10,7 @@ import httpx
 import pytest
 
 import onebitrec as obr
+from onebitrec.server import refitting
 from onebitrec.server.database import Database, append
 from tests.postgres import PASSWORD, Postgres
 from tests.recommender import planted
@@ -50,13 +51,16 @@ def test_kills_lose_no_row_and_change_no_list(database_url, tmp_path):
             server.start()
             assert cells(stored) <= cells(server.all_feedback())
         log = server.all_feedback()
-        with Server(f"sqlite:///{tmp_path}/calm.db", *flags) as calm:
-            calm.post("/feedback", log)
-            assert calm.settled()["FittedPosition"] == server.settled()["FittedPosition"] > 0
-            for user in {own["UserId"] for own in log[::20]}:
-                assert calm.scores(user, n=1000) == pytest.approx(
-                    server.scores(user, n=1000), 1e-3, 1e-6
-                )
+        calm = InProcess(f"sqlite:///{tmp_path}/calm.db", refit_every=150)
+        calm.add(log)
+        if (due := calm.service.refit_position(calm.service.current())) is not None:
+            refitting.refit(calm.store, due)
+            calm.service.follow()
+        assert calm.get("/status")["FittedPosition"] == server.settled()["FittedPosition"] > 0
+        for user in {own["UserId"] for own in log[::20]}:
+            assert calm.scores(user, n=1000) == pytest.approx(
+                server.scores(user, n=1000), 1e-3, 1e-6
+            )
 
 
 def test_a_restart_loads_the_stored_model_and_the_rows_since(database_url, model_file):

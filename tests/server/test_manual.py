@@ -10,16 +10,19 @@ import pytest
 from click.testing import CliRunner
 
 from onebitrec.cli import main
-from tests.examples import write_examples
+from tests.examples import FEW_USERS, write_examples
 from tests.manual import ROOT, text_of
 from tests.server.running import Server
+
+# The rows of feedback that each page posts.
+POSTED = {"guide.md": 2, "serving.md": 3}
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
-@pytest.mark.parametrize(("page", "n_rows"), [("guide.md", 2), ("serving.md", 3)])
+@pytest.mark.parametrize(("page", "n_rows"), POSTED.items())
 def test_the_commands_run(page, n_rows, tmp_path, monkeypatch):
-    write_examples(tmp_path)
+    write_examples(tmp_path, FEW_USERS)
     monkeypatch.chdir(tmp_path)
     text = text_of(ROOT / "docs" / page).partition("## In production")[0]
     script = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
