@@ -65,6 +65,8 @@ def _parts(given: Any) -> list[Any]:
         return [given.columns, given.index, *(given.iloc[:, at].array for at in texts)]
     if isinstance(given, pd.Series):
         return [given.index, given.array]
+    if isinstance(given, pd.MultiIndex):
+        return list(given.levels)
     if isinstance(given.dtype, pd.CategoricalDtype):
         return [given.dtype.categories]
     return np.asarray(given).ravel().tolist() if _may_hold_any(given.dtype) else []
