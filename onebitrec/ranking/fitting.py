@@ -181,6 +181,5 @@ def _examples(
         return scores.reshape(len(features), -1, width), is_wanted[users, items].reshape(-1, width)
 
     scores, is_wanted = zip(*in_parallel(block, range(0, queries.count, size)), strict=True)
-    return Examples(
-        np.concatenate(scores, axis=1, dtype=np.float32), multiplies, np.vstack(is_wanted)
-    )
+    joined = np.concatenate(scores, axis=1, dtype=np.float32)
+    return Examples(joined, multiplies, np.vstack(is_wanted), training.is_timed)

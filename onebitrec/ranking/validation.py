@@ -13,8 +13,10 @@ from onebitrec.signals.history import History
 _HELD_SHARE = 0.1
 # The number of queries falls from the first figure to the second as queries × items pass the third.
 _MOST_QUERIES, _FEWEST_QUERIES, _MOST_CELLS = 1500, 200, 30_000_000
+# By time, a query has one like and not all of a user's. A log under this size can afford more.
+_MOST_QUERIES_BY_TIME, _SMALL_LOG = 4000, 300_000
 # One burst of ratings should not speak for everyone.
-_MOST_QUERIES_OF_A_USER = 30
+_MOST_QUERIES_OF_A_USER = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,9 @@ class Queries:
 
     @classmethod
     def of(cls, events: Events, is_target: Array, n_items: int, draws: Draws) -> "Queries":
-        most = int(np.clip(_MOST_CELLS // n_items, _FEWEST_QUERIES, _MOST_QUERIES))
+        can_afford_more = events.time is not None and len(events) < _SMALL_LOG
+        most = _MOST_QUERIES_BY_TIME if can_afford_more else _MOST_QUERIES
+        most = int(np.clip(_MOST_CELLS // n_items, _FEWEST_QUERIES, most))
         split = cls._at_random if events.time is None else cls._by_time
         return split(events, is_target, most, draws)
 

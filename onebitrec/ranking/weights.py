@@ -14,8 +14,11 @@ class _Tuned:
     """Of the sum of the weights: keeps logarithms finite, and the tail from deciding the head."""
     luck = 0.1
     """A like is this likely by luck, so that those which no weights find count less."""
-    deviation, prior_tail = 0.1, 1.5
-    """Of a weight around its default. The tail is heavy, so that clear evidence can lead far."""
+    prior, timed_prior = (0.1, 1.5), (0.03, 8.0)
+    """A weight's deviation around its default, and a tail that lets clear evidence lead far.
+
+    Queries by time come in bursts from few users, and so tell less than their number suggests.
+    """
     sharpness, sharpness_deviation, sharpness_bounds = 4.0, 1.0, (0.3, 8)
     """The softmax's power of interest, which is learned with the weights."""
     sum_stiffness = 100.0
@@ -30,6 +33,7 @@ class Examples(NamedTuple):
     multiplies: Array
     """For each feature."""
     is_wanted: Array
+    is_timed: bool
 
     def gain(self, weights: Array) -> float:
         """The discounted gain of the candidates in the order of these weights."""
@@ -52,7 +56,8 @@ class Examples(NamedTuple):
         )
         targets, query_of = self._targets.ravel()[wanted], wanted // shape[1]
         start = np.append(defaults, _Tuned.sharpness)
-        deviations = np.append(np.full(len(defaults), _Tuned.deviation), _Tuned.sharpness_deviation)
+        deviation, tail = _Tuned.timed_prior if self.is_timed else _Tuned.prior
+        deviations = np.append(np.full(len(defaults), deviation), _Tuned.sharpness_deviation)
 
         def loss_and_slope(values: Array) -> tuple[float, Array]:
             weights, sharpness = values[adds].astype(np.float32), float(values[-1])
@@ -80,10 +85,10 @@ class Examples(NamedTuple):
             slope[multiplies], slope[-1] = sharpness * (logs_of @ errors), errors @ logs
 
             drawn = (values - start) / deviations**2
-            distance = 1 + drawn @ (values - start) / (2 * _Tuned.prior_tail)
+            distance = 1 + drawn @ (values - start) / (2 * tail)
             excess = values[adds].sum() - 1
             slope[adds] += 2 * _Tuned.sum_stiffness * excess
-            loss += _Tuned.prior_tail * np.log(distance) + _Tuned.sum_stiffness * excess**2
+            loss += tail * np.log(distance) + _Tuned.sum_stiffness * excess**2
             return float(loss), slope + drawn / distance
 
         # The loss has several valleys: start from the best of the weights that favour one feature.
@@ -91,9 +96,8 @@ class Examples(NamedTuple):
         starts[1:, adds] += 0.75 * (np.eye(len(adds)) - start[adds])
         first = min(starts, key=lambda at: loss_and_slope(at)[0])
         bounds = [*bounds, _Tuned.sharpness_bounds]
-        return minimize(loss_and_slope, first, jac=True, bounds=bounds, options={"maxiter": 30}).x[
-            :-1
-        ]
+        found = minimize(loss_and_slope, first, jac=True, bounds=bounds, options={"maxiter": 30})
+        return found.x[:-1]
 
     @property
     def _targets(self) -> Array:
