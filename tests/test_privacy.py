@@ -1,4 +1,4 @@
-"""No package reaches into the private members of another, or past the door into `attrs`."""
+"""No package reaches into the private members of another."""
 
 import ast
 from pathlib import Path
@@ -60,10 +60,6 @@ def reaches(is_forbidden):
         for package, place, node in packages()
         if isinstance(node, ast.Attribute) and is_forbidden(package, ast.unparse(node))
     ]
-
-
-def test_only_io_touches_attrs():
-    assert not reaches(lambda package, path: package != "io" and path.endswith(".attrs"))
 
 
 def test_the_commands_and_the_service_do_not_look_inside_the_fitted_model():

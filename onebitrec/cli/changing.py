@@ -19,6 +19,7 @@ from onebitrec.cli.options import (
     no_history_option,
     reading_options,
     selection_options,
+    shown_option,
     users_option,
     views_option,
 )
@@ -42,6 +43,7 @@ _HOW = (
 @selection_options("files")
 @event_option
 @views_option
+@shown_option
 @items_option
 @users_option
 @click.option("--like", "likes", multiple=True, metavar="ITEM", help="By id or title.")
@@ -56,6 +58,7 @@ def update(
     files: tuple[str, ...],
     events: dict[str, Any],
     views: str | None,
+    shown: str | None,
     items: str | None,
     users: str | None,
     likes: tuple[str, ...],
@@ -83,11 +86,13 @@ def update(
 
     user, has_thumbs = reading.get("user"), bool(likes or dislikes)
     is_used = user is None or has_thumbs or files or views
-    if not is_used or (user is None and (has_thumbs or not (files or views or items or users))):
+    has_files = files or views or shown or items or users
+    if not is_used or (user is None and (has_thumbs or not has_files)):
         raise click.UsageError(
-            "Give files of feedback, --views, --items, --users, or --user with --like or --dislike."
+            "Give files of feedback, --views, --shown, --items, --users, or --user with --like or "
+            "--dislike."
         )
-    _check_target(model_file, output, *files, views, items, users, titles, *history)
+    _check_target(model_file, output, *files, views, shown, items, users, titles, *history)
     output = output or model_file
 
     # A pipe may take its time, so it is drained before others have to wait for the model.
@@ -97,7 +102,9 @@ def update(
     )
     names = inputs.read_side_file("titles", titles)
     views, tables = views and inputs.rereadable(views), inputs.read_catalogues(items, users)
+    shown = shown and inputs.rereadable(shown)
     with _editing(model_file, output, with_history=not no_history) as model:
+        tables["shown"] = inputs.read_shown(shown, reading, model)
         n_users, n_items = len(model.users_), len(model.items_)
         parts, viewed = feedback.read_with_views(
             sources, views, reading, model, events=events, needs_user=not has_thumbs
@@ -119,7 +126,7 @@ def update(
             history=feedback.read_history(history, model),
             **tables,
         )
-    given = sum(len(part) for part in (*parts, viewed) if part is not None)
+    given = sum(len(part) for part in (*parts, viewed, tables["shown"]) if part is not None)
     tell(
         f"Rows taken in: {given - dropped:,}. "
         f"New users: {len(model.users_) - n_users:,}. New items: {len(model.items_) - n_items:,}. "

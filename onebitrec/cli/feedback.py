@@ -12,7 +12,15 @@ import pandas as pd
 
 from onebitrec import Comparisons, Recommender, read_comparisons, read_pairs, read_ratings
 from onebitrec._support.notices import notice
-from onebitrec.cli.inputs import log_reader, once_loaded, only, read_views, rereadable, views_layout
+from onebitrec.cli.inputs import (
+    log_reader,
+    once_loaded,
+    only,
+    read_shown,
+    read_views,
+    rereadable,
+    views_layout,
+)
 from onebitrec.cli.options import FILE_OPTIONS, LAYOUT_OPTIONS, PAIRS_OPTIONS, flag
 from onebitrec.cli.program import tell
 from onebitrec.errors import InputError
@@ -146,10 +154,12 @@ def read_test(path: str, reading: dict[str, Any], train: Any, events: Any) -> tu
 
 
 def read_history(paths: Iterable[str], model: Recommender) -> list[Any] | None:
-    parts = []
+    parts: list[Any] = []
     for path in map(rereadable, paths):
         try:
-            if holds_views(load(path, {}, max_rows=5, also=sources.VIEWS_FILES)):
+            if path.startswith("shown="):
+                parts.append({"shown": read_shown(path.removeprefix("shown="), {}, model)})
+            elif holds_views(load(path, {}, max_rows=5, also=sources.VIEWS_FILES)):
                 parts.append(read_views(path, {}, model))
             else:
                 parts += read_feedback([path], {}, model, events={})

@@ -4,6 +4,7 @@ import shlex
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import click
@@ -17,6 +18,7 @@ from onebitrec.cli.options import (
     no_history_option,
     reading_options,
     selection_options,
+    shown_option,
     text_model_option,
     users_option,
     views_option,
@@ -110,6 +112,7 @@ def _value(text: str) -> Any:
 @selection_options("files")
 @event_option
 @views_option
+@shown_option
 @items_option
 @users_option
 @feature_option
@@ -148,6 +151,7 @@ def fit(
     files: tuple[str, ...],
     events: dict[str, Any],
     views: str | None,
+    shown: str | None,
     items: str | None,
     users: str | None,
     features: dict[str, str] | None,
@@ -171,6 +175,7 @@ def fit(
       onebitrec fit ratings.csv --titles movies.csv -o movies.obr
       onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
       onebitrec fit thumbs.csv --views clicks.csv --items films.csv -o model.obr
+      onebitrec fit thumbs.csv --shown lists.csv -o model.obr
       onebitrec fit --items films.csv -o model.obr
       onebitrec fit events.csv --event star=like --event buy=view:3 -o model.obr
       onebitrec fit sqlite:///app.db --table thumbs -o model.obr
@@ -178,7 +183,7 @@ def fit(
     """
     from onebitrec.cli import feedback, inputs, outputs
 
-    outputs.check_output(output, "a model", *files, views, items, users, titles)
+    outputs.check_output(output, "a model", *files, views, shown, items, users, titles)
     if not files and views is None and items is None:
         raise click.UsageError("Give files of feedback, --views or --items.")
     if scheduler and (len(files) > 1 or reading):
@@ -195,6 +200,8 @@ def fit(
         parts, viewed = feedback.read_with_views(files, views, reading, events=events)
     feedback.warn_of_unused(reading, parts, viewed)
     tables = inputs.read_catalogues(items, users) | {"views": viewed, "features": features}
+    is_folder = scheduler and shown and Path(shown).is_dir()
+    tables["shown"] = shown if is_folder else inputs.read_shown(shown, reading)
     started = time.perf_counter()
     model.fit(
         parts[0] if len(parts) == 1 else parts,

@@ -83,6 +83,13 @@ def read_views(
     return read_side_file("views", path, is_main=is_alone, read=read, **options)
 
 
+def read_shown(path: str | None, reading: dict[str, Any], model: Recommender | None = None) -> Any:
+    """It may be a file that `recommend` wrote, with the marks that keep its ids text."""
+    options: dict[str, Any] = {"day_first": model.fitted_.schema.day_first if model else None}
+    table = read_side_file("shown", path, **options | only(reading, "day_first"))
+    return table if table is None or model is None else _with_plain_ids(table, model)
+
+
 def log_reader(model: Recommender | None, events: Any) -> LogReader:
     return LogReader(model.fitted_.encoding if model else Encoding(), events)
 
@@ -120,7 +127,10 @@ def once_loaded(reading: dict[str, Any]) -> dict[str, Any]:
 
 def read_cells(path: str, model: Recommender, **options: Any) -> pd.DataFrame:
     """The columns user and item of a file."""
-    cells = io.read_cells(rereadable(path), **options)
+    return _with_plain_ids(io.read_cells(rereadable(path), **options), model)
+
+
+def _with_plain_ids(cells: pd.DataFrame, model: Recommender) -> pd.DataFrame:
     return cells.assign(
         user=_unmarked(cells["user"], model.users_), item=_unmarked(cells["item"], model.items_)
     )

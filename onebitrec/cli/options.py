@@ -20,7 +20,7 @@ FILE_OPTIONS = ("columns", "separator", "encoding")
 LAYOUT_OPTIONS = (*FILE_OPTIONS, "day_first")
 PAIRS_OPTIONS = (*LAYOUT_OPTIONS, "user", "thumbs", "unrated")
 """The reading flags that apply to pairs too."""
-SIDE_FILES = ("views", "items", "users", "titles")
+SIDE_FILES = ("views", "shown", "items", "users", "titles")
 """The flags that take a second file, whose columns are named as in `--columns views.item=track`."""
 
 model_argument = click.argument("model_file", metavar="MODEL")
@@ -37,10 +37,14 @@ history_option = click.option(
     "--history",
     multiple=True,
     metavar="FILE",
-    help="The users' feedback, for a model saved with --no-history. Repeat it for their views.",
+    help="The users' feedback, for a model saved with --no-history. Repeat it for their views, "
+    "and write shown=FILE for their impressions.",
 )
 views_option = click.option(
     "--views", metavar="FILE", help="Clicks, plays or purchases: user, item[, timestamp, weight]."
+)
+shown_option = click.option(
+    "--shown", metavar="FILE", help="What users were shown: user, item[, rank, timestamp]."
 )
 items_option = click.option(
     "--items", metavar="FILE", help="The catalogue: an item column, and any features."

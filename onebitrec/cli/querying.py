@@ -69,11 +69,12 @@ _where_option = click.option(
 )
 @click.option(
     "--explore",
-    default=0.0,
+    type=float,
     metavar="X",
-    help="From 0 to 1: the share of places for little-known items.",
+    help="From 0 to 1: the share of places for little-known items. Without it, a model that has "
+    "impressions explores as far as it is unsure.",
 )
-@click.option("--seed", type=int, metavar="S", help="For --explore.  [default: the model's]")
+@click.option("--seed", type=int, metavar="S", help="For exploring.  [default: the model's]")
 @click.option(
     "--caution", type=float, metavar="X", help="More gives fewer dislikes, and fewer hits."
 )
@@ -135,12 +136,12 @@ def recommend(
         raise click.UsageError(
             "--include-seen, --include-viewed and --history go with --user or --all."
         )
-    if ranking["seed"] is not None and not ranking["explore"]:
-        tell("Warning: --seed has no effect without --explore.")
     if unknown != "error" and not users:
         tell("Warning: --unknown has no effect without --user.")
     target = _lists_table(to, output_table)
     model = _load(Destination() if target else to, model_file, allow_file, exclude_file, *history)
+    if ranking["seed"] is not None and not (ranking["explore"] or model.fitted_.has_impressions):
+        tell("Warning: --seed has no effect without --explore.")
     ranking["allow"] = _items(model, "--allow", allow, allow_file)
     ranking["exclude"] = _items(model, "--exclude", exclude, exclude_file)
     if users or everyone:

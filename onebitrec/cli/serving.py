@@ -77,7 +77,7 @@ def serve(
       onebitrec serve movies.obr --db postgresql://app@localhost/app
     """
     from onebitrec.cli import feedback
-    from onebitrec.io.values.event_types import KINDS, Meaning
+    from onebitrec.io.values.event_types import KINDS, SHOWN, Meaning
     from onebitrec.recommender.text_model import load_text_model, resolved
     from onebitrec.server import adopting, app, logs
     from onebitrec.server.database import Database
@@ -90,6 +90,8 @@ def serve(
         raise click.UsageError("--history needs the MODEL that it belongs to.")
     if text_model is not None and model_file is not None:
         raise click.UsageError("A MODEL brings its own text model. Give --text-model to fit.")
+    if Meaning(SHOWN) in types.values():
+        raise click.UsageError("The service takes no impressions. Let that type mean ignore.")
     meanings = {kind: Meaning(kind) for kind in KINDS} | types
     model = None if model_file is None else obr.load(model_file)
     text_model = resolved(text_model)

@@ -28,9 +28,11 @@ class Interactions:
     """By item id."""
     log: LogSchema | None = None
     """How types of event were read, if any were given or stated."""
+    shown: Feedback | None = None
+    """Impressions, which are no feedback."""
 
     def together(self) -> Feedback | None:
-        """The rows of all kinds, over the same ids."""
+        """The rows of all kinds of feedback, over the same ids."""
         parts = [part for part in (self.opinions, self.skips, self.views) if part is not None]
         return joined(parts, parts[0].schema, parts[0].like_level) if parts else None
 

@@ -37,6 +37,8 @@ class Kind(IntEnum):
     """No comparison at all: its sign is 0, and its `threshold` holds its weight."""
     SKIP = 7
     """The user does not know the item. It is not asked about again, and that is all."""
+    SHOWN = 8
+    """An impression. These are held apart from all other rows: see `data.impressions`."""
 
     def repeat(self, count: int) -> Array:
         return np.full(count, self, dtype=np.int8)

@@ -23,7 +23,7 @@ def ids_with_views(
     rated: tuple[Ids, Ids], viewed: tuple[Ids, Ids], *, is_one_log: bool = False
 ) -> list[tuple[Array, Ids]]:
     """For users and for items: the index of each viewed id, and all the ids."""
-    users, items = map(_extended, rated, viewed)
+    users, items = map(extended_in_order, rated, viewed)
     if not is_one_log and len(rated[1]) > 1 and items[0].min() >= len(rated[1]):
         warn("No item of the views has a thumb or rating. Check that both use the same ids.")
     return [users, items]
@@ -48,8 +48,8 @@ def sampled_weights(views: Rows) -> Array:
     return np.append(views.threshold[~is_many], weights[places])
 
 
-def _extended(rated: Ids, viewed: Ids) -> tuple[Array, Ids]:
-    # Sorted, so that it does not matter how the views were cut into tables.
+def extended_in_order(rated: Ids, viewed: Ids) -> tuple[Array, Ids]:
+    """Sorted, so that it does not matter how the rows were cut into tables."""
     place, ordered = Ids.number(viewed.labels)
     index, ids = (
         rated.extended(ordered.labels) if len(rated) else (np.arange(len(ordered)), ordered)

@@ -12,6 +12,7 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec.data.feedback import lack_of_comparison
 from onebitrec.data.ids import Ids
+from onebitrec.data.impressions import ids_with_shown
 from onebitrec.data.levels import like_level
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema
@@ -19,12 +20,12 @@ from onebitrec.data.views import ids_with_views, level_with_views, sampled_weigh
 from onebitrec.distributed.connection import connected, surviving
 from onebitrec.distributed.counts import Counts, counts_of, schema_of
 from onebitrec.distributed.dithering import check_dither, dithered
-from onebitrec.distributed.events import PartitionedEvents
+from onebitrec.distributed.events import logs_of
 from onebitrec.distributed.limits import LIMITS
-from onebitrec.distributed.pieces import pieces_of
+from onebitrec.distributed.pieces import pieces_by_kind, pieces_of
 from onebitrec.distributed.pool import ActorPool, Remote
 from onebitrec.distributed.problem import PartitionedProblem
-from onebitrec.distributed.sources import SpreadTable, is_dask_frame, is_path, source_of
+from onebitrec.distributed.sources import SpreadTable, source_of
 from onebitrec.distributed.splitting import (
     Routing,
     Shard,
@@ -51,10 +52,19 @@ class Prepared(NamedTuple):
     titles: list[pd.Series]
     latest_time: float
     view_unit: float
+    all_items: Ids
+    """With those that were only shown."""
+    n_with_feedback: int
+    """The other users come last, and were only shown items."""
 
 
 def on_cluster(
-    data: Any, views: Any, encoding: Encoding, client: Any, solve: Callable[[Prepared], Fit]
+    data: Any,
+    views: Any,
+    shown: Any,
+    encoding: Encoding,
+    client: Any,
+    solve: Callable[[Prepared], Fit],
 ) -> Fit:
     """`solve(prepared)`, started again if a worker is lost."""
     check_dither(encoding.dither)
@@ -62,32 +72,38 @@ def on_cluster(
 
     def attempt(workers: list[str]) -> Fit:
         with ActorPool(running, workers) as pool:
-            return solve(prepare(table, encoding, pool, views))
+            return solve(prepare(table, encoding, pool, views, shown))
 
     with connected(client) as running:
         return surviving(running, attempt)
 
 
-def prepare(table: SpreadTable, encoding: Encoding, pool: ActorPool, views: Any = None) -> Prepared:
-    """Read `table` and `views` on the workers, and leave them there as rows split by user."""
+def prepare(
+    table: SpreadTable, encoding: Encoding, pool: ActorPool, views: Any = None, shown: Any = None
+) -> Prepared:
+    """Read the tables on the workers, and leave them there as rows split by user."""
     client, n_workers = pool.client, len(pool.workers)
     written, schema, level = _reading(client, table, encoding)
     pieces = pieces_of(client, table, written)
-    rated, view_pieces = counts_of(client, pieces), _view_pieces(client, views)
+    rated, view_pieces = counts_of(client, pieces), pieces_by_kind(client, views, "views")
     viewed = counts_of(client, view_pieces)
     if rated is None and viewed is None:
         raise InputError(f"{table.name}: there are no rows.")
     users, items, sizes = rated.numbered() if rated else (Ids([]), Ids([]), np.zeros(0))
     blocks, edges = blocks_and_parts(sizes, n_workers)
     raters = Routing(users, items, edges)
-    everyone = _with_viewers(raters, viewed, n_workers) if viewed else raters
+    active = _with_more(raters, viewed, n_workers, ids_with_views)
+    shown_pieces = pieces_by_kind(client, shown, "shown")
+    everyone = _with_more(active, counts_of(client, shown_pieces), n_workers, ids_with_shown)
 
     shards, latest = shards_of(client, pieces, everyone)
     view_shards, last_view = shards_of(client, view_pieces, everyone)
-    both = pool.hold(_part, list(zip(shards, view_shards, strict=True)))
-    rows, seen = both.derive(itemgetter(0), n_parts=len(edges) - 1), both.derive(itemgetter(1))
+    shown_shards = shards_of(client, shown_pieces, everyone)[0]
+    held = pool.hold(_part, list(zip(shards, view_shards, shown_shards, strict=True)))
+    rows, seen = held.derive(itemgetter(0), n_parts=len(edges) - 1), held.derive(itemgetter(1))
+    impressions = held.derive(itemgetter(2))
     # Frees their copies of the rows.
-    del pieces, view_pieces, shards, view_shards, both
+    del pieces, view_pieces, shown_pieces, shards, view_shards, shown_shards, held
     seen = seen.derive(_deduplicated_views, _usual_weight(seen))
     view_unit = _usual_weight(seen)
     if written.dither is not None:
@@ -105,14 +121,16 @@ def prepare(table: SpreadTable, encoding: Encoding, pool: ActorPool, views: Any 
     vary = len(np.unique(sample.opinions().threshold)) > 1
     problem = PartitionedProblem(rows, edges, len(items), schema.scale, level, vary)
     level = level_with_views(level, sample) if viewed else level
-    feedback = Feedback(Rows.empty(), everyone.users, everyone.items, schema, level)
+    feedback = Feedback(Rows.empty(), everyone.users, active.items, schema, level)
     return Prepared(
         feedback,
         None if lack else problem,
-        partial(PartitionedEvents.of, seen, rows, everyone.edges, feedback, vary, view_unit),
+        partial(logs_of, (seen, rows, impressions), everyone, feedback, vary, view_unit),
         [counts.titles for counts in (viewed, rated) if counts and counts.titles is not None],
         max(latest, last_view),
         view_unit,
+        everyone.items,
+        len(active.users),
     )
 
 
@@ -132,25 +150,18 @@ def _reading(
     return replace(encoding, dither=dither, schema=plain, like_level=level), schema, level
 
 
-def _view_pieces(client: Any, views: Any) -> list[Any]:
-    if views is None:
-        return []
-    is_spread = is_dask_frame(views) or is_path(views)
-    table = source_of(views, lambda names: True) if is_spread else views
-    # Blank weights stay blank, until those of all pieces are known.
-    return pieces_of(client, table, Encoding(schema=RatingSchema(), view_unit=np.nan))
+def _with_more(known: Routing, more: Counts | None, n_workers: int, joined_ids: Any) -> Routing:
+    """Users whom only `more` has get parts of their own, after the others."""
+    if more is None:
+        return known
+    *ids, sizes = more.numbered()
+    (user, users), (_, items) = joined_ids((known.users, known.items), ids)
+    edges = blocks_and_parts(np.bincount(user, sizes)[len(known.users) :], n_workers)[1]
+    return Routing(users, items, np.append(known.edges, len(known.users) + edges[1:]))
 
 
-def _with_viewers(rated: Routing, views: Counts, n_workers: int) -> Routing:
-    """Those who have only viewed get parts of their own, after those of the solver."""
-    viewers, viewed, sizes = views.numbered()
-    (user, users), (_, items) = ids_with_views((rated.users, rated.items), (viewers, viewed))
-    edges = blocks_and_parts(np.bincount(user, sizes)[len(rated.users) :], n_workers)[1]
-    return Routing(users, items, np.append(rated.edges, len(rated.users) + edges[1:]))
-
-
-def _part(opinions: list[Shard | None], views: list[Shard | None]) -> tuple[Rows, Rows]:
-    return deduplicated_rows(*joined_shards(opinions)), joined_shards(views)[0]
+def _part(opinions: list[Shard | None], *others: list[Shard | None]) -> tuple[Rows, ...]:
+    return deduplicated_rows(*joined_shards(opinions)), *(joined_shards(each)[0] for each in others)
 
 
 def _usual_weight(views: Remote) -> float:

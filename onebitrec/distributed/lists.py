@@ -15,12 +15,15 @@ import pandas as pd
 from onebitrec._support.arrow import takes_any_table
 from onebitrec._support.atomic import atomic_folder, atomic_path
 from onebitrec._support.checks import check_count
+from onebitrec.data.rows import Kind
 from onebitrec.distributed.connection import connected, release, surviving
 from onebitrec.distributed.limits import LIMITS
-from onebitrec.distributed.pieces import pieces_of
+from onebitrec.distributed.pieces import pieces_by_kind, pieces_of
 from onebitrec.distributed.sources import SpreadTable, source_of
 from onebitrec.distributed.splitting import Routing, deduplicated_rows, joined_shards, shards_of
 from onebitrec.errors import InputError
+from onebitrec.io.columns.names import kind_of
+from onebitrec.io.conversion.door import names_impressions
 from onebitrec.io.readers.views import are_views
 from onebitrec.model.users import UserStates, check_supplied, warn_of_missing
 
@@ -53,6 +56,7 @@ def write_recommendations(
         The users' feedback and views, which shape their lists and are left out of them. Only
         needed for a model that does not hold them, such as one fitted on a cluster. Views are
         told by their columns, as in `recommend`, and may also be a pandas DataFrame.
+        Impressions go in the list as {"shown": impressions}.
     where, include_viewed, variety
         As in `recommend`.
     include_seen : bool
@@ -81,7 +85,7 @@ def write_recommendations(
     }
     # Lists for nobody check the options, before the cluster does any work.
     without_users.recommend(**options)
-    tables = None
+    tables, shown = None, []
     if include_seen and history is None:
         if model.exposure:
             warn_of_missing(everyone)
@@ -91,7 +95,9 @@ def write_recommendations(
                 "This model does not hold its users' feedback. Pass it as history=, or, for lists "
                 "that may have rated items in them, include_seen=True."
             )
-        tables = list(map(_source, history if isinstance(history, list | tuple) else [history]))
+        parts = history if isinstance(history, list | tuple) else [history]
+        shown = [part["shown"] for part in parts if names_impressions(part)]
+        tables = [_source(part) for part in parts if not names_impressions(part)]
     target, write = _checked_folder(folder), partial(_write, options)
 
     def attempt(workers: list[str]) -> None:
@@ -99,6 +105,7 @@ def write_recommendations(
         n_files = max(len(workers), n_rows // LIMITS.rows_per_file + 1)
         edges = np.linspace(0, len(labels), max(min(n_files, len(labels)), 1) + 1).astype(int)
         pieces = [p for table in tables or () for p in pieces_of(running, table, fitted.encoding)]
+        pieces += [p for table in shown for p in pieces_by_kind(running, table, "shown")]
         shards = shards_of(running, pieces, Routing(fitted.users, fitted.items, edges))[0]
         del pieces
         (shared,) = running.scatter([without_users], hash=False)
@@ -128,7 +135,7 @@ def write_recommendations(
 def _source(history: Any) -> SpreadTable | pd.DataFrame:
     if isinstance(history, pd.DataFrame) and are_views(list(history.columns)):
         return history
-    return source_of(history, are_views)
+    return source_of(history, lambda names: "views" if are_views(names) else kind_of(names))
 
 
 def _write(
@@ -143,7 +150,10 @@ def _write(
         raise InputError(
             f"A worker cannot see {path.parent.parent}. All machines need it at the same path."
         )
-    labels, states = users[0], users[1].supplied(deduplicated_rows(*joined_shards(shards)))
+    (labels, states), (rows, when) = users, joined_shards(shards)
+    is_shown = rows.kind == Kind.SHOWN
+    feedback = deduplicated_rows(rows.take(~is_shown), when[~is_shown])
+    states = states.supplied(feedback, rows.take(is_shown))
     held = replace(states, missing=np.zeros(len(states), bool))
     table = model.with_fitted(model.fitted_.with_users(labels, held)).recommend(**options)
     # Said outright, so that a file without rows has the same types as the others.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
@@ -10,7 +11,16 @@ from onebitrec._support.messages import shown
 from onebitrec._support.notices import no_notices
 from onebitrec.data.feedback import Interactions
 from onebitrec.data.rows import Feedback
-from onebitrec.distributed.sources import LOGS_APART, TYPES, SpreadTable, delayed
+from onebitrec.data.schema import RatingSchema
+from onebitrec.distributed.sources import (
+    LOGS_APART,
+    TYPES,
+    SpreadTable,
+    delayed,
+    is_dask_frame,
+    is_path,
+    source_of,
+)
 from onebitrec.errors import InputError
 from onebitrec.io.attached import attach_schema, attached_comparisons
 from onebitrec.io.columns.events import log_columns
@@ -28,20 +38,30 @@ class Piece(NamedTuple):
     """What all pieces must agree on."""
 
 
-def pieces_of(client: Any, table: Any, encoding: Encoding) -> list[Any]:
+def pieces_of(client: Any, table: Any, encoding: Encoding, kind: str = "views") -> list[Any]:
     """The future of a `Piece` for each frame of a `SpreadTable`, or of None for an empty one.
 
-    Any other `table` holds views in memory, which are read here, as on one machine, and sent.
+    Any other `table` is in memory, and of that `kind`. It is read as on one machine, and sent.
     """
     if not isinstance(table, SpreadTable):
-        given = to_interactions(encoding, views=table)
-        if given.opinions or given.skips:
+        given = to_interactions(encoding, **{kind: table})
+        if given.opinions or given.skips or (given.views and given.shown):
             raise InputError(f"The views are a log with several types of event. {LOGS_APART}")
-        piece = _as_piece("The views", given, {})
+        piece = _as_piece(f"The table of {kind}", given, {})
         return client.scatter([piece], hash=False) if piece else []
     shared = delayed((table.kind, table.columns, encoding), traverse=False)
     read = delayed(_piece, pure=False)
     return client.compute([read(frame, name, shared) for name, frame in table.frames.items()])
+
+
+def pieces_by_kind(client: Any, given: Any, kind: str) -> list[Any]:
+    """For "views" or "shown", which may be spread or in memory."""
+    if given is None:
+        return []
+    is_spread = is_dask_frame(given) or is_path(given)
+    table = source_of(given, lambda names: kind) if is_spread else given
+    # Blank weights stay blank, until those of all pieces are known.
+    return pieces_of(client, table, Encoding(schema=RatingSchema(), view_unit=np.nan), kind)
 
 
 def _piece(
@@ -50,7 +70,7 @@ def _piece(
     if not len(frame):
         return None
     kind, columns, encoding = shared
-    if log_columns(Table(frame, Origin(name)), as_views=kind == "views"):
+    if kind != "shown" and log_columns(Table(frame, Origin(name)), as_views=kind == "views"):
         raise InputError(f"{name}: this is a log with several types of event. {LOGS_APART}")
     roles = {at: role for role, at in columns.items() if at in frame and TYPES not in role}
     table = frame[list(roles)].rename(columns=roles).drop(columns="clock", errors="ignore")
@@ -65,16 +85,16 @@ def _piece(
             facts["unit of time"] = bool(written.max() >= 1e11)
     try:
         with no_notices():
-            opinions, views = (None, table) if kind == "views" else (table, None)
-            given = to_interactions(encoding, opinions, views=views)
+            argument: Any = {kind if kind in ("views", "shown") else "feedback": table}
+            given = to_interactions(encoding, **argument)
     except InputError as error:
-        cause = str(error).removeprefix("The DataFrame").removeprefix(" of views")
+        cause = str(error).removeprefix("The DataFrame").removeprefix(f" of {kind}")
         raise InputError(name + (cause if cause[0] in ",:" else f": {cause}")) from None
     return _as_piece(name, given, facts)
 
 
 def _as_piece(name: str, given: Interactions, facts: dict[str, Any]) -> Piece | None:
-    if (feedback := given.together()) is None:
+    if (feedback := given.together() or given.shown) is None:
         return None
     facts["type of user id"] = feedback.users.labels.inferred_type
     facts["type of item id"] = feedback.items.labels.inferred_type

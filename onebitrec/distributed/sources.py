@@ -33,7 +33,7 @@ from onebitrec.io.formats.binary import COMPARISONS_KEY
 from onebitrec.io.origin import Origin
 from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL
 
-ViewsTest = Callable[[list[Any]], bool]
+KindOf = Callable[[list[Any]], str]
 
 TYPES = "types"
 LOGS_APART = "On a cluster, give a log's thumbs as the data, and its other rows as views=."
@@ -43,7 +43,7 @@ LOGS_APART = "On a cluster, give a log's thumbs as the data, and its other rows 
 class SpreadTable:
     name: str
     kind: str
-    """ "ratings", "pairs", "comparisons" or "views"."""
+    """ "ratings", "pairs", "comparisons", "views" or "shown"."""
     columns: dict[str, Any]
     """The table's own name for each role."""
     frames: dict[str, Any]
@@ -69,29 +69,29 @@ def is_spread(data: Any) -> bool:
     return is_dask_frame(data) or (is_path(data) and Path(data).expanduser().is_dir())
 
 
-def source_of(data: Any, are_views: ViewsTest = lambda names: False) -> SpreadTable:
-    """`are_views` says, from the names of its columns, whether the table holds views."""
+def source_of(data: Any, kind_by: KindOf = kind_of) -> SpreadTable:
+    """`kind_by` says, from the names of its columns, what the table holds."""
     if is_dask_frame(data):
-        return _from_dask(data, are_views)
+        return _from_dask(data, kind_by)
     if is_path(data):
-        return _from_parquet(data, are_views)
+        return _from_parquet(data, kind_by)
     raise InputError(
         "A cluster reads a Dask DataFrame or a folder of Parquet files, not "
         f"{type(data).__name__}. Convert it with dask.dataframe.from_pandas, or leave client unset."
     )
 
 
-def _from_dask(frame: Any, are_views: ViewsTest) -> SpreadTable:
+def _from_dask(frame: Any, kind_by: KindOf) -> SpreadTable:
     name = "The Dask DataFrame"
     if is_known_name(frame.index.name) and frame.index.name not in frame.columns:
         frame = frame.reset_index()
-    kind, columns = _roles(list(frame.columns), name, are_views)
+    kind, columns = _roles(list(frame.columns), name, kind_by)
     parts = frame[list(columns.values())].to_delayed()
     frames = {f"{name}, partition {at}": part for at, part in enumerate(parts)}
     return SpreadTable(name, kind, columns, frames)
 
 
-def _from_parquet(path: Any, are_views: ViewsTest) -> SpreadTable:
+def _from_parquet(path: Any, kind_by: KindOf) -> SpreadTable:
     frames: dict[str, Any] = {}
     first: Path | None = None
     kind, known = "comparisons", dict[str, Any]()
@@ -99,7 +99,7 @@ def _from_parquet(path: Any, are_views: ViewsTest) -> SpreadTable:
         names, noted, sizes = _footer(file)
         if not sum(sizes):
             continue
-        its_kind, columns = _roles(names, str(file), are_views)
+        its_kind, columns = _roles(names, str(file), kind_by)
         if first is None:
             first, kind, known = file, its_kind, columns
         renamed = known | columns != columns | known
@@ -198,8 +198,8 @@ def _load(
     return frame
 
 
-def _roles(names: list[Any], name: str, are_views: ViewsTest) -> tuple[str, dict[str, Any]]:
-    kind, origin = "views" if are_views(names) else kind_of(names), Origin(name, str)
+def _roles(names: list[Any], name: str, kind_by: KindOf) -> tuple[str, dict[str, Any]]:
+    kind, origin = kind_by(names), Origin(name, str)
     kind = "comparisons" if kind == "signs" else kind
     if kind == "pairs":
         if not named_for("winner", names):
@@ -207,8 +207,8 @@ def _roles(names: list[Any], name: str, are_views: ViewsTest) -> tuple[str, dict
         columns = match_columns(
             names, origin, needed=("user", "winner", "loser"), optional=["timestamp"]
         )
-    elif kind == "views":
-        optional = ["timestamp", "weight", "title"]
+    elif kind in ("views", "shown"):
+        optional = ["timestamp", "weight", "title"] if kind == "views" else ["timestamp", "rank"]
         columns = match_columns(names, origin, needed=("user", "item"), optional=optional)
     elif kind == "comparisons":
         columns = match_columns(names, origin, needed=("user", "item"), optional=["timestamp"])

@@ -11,6 +11,7 @@ from onebitrec.io.readers.pairs import clean_pairs as clean_pairs
 from onebitrec.io.readers.pairs import read_pairs
 from onebitrec.io.readers.ratings import clean_ratings as clean_ratings
 from onebitrec.io.readers.ratings import read_ratings
+from onebitrec.io.readers.shown import read_shown
 from onebitrec.io.readers.titles import read_titles
 from onebitrec.io.readers.views import read_views
 
@@ -21,6 +22,7 @@ __all__ = [
     "read_items",
     "read_pairs",
     "read_ratings",
+    "read_shown",
     "read_titles",
     "read_users",
     "read_views",

@@ -13,6 +13,7 @@ from onebitrec.ranking.interest import Interest
 from onebitrec.ranking.top import largest
 from onebitrec.signals.content import Content
 from onebitrec.signals.popularity import Popularity
+from onebitrec.signals.showings import Showings
 
 # Weighed as questions: the items most likely to be liked, and a sample of all by that chance.
 _LIKELIEST, _SAMPLE = 150, 300
@@ -33,12 +34,10 @@ def covering(model: Model, state: UserStates, open_items: Array, n: int) -> Arra
         return covering_kinds(model, state, open_items, n)
     rows, signals, history = state.rows, model.signals, model.history(state)
     events, newcomer = history.events, model.history(model.users.blank)
+    impersonal = [signal for signal in signals if isinstance(signal, Popularity | Showings)]
     theirs, anyones = (
         _shares(interest.matrix(len(model.items))[0])
-        for interest in (
-            Interest(signals, history),
-            Interest(signals, newcomer, [signals[Popularity]]),
-        )
+        for interest in (Interest(signals, history), Interest(signals, newcomer, impersonal))
     )
     chance = (1 - _ANYONE) * theirs + _ANYONE * anyones
     # Evenly spaced along the cumulated chances, so that a small taste has its part in the sample.

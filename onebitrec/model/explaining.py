@@ -13,8 +13,10 @@ from onebitrec.model.ranker import Appeal, Ranker
 from onebitrec.model.state import Model
 from onebitrec.model.updating import forgetting
 from onebitrec.model.users import UserStates
+from onebitrec.signals.base import Change
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
+from onebitrec.signals.popularity import Popularity
 from onebitrec.signals.svd import SVD
 from onebitrec.signals.trend import Trend
 
@@ -40,19 +42,25 @@ def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
     model, cell = ranker.model, (np.zeros(1, int), np.array([item]))
     history = model.history(state)
     events, z_score = history.events, model.predictor(state).z_score(*cell)
-    appeal, z_without = _appeal_without(model, history, state, item), z_score.repeat(len(events))
+    appeal, z_without = _appeal_without(ranker, history, state, item), z_score.repeat(len(events))
     if model.parameters.has_preferences:
         judged, moved = _z_scores_without(model, state, item)
         z_without[np.searchsorted(events.item, judged)] = moved
+    popularity = model.signals[Popularity]
+    for place in np.flatnonzero(events.item == popularity.likes.argmax()):
+        # Every item's popularity is a share of this one's.
+        others = model.history(forgetting(model, state, events.item[[place]]))
+        signals = model.signals.having(popularity.updated(Change(history, others)))
+        appeal[place] = ranker.appeal(replace(model, signals=signals), others).at(*cell)[0]
     if state.rows.is_pair.any():
         # An item takes all its pairs with it, which is no longer a small change: work it out.
         for place in np.argsort(-np.abs(z_without - z_score), kind="stable")[:_MOST_WORKED_OUT]:
             rest = forgetting(model, state, events.item[[place]])
             z_without[place] = model.predictor(rest).z_score(*cell)[0]
-            appeal[place] = Appeal(model, model.history(rest)).at(*cell)[0]
+            appeal[place] = ranker.appeal(model, model.history(rest)).at(*cell)[0]
 
     def score(model: Model) -> Array:
-        return ranker.score(ranker.key(Appeal(model, history).at(*cell), z_score))
+        return ranker.score(ranker.key(ranker.appeal(model, history).at(*cell), z_score))
 
     whole, trending = score(model), None
     if model.signals.get(Trend) is not None:
@@ -62,9 +70,10 @@ def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
     return Effects(events.item, sign, effect, ndtr(z_score) - ndtr(z_without), trending)
 
 
-def _appeal_without(model: Model, history: History, state: UserStates, item: int) -> Array:
+def _appeal_without(ranker: Ranker, history: History, state: UserStates, item: int) -> Array:
     """For each event, the appeal of `item` to a user who has all the others."""
-    events, count, svd = history.events, len(history.events), model.signals[SVD]
+    model, events, count = ranker.model, history.events, len(history.events)
+    svd = model.signals[SVD]
     offset = state.factors - svd.factors_from(history, state.profiles)
 
     def without(left_out: Array) -> Array:
@@ -73,7 +82,13 @@ def _appeal_without(model: Model, history: History, state: UserStates, item: int
             replace(events.take(kept), user=user.astype(np.int32)), len(left_out)
         )
         others = replace(others, factors=offset + svd.factors_from(others, state.profiles))
-        return Appeal(model, others).at(np.arange(len(left_out)), np.full(len(left_out), item))
+        if (shown := history.shown) is not None:
+            user, kept = np.nonzero(events.item[left_out, None] != shown.item)
+            latest = shown.latest.repeat(len(left_out))
+            shown = replace(shown.take(kept), user=user.astype(np.int32), latest=latest)
+            others = replace(others, shown=shown)
+        cells = np.arange(len(left_out)), np.full(len(left_out), item)
+        return ranker.appeal(model, others).at(*cells)
 
     exact, alone, result = np.arange(count), np.zeros((2, count)), np.zeros(count)
     if count**2 > _MOST_EVENTS_IN_ALL:

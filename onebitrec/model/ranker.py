@@ -1,6 +1,6 @@
 """The path to a list: candidates, score, rules and rerank, for blocks of users."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
@@ -13,7 +13,7 @@ from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.candidates import LARGE_CATALOGUE, candidates
 from onebitrec.ranking.dislikes import Penalty
 from onebitrec.ranking.diversity import POOL
-from onebitrec.ranking.exploration import Exploration
+from onebitrec.ranking.exploration import Exploration, Luck
 from onebitrec.ranking.filters import Filters
 from onebitrec.ranking.interest import FLOOR, POWER, Interest
 from onebitrec.ranking.top import Lists, best
@@ -37,6 +37,22 @@ class Ranker:
     by_interest: bool
     variety: float = 0.0
     exploration: Exploration | None = None
+    lucky_keys: Array | None = None
+    """For `Luck`: one for each user asked for."""
+
+    def of_users(self, places: slice) -> "Ranker":
+        trying, keys = self.exploration, self.lucky_keys
+        if trying is not None:
+            return replace(self, exploration=replace(trying, keys=trying.keys[places]))
+        return self if keys is None else replace(self, lucky_keys=keys[places])
+
+    def appeal(self, model: Model, history: History) -> "Appeal":
+        """In this model or a changed one. A lone key goes with all the users of the `history`."""
+        if (keys := self.lucky_keys) is None:
+            return Appeal(model, history)
+        return Appeal(
+            model, history, Luck.of(model.signals, np.broadcast_to(keys, history.n_users))
+        )
 
     def key(self, appeal: Array, z_score: Array) -> Array:
         """From `Appeal.at`."""
@@ -57,7 +73,9 @@ class Ranker:
 
         def block(places: slice) -> Lists:
             states = source.take(users[places])
-            lists = _Block(self, states, places, filters.of_users(places)).lists(n, is_large)
+            lists = _Block(self.of_users(places), states, filters.of_users(places)).lists(
+                n, is_large
+            )
             return lists._replace(place=lists.place + places.start) if places.start else lists
 
         blocks = chunks(len(users) if n_open else 0, size)
@@ -70,8 +88,10 @@ class Ranker:
 class Appeal:
     """The part of the score that comes from the signals: interest³ × dislike_penalty."""
 
-    def __init__(self, model: Model, history: History) -> None:
+    def __init__(self, model: Model, history: History, luck: Luck | None = None) -> None:
         self.interest = Interest(model.signals, history)
+        if luck is not None:
+            self.interest.log_factors.append(luck)
         self.penalty = Penalty.of(model.signals, history)
 
     def at(self, users: Array, items: Array) -> Array:
@@ -82,11 +102,11 @@ class Appeal:
 
 
 class _Block:
-    def __init__(self, ranker: Ranker, states: UserStates, places: slice, filters: Filters) -> None:
+    def __init__(self, ranker: Ranker, states: UserStates, filters: Filters) -> None:
         self.ranker, self.model, self.states = ranker, ranker.model, states
-        self.places, self.filters = places, filters
+        self.filters = filters
         self.history, self.predictor = self.model.history(states), self.model.predictor(states)
-        self.appeal = Appeal(self.model, self.history) if ranker.by_interest else None
+        self.appeal = ranker.appeal(self.model, self.history) if ranker.by_interest else None
 
     def lists(self, n: int, is_large: bool) -> Lists:
         ranker, filters = self.ranker, self.filters
@@ -140,7 +160,7 @@ class _Block:
         if (exploration := self.ranker.exploration) is None:
             return Lists.concat([])
         items = np.arange(bounds.shape[1]) if self.filters.items is None else self.filters.items
-        odds = exploration.odds(self.places, items)
+        odds = exploration.odds(items)
 
         def with_odds(values: Array, odds: Array, power: float) -> Array:
             return values + np.log(odds) if self.appeal is None else values * odds**power
@@ -170,7 +190,7 @@ class _Block:
                 items = reranker.varied(items, merit[span], n, ranker.variety)
             if ranker.exploration is not None:
                 tried = reranker.unopposed(trials.item[slice(*drawn[user : user + 2])])
-                items = ranker.exploration.mixed(self.places.start + user, items, tried)
+                items = ranker.exploration.mixed(user, items, tried)
             result.append(items)
         users = np.arange(len(result)).repeat(list(map(len, result)))
         return self._scored(users, np.concatenate(result))

@@ -33,8 +33,6 @@ class _Tuned:
     """For each place: the likes that are compared with its item, and those that are forgotten."""
     most_forgotten = 120
     """For a whole list. Later places go by the items that have been tried by then."""
-    lasting_events = 4.0
-    """With times: all of a user's events together promise as much as this many fresh ones."""
     least_loss = 0.2
     """Of the score that an item would have had. A dislike that takes less is not named."""
     trending_share = 0.25
@@ -115,8 +113,7 @@ class Reasons:
         cells = np.arange(count).repeat(len(items)), np.tile(items, count)
         interest = appeal.interest.at(*cells).reshape(count, -1).T
         penalty = 0 if appeal.penalty is None else appeal.penalty.at(*cells).reshape(count, -1).T
-        lasting = _Tuned.lasting_events / max(count, _Tuned.lasting_events)
-        weights = (self.history.freshness[-1] + lasting) * (events.item != items[:, None])
+        weights = self.history.salience * (events.item != items[:, None])
         lean = events.like - events.dislike
         is_for = (lean > 0) | (events.like + events.dislike == 0)
         return np.stack([interest * weights * is_for, penalty * weights * (lean < 0)], axis=1)
@@ -199,5 +196,5 @@ class Reasons:
 
     def _scores(self, model: Model, state: UserStates) -> Array:
         cells = np.zeros(len(self.listed), int), self.listed
-        appeal = Appeal(model, model.history(state)).at(*cells)
+        appeal = self.ranker.appeal(model, model.history(state)).at(*cells)
         return self.ranker.score(self.ranker.key(appeal, model.predictor(state).z_score(*cells)))

@@ -13,6 +13,7 @@ from onebitrec.model.users import UserStates, UserStore
 from onebitrec.signals.base import Signals
 from onebitrec.signals.clock import Clock
 from onebitrec.signals.history import History
+from onebitrec.signals.shown import ShownCells
 from onebitrec.signals.svd import SVD
 from onebitrec.signals.trend import Trend
 
@@ -37,11 +38,13 @@ class Model:
         rows: Rows,
         missing: Array,
         fitted_until: float,
+        shown: Rows | None,
     ) -> "Model":
         """From parameters whose completion still has its users, as a solver or a file gives it."""
         completion, variance = whole.completion, whole.completion.user_variance
         known, unknown = (None, None) if variance is None else (variance[:-1], variance[-1:])
         first = UserStates(completion.users, factors, missing, rows, known, completion.residuals)
+        first = replace(first, shown=shown)
         nobody = np.zeros((1, completion.rank + 1), completion.users.dtype)
         newcomer = signals[SVD].newcomer
         blank = UserStates(nobody, newcomer, np.zeros(1, bool), Rows.empty(), unknown)
@@ -80,9 +83,10 @@ class Model:
         return replace(self, fitted_until=min(self.fitted_until, latest), latest_time=latest)
 
     def history(self, states: UserStates) -> History:
-        return self.signals.history(
-            self.parameters.events(states.rows), len(states), states.factors
-        )
+        events, shown = self.parameters.events(states.rows), None
+        if states.shown is not None and len(states.shown):
+            shown, events = ShownCells.of(states.shown, events, len(states))
+        return self.signals.history(events, len(states), states.factors, shown)
 
     def predictor(self, states: UserStates) -> Predictor:
         """For these users, by their place in `states`, and for all items."""

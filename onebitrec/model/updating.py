@@ -13,6 +13,7 @@ from onebitrec.model.completion import CellResiduals
 from onebitrec.model.posterior import UserPosterior
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
+from onebitrec.signals import SIGNALS
 from onebitrec.signals.base import Change
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
@@ -42,6 +43,7 @@ def moved(model: Model, states: UserStates, rows: Rows, profiles: Array | None =
         None if states.variances is None else states.variances.copy(),
         states.residuals,
         states.profiles if profiles is None else profiles,
+        states.shown,
     )
     for user in range(len(states) if shared.has_preferences else 0):
         earlier, later = states.rows_of(user).opinions(), result.rows_of(user).opinions()
@@ -74,24 +76,39 @@ def with_rows(model: Model, users: Array, log: Rows, part: Array) -> tuple[Model
     return model.knowing(log), dropped
 
 
-def with_history(model: Model, users: Array, history: Rows) -> Model:
-    """Hold `history`, whose users are places in `users`, for those whose feedback is missing."""
+def with_shown(model: Model, users: Array, shown: Rows) -> Model:
+    """With impressions whose users are places in `users`."""
+    signals = model.signals
+    for kind in SIGNALS:
+        if signals.get(kind) is None and (signal := kind.before_impressions(signals)) is not None:
+            signals = signals.having(signal)
+    before = model.users.take(users)
+    after = before.having_seen(shown, model.latest_time)
+    change = Change(model.history(before), model.history(after))
+    signals = signals.mapped(lambda signal: signal.updated(change))
+    return replace(model, signals=signals, users=model.users.with_states(users, after))
+
+
+def with_history(model: Model, users: Array, history: Rows, shown: Rows) -> Model:
+    """Hold these rows, whose users are places in `users`, for those whose feedback is missing."""
     before = model.users.take(users)
     # Rows that came meanwhile moved their user as if there were no others: do that again.
     emptied = moved(model, before, before.rows.take(~before.missing[before.rows.user])).states
-    filled = emptied.supplied(history)
+    filled = emptied.supplied(history, shown)
     meanwhile = before.rows.take(before.missing[before.rows.user])
     model = model.knowing(history)
     rows = _merged(model, filled.rows, meanwhile, np.zeros(len(meanwhile), int))[0]
     after = moved(model, filled, rows)
     if not len(meanwhile):
         return replace(model, users=model.users.with_states(users, after.states))
-    before = before.supplied(history)
+    before = before.supplied(history, shown)
     return _with_states(model, users, before, after._replace(before=model.history(before)))
 
 
 def forgetting(model: Model, state: UserStates, items: Array) -> UserStates:
-    """One user, as if they had said nothing of `items`."""
+    """One user, as if they had not been shown `items`, and had said nothing of them."""
+    if state.shown is not None:
+        state = replace(state, shown=state.shown.take(~np.isin(state.shown.item, items)))
     rows = state.rows
     rows = rows.take(~(np.isin(rows.item, items) | np.isin(rows.full("versus"), items)))
     after = moved(model, state, rows).states
@@ -107,15 +124,15 @@ def without_items(model: Model, user: int, items: Array) -> Model:
     after = forgetting(model, before, items)
     if not after.rows.sign.any() and not before.missing[0]:
         # With no opinion left, what the solver made of them goes too.
-        after = moved(model, model.users.blank, after.rows, after.profiles).states
+        blank = replace(model.users.blank, shown=after.shown)
+        after = moved(model, blank, after.rows, after.profiles).states
     return _after_forgetting(model, model.users.with_states(users, after), before, after)
 
 
 def without_user(model: Model, user: int) -> Model:
     """Later users move up by one. This copies the store, so that no trace stays in memory."""
     everyone, blank = model.users.everyone(), model.users.blank
-    others = everyone.take(np.delete(np.arange(len(everyone)), user))
-    others = replace(others, rows=others.rows.take(np.arange(len(others.rows))))
+    others = everyone.take(np.delete(np.arange(len(everyone)), user)).copied()
     return _after_forgetting(
         model, UserStore(others, blank), everyone.take(np.array([user])), blank
     )
@@ -129,7 +146,7 @@ def _after_forgetting(
         if np.delete(first.missing, changed[changed < len(first)]).any():
             return None
         active = np.union1d(first.rows.user[first.rows.full("time") > time], changed)
-        return model.parameters.events(store.take(active).rows)
+        return model.history(store.take(active)).events
 
     change = Change(model.history(before), model.history(after), active_since)
     result = _changed(model, store, before, after, change)

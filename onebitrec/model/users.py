@@ -10,6 +10,7 @@ from rpds import HashTrieMap
 from onebitrec._support.arrays import Array, sorted_starts, spans
 from onebitrec._support.cached import cached
 from onebitrec._support.notices import warn
+from onebitrec.data.impressions import with_more
 from onebitrec.data.rows import Rows
 from onebitrec.errors import InputError
 from onebitrec.model.completion import CellResiduals
@@ -33,6 +34,8 @@ class UserStates:
     residuals: CellResiduals | None = None
     profiles: Array | None = None
     """Where each user's features alone put their vector, and then their factors."""
+    shown: Rows | None = None
+    """Their impressions, by user and then by time."""
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -40,6 +43,10 @@ class UserStates:
     @cached
     def starts(self) -> Array:
         return sorted_starts(self.rows.user, len(self))
+
+    @cached
+    def _shown_starts(self) -> Array:
+        return sorted_starts((self.shown or _NO_ROWS).user, len(self))
 
     @cached
     def is_complete(self) -> bool:
@@ -57,14 +64,13 @@ class UserStates:
         return None if self.profiles is None else self.profiles[user : user + 1]
 
     def take(self, users: Array, *, with_rows: bool = True) -> "UserStates":
-        rows, residuals = _NO_ROWS, self.residuals
+        rows, residuals, shown = _NO_ROWS, self.residuals, None
         if with_rows and len(users) == 1:
             rows = self.rows_of(users[0])
         elif with_rows and len(users):
-            begins, ends = self.starts[users], self.starts[users + 1]
-            is_run = (begins[1:] == ends[:-1]).all()
-            rows = self.rows.take(slice(begins[0], ends[-1]) if is_run else spans(begins, ends))
-            rows = replace(rows, user=np.arange(len(users), dtype=np.int32).repeat(ends - begins))
+            rows = _of_users(self.rows, self.starts, users)
+        if with_rows and self.shown is not None and len(users):
+            shown = _of_users(self.shown, self._shown_starts, users)
         return UserStates(
             self.vectors.take(users, 0),
             self.factors.take(users, 0),
@@ -73,6 +79,7 @@ class UserStates:
             None if self.variances is None else self.variances[users],
             residuals and CellResiduals.in_cells(*residuals.of_users(users)),
             None if self.profiles is None else self.profiles[users],
+            shown or None,
         )
 
     @classmethod
@@ -82,8 +89,9 @@ class UserStates:
             return None if columns[0] is None else np.concatenate(columns)
 
         firsts = np.cumsum([0, *map(len, parts)], dtype=np.int32)[:-1]
-        rows = Rows.concat([part.rows for part in parts])
-        rows = replace(rows, user=rows.user + firsts.repeat([len(part.rows) for part in parts]))
+        rows, shown = _stacked([part.rows for part in parts], firsts), None
+        if any(part.shown for part in parts):
+            shown = _stacked([part.shown or _NO_ROWS for part in parts], firsts)
         cells = [
             (part.residuals.cells[0] + first, part.residuals.cells[1], part.residuals.values)
             for part, first in zip(parts, firsts, strict=True)
@@ -93,21 +101,32 @@ class UserStates:
             CellResiduals.in_cells(*map(np.hstack, zip(*cells, strict=True))) if cells else None
         )
         vectors, factors, missing = map(joined, ("vectors", "factors", "missing"))
-        return cls(
-            vectors, factors, missing, rows, joined("variances"), residuals, joined("profiles")
-        )
+        variances, profiles = joined("variances"), joined("profiles")
+        return cls(vectors, factors, missing, rows, variances, residuals, profiles, shown)
 
     def without_feedback(self) -> "UserStates":
         # Residuals show who compared what, so they go where the feedback goes.
         missing = self.missing | (np.diff(self.starts) > 0)
-        return replace(self, rows=Rows.empty(), missing=missing, residuals=None)
+        return replace(self, rows=Rows.empty(), missing=missing, residuals=None, shown=None)
 
-    def supplied(self, history: Rows) -> "UserStates":
-        """With `history` for those whose feedback is missing. Whoever it lacks stays missing."""
+    def copied(self) -> "UserStates":
+        """With rows that are no view of others' rows, which would stay in memory with them."""
+        rows, shown = (part and part.take(np.arange(len(part))) for part in (self.rows, self.shown))
+        return replace(self, rows=rows or _NO_ROWS, shown=shown)
+
+    def having_seen(self, shown: Rows, now: float = -np.inf) -> "UserStates":
+        """With more impressions, as `impressions.with_more` takes them."""
+        return replace(self, shown=with_more(self.shown, shown, self.rows, len(self), now))
+
+    def supplied(self, history: Rows, shown: Rows) -> "UserStates":
+        """With `history` and `shown` where those are missing. Whoever they lack stays missing."""
+        has_shown = np.diff(self._shown_starts) > 0
         history = history.take(self.missing[history.user])
+        shown = shown.take((self.missing | ~has_shown)[shown.user])
         missing = self.missing.copy()
         missing[history.user] = False
-        return replace(self, rows=Rows.concat([history, self.rows]).sorted(), missing=missing)
+        states = replace(self, rows=Rows.concat([history, self.rows]).sorted(), missing=missing)
+        return states.having_seen(shown) if len(shown) else states
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,8 +208,17 @@ def check_supplied(n_missing: int, n_left: int) -> None:
 
 
 def _record(states: UserStates, place: int) -> UserStates:
-    if len(states) == 1:
-        return states
-    record = states.take(np.array([place]))
-    # Copied: a view would keep its whole batch in memory.
-    return replace(record, rows=record.rows.take(np.arange(len(record.rows))))
+    return states if len(states) == 1 else states.take(np.array([place])).copied()
+
+
+def _of_users(rows: Rows, starts: Array, users: Array) -> Rows:
+    """Numbered by their places in `users`."""
+    begins, ends = starts[users], starts[users + 1]
+    is_run = (begins[1:] == ends[:-1]).all()
+    rows = rows.take(slice(begins[0], ends[-1]) if is_run else spans(begins, ends))
+    return replace(rows, user=np.arange(len(users), dtype=np.int32).repeat(ends - begins))
+
+
+def _stacked(parts: list[Rows], first_users: Array) -> Rows:
+    rows = Rows.concat(parts)
+    return replace(rows, user=rows.user + first_users.repeat(list(map(len, parts))))

@@ -49,11 +49,8 @@ def candidates(interest: Interest, signals: Signals, n_items: int, n: int, n_see
     count, factors = max(_Tuned.per_place * n, _Tuned.least) + n_seen, np.ones(1, np.float32)
     for scores in interest.log_factors:
         if isinstance(scores, PerItem):
-            factors = (
-                scores.exponential(n_items)
-                if len(factors) == 1
-                else factors * scores.exponential(n_items)
-            )
+            row = scores.exponential(n_items)
+            factors = row if len(factors) == 1 else factors * row
     factors, proposed = np.broadcast_to(factors, n_items), []
     for place, term in enumerate(interest.terms):
         if isinstance(term, Dot):
@@ -65,12 +62,9 @@ def candidates(interest: Interest, signals: Signals, n_items: int, n: int, n_see
             items = term.candidates(n_items)
             values = summed([term], (1, len(items)), items)[0] * factors[items]
         proposed.append(items[largest(values, np.arange(len(items)), count)])
-    for scores in interest.log_factors:
-        if not isinstance(scores, PerItem):
-            values = summed([scores], (1, n_items))[0] + np.log(
-                signals[Popularity].shares * factors
-            )
-            proposed.append(largest(values, np.arange(n_items), count))
+    if personal := interest.personal_factors:
+        values = summed(personal, (1, n_items))[0] + np.log(signals[Popularity].shares * factors)
+        proposed.append(largest(values, np.arange(n_items), count))
     return np.unique(np.concatenate(proposed))
 
 

@@ -1,10 +1,19 @@
-"""Giving some places of a list to items of which little is known."""
+"""Two ways to try items of which little is known: luck in every score, or places of their own.
+
+Every draw is a hash of a user's key and an item, so no other user or item affects it.
+"""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.special import ndtri
 
+from onebitrec import kernels
 from onebitrec._support.arrays import Array, cell_hashes
+from onebitrec.signals.base import Signals
+from onebitrec.signals.scores import Scores
+from onebitrec.signals.showings import Showings
 
 # An item that has this many users has had its chance.
 _ENOUGH = 30
@@ -14,9 +23,53 @@ _HALVING = 4.0
 _LUCK = 0.5
 
 
+class _Tuned:
+    """Chosen in simulations of the closed loop on public data."""
+
+    deviations, least_deviations = 0.45, 0.05
+    """The share of its uncertainty that luck adds to an item's like rate, or takes away."""
+    calming, few_likes = 0.3, 0.15
+    """That share falls with this power of an average item's likes, plus a few."""
+    skew = 0.1
+    """Of the draws. The logarithm of a gamma variable has a short upper tail."""
+    usual_items = 2000
+    """Among more, luck is scaled down, or the luckiest would crowd out those that are proven."""
+
+
+@dataclass(eq=False)
+class Luck(Scores):
+    """Tempered Thompson sampling: a draw on the logarithm of each item's like rate."""
+
+    keys: Array
+    deviations: Array
+
+    @classmethod
+    def of(cls, signals: Signals, keys: Array) -> "Luck":
+        showings, usual = signals[Showings], _Tuned.usual_items
+        share = _Tuned.deviations * (showings.mean_likes + _Tuned.few_likes) ** -_Tuned.calming
+        crowding = ndtri(10 / max(len(showings.likes), usual)) / ndtri(10 / usual)
+        share = np.float32(max(share, _Tuned.least_deviations) / crowding)
+        return cls(keys.astype(np.int64), share * showings.deviations)
+
+    def at(self, users: Array, items: Array) -> Array:
+        arguments = self.keys[users], np.asarray(items, np.int64), self.deviations, _quantiles()
+        return kernels.impressions.luck_at(*arguments)
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        if items is not None:
+            return super().add_to(out, items)
+        kernels.impressions.add_luck(self.keys, self.deviations, _quantiles(), out)
+
+
+@cache
+def _quantiles() -> Array:
+    normal = ndtri((np.arange(2**16) + 0.5) / 2**16)
+    return (normal - _Tuned.skew * normal**2).astype(np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Exploration:
-    """Every draw is a hash of a user's key and an item, so no other user or item affects it."""
+    """A share of the places, for `explore`."""
 
     share: float
     keys: Array
@@ -24,10 +77,10 @@ class Exploration:
     counts: Array
     """For each item, how many users have interacted with it."""
 
-    def odds(self, places: slice, items: Array) -> Array:
+    def odds(self, items: Array) -> Array:
         """Users × `items`: a factor on interest of at most 1, or 0 for an item that sits out."""
         counts = self.counts[items].astype(np.float32)
-        keys, uncertain = self.keys[places], np.flatnonzero(counts < _ENOUGH)
+        keys, uncertain = self.keys, np.flatnonzero(counts < _ENOUGH)
         counts, odds = counts[uncertain], np.zeros((len(keys), len(items)), np.float32)
         draws = _uniform(keys[:, None], items[uncertain] + 1) / (1 - counts / _ENOUGH) ** 2
         odds[:, uncertain] = np.maximum(1 - draws, 0) ** _LUCK / (1 + counts / _HALVING)

@@ -17,6 +17,7 @@ from onebitrec.signals.base import Feature, Signal, Signals, Training
 from onebitrec.signals.clock import Clock
 from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog
+from onebitrec.signals.shown import ShownLog
 from onebitrec.signals.svd import SVD
 
 _CELLS_PER_BLOCK = 1 << 20
@@ -45,15 +46,16 @@ class FittedSignals(NamedTuple):
 
 
 def fit_signals(
-    log: EventLog, features: SideFeatures, recency: bool, draws: Draws
+    log: EventLog, shown: ShownLog | None, features: SideFeatures, recency: bool, draws: Draws
 ) -> FittedSignals:
     """Without `recency`, times are not used."""
     sample = log.sample(_Tuned.sample_events / max(len(log), 1))
-    clock = Clock.of(sample) if recency else None
+    # The times of answers are those of the model's own lists.
+    clock = Clock.of(sample.sought()) if recency else None
     sample = replace(sample, time=None) if clock is None else sample.in_order(draws)
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
     training = Training(log, at_hand, sample, _Tuned.usual_view_weight, clock, draws, features)
-    training = _with_learned_shares(training)
+    training = replace(_with_learned_shares(training), shown=shown)
     signals = _unweighted(training)
     # A signal that sat out the first fit keeps its default weights.
     shares = {s.name: np.array([f.default for f in s.features(training)]) for s in signals}
@@ -72,20 +74,16 @@ def fit_signals(
 
 def _with_learned_shares(training: Training) -> Training:
     """Also with the weight of a view that finds the held-out likes best."""
-    events, shape = training.sample, training.log.shape
+    # Answers would teach the weights to predict the model's own lists.
+    events, shape = training.sample.sought(), training.log.shape
     is_liked, view_weights = events.like > 0.5, (training.view_weight,)
     if events.view.any():
         view_weights = _Tuned.view_weights  # type: ignore[assignment]
         if is_liked.sum() < _Tuned.fewest_likes:
             is_liked, view_weights = is_liked | (events.view > 0), (1.0,)
     if not len(events):
-        return replace(
-            training,
-            shares={
-                kind.name: np.array([f.default for f in kind.features(training)])
-                for kind in SIGNALS
-            },
-        )
+        shares = {k.name: np.array([f.default for f in k.features(training)]) for k in SIGNALS}
+        return replace(training, shares=shares)
     queries = Queries.of(events, is_liked, shape[1], training.draws)
     kept = queries.training if queries.count and len(queries.training) else events
     outcomes = []

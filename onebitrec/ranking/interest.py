@@ -56,9 +56,14 @@ class Interest:
             if isinstance(factor, PerItem):
                 row = factor.exponential(n_items)
                 result *= row if items is None else row[items]
-            else:
-                result *= np.exp(summed([factor], shape, items))
+        if personal := self.personal_factors:
+            logs = summed(personal, shape, items)
+            result *= np.exp(logs, out=logs)
         return result
+
+    @property
+    def personal_factors(self) -> list[Scores]:
+        return [factor for factor in self.log_factors if not isinstance(factor, PerItem)]
 
 
 def summed(terms: list[Scores], shape: tuple[int, int], items: Array | None = None) -> Array:

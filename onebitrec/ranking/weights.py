@@ -14,7 +14,7 @@ class _Tuned:
     """Of the sum of the weights: keeps logarithms finite, and the tail from deciding the head."""
     luck = 0.1
     """A like is this likely by luck, so that those which no weights find count less."""
-    prior, timed_prior = (0.1, 1.5), (0.03, 8.0)
+    prior, timed_prior = (0.1, 1.5), (0.03, 2.5)
     """A weight's deviation around its default, and a tail that lets clear evidence lead far.
 
     Queries by time come in bursts from few users, and so tell less than their number suggests.

@@ -27,23 +27,32 @@ _DAY = 86_400
 
 def updated(fitted: Fitted, given: Interactions, history: Any) -> tuple[Fitted, int]:
     """The new state, and how many rows were dropped because a later one replaces them."""
-    if (new := given.together()) is None or not len(new.rows):
-        return replace(fitted, titles=with_titles(fitted.titles, given.titles, fitted.items)), 0
-    rows = new.rows
-    _check_thresholds(fitted, rows)
-    user, users = _added(fitted.users, new.users, rows.user)
-    item, items = _added(fitted.items, new.items, rows.item, rows.versus)
+    model, users, items, dropped = fitted.model, fitted.users, fitted.items, 0
+    if (new := given.together()) is not None and len(new.rows):
+        _check_thresholds(fitted, new.rows)
+        model, users, items, changed, log = _renumbered(fitted, new, history)
+        assert new.part is not None
+        model, dropped = updating.with_rows(model, changed, log, new.part)
+        note_stray_times(model, new.rows, is_live=True)
+    if given.shown is not None:
+        after = replace(fitted, model=model, users=users, items=items)
+        model, users, items, changed, log = _renumbered(after, given.shown, history)
+        model = updating.with_shown(model, changed, log)
     titles = with_titles(fitted.titles, given.titles, items)
-    changed, place = _distinct(user[rows.user])
-    log = replace(rows.renumbered(user, item), user=place)
-    model = with_history(fitted, changed, history)
-    model = model if items is fitted.items else with_items(model, len(items))
-    assert new.part is not None
-    model, dropped = updating.with_rows(model, changed, log, new.part)
-    note_stray_times(model, rows, is_live=True)
     if dropped:
         notice(f"Dropped {counted(dropped, 'row')}: a later one for the same user and item stands.")
     return replace(fitted, model=model, users=users, items=items, titles=titles), dropped
+
+
+def _renumbered(fitted: Fitted, new: Feedback, history: Any) -> tuple[Model, Ids, Ids, Array, Rows]:
+    """A model and ids with room for `new`; its users; and its rows, by their places among those."""
+    rows = new.rows
+    user, users = _added(fitted.users, new.users, rows.user)
+    item, items = _added(fitted.items, new.items, rows.item, rows.versus)
+    changed, place = _distinct(user[rows.user])
+    model = with_history(fitted, changed, history)
+    model = model if items is fitted.items else with_items(model, len(items))
+    return model, users, items, changed, replace(rows.renumbered(user, item), user=place)
 
 
 def forgotten(fitted: Fitted, user: Any, items: Any, history: Any) -> Fitted:
@@ -69,15 +78,12 @@ def with_history(fitted: Fitted, users: Array, history: Any) -> Model:
     users = users[fitted.model.users.missing(users)]
     if not len(users):
         return fitted.model
-    return updating.with_history(fitted.model, users, _history_of(fitted, users, history))
+    return updating.with_history(fitted.model, users, *_history_of(fitted, users, history))
 
 
 def supplied(fitted: Fitted, users: Array, history: Any) -> UserStates:
-    """The states of distinct `users` with `history` in them, where it was missing."""
-    is_missing = fitted.model.users.missing(users)
-    rows = _history_of(fitted, users[is_missing], history)
-    rows = replace(rows, user=np.flatnonzero(is_missing).astype(np.int32)[rows.user])
-    return fitted.model.users.take(users).supplied(rows)
+    """The states of ascending `users` with `history` in them, where it was missing."""
+    return fitted.model.users.take(users).supplied(*_history_of(fitted, users, history))
 
 
 def visitor_rows(fitted: Fitted, likes: Any, dislikes: Any) -> Rows:
@@ -120,23 +126,29 @@ def _check_thresholds(fitted: Fitted, rows: Rows) -> None:
         )
 
 
-def _history_of(fitted: Fitted, users: Array, history: Any) -> Rows:
-    """The rows of `users`, which are ascending, by their place among them."""
+def _history_of(fitted: Fitted, users: Array, history: Any) -> tuple[Rows, Rows]:
+    """The feedback and the impressions of `users`, which are ascending, by their places."""
     if history is None:
         raise InputError(
             "This model does not hold its users' feedback. Pass it as history= (--history), "
             "or, for a list that may have rated items in it, include_seen=True (--include-seen)."
         )
-    if (given := to_interactions(fitted.encoding, history=history).together()) is None:
-        given = Feedback(Rows.empty(), Ids([]), Ids([]), fitted.schema, None)
-    _check_thresholds(fitted, given.rows)
-    given = deduplicated(given)
-    index = fitted.users.find(given.users)
-    place = np.minimum(np.searchsorted(users, index), len(users) - 1)
-    place[users[place] != index] = UNKNOWN
-    rows = given.rows.known(place, fitted.items.find(given.items))
-    check_supplied(len(users), len(users) - len(np.unique(rows.user)))
-    return rows
+    given = to_interactions(fitted.encoding, history=history)
+    if (feedback := given.together()) is not None:
+        _check_thresholds(fitted, feedback.rows)
+
+    def of_users(part: Feedback | None) -> Rows:
+        if part is None:
+            return Rows.empty()
+        index = fitted.users.find(part.users)
+        place = np.minimum(np.searchsorted(users, index), len(users) - 1)
+        place[users[place] != index] = UNKNOWN
+        return part.rows.known(place, fitted.items.find(part.items))
+
+    rows, shown = of_users(feedback and deduplicated(feedback)), of_users(given.shown)
+    missing = np.flatnonzero(fitted.model.users.missing(users))
+    check_supplied(len(missing), len(np.setdiff1d(missing, rows.user)))
+    return rows, shown
 
 
 def _added(known: Ids, given: Ids, first: Array, second: Array | None = None) -> tuple[Array, Ids]:

@@ -19,9 +19,8 @@ from onebitrec.recommender.text_model import load_text_model
 
 # Far more than a model reads, which spares tokenizing all of a long text.
 _MOST_CHARACTERS = 4000
-# HTML tags; lone surrogates, which a tokenizer refuses; and the year after a title, which would
-# make all items of one year alike.
-_LEFT_OUT = re.compile(r"</?[a-zA-Z][^<>]*>|[\ud800-\udfff]|\(\d{4}\)$")
+# HTML tags, and the year after a title, which would make all items of one year alike.
+_LEFT_OUT = re.compile(r"</?[a-zA-Z][^<>]*>|\(\d{4}\)$")
 
 
 def embedded(

@@ -27,7 +27,6 @@ from onebitrec.model import updating
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.users import warn_of_missing
-from onebitrec.ranking.exploration import Exploration
 from onebitrec.ranking.filters import Filters
 from onebitrec.recommender import catalogues, changes, fitting, lists, settings, storage
 from onebitrec.recommender.fitted import Fitted
@@ -89,6 +88,7 @@ class Recommender(Settings):
         *,
         events: Mapping[Any, str | float] | None = None,
         views: Any = None,
+        shown: Any = None,
         items: Any = None,
         users: Any = None,
         features: Mapping[str, str] | None = None,
@@ -111,6 +111,10 @@ class Recommender(Settings):
         `views` are clicks, plays or purchases: user, item, and perhaps timestamp and weight. They
         shape lists and never `p_like`. With them, `data` may be likes alone, or be left out.
 
+        `shown` are impressions: user, item, and perhaps rank and timestamp, as `recommend` gives
+        them. With them, ignored items fade, items go by their likes over their showings, and
+        lists explore.
+
         `items` is the catalogue: a table with an item column, whose other columns are features.
         `users` holds profiles in the same way. A notice says how each column was read, and
         `features` overrides that, as in {"zip": "category"}. The kinds are category, list, number,
@@ -126,7 +130,9 @@ class Recommender(Settings):
         config, tables = self.checked_config(), catalogues.Tables(items, users, features)
         given = {"y": y, "reading": reading, "events": events, "views": views, "titles": titles}
         with self._lock:
-            self._state = fitting.fit(config, data, tables, client, self._state, **given)
+            self._state = fitting.fit(
+                config, data, tables, client, self._state, shown=shown, **given
+            )
         return self
 
     @takes_any_table
@@ -199,7 +205,7 @@ class Recommender(Settings):
         include_seen: bool = False,
         include_viewed: bool = False,
         variety: float = 0.0,
-        explore: float = 0.0,
+        explore: float | None = None,
         seed: int | None = None,
         caution: float | None = None,
         exposure: bool | None = None,
@@ -227,9 +233,10 @@ class Recommender(Settings):
         variety : float, from 0 to 1
             Spread each list over the user's tastes. Scores stay, and so no longer only fall.
         explore : float, from 0 to 1
-            The share of the places that promising items with little feedback may take.
+            The share of the places that promising items with little feedback may take. By default,
+            a model that has impressions explores as far as it is unsure of an item, and 0 stops it.
         seed : int
-            For `explore`, in place of the model's. One seed gives a user the same draws.
+            For exploring, in place of the model's. One seed gives a user the same draws.
         caution, exposure
             Override the model's settings for this call.
         reasons : bool
@@ -238,7 +245,8 @@ class Recommender(Settings):
             What to do for a user that the model has not seen.
         history : feedback, as for `update`
             The users' feedback, for a model that does not hold it. A table with no column but
-            user, item, timestamp, weight and title holds views.
+            user, item, timestamp, weight and title holds views. Impressions go in a list with
+            the others, as in [thumbs, {"shown": impressions}].
         """
         check_count("n", n, optional=True)
         check_switch("include_seen", include_seen)
@@ -246,14 +254,15 @@ class Recommender(Settings):
         fitted = self.fitted_
         labels, found = lists.resolve_users(fitted, users, unknown)
         source: Any = fitted.model.users
-        if (not include_seen or history is not None) and source.missing(found).any():
+        needs_history = not include_seen and source.missing(found).any()
+        if needs_history or (history is not None and not source.first.is_complete and len(found)):
             distinct, places = np.unique(found, return_inverse=True)
             source, found = changes.supplied(fitted, distinct, history), places
         filters = lists.filters_for(
             fitted, labels, allow, exclude, where, Filters(include_seen, include_viewed)
         )
-        trying = lists.exploration(fitted, explore, self.seed if seed is None else seed, labels)
-        ranker = self._ranker(fitted, caution, exposure, variety, trying)
+        ranker = self._ranker(fitted, caution, exposure, variety)
+        ranker = lists.exploring(ranker, explore, self.seed if seed is None else seed, labels)
         if include_seen and history is None and ranker.by_interest:
             warn_of_missing(source.take(found, with_rows=False))
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters, reasons)
@@ -269,7 +278,7 @@ class Recommender(Settings):
         exclude: Any = None,
         where: Mapping[str, Any] | None = None,
         variety: float = 0.0,
-        explore: float = 0.0,
+        explore: float | None = None,
         seed: int | None = None,
         caution: float | None = None,
         exposure: bool | None = None,
@@ -284,8 +293,10 @@ class Recommender(Settings):
         filters = Filters(items=lists.open_items(fitted, allow, exclude, where))
         # A visitor's thumbs stand in for an id, so that not all visitors try the same items.
         name = rows.item.tolist(), rows.sign.tolist()
-        trying = lists.exploration(fitted, explore, self.seed if seed is None else seed, [name])
-        ranker = self._ranker(fitted, caution, exposure, variety, trying)
+        ranker = self._ranker(fitted, caution, exposure, variety)
+        # Nothing is learned from a visitor's list, so by default it takes no chances.
+        share = 0 if explore is None else explore
+        ranker = lists.exploring(ranker, share, self.seed if seed is None else seed, [name])
         table = lists.recommendations(
             fitted, ranker, nobody, state, np.zeros(1, int), n, filters, reasons
         )
@@ -333,7 +344,10 @@ class Recommender(Settings):
         index, target = np.array([fitted.user_index(user)]), fitted.item_index(item)
         with serial_blas():
             state = changes.with_history(fitted, index, history).users.take(index)
-            return lists.explanation(fitted, self._ranker(fitted), state, target, n)
+            ranker = lists.exploring(
+                self._ranker(fitted), None, self.seed, fitted.users.take(index)
+            )
+            return lists.explanation(fitted, ranker, state, target, n)
 
     @takes_any_table
     def ask(
@@ -369,6 +383,7 @@ class Recommender(Settings):
         *,
         events: Mapping[Any, str | float] | None = None,
         views: Any = None,
+        shown: Any = None,
         items: Any = None,
         users: Any = None,
         skipped: Any = None,
@@ -377,9 +392,9 @@ class Recommender(Settings):
     ) -> "Recommender":
         """Take in ratings, pairs, answers or views from new or known users, without a refit.
 
-        `feedback` and `views` are as in `fit`, and values are read as they were there. A thumb or
-        rating replaces the cell's earlier one; a row without a time happened now. If anything is
-        wrong, the model stays as it was. `events` adds to the meanings that the model remembers.
+        `feedback`, `views` and `shown` are as in `fit`, and values are read as they were there. A
+        thumb or rating replaces the cell's earlier one; a row without a time happened now. If
+        anything is wrong, the model stays as it was. `events` adds to the remembered meanings.
 
         `items` and `users` add rows to the catalogue and the profiles, or change the columns that
         they give.
@@ -388,6 +403,7 @@ class Recommender(Settings):
         are not asked about again. Unlike a pass, a skip changes no list and replaces nothing.
         """
         tables = {"views": views, "items": items, "users": users, "skipped": skipped}
+        tables["shown"] = shown
         self.take_in(feedback, events=events, titles=titles, history=history, **tables)
         return self
 
@@ -413,7 +429,7 @@ class Recommender(Settings):
 
     @takes_any_table
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
-        """Undo a user's feedback on `items`, or remove the user.
+        """Undo a user's feedback on `items`, with their impressions of those, or remove the user.
 
         What the fitted items' vectors learned from that feedback goes only with a new `fit`.
         """
@@ -503,7 +519,6 @@ class Recommender(Settings):
         caution: float | None = None,
         exposure: bool | None = None,
         variety: float = 0.0,
-        exploration: Exploration | None = None,
     ) -> Ranker:
         caution = self.caution if caution is None else caution
         exposure = self.exposure if exposure is None else exposure
@@ -512,7 +527,7 @@ class Recommender(Settings):
         check_number("variety", variety, at_least=0, at_most=1)
         if not exposure:
             _check_preferences(fitted)
-        return Ranker(fitted.model, float(caution), bool(exposure), float(variety), exploration)
+        return Ranker(fitted.model, float(caution), bool(exposure), float(variety))
 
 
 def _check_preferences(fitted: Fitted) -> Fitted:

@@ -22,6 +22,7 @@ from onebitrec.model.questions import usual_kind
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.recommender.titles import Titles
+from onebitrec.signals.showings import Showings
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,10 @@ class Fitted:
     def has_preferences(self) -> bool:
         """False after a fit on views or likes alone, which gives lists and no predictions."""
         return self.model.parameters.has_preferences
+
+    @property
+    def has_impressions(self) -> bool:
+        return self.model.signals.get(Showings) is not None
 
     @property
     def is_one_judge(self) -> bool:

@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from onebitrec._support.messages import counted, shown
+from onebitrec._support import messages
 from onebitrec._support.notices import notice
 from onebitrec._support.threads import serial_blas
 from onebitrec.data.feedback import Interactions, deduplicated, lack_of_comparison
 from onebitrec.data.heavy_accounts import heavy_apart
 from onebitrec.data.ids import Ids
+from onebitrec.data.impressions import ids_with_shown, with_more
 from onebitrec.data.rows import Feedback, Rows
 from onebitrec.data.schema import RatingSchema
 from onebitrec.data.views import sampled_weights, usual_weight, with_views
@@ -29,8 +30,9 @@ from onebitrec.recommender.catalogues import Catalogues, Tables, described
 from onebitrec.recommender.embedding import embedded
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.titles import with_titles
-from onebitrec.recommender.training import FitConfig, trained
+from onebitrec.recommender.training import FitConfig, Logs, trained
 from onebitrec.signals.events import EventLog, Events
+from onebitrec.signals.shown import ShownCells, ShownLog
 from onebitrec.solvers import OBSVT1, OBSVT2, Offsets
 
 # The others reach into single rows, which no process of a cluster has all of.
@@ -42,7 +44,7 @@ _NOTHING = "There is nothing to fit. Give feedback, some rows as views=, or a ca
 def fit(
     config: FitConfig, data: Any, tables: Tables, client: Any, earlier: Fitted | None, **given: Any
 ) -> Fitted:
-    """`given` holds the `y`, `reading`, `events`, `views` and `titles` of `Recommender.fit`.
+    """`given` holds the other arguments of `Recommender.fit`, as `to_interactions` takes them.
 
     Of the `earlier` fit, only the vectors of its texts are used.
     """
@@ -56,7 +58,7 @@ def fit(
             items = embedded(catalogues.items, config.text_model, known, config.progress)
         return catalogues._replace(items=items)
 
-    if client is not None or is_spread(data) or is_spread(given["views"]):
+    if client is not None or any(map(is_spread, (data, given["views"], given["shown"]))):
         if given["events"]:
             raise InputError(f"events= (--event) is for one machine. {LOGS_APART}")
         # Each partition is converted on its worker.
@@ -65,7 +67,9 @@ def fit(
             raise InputError(_NOTHING)
         names = titles_in(given["titles"], tables_in(views) + parts, tables.items)
         rest, catalogues = Interactions(titles=names), with_embedding()
-        fitted = _on_cluster(config, data if parts else None, views, catalogues, client)
+        fitted = _on_cluster(
+            config, data if parts else None, views, given["shown"], catalogues, client
+        )
     else:
         # The rows as they were given are not kept during the fit.
         feedback, viewed, rest = _ready(
@@ -73,7 +77,8 @@ def fit(
         )
         catalogues = with_embedding()
         is_one_log = rest.log is not None and (given["views"] is None or not tables_in(data))
-        fitted = _on_one_machine(config, feedback, viewed, catalogues, is_one_log)
+        fitted = _on_one_machine(config, feedback, viewed, rest.shown, catalogues, is_one_log)
+        rest = replace(rest, shown=None)
     with serial_blas():
         fitted = described(fitted, catalogues)
         # Nothing is learned from skips and heavy accounts, so they join as in an update.
@@ -96,9 +101,9 @@ def _ready(
         feedback = deduplicated(given.opinions)
     elif viewed is not None:
         feedback = Feedback(Rows.empty(), Ids([]), Ids([]), viewed.schema, 0.0)
-    elif catalogues.items is not None:
-        # Without feedback, the catalogue's items are the fit's.
-        items = Ids(catalogues.items.ids.labels)
+    elif known := catalogues.items.ids if catalogues.items else given.shown and given.shown.items:
+        # Without feedback, these items are the fit's.
+        items = Ids(known.labels)
         feedback = Feedback(Rows.empty(), Ids([]), items, RatingSchema(), 0.0)
     else:
         raise InputError(_NOTHING)
@@ -107,10 +112,10 @@ def _ready(
         heavy_apart(replace(viewed, rows=viewed.rows.sorted())) if viewed else (None, None)
     )
     if (heavy := Interactions(opinions, views).together()) is not None:
+        count, first = messages.counted(len(heavy.users), "user"), heavy.users.labels[0]
         notice(
-            f"Found {counted(len(heavy.users), 'user')} with far more items than all others, such "
-            f"as {shown(heavy.users.labels[0])}. They get their own lists, but the fit does not "
-            "learn from them."
+            f"Found {count} with far more items than all others, such as {messages.shown(first)}. "
+            "They get their own lists, but the fit does not learn from them."
         )
     return feedback, viewed, replace(given, opinions=opinions, views=views)
 
@@ -119,10 +124,11 @@ def _on_one_machine(
     config: FitConfig,
     feedback: Feedback,
     viewed: Feedback | None,
+    shown: Feedback | None,
     catalogues: Catalogues,
     is_one_log: bool,
 ) -> Fitted:
-    if (lack := lack_of_comparison(feedback.rows)) and viewed is None and catalogues.items is None:
+    if (lack := lack_of_comparison(feedback.rows)) and not (viewed or shown or catalogues.items):
         raise InputError(lack)
     scale, level = feedback.schema.scale, feedback.like_level
     shape = len(feedback.users), len(feedback.items)
@@ -130,20 +136,31 @@ def _on_one_machine(
     if viewed is not None:
         view_unit = usual_weight(sampled_weights(viewed.rows))
         feedback = with_views(feedback, viewed, is_one_log=is_one_log)
+    items = feedback.items
+    if shown is not None:
+        known = feedback.users, feedback.items
+        (user, users), (item, items) = ids_with_shown(known, (shown.users, shown.items))
+        feedback = replace(feedback, users=users)
     features = catalogues.features(feedback.users, feedback.items)
     for_solver = _of_first(features, shape)
     problem = None if lack else partial(Problem, opinions, shape, scale, level, features=for_solver)
     rows = feedback.rows if config.recency else replace(feedback.rows, time=None)
 
-    def log() -> EventLog:
+    def log() -> Logs:
         events = Events.of(rows, scale, feedback.like_level, view_unit)
-        return EventLog(events, (len(feedback.users), len(feedback.items)))
+        size = len(feedback.users), len(feedback.items)
+        if shown is None:
+            return Logs(EventLog(events, size))
+        held = with_more(None, shown.rows.renumbered(user, item), feedback.rows, size[0])
+        cells, events = ShownCells.of(held, events, size[0])
+        return Logs(EventLog(events, size), ShownLog(cells, items.hashes()) or None, held)
 
-    return trained(config, feedback, problem, log, features, feedback.rows.latest_time, view_unit)
+    until = feedback.rows.latest_time
+    return trained(config, feedback, problem, log, features, until, view_unit, items)
 
 
 def _on_cluster(
-    config: FitConfig, data: Any, views: Any, catalogues: Catalogues, client: Any
+    config: FitConfig, data: Any, views: Any, shown: Any, catalogues: Catalogues, client: Any
 ) -> Fitted:
     if type(config.solver) not in _CLUSTER_SOLVERS:
         raise InputError(
@@ -152,16 +169,15 @@ def _on_cluster(
         )
 
     def solve(prepared: Prepared) -> Fitted:
-        feedback, spread, log, names, until, view_unit = prepared
+        feedback, spread, log, names, until, view_unit, items, n_missing = prepared
         features = catalogues.features(feedback.users, feedback.items)
         problem: Any = spread and replace(spread, features=_of_first(features, spread.shape))
-        fitted = trained(
-            config, feedback, problem and (lambda: problem), log, features, until, view_unit
-        )
+        parts = problem and (lambda: problem), lambda: Logs(*log())
+        fitted = trained(config, feedback, *parts, features, until, view_unit, items, n_missing)
         found = pd.concat(names) if names else None
         return replace(fitted, titles=with_titles(None, found, feedback.items))
 
-    return on_cluster(data, views, config.encoding, client, solve)
+    return on_cluster(data, views, shown, config.encoding, client, solve)
 
 
 def _of_first(features: SideFeatures, shape: tuple[int, int]) -> SideFeatures:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebitrec._support.arrays import Array, renumbered
+from onebitrec._support.arrays import Array
 from onebitrec.data.feedback import Interactions
-from onebitrec.data.ids import UNKNOWN, Ids, as_index
+from onebitrec.data.heavy_accounts import with_own_ids
+from onebitrec.data.ids import UNKNOWN, as_index
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema
 from onebitrec.model.features import with_items
@@ -19,13 +20,15 @@ from onebitrec.recommender.fitted import Fitted
 
 
 def feedback(fitted: Fitted, without_items: Collection[Any] = ()) -> Interactions:
-    rows, gone = fitted.model.users.everyone().rows, fitted.known_items(list(without_items))
+    everyone, gone = fitted.model.users.everyone(), fitted.known_items(list(without_items))
+    rows, shown = everyone.rows, everyone.shown or Rows.empty()
     rows = rows.take(~(np.isin(rows.item, gone) | np.isin(rows.full("versus"), gone)))
     is_view, is_skip, encoding = rows.kind == Kind.VIEW, rows.kind == Kind.SKIP, fitted.encoding
     return Interactions(
         _part(fitted, rows.take(~(is_view | is_skip)), fitted.schema, encoding.like_level),
         _part(fitted, rows.take(is_view), RatingSchema(), None),
         _part(fitted, rows.take(is_skip), RatingSchema(), None),
+        shown=_part(fitted, shown.take(~np.isin(shown.item, gone)), RatingSchema(), None),
     )
 
 
@@ -97,11 +100,5 @@ def with_ids(fitted: Fitted, users: Array, items: Array) -> Fitted:
 
 def _part(fitted: Fitted, rows: Rows, schema: RatingSchema, level: float | None) -> Feedback | None:
     """With only the ids that the rows name."""
-    if not len(rows):
-        return None
-    used, numbers = [], []
-    for ids, named in zip((fitted.users, fitted.items), rows.mentions(), strict=True):
-        kept = renumbered(named)[0]
-        used.append(Ids(ids.take(kept)))
-        numbers.append(np.searchsorted(kept, np.arange(len(ids))))
-    return Feedback(rows.renumbered(*numbers), used[0], used[1], schema, level)
+    whole = Feedback(rows, fitted.users, fitted.items, schema, level)
+    return with_own_ids(whole, rows) if len(rows) else None

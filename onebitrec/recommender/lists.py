@@ -26,6 +26,7 @@ from onebitrec.ranking.top import largest
 from onebitrec.recommender import reasons
 from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted, describe_ids, one_id
+from onebitrec.signals.showings import Showings
 
 
 def resolve_users(fitted: Fitted, users: Any, unknown: str) -> tuple[pd.Index, Array]:
@@ -92,17 +93,23 @@ def open_items(fitted: Fitted, allow: Any, exclude: Any, where: Any) -> Array | 
     return items
 
 
-def exploration(
-    fitted: Fitted, share: float, seed: int | None, users: Iterable[Any]
-) -> Exploration | None:
+def exploring(
+    ranker: Ranker, share: float | None, seed: int | None, users: Iterable[Any]
+) -> Ranker:
     """Draws go by the users' ids, which stay as they are when others come and go."""
-    check_number("explore", share, at_least=0, at_most=1)
+    check_number("explore", share, at_least=0, at_most=1, optional=True)
     check_count("seed", seed, at_least=0, optional=True)
-    if not share:
-        return None
+    if share == 0 or (share is None and ranker.model.signals.get(Showings) is None):
+        return ranker
     salt = int(np.random.SeedSequence(seed).generate_state(1)[0])
-    keys = [zlib.crc32(str(user).encode(errors="replace"), salt) for user in users]
-    return Exploration(float(share), np.array(keys, np.uint32), feedback_counts(fitted.model))
+    keys = np.array(
+        [zlib.crc32(str(user).encode(errors="replace"), salt) for user in users], np.uint32
+    )
+    if share is None:
+        return replace(ranker, lucky_keys=keys)
+    return replace(
+        ranker, exploration=Exploration(float(share), keys, feedback_counts(ranker.model))
+    )
 
 
 def recommendations(

@@ -1,6 +1,5 @@
 """The reasons for lists, as columns and in words."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,9 +35,7 @@ def columns(
     """For the `lists` that `ranker` has made for `users` in `source`."""
     starts, found = starts_of(lists.place, len(users)), list[Reason]()
     for place in np.unique(lists.place).tolist():
-        one, alone = slice(place, place + 1), ranker
-        if (trying := ranker.exploration) is not None:
-            alone = replace(ranker, exploration=replace(trying, keys=trying.keys[one]))
+        alone = ranker.of_users(one := slice(place, place + 1))
         state, items = source.take(users[one]), lists.item[starts[place] : starts[place + 1]]
         user = int(users[place]) if source is fitted.model.users else None
         with serial_blas():

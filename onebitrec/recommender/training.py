@@ -9,13 +9,14 @@ import numpy as np
 
 from onebitrec._support.notices import notice
 from onebitrec._support.threads import serial_blas, side_by_side
-from onebitrec.data.rows import Feedback
+from onebitrec.data.ids import Ids
+from onebitrec.data.rows import Feedback, Rows
 from onebitrec.errors import DivergenceError
 from onebitrec.io.conversion import Encoding
 from onebitrec.linalg.problem import Problem
 from onebitrec.linalg.regression import Regression, SideFeatures
 from onebitrec.model.completion import Completion
-from onebitrec.model.features import completion_regression
+from onebitrec.model.features import completion_regression, with_items
 from onebitrec.model.parameters import Parameters, item_moment
 from onebitrec.model.state import Model
 from onebitrec.ranking.fitting import FittedSignals, fit_signals
@@ -23,6 +24,7 @@ from onebitrec.recommender.changes import note_stray_times
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog
+from onebitrec.signals.shown import ShownLog
 from onebitrec.signals.svd import SVD
 from onebitrec.solvers.adjustments import adjusted, warp_for
 from onebitrec.solvers.base import Solver, Tick
@@ -45,6 +47,13 @@ class FitConfig:
     text_model: str | None
 
 
+class Logs(NamedTuple):
+    events: EventLog
+    shown: ShownLog | None = None
+    held: Rows | None = None
+    """The impressions for the model to hold."""
+
+
 class _Solved(NamedTuple):
     completion: Completion
     one_threshold: bool
@@ -57,12 +66,17 @@ def trained(
     config: FitConfig,
     feedback: Feedback,
     problem: Callable[[], Problem] | None,
-    log: Callable[[], EventLog],
+    log: Callable[[], Logs],
     features: SideFeatures,
     until: float,
     view_unit: float,
+    all_items: Ids,
+    n_missing: int = 0,
 ) -> Fitted:
     """`feedback` has the rows for the model to hold: on a cluster, none.
+
+    `all_items` are its items, and then those that were only shown. The feedback of the
+    first `n_missing` users stays on a cluster.
 
     The problem and the log are made when they are needed, and freed after.
     """
@@ -78,13 +92,14 @@ def trained(
                 return _Solved(Completion.of_nothing(), True, [None, None])
             return _solved(config.solver, problem(), for_solver, tick)
 
-        def rank() -> FittedSignals:
+        def rank() -> tuple[FittedSignals, Rows | None]:
             tick("who tries what")
-            return fit_signals(log(), features, config.recency, draws)
+            events, shown, held = log()
+            return fit_signals(events, shown, features, config.recency, draws), held
 
         (least, most), n_rows = _OVERLAPPED_ROWS, len(feedback.rows)
         overlap = least < n_rows < most - _ROWS_PER_ID * sum(shape)
-        (completion, one_threshold, regressions), (signals, user_factors) = (
+        (completion, one_threshold, regressions), ((signals, user_factors), shown) = (
             side_by_side([solve, rank]) if overlap else (solve(), rank())
         )
     factors, has_preferences = completion.users[:, 1:], problem is not None
@@ -94,10 +109,11 @@ def trained(
     moments = item_moment(completion.items, signals[SVD].space.fitted[:, -1]), factors.T @ factors
     predictor = completion, scale, feedback.like_level, one_threshold
     shared = Parameters(*predictor, view_unit, *moments, has_preferences, *regressions)
-    missing = np.full(shape[0], not len(feedback.rows))
-    model = Model.of(shared, signals, user_factors, feedback.rows, missing, until)
+    missing = np.arange(shape[0]) < n_missing
+    model = Model.of(shared, signals, user_factors, feedback.rows, missing, until, shown)
+    model = with_items(model, len(all_items))
     note_stray_times(model, feedback.rows)
-    return Fitted(model.without_stray_times(), feedback.users, feedback.items, feedback.schema)
+    return Fitted(model.without_stray_times(), feedback.users, all_items, feedback.schema)
 
 
 def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick) -> _Solved:

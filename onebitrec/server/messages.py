@@ -190,7 +190,7 @@ class ListOptions(Filtered):
     caution: Annotated[float, Field(ge=0, le=100)] | None = None
     exposure: bool | None = None
     variety: Share = 0
-    explore: Share = 0
+    explore: Share | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     include_seen: bool = False
     include_viewed: bool = False

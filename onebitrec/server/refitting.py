@@ -118,9 +118,9 @@ def _fitted(
     if items is not None and parts and not _has_any(items, [part.items for part in parts]):
         items = replace(items, ids=items.ids.extended(parts[0].items)[1])
     if users is not None and not _has_any(users, [part.users for part in parts]):
-        model.fit(opinions, views=views, items=items).update(users=users)
+        model.fit(opinions, views=views, shown=whole.shown, items=items).update(users=users)
     else:
-        model.fit(opinions, views=views, items=items, users=users)
+        model.fit(opinions, views=views, shown=whole.shown, items=items, users=users)
 
     titles = {} if given is None or given.titles_ is None else given.titles_.to_dict()
     titles |= {row["id"]: tables.title_of(row) for row in rows["item"]}

@@ -5,10 +5,13 @@ To add one, write a subclass of `base.Signal` in a file of its own, and add it t
 
 from onebitrec.signals.base import Signal
 from onebitrec.signals.content import Content
+from onebitrec.signals.fade import Fade
 from onebitrec.signals.item_knn import ItemKNN
 from onebitrec.signals.next_items import NextItems
 from onebitrec.signals.popularity import Popularity
 from onebitrec.signals.rarity import Rarity
+from onebitrec.signals.residuals import Residuals
+from onebitrec.signals.showings import Showings
 from onebitrec.signals.svd import SVD
 from onebitrec.signals.transitions import Transitions
 from onebitrec.signals.trend import Trend
@@ -22,5 +25,8 @@ SIGNALS: list[type[Signal]] = [
     Trend,
     Rarity,
     Content,
+    Showings,
+    Residuals,
+    Fade,
 ]
 """They are fitted in this order, and each may use those before it."""

@@ -17,6 +17,7 @@ from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog, Events
 from onebitrec.signals.history import History
 from onebitrec.signals.scores import Scores
+from onebitrec.signals.shown import ShownCells, ShownLog
 
 AnySignal = TypeVar("AnySignal", bound="Signal")
 
@@ -56,6 +57,8 @@ class Training:
     """In the first fit: the events with the held-out ones, and the time of the first query."""
     shares: Mapping[str, Array] | None = None
     """In the second fit: each signal's learned weights, as shares of 1."""
+    shown: ShownLog | None = None
+    """In the second fit. It may lie on a cluster."""
 
     @property
     def is_timed(self) -> bool:
@@ -67,6 +70,12 @@ class Training:
         n_events = len(self.sample) + 1
         is_small = np.interp(np.log(n_events), _YOUNG_AND_GROWN, [1, 0])
         return float(is_small * np.interp(n_events / self.log.shape[1], _THIN_AND_DENSE, [1, 0]))
+
+    @property
+    def answered_share(self) -> float:
+        """Of the events: those that answer the model's own lists."""
+        is_answer = self.sample.is_answer
+        return 0.0 if is_answer is None else float(is_answer.sum() / max(len(is_answer), 1))
 
     def by_size(self, small: Any, large: Any) -> Any:
         """A default for this log's size: a small one shows only the broadest tastes."""
@@ -107,14 +116,19 @@ class Change:
     @cached
     def likes(self) -> Array:
         """A row for each like or view that came or went: its item, time and signed vote."""
+        return self._difference(Events.votes)
+
+    @property
+    def sought_likes(self) -> Array:
+        """The same, without those that answer a list."""
+        if self.before.shown is None and self.after.shown is None:
+            return self.likes
+        return self._difference(Events.sought_votes)
+
+    def _difference(self, votes: Callable[[Events, float], Array]) -> Array:
         before, after = (
-            (
-                side.events.user,
-                side.events.item,
-                side.events.times,
-                side.events.votes(side.view_weight),
-            )
-            for side in (self.before, self.after)
+            (events.user, events.item, events.times, votes(events, self.after.view_weight))
+            for events in (self.before.events, self.after.events)
         )
         return kernels.cells.difference(before, after)
 
@@ -148,6 +162,11 @@ class Signal(ABC):
     @abstractmethod
     def score(self, history: History, signals: "Signals") -> Scores:
         """The weighted sum of its features, for these users and any item, new ones too."""
+
+    @classmethod
+    def before_impressions(cls, signals: "Signals") -> "Signal | None":
+        """For a model that gets its first ones in an update, if it can start without a fit."""
+        return None
 
     def finished(self, training: Training, signals: "Signals") -> "Signal":
         """With whatever could only be fitted once all `signals` had their weights."""
@@ -185,10 +204,15 @@ class Signals:
     def get(self, kind: type[AnySignal]) -> AnySignal | None:
         return self.by_name.get(kind.name)  # type: ignore[return-value]
 
-    def history(self, events: Events, n_users: int, factors: Array | None = None) -> History:
-        return History(
-            events, n_users, self.view_weight, self.n_fitted_items, self.is_timed, factors
-        )
+    def history(
+        self,
+        events: Events,
+        n_users: int,
+        factors: Array | None = None,
+        shown: ShownCells | None = None,
+    ) -> History:
+        settings = self.view_weight, self.n_fitted_items, self.is_timed
+        return History(events, n_users, *settings, factors, shown=shown)
 
     def having(self, signal: Signal) -> "Signals":
         return replace(self, by_name={**self.by_name, signal.name: signal})

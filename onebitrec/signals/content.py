@@ -32,8 +32,6 @@ class _Tuned:
     most_agreement = 7.0
     """Cap on what agreement adds in all columns together."""
     negligible = 0.005
-    lasting_events = 4.0
-    """With times: all of a user's events together weigh as much as this many fresh ones."""
     useful_effect, usual_effect, effect_deviation = 0.08, 0.12, 0.08
     """In deviations of the cosine by chance: how much nearer one user's likes lie to each other in
     a column of full worth; and the mean and the deviation of the prior over that."""
@@ -135,20 +133,12 @@ class Content(Signal):
     def _profiles(self, history: History) -> tuple[Array, ...]:
         liked, disliked = history.liked, history.events.dislike
         if history.is_timed:
-            lasting = _Tuned.lasting_events / np.maximum(
-                np.diff(history.starts), _Tuned.lasting_events
-            )
-            weights = history.freshness[-1] + lasting.astype(np.float32)[history.events.user]
-            liked, disliked = liked * weights, disliked * weights
+            liked, disliked = liked * history.salience, disliked * history.salience
         table, rows = self.table.for_kernels(history.events.item)
-        settings = (
-            self.agreement,
-            _Tuned.most_agreement,
-            _Tuned.negligible,
-        )
+        settings = self.likeness, self.agreement, _Tuned.most_agreement, _Tuned.negligible
         columns = self.table.column_of, self.worth, self.chance
         return kernels.content.profiles(
-            (history.starts, rows, liked, disliked), table, columns, (self.likeness, *settings)
+            (history.starts, rows, liked, disliked), table, columns, settings
         )
 
 

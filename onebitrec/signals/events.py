@@ -50,6 +50,8 @@ class Events:
     view: Array
     time: Array | None = None
     """Of the latest row; minus infinity if none has a time."""
+    is_answer: Array | None = None
+    """Whether the user was shown the item, and so did not seek it out."""
 
     def __len__(self) -> int:
         return len(self.user)
@@ -98,7 +100,7 @@ class Events:
         return Events(*columns)
 
     def columns(self) -> list[Array | None]:
-        return [self.user, self.item, self.like, self.dislike, self.view, self.time]
+        return [self.user, self.item, self.like, self.dislike, self.view, self.time, self.is_answer]
 
     def starts(self, n_users: int) -> Array:
         """Where each user's events begin; last, their number."""
@@ -108,6 +110,9 @@ class Events:
         """Where a like weighs 1."""
         result = self.like + view * self.view
         return result + dislike * self.dislike if dislike else result
+
+    def sought(self) -> "Events":
+        return self if self.is_answer is None else self.take(~self.is_answer)
 
     def votes(self, view: float) -> Array:
         """What each like or view weighs for other users: less, if its user has very many."""
@@ -119,6 +124,10 @@ class Events:
         return (
             weights * np.exp2(-halvings, dtype=np.float32)[self.user] if halvings.any() else weights
         )
+
+    def sought_votes(self, view: float) -> Array:
+        votes = self.votes(view)
+        return votes if self.is_answer is None else votes * ~self.is_answer
 
     def latest_times(self, n_users: int) -> Array:
         if n_users == 1:

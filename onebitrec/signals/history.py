@@ -11,6 +11,7 @@ from onebitrec._support.arrays import Array
 from onebitrec._support.cached import cached
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.signals.events import Events
+from onebitrec.signals.shown import ShownCells
 
 DECAYS = np.array([0.4, 0.88])
 """What is left of an event after each later one of its user: for the last few, and for a while."""
@@ -19,6 +20,8 @@ DECAYS = np.array([0.4, 0.88])
 _FADED = 0.01
 # Keeps a lone recent like from being scaled up to a whole run of them.
 _RECENT_DAMPING = 0.3
+# In their salience, all of a user's events together weigh as much as this many fresh ones.
+_LASTING_EVENTS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class History:
     """The users' SVD factors, where a model holds them. They outlast `history=False`."""
     as_of: Array | None = None
     """For validation queries: when each was asked, ascending."""
+    shown: ShownCells | None = None
 
     @cached
     def starts(self) -> Array:
@@ -76,6 +80,12 @@ class History:
             kernels.scoring.normalised(self.starts, weights, weights * weights, _RECENT_DAMPING)
             for weights in self.freshness * self.liked
         ]
+
+    @cached
+    def salience(self) -> Array:
+        """Recent events stand out, and the others count for less among more."""
+        lasting = _LASTING_EVENTS / np.maximum(np.diff(self.starts), _LASTING_EVENTS)
+        return self.freshness[-1] + lasting.astype(np.float32)[self.events.user]
 
     def kept(self, name: str, compute: Callable[["History"], Any]) -> Any:
         """Something that both a signal and a rule need, computed once."""

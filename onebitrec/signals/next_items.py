@@ -39,7 +39,7 @@ class NextItems(Signal):
             return None
         events = training.at_hand
         ordered = events if events is training.sample else events.in_order(training.draws)
-        return cls(near_in_time(ordered, training.log.shape, training.view_weight))
+        return cls(near_in_time(ordered.sought(), training.log.shape, training.view_weight))
 
     def score(self, history: History, signals: Signals) -> Spread:
         (short, long), (of_short, of_long) = history.recent, self.weights.tolist()

@@ -32,6 +32,8 @@ class _Tuned:
     """Added to it in a log of about that many likes or fewer, where one is one person's whim."""
     young_weight = 6.0
     """Beside 1 for all other signals, which are mostly noise in a young app."""
+    answered_weight, answered_power = 200.0, 30
+    """Added where nearly all likes are answers: the others then learn what was shown together."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Popularity(Signal):
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
         usual = 0.05 if training.is_timed else training.by_size(0.1, 0.05)
+        usual += _Tuned.answered_weight * training.answered_share**_Tuned.answered_power
         return [Feature("likes", usual + training.youth * _Tuned.young_weight)]
 
     @classmethod
@@ -58,11 +61,14 @@ class Popularity(Signal):
         return Outer(float(self.weights[0]) * newness, self.shares)
 
     @cached
+    def smoothed(self) -> Array:
+        early = _Tuned.early_head_start * math.exp(-max(self.likes.sum(), 0) / _Tuned.early_likes)
+        return np.maximum(self.likes, 0, dtype=np.float32) + (_Tuned.head_start + early)
+
+    @cached
     def shares(self) -> Array:
         """Of the most liked item's likes."""
-        early = _Tuned.early_head_start * math.exp(-max(self.likes.sum(), 0) / _Tuned.early_likes)
-        likes = self.likes.astype(np.float32) + (_Tuned.head_start + early)
-        return likes / likes.max()
+        return self.smoothed / self.smoothed.max()
 
     def with_items(self, n_items: int, described: Described | None) -> "Popularity":
         more = n_items - len(self.likes)

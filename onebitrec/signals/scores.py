@@ -126,6 +126,32 @@ class Outer(Scores):
 
 
 @dataclass(eq=False)
+class Cells(Scores):
+    """Zero, but in some distinct cells."""
+
+    users: Array
+    items: Array
+    values: Array
+
+    @classmethod
+    def none(cls) -> "Cells":
+        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0, np.float32))
+
+    def at(self, users: Array, items: Array) -> Array:
+        if not len(self.values):
+            return np.zeros(len(users), np.float32)
+        keys, wanted = self.users.astype(np.int64) << 32 | self.items, users << 32 | items
+        order = keys.argsort()
+        places = order.take(keys.searchsorted(wanted, sorter=order), mode="clip")
+        return self.values[places] * (keys[places] == wanted)
+
+    def add_to(self, out: Array, items: Array | None) -> None:
+        if items is not None:
+            return super().add_to(out, items)
+        out[self.users, self.items] += self.values
+
+
+@dataclass(eq=False)
 class Matrix(Scores):
     """All worked out already."""
 

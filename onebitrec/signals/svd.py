@@ -125,15 +125,14 @@ class SVD(Signal):
         liked = training.log.weighted(0, training.view_weight)
         users = self.everyones_factors(liked)
         popularity = signals.by_name["popularity"].weights[0]
-        if of_items is not None and len(users):
-            counts = training.log.weighted(DISLIKE_AS_INTERACTION, training.view_weight).margins()[
-                1
-            ]
+        if of_items is not None and len(training.log):
+            tried = training.log.weighted(DISLIKE_AS_INTERACTION, training.view_weight)
+            counts = tried.margins()[1]
             reach = np.column_stack([users[:, :-1], popularity * users[:, -1]])
             regression, rows = svd_features.for_items(of_items, self.space.fitted, reach, counts)
             svd = replace(svd, space=ItemSpace.of(rows), from_items=regression)
             users = svd.everyones_factors(liked)
-        if of_users is not None:
+        if of_users is not None and len(training.log):
             arguments = svd.space.fitted, users, liked.margins()[0], popularity
             svd = replace(svd, from_users=svd_features.for_users(of_users, *arguments))
         shares = {name: share.sum() for name, share in (training.shares or {}).items()}

@@ -37,7 +37,7 @@ class Transitions(Signal):
     def fit(cls, training: Training, earlier: Signals) -> "Transitions | None":
         if not training.is_timed or training.has_dropped(cls):
             return None
-        svd, events = earlier[SVD], training.sample
+        svd, events = earlier[SVD], training.sample.sought()
         moments, firsts = events.moment_starts(), events.starts(int(events.user[-1]) + 1)
         is_first = run_starts(events.user[moments[:-1]])
         places = np.flatnonzero(~is_first.repeat(np.diff(moments)))

@@ -1,4 +1,4 @@
-"""What everyone has liked or viewed lately: counts that decay, kept current by every update."""
+"""What everyone has sought out lately: counts that decay, kept current by every update."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -86,7 +86,7 @@ class Trend(Signal):
         before, after = (
             side.events.latest_times(side.n_users) for side in (change.before, change.after)
         )
-        trend = self._with(change.likes, self.clock.advanced(before, after))
+        trend = self._with(change.sought_likes, self.clock.advanced(before, after))
         if change.active_since is None:
             return trend
         # Forgotten likes must not stay in the waiting list.
@@ -156,7 +156,7 @@ class Trend(Signal):
         clock = self.clock.set_back(self.fitted_until).advanced(
             np.full(len(latest), -np.inf), latest
         )
-        votes = events.votes(view_weight)
+        votes = events.sought_votes(view_weight)
         likes = np.column_stack([events.item, events.times, votes])
         emptied = replace(
             self, later=np.zeros_like(self.later), later_until=self.fitted_until, waiting=likes[:0]
@@ -180,7 +180,7 @@ class PastTrend(Trend):
         tops = _usual_tops(_counts(log, view_weight, clock.present, clock))
         since = min(since, clock.present)
         counts = _counts(log, view_weight, np.nextafter(since, -np.inf), clock)
-        votes = events.votes(view_weight)
+        votes = events.sought_votes(view_weight)
         order = np.flatnonzero((votes > 0) & (times >= since))
         order = order[np.argsort(times[order], kind="stable")]
         likes = np.column_stack([events.item[order], times[order], votes[order]])
@@ -212,4 +212,4 @@ def _counts(log: EventLog, view_weight: float, until: float, clock: Clock) -> Ar
 def _left(view_weight: float, until: float, half_life: float, events: Events) -> Array:
     age = (until - events.times) / half_life
     left = np.exp2(-np.clip(age, 0, _FORGOTTEN).astype(np.float32))
-    return events.votes(view_weight) * left * ((age >= 0) & (age < _FORGOTTEN))
+    return events.sought_votes(view_weight) * left * ((age >= 0) & (age < _FORGOTTEN))

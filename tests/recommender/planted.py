@@ -54,6 +54,15 @@ def views(timed=True):
     return table if timed else table.drop(columns="timestamp")
 
 
+def shown(timed=True):
+    """Half of the users were shown what they gave thumbs, and as many other items."""
+    answered = thumbs().query("user % 2 == 0").drop(columns="rating")
+    others = np.random.default_rng(3).integers(N_ITEMS, size=len(answered))
+    table = pd.concat([answered, answered.assign(item=others)], ignore_index=True)
+    table = table.assign(rank=1 + table.index % 10, timestamp=table["timestamp"] - 60)
+    return table if timed else table.drop(columns="timestamp")
+
+
 @functools.cache
 def _fitted_once(kind, timed, solver):
     data = {
@@ -63,6 +72,7 @@ def _fitted_once(kind, timed, solver):
         "stars and views": {"data": stars(timed), "views": views(timed)},
         "likes and views": {"data": thumbs(timed).query("rating > 0"), "views": views(timed)},
         "views": {"views": views(timed)},
+        "thumbs and impressions": {"data": thumbs(timed), "shown": shown(timed)},
     }
     return Recommender(solver).fit(**data[kind])
 

@@ -33,7 +33,7 @@ def fitted():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Examples, "best_weights", lambda self, defaults, bounds: defaults)
         model = obr.Recommender(planted.SOLVER).fit(
-            planted.thumbs(), views=planted.views(), items=genres
+            planted.thumbs(), views=planted.views(), shown=planted.shown(), items=genres
         )
     return model.update(rows((1, 500, 1), (2, 500, -1), (900, 3, 1)))
 

@@ -1,5 +1,6 @@
 """The one way in. Whatever a user gives as feedback is inspected here, once."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from onebitrec.errors import InputError
 from onebitrec.io.columns.names import kind_of, plain_name
 from onebitrec.io.conversion import frames
 from onebitrec.io.conversion.encoding import Encoding, encoded
-from onebitrec.io.conversion.events import MixedLog, from_log, from_skips, from_views
+from onebitrec.io.conversion.events import MixedLog, from_log, from_shown, from_skips, from_views
 from onebitrec.io.conversion.logs import LogReader
 from onebitrec.io.conversion.records import as_frame, plain_opinions
 from onebitrec.io.conversion.tables import check_options, on_one_scale, ratings_table, read_as
@@ -33,6 +34,7 @@ def to_interactions(
     events: Any = None,
     views: Any = None,
     skipped: Any = None,
+    shown: Any = None,
     history: Any = None,
     titles: Any = None,
     items: Any = None,
@@ -47,23 +49,24 @@ def to_interactions(
     """
     opinions: list[Any] = []
     viewed: list[Any] = []
-    skips, logs = tables_in(skipped), LogReader(encoding, events)
+    skips, lists, logs = tables_in(skipped), tables_in(shown), LogReader(encoding, events)
 
     def add(table: Any, usual: list[Any]) -> None:
         """A table of several kinds goes to each kind's list, and any other to the `usual` one."""
         table = from_log(table, encoding) if isinstance(table, MixedLog) else table
         table = logs.parted(table, as_views=usual is viewed)
         if isinstance(table, EventTables):
-            parts = table.of("ratings", "thumbs", "pairs"), table.of("views"), table.of("skips")
+            parts = [table.of("ratings", "thumbs", "pairs")]
+            parts += map(table.of, ("views", "skips", "shown"))
         elif isinstance(table, Interactions):
-            parts = tables_in(table.opinions), tables_in(table.views), tables_in(table.skips)
+            parts = list(map(tables_in, (table.opinions, table.views, table.skips, table.shown)))
         else:
             return usual.append(table)
-        for tables, more in zip((opinions, viewed, skips), parts, strict=True):
+        for tables, more in zip((opinions, viewed, skips, lists), parts, strict=True):
             tables += more
 
-    # A fit is told that its table is empty, unless it has views to go on.
-    keeps_empty = encoding.schema is None and views is None
+    # A fit is told that its table is empty, unless it has something else to go on.
+    keeps_empty = encoding.schema is None and views is None and shown is None
     if reading and y is None:
         check_options(reading)
         feedback = logs.parted(as_frame(feedback), **reading)
@@ -74,7 +77,10 @@ def to_interactions(
         add(table, viewed)
     names = titles_in(titles, viewed + opinions, items)
     for table in tables_in(history, encoding):
-        add(table, viewed if are_views(list(getattr(table, "columns", ()))) else opinions)
+        if names_impressions(table):
+            lists += tables_in(table["shown"])
+        else:
+            add(table, viewed if are_views(list(getattr(table, "columns", ()))) else opinions)
     if encoding.schema is None:
         logs.warn_of_unused()
 
@@ -82,21 +88,29 @@ def to_interactions(
         opinions = on_one_scale(opinions)
     checked = [_opinions(table, encoding.schema) for table in opinions]
     typed = encoded(checked, encoding) if checked else None
-    if viewed and encoding.schema is None:
-        # The dates of the views are in the order of those of the opinions.
+    if (viewed or lists) and encoding.schema is None:
+        # The dates of views and impressions are in the order of those of the opinions.
         day_first = typed.schema.day_first if typed else None
         encoding = Encoding(schema=RatingSchema(day_first=day_first))
     seen = [part if isinstance(part, Feedback) else from_views(part, encoding) for part in viewed]
     skips = [part if isinstance(part, Feedback) else from_skips(part) for part in skips]
+    lists = [part if isinstance(part, Feedback) else from_shown(part, encoding) for part in lists]
     others = _as_one(seen, encoding), _as_one(skips, encoding)
-    return Interactions(typed, *others, names, logs.schema)
+    return Interactions(typed, *others, names, logs.schema, _as_one(lists, encoding))
+
+
+def names_impressions(part: Any) -> bool:
+    """In a history. By their columns alone, impressions would pass for views or rankings."""
+    return isinstance(part, Mapping) and list(part) == ["shown"]
 
 
 def tables_in(given: Any, encoding: Encoding | None = None, keeps_empty: bool = False) -> list[Any]:
     """`given` as a flat list of tables. With an `encoding`, plain opinions come typed already."""
     if given is None:
         return []
-    if isinstance(given, (list, tuple)) and any(isinstance(part, _TABLES) for part in given):
+    if isinstance(given, (list, tuple)) and any(
+        isinstance(part, _TABLES) or names_impressions(part) for part in given
+    ):
         return [table for part in given for table in tables_in(part, encoding, keeps_empty)]
     table = (encoding and plain_opinions(given, encoding)) or as_frame(given)
     is_empty = isinstance(table, pd.DataFrame) and not len(table)

@@ -1,4 +1,4 @@
-"""Events without an opinion, views and skips, and logs in which each row says what it is."""
+"""Views, skips and impressions, and logs in which each row says what it is."""
 
 import os
 from dataclasses import dataclass, replace
@@ -11,12 +11,14 @@ import scipy.sparse
 from onebitrec._support.arrays import Array
 from onebitrec.data.feedback import Interactions, deduplicated
 from onebitrec.data.ids import Ids
+from onebitrec.data.impressions import NO_RANK
 from onebitrec.data.rows import NONE, Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.data.views import usual_weight
 from onebitrec.errors import InputError
 from onebitrec.io.columns.names import named_for
 from onebitrec.io.conversion.encoding import Encoding
+from onebitrec.io.readers.shown import clean_shown
 from onebitrec.io.readers.views import clean_views
 
 
@@ -81,6 +83,20 @@ def from_skips(table: Any) -> Feedback:
             raise InputError(f"A row of skipped has no {role}.")
         columns[role] = table[names[0]]
     return _events(Kind.SKIP, columns["user"], columns["item"], np.zeros(len(table)))
+
+
+def from_shown(table: Any, encoding: Encoding) -> Feedback:
+    if not isinstance(table, pd.DataFrame):
+        hint = " To read a file, call read_shown first." * isinstance(table, str | os.PathLike)
+        raise InputError(
+            "shown must be a DataFrame or records with a user and an item, such as the lists from "
+            f"recommend, not {type(table).__name__}.{hint}"
+        )
+    shown = clean_shown(table, usual=encoding.schema.day_first if encoding.schema else None)
+    rank = np.fmax(shown["rank"].to_numpy(), NO_RANK) if "rank" in shown else None
+    time = shown["timestamp"].to_numpy(np.float64) if "timestamp" in shown else None
+    rank = np.full(len(shown), NO_RANK) if rank is None else rank
+    return _events(Kind.SHOWN, shown["user"], shown["item"], rank, time)
 
 
 def _events(kind: Kind, users: Any, items: Any, weight: Array, time: Any = None) -> Feedback:

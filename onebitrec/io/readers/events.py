@@ -24,7 +24,7 @@ from onebitrec.io.files.sources import VIEWS_FILES, FilePath
 from onebitrec.io.readers import cleaning
 from onebitrec.io.readers.ratings import ratings_in
 from onebitrec.io.readers.views import events_in, typed_events
-from onebitrec.io.values.event_types import IGNORE, Meaning, usual_kinds
+from onebitrec.io.values.event_types import IGNORE, SHOWN, Meaning, usual_kinds
 from onebitrec.io.values.ratings import thumb_key
 
 _SIGNS = {"like": 1, "dislike": -1, "pass": 0}
@@ -37,7 +37,7 @@ class EventTables:
     """A log's rows by what they mean, as the other readers give them. A kind may be missing."""
 
     tables: dict[str, pd.DataFrame]
-    """Under ratings, thumbs, pairs, views and skips."""
+    """Under ratings, thumbs, pairs, views, skips and shown."""
     schema: LogSchema
     types: dict[str, int]
     """The rows of each type, as `thumb_key` spells it."""
@@ -63,8 +63,8 @@ def read_events(
 ) -> pd.DataFrame:
     """Read a log whose rows say what they are, such as click or like, for `fit` or `update`.
 
-    Returns user, item and event, with timestamp (seconds since 1970), weight, value, rating and
-    versus where the log has them. The options are those of `read_ratings`.
+    Returns user, item and event, with timestamp (seconds since 1970), weight, value, rating, rank
+    and versus where the log has them. The options are those of `read_ratings`.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -140,6 +140,8 @@ def log_in(
         tables["views"], unit = parting.views(is_view, factors, unit)
     if (kind == "skip").any():
         tables["skips"] = events.loc[kind == "skip", ["user", "item"]]
+    if (kind == SHOWN).any():
+        tables["shown"] = parting.shown(kind == SHOWN)
     names = {role: str(name) for role, name in table.roles.items()}
     if named_for("rating", [found["event"]]):
         names = {}  # Under this name, the next table may well hold stars.
@@ -258,6 +260,12 @@ class _Parting:
         losers = self.table.take(self.events.index[rows].to_numpy()).ids(name, "versus").values
         pairs = self.events[rows].filter(["user", "item", "timestamp"])
         return pairs.rename(columns={"item": "winner"}).assign(loser=losers)
+
+    def shown(self, rows: Array) -> pd.DataFrame:
+        impressions = self.events[rows].filter(["user", "item", "timestamp"])
+        for name in named_for("rank", self.table.frame.columns)[:1]:
+            impressions["rank"] = self.table.frame[name].iloc[impressions.index].array
+        return impressions
 
     def views(
         self, rows: Array, factors: Array, unit: float | None

@@ -175,6 +175,8 @@ def typed_events(table: Table, found: dict[str, Any], **options: Any) -> pd.Data
         is_text = table.is_text and role not in ("event", "versus")
         cells = typed_column(table, name) if is_text else table.text(name)
         events[role] = cells[events.index.to_numpy()]
+    for name in named_for("rank", table.frame.columns)[:1]:
+        events["rank"] = table.frame[name].array[events.index.to_numpy()]
     if stated := attached_schema(table.frame):
         attach_schema(events, stated)
     notice(table.described(counted(len(events), "event")))

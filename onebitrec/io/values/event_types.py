@@ -13,7 +13,7 @@ from onebitrec.io.values.ratings import thumb_key, thumb_sign
 
 KINDS = ("like", "dislike", "pass", "rating", "prefer", "read", "skip")
 """The kinds of feedback. A read is a view."""
-IGNORE = "ignore"
+SHOWN, IGNORE = "shown", "ignore"
 
 _SIGNS = {"1": "like", "0": "read", "-1": "dislike"}
 _LIKE = "liked?|likes|loved?|upvoted?|thumbs? ?up|voted? ?up"
@@ -29,7 +29,8 @@ _USUAL = [
         (rf"{_DISLIKE}|(not?|dont|don t) ({_LIKE}|interested|interest|recommend(ed)?)", "dislike"),
         (rf"{_NO_VIEW}(hide|hidden|block(ed)?|ban(ned)?|dismiss(ed)?|uninterested)", "dislike"),
         (rf"{_UNDOING}|un({_INTEREST}|hide|block)[a-z]*|remove[a-z]+", IGNORE),
-        (rf"{_NO_VIEW}((refund|return|report)(ed)?|flag(ged)?)|impressions?|shown", IGNORE),
+        (rf"{_NO_VIEW}((refund|return|report)(ed)?|flag(ged)?)", IGNORE),
+        ("impressions?|shown", SHOWN),
         (_LIKE, "like"),
         ("rating|rated?|review(ed)?$|voted?|stars", "rating"),
         ("^pass$", "pass"),
@@ -65,11 +66,12 @@ class Meaning(NamedTuple):
         text = text if parse_number(text) is None else f"view:{text}"
         name, colon, number = text.partition(":")
         kind, weight = "read" if name == "view" else name, parse_number(number) if colon else 1.0
-        is_known = kind == "read" if colon else kind in (*KINDS, IGNORE)
+        is_known = kind == "read" if colon else kind in (*KINDS, SHOWN, IGNORE)
         if not is_known or weight is None or not 0 < weight < math.inf:
             raise InputError(
-                "A type of event means like, dislike, view (or read), rating, prefer, pass, skip "
-                f"or ignore, or is a view with a weight above 0, as in view:3; not {shown(given)}."
+                "A type of event means like, dislike, view (or read), rating, prefer, pass, skip, "
+                "shown or ignore, or is a view with a weight above 0, as in view:3; not "
+                f"{shown(given)}."
             )
         return cls(kind, weight)
 

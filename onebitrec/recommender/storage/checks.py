@@ -15,6 +15,7 @@ from onebitrec.recommender.storage.layout import (
     REGRESSION,
     TABLES,
     stored_rows,
+    stored_shown,
 )
 
 _LARGEST = 1e150  # whose square is still finite
@@ -23,7 +24,7 @@ _TYPES = {
     **dict.fromkeys((f"history/{name}" for name in ("user", "item", "versus", "sequence")), "i"),
     **dict.fromkeys(("history/sign", "history/kind", "prior/least_count", "new_items/rows"), "i"),
     **dict.fromkeys(("co_liked/items", "following/items"), "i"),
-    "quirks/keys": "i",
+    **dict.fromkeys(("quirks/keys", "shown/user", "shown/item"), "i"),
     "users/missing": "b",
 }
 
@@ -59,6 +60,10 @@ def check_contents(document: dict[str, Any], arrays: dict[str, Array]) -> None:
     _check_numbers(document)
     _check_arrays(document, arrays, rows := stored_rows(arrays))
     _check_rows(rows, len(document["user_ids"]), len(document["item_ids"]))
+    if (shown := stored_shown(arrays)) is not None:
+        _check_rows(shown, len(document["user_ids"]), len(document["item_ids"]))
+        if (np.diff(shown.user) < 0).any() or not np.isfinite(shown.threshold).all():
+            raise ValueError("its impressions are out of order, or have impossible ranks")
 
 
 def _check_numbers(document: dict[str, Any]) -> None:

@@ -33,9 +33,11 @@ from onebitrec.recommender.storage.layout import (
     PRIOR,
     REGRESSION,
     ROWS,
+    SHOWN,
     TABLES,
     WARP,
     stored_rows,
+    stored_shown,
 )
 from onebitrec.recommender.titles import Titles
 
@@ -75,7 +77,7 @@ def write(
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
             # Feedback shrinks to a tenth; factors do not shrink at all.
-            shrinks = name.startswith(("history", *TABLES))
+            shrinks = name.startswith(("history", "shown", *TABLES))
             archive.compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
             with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -166,6 +168,7 @@ def _arrays(model: Model, with_history: bool) -> dict[str, Array]:
         },
         **{f"history/{name}": getattr(users.rows, name) for name in ROWS},
         "history/kind": users.rows.kind if len(users.rows) else None,
+        **{f"shown/{name}": getattr(users.shown or None, name, None) for name in SHOWN},
         "users/missing": users.missing,
         "quirks/keys": users.residuals and users.residuals.keys,
         "quirks/values": users.residuals and users.residuals.values,
@@ -215,7 +218,8 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     rows = stored_rows(arrays).sorted()
     fitted_signals = signals.restored(document["signals"], arrays, len(vectors))
     factors = arrays["users/factors"].astype(np.float32)
-    model = Model.of(shared, fitted_signals, factors, rows, arrays["users/missing"], until)
+    missing, shown = arrays["users/missing"], stored_shown(arrays)
+    model = Model.of(shared, fitted_signals, factors, rows, missing, until, shown)
 
     n_new, blank = len(vectors) - n_solved, model.items
     items = ItemStore(

@@ -86,7 +86,7 @@ def with_todays_signals(fitted: Fitted, document: dict[str, Any]) -> Fitted:
     )
     with serial_blas():
         signals, factors = fit_signals(
-            EventLog(in_fit, (len(users), n_fitted)), features, recency, draws
+            EventLog(in_fit, (len(users), n_fitted)), None, features, recency, draws
         )
         profiles = user_profiles(replace(model, signals=signals), of_users) if of_users else None
     if profiles is not None:
