@@ -50,6 +50,20 @@ from onebitrec.cli.program import tell
     metavar="ROWS",
     help="0 refits only when asked.  [default: each time the log grows by a tenth]",
 )
+@click.option(
+    "--visit",
+    default=30.0,
+    type=click.FloatRange(0, 1440),
+    metavar="MINUTES",
+    help="This long without a list ends a user's visit.  [default: 30]",
+)
+@click.option(
+    "--keep-lists",
+    default=90.0,
+    type=click.FloatRange(0, 36_500),
+    metavar="DAYS",
+    help="Then recorded lists are deleted.  [default: 90]",
+)
 @history_option
 @text_model_option
 def serve(
@@ -62,6 +76,8 @@ def serve(
     scale: tuple[float, ...] | None,
     like_at: float | None,
     refit_every: int | None,
+    visit: float,
+    keep_lists: float,
     history: tuple[str, ...],
     text_model: str | None,
 ) -> None:
@@ -81,6 +97,7 @@ def serve(
     from onebitrec.recommender.text_model import load_text_model, resolved
     from onebitrec.server import adopting, app, logs
     from onebitrec.server.database import Database
+    from onebitrec.server.recorder import Periods
     from onebitrec.server.service import Service
     from onebitrec.server.store import Store
 
@@ -90,9 +107,7 @@ def serve(
         raise click.UsageError("--history needs the MODEL that it belongs to.")
     if text_model is not None and model_file is not None:
         raise click.UsageError("A MODEL brings its own text model. Give --text-model to fit.")
-    if Meaning(SHOWN) in types.values():
-        raise click.UsageError("The service takes no impressions. Let that type mean ignore.")
-    meanings = {kind: Meaning(kind) for kind in KINDS} | types
+    meanings = {kind: Meaning(kind) for kind in (*KINDS, SHOWN)} | types
     model = None if model_file is None else obr.load(model_file)
     text_model = resolved(text_model)
     # A text model that cannot be had stops the start, before anything is stored.
@@ -108,7 +123,7 @@ def serve(
         del model
         logs.set_up_logging()
         _set_stars(store.database, scale, like_at)
-        service = Service(store, refit_every, text_model)
+        service = Service(store, Periods(visit, keep_lists), refit_every, text_model)
         if not service.serving.facts.can_refit:
             tell(
                 "Warning: the model does not hold its feedback, so it is never refitted, and lists "

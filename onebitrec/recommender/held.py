@@ -72,6 +72,15 @@ def holds(fitted: Fitted, user: Any, item: Any) -> bool:
     return bool(index in rows.item or index in rows.full("versus"))
 
 
+def showings(fitted: Fitted, user: Any, item: Any) -> Interactions:
+    """The impressions of one cell."""
+    index = fitted.users.find(user)
+    shown = fitted.model.users.take(index).shown or Rows.empty()
+    shown = shown.take(shown.item == fitted.item_index(item))
+    shown = replace(shown, user=index.astype(np.int32)[shown.user])
+    return Interactions(shown=_part(fitted, shown, RatingSchema(), None))
+
+
 def verdict_times(fitted: Fitted, users: list[Any], since: float) -> dict[tuple[Any, Any], float]:
     """By user and item, the time of each thumb, rating or pass that is dated `since` or later."""
     found = fitted.users.find(users)

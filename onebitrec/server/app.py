@@ -85,7 +85,10 @@ def listener(host: str, port: int, key: str | None) -> socket.socket:
 
 
 def run(app: ASGIApp, on: socket.socket) -> None:
-    config = uvicorn.Config(app, access_log=False, log_config=None, lifespan="off", ws="none")
+    # The other parser sets no limit to the size of headers.
+    config = uvicorn.Config(
+        app, access_log=False, log_config=None, lifespan="off", ws="none", http="h11"
+    )
     config.timeout_graceful_shutdown = _SECONDS_TO_FINISH
     uvicorn.Server(config).run([on])
 

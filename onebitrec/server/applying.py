@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from onebitrec.recommender import Recommender, held
-from onebitrec.server import tables
+from onebitrec.server import recorded, tables
 from onebitrec.server.database import Stars
 from onebitrec.server.entries import LogEntries
 from onebitrec.server.labels import Labels
@@ -27,6 +27,21 @@ class Applied:
     users: Labels
     refit_at: int = 0
     """The last position that called for a refit, whatever the log's growth."""
+    released: int = 0
+    """The model has the recorded lists up to this release."""
+
+    def with_lists(self, until: int, store: Store, stars: Stars) -> "Applied":
+        if self.model is None or until <= self.released:
+            return self
+        model, shown = (
+            copy.copy(self.model),
+            recorded.impressions(store.database, self.released, until),
+        )
+        try:
+            model.update(shown.events(stars))
+        except Exception:
+            logger.exception("Some lists have to wait for the next refit.")
+        return replace(self, model=model, released=until)
 
     def with_entries(self, entries: LogEntries, store: Store, stars: Stars) -> "Applied":
         # Only a refit takes a deleted user out of the stored models, and out of what they learned.
@@ -44,7 +59,7 @@ class Applied:
         if run.kind[0] == tables.NO_USER:
             user_labels = user_labels.without(set(run.user))
         if (model := self.model) is None:
-            return Applied(None, item_labels, user_labels, refit_at)
+            return Applied(None, item_labels, user_labels, refit_at, self.released)
 
         # Ties in a list go by the order in which the model got its items. That is the log's.
         named = run.of_kind(tables.USER_CHANGED, tables.NO_FEEDBACK).user, run.named_items()[1]
@@ -67,7 +82,7 @@ class Applied:
             logger.exception("Some feedback has to wait for the refit that starts now.")
             waiting = run
         refit_at = int(waiting.position.max(initial=refit_at))
-        return Applied(model, item_labels, user_labels, refit_at)
+        return Applied(model, item_labels, user_labels, refit_at, self.released)
 
     def without_cells(self, cells: Iterable[tuple[str, str]]) -> "Applied":
         if (model := copy.copy(self.model)) is not None:
@@ -87,7 +102,9 @@ def remove(model: Recommender, removals: LogEntries) -> None:
 def _forget(model: Recommender, cells: Iterable[tuple[str, str]]) -> None:
     for user, item in cells:
         if held.holds(model.fitted_, user, item):
-            model.forget(user, item)
+            # The table of lists still has its showings, and so has a server that starts now.
+            shown = held.showings(model.fitted_, user, item)
+            model.forget(user, item).update(shown)
 
 
 def _rows(store: Store, table: Any, ids: Iterable[str]) -> list[Row]:

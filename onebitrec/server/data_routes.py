@@ -10,10 +10,10 @@ from fastapi import APIRouter, Body, Depends, HTTPException, Query
 
 from onebitrec._support.messages import listed, shown
 from onebitrec.errors import InputError
-from onebitrec.io.values.event_types import IGNORE, Meaning, stored_value
+from onebitrec.io.values.event_types import IGNORE, SHOWN, Meaning, stored_value
 from onebitrec.io.values.scales import off_scale
 from onebitrec.recommender import held
-from onebitrec.server import messages, tables
+from onebitrec.server import messages, recorded, tables
 from onebitrec.server.database import Stars
 from onebitrec.server.messages import MOST_ROWS, Affected, PathId, Stored, seconds_of, time_text
 from onebitrec.server.service import Service
@@ -57,6 +57,8 @@ def entries_of(
             raise InputError(f"A rating needs a Value from {stars.scale}. --scale sets that.")
         if kind == "read" and (row.Value or 0) < 0:
             raise InputError("The Value of a view is its weight, and cannot be negative.")
+        if kind == SHOWN and not ((rank := row.Value or 0) == int(rank) and 0 <= rank < 2**31):
+            raise InputError("The Value of an impression is its rank: a whole number from 1 on.")
         seconds, value = seconds_of(row.Timestamp), stored_value(types, row.FeedbackType, row.Value)
         ids = {"user_id": row.UserId, "item_id": row.ItemId, "versus_id": row.VersusId}
         said = {"kind": kind, "type": row.FeedbackType, "value": value, "comment": row.Comment}
@@ -112,7 +114,10 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     @routes.put("/feedback", dependencies=NO_OPTIONS)
     def add_feedback(rows: Annotated[list[messages.FeedbackRow], Batch]) -> Affected:
         _date(entries := entries_of(rows, types, service.stars), service)
-        store.add_feedback(entries)
+        ended = time.time() - service.recorder.visits.seconds
+        lists = recorded.posted([entry for entry in entries if entry["kind"] == SHOWN])
+        lists = [row | {"released": row["time"] <= ended} for row in lists]
+        store.add_feedback([entry for entry in entries if entry["kind"] != SHOWN], lists)
         return affected(len(entries))
 
     @routes.get("/feedback", response_model=messages.FeedbackPage, response_model_exclude_none=True)
@@ -197,7 +202,11 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     @routes.delete("/user/{user}", dependencies=NO_OPTIONS)
     def delete_user(user: PathId) -> Affected:
-        return affected(store.delete_user(user))
+        service.recorder.flush()
+        # Until a refit, the model has those too whose lists have expired.
+        model = service.caught_up().model
+        is_in_model = model is not None and model.fitted_.has_user(user)
+        return affected(store.delete_user(user, is_in_model=is_in_model))
 
     return routes
 

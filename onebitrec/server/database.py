@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import astuple
 from typing import Any, NamedTuple
@@ -17,9 +17,10 @@ from onebitrec.data.schema import Scale
 from onebitrec.errors import InputError
 from onebitrec.server import tables
 from onebitrec.server.logs import logger
-from onebitrec.server.tables import log, state
+from onebitrec.server.tables import log, recording, state
 
 _USUAL_STARS = {"scale": [1.0, 5.0, 1.0], "like_level": 3.5}
+_NO_LISTS = {"position": 0, "released": 0}
 _REBUILD_LOCK, _REFIT_LOCK = 0x0B17_0001, 0x0B17_0002
 _SESSION = {
     "sqlite": (
@@ -60,6 +61,10 @@ class Head(NamedTuple):
     """Of the latest entry in the log."""
     generation: int
     """Rises with each model that is stored."""
+    released: int
+    """Rises each time that lists are handed over to the models."""
+    experiment: int | None
+    """The id of the one that runs."""
     is_read_only: bool
     last_entry: tuple[Any, ...]
     """It tells this log from another of the same length."""
@@ -83,9 +88,13 @@ class Database:
         self._insert = {"sqlite": sqlite.insert, "postgresql": postgresql.insert}[self.dialect]
         # Writers take turns anyway. Here they hold no connection while they wait.
         self._turn = threading.Lock()
-        self._head = sa.select(
-            state.c.position, state.c.generation, _IS_READ_ONLY[self.dialect], *log.c[1:7]
-        ).outerjoin(log, log.c.position == state.c.position)
+        self._turn_of_lists = self._turn if self.dialect == "sqlite" else threading.Lock()
+        counters = state.c.position, state.c.generation, *recording.c["released", "experiment"]
+        head = sa.select(*counters, _IS_READ_ONLY[self.dialect], *log.c[1:7]).select_from(
+            state.join(recording, sa.true()).outerjoin(log, log.c.position == state.c.position)
+        )
+        self._head = str(head.compile(self.engine, compile_kwargs={"literal_binds": True}))
+        self._kept: list[Any] = []
         self.failure: str | None = None
         """Why it is out of reach, from a silence or a failed `head` to the next that works."""
         self.is_read_only, self._reconnect_at = False, 0.0
@@ -94,15 +103,18 @@ class Database:
             sa.event.listen(self.engine, "do_connect", self._connect)
 
     def set_up(self) -> None:
-        """Create the tables, or check that those which are there can be read."""
+        """Create the tables, or bring those which are there up to date, in one transaction."""
         with self.rebuilding() as connection:
             present = set(sa.inspect(connection).get_table_names()) & set(tables.metadata.tables)
             if not present:
                 tables.metadata.create_all(connection)
                 first = {"format": tables.FORMAT_VERSION, "position": 0, "generation": 0}
                 connection.execute(state.insert(), first | {"stars": _USUAL_STARS})
+                connection.execute(recording.insert(), _NO_LISTS)
             elif state.name not in present:
                 raise InputError(f"{self.name} has a table {min(present)} that is not ours.")
+            elif connection.scalar(sa.select(state.c.format)) == 1:
+                self._from_format_1(connection, present)
             version = connection.scalar(sa.select(state.c.format))
         if version != tables.FORMAT_VERSION:
             raise InputError(
@@ -121,11 +133,12 @@ class Database:
                 _is_patient.reset(token)
 
     @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
+    def writing(self, *, of_lists: bool = False) -> Iterator[sa.Connection]:
         """Commits at the end. Without an error, the changes are durable."""
         deadline = time.monotonic() + _SECONDS_FOR_A_TURN
+        turn = self._turn_of_lists if of_lists else self._turn
         self._check_reach()
-        while not self._turn.acquire(timeout=0.1):
+        while not turn.acquire(timeout=0.1):
             if self.failure is not None or time.monotonic() > deadline:
                 raise DatabaseError(self.failure or f"{self.name}: an earlier write does not end")
         try:
@@ -133,7 +146,7 @@ class Database:
                 yield connection.execution_options(writes=True)
                 connection.commit()
         finally:
-            self._turn.release()
+            turn.release()
 
     @contextmanager
     def rebuilding(self) -> Iterator[sa.Connection]:
@@ -160,8 +173,8 @@ class Database:
     def head(self) -> Head:
         """This is also the test of whether the database is there, and takes writes."""
         try:
-            with database_errors(self.url, DatabaseError), self.engine.connect() as connection:
-                position, generation, is_read_only, *entry = connection.execute(self._head).one()
+            with database_errors(self.url, DatabaseError):
+                row = self._head_row()
         except DatabaseError as error:
             self._fail(str(error))
             raise
@@ -169,16 +182,23 @@ class Database:
             self.failure = None
             self._is_up.set()
             logger.info("The database is back.")
-        if is_read_only != self.is_read_only:
-            self.is_read_only = bool(is_read_only)
+        if (is_read_only := bool(row[4])) != self.is_read_only:
+            self.is_read_only = is_read_only
             logger.warning("The database %s.", "is read-only" if is_read_only else "takes writes")
-        return Head(position, generation, bool(is_read_only), tuple(entry))
+        return Head._make((*row[:4], is_read_only, row[5:]))
 
     def probe(self) -> None:
         if self.head().is_read_only and time.monotonic() > self._reconnect_at:
             # A new session may reach the primary, or be free of a setting that has been lifted.
-            self.engine.dispose()
+            self.disconnect()
             self._reconnect_at = time.monotonic() + _SECONDS_BETWEEN_SESSIONS
+
+    def disconnect(self) -> None:
+        """End the sessions that are idle."""
+        with suppress(IndexError):
+            while True:
+                self._kept.pop().close()
+        self.engine.dispose()
 
     def vacuum(self) -> None:
         """Rewrite SQLite's file. Pages that were split or merged hold copies of deleted rows."""
@@ -214,6 +234,39 @@ class Database:
         """An INSERT that can say what to do on a conflict."""
         return self._insert(table)
 
+    def _head_row(self) -> Any:
+        """Each list asks for it. A kept session spares three round trips, and the pool's work."""
+        with suppress(IndexError):
+            kept = self._kept.pop()
+            try:
+                (row,) = kept.execute(self._head).fetchall()
+                self._kept.append(kept)
+                return row
+            except DatabaseError:  # It has been silent for too long.
+                raise
+            except Exception:  # A new session either works, or says what is wrong.
+                kept.close()
+        with self.engine.connect() as connection:
+            row = connection.exec_driver_sql(self._head).one()
+        with suppress(self.engine.dialect.loaded_dbapi.Error):
+            kept = (new := self.engine.raw_connection()).driver_connection
+            new.detach()
+            if self.dialect == "postgresql":
+                kept.autocommit = True
+            self._kept.append(kept)
+        return row
+
+    def _from_format_1(self, connection: sa.Connection, present: set[str]) -> None:
+        new = [recording, tables.lists, tables.experiments]
+        if taken := present & {table.name for table in new}:
+            raise InputError(f"{self.name} has a table {min(taken)} that is not ours.")
+        tables.metadata.create_all(connection, new)
+        connection.execute(recording.insert(), _NO_LISTS)
+        for column in log.c["labels", "updated"]:
+            added = sa.schema.CreateColumn(column).compile(connection)
+            connection.exec_driver_sql(f"ALTER TABLE {log.name} ADD COLUMN {added}")
+        connection.execute(state.update().values(format=2))
+
     def _outside_a_transaction(self, *statements: str) -> Any:
         """For SQLite only. Returns the first row of the last statement."""
         if self.dialect != "sqlite":
@@ -242,7 +295,7 @@ class Database:
         self.failure = cause
         self._n_failures += 1
         # The idle connections may be dead too, and each would take seconds to show it.
-        self.engine.dispose()
+        self.disconnect()
         return DatabaseError(cause)
 
     def _connect(self, _dialect: Any, _record: Any, arguments: Any, options: Any) -> Any:

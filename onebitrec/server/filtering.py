@@ -1,6 +1,5 @@
 """A request's `category` and `where`, as the filters of a model's list."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,19 +9,24 @@ from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.values import JOINER
 from onebitrec.errors import InputError
 from onebitrec.io.conversion.filters import matching, where_from
+from onebitrec.server.messages import Rules
 from onebitrec.server.serving import Serving
 from onebitrec.server.store import Row
 
 
-def filters(serving: Serving, categories: Sequence[str], tests: Sequence[str]) -> Row:
+def filters(
+    serving: Serving, rules: Rules, only: list[str] | None = None, without: list[str] | None = None
+) -> Row:
     """`allow`, `exclude` and `where`. Columns that the model lacks are tested here."""
-    labels, where = serving.applied.items, where_from(tests)
-    if wanted := [name for name in categories if name]:
+    labels, where = serving.applied.items, where_from(rules.where)
+    if wanted := [name for name in rules.category if name]:
         if labels.category_name in where:
             raise InputError(f"Give a category, or where={labels.category_name}=, and not both.")
         where[labels.category_name] = wanted
-    allow: pd.Index | None = None
+    allow = None if only is None else pd.Index(only)
     exclude, for_model = serving.barred.index, {}
+    if without:
+        exclude = pd.Index(without) if exclude is None else exclude.append(pd.Index(without))
     for name, test in where.items():
         if (table := labels.unfitted_column(name)) is not None:
             passes, ids = matching(table, {name: test}), table.ids.labels

@@ -1,56 +1,75 @@
 """The routes that ask the model. Each is one of its verbs."""
 
 import copy
-import threading
+import math
 from collections.abc import Mapping
-from contextlib import nullcontext
 from typing import Annotated, Any, Literal
 
-import numpy as np
 import pandas as pd
 from fastapi import APIRouter, Header, Query
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from onebitrec.data.ids import as_index
-from onebitrec.errors import InputError
 from onebitrec.io.values.event_types import Meaning
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import describing, filtering, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
 from onebitrec.server.entries import COLUMNS, LogEntries
-from onebitrec.server.messages import MOST_EXPLAINED, Detailed, PathId, Scored
+from onebitrec.server.listing import Lister, by_item
+from onebitrec.server.messages import Detailed, PathId, Scored
+from onebitrec.server.quick_route import UserListRoute
 from onebitrec.server.service import Service
 from onebitrec.server.serving import Serving
 from onebitrec.server.store import Row
 
 Options = Annotated[messages.ListOptions, Query()]
+UserOptions = Annotated[messages.UserListOptions, Query()]
 Filters = Annotated[messages.Filtered, Query()]
 Version = Annotated[Literal["1", "2"], Header(alias="X-API-Version")]
 
-_RANKING = set(messages.ListOptions.model_fields) - set(messages.Filtered.model_fields)
 _VISITOR = "\0"  # No stored user can have this id.
 _MOST_CATEGORIES = 200
-# Threads that pass the interpreter back and forth make half as many lists as those that queue.
-_one_list_at_a_time = threading.Lock()
+# Longer lists, and reasons, take too long for all other requests to wait.
+_MOST_PLACES_IN_THE_LOOP = 200
 
 
 def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
-    routes = APIRouter()
+    routes, quick = APIRouter(), APIRouter(route_class=UserListRoute)
     scored: Row = {"response_model": list[Scored] | list[Detailed]}
     either: Row = {"response_model": list[str] | list[Scored] | list[Detailed]}
 
-    @routes.get("/recommend/{user}", **either)
-    @routes.get("/recommend/{user}/", include_in_schema=False)
-    def recommend(user: PathId, options: Options, version: Version = "1") -> JSONResponse:
-        serving = service.current()
-        rows = _list(serving, serving.model, user, options)
-        return JSONResponse(rows if version == "2" or options.details else [r["Id"] for r in rows])
+    def list_for(user: str, options: messages.UserListOptions, version: str) -> JSONResponse:
+        serving, headers = service.serving, {}
+        lister = Lister(serving, serving.model, user, options)
+        if options.record or options.write_back_type:
+            delay = (
+                messages.duration_of(options.write_back_delay) if options.write_back_type else None
+            )
+            page, headers["X-List-Id"] = lister.recorded_page(service.recorder, delay)
+        else:
+            page = lister.page()
+        is_plain = version == "1" and not options.details
+        body = list(page) if is_plain else _answer(serving, serving.model, page, options.details)
+        return JSONResponse(body, headers=headers)
 
-    @routes.get("/recommend/{user}/{name}", **either)
-    def recommend_in_category(
-        user: PathId, name: PathId, options: Options, version: Version = "1"
+    @quick.get("/recommend/{user}", **either)
+    @quick.get("/recommend/{user}/", include_in_schema=False)
+    async def recommend(user: PathId, options: UserOptions, version: Version = "1") -> JSONResponse:
+        """The header X-List-Id names a list that is recorded."""
+        await service.looked()
+        # Threads that pass the interpreter back and forth make far fewer lists than one does.
+        if not options.details and options.offset + options.n <= _MOST_PLACES_IN_THE_LOOP:
+            return list_for(user, options, version)
+        return await run_in_threadpool(list_for, user, options, version)
+
+    @quick.get("/recommend/{user}/{name}", **either)
+    async def recommend_in_category(
+        user: PathId, name: PathId, options: UserOptions, version: Version = "1"
     ) -> JSONResponse:
-        return recommend(user, _in_category(options, name), version)
+        return await recommend(user, _in_category(options, name), version)
+
+    routes.include_router(quick)
 
     @routes.post("/session/recommend", **scored)
     def recommend_for_session(
@@ -61,16 +80,20 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
             visitors = (row | {"position": 0, "user_id": _VISITOR} for row in given)
             entries = LogEntries.of([[row[name] for name in COLUMNS] for row in visitors])
             model.update(entries.events(service.stars))
-        return JSONResponse(_list(serving, model, _VISITOR, options))
+        # Nothing is learned from a visitor's list, so by default it takes no chances.
+        options = options.model_copy(update={"explore": options.explore or 0})
+        page = Lister(serving, model, _VISITOR, options).page()
+        return JSONResponse(_answer(serving, model, page, options.details))
 
     @routes.get("/item/{item}/neighbors", **scored)
     def similar_items(item: PathId, options: Filters) -> JSONResponse:
         model = (serving := service.current()).model
         if model is None or not model.fitted_.has_item(item):
             return JSONResponse([])
-        table = model.similar_items(item, **_filters(serving, options))[options.offset :]
-        rows = _scored(table["item"], table["similarity"])
-        return JSONResponse(_with_titles(serving, model, rows) if options.details else rows)
+        n, filters = options.offset + options.n, filtering.filters(serving, options)
+        table = model.similar_items(item, n, **filters).rename(columns={"similarity": "score"})
+        page = by_item(table[options.offset :])
+        return JSONResponse(_answer(serving, model, page, options.details))
 
     @routes.get("/item/{item}/neighbors/{name}", **scored)
     def similar_items_in_category(item: PathId, name: PathId, options: Filters) -> JSONResponse:
@@ -81,7 +104,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         if (model := service.current().model) is None or not model.fitted_.has_user(user):
             return []
         table = model.similar_users(user, options.offset + options.n)[options.offset :]
-        return _scored(table["user"], table["similarity"])
+        return list(map(_scored, table["user"], table["similarity"]))
 
     @routes.get("/user/{user}/history", dependencies=NO_OPTIONS)
     def history(user: PathId) -> list[messages.Verdict]:
@@ -129,33 +152,21 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     return routes
 
 
-def _list(
-    serving: Serving, model: Recommender | None, user: str, options: messages.ListOptions
+def _answer(
+    serving: Serving, model: Recommender | None, page: dict[str, Row], details: bool
 ) -> list[Row]:
-    if options.details and options.n > MOST_EXPLAINED:
-        raise InputError(f"With details, n may be at most {MOST_EXPLAINED}.")
-    if model is None:
-        return []
-    ranking = {name: getattr(options, name) for name in _RANKING}
-    filters = _filters(serving, options)
-    # Reasons take many lists' time, which plain lists should not queue behind.
-    with nullcontext() if options.details else _one_list_at_a_time:
-        table = model.recommend(
-            user, unknown="popular", reasons=options.details, **filters, **ranking
-        )
-    rows = _scored(table["item"], table["score"])[options.offset :]
-    if not options.details:
+    rows = [_scored(item, row["score"]) for item, row in page.items()]
+    if model is None or not details:
         return rows
-    listed = table[options.offset :].to_dict("records")
+    ids, name = list(page), serving.applied.items.category_name
+    categories = describing.categories_of(filtering.holder_of(serving, name), name, as_index(ids))
+    parts = zip(rows, model.fitted_.titles_of(ids), categories, page.values(), strict=True)
     return [
-        row | _details(model, record)
-        for row, record in zip(_with_titles(serving, model, rows), listed, strict=True)
+        row
+        | {"Title": title, "Categories": names}
+        | (_details(model, listed) if "reason" in listed else {})
+        for row, title, names, listed in parts
     ]
-
-
-def _filters(serving: Serving, options: messages.Filtered) -> Row:
-    filters = filtering.filters(serving, options.category, options.where)
-    return filters | {"n": options.offset + options.n}
 
 
 def _in_category(options: Any, name: str) -> Any:
@@ -187,15 +198,5 @@ def _details(model: Recommender, listed: Row) -> Row:
     }
 
 
-def _scored(ids: pd.Series, scores: pd.Series) -> list[Row]:
-    rows = zip(ids.tolist(), np.nan_to_num(scores.to_numpy()).tolist(), strict=True)
-    return [{"Id": id_, "Score": score} for id_, score in rows]
-
-
-def _with_titles(serving: Serving, model: Recommender, rows: list[Row]) -> list[Row]:
-    ids, name = [row["Id"] for row in rows], serving.applied.items.category_name
-    more = (
-        model.fitted_.titles_of(ids),
-        describing.categories_of(filtering.holder_of(serving, name), name, as_index(ids)),
-    )
-    return [row | {"Title": t, "Categories": c} for row, t, c in zip(rows, *more, strict=True)]
+def _scored(id_: str, score: float) -> Row:
+    return {"Id": id_, "Score": score if math.isfinite(score) else 0.0}

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from datetime import datetime, timezone
 from functools import lru_cache
@@ -16,6 +17,8 @@ from onebitrec.io.values.times import seconds_or_blank
 MOST_ROWS, MOST_N, MOST_EXPLAINED, MOST_ID, MOST_TEXT = 10_000, 1000, 50, 256, 10_000
 MOST_LABEL_BYTES, MOST_LABEL_DEPTH = 2**16, 8
 _NO_TIME = "0001-01-01T00:00:00Z"  # as Go's clients send it
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "m": 60, "h": 3600}
+_LENGTH = rf"([0-9]*\.?[0-9]+)({'|'.join(_SECONDS)})"
 _DAY, _YEAR_3000 = 86_400, 32_503_680_000
 
 
@@ -78,6 +81,15 @@ def time_text(seconds: float | None) -> str:
     )
 
 
+def duration_of(text: str) -> float:
+    """In seconds, from Go's spelling.
+
+    >>> duration_of("1h0.5m"), duration_of("250ms"), duration_of("0")
+    (3630.0, 0.25, 0)
+    """
+    return sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_LENGTH, text))
+
+
 def _readable(text: str) -> str:
     seconds_of(text)
     return text
@@ -115,6 +127,7 @@ Time = Annotated[
     AfterValidator(_readable),
     _described(64, "([0-9]{4}.*)?", _OR_NUMBER, description="As in 2024-03-01T12:00:00Z."),
 ]
+Duration = Annotated[str, Field(max_length=64, pattern=f"^(0|({_LENGTH})+)$")]
 AnyLabels = Annotated[Any, AfterValidator(_checked_labels)]
 Names = Annotated[list[Id], Field(max_length=100)]
 Count = Annotated[int, Field(ge=1, le=MOST_N)]
@@ -178,15 +191,18 @@ class Stretch(Strict):
     offset: Annotated[int, Field(ge=0, le=MOST_N)] = 0
 
 
-class Filtered(Stretch):
+class Rules(Strict):
     category: Annotated[list[Category], Field(max_length=100)] = Field(
         [], description="Any of these."
     )
     where: Annotated[list[Test], Field(max_length=100)] = Field([], description="COLUMN=VALUE.")
+
+
+class Filtered(Rules, Stretch):
     details: bool = Field(False, description="Add each item's title, chance and reasons.")
 
 
-class ListOptions(Filtered):
+class Ranking(Strict):
     caution: Annotated[float, Field(ge=0, le=100)] | None = None
     exposure: bool | None = None
     variety: Share = 0
@@ -194,6 +210,22 @@ class ListOptions(Filtered):
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     include_seen: bool = False
     include_viewed: bool = False
+
+
+class ListOptions(Ranking, Filtered):
+    pass
+
+
+class UserListOptions(ListOptions):
+    record: bool = Field(True, description="False for previews and batches.")
+    write_back_type: Words = Field(
+        "",
+        alias="write-back-type",
+        description="Any name: the visit's later lists leave these out.",
+    )
+    write_back_delay: Duration = Field(
+        "0", alias="write-back-delay", description="From when they do, as in 10m or 1h30m."
+    )
 
 
 class QuestionOptions(Strict):

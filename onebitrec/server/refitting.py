@@ -10,13 +10,15 @@ import threading
 import time
 from dataclasses import replace
 
+import pandas as pd
+
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.feedback import Interactions, lack_of_comparison
 from onebitrec.data.ids import Ids
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding, to_interactions
 from onebitrec.recommender import Recommender, held
-from onebitrec.server import applying, snapshots, tables
+from onebitrec.server import applying, recorded, snapshots, tables
 from onebitrec.server.database import Database
 from onebitrec.server.entries import Bookmark, LogEntries, OtherLogError
 from onebitrec.server.labels import Labels
@@ -50,24 +52,34 @@ def scheduled(position: int, given_rows: int, every: int | None) -> int:
 def refit(store: Store, position: int, text_model: str | None = None) -> None:
     """Store the new model, unless a later one has been stored meanwhile."""
     database, started = store.database, time.monotonic()
-    bookmark = Bookmark.at(database, position)
+    bookmark, released = Bookmark.at(database, position), database.head().released
     given, facts = snapshots.read(database, GIVEN)
     removals = LogEntries.read(database, 0, position, removals=True)
     new = removals.take(removals.position > facts.position)
     if given is not None:
         applying.remove(given, new)
     if facts.can_refit:
-        gone = set(removals.of_kind(tables.NO_ITEM).item)
-        model = _fitted(store, given, LogEntries.read(database, 0, position), gone, text_model)
+        deleted, shown = (
+            removals.of_kind(tables.NO_ITEM),
+            recorded.impressions(database, 0, released),
+        )
+        gone = dict(zip(deleted.item, deleted.time, strict=True))
+        shown = shown.take(~(shown.time <= pd.Series(shown.item).map(gone).to_numpy(float)))
+        entries = LogEntries.joined([LogEntries.read(database, 0, position), shown])
+        model = _fitted(store, given, entries, set(gone), text_model)
         fitted_at = time.time()
     else:
         serving = Serving.load(store)
-        model, fitted_at = serving.advanced(store, position).model, serving.facts.fitted_at or 0
+        model = serving.advanced(store, position, released).model
+        fitted_at, released = serving.facts.fitted_at or 0, max(released, serving.facts.released)
     files = {CURRENT: snapshots.packed(model)}
     if given is not None and len(new):
         files[GIVEN] = snapshots.packed(given)
     facts = facts._replace(
-        position=position, fitted_at=fitted_at, seconds=time.monotonic() - started
+        position=position,
+        fitted_at=fitted_at,
+        seconds=time.monotonic() - started,
+        released=released,
     )
     with database.reading() as connection:
         earlier = snapshots.facts_of(connection, CURRENT) or snapshots.Facts()

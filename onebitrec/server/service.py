@@ -1,5 +1,6 @@
 """Keeping what is served in step with the database: its log, its models, and their refits."""
 
+import asyncio
 import json
 import os
 import subprocess
@@ -15,6 +16,7 @@ from onebitrec.server import refitting, snapshots, tables, warming
 from onebitrec.server.database import DatabaseError, Head, Stars
 from onebitrec.server.entries import LogEntries, OtherLogError
 from onebitrec.server.logs import logger
+from onebitrec.server.recorder import Periods, Recorder
 from onebitrec.server.serving import Serving
 from onebitrec.server.snapshots import CURRENT, Facts
 from onebitrec.server.store import Store
@@ -28,10 +30,14 @@ _LONGEST_LOG_OF_ITEMS = 50_000
 
 class Service:
     def __init__(
-        self, store: Store, refit_every: int | None = None, text_model: str | None = None
+        self,
+        store: Store,
+        periods: Periods,
+        refit_every: int | None = None,
+        text_model: str | None = None,
     ) -> None:
         self.store, self.database, self.refit_every = store, store.database, refit_every
-        self.text_model = text_model
+        self.text_model, self.recorder = text_model, Recorder(self.database, periods)
         self.refit_error: str | None = None
         self.is_in_step = True
         """False from when the log turns out to be another, or cannot be applied, until it is."""
@@ -45,6 +51,7 @@ class Service:
         self.serving = self._loaded()
         self._look = self._follower.submit(self._catch_up)
         self._look.result()
+        self.recorder.read_others()
 
     @property
     def stars(self) -> Stars:
@@ -52,11 +59,18 @@ class Service:
 
     def current(self) -> Serving:
         """With all that any server has stored; if that takes long, with all that is known."""
-        look, since = self._next_look(), self._busy_since
-        is_stuck = since is not None and time.monotonic() - since > _SECONDS_A_LIST_WAITS
-        if self.database.failure is None and not is_stuck:
+        if (look := self._look_to_wait_for()) is not None:
             wait([look], _SECONDS_A_LIST_WAITS)
         return self.serving
+
+    async def looked(self) -> None:
+        """The wait of `current`, for the event loop."""
+        if (look := self._look_to_wait_for()) is not None:
+            loop, is_done = asyncio.get_running_loop(), asyncio.Event()
+            look.add_done_callback(lambda _: loop.call_soon_threadsafe(is_done.set))
+            timer = loop.call_later(_SECONDS_A_LIST_WAITS, is_done.set)
+            await is_done.wait()
+            timer.cancel()
 
     def caught_up(self) -> Serving:
         """For writes, which wait as long as it takes. Those need the database anyway."""
@@ -69,7 +83,7 @@ class Service:
     def running(self) -> Iterator[None]:
         threads = [
             threading.Thread(target=self._repeat, args=(step,), daemon=True)
-            for step in (self.database.probe, self.follow, self._refit_if_due)
+            for step in (self.database.probe, self.follow, self._refit_if_due, self.recorder.step)
         ]
         for thread in threads:
             thread.start()
@@ -81,8 +95,10 @@ class Service:
                 self._child.kill()
             for thread in threads:
                 thread.join()
+            with suppress(DatabaseError):
+                self.recorder.flush()
             self._follower.shutdown(cancel_futures=True)
-            self.database.engine.dispose()
+            self.database.disconnect()
 
     def refit_position(self, serving: Serving) -> int | None:
         """Up to where a refit is due, if one is."""
@@ -101,7 +117,7 @@ class Service:
         new = None
         if self._is_replaced(self.serving):
             # Most of the way here, while the old model serves.
-            new = self._advanced(self._loaded(), self.database.head().position)
+            new = self._advanced(self._loaded(), self.database.head())
         if new is not None or not self._is_wal_empty:
             # The earlier model may have held a user who is now deleted.
             self._is_wal_empty = self.database.empty_wal(waits=new is not None)
@@ -123,6 +139,11 @@ class Service:
                 logger.exception("The service's background work failed, and will be tried again.")
                 self._stopped.wait(_SECONDS_AFTER_FAILURE)
 
+    def _look_to_wait_for(self) -> Future[None] | None:
+        look, since = self._next_look(), self._busy_since
+        is_stuck = since is not None and time.monotonic() - since > _SECONDS_A_LIST_WAITS
+        return look if self.database.failure is None and not is_stuck else None
+
     def _next_look(self) -> Future[None]:
         """One that starts after this call. All who ask before it does share it."""
         with self._queueing:
@@ -134,7 +155,9 @@ class Service:
         self._busy_since = time.monotonic()
         try:
             if (head := self.database.head()) != self._head or new is not None:
-                self.serving, self._head = self._at(head, new or self.serving), head
+                serving = self._at(head, new or self.serving)
+                self.recorder.read_log(serving.position)
+                self.serving, self._head = serving, head
             self.is_in_step = True
         except Exception:
             self.is_in_step = False
@@ -144,12 +167,15 @@ class Service:
 
     def _at(self, head: Head, serving: Serving) -> Serving:
         try:
-            return self._advanced(serving, head.position)
+            if head.released < serving.applied.released:
+                raise OtherLogError
+            return self._advanced(serving, head)
         except OtherLogError:
             logger.warning("The log is not the one that was followed. Loading the model again.")
             self.is_in_step, self.refit_error, self._retry_at = False, None, 0.0
+            self.recorder.start_again()
             serving = self._loaded()
-            return self._advanced(serving, self.database.head().position)
+            return self._advanced(serving, self.database.head())
 
     def _is_replaced(self, serving: Serving) -> bool:
         # A restored database may have another model under the same generation.
@@ -164,13 +190,14 @@ class Service:
             warming.warm_up(serving.model)
         return serving
 
-    def _advanced(self, serving: Serving, position: int) -> Serving:
+    def _advanced(self, serving: Serving, head: Head) -> Serving:
+        position = head.position
         while (until := self._first_fit_position(serving, position)) is not None:
             self._fit_first(until)
             if (fitted := self._loaded()).position <= serving.position:
                 break
             serving, position = fitted, max(position, fitted.position)
-        return serving.advanced(self.store, position)
+        return serving.advanced(self.store, position, head.released)
 
     def _first_fit_position(self, serving: Serving, position: int) -> int | None:
         """For the first items, for half as many again, and for feedback that cannot wait."""

@@ -96,18 +96,20 @@ class Serving:
         if model is not None:
             items, users = (None if c is None else tolerant(c) for c in fitted.values())
             model = model.with_fitted(replace(model.fitted_, catalogue=items, profiles=users))
-        stored, barred = Applied(model, labels["item"], labels["user"]), Barred(store.barred())
+        stored = Applied(model, labels["item"], labels["user"], released=facts.released)
+        barred = Barred(store.barred())
         stars, n_rows = database.stars(), store.count_feedback(facts.position, _YOUNG_ROWS)
         return cls(facts, generation, stars, stored, stored, (), bookmark, barred, n_rows)
 
-    def advanced(self, store: Store, position: int) -> "Serving":
+    def advanced(self, store: Store, position: int, released: int) -> "Serving":
         """Raises OtherLogError if the log does not go on from where this has got to."""
         serving = self
         while True:
             entries, bookmark = serving.bookmark.read_on(store.database, position)
             serving = replace(serving._with_entries(entries, store), bookmark=bookmark)
             if bookmark.position == position:
-                return serving
+                applied = serving.applied.with_lists(released, store, self.stars)
+                return replace(serving, applied=applied)
 
     def _with_entries(self, entries: LogEntries, store: Store) -> "Serving":
         if not len(entries):

@@ -29,6 +29,8 @@ class Facts(NamedTuple):
     given_rows: int = 0
     can_refit: bool = True
     """False where the given model came without its feedback."""
+    released: int = 0
+    """The model has the recorded lists up to this release."""
 
     @property
     def origin(self) -> tuple[str | None, bool]:

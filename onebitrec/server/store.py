@@ -7,9 +7,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from onebitrec._support.arrays import chunks
-from onebitrec.server import tables
+from onebitrec.server import recorded, tables
 from onebitrec.server.database import Database, append
-from onebitrec.server.tables import items, log, users
+from onebitrec.server.tables import items, lists, log, users
 
 Row = dict[str, Any]
 
@@ -29,10 +29,20 @@ class Store:
             for table in _CHANGED
         }
 
-    def add_feedback(self, entries: Sequence[Row]) -> None:
-        named_items = (entry[key] for entry in entries for key in ("item_id", "versus_id"))
+    def add_feedback(self, entries: Sequence[Row], shown: Sequence[Row] = ()) -> None:
+        """`shown` are lists. Those that are marked as `released` go to the models at once."""
+        named_items = [entry[key] for entry in entries for key in ("item_id", "versus_id")]
+        named_items += [item for row in shown for item in row["items"]]
         with self.database.writing() as connection:
-            append(connection, entries)
+            before = append(connection, entries) - len(entries)
+            if shown:
+                is_any = any(row["released"] for row in shown)
+                last, number, _ = recorded.lock(connection, position=len(shown), released=+is_any)
+                rows = [
+                    row | {"log_position": before, "released": number if row["released"] else None}
+                    for row in shown
+                ]
+                recorded.add(self.database, connection, rows, last)
             self.add_missing(connection, users, _bare(entry["user_id"] for entry in entries))
             named = _bare(named_items)
             self.add_missing(connection, items, _not_deleted(connection, named))
@@ -73,10 +83,13 @@ class Store:
                 connection.execute(log.delete().where(_on(item)))
             return count
 
-    def delete_user(self, user: str) -> int:
+    def delete_user(self, user: str, *, is_in_model: bool = False) -> int:
         with self.database.writing() as connection:
             append(connection, [])
-            if count := connection.execute(users.delete().where(users.c.id == user)).rowcount:
+            recorded.lock(connection)
+            n_lists = connection.execute(lists.delete().where(lists.c.user_id == user)).rowcount
+            n_users = connection.execute(users.delete().where(users.c.id == user)).rowcount
+            if count := int(bool(n_lists or n_users or is_in_model)):
                 connection.execute(log.delete().where(log.c.user_id == user))
                 append(connection, [{"kind": tables.NO_USER, "user_id": tables.digest(user)}])
             return count

@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 OPINIONS = ("like", "dislike", "pass", "rating", "prefer")
 VERDICTS = ("like", "dislike", "pass", "rating")
@@ -42,6 +42,8 @@ log = _table(
     sa.Column("time", sa.Double),
     sa.Column("type", sa.Text),
     sa.Column("comment", sa.Text),
+    sa.Column("labels", sa.JSON(none_as_null=True)),
+    sa.Column("updated", sa.Double),
     sa.Index("onebitrec_log_by_user", "user_id", "item_id"),
 )
 is_removal = log.c.kind.in_([sa.literal_column(f"'{kind}'") for kind in REMOVALS])
@@ -72,6 +74,39 @@ models = _table(
     sa.Column("part", sa.Integer, primary_key=True, autoincrement=False),
     sa.Column("facts", sa.JSON, nullable=False),
     sa.Column("data", sa.LargeBinary, nullable=False),
+)
+# One row, which is to `lists` what `state` is to the log. So neither waits for the other.
+recording = _table(
+    "recording",
+    sa.Column("position", sa.BigInteger, nullable=False),
+    sa.Column("released", sa.BigInteger, nullable=False),
+    sa.Column("experiment", sa.Integer),
+)
+lists = _table(
+    "lists",
+    sa.Column("position", _POSITION, primary_key=True, autoincrement=False),
+    sa.Column("id", sa.Text, nullable=False, unique=True),
+    sa.Column("user_id", sa.Text, nullable=False),
+    sa.Column("time", sa.Double, nullable=False, index=True),
+    sa.Column("items", sa.JSON, nullable=False),
+    sa.Column("query", sa.Text),
+    sa.Column("left_out_from", sa.Double),
+    sa.Column("log_position", sa.BigInteger, nullable=False),
+    sa.Column("experiment", sa.Integer),
+    sa.Column("arm", sa.Text),
+    sa.Column("stored_at", sa.Double, nullable=False, index=True),
+    sa.Column("released", sa.BigInteger),
+    sa.Index("onebitrec_lists_by_user", "user_id", "time"),
+    sa.Index("onebitrec_lists_by_release", "released", "position"),
+)
+experiments = _table(
+    "experiments",
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("arms", sa.JSON, nullable=False),
+    sa.Column("started", sa.Double, nullable=False),
+    sa.Column("ended", sa.Double),
+    sa.Column("result", sa.JSON(none_as_null=True)),
 )
 BY_ROLE = {"item": items, "user": users}
 

@@ -28,6 +28,7 @@ def warm_up(model: Recommender) -> None:
         partial(model.update, rows.assign(sign=[1, -1])),
         partial(model.update, [{"user": _USER, "winner": item, "loser": _ITEM}]),
         partial(model.update, views=rows),
+        partial(model.update, shown=rows),
         partial(model.forget, _USER, _ITEM),
     ]
     questions = [partial(model.recommend_for, [item]), partial(model.similar_items, item)]

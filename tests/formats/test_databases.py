@@ -1,12 +1,17 @@
 """A service that starts on a stored database has all that it had, and goes on from there."""
 
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
 
+from onebitrec._support.database import engine_for
+from onebitrec.server import tables
+from onebitrec.server.database import Database
 from tests.formats import probes
 from tests.formats.calls import assert_same, stored
 from tests.server.running import InProcess, Server
@@ -54,3 +59,50 @@ def test_a_refit_still_has_the_feedback_of_the_given_model(released, tmp_path):
     with Server(url, "--refit-every", "0", "--feedback-type", "star=like") as server:
         server.refit()
         assert_same(probes.records(server), then["records_after_refit"])
+
+
+def in_format_1(request, tmp_path):
+    """The released SQLite file, or its rows in a PostgreSQL that has only the tables of its day."""
+    url = restored(Path(__file__).parent / "database_1/app.sql", tmp_path)
+    if request.node.callspec.params["dialect"] == "sqlite":
+        return url
+    source, target = engine_for(url), request.getfixturevalue("postgres").new_database()
+    with source.connect() as old, (engine := engine_for(target)).begin() as new:
+        (found := sa.MetaData()).reflect(old)
+        for table in found.tables.values():
+            rows = list(map(dict, old.execute(table.select()).mappings()))
+            for column in table.c:
+                column.type, column.server_default = column.type.as_generic(), None
+            table.indexes.clear()
+            table.create(new)
+            new.execute(table.insert(), rows)
+    engine.dispose()
+    return target
+
+
+@pytest.mark.parametrize("dialect", ["sqlite", "postgresql"])
+def test_a_migration_is_all_or_nothing_and_servers_take_turns(dialect, released, request, tmp_path):
+    databases = [Database(url) for url in [in_format_1(request, tmp_path)] * 4]
+
+    def layout():
+        with databases[0].reading() as connection:
+            (found := sa.MetaData()).reflect(connection)
+        return {name: table.c.keys() for name, table in found.tables.items()}
+
+    def cut_off(_connection, _cursor, statement, *_):
+        if statement.startswith("UPDATE onebitrec_state"):
+            raise KeyError("The power fails at the last step.")
+
+    before, doomed = layout(), Database(databases[0].url)
+    sa.event.listen(doomed.engine, "before_cursor_execute", cut_off)
+    with pytest.raises(KeyError):
+        doomed.set_up()
+    assert layout() == before and len(before) == 5
+
+    with ThreadPoolExecutor(len(databases)) as pool:
+        list(pool.map(Database.set_up, databases))
+    assert layout() == {name: table.c.keys() for name, table in tables.metadata.tables.items()}
+    server, then = InProcess(doomed.url), stored(released / "expected/database_1.json")
+    assert_same(probes.candidates(server), then["candidates"])
+    assert_same(server.all_feedback(), then["records"]["feedback"])
+    server.service.recorder.flush()

@@ -14,6 +14,7 @@ from fastapi.testclient import TestClient
 from onebitrec.io.values.event_types import Meaning
 from onebitrec.server import adopting, app, refitting, tables
 from onebitrec.server.database import Database
+from onebitrec.server.recorder import Periods
 from onebitrec.server.service import Service
 from onebitrec.server.store import Store
 
@@ -41,7 +42,8 @@ class Client:
         return self.call("POST", path, body, **query)
 
     def scores(self, user, **query):
-        headers = {"X-API-Version": "2"}
+        """The model's list as it is now, unless it is to be recorded."""
+        headers, query = {"X-API-Version": "2"}, {"record": False} | query
         response = self.http.get(f"/recommend/{user}", params=query, headers=headers)
         return {row["Id"]: row["Score"] for row in response.raise_for_status().json()}
 
@@ -66,8 +68,9 @@ class InProcess(Client):
         self.store.database.set_up()
         if model is not None:
             adopting.adopt(self.store, model, history, digest)
-        self.service = Service(self.store, refit_every)
-        types = {name: Meaning(name) for name in tables.FEEDBACK} | {"star": Meaning("like")}
+        self.service = Service(self.store, Periods(), refit_every)
+        types = {name: Meaning(name) for name in (*tables.FEEDBACK, "shown")}
+        types["star"] = Meaning("like")
         self.http = TestClient(app.application(self.service, types, key), f"{self.address}/api")
 
     @property

@@ -27,13 +27,13 @@ class MixedLog:
     """Checked events of several kinds, in the order in which they came."""
 
     meaning: Array
-    """like, dislike, pass, rating, prefer, read or skip. Other rows are passed over."""
+    """like, dislike, pass, rating, prefer, read, skip or shown. Other rows are passed over."""
     user: Array
     item: Array
     versus: Array
     """The item that loses, in a row of prefer."""
     value: Array
-    """A rating on the `scale`, or a view's weight. A view without one is an ordinary one."""
+    """A rating on the `scale`, a view's weight or an impression's rank. The last two may be NaN."""
     time: Array
     scale: Scale
     like_level: float
@@ -43,7 +43,7 @@ def from_log(log: MixedLog, encoding: Encoding) -> Interactions:
     meaning = log.meaning
     sign = np.select([(meaning == "like") | (meaning == "prefer"), meaning == "dislike"], [1, -1])
     is_opinion = (sign != 0) | (meaning == "pass") | (meaning == "rating")
-    opinions = views = skips = None
+    opinions = views = skips = shown = None
     if len(at := np.flatnonzero(is_opinion)):
         opinions = _opinions_in(log, at, sign[at], encoding)
     if len(at := np.flatnonzero(meaning == "read")):
@@ -51,7 +51,10 @@ def from_log(log: MixedLog, encoding: Encoding) -> Interactions:
         views = _events(Kind.VIEW, log.user[at], log.item[at], weight, log.time[at])
     if len(at := np.flatnonzero(meaning == "skip")):
         skips = _events(Kind.SKIP, log.user[at], log.item[at], np.zeros(len(at)))
-    return Interactions(opinions, views, skips)
+    if len(at := np.flatnonzero(meaning == "shown")):
+        rank = np.fmax(log.value[at], NO_RANK)
+        shown = _events(Kind.SHOWN, log.user[at], log.item[at], rank, log.time[at])
+    return Interactions(opinions, views, skips, shown=shown)
 
 
 def from_views(table: Any, encoding: Encoding) -> Feedback:

@@ -39,7 +39,7 @@ const loadList = latestOnly(
     const query = { details: true, category: $("category").value };
     if (state.similarTo) return get(["item", state.similarTo.Id, "neighbors"], query);
     const caution = $("caution").dataset.moved ? $("caution").value : "";
-    return get(["recommend", state.user], { ...query, caution, variety: $("variety").value });
+    return get(["recommend", state.user], { ...query, record: false, caution, variety: $("variety").value });
   },
   (items) => {
     const own = state.signs.size ? `Recommended for ${state.user}` : opening(items);
