@@ -27,7 +27,16 @@ SIDE_BY_SIDE = (
     "davenport",
     "pairs",
 )
-ALONE = ("speed", "scale", "updates", "catalogue cost", "cluster", "reading", "serving")
+ALONE = (
+    "speed",
+    "scale",
+    "updates",
+    "catalogue cost",
+    "cluster",
+    "reading",
+    "serving",
+    "experiments",
+)
 
 
 def succeeds(job: str) -> bool:

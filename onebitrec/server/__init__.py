@@ -2,5 +2,5 @@
 
 from onebitrec._support.extras import require
 
-for _module in ("fastapi", "uvicorn", "sqlalchemy"):
+for _module in ("fastapi", "uvicorn", "sqlalchemy", "prometheus_client"):
     require(_module, extra="serve")

@@ -18,11 +18,12 @@ from starlette.types import ASGIApp
 
 from onebitrec.errors import InputError
 from onebitrec.io.values.event_types import Meaning
-from onebitrec.server import data_routes, list_routes, messages
+from onebitrec.server import data_routes, list_routes, messages, outcome_routes
 from onebitrec.server.data_routes import NO_OPTIONS
 from onebitrec.server.database import DatabaseError
 from onebitrec.server.guard import Guard, is_loopback, refusal
 from onebitrec.server.logs import logger
+from onebitrec.server.metrics import Metrics
 from onebitrec.server.service import Service
 
 _PAGE = Path(__file__).with_name("page")
@@ -53,18 +54,21 @@ def application(service: Service, types: Mapping[str, Meaning], key: str | None)
     for routes, dependencies, statuses in (
         (list_routes.router(service, types), keyed, guarded),
         (data_routes.router(service, types), [*keyed, Depends(place)], [*guarded, 503]),
+        (outcome_routes.router(service), [*keyed, Depends(place)], [*guarded, 503]),
         (_upkeep(service), keyed, guarded),
         (_health(service), [], guarded if key is None else refused),
     ):
         responses = messages.refusals(*statuses)
         app.include_router(routes, prefix="/api", dependencies=dependencies, responses=responses)
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
+    metrics = Metrics(service)
+    app.add_api_route("/metrics", metrics.page, include_in_schema=False)
     app.mount("/page", StaticFiles(directory=_PAGE))
     app.add_exception_handler(RequestValidationError, _first_fault)
     app.add_exception_handler(InputError, lambda _, error: refusal(400, str(error)))
     app.add_exception_handler(DatabaseError, _unavailable)
     app.add_exception_handler(405, _wrong_method)
-    return Guard(app, key)
+    return Guard(app, key, metrics.observe)
 
 
 def listener(host: str, port: int, key: str | None) -> socket.socket:

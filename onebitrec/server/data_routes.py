@@ -13,7 +13,7 @@ from onebitrec.errors import InputError
 from onebitrec.io.values.event_types import IGNORE, SHOWN, Meaning, stored_value
 from onebitrec.io.values.scales import off_scale
 from onebitrec.recommender import held
-from onebitrec.server import messages, recorded, tables
+from onebitrec.server import experiments, messages, recorded, tables
 from onebitrec.server.database import Stars
 from onebitrec.server.messages import MOST_ROWS, Affected, PathId, Stored, seconds_of, time_text
 from onebitrec.server.service import Service
@@ -117,6 +117,8 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         ended = time.time() - service.recorder.visits.seconds
         lists = recorded.posted([entry for entry in entries if entry["kind"] == SHOWN])
         lists = [row | {"released": row["time"] <= ended} for row in lists]
+        if lists and (experiment := experiments.running(store.database)):
+            lists = [row | experiment.marks(row["user_id"]) for row in lists]
         store.add_feedback([entry for entry in entries if entry["kind"] != SHOWN], lists)
         return affected(len(entries))
 

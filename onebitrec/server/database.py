@@ -94,6 +94,8 @@ class Database:
             state.join(recording, sa.true()).outerjoin(log, log.c.position == state.c.position)
         )
         self._head = str(head.compile(self.engine, compile_kwargs={"literal_binds": True}))
+        self.last_position = 0
+        """Of the log, at the latest `head`."""
         self._kept: list[Any] = []
         self.failure: str | None = None
         """Why it is out of reach, from a silence or a failed `head` to the next that works."""
@@ -185,6 +187,7 @@ class Database:
         if (is_read_only := bool(row[4])) != self.is_read_only:
             self.is_read_only = is_read_only
             logger.warning("The database %s.", "is read-only" if is_read_only else "takes writes")
+        self.last_position = row[0]
         return Head._make((*row[:4], is_read_only, row[5:]))
 
     def probe(self) -> None:

@@ -1,5 +1,7 @@
 """A request's `category` and `where`, as the filters of a model's list."""
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import pandas as pd
@@ -9,41 +11,47 @@ from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.values import JOINER
 from onebitrec.errors import InputError
 from onebitrec.io.conversion.filters import matching, where_from
+from onebitrec.server.labels import NO_ITEM
 from onebitrec.server.messages import Rules
 from onebitrec.server.serving import Serving
 from onebitrec.server.store import Row
 
 
 def filters(
-    serving: Serving, rules: Rules, only: list[str] | None = None, without: list[str] | None = None
+    serving: Serving,
+    rules: Sequence[Rules],
+    only: list[str] | None = None,
+    without: list[str] | None = None,
 ) -> Row:
-    """`allow`, `exclude` and `where`. Columns that the model lacks are tested here."""
-    labels, where = serving.applied.items, where_from(rules.where)
-    if wanted := [name for name in rules.category if name]:
-        if labels.category_name in where:
-            raise InputError(f"Give a category, or where={labels.category_name}=, and not both.")
-        where[labels.category_name] = wanted
-    allow = None if only is None else pd.Index(only)
-    exclude, for_model = serving.barred.index, {}
-    if without:
-        exclude = pd.Index(without) if exclude is None else exclude.append(pd.Index(without))
-    for name, test in where.items():
-        if (table := labels.unfitted_column(name)) is not None:
-            passes, ids = matching(table, {name: test}), table.ids.labels
-            if passes[-1]:  # So does every item that lacks the label.
-                exclude = ids[~passes] if exclude is None else exclude.append(ids[~passes])
-            else:
-                allow = ids[passes] if allow is None else allow.intersection(ids[passes])
-        elif (table := holder_of(serving, name)) is not None:
-            for_model[name] = (
-                _joined_too(table, name, test) if name == labels.category_name else test
-            )
-        elif wanted and name == labels.category_name:
-            allow = pd.Index([])
+    """`allow`, `exclude` and `where`. What the model cannot test is tested here."""
+    labels, for_model = serving.applied.items, {}
+    allowed, excluded = [] if only is None else [pd.Index(only)], [serving.barred.index]
+    excluded += [pd.Index(without)] if without else []
+    tests = [pair for each in rules for pair in where_from(each.where).items()]
+    tests += [(labels.category_name, each.category) for each in rules if any(each.category)]
+    for name, test in tests:
+        if (table := holder_of(serving, name)) is None:
+            if name != labels.category_name:
+                known = listed(labels.names(), at_most=50) or "none"
+                raise InputError(f"where: the items have no column {shown(name)}. Known: {known}.")
+            allowed.append(pd.Index([]))
+            continue
+        test = _joined_too(table, name, test) if name == labels.category_name else test
+        if labels.unfitted_column(name) is None and name not in for_model:
+            for_model[name] = test
+            continue
+        passes, ids = matching(table, {name: test}), table.ids.labels
+        # If the blank row of an unfitted column passes, so does every item that lacks the label.
+        if ids[-1] == NO_ITEM and passes[-1]:
+            excluded.append(ids[~passes])
         else:
-            known = listed(labels.names(), at_most=50) or "none"
-            raise InputError(f"where: the items have no column {shown(name)}. Known: {known}.")
-    return {"allow": allow, "exclude": exclude, "where": for_model or None}
+            allowed.append(ids[passes])
+    excluded = [ids for ids in excluded if ids is not None]
+    return {
+        "allow": reduce(pd.Index.intersection, allowed) if allowed else None,
+        "exclude": reduce(pd.Index.append, excluded) if excluded else None,
+        "where": for_model or None,
+    }
 
 
 def holder_of(serving: Serving, name: str) -> Catalogue | None:

@@ -4,6 +4,8 @@ import hmac
 import ipaddress
 import json
 import re
+import time
+from collections.abc import Callable
 from urllib.parse import unquote
 
 from starlette.datastructures import Headers
@@ -31,8 +33,11 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, key: str | None) -> None:
-        self.app, self.key = app, key
+    def __init__(
+        self, app: ASGIApp, key: str | None, observe: Callable[[Scope, int, float], None]
+    ) -> None:
+        """`observe` is told each answer's request, status and seconds."""
+        self.app, self.key, self.observe = app, key, observe
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -42,9 +47,11 @@ class Guard:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message["headers"], *_HEADERS]
+                self.observe(scope, message["status"], time.perf_counter() - started)
             await send(message)
 
         headers, path = Headers(scope=scope), _path(scope["raw_path"])
+        scope, started = {**scope, "path": path}, time.perf_counter()
         try:
             self._check_caller(headers, path)
             waiting = [await _whole_body(headers, receive)]
@@ -55,12 +62,13 @@ class Guard:
         async def replay() -> Message:
             return waiting.pop() if waiting else await receive()
 
-        await self.app({**scope, "path": path}, replay, send_with_headers)
+        await self.app(scope, replay, send_with_headers)
 
     def _check_caller(self, headers: Headers, path: str) -> None:
-        is_api = path.startswith("/api/")
+        is_api = path.startswith("/api/") or path == "/metrics"
         if self.key is not None:
-            given = headers.get("x-api-key", "").encode("latin-1")
+            bearer = headers.get("authorization", "").removeprefix("Bearer ")
+            given = headers.get("x-api-key", bearer).encode("latin-1")
             is_open = not is_api or path.startswith("/api/health/")
             if not is_open and not hmac.compare_digest(given, self.key.encode()):
                 raise _Refusal(401, "The header X-API-Key is missing or wrong.")

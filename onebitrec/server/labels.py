@@ -27,6 +27,7 @@ from onebitrec.server import tables
 from onebitrec.server.describing import category_column
 from onebitrec.server.store import Row
 
+NO_ITEM = "\0"
 _MOST_COLUMNS, _SAMPLE_ROWS = 100, 200
 _BLANKS: tuple[Any, ...] = (None, "", [])
 _ORIGIN = Origin("The labels")
@@ -103,7 +104,7 @@ class Labels:
                 return None
             read = self._columns(name, [*(self.unfitted[id_][name] for id_ in ids), None])[name]
             columns = {name: Column.of(read.format, None, (), read.cells)}
-            self._read[name] = Catalogue(self.role, Ids([*ids, "\0"]), {}, columns)
+            self._read[name] = Catalogue(self.role, Ids([*ids, NO_ITEM]), {}, columns)
         return self._read[name]
 
     def left_out(self, rows: Sequence[Row]) -> list[tuple[str, str, str]]:

@@ -41,12 +41,14 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     def list_for(user: str, options: messages.UserListOptions, version: str) -> JSONResponse:
         serving, headers = service.serving, {}
-        lister = Lister(serving, serving.model, user, options)
+        marks = {} if (experiment := service.experiment) is None else experiment.marks(user)
+        arm = None if experiment is None else experiment.arms[marks["arm"]]
+        lister = Lister(serving, serving.model, user, options, arm)
         if options.record or options.write_back_type:
             delay = (
                 messages.duration_of(options.write_back_delay) if options.write_back_type else None
             )
-            page, headers["X-List-Id"] = lister.recorded_page(service.recorder, delay)
+            page, headers["X-List-Id"] = lister.recorded_page(service.recorder, delay, marks)
         else:
             page = lister.page()
         is_plain = version == "1" and not options.details
@@ -90,7 +92,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         model = (serving := service.current()).model
         if model is None or not model.fitted_.has_item(item):
             return JSONResponse([])
-        n, filters = options.offset + options.n, filtering.filters(serving, options)
+        n, filters = options.offset + options.n, filtering.filters(serving, [options])
         table = model.similar_items(item, n, **filters).rename(columns={"similarity": "score"})
         page = by_item(table[options.offset :])
         return JSONResponse(_answer(serving, model, page, options.details))

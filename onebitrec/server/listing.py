@@ -7,7 +7,7 @@ import time
 import pandas as pd
 
 from onebitrec.errors import InputError
-from onebitrec.recommender import Recommender
+from onebitrec.recommender import Recommender, rows
 from onebitrec.server import filtering, messages, visits
 from onebitrec.server.messages import MOST_EXPLAINED
 from onebitrec.server.recorder import Recorder
@@ -22,20 +22,33 @@ class Lister:
     """A page is a dict: for each item, in order, its row of the model's table."""
 
     def __init__(
-        self, serving: Serving, model: Recommender | None, user: str, options: messages.ListOptions
+        self,
+        serving: Serving,
+        model: Recommender | None,
+        user: str,
+        options: messages.ListOptions,
+        arm: Row | None = None,
     ) -> None:
+        """An `arm`'s filters hold beside the request's, and its other options replace those."""
         if options.details and options.n > MOST_EXPLAINED:
             raise InputError(f"With details, n may be at most {MOST_EXPLAINED}.")
-        self.serving, self.model, self.user, self.options = serving, model, user, options
+        self.serving, self.model, self.user = serving, model, user
         self.start, self.stop = options.offset, options.offset + options.n
+        self.arm, self.options = arm or {}, options
+        self.rules: list[messages.Rules] = [options]
+        if arm:
+            self.options = options.model_copy(update={k: arm[k] for k in _RANKING & set(arm)})
+            self.rules.append(messages.Rules.model_construct(**arm))
 
     def page(self) -> dict[str, Row]:
         return dict(list(self._best(self.stop).items())[self.start :])
 
-    def recorded_page(self, recorder: Recorder, delay: float | None) -> tuple[dict[str, Row], str]:
+    def recorded_page(
+        self, recorder: Recorder, delay: float | None, marks: Row
+    ) -> tuple[dict[str, Row], str]:
         """With its id. After a `delay` in seconds, its items are left out for the visit."""
         choice = self.options.model_dump_json(include=_CHOICE, exclude_defaults=True)
-        query, now = hashlib.sha256(choice.encode()).hexdigest()[:16], time.time()
+        query, now = hashlib.sha256(f"{choice}{self.arm}".encode()).hexdigest()[:16], time.time()
         visit = recorder.visits.of(self.user, now)
         page = self._steady_page(
             visit.places(query), visit.left_out(now), recorder.visits.acted_at(self.user)
@@ -45,7 +58,7 @@ class Lister:
             for rank, (item, row) in enumerate(page.items(), self.start + 1)
         }
         row = {"user_id": self.user, "time": now, "items": items, "query": query}
-        row |= {"left_out_from": None if delay is None else now + delay}
+        row |= marks | {"left_out_from": None if delay is None else now + delay}
         return page, recorder.record(row | {"log_position": self.serving.position})
 
     def _steady_page(
@@ -53,14 +66,14 @@ class Lister:
     ) -> dict[str, Row]:
         """No item of an earlier page comes again. The rest hold still until the user acts."""
         start, stop = self.start, self.stop
-        best = list(rows := self._best(stop, exclude=left_out))
+        best = list(found := self._best(stop, exclude=left_out))
         places = {at: served for at, served in places.items() if at < stop}
         fixed = {at: item for at, (item, then) in places.items() if at < start or then >= acted_at}
         # Those that have fallen are scored by themselves, which also tests them against the rules.
-        if fallen := [i for at, i in fixed.items() if at >= start and i not in rows]:
-            rows |= self._best(len(fallen), exclude=left_out, allow=fallen)
-        fixed = {at: item for at, item in fixed.items() if item in rows or at < start}
-        return {item: rows[item] for item in visits.around(fixed, best, start, stop)}
+        if fallen := [i for at, i in fixed.items() if at >= start and i not in found]:
+            found |= self._best(len(fallen), exclude=left_out, allow=fallen)
+        fixed = {at: item for at, item in fixed.items() if item in found or at < start}
+        return {item: found[item] for item in visits.around(fixed, best, start, stop)}
 
     def _best(
         self, n: int, exclude: list[str] | None = None, allow: list[str] | None = None
@@ -69,7 +82,12 @@ class Lister:
             return {}
         options = self.options
         ranking = {name: getattr(options, name) for name in _RANKING}
-        filters = filtering.filters(self.serving, options, allow, exclude)
+        filters = filtering.filters(self.serving, self.rules, allow, exclude)
+        if self.arm.get("baseline"):
+            fitted = model.fitted_
+            user = self.user if fitted.has_user(self.user) else None
+            table = rows.row(fitted, rows.likes(fitted), n, user=user, **filters)
+            return by_item(table.assign(p_like=math.nan))
         table = model.recommend(
             self.user, n, unknown="popular", reasons=options.details, **filters, **ranking
         )
@@ -78,5 +96,5 @@ class Lister:
 
 def by_item(table: pd.DataFrame) -> dict[str, Row]:
     names = table.columns.tolist()
-    rows = (dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist())
-    return {row["item"]: row for row in rows}
+    found = (dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist())
+    return {row["item"]: row for row in found}

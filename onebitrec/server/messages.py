@@ -131,6 +131,7 @@ Duration = Annotated[str, Field(max_length=64, pattern=f"^(0|({_LENGTH})+)$")]
 AnyLabels = Annotated[Any, AfterValidator(_checked_labels)]
 Names = Annotated[list[Id], Field(max_length=100)]
 Count = Annotated[int, Field(ge=1, le=MOST_N)]
+_OR_ONE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -192,10 +193,12 @@ class Stretch(Strict):
 
 
 class Rules(Strict):
-    category: Annotated[list[Category], Field(max_length=100)] = Field(
+    category: Annotated[list[Category], Field(max_length=100), _OR_ONE] = Field(
         [], description="Any of these."
     )
-    where: Annotated[list[Test], Field(max_length=100)] = Field([], description="COLUMN=VALUE.")
+    where: Annotated[list[Test], Field(max_length=100), _OR_ONE] = Field(
+        [], description="COLUMN=VALUE."
+    )
 
 
 class Filtered(Rules, Stretch):

@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
+from prometheus_client import Counter
+
 from onebitrec._support.threads import thread_count
-from onebitrec.server import refitting, snapshots, tables, warming
+from onebitrec.server import experiments, refitting, snapshots, tables, warming
 from onebitrec.server.database import DatabaseError, Head, Stars
 from onebitrec.server.entries import LogEntries, OtherLogError
 from onebitrec.server.logs import logger
@@ -39,6 +41,10 @@ class Service:
         self.store, self.database, self.refit_every = store, store.database, refit_every
         self.text_model, self.recorder = text_model, Recorder(self.database, periods)
         self.refit_error: str | None = None
+        self.refits = Counter("onebitrec_refits", "Run by this server.", ["result"], registry=None)
+        for result in "done", "failed":
+            self.refits.labels(result)
+        self.experiment: experiments.Experiment | None = None
         self.is_in_step = True
         """False from when the log turns out to be another, or cannot be applied, until it is."""
         self._stopped, self._retry_at, self._failed_at = threading.Event(), 0.0, 0
@@ -156,6 +162,8 @@ class Service:
         try:
             if (head := self.database.head()) != self._head or new is not None:
                 serving = self._at(head, new or self.serving)
+                if head.experiment != (self.experiment and self.experiment.id):
+                    self.experiment = experiments.read(self.database, head.experiment)
                 self.recorder.read_log(serving.position)
                 self.serving, self._head = serving, head
             self.is_in_step = True
@@ -174,6 +182,7 @@ class Service:
             logger.warning("The log is not the one that was followed. Loading the model again.")
             self.is_in_step, self.refit_error, self._retry_at = False, None, 0.0
             self.recorder.start_again()
+            self.experiment = None
             serving = self._loaded()
             return self._advanced(serving, self.database.head())
 
@@ -238,7 +247,9 @@ class Service:
         with self.database.sole_refitter() as is_ours:
             if not is_ours or self._is_replaced(serving):
                 return
-            if (error := self._run_refit(position)) is not None and not self._stopped.is_set():
+            error = self._run_refit(position)
+            self.refits.labels("done" if error is None else "failed").inc()
+            if error is not None and not self._stopped.is_set():
                 self.refit_error, self._failed_at = error, position
                 self._retry_at = time.monotonic() + _SECONDS_AFTER_FAILURE
                 logger.error("The refit failed, and the old model serves on. /api/status says why.")
