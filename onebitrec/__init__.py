@@ -19,6 +19,8 @@ __all__ = [
     "evaluation",
     "fetch_movielens",
     "load",
+    "plot_leaderboard",
+    "plot_map",
     "read_comparisons",
     "read_events",
     "read_items",
@@ -51,6 +53,7 @@ if TYPE_CHECKING:
         read_views,
     )
     from onebitrec.io.files.movielens import demo_items, demo_ratings
+    from onebitrec.plots import plot_leaderboard, plot_map
     from onebitrec.recommender import Recommender, load
 
 # Names are imported on first use, so that the command line starts without NumPy and pandas.
@@ -64,6 +67,8 @@ _HOMES = {
     "evaluate": "evaluation",
     "fetch_movielens": "io",
     "load": "recommender",
+    "plot_leaderboard": "plots",
+    "plot_map": "plots",
     "read_comparisons": "comparisons",
     "read_events": "io",
     "read_items": "io",

@@ -73,7 +73,10 @@ class Comparisons(HasFeedback):
     @classmethod
     @takes_any_table
     def from_pairs(cls, pairs: pd.DataFrame) -> "Comparisons":
-        """Choices, from the columns user, winner and loser. Contradictions and cycles are kept."""
+        """Choices, from the columns user, winner and loser. Contradictions and cycles are kept.
+
+        A column tie marks ties, which become two rows each. A battle log's ties are kept too.
+        """
         _check_frame("from_pairs", pairs)
         return cls(frames.from_pairs(pairs))
 
@@ -114,7 +117,7 @@ class Comparisons(HasFeedback):
     def to_frame(self) -> pd.DataFrame:
         """user, item, sign and threshold, then versus, sequence and time where they are used.
 
-        Where answers are mixed with other rows, a column kind tells them apart.
+        Where there are ties, or answers are mixed with other rows, a column kind tells them apart.
         """
         return frames.to_frame(self.feedback)
 

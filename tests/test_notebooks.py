@@ -35,6 +35,7 @@ SMALLER = {
         DEMO: 'obr.read_ratings("ratings.csv")',
         "obr.demo_items()": 'obr.read_items("items.csv")',
     },
+    "6-battles-and-opinions": {},
 }
 
 

@@ -7,7 +7,7 @@ quick. A command imports the others, which need pandas, when it runs.
 import click
 
 from onebitrec import __version__
-from onebitrec.cli import changing, experiments, fitting, querying, serving
+from onebitrec.cli import boards, changing, experiments, fitting, querying, serving
 from onebitrec.cli.program import Program
 
 __all__ = ["main"]
@@ -36,6 +36,7 @@ main.add_command(querying.recommend)
 main.add_command(querying.predict)
 main.add_command(querying.similar)
 main.add_command(querying.explain)
+main.add_command(boards.leaderboard)
 main.add_command(changing.ask)
 main.add_command(changing.update)
 main.add_command(changing.forget)

@@ -266,6 +266,7 @@ def _pairs(
 ) -> pd.DataFrame:
     """--thumbs and --unrated are for the other files, unless this one cannot do without them."""
     as_fitted: dict[str, Any] = {"day_first": model.fitted_.schema.day_first} if model else {}
+    as_fitted["ties"] = True
     options = only(reading, *(PAIRS_OPTIONS if is_alone else (*LAYOUT_OPTIONS, "user")))
     try:
         pairs = read_pairs(path, **as_fitted | options)

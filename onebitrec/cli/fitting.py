@@ -137,7 +137,12 @@ def _value(text: str) -> Any:
 )
 @click.option("--literal", is_flag=True, help="OB-SVT as the paper prints it, with no additions.")
 @click.option("--caution", default=1.0, show_default=True, help="The default for recommend.")
-@click.option("--exposure/--no-exposure", default=True, help="The default for recommend.")
+@click.option(
+    "--exposure/--no-exposure",
+    default=None,
+    callback=lambda _, __, given: "auto" if given is None else given,
+    help="The default for recommend.  [default: off for pairs alone]",
+)
 @click.option(
     "--recency/--no-recency", default=True, help="Let lists follow time, where the data has times."
 )
@@ -218,11 +223,8 @@ def fit(
     tell(
         f"Fitted {len(model.users_):,} users and {len(model.items_):,} items {how}. Wrote {output}."
     )
-    if model.fitted_.is_one_judge:
-        tell(
-            "The judge's ranking of the items: "
-            f"onebitrec recommend {shlex.quote(output)} --popular -n {len(model.items_)}"
-        )
+    if model.fitted_.pairs_alone and not (no_history or scheduler):
+        tell(f"The ranking of the items: onebitrec leaderboard {shlex.quote(output)}")
 
 
 def _literal(name: str) -> Any:

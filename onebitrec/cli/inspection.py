@@ -156,7 +156,7 @@ def _read(source: str, kind: str, reading: dict[str, Any]) -> list[tuple[Table, 
     if kind == "comparisons":
         return [(table, read_comparisons(source).to_frame().rename(columns={"time": "timestamp"}))]
     if kind == "pairs":
-        return [(table, pairs.pairs_in(table, **options))]
+        return [(table, pairs.pairs_in(table, ties=True, **options))]
     parts = opinions.opinions(table, options)
     return [(rows, ratings.ratings_in(rows, **flags)) for rows, flags in parts]
 

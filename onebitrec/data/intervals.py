@@ -1,6 +1,6 @@
 """Comparisons as the intervals that they allow."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from onebitrec import kernels
 from onebitrec._support.arrays import Array, run_starts, stable_order
 from onebitrec._support.cached import cached
-from onebitrec.data.rows import ASCENDING, NONE, Rows, cell_order
+from onebitrec.data.rows import ASCENDING, NONE, Kind, Rows, cell_order
 from onebitrec.data.schema import Scale
 from onebitrec.data.warp import Warp
 
@@ -57,15 +57,21 @@ class Intervals:
     ) -> "Intervals":
         """The tightest interval for each cell. Pairs and contradictory answers stay separate.
 
+        The two rows of a tie become one interval around zero.
+
         On a scale with steps, a threshold moves to the half step that asks the same question,
         and the lowest and highest ratings are open-ended. The like `level` stays where it is, and
         so, without one, does a threshold that all rows share. With a `warp`, the bounds are scores.
         """
         rows = rows.sorted()
+        if rows.versus is not None and (is_second := rows.is_second_of_tie).any():
+            rows = rows.take(~is_second)
         if level is None and len(given := rows.opinions().threshold) and not np.ptp(given):
             level = float(given[0])
         leads, lower, upper = kernels.cells.intervals(*rows.for_kernels(), steps_of(scale, level))
         versus = None if rows.versus is None else rows.versus[leads]
+        if versus is not None:
+            upper = np.where(rows.kind[leads] == Kind.TIE, -lower, upper)
         levelled: Any = True if versus is None else versus == NONE
         if scale is not None and scale.step:
             lower[(lower < scale.low) & levelled] = -np.inf
@@ -101,6 +107,15 @@ class Intervals:
     @cached
     def is_pair(self) -> Array:
         return np.zeros(len(self), bool) if self.versus is None else self.versus != NONE
+
+    @cached
+    def is_tie(self) -> Array:
+        return self.is_pair & np.isfinite(self.upper - self.lower)
+
+    def less(self, strengths: Array) -> "Intervals":
+        """Of pairs alone: the bounds on what is left, once each item's strength is taken away."""
+        gaps = strengths[self.item] - strengths[self.versus]
+        return replace(self, lower=self.lower - gaps, upper=self.upper - gaps)
 
     @cached
     def noise_factor(self) -> Array:

@@ -33,7 +33,8 @@ def kept_by_deduplication(rows: Rows, part: Array, when: Array | None = None) ->
 
     A thumb, rating, pass or set of dithered bits replaces all that was said of its cell before.
     An answer replaces only what was said at its threshold. Pairs, views and skips add up, but the
-    same one at the same time counts once.
+    same one at the same time counts once. Equal pairs of one table are battles of one day, so they
+    all count, and only those that another table had already do not.
 
     `part` says which table each row came in: a cell's bits from one table belong together. `when`
     holds the rows' `moments`.
@@ -41,10 +42,16 @@ def kept_by_deduplication(rows: Rows, part: Array, when: Array | None = None) ->
     kept, cells = np.ones(len(rows), dtype=bool), rows.cell_keys()
     if not has_repeats(rows):
         return kept
+    if rows.is_pair.all() and not np.ptp(part):
+        return kept
     if rows.time is not None and rows.adds_up.any():
         timed = np.flatnonzero(rows.adds_up & ~np.isnan(rows.time))[::-1]
         same = cells, rows.full("versus"), rows.sign, rows.threshold, rows.time
-        kept[timed] = _is_last(*(key[timed] for key in same)) | (part[timed] == HELD)
+        columns = [key[timed] for key in same]
+        if rows.versus is not None:
+            columns.append(rows.kind[timed])
+            columns.append(_copy_numbers(*columns, part[timed]) * rows.is_pair[timed])
+        kept[timed] = _is_last(*columns) | (part[timed] == HELD)
 
     when = moments(rows.full("time")) if when is None else when
     order = np.flatnonzero(~rows.adds_up)
@@ -102,6 +109,15 @@ def _is_last(*keys: Array) -> Array:
     order, last = np.lexsort(keys), np.zeros(len(keys[0]), dtype=bool)
     last[order] = np.roll(run_starts(*(key[order] for key in keys)), -1)
     return last
+
+
+def _copy_numbers(*keys: Array) -> Array:
+    """For each row, how many before it agree with it in all keys."""
+    order, places = np.lexsort(keys), np.arange(len(keys[0]))
+    numbers = np.empty_like(places)
+    is_first = run_starts(*(key[order] for key in keys))
+    numbers[order] = places - np.maximum.accumulate(places * is_first)
+    return numbers
 
 
 def _is_answered(cell: Array, threshold: Array, is_answer: Array) -> Array:

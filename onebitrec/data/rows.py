@@ -39,6 +39,8 @@ class Kind(IntEnum):
     """The user does not know the item. It is not asked about again, and that is all."""
     SHOWN = 8
     """An impression. These are held apart from all other rows: see `data.impressions`."""
+    TIE = 9
+    """One of the two rows of a tie, one of each sign: neither item is ahead by the margin."""
 
     def repeat(self, count: int) -> Array:
         return np.full(count, self, dtype=np.int8)
@@ -126,6 +128,11 @@ class Rows:
         return np.zeros(len(self), bool) if self.versus is None else self.versus != NONE
 
     @property
+    def is_second_of_tie(self) -> Array:
+        """True for the rows to leave out where a tie counts as one."""
+        return (self.kind == Kind.TIE) & (self.sign < 0)
+
+    @property
     def adds_up(self) -> Array:
         """True for pairs, views and skips, which replace nothing and which nothing replaces."""
         return self.is_pair | (self.kind == Kind.VIEW) | (self.kind == Kind.SKIP)
@@ -150,6 +157,20 @@ class Rows:
     def opinions(self) -> "Rows":
         """The rows that are not passes."""
         return self if np.count_nonzero(self.sign) == len(self.sign) else self.take(self.sign != 0)
+
+    def with_ties(self, is_tie: Array) -> "Rows":
+        """With each of these pairs as the two rows of a tie."""
+        rows = self.take(place := np.arange(len(self)).repeat(1 + is_tie))
+        rows.kind[is_tie[place]], rows.threshold[is_tie[place]] = Kind.TIE, 0
+        rows.sign[is_tie[place]] = np.tile([1, -1], np.count_nonzero(is_tie))
+        return rows
+
+    def with_margin(self, margin: float) -> "Rows":
+        """Thresholds by which a win must clear the margin of a tie, and a tie stay within it."""
+        if not margin or self.versus is None:
+            return self
+        outwards = np.where(self.kind == Kind.TIE, -self.sign, self.sign * self.is_pair)
+        return replace(self, threshold=self.threshold + margin * outwards)
 
     def for_kernels(self) -> tuple[Array, ...]:
         """User, item, sign, threshold and versus, which is empty where it is not used."""

@@ -87,7 +87,7 @@ def write_recommendations(
     without_users.recommend(**options)
     tables, shown = None, []
     if include_seen and history is None:
-        if model.exposure:
+        if model.fitted_.by_interest(model.exposure):
             warn_of_missing(everyone)
     elif everyone.missing.any():
         if history is None:

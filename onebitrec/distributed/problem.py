@@ -39,6 +39,8 @@ class PartitionedProblem:
     collapse: bool = True
     features: SideFeatures = (None, None)
     warp: Warp | None = None
+    tie_margin: float = 0.0
+    strengths: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -46,6 +48,9 @@ class PartitionedProblem:
 
     def separate(self) -> "PartitionedProblem":
         return replace(self, collapse=False)
+
+    def paired(self, tie_margin: float, strengths: Array | None = None) -> "PartitionedProblem":
+        return replace(self, tie_margin=tie_margin, strengths=strengths)
 
     def warped(self, warp: Warp) -> "PartitionedProblem":
         return replace(self, like_level=None, warp=warp)
@@ -58,6 +63,7 @@ class PartitionedProblem:
             np.concatenate([part.user_counts for part in parts]),
             _total([part.item_counts for part in parts]),
             sum(part.n_intervals for part in parts),
+            sum(part.n_pairs for part in parts),
             sum(part.n_changes for part in parts),
             sum(part.n_bounds for part in parts),
             *pooled(bounds),
@@ -115,8 +121,10 @@ class PartitionedProblem:
     @cached
     def _parts(self) -> Remote:
         users = Each([range(*span) for span in pairwise(self.edges.tolist())])
-        settings = self.n_items, self.scale, self.like_level, self.thresholds_vary, self.collapse
-        return self.rows.derive(_problem, users, *settings, self.warp)
+        settings = self.n_items, self.scale, self.like_level, self.thresholds_vary
+        names = "collapse", "warp", "tie_margin", "strengths"
+        options = {name: getattr(self, name) for name in names}
+        return self.rows.derive(_problem, users, *settings, options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,15 +195,12 @@ def _problem(
     scale: Scale | None,
     like_level: float | None,
     thresholds_vary: bool,
-    collapse: bool,
-    warp: Warp | None,
+    options: dict[str, Any],
 ) -> Problem:
-    rows = as_in_whole(rows, scale, thresholds_vary) if collapse else rows
+    rows = as_in_whole(rows, scale, thresholds_vary) if options["collapse"] else rows
     numbers = np.arange(users.start, users.stop, dtype=np.int32)
     shape = len(users), n_items
-    return Problem(
-        rows, shape, scale, like_level, collapse=collapse, user_numbers=numbers, warp=warp
-    )
+    return Problem(rows, shape, scale, like_level, user_numbers=numbers, **options)
 
 
 def _sliced(by_user: Array, edges: Array) -> Each:

@@ -31,6 +31,7 @@ from onebitrec.io.files.file_names import partition_of
 from onebitrec.io.files.managed_tables import refuse_managed_table
 from onebitrec.io.formats.binary import COMPARISONS_KEY
 from onebitrec.io.origin import Origin
+from onebitrec.io.readers.battles import flags_ties
 from onebitrec.io.readers.cleaning import NEEDED, OPTIONAL
 
 KindOf = Callable[[list[Any]], str]
@@ -118,7 +119,7 @@ def _from_parquet(path: Any, kind_by: KindOf) -> SpreadTable:
 
 def _essential(columns: dict[str, Any]) -> set[str]:
     """A file of comparisons leaves out the columns that none of its rows uses."""
-    optional = {"versus", "sequence", "timestamp", "kind"} if "sign" in columns else set()
+    optional = {"versus", "sequence", "timestamp", "kind"} if "sign" in columns else {"tie"}
     return {role for role in columns.keys() - optional if TYPES not in role}
 
 
@@ -207,6 +208,7 @@ def _roles(names: list[Any], name: str, kind_by: KindOf) -> tuple[str, dict[str,
         columns = match_columns(
             names, origin, needed=("user", "winner", "loser"), optional=["timestamp"]
         )
+        columns.update(zip(["tie"], filter(flags_ties, names), strict=False))
     elif kind in ("views", "shown"):
         optional = ["timestamp", "weight", "title"] if kind == "views" else ["timestamp", "rank"]
         columns = match_columns(names, origin, needed=("user", "item"), optional=optional)

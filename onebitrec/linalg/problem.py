@@ -46,6 +46,7 @@ class Summary:
     item_counts: Array
     """Rated cells for each user and each item."""
     n_intervals: int
+    n_pairs: int
     n_changes: int
     """How often the threshold changes from one of a user's intervals to their next."""
     n_bounds: int
@@ -90,12 +91,21 @@ class Problem:
     user_numbers: Array | None = None
     features: SideFeatures = (None, None)
     warp: Warp | None = None
+    tie_margin: float = 0.0
+    strengths: Array | None = None
+    """For pairs alone: a part of each item's preferences that is known, and not solved for."""
 
     def __post_init__(self) -> None:
+        rows = self.rows.with_margin(self.tie_margin)
         if self.collapse:
-            self.intervals = Intervals.collapsed(self.rows, self.scale, self.warp)
+            self.intervals = Intervals.collapsed(rows, self.scale, self.warp)
         else:
-            self.intervals = Intervals.separate(self.rows)
+            self.intervals = Intervals.separate(rows)
+        if self.strengths is not None and self.intervals.versus is not None:
+            self.intervals = self.intervals.less(self.strengths)
+
+    def paired(self, tie_margin: float, strengths: Array | None = None) -> "Problem":
+        return replace(self, tie_margin=tie_margin, strengths=strengths)
 
     def separate(self) -> "Problem":
         """The same data with every comparison as a row of its own."""
@@ -120,6 +130,7 @@ class Problem:
             np.diff(self.pattern.user_starts),
             np.bincount(self.pattern.item, minlength=self.shape[1]),
             len(lower),
+            len(lower) - int(np.count_nonzero(levelled)),
             self._count_changes(has_lower, has_upper) if varied else 0,
             len(bounds),
             float(bounds.mean() if varied else bounds[:1].sum()),

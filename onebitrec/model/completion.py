@@ -72,12 +72,12 @@ class CellResiduals:
     def in_cells(cls, users: Array, items: Array, values: Array) -> "CellResiduals":
         return cls(_keys(users, items), values.astype(np.float32))
 
-    def at(self, users: Array, items: Array) -> Array:
+    def at(self, users: Array, items: Array, missing: float = 0.0) -> Array:
         if not len(self.keys):
-            return np.zeros(len(users))
+            return np.full(len(users), missing)
         wanted = _keys(users, items)
         places = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
-        return self.values[places] * (self.keys[places] == wanted)
+        return np.where(self.keys[places] == wanted, self.values[places], missing)
 
     def of_users(self, users: Array) -> tuple[Array, Array, Array]:
         """Positions in `users`, items and values."""
@@ -124,7 +124,11 @@ class Completion:
     """Added to the like level for the chance of a like, where steps are not used evenly."""
     skew: float = 0.0
     """Of the noise on thumbs: positive where a sure like fails more often than a sure dislike."""
+    tie_margin: float = 0.0
+    """A pair is a tie where its difference, noise included, lies within this."""
     residuals: CellResiduals | None = None
+    repeat_noise: float = 0.0
+    """In a pair, the whole deviation of a cell that has a residual; 0 where that is not known."""
     warp: Warp | None = None
     """Where skewed values were fitted as scores. All here is then in those."""
     record: dict[str, list[Any]] = field(default_factory=dict)
@@ -211,6 +215,19 @@ class Completion:
         if self.user_variance is None:
             return self.noise
         return np.sqrt(self.noise**2 + self.variance(users, items))
+
+    def gaps(self, users: Array, items: Array, versus: Array) -> tuple[Array, Any]:
+        """How far `items` are ahead of `versus`, and the standard deviation of that in a pair."""
+        deviations = (self._deviation_in_pair(users, side) for side in (items, versus))
+        return self.preference(users, items) - self.preference(users, versus), np.hypot(*deviations)
+
+    def _deviation_in_pair(self, users: Array, items: Array) -> Any:
+        """Less for a cell that was compared before, whose residual holds most of its noise."""
+        deviation = self.deviation(users, items)
+        if self.residuals is None or not self.repeat_noise:
+            return deviation
+        is_new = np.isnan(self.residuals.at(users, items, np.nan))
+        return np.where(is_new, deviation, self.repeat_noise)
 
     def item_design(self, items: Array) -> Array:
         """Rows that, times a user's vector, give the user's part of each preference."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, log_ndtr, ndtr
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.cached import cached
@@ -59,11 +59,17 @@ class Predictor:
         return clipped_mean(preference, deviation, scale.low, scale.high)
 
     def prefers(self, users: Array, items: Array, versus: Array) -> Array:
-        """The chance that each user puts `items` above `versus`."""
-        completion = self.completion
-        ahead = completion.preference(users, items) - completion.preference(users, versus)
-        deviations = completion.deviation(users, items), completion.deviation(users, versus)
-        return ndtr(ahead / np.hypot(*deviations))
+        """The chance that each user puts `items` above `versus`, given that it is no tie."""
+        wins, losses = self._log_chances(users, items, versus)
+        return expit(wins - losses)
+
+    def ties(self, users: Array, items: Array, versus: Array) -> Array:
+        wins, losses = np.exp(self._log_chances(users, items, versus))
+        return np.maximum(1 - wins - losses, 0) * bool(self.completion.tie_margin)
+
+    def _log_chances(self, users: Array, items: Array, versus: Array) -> Array:
+        gaps, deviations = self.completion.gaps(users, items, versus)
+        return log_ndtr((np.array([gaps, -gaps]) - self.completion.tie_margin) / deviations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +102,7 @@ class Parameters(Predictor):
         return np.ascontiguousarray(self.completion.items, np.float32)
 
     def intervals(self, rows: Rows) -> Intervals:
+        rows = rows.with_margin(self.completion.tie_margin)
         return Intervals.collapsed(rows, self.scale, self.completion.warp, self.like_level)
 
     def events(self, rows: Rows) -> Events:

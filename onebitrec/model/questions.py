@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 from scipy.special import ndtr
 
 from onebitrec._support.arrays import Array
 from onebitrec.data.levels import between_steps
 from onebitrec.data.rows import NONE, Kind
+from onebitrec.model.board import Board
 from onebitrec.model.covering import covering
 from onebitrec.model.parameters import Parameters
 from onebitrec.model.posterior import UserPosterior
@@ -19,13 +21,15 @@ from onebitrec.signals.popularity import Popularity
 from onebitrec.signals.svd import SVD
 
 KINDS = ("thumb", "threshold", "pair")
-AIMS = ("predictions", "lists")
+AIMS = ("predictions", "lists", "board")
 
 # The items most likely to be known, and the known items, that are weighed as questions.
 _CANDIDATES = 300
 _REFERENCES = 20
 # A question's worth is scaled by the item's familiarity to this power: a skip teaches nothing.
 _FAMILIARITY = 0.25
+# On a board, about this many places at the top matter alike.
+_TOP_PLACES = 5
 
 
 class Question(NamedTuple):
@@ -35,7 +39,7 @@ class Question(NamedTuple):
 
 
 def usual_kind(model: Parameters, aim: str) -> str:
-    if model.like_level is None:
+    if model.like_level is None or aim == "board":
         return "pair"
     return "thumb" if aim == "lists" or model.one_threshold or model.scale is None else "threshold"
 
@@ -103,6 +107,42 @@ def choose(
         covariance = covariance - taught[best, other] * np.outer(reach, reach)
         worth[best] = 0
     return questions
+
+
+def next_battles(board: Board, n: int, among: Array) -> list[Question]:
+    """Up to `n` battles, each chosen as if those before were fought.
+
+    Two items in the wrong order cost their gap, and more near the top. Each battle is the one
+    expected to cut that cost most.
+    """
+    strengths, errors = board.centred()
+    items = largest(strengths + 2 * errors, among, _CANDIDATES)
+    covariance = board.covariance[items][:, items]
+    covariance = covariance.toarray() if scipy.sparse.issparse(covariance) else covariance
+    gaps = strengths[items, None] - strengths[items]
+    information, is_open = board.strengths.information(gaps), ~np.tri(len(items), dtype=bool)
+    questions = []
+    for _ in range(min(n, int(is_open.sum()))):
+        variances = _of_differences(covariance) + 1e-12
+        z_scores = gaps / np.sqrt(variances)
+        worth = (ndtr(z_scores).sum(axis=0) + _TOP_PLACES) ** -1.5
+        # Twice the variance, or an item that began unluckily would never get another chance.
+        doubts = np.exp(-(z_scores**2) / 4) / np.sqrt(variances) * np.outer(worth, worth)
+        np.fill_diagonal(doubts, 0)
+        moment = np.diag(doubts.sum(axis=0)) - doubts
+        taught = information / (1 + information * variances)
+        gain = taught * _of_differences(covariance @ moment @ covariance)
+        first, second = np.unravel_index(np.argmax(np.where(is_open, gain, -1)), gain.shape)
+        questions.append(Question(int(items[first]), 0.0, int(items[second])))
+        reach = covariance[first] - covariance[second]
+        covariance = covariance - taught[first, second] * np.outer(reach, reach)
+        is_open[first, second] = False
+    return questions
+
+
+def _of_differences(covariance: Array) -> Array:
+    """The variance of each difference of two variables."""
+    return np.maximum(np.add.outer(*[covariance.diagonal()] * 2) - 2 * covariance, 0)
 
 
 def _thresholds(model: Parameters, kind: str, preference: Array) -> Array:

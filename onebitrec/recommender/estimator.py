@@ -19,6 +19,7 @@ from onebitrec._support.checks import check_count, check_number, check_switch
 from onebitrec._support.threads import serial_blas
 from onebitrec.data.feedback import deduplicated
 from onebitrec.data.intervals import Intervals
+from onebitrec.data.rows import Kind
 from onebitrec.data.schema import Scale
 from onebitrec.errors import InputError, NotFittedError
 from onebitrec.io.conversion import to_interactions
@@ -28,7 +29,16 @@ from onebitrec.model.parameters import Parameters
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.users import warn_of_missing
 from onebitrec.ranking.filters import Filters
-from onebitrec.recommender import catalogues, changes, fitting, lists, settings, storage
+from onebitrec.recommender import (
+    boards,
+    catalogues,
+    changes,
+    factors,
+    fitting,
+    lists,
+    settings,
+    storage,
+)
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.recommender.settings import Settings
 
@@ -55,8 +65,9 @@ class Recommender(Settings):
     caution : float
         Lists are sorted by interest × p_like ** caution: more gives fewer dislikes, and fewer
         hits.
-    exposure : bool
-        False ranks by preference alone. Use that where users were assigned their items.
+    exposure : bool or "auto"
+        False ranks by preference alone. Use that where users were assigned their items. "auto" is
+        False after a fit on pairs alone, and otherwise True.
     recency : bool
         Let lists follow what each user liked lately, and what is trending, where the data has
         times. With False, times only say which repeat counts.
@@ -157,9 +168,14 @@ class Recommender(Settings):
         return ndtr(predictor.z_score(*cells))
 
     def predict_pair(self, users: Any, items: Any, versus: Any) -> Array:
-        """The chance that each user prefers `items` to `versus`."""
+        """The chance that each user prefers `items` to `versus`, given that it is no tie."""
         predictor, cells = self._with_preferences.cells(users, items, versus)
         return predictor.prefers(*cells)
+
+    def predict_tie(self, users: Any, items: Any, versus: Any) -> Array:
+        """The chance that each user calls `items` and `versus` a tie; 0 if the fit had none."""
+        predictor, cells = self._with_preferences.cells(users, items, versus)
+        return predictor.ties(*cells)
 
     @takes_any_table
     def predict_std(self, users: Any, items: Any = None) -> Array:
@@ -185,7 +201,7 @@ class Recommender(Settings):
             held.users.take(judged.cells.user), held.items.take(judged.cells.item)
         )
         logs = log_ndtr(signs * predictor.z_score(*cells))[signs != 0]
-        if len(pairs := pairs.take(pairs.is_pair)):
+        if len(pairs := pairs.take(pairs.kind == Kind.PAIR)):
             items = held.items.take(pairs.item), held.items.take(pairs.full("versus"))
             chances = self.predict_pair(held.users.take(pairs.user), *items)
             logs = np.append(logs, np.log(np.where(pairs.sign > 0, chances, 1 - chances)))
@@ -208,7 +224,7 @@ class Recommender(Settings):
         explore: float | None = None,
         seed: int | None = None,
         caution: float | None = None,
-        exposure: bool | None = None,
+        exposure: bool | str | None = None,
         reasons: bool = False,
         unknown: str = "error",
         history: Any = None,
@@ -281,7 +297,7 @@ class Recommender(Settings):
         explore: float | None = None,
         seed: int | None = None,
         caution: float | None = None,
-        exposure: bool | None = None,
+        exposure: bool | str | None = None,
         reasons: bool = False,
     ) -> pd.DataFrame:
         """`recommend` for a visitor, who is not stored. With no thumbs, the popular list."""
@@ -320,13 +336,14 @@ class Recommender(Settings):
         check_count("n", n)
         fitted = self.fitted_
         among = lists.open_items(fitted, allow, exclude, where)
-        return lists.similar_items(fitted, item, n, among, self.exposure)
+        return lists.similar_items(fitted, item, n, among, fitted.by_interest(self.exposure))
 
     def similar_users(self, user: Any, n: int = 10) -> pd.DataFrame:
         """Users who try and like the same items: rank, user and similarity, from -1 to 1."""
         check_count("n", n)
         fitted = self.fitted_
-        return lists.similar_users(fitted, fitted.user_index(user), n, self.exposure)
+        by_interest = fitted.by_interest(self.exposure)
+        return lists.similar_users(fitted, fitted.user_index(user), n, by_interest)
 
     @takes_any_table
     def explain(
@@ -350,9 +367,33 @@ class Recommender(Settings):
             return lists.explanation(fitted, ranker, state, target, n)
 
     @takes_any_table
+    def leaderboard(self, user: Any = None, *, history: Any = None) -> pd.DataFrame:
+        """The items in order of strength, for everyone or in the eyes of one `user`.
+
+        Returns rank, item, score, low, high and comparisons. Scores are on the Elo scale: their
+        mean is 1000, and 400 points are odds of ten to one. Low and high bound a 95% interval.
+        Groups of items that never met are ranked apart, and a column group then numbers them.
+        The board is made from all the feedback so far, updates included.
+        """
+        fitted = self._with_preferences
+        judge = None if user is None else fitted.user_index(user)
+        with serial_blas():
+            return boards.leaderboard(fitted, judge, history)
+
+    @takes_any_table
+    def divisive_items(self, n: int | None = 10, *, history: Any = None) -> pd.DataFrame:
+        """The items on which users differ most: rank, item, spread and comparisons.
+
+        The spread is the standard deviation of an item's score between users, in Elo points.
+        """
+        check_count("n", n, optional=True)
+        with serial_blas():
+            return boards.divisive_items(self._with_preferences, n, history)
+
+    @takes_any_table
     def ask(
         self,
-        user: Any,
+        user: Any = None,
         n: int = 1,
         *,
         kind: str | None = None,
@@ -367,7 +408,9 @@ class Recommender(Settings):
         the item open for lists. Either way, it is not asked about again.
 
         `aim` is "predictions", for the least error, or "lists": thumbs that cover different
-        tastes, and then follow the answers.
+        tastes, and then follow the answers. Or it is "board": the battles that would most sharpen
+        the leaderboard, above all its top. A model of pairs alone asks those anyway where there is
+        no `user`, or nothing to learn about their taste. A column tie marks a tied answer.
 
         `kind` is "thumb", "threshold" ("at least this rating?") or "pair" ("better than
         versus?"); by default, the kind that the model was fitted on. `allow` names the items that
@@ -473,6 +516,19 @@ class Recommender(Settings):
         return None if titles is None else pd.Series(titles.of(items), items, name="title")
 
     @property
+    def user_factors_(self) -> pd.DataFrame:
+        """A row for each user. Times an item's row, it is their own taste in that item.
+
+        That is the preference less the offsets. The first factor matters most, then the second.
+        """
+        return factors.principal(self.fitted_)[0]
+
+    @property
+    def item_factors_(self) -> pd.DataFrame:
+        """A row for each item, with the columns of `user_factors_`."""
+        return factors.principal(self.fitted_)[1]
+
+    @property
     def scale_(self) -> Scale | None:
         return self._parameters.scale
 
@@ -517,17 +573,17 @@ class Recommender(Settings):
         self,
         fitted: Fitted,
         caution: float | None = None,
-        exposure: bool | None = None,
+        exposure: bool | str | None = None,
         variety: float = 0.0,
     ) -> Ranker:
         caution = self.caution if caution is None else caution
         exposure = self.exposure if exposure is None else exposure
         check_number("caution", caution, at_least=0)
-        check_switch("exposure", exposure)
+        settings.check_exposure(exposure)
         check_number("variety", variety, at_least=0, at_most=1)
-        if not exposure:
+        if not (by_interest := fitted.by_interest(exposure)):
             _check_preferences(fitted)
-        return Ranker(fitted.model, float(caution), bool(exposure), float(variety))
+        return Ranker(fitted.model, float(caution), by_interest, float(variety))
 
 
 def _check_preferences(fitted: Fitted) -> Fitted:

@@ -36,6 +36,8 @@ class Fitted:
     catalogue: Catalogue | None = None
     catalogue_items: PagedArray | None = None
     """For each row of the catalogue, its item's index."""
+    pairs_alone: bool = False
+    """Whether the fit had nothing but pairs. Those are handed out, and show nobody's interest."""
 
     @property
     def encoding(self) -> Encoding:
@@ -61,6 +63,10 @@ class Fitted:
     def is_one_judge(self) -> bool:
         """Whether it is of one user's pairs, so that its one list is a ranking of the items."""
         return len(self.users) == 1 and self.encoding.like_level is None
+
+    def by_interest(self, exposure: bool | str) -> bool:
+        """Whether lists weigh in what a user would try at all, under this setting."""
+        return not self.pairs_alone if exposure == "auto" else bool(exposure)
 
     def usual_question(self, aim: str) -> str:
         """The kind of question that `ask` chooses when it is given none."""

@@ -23,7 +23,7 @@ from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.exploration import Exploration
 from onebitrec.ranking.filters import Filters
 from onebitrec.ranking.top import largest
-from onebitrec.recommender import reasons
+from onebitrec.recommender import boards, reasons
 from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted, describe_ids, one_id
 from onebitrec.signals.showings import Showings
@@ -190,10 +190,18 @@ def next_questions(
         raise InputError('This model has no like level to ask a thumb about. Use kind="pair".')
     if kind == "threshold" and (model.scale is None or model.one_threshold):
         raise InputError("A threshold question needs a model fitted on ratings or dithered bits.")
-    labels, found = resolve_users(fitted, one_id(user, "user"), "popular")
-    state = with_history(fitted, found, history).users.take(found)
+    if aim == "board" and kind != "pair":
+        raise InputError('The questions for aim="board" are pairs. Leave kind out.')
     allowed = None if allow is None else fitted.known_items(_plain_filter(allow), warn_as="allow")
-    asked = questions.choose(fitted.model, state, n, kind, allowed, aim)
+    if user is None and (aim == "board" or fitted.pairs_alone):
+        aim, state = "board", fitted.model.users.blank
+        labels = fitted.users.labels if fitted.is_one_judge else pd.Index([None])
+    else:
+        labels, found = resolve_users(fitted, one_id(user, "user"), "popular")
+        state = with_history(fitted, found, history).users.take(found)
+    asked = [] if aim == "board" else questions.choose(fitted.model, state, n, kind, allowed, aim)
+    if aim == "board" or (aim == "predictions" and boards.asks_battles(fitted, state, asked)):
+        asked = boards.next_battles(fitted, state, n, allowed, history)
     item, threshold, versus = np.array(asked, dtype=float).reshape(-1, 3).T
     others = versus.astype(int)
     columns = {"user": labels.repeat(len(asked)), "item": item.astype(int), "threshold": threshold}

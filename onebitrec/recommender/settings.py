@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from onebitrec import dithers, solvers
@@ -33,7 +34,7 @@ class Settings:
         sequences: int = 1,
         like_at: float | None = None,
         caution: float = 1.0,
-        exposure: bool = True,
+        exposure: bool | str = "auto",
         recency: bool = True,
         text_model: str | os.PathLike[str] | None = None,
         seed: int | None = 0,
@@ -99,7 +100,7 @@ class Settings:
         check_count("seed", self.seed, at_least=0, optional=True)
         check_number("like_at", self.like_at, optional=True)
         check_number("caution", self.caution, at_least=0)
-        check_switch("exposure", self.exposure)
+        check_exposure(self.exposure)
         check_switch("recency", self.recency)
         check_switch("progress", self.progress)
         if self.dither is None and self.sequences != 1:
@@ -115,6 +116,11 @@ class Settings:
 
 
 _DEFAULTS = {name: given.default for name, given in inspect.signature(Settings).parameters.items()}
+
+
+def check_exposure(exposure: Any) -> None:
+    if not (isinstance(exposure, bool | np.bool_) or str(exposure) == "auto"):
+        raise InputError(f'exposure must be True or False, or "auto", not {exposure!r}.')
 
 
 def _check_name(name: str, known: list[str]) -> None:

@@ -26,8 +26,9 @@ from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog
 from onebitrec.signals.shown import ShownLog
 from onebitrec.signals.svd import SVD
+from onebitrec.solvers import pairs
 from onebitrec.solvers.adjustments import adjusted, warp_for
-from onebitrec.solvers.base import Solver, Tick
+from onebitrec.solvers.base import Offsets, Solver, Tick, ValidatedSolver
 
 # Between these sizes the solver and the signals run at once. Below, threads would not pay. Above,
 # their memory would add up to too much.
@@ -60,6 +61,7 @@ class _Solved(NamedTuple):
     """Whether every comparison was with the like level."""
     regressions: list[Regression | None]
     """From the users' features to their vectors, and from the items'."""
+    pairs_alone: bool = False
 
 
 def trained(
@@ -99,7 +101,7 @@ def trained(
 
         (least, most), n_rows = _OVERLAPPED_ROWS, len(feedback.rows)
         overlap = least < n_rows < most - _ROWS_PER_ID * sum(shape)
-        (completion, one_threshold, regressions), ((signals, user_factors), shown) = (
+        (completion, one_threshold, regressions, pairs_alone), ((signals, user_factors), shown) = (
             side_by_side([solve, rank]) if overlap else (solve(), rank())
         )
     factors, has_preferences = completion.users[:, 1:], problem is not None
@@ -113,7 +115,8 @@ def trained(
     model = Model.of(shared, signals, user_factors, feedback.rows, missing, until, shown)
     model = with_items(model, len(all_items))
     note_stray_times(model, feedback.rows)
-    return Fitted(model.without_stray_times(), feedback.users, all_items, feedback.schema)
+    model = model.without_stray_times()
+    return Fitted(model, feedback.users, all_items, feedback.schema, pairs_alone=pairs_alone)
 
 
 def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick: Tick) -> _Solved:
@@ -122,8 +125,17 @@ def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick:
             "The values are skewed, so they are fitted by their ranks. Predictions keep their unit."
         )
         problem = problem.warped(warp)
+    problem = pairs.prepared(problem, with_strengths=solver._takes_scores)
+    if (
+        problem.strengths is not None
+        and problem.shape[0] == 1
+        and isinstance(solver, ValidatedSolver)
+    ):
+        # One judge has no taste apart from the items' strengths, so there is nothing to search for.
+        solver = Offsets()
     try:
-        completion = replace(adjusted(problem, solver._solve(problem, random, tick)), warp=warp)
+        completion = pairs.finished(problem, solver._solve(problem, random, tick))
+        completion = replace(adjusted(problem, completion), warp=warp)
     except FloatingPointError as error:
         raise DivergenceError(
             "The fit overflowed. Rescale the ratings, or the settings that were set by hand."
@@ -137,9 +149,8 @@ def _solved(solver: Solver, problem: Problem, random: np.random.Generator, tick:
         features and completion_regression(features, completion, counts, side)
         for side, features in enumerate(problem.features)
     ]
-    return _Solved(
-        completion, bool(is_one and summary.bounds_mean == problem.like_level), regressions
-    )
+    one_threshold = bool(is_one and summary.bounds_mean == problem.like_level)
+    return _Solved(completion, one_threshold, regressions, not summary.n_bounds)
 
 
 @contextmanager

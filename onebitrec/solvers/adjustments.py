@@ -18,19 +18,19 @@ def warp_for(problem: Problem) -> Warp | None:
     """Only whole values show how they are spread."""
     if problem.scale is None or not problem.summary.shows_noise:
         return None
-    sample = _sample(problem)
+    sample = sample_of(problem)
     values = sample.whole_values(problem.scale)
     return Warp.of(values) if len(values) >= max(len(sample) / 2, Finishing.FEWEST_VALUES) else None
 
 
-def _sample(problem: Problem) -> Intervals:
+def sample_of(problem: Problem) -> Intervals:
     return problem.held_intervals(
         HoldOut(min(Finishing.SAMPLED_CELLS / problem.summary.n_cells, 0.99), 0)
     )
 
 
 def adjusted(problem: Problem, completion: Completion) -> Completion:
-    sample = _sample(problem)
+    sample = sample_of(problem)
     return replace(
         completion,
         unknown_offsets=_unknown_offsets(problem, completion, sample),

@@ -64,12 +64,24 @@ class Bayes(Solver):
         baseline = replace(Baseline.flat(problem, centred=False), centre=start.mean)
         completion = replace(context, baseline=baseline).finish(matrix, Calibration(noise * unit))
         users, items = average.variances()
+        if chain.latents is not None and problem.intervals.versus is not None:
+            expected, cells = problem.pattern.sample(average.mean), problem.intervals.cells
+            linked, residuals = (
+                chain.latents.is_linked,
+                (chain.latents.mean_hidden - expected) * unit,
+            )
+            completion = replace(
+                completion,
+                residuals=CellResiduals.in_cells(
+                    cells.user[linked], cells.item[linked], residuals[linked]
+                ),
+                repeat_noise=float(np.sqrt(chain.latents.repeat_variance / 2)) * unit,
+            )
         return replace(
             completion,
             user_variance=_with_unknown(users * unit**2, summary.user_counts),
             item_variance=_with_unknown(items, summary.item_counts),
             skew=start.skew,
-            residuals=_residuals(problem, chain, unit),
             record=record | {"noise": [value * unit for value in record["noise"]]},
             settings={"rank": width - 2, "draws": draws},
         )
@@ -157,15 +169,6 @@ def _sample(
         average.add(LowRank(left / len(window), right / len(window)))
     record: dict[str, list[Any]] = {"iteration": list(range(1, len(noises) + 1)), "noise": noises}
     return average, float(np.mean(noises[-draws:])), record
-
-
-def _residuals(problem: Problem, chain: Chain, unit: float) -> CellResiduals | None:
-    if chain.latents is None or problem.intervals.versus is None:
-        return None
-    cells, linked = problem.intervals.cells, chain.latents.is_linked
-    return CellResiduals.in_cells(
-        cells.user[linked], cells.item[linked], chain.latents.residuals[linked] * unit
-    )
 
 
 def _with_unknown(variances: Array, counts: Array) -> Array:

@@ -120,6 +120,8 @@ class Finishing:
     UNSHRINK = 1.4  # A factor on the fitted factors' covariance, which shrinkage has lowered.
     PRIOR_RIDGE = 1.0  # In trusted users, for the regression on their implicit factors.
     SAMPLED_CELLS = 50_000
+    EVEN_BATTLES = 2  # Added to each item's for its strength: Laplace's win and loss.
+    SMOOTHINGS = 2  # Steps of a strength halfway to its opponents', before a solver starts from it.
     FEWEST_VALUES = 30  # Whole ratings in the sample, to tell whether they are skewed.
     FEWEST_CELLS, MOST_SHIFT = 100, 0.45  # Cells at the like level to move it, and steps at most.
     UNKNOWN_PRIOR_CELLS = 50  # The weight of the prior on an unknown id's offset.

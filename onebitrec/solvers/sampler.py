@@ -138,7 +138,9 @@ class PairLatents:
         self._cell_links = np.append(np.arange(len(first)), ~np.flatnonzero(second >= 0))[order]
         self.is_linked = np.diff(self._starts) > 0
         self.hidden = np.clip(hidden, self.cell_lower, self.cell_upper)
-        self.residuals = np.zeros(n_cells)
+        self.mean_hidden = np.zeros(n_cells)
+        self.repeat_variance = 0.0
+        """Of a link that is drawn again: the slip's, and that of the hidden values' difference."""
         self._redraws = 0
         self.slip_noise, self.random = 1.0, random
         # Links never join two users, so parts made of whole users can be drawn at the same time.
@@ -160,7 +162,10 @@ class PairLatents:
         squares = sum(in_parallel(draw, self._parts)) + Sampling.SLIP_PRIOR_COUNT * noise**2
         # A mean that weighs each draw by its number, so the first ones hardly count.
         self._redraws += 1
-        self.residuals += (self.hidden - preference - self.residuals) * (2 / (self._redraws + 1))
+        self.mean_hidden += (self.hidden - self.mean_hidden) * (weight := 2 / (self._redraws + 1))
+        errors, (first, second) = np.append(self.hidden - self.mean_hidden, 0), self._links[:2]
+        strayed = np.mean((errors[first] - errors[second]) ** 2) + self.slip_noise**2
+        self.repeat_variance += (strayed - self.repeat_variance) * weight
         variance = squares / self.random.chisquare(len(self._links[0]) + Sampling.SLIP_PRIOR_COUNT)
         self.slip_noise = max(float(np.sqrt(variance)), Sampling.LEAST_SLIP * noise)
 

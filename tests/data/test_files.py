@@ -118,7 +118,7 @@ def test_format_1_keeps_opening(tmp_path):
         assert (bits.scale, bits.like_level) == (obr.Scale(1, 5, 1), 3.5)
         assert text.endswith(bits.to_frame().to_csv(index=False, lineterminator="\n"))
     for old, new, cause in (
-        ("format: 1", "format: 2", "Upgrade"),
+        ("format: 1", "format: 3", "Upgrade"),
         ("007,2,1", "007,2,3", "Row 2"),
         ("007,2,1", "007,x,1", "bits.csv"),
         ('"step": 1.0', '"step": "x"', "bits.csv"),

@@ -269,3 +269,9 @@ def test_each_id_has_its_own_spread(client, stars, per):
     frame = comparisons_on(client, spread(stars), dither=dither, sequences=30).to_frame()
     widest = (frame["threshold"] - 3).abs().groupby(frame[per]).max()
     assert (widest / spreads).between(0.9, 1.001).all()
+
+
+def test_ties_are_fitted_as_on_one_machine(client, stars):
+    pairs = make_pairs(stars)
+    pairs = pairs.assign(tie=np.arange(len(pairs)) % 5 == 0)
+    assert both(client, spread(pairs), pairs).predict_tie(*pairs.iloc[0, :3]) > 0.1

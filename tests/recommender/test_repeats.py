@@ -129,13 +129,12 @@ def test_joined_answers_and_thumbs_keep_their_meaning(fitted, tmp_path):
         assert_same_model(fitted("stars").update(given), expected)
 
 
-def test_a_timed_pair_counts_once_in_one_table_or_in_two(fitted):
+def test_a_timed_pair_counts_each_time_in_one_table_and_once_in_two(fitted):
     pair = rows((1, 150, 160, LATER), columns="user winner loser timestamp")
     twice, once = pd.concat([pair, pair]), fitted("pairs").update(pair)
-    assert len(Comparisons.from_pairs(twice)) == 1
-    assert len(Comparisons.from_pairs(twice.assign(timestamp=[1, 2]))) == 2
-    for given in (twice, [pair, pair]):
-        assert_same_model(fitted("pairs").update(given), once)
+    assert len(Comparisons.from_pairs(twice)) == 2
+    assert_same_model(fitted("pairs").update([pair, pair]), once)
+    assert_same_model(fitted("pairs").update([pair, twice]), fitted("pairs").update(twice))
 
 
 @pytest.mark.parametrize("column", ["rating", "sign"])

@@ -26,11 +26,17 @@ from onebitrec.io.columns.names import (
     named_for,
     plain_name,
     sides_in,
+    words_of,
 )
 from onebitrec.io.columns.sample import Sample
 from onebitrec.io.columns.table import Table
 
 _OF_AN_ITEM = re.compile("artist|album|track|director|brand")
+# These end as annotator and worker do, and name no judge.
+_NO_PERSON = re.compile(
+    "order|number|counter|error|other|after|filter|parameter|factor|vector|colou?r|weather|quarter|"
+    "semester|chapter|cluster|identifier|gender|answer|provider|server|browser|header|indicator"
+)
 _CODE = re.compile(r"[A-Za-z]{1,4}[-_]?\d+|https?://\S+")
 
 
@@ -229,6 +235,12 @@ class _RoleFinder:
 
     def _take_judge(self) -> None:
         people = [name for name in self.proposal.rivals("user") if not is_outcome(name)]
+        people = [
+            name
+            for name in people
+            if any(hints_at("user", w) and not _NO_PERSON.fullmatch(w) for w in words_of(name))
+            or named_for("user", [name])
+        ]
         sided = {name for pair in sides_in(self.proposal.names) for name in pair}
         people = [name for name in people if name not in sided and self.sample[name].could_be_ids]
         if len(people) > 1:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array, run_starts, stable_order
-from onebitrec.data.ids import Ids, as_index
+from onebitrec.data.ids import Ids
 from onebitrec.data.levels import like_level
 from onebitrec.data.rows import NONE, Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
@@ -16,6 +16,7 @@ from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.columns.table import Table
 from onebitrec.io.origin import Origin
+from onebitrec.io.readers.battles import flagged_ties
 from onebitrec.io.readers.cleaning import read_times
 from onebitrec.io.readers.pairs import clean_pairs
 
@@ -24,7 +25,7 @@ OWN_NAMES = ("sign", "threshold", "versus", "sequence", "kind")
 
 def from_pairs(frame: pd.DataFrame, usual: bool | None = None) -> Feedback:
     """From choices or rankings. `usual` is the date order of earlier data."""
-    pairs = clean_pairs(frame, usual=usual)
+    pairs = clean_pairs(frame, usual=usual, ties=True)
     names = {"winner": "item", "loser": "versus", "timestamp": "time"}
     feedback = from_frame(pairs.rename(columns=names).assign(sign=1, threshold=0.0))
     return replace(feedback, schema=attached_schema(pairs) or RatingSchema())
@@ -37,12 +38,14 @@ def from_frame(
     level: float | None = None,
     usual: bool | None = None,
 ) -> Feedback:
-    """Check and index user, item, sign[, threshold, versus, sequence, time, kind]."""
+    """Check and index user, item, sign[, threshold, versus, sequence, time, kind, tie]."""
     noted = frame.attrs.get("comparisons") or {}
     schema = RatingSchema.from_dict(noted["reading"]) if noted else RatingSchema()
     schema = schema if scale is None else RatingSchema(scale=scale)
     level = noted.get("like_level") if level is None else level
     frame = _with_usual_names(frame)
+    if (is_tie := flagged_ties(Table(frame, Origin.of_frame(frame)))).any() and "sign" in frame:
+        frame = frame.assign(sign=frame["sign"].mask(is_tie, 1))
     rows, users, items = _checked_rows(frame)
     if "time" in frame and frame["time"].dtype.kind in "iuf":
         # These are seconds already, and must read back exactly.
@@ -66,6 +69,15 @@ def from_frame(
         whole = ("threshold" not in frame or "sequence" in frame) if whole is None else whole
         is_answer = implied_answers(rows, whole) if "threshold" in frame else is_answer[:1]
     rows = replace(rows, kind=kinds_of(rows, is_answer, schema.scale, level))
+    if "kind" in frame:
+        rows.kind[is_half := (frame["kind"] == "tie").to_numpy(bool, na_value=False)] = Kind.TIE
+        is_sound = rows.is_pair & (rows.sign != 0) & (rows.threshold == 0)
+        _refuse(
+            frame, is_half & ~is_sound, "a tie's rows need a versus, a sign and the threshold 0"
+        )
+    if is_tie.any():
+        _refuse(frame, is_tie & ~rows.is_pair, "a tie needs a versus")
+        rows = rows.with_ties(is_tie)
     return Feedback(rows, users, items, schema, level, np.zeros(len(rows), np.int32))
 
 
@@ -80,7 +92,7 @@ def to_frame(feedback: Feedback) -> pd.DataFrame:
         columns["sequence"] = pd.arrays.IntegerArray(rows.sequence, blank)
     is_answer = columns.pop("kind") == Kind.ANSWER
     whole = bool((~is_answer & ~rows.is_pair).any())
-    if (is_answer != implied_answers(rows, whole)).any():
+    if (is_answer != implied_answers(rows, whole)).any() or (rows.kind == Kind.TIE).any():
         columns["kind"] = np.array([kind.name.lower() for kind in Kind], dtype=object)[rows.kind]
     frame = pd.DataFrame(columns, copy=True)
     frame.attrs["comparisons"] = {
@@ -160,10 +172,11 @@ def _checked_rows(frame: pd.DataFrame) -> tuple[Rows, Ids, Ids]:
     item, items = Ids.number(frame["item"])
     versus, pair = None, np.zeros(len(frame), dtype=bool)
     if "versus" in frame and (pair := ~_is_blank(frame["versus"])).any():
-        others, joined = items.extended(as_index(frame["versus"][pair]))
+        other, named = Ids.number(frame["versus"][pair])
+        others, joined = items.extended(named.labels)
         in_order, items = Ids.number(joined.labels)
         item, versus = in_order[item], np.full(len(frame), NONE, dtype=np.int32)
-        versus[pair] = in_order[others]
+        versus[pair] = in_order[others][other]
         _refuse(frame, item == versus, "an item is compared with itself")
 
     threshold = np.zeros(len(frame))

@@ -91,7 +91,7 @@ def read_as(data: Any, options: dict[str, Any] | None, y: Any = None) -> Any:
     if not is_ratings and holds_pairs(list(data.columns), columns):
         if unused := sorted(options.keys() - set(_PAIRS_OPTIONS)):
             raise InputError(f"{unused[0]}= is for ratings, and this DataFrame holds pairs.")
-        return clean_pairs(data, **options)
+        return clean_pairs(data, ties=True, **options)
     return clean_ratings(data, **options)[0]
 
 

@@ -22,7 +22,7 @@ from onebitrec.io.formats.binary import COMPARISONS_KEY, parquet_contents
 from onebitrec.io.formats.source import Source
 from onebitrec.io.formats.text_rows import EXACT_FLOATS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LONGEST_HEADER_LINE = 1 << 16
 _ID_COLUMNS = {"user": "user_ids", "item": "item_ids", "versus": "item_ids"}
 _NUMBER_COLUMNS = ("sign", "threshold", "sequence", "time")
@@ -36,7 +36,8 @@ def write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write what `Comparisons.to_frame` returns, with its attrs as the header."""
     kept = frame.attrs["comparisons"]
     header = {
-        "format": FORMAT_VERSION,
+        # A reader of format 1 would take a tie for a win and a loss. Other files still suit it.
+        "format": 2 if "kind" in frame and (frame["kind"] == "tie").any() else 1,
         "scale": kept["reading"]["scale"],
         "like_level": kept["like_level"],
         "user_ids": _id_type(frame, ["user"]),

@@ -103,7 +103,7 @@ def check_file(path: str | os.PathLike[str], kind: FileKind) -> None:
     if is_stream(target) or not target.exists() or not target.stat().st_size:
         return
     # Comparisons are a table too, so either may replace the other.
-    if (found := _kind_in(target)) != kind and {found, kind} != {"a table", "comparisons"}:
+    if (found := kind_in(target)) != kind and {found, kind} != {"a table", "comparisons"}:
         raise FileExistsError(
             f"Cannot write {path}: it holds {found or 'something else'}, not {kind}. "
             "Choose another name, or remove it first."
@@ -124,7 +124,7 @@ def check_folder(folder: str | os.PathLike[str], names: Sequence[str]) -> None:
         check_file(Path(folder, name), _KIND_BY_SUFFIX[Path(name).suffix])
 
 
-def _kind_in(path: Path) -> str | None:
+def kind_in(path: Path) -> str | None:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.startswith(b"PK\x03\x04"):

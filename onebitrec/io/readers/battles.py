@@ -61,11 +61,15 @@ def left_results(table: Table, found: dict[str, Any], sides: list[Any], thumbs: 
     return _from_labels(table, found, sides, thumbs)
 
 
+def flags_ties(name: Any) -> bool:
+    return plain_name(name).removeprefix("is") in ("tie", "tied", "draw")
+
+
 def flagged_ties(table: Table) -> np.ndarray:
     """The rows that a column such as `is_tie` marks, beside a winner and a loser."""
     is_tie = np.zeros(len(table.frame), dtype=bool)
     for name in table.frame.columns:
-        if plain_name(name).removeprefix("is") in ("tie", "tied", "draw"):
+        if flags_ties(name):
             is_tie |= _tally(CodedColumn.of(table.frame[name])) > 0
     return is_tie
 

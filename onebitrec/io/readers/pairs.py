@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import run_starts
-from onebitrec._support.checks import check_number
+from onebitrec._support.checks import check_number, check_switch
 from onebitrec._support.database import selected
 from onebitrec._support.messages import counted, shown, terminal_safe
 from onebitrec._support.notices import notice, warn
@@ -22,7 +22,7 @@ from onebitrec.io.files.loading import load_table
 from onebitrec.io.files.sources import PAIRS_FILES, FilePath
 from onebitrec.io.limits import MAX_PAIRS
 from onebitrec.io.origin import Origin
-from onebitrec.io.readers.battles import flagged_ties, left_results, proposed_sides
+from onebitrec.io.readers.battles import flagged_ties, flags_ties, left_results, proposed_sides
 from onebitrec.io.readers.cleaning import read_times, without_user
 
 ONE_JUDGE = "judge"
@@ -47,13 +47,17 @@ def read_pairs(
     user: Any = None,
     thumbs: Mapping[Any, Any] | Sequence[Any] | None = None,
     unrated: float | str | None = "auto",
+    ties: bool = False,
 ) -> pd.DataFrame:
     """Read "A over B" choices, for `Comparisons.from_pairs`.
 
     The file has the columns user, winner and loser. Or it holds battles: two sides (the roles left
     and right) and a winner, which names a side, an item or a tie. Or rankings: the columns user,
     item and rank (lowest is best), Sushi's `.order` layout or PrefLib's orders. A ranking of n
-    items gives all n(n-1)/2 pairs. Ties give none, and are counted in the notice.
+    items gives all n(n-1)/2 pairs. Equal ranks give none.
+
+    Tied battles are left out, and counted in the notice. With `ties`, they stay, and a column tie
+    marks them, which `fit` and `update` understand.
 
     Without a user column, every row is one judge's, whom `user` names. `thumbs` gives a battle's
     own values for the left side's loss, win and tie. `unrated` is the rank of unranked items.
@@ -70,6 +74,7 @@ def read_pairs(
       user winner loser
     0  ann   tuna   eel
     """
+    check_switch("ties", ties)
     loaded = load_table(
         selected(path, table, query),
         separator=separator,
@@ -77,9 +82,8 @@ def read_pairs(
         columns=columns,
         look_for=PAIRS_FILES,
     )
-    pairs = pairs_in(
-        loaded, columns=columns, day_first=day_first, user=user, thumbs=thumbs, unrated=unrated
-    )
+    options = {"columns": columns, "user": user, "thumbs": thumbs, "unrated": unrated}
+    pairs = pairs_in(loaded, day_first=day_first, ties=ties, **options)
     notice(loaded.described(counted(len(pairs), "pair")))
     return pairs
 
@@ -102,6 +106,7 @@ def pairs_in(
     user: Any = None,
     thumbs: Any = None,
     unrated: Any = "auto",
+    ties: bool = False,
     usual: bool | None = None,
     form: str | None = None,
 ) -> pd.DataFrame:
@@ -115,9 +120,9 @@ def pairs_in(
     if form == "rankings":
         parts, rows = _from_rankings(table, found, unrated)
     elif form == "battles":
-        parts, rows = _from_battles(table, found, thumbs)
+        parts, rows = _from_battles(table, found, thumbs, ties)
     else:
-        parts, rows = _from_choices(table, found)
+        parts, rows = _from_choices(table, found, ties)
     if "timestamp" in found:
         times, day_first = read_times(table, found["timestamp"], day_first, usual)
         parts["timestamp"] = np.fmax(times[rows[0]], times[rows[1]])
@@ -174,10 +179,7 @@ def _columns(table: Table, form: str, columns: Any, user: Any) -> tuple[Table, d
     if "user" in found:
         return table, found
     user = ONE_JUDGE if user is None else user
-    table.notes.append(
-        f"Every row is by one judge, {shown(user)}; a model of them ranks the items with "
-        "recommend_for(n=None) (recommend --popular)"
-    )
+    table.notes.append(f"Every row is by one judge, {shown(user)}")
     return table.with_user(user), found | {"user": "user"}
 
 
@@ -188,7 +190,7 @@ def _needs_users(table: Table, form: str) -> bool:
         return True
     if form == "rankings":
         return all(Sample(table.frame).repeats(name) > 0 for name in names)
-    spare = [name for name in names if not named_for("timestamp", [name])]
+    spare = [name for name in names if not named_for("timestamp", [name]) and not flags_ties(name)]
     spare = [name for name in spare if not named_for("winner", [name]) + named_for("loser", [name])]
     return form == "choices" and len(spare) == 1 and not Sample(table.frame)[spare[0]].is_unique
 
@@ -203,28 +205,32 @@ def _sides(table: Table, one: Any, other: Any, roles: tuple[str, str]) -> list[A
     return [items[: len(table.frame)], items[len(table.frame) :]]
 
 
-def _from_choices(table: Table, found: dict[str, Any]) -> _Pairs:
+def _from_choices(table: Table, found: dict[str, Any], ties: bool) -> _Pairs:
     users = table.ids(found["user"], "user").values
     winners, losers = _sides(table, found["winner"], found["loser"], ("winner", "loser"))
     same = np.asarray(winners) == np.asarray(losers)
     if same.any():
         item = shown(winners[int(np.argmax(same))])
         raise table.origin.error_at(same, f"item {item} is compared with itself.")
-    rows: Any = slice(None)
-    if (is_tie := flagged_ties(table)).any():
-        rows = _decided(table, ~is_tie, int(is_tie.sum()))
-    return {"user": users[rows], "winner": winners[rows], "loser": losers[rows]}, (rows, rows)
+    parts, is_tie = {"user": users, "winner": winners, "loser": losers}, flagged_ties(table)
+    return _kept(table, parts, ~is_tie, is_tie, ties)
 
 
-def _decided(table: Table, has_winner: np.ndarray, ties: int) -> np.ndarray:
-    if not has_winner.any():
+def _kept(
+    table: Table, parts: dict[str, Any], has_winner: np.ndarray, is_tie: np.ndarray, ties: bool
+) -> _Pairs:
+    """The rows that have a winner and, with `ties`, the tied ones."""
+    if not (is_kept := has_winner | (is_tie & ties)).any():
         raise table.origin.error("there are no pairs: no row has a winner.")
-    if ties:
-        table.notes.append(f"Left out {counted(ties, 'tie')}")
-    return np.flatnonzero(has_winner)
+    if is_tie.any() and ties:
+        parts = parts | {"tie": is_tie}
+    elif is_tie.any():
+        table.notes.append(f"Left out {counted(int(is_tie.sum()), 'tie')}")
+    rows: Any = slice(None) if is_kept.all() else np.flatnonzero(is_kept)
+    return {name: column[rows] for name, column in parts.items()}, (rows, rows)
 
 
-def _from_battles(table: Table, found: dict[str, Any], thumbs: Any) -> _Pairs:
+def _from_battles(table: Table, found: dict[str, Any], thumbs: Any, ties: bool) -> _Pairs:
     users = table.ids(found["user"], "user").values
     sides = _sides(table, found["left"], found["right"], ("item", "item"))
     results = left_results(table, found, sides, thumbs)
@@ -232,10 +238,9 @@ def _from_battles(table: Table, found: dict[str, Any], thumbs: Any) -> _Pairs:
     is_alone = left == right
     table.note_dropped("with an item against itself", int(is_alone.sum()))
     table.note_dropped("with no winner", int((np.isnan(results) & ~is_alone).sum()))
-    rows = _decided(table, (np.abs(results) == 1) & ~is_alone, int((results[~is_alone] == 0).sum()))
-    left, right, left_won = left[rows], right[rows], results[rows] > 0
-    winners, losers = np.where(left_won, left, right), np.where(left_won, right, left)
-    return {"user": users[rows], "winner": winners, "loser": losers}, (rows, rows)
+    winners, losers = np.where(results < 0, right, left), np.where(results < 0, left, right)
+    parts = {"user": users, "winner": winners, "loser": losers}
+    return _kept(table, parts, (np.abs(results) == 1) & ~is_alone, (results == 0) & ~is_alone, ties)
 
 
 def _from_rankings(table: Table, found: dict[str, Any], unrated: Any) -> _Pairs:

@@ -72,6 +72,7 @@ def _check_numbers(document: dict[str, Any]) -> None:
         name: document[name] for name in ("mean", "noise", "like_shift", "skew", "view_unit")
     }
     optional = {name: document[name] for name in ("like_level", "fitted_until", "latest_time")}
+    numbers |= {name: document.get(name, 0.0) for name in ("tie_margin", "repeat_noise")}
     optional |= {"unrated": schema.unrated, "unit of a log's views": schema.log.view_unit}
     if not all(isinstance(names, dict) for names in (schema.log.meanings, schema.log.columns)):
         raise ValueError("its types of event are no mapping")

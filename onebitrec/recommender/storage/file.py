@@ -128,6 +128,7 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
         "like_level": shared.like_level,
         "one_threshold": shared.one_threshold,
         "has_preferences": shared.has_preferences,
+        "pairs_alone": fitted.pairs_alone,
         "view_unit": shared.view_unit,
         "n_solved_items": shared.n_items,
         "fitted_until": _plain_time(model.fitted_until),
@@ -136,6 +137,8 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
         "noise": completion.noise,
         "like_shift": completion.like_shift,
         "skew": completion.skew,
+        "tie_margin": completion.tie_margin,
+        "repeat_noise": completion.repeat_noise,
         "record": completion.record,
         "settings": completion.settings,
     }
@@ -194,6 +197,8 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         item_variance=arrays.get("completion/item_variance"),
         like_shift=document["like_shift"],
         skew=document["skew"],
+        tie_margin=document.get("tie_margin", 0.0),
+        repeat_noise=document.get("repeat_noise", 0.0),
         residuals=CellResiduals(**group("quirks", ("keys", "values"))) if has_residuals else None,
         warp=Warp(**group("warp", WARP)) if "warp/values" in arrays else None,
         record=dict(document["record"]),
@@ -240,6 +245,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
         titles = Titles(Ids([*document["item_ids"], *spare]), PagedArray(texts))
     catalogue, profiles = (_table(document, arrays, name) for name in TABLES)
     fitted = Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles, profiles)
+    fitted = replace(fitted, pairs_alone=bool(document.get("pairs_alone")))
     fitted = fitted if catalogue is None else fitted.with_catalogue(catalogue)
     check_tables(fitted)
     return fitted

@@ -13,6 +13,7 @@ from onebitrec._support.arrays import Array, chunks
 from onebitrec._support.paged import PagedArray
 from onebitrec._support.threads import serial_blas
 from onebitrec.data.catalogue import Catalogue
+from onebitrec.data.rows import Kind
 from onebitrec.data.schema import RatingSchema
 from onebitrec.io.conversion.frames import implied_answers, kinds_of
 from onebitrec.linalg.regression import Features, Regression
@@ -44,6 +45,9 @@ def to_todays_layout(document: dict[str, Any], arrays: dict[str, Array]) -> None
     if document["version"] == 1:
         _from_format_1(document, arrays)
     document.setdefault("skew", 0.0)
+    rows = stored_rows(arrays)
+    has_others = (~rows.is_pair & ((rows.sign != 0) | (rows.kind == Kind.VIEW))).any()
+    document["pairs_alone"] = document["like_level"] is None and not has_others
     document["view_unit"] = document["blend"].get("view_unit", 1.0)
     n_solved, width = document["n_solved_items"], arrays["completion/users"].shape[1]
     n_new = len(document["item_ids"]) - n_solved
