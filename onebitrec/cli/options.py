@@ -116,8 +116,8 @@ def meanings_option(name: str, parameter: str) -> Decorator:
         multiple=True,
         metavar="TYPE=MEANING",
         callback=parsed,
-        help="Take a type of event as like, dislike, view, rating, prefer, pass, skip or ignore. "
-        "view:3 weighs it as three views. Repeatable.",
+        help="Take a type of event as like, dislike, view, rating, prefer, tie, pass, skip or "
+        "ignore. view:3 weighs it as three views. Repeatable.",
     )
 
 

@@ -73,7 +73,8 @@ class Applied:
             model.update(users=self.users.records(users))
         feedback, waiting = run.of_kind(*tables.FEEDBACK), run.take(slice(0))
         if model.fitted_.encoding.like_level is None:  # Pairs alone leave no place for a thumb.
-            feedback, waiting = run.of_kind("prefer", "read", "skip"), run.of_kind(*tables.VERDICTS)
+            feedback = run.of_kind("prefer", "tie", "read", "skip")
+            waiting = run.of_kind(*tables.VERDICTS)
         try:
             if len(feedback):
                 model.update(feedback.events(stars))

@@ -51,8 +51,8 @@ def entries_of(
             )
         if (kind := types[row.FeedbackType].kind) == IGNORE:
             continue
-        if (kind == "prefer") != (row.VersusId is not None) or row.VersusId == row.ItemId:
-            raise InputError("VersusId goes with the type prefer, and names another item.")
+        if (kind in ("prefer", "tie")) != (row.VersusId is not None) or row.VersusId == row.ItemId:
+            raise InputError("VersusId goes with the types prefer and tie, and names another item.")
         if kind == "rating" and (row.Value is None or off_scale(np.array(row.Value), stars.scale)):
             raise InputError(f"A rating needs a Value from {stars.scale}. --scale sets that.")
         if kind == "read" and (row.Value or 0) < 0:
@@ -80,6 +80,9 @@ def _date(entries: list[Row], service: Service) -> None:
         if entry["time"] is None:
             entry["time"] = max(now, before + _MOMENT)
         latest[cell] = max(before, entry["time"])
+    for at, entry in enumerate(entry for entry in entries if entry["versus_id"] is not None):
+        # Equal battles at one time would be taken for one that was sent again.
+        entry["time"] = now + at * 1e-6 if entry["time"] is None else entry["time"]
     for entry in entries:
         entry["time"] = now if entry["time"] is None else entry["time"]
 

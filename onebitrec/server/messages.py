@@ -148,7 +148,7 @@ class SessionFeedback(Strict):
     )
     Value: Annotated[float, Field(ge=-1e12, le=1e12)] | None = None
     Comment: Text | None = None
-    VersusId: Id | None = Field(None, description="For the type prefer: the item that lost.")
+    VersusId: Id | None = Field(None, description="The loser in prefer; the other item in tie.")
 
 
 class FeedbackRow(SessionFeedback):

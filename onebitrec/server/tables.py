@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 FORMAT_VERSION = 2
 
-OPINIONS = ("like", "dislike", "pass", "rating", "prefer")
+OPINIONS = ("like", "dislike", "pass", "rating", "prefer", "tie")
 VERDICTS = ("like", "dislike", "pass", "rating")
 """Of these, only the latest for a user and an item stands."""
 FEEDBACK = (*OPINIONS, "read", "skip")

@@ -136,3 +136,21 @@ try: {}["LEAVER".lower()]
 except KeyError: logging.getLogger("uvicorn.error").exception("It failed.")"""
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert "KeyError" in said and "line 3" in said and "leaver" not in said
+
+
+def test_ties_and_equal_battles_reach_the_model_live_refitted_and_offline(tmp_path):
+    first = pd.DataFrame({"user": "j", "winner": ["ash"], "loser": "fir"})
+    server = InProcess(url := f"sqlite:///{tmp_path}/app.db", obr.Recommender(QUICK).fit(first))
+    rows = [row("prefer", "j", "ash", VersusId="fir"), row("tie", "j", "elm", VersusId="ash")] * 3
+    server.post("/feedback", rows)
+    assert server.http.post("/feedback", json=[row("tie", "j", "elm")]).status_code == 400
+    assert [tie["VersusId"] for tie in server.get("/user/j/feedback/tie")] == ["ash"] * 3
+    live = server.service.caught_up().model
+    server.refitted()
+    refitted, offline = (
+        server.service.caught_up().model,
+        obr.Recommender().fit(obr.read_events(url)),
+    )
+    for model in live, refitted, offline:
+        assert model.leaderboard().set_index("item")["comparisons"]["elm"] == 3
+    assert min(model.predict_tie("j", "elm", "ash") for model in (refitted, offline)) > 0.3

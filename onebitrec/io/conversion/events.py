@@ -27,11 +27,11 @@ class MixedLog:
     """Checked events of several kinds, in the order in which they came."""
 
     meaning: Array
-    """like, dislike, pass, rating, prefer, read, skip or shown. Other rows are passed over."""
+    """like, dislike, pass, rating, prefer, tie, read, skip or shown. Other rows are passed over."""
     user: Array
     item: Array
     versus: Array
-    """The item that loses, in a row of prefer."""
+    """The item that loses, in a row of prefer; the other item, in a tie."""
     value: Array
     """A rating on the `scale`, a view's weight or an impression's rank. The last two may be NaN."""
     time: Array
@@ -41,7 +41,8 @@ class MixedLog:
 
 def from_log(log: MixedLog, encoding: Encoding) -> Interactions:
     meaning = log.meaning
-    sign = np.select([(meaning == "like") | (meaning == "prefer"), meaning == "dislike"], [1, -1])
+    is_up = (meaning == "like") | (meaning == "prefer") | (meaning == "tie")
+    sign = np.select([is_up, meaning == "dislike"], [1, -1])
     is_opinion = (sign != 0) | (meaning == "pass") | (meaning == "rating")
     opinions = views = skips = shown = None
     if len(at := np.flatnonzero(is_opinion)):
@@ -116,7 +117,7 @@ def _opinions_in(log: MixedLog, at: Array, sign: Array, encoding: Encoding) -> F
     """Stars become thumbs for a model that has no unit for them, or has another scale."""
     is_rating, is_pair, value = (
         log.meaning[at] == "rating",
-        log.meaning[at] == "prefer",
+        (log.meaning[at] == "prefer") | (is_tie := log.meaning[at] == "tie"),
         log.value[at],
     )
     user, users = Ids.number(log.user[at])
@@ -131,6 +132,7 @@ def _opinions_in(log: MixedLog, at: Array, sign: Array, encoding: Encoding) -> F
     if is_pair.any():
         versus = np.full(len(at), NONE, np.int32)
         versus[is_pair], rows.kind[is_pair] = item[len(at) :], Kind.PAIR
+        rows.kind[is_tie] = Kind.TIE
         rows = replace(rows, versus=versus, threshold=np.where(is_pair, 0.0, level))
     if scale is not None:
         rated = rows.take(is_whole)
@@ -138,6 +140,7 @@ def _opinions_in(log: MixedLog, at: Array, sign: Array, encoding: Encoding) -> F
         places = np.append(np.flatnonzero(~is_whole), np.flatnonzero(is_whole).repeat(2))
         rows = Rows.concat([rows.take(~is_whole), whole]).take(places.argsort(kind="stable"))
     schema, like_level = RatingSchema(scale=scale), None if is_pair.all() else level
-    return deduplicated(
-        Feedback(rows, users, items, schema, like_level, np.zeros(len(rows), np.int32))
-    )
+    rows = rows.with_ties(rows.kind == Kind.TIE) if is_tie.any() else rows
+    # Each pair is a table of its own, so that it does not matter where the log is cut.
+    part = np.cumsum(rows.is_pair, dtype=np.int32) * rows.is_pair
+    return deduplicated(Feedback(rows, users, items, schema, like_level, part))

@@ -133,8 +133,8 @@ def log_in(
         tables["ratings"] = parting.ratings(is_rating, name, stated)
     if is_thumb.any():
         tables["thumbs"] = parting.thumbs(is_thumb, kind)
-    if (kind == "prefer").any():
-        tables["pairs"] = parting.pairs(kind == "prefer", found["versus"])
+    if (is_pair := (kind == "prefer") | (kind == "tie")).any():
+        tables["pairs"] = parting.pairs(is_pair, found["versus"]).assign(tie=kind[is_pair] == "tie")
     if (is_view := kind == "read").any():
         factors = np.array([*(meaning.weight for meaning in meanings), 1.0])[codes[is_view]]
         tables["views"], unit = parting.views(is_view, factors, unit)
@@ -193,7 +193,8 @@ def _kinds(
     if "rating" in found and not as_views:
         is_unnamed = (kind == "read") & {"like", "dislike", "rating"}.isdisjoint(kinds)
         kind[is_open & (is_unnamed | (types.codes < 0)) & is_filled("rating")] = "rating"
-    for needy, roles in ("rating", ("rating", "value")), ("prefer", ("versus",)):
+    needs = {"rating": ("rating", "value"), "prefer": ("versus",), "tie": ("versus",)}
+    for needy, roles in needs.items():
         if (kind == needy).any() and (lacks := (kind == needy) & ~is_filled(*roles)).any():
             if (lacks & ~is_open).any():
                 raise table.origin.error_at(

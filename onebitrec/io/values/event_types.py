@@ -11,7 +11,7 @@ from onebitrec._support.numerals import parse_number
 from onebitrec.errors import InputError
 from onebitrec.io.values.ratings import thumb_key, thumb_sign
 
-KINDS = ("like", "dislike", "pass", "rating", "prefer", "read", "skip")
+KINDS = ("like", "dislike", "pass", "rating", "prefer", "tie", "read", "skip")
 """The kinds of feedback. A read is a view."""
 SHOWN, IGNORE = "shown", "ignore"
 
@@ -36,6 +36,7 @@ _USUAL = [
         ("^pass$", "pass"),
         ("skip(ped)?", "skip"),
         ("^prefer$", "prefer"),
+        ("^tie$", "tie"),
         (
             "([a-z]*view|read|click|play|watch|listen|open|visit|purchas|buy|order|shar|comment|"
             rf"download|(addto)?cart|transaction|{_INTEREST})(e?[ds]|e)?|pv|seen",
@@ -69,8 +70,8 @@ class Meaning(NamedTuple):
         is_known = kind == "read" if colon else kind in (*KINDS, SHOWN, IGNORE)
         if not is_known or weight is None or not 0 < weight < math.inf:
             raise InputError(
-                "A type of event means like, dislike, view (or read), rating, prefer, pass, skip, "
-                "shown or ignore, or is a view with a weight above 0, as in view:3; not "
+                "A type of event means like, dislike, view (or read), rating, prefer, tie, pass, "
+                "skip, shown or ignore, or is a view with a weight above 0, as in view:3; not "
                 f"{shown(given)}."
             )
         return cls(kind, weight)
