@@ -26,6 +26,7 @@ SIDE_BY_SIDE = (
     "young",
     "davenport",
     "pairs",
+    "leaderboards order intervals ties proposals",
 )
 ALONE = (
     "speed",
@@ -35,6 +36,7 @@ ALONE = (
     "cluster",
     "reading",
     "serving",
+    "leaderboards speed",
     "experiments",
 )
 

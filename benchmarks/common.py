@@ -324,7 +324,9 @@ def write_block(
     put_block(page, name, f"{text.strip()}\n\nWritten by `{command}` on {machine()}.")
 
 
-def run_parts(parts: Mapping[str, Callable[[], list[str]]], prefix: str = "") -> None:
+def run_parts(
+    parts: Mapping[str, Callable[[], list[str]]], prefix: str = "", page: str = "results.md"
+) -> None:
     """Write the block of each part named on the command line, or of all, from its paragraphs."""
     command = f"python -m benchmarks.{Path(sys.argv[0]).stem}"
     parser = argparse.ArgumentParser(prog=command)
@@ -336,4 +338,4 @@ def run_parts(parts: Mapping[str, Callable[[], list[str]]], prefix: str = "") ->
     for name in names or parts:
         with no_notices():
             paragraphs = parts[name]()
-        write_block(prefix + name, "\n\n".join(paragraphs), command=f"{command} {name}")
+        write_block(prefix + name, "\n\n".join(paragraphs), command=f"{command} {name}", page=page)
