@@ -53,8 +53,8 @@ class PartitionedShown:
     def __len__(self) -> int:
         return self.n_cells
 
-    def by_item(self, usual_rate: float) -> Array:
-        return np.sum(self.cells.fetch("by_item", usual_rate, len(self.item_keys)), axis=0)
+    def by_item(self, rates: Array) -> Array:
+        return np.sum(self.cells.fetch("by_item", rates, len(self.item_keys)), axis=0)
 
     def latest_times(self) -> Array:
         return np.concatenate(self.cells.fetch(attrgetter("latest")))

@@ -26,9 +26,9 @@ _LUCK = 0.5
 class _Tuned:
     """Chosen in simulations of the closed loop on public data."""
 
-    deviations, least_deviations = 0.45, 0.05
+    deviations, least_deviations = 0.41, 0.05
     """The share of its uncertainty that luck adds to an item's like rate, or takes away."""
-    calming, few_likes = 0.3, 0.15
+    calming, few_likes = 0.25, 0.15
     """That share falls with this power of an average item's likes, plus a few."""
     skew = 0.1
     """Of the draws. The logarithm of a gamma variable has a short upper tail."""

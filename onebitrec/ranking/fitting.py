@@ -55,6 +55,8 @@ def fit_signals(
     sample = replace(sample, time=None) if clock is None else sample.in_order(draws)
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
     training = Training(log, at_hand, sample, _Tuned.usual_view_weight, clock, draws, features)
+    if shown is not None:
+        training = replace(training, answer_rate=training.answered_share * len(log) / len(shown))
     training = replace(_with_learned_shares(training), shown=shown)
     signals = _unweighted(training)
     # A signal that sat out the first fit keeps its default weights.

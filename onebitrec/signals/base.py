@@ -59,6 +59,8 @@ class Training:
     """In the second fit: each signal's learned weights, as shares of 1."""
     shown: ShownLog | None = None
     """In the second fit. It may lie on a cluster."""
+    answer_rate: float = 0.0
+    """Of the shown cells: those with feedback."""
 
     @property
     def is_timed(self) -> bool:

@@ -18,7 +18,7 @@ _NEVER = -1e18
 class _Tuned:
     """Chosen in simulations of the closed loop on public data."""
 
-    weight = 1.1
+    weight = 1.25
     """For each fresh showing at a usual rank."""
     most_showings = 6.0
 

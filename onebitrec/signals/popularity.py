@@ -32,8 +32,10 @@ class _Tuned:
     """Added to it in a log of about that many likes or fewer, where one is one person's whim."""
     young_weight = 6.0
     """Beside 1 for all other signals, which are mostly noise in a young app."""
-    answered_weight, answered_power = 200.0, 30
+    answered_weight, answered_power = 150.0, 30
     """Added where nearly all likes are answers: the others then learn what was shown together."""
+    usual_answer_rate = 0.22
+    """Far above it, people answer whatever they are shown, so that says nothing of their taste."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,9 @@ class Popularity(Signal):
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
         usual = 0.05 if training.is_timed else training.by_size(0.1, 0.05)
-        usual += _Tuned.answered_weight * training.answered_share**_Tuned.answered_power
+        handed_out = 1 + (training.answer_rate / _Tuned.usual_answer_rate) ** 3
+        answered = training.answered_share**_Tuned.answered_power
+        usual += _Tuned.answered_weight * answered * handed_out
         return [Feature("likes", usual + training.youth * _Tuned.young_weight)]
 
     @classmethod

@@ -23,9 +23,9 @@ from onebitrec.signals.shown import ShownCells
 class _Tuned:
     """Chosen in simulations of the closed loop on public data."""
 
-    weight, power = 0.8, 2
+    weight, power = 1.5, 2
     rank, sweeps, most_cells = 8, 6, 1_000_000
-    ridge = 2.2
+    ridge = 3.0
     """The precision of the prior over a factor. Where residuals are noise, it leaves none."""
     longest = 1.5
     """Of an item's or a user's vector, beyond which the Poisson model is far from linear."""
@@ -40,23 +40,20 @@ class Residuals(Signal):
     is_scaled = False
 
     factors: PagedArray
-    rates: Array
-    """Both for each item, as of the fit."""
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
-        return [Feature("residuals", _Tuned.weight * training.answered_share**_Tuned.power)]
+        # The nearer that rates are to 1, the less a user's taste can multiply them.
+        room = max(1 - training.answer_rate, 0) ** 2
+        return [Feature("residuals", _Tuned.weight * room * training.answered_share**_Tuned.power)]
 
     @classmethod
     def fit(cls, training: Training, earlier: Signals) -> "Residuals | None":
         if (shown := training.shown) is None:
             return None
-        cells, rate = shown.sample(_Tuned.most_cells / len(shown)), earlier[Showings]
-        rates = rate.rates.astype(np.float32)
-        pattern = Pattern(cells.user, cells.item, (len(cells.latest), len(rates)))
-        residuals, expected = (
-            SparseMatrix(pattern, values) for values in _residuals(cells, rates, rate.usual_rate)
-        )
+        cells, rates = shown.sample(_Tuned.most_cells / len(shown)), earlier[Showings].fitted_rates
+        pattern = Pattern(cells.user, cells.item, (len(cells.latest), len(shown.item_keys)))
+        residuals, expected = (SparseMatrix(pattern, values) for values in _residuals(cells, rates))
         items = replace(training.draws, item_keys=shown.item_keys).item_vectors(_Tuned.rank) / 2
         for _ in range(_Tuned.sweeps):
             users = _solved(residuals.times(items), expected.times(items**2))
@@ -65,13 +62,13 @@ class Residuals(Signal):
                 return None
             # With orthogonal factors, each can be solved for by itself.
             items = balanced(LowRank(users, items), np.ones(1), np.ones(1)).right
-        return cls(PagedArray(np.ascontiguousarray(_shortened(items), np.float32)), rates)
+        return cls(PagedArray(np.ascontiguousarray(_shortened(items), np.float32)))
 
     def score(self, history: History, signals: Signals) -> Dot:
         if (cells := history.shown) is None:
             return Dot(np.zeros((history.n_users, self.factors.shape[1]), np.float32), self.factors)
-        values = _residuals(cells, self.rates, signals[Showings].usual_rate)
-        ones = np.broadcast_to(np.float32(1), len(self.rates))
+        values = _residuals(cells, signals[Showings].fitted_rates)
+        ones = np.broadcast_to(np.float32(1), len(self.factors.first))
         pull, curvature = (
             kernels.scoring.weighted_rows((cells.starts, cells.item, weights), rows, ones)
             for weights, rows in zip(values, (self.factors.first, self._squares), strict=True)
@@ -84,9 +81,9 @@ class Residuals(Signal):
 
     def check(self, n_items: int, signals: Signals) -> None:
         first = self.factors.first
-        check_shapes((self.factors, (n_items, first.shape[1])), (self.rates, (len(first),)))
-        check_shapes((self.weights, (1,)))
-        if (first.dtype, self.rates.dtype) != (np.float32,) * 2 or signals.get(Showings) is None:
+        check_shapes((self.factors, (n_items, first.shape[1])), (self.weights, (1,)))
+        showings = signals.get(Showings)
+        if first.dtype != np.float32 or showings is None or not len(showings.fitted_rates):
             raise ValueError("its residuals are impossible")
 
     @cached
@@ -94,9 +91,9 @@ class Residuals(Signal):
         return self.factors.first**2
 
 
-def _residuals(cells: ShownCells, rates: Array, usual_rate: float) -> tuple[Array, Array]:
+def _residuals(cells: ShownCells, rates: Array) -> tuple[Array, Array]:
     """With the answers that were expected."""
-    expected = np.minimum(cells.chances(usual_rate) * rates.take(cells.item, mode="clip"), 1)
+    expected = np.minimum(cells.chances(rates) * rates.take(cells.item, mode="clip"), 1)
     return cells.answer - expected, expected
 
 

@@ -24,12 +24,17 @@ from onebitrec.signals.history import History
 from onebitrec.signals.popularity import Popularity
 from onebitrec.signals.scores import PerItem
 
+_NO_RATES = np.zeros(0, np.float32)
+# A rate can pass 1, as chances are only estimated.
+_LEAST_MISSES = 0.2
+
 
 class _Tuned:
     """Chosen in simulations of the closed loop on public data."""
 
-    weight = 1.0
-    prior_likes, prior_showings = 0.55, 3.0
+    sought_weight = 0.75
+    """Where few likes are answers, personal signals lead, and grow more slowly than a count."""
+    prior_likes, prior_showings = 0.55, 7.0
     """Every item starts as if it had this many likes, in at least this many showings."""
     first_rate, even_showings = 0.05, 25.0
     """The rate of answers before any is known, and the showings that make an item count in it."""
@@ -47,28 +52,28 @@ class Showings(Signal):
     """Two rows: each item's answers, and its chances of one."""
     sought: Array
     """For each item, the likes that were no answers."""
-    usual_rate: float
-    """Of answers to all the fit's showings. 0 if it had none."""
+    fitted_rates: Array
+    """The fit's, if it had impressions, and last that of an item of which nothing is known."""
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
-        return [Feature("showings", _Tuned.weight)]
+        weight = np.interp(training.answered_share, [0, 1], [_Tuned.sought_weight, 1])
+        return [Feature("showings", float(weight))]
 
     @classmethod
     def fit(cls, training: Training, earlier: Signals) -> "Showings | None":
         if (shown := training.shown) is None:
             return None
-        answers, exposures = shown.by_item(0.0).sum(axis=1)
-        usual = float((answers + 1) / (exposures + 1 / _Tuned.first_rate))
-        counts = shown.by_item(usual)
         votes = partial(Events.sought_votes, view=training.view_weight)
-        likes = training.log.matrix(votes).margins()[1]
-        return cls(counts, np.pad(likes, (0, counts.shape[1] - len(likes))), usual)
+        counts, likes = shown.by_item(_NO_RATES), training.log.matrix(votes).margins()[1]
+        plain = cls(counts, np.pad(likes, (0, counts.shape[1] - len(likes))), _NO_RATES)
+        rates = np.append(plain.rates, plain.prior_likes / plain.head_start).astype(np.float32)
+        return replace(plain, counts=shown.by_item(rates), fitted_rates=rates)
 
     @classmethod
     def before_impressions(cls, signals: Signals) -> "Showings":
         likes = np.maximum(signals[Popularity].likes, 0)
-        return cls(np.zeros((2, len(likes))), likes, 0.0, weights=np.array([_Tuned.weight]))
+        return cls(np.zeros((2, len(likes))), likes, _NO_RATES, weights=np.ones(1))
 
     @cached
     def _evenly(self) -> Array:
@@ -105,8 +110,8 @@ class Showings(Signal):
 
     @cached
     def deviations(self) -> Array:
-        """Of the logarithms of the `rates`, as likes are Poisson in the chances."""
-        return (self.likes**-0.5).astype(np.float32)
+        """Of the logarithms of the `rates`, as likes are binomial in the chances."""
+        return np.sqrt(np.maximum(1 - self.rates, _LEAST_MISSES) / self.likes, dtype=np.float32)
 
     def score(self, history: History, signals: Signals) -> PerItem:
         popularity, kept = signals[Popularity], vars(self).get("scores")
@@ -128,10 +133,10 @@ class Showings(Signal):
         np.add.at(sought, likes[:, 0].astype(int), likes[:, 2])
         for sign, cells in (-1, change.before.shown), (1, change.after.shown):
             if cells is not None:
-                counts = counts + sign * cells.by_item(self.usual_rate, len(sought))
+                counts = counts + sign * cells.by_item(self.fitted_rates, len(sought))
         return replace(self, counts=np.maximum(counts, 0), sought=np.maximum(sought, 0))
 
     def check(self, n_items: int, signals: Signals) -> None:
         check_shapes((self.counts, (2, n_items)), (self.sought, (n_items,)), (self.weights, (1,)))
-        if min(self.counts.min(), self.sought.min(), self.usual_rate) < 0:
+        if min(self.counts.min(), self.sought.min(), self.fitted_rates.min(initial=0)) < 0:
             raise ValueError("its counts of impressions are negative")

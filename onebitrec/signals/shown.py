@@ -26,7 +26,7 @@ class _Tuned:
     """What a view is worth as an answer, beside a like's 1."""
     fade_half_life = 150
     """In the user's later impressions."""
-    usual_answers = 4.0
+    usual_answers = 3.0
     """A user's readiness to answer is drawn towards the usual one, as if by this many answers."""
 
 
@@ -91,21 +91,23 @@ class ShownCells:
         is_drawn = cell_hashes(users, np.zeros_like(users)) < share * 2**32
         return self.take(np.flatnonzero(is_drawn[self.user]))
 
-    def chances(self, usual_rate: float) -> Array:
-        """`exposure`, scaled by how readily its user answers, if the usual rate is known."""
-        if not usual_rate:
+    def chances(self, rates: Array) -> Array:
+        """`exposure`, scaled by its user's answers over those that the items' `rates` promised.
+
+        Later items have the last of those. Without any, all users count alike.
+        """
+        if not len(rates):
             return self.exposure
-        answers, exposures = (
-            kernels.scoring.totals(self.starts, column) for column in (self.answer, self.exposure)
+        answers, promised = (
+            kernels.scoring.totals(self.starts, column)
+            for column in (self.answer, self.exposure * rates.take(self.item, mode="clip"))
         )
-        readiness = (answers + _Tuned.usual_answers) / (
-            usual_rate * exposures + _Tuned.usual_answers
-        )
+        readiness = (answers + _Tuned.usual_answers) / (promised + _Tuned.usual_answers)
         return self.exposure * readiness.astype(np.float32)[self.user]
 
-    def by_item(self, usual_rate: float, n_items: int) -> Array:
+    def by_item(self, rates: Array, n_items: int) -> Array:
         """Two rows: the sums of `answer` and of `chances`."""
-        columns = self.answer, self.chances(usual_rate)
+        columns = self.answer, self.chances(rates)
         return np.array([np.bincount(self.item, column, n_items) for column in columns], float)
 
 
@@ -120,8 +122,8 @@ class ShownLog:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def by_item(self, usual_rate: float) -> Array:
-        return self.cells.by_item(usual_rate, len(self.item_keys))
+    def by_item(self, rates: Array) -> Array:
+        return self.cells.by_item(rates, len(self.item_keys))
 
     def latest_times(self) -> Array:
         return self.cells.latest
