@@ -3,13 +3,17 @@
 python -m benchmarks.closed_loop [CASE ...]
 """
 
+import tracemalloc
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import onebitrec as obr
 from benchmarks import common
+from benchmarks.timing import median_seconds
 
 ANIME_TITLES = 2000
 CASES: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -60,7 +64,85 @@ def case(name: str, words: str, world: dict[str, Any]) -> list[str]:
     ]
 
 
-PARTS = {name: partial(case, *settings) for name, settings in CASES.items()}
+class Without(obr.Recommender):
+    """The default model, with no weight on one signal."""
+
+    signal = ""
+
+    def fit(self, data: Any, items: Any = None, shown: Any = None) -> obr.Recommender:  # type: ignore[override]
+        model = super().fit(data, items=items, shown=shown).fitted_.model
+        signals = model.signals.mapped(
+            lambda one: replace(one, weights=0 * one.weights) if one.name == self.signal else one
+        )
+        self._state = replace(self.fitted_, model=replace(model, signals=signals))
+        return self
+
+
+class Untold(obr.Recommender):
+    def fit(self, data: Any, items: Any = None) -> obr.Recommender:  # type: ignore[override]
+        return super().fit(data, items=items)
+
+    def update(self, feedback: Any) -> obr.Recommender:  # type: ignore[override]
+        return super().update(feedback)
+
+
+class Greedy(obr.Recommender):
+    def recommend(self, *arguments: Any, **options: Any) -> pd.DataFrame:  # type: ignore[override]
+        return super().recommend(*arguments, **options, explore=0)
+
+
+def parts() -> list[str]:
+    kinds = {"All parts": obr.Recommender, "No exploring": Greedy, "No impressions": Untold}
+    for name in ("fade", "showings", "residuals"):
+        kinds[f"No {name}"] = type(name, (Without,), {"signal": name})
+    models, columns = {label: kind("offsets") for label, kind in kinds.items()}, {}
+    for name, words, world in (CASES[key] for key in ("ml-100k", "anime", "ml-100k-known")):
+        table = obr.simulate(thumbs_of(name), models=models, peers=False, **world)
+        columns[f"{common.TITLES[name]}, {words}"] = table.set_index("model")["likes_per_list"]
+    return [
+        "### What each part adds",
+        "Likes a list, as means of three seeds, with the quick solver `offsets`.",
+        common.markdown_table(pd.DataFrame(columns).reset_index(names="Model")),
+    ]
+
+
+def impressions_of(thumbs: pd.DataFrame, for_each: int) -> pd.DataFrame:
+    """Items by their popularity, a minute before each thumb. Every other thumb answers one."""
+    shown = thumbs.drop(columns="rating").loc[thumbs.index.repeat(for_each)]
+    rank = np.tile(np.arange(1, for_each + 1), len(thumbs))
+    others = np.random.default_rng(0).choice(thumbs["item"], len(shown))
+    items = np.where((rank == 1) & (shown.index % 2 == 0), shown["item"], others)
+    return shown.assign(item=items, rank=rank, timestamp=shown["timestamp"] - 60)
+
+
+def fit_with(for_each: int) -> tuple[float, float]:
+    """The seconds of a fit, and the gigabytes that it allocates at most."""
+    thumbs = common.thumbs(common.load("ml-1m-ordered"))
+    fit = partial(obr.Recommender().fit, thumbs, shown=None)
+    if for_each:
+        fit = partial(fit, shown=impressions_of(thumbs, for_each))
+    tracemalloc.start()
+    fit()
+    peak = tracemalloc.get_traced_memory()[1] / 1e9
+    tracemalloc.stop()
+    return median_seconds({"fit": fit}, 3)["fit"], peak
+
+
+def cost() -> list[str]:
+    table = pd.DataFrame([(n, *fit_with(n)) for n in (0, 1, 10)])
+    table.columns = ["Impressions for each thumb", "Seconds", "Peak GB"]
+    table["Times the first fit"] = table["Seconds"] / table["Seconds"][0]
+    return [
+        "### What impressions cost",
+        "A default fit of MovieLens 1M with times, and generated impressions, which half of the "
+        "thumbs answer. Memory is what the "
+        f"fit allocates beside its input. {common.CREDITS['ml-1m']}",
+        common.markdown_table(table, formats=dict.fromkeys(table.columns[1:], ".2f")),
+    ]
+
+
+PARTS: dict[str, Any] = {name: partial(case, *settings) for name, settings in CASES.items()}
+PARTS |= {"parts": parts, "cost": cost}
 
 
 if __name__ == "__main__":

@@ -21,12 +21,15 @@ _ENOUGH = 30
 _HALVING = 4.0
 # How far chance moves an item's interest. Without it, all similar users would try the same few.
 _LUCK = 0.5
+# Among more little-known items than this, new arrivals would never have their turn. So in this
+# share of the lists the others have these odds, and win only where no arrival suits the user.
+_CROWD, _SHARE_FOR_ARRIVALS, _ODDS_BESIDE_ARRIVALS = 500, 0.5, 0.01
 
 
 class _Tuned:
     """Chosen in simulations of the closed loop on public data."""
 
-    deviations, least_deviations = 0.41, 0.05
+    deviations, least_deviations = 0.41, 0.27
     """The share of its uncertainty that luck adds to an item's like rate, or takes away."""
     calming, few_likes = 0.25, 0.15
     """That share falls with this power of an average item's likes, plus a few."""
@@ -76,6 +79,7 @@ class Exploration:
     """One for each user asked for."""
     counts: Array
     """For each item, how many users have interacted with it."""
+    arrivals: Array
 
     def odds(self, items: Array) -> Array:
         """Users × `items`: a factor on interest of at most 1, or 0 for an item that sits out."""
@@ -84,6 +88,10 @@ class Exploration:
         counts, odds = counts[uncertain], np.zeros((len(keys), len(items)), np.float32)
         draws = _uniform(keys[:, None], items[uncertain] + 1) / (1 - counts / _ENOUGH) ** 2
         odds[:, uncertain] = np.maximum(1 - draws, 0) ** _LUCK / (1 + counts / _HALVING)
+        is_new = np.isin(items, self.arrivals)
+        if len(uncertain) > _CROWD and is_new[uncertain].any():
+            prefers_new = _uniform(keys + np.uint32(1), np.zeros(1, int)) < _SHARE_FOR_ARRIVALS
+            odds[np.ix_(prefers_new, ~is_new)] *= _ODDS_BESIDE_ARRIVALS
         return odds
 
     def mixed(self, user: int, usual: Array, tried: Array) -> Array:

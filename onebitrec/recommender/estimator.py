@@ -278,7 +278,9 @@ class Recommender(Settings):
             fitted, labels, allow, exclude, where, Filters(include_seen, include_viewed)
         )
         ranker = self._ranker(fitted, caution, exposure, variety)
-        ranker = lists.exploring(ranker, explore, self.seed if seed is None else seed, labels)
+        ranker = lists.exploring(
+            fitted, ranker, explore, self.seed if seed is None else seed, labels
+        )
         if include_seen and history is None and ranker.by_interest:
             warn_of_missing(source.take(found, with_rows=False))
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters, reasons)
@@ -312,7 +314,7 @@ class Recommender(Settings):
         ranker = self._ranker(fitted, caution, exposure, variety)
         # Nothing is learned from a visitor's list, so by default it takes no chances.
         share = 0 if explore is None else explore
-        ranker = lists.exploring(ranker, share, self.seed if seed is None else seed, [name])
+        ranker = lists.exploring(fitted, ranker, share, self.seed if seed is None else seed, [name])
         table = lists.recommendations(
             fitted, ranker, nobody, state, np.zeros(1, int), n, filters, reasons
         )
@@ -362,7 +364,7 @@ class Recommender(Settings):
         with serial_blas():
             state = changes.with_history(fitted, index, history).users.take(index)
             ranker = lists.exploring(
-                self._ranker(fitted), None, self.seed, fitted.users.take(index)
+                fitted, self._ranker(fitted), None, self.seed, fitted.users.take(index)
             )
             return lists.explanation(fitted, ranker, state, target, n)
 

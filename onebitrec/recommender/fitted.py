@@ -38,6 +38,8 @@ class Fitted:
     """For each row of the catalogue, its item's index."""
     pairs_alone: bool = False
     """Whether the fit had nothing but pairs. Those are handed out, and show nobody's interest."""
+    n_items_at_fit: int = 0
+    """The later ones came in updates."""
 
     @property
     def encoding(self) -> Encoding:

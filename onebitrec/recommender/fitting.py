@@ -85,7 +85,8 @@ def fit(
     with serial_blas():
         fitted = described(fitted, catalogues)
         # Nothing is learned from skips and heavy accounts, so they join as in an update.
-        return changes.updated(with_log(fitted, rest), rest, None)[0]
+        fitted = changes.updated(with_log(fitted, rest), rest, None)[0]
+    return replace(fitted, n_items_at_fit=len(fitted.items))
 
 
 def with_log(fitted: Fitted, given: Interactions) -> Fitted:

@@ -24,6 +24,7 @@ from onebitrec.ranking.exploration import Exploration
 from onebitrec.ranking.filters import Filters
 from onebitrec.ranking.top import largest
 from onebitrec.recommender import boards, reasons
+from onebitrec.recommender.arrivals import arrivals
 from onebitrec.recommender.changes import with_history
 from onebitrec.recommender.fitted import Fitted, describe_ids, one_id
 from onebitrec.signals.showings import Showings
@@ -94,7 +95,7 @@ def open_items(fitted: Fitted, allow: Any, exclude: Any, where: Any) -> Array | 
 
 
 def exploring(
-    ranker: Ranker, share: float | None, seed: int | None, users: Iterable[Any]
+    fitted: Fitted, ranker: Ranker, share: float | None, seed: int | None, users: Iterable[Any]
 ) -> Ranker:
     """Draws go by the users' ids, which stay as they are when others come and go."""
     check_number("explore", share, at_least=0, at_most=1, optional=True)
@@ -107,9 +108,8 @@ def exploring(
     )
     if share is None:
         return replace(ranker, lucky_keys=keys)
-    return replace(
-        ranker, exploration=Exploration(float(share), keys, feedback_counts(ranker.model))
-    )
+    counts = feedback_counts(ranker.model)
+    return replace(ranker, exploration=Exploration(float(share), keys, counts, arrivals(fitted)))
 
 
 def recommendations(

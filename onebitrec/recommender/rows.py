@@ -10,10 +10,7 @@ import pandas as pd
 from onebitrec._support.arrays import Array
 from onebitrec._support.checks import check_count
 from onebitrec._support.threads import serial_blas
-from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.rows import Kind
-from onebitrec.errors import InputError
-from onebitrec.io.columns.names import plain_name
 from onebitrec.model.reranking import Reranker
 from onebitrec.ranking.dislikes import Penalty
 from onebitrec.ranking.top import largest
@@ -24,7 +21,6 @@ from onebitrec.signals.trend import Trend
 
 Sieve = Callable[[Array], Array]
 
-_WORDS_FOR_ARRIVAL = ("timestamp", "added", "publish", "release", "creat")
 # Of the most liked item's likes in a trend, where they only order the items that it leaves equal.
 _TIE_BREAK = 1e-6
 
@@ -42,22 +38,6 @@ def trend(fitted: Fitted) -> Array:
     evenly = replace(signal, weights=np.full(len(signal.weights), 1 / len(signal.weights)))
     history = fitted.model.history(fitted.model.users.blank)
     return evenly.score(history, fitted.model.signals).row(len(shares), None) + _TIE_BREAK * shares
-
-
-def date_column(catalogue: Catalogue | None) -> str | None:
-    """The one that says when an item came, by its name; or else the first."""
-    columns = {} if catalogue is None else catalogue.columns
-    names = [name for name, column in columns.items() if column.format.kind == "date"]
-    usual = (name for word in _WORDS_FOR_ARRIVAL for name in names if word in plain_name(name))
-    return next(usual, names[0] if names else None)
-
-
-def dates(fitted: Fitted, catalogue: Catalogue | None, name: str | None) -> Array:
-    """For each item, in seconds since 1970, or NaN."""
-    if catalogue is None or name is None:
-        raise InputError("The latest items need a catalogue with a column of dates (--items).")
-    cells = catalogue.columns[name].take(catalogue.ids.find(fitted.items))
-    return np.append(cells.values.astype(float), np.nan)[cells.codes]
 
 
 def sieve_for(fitted: Fitted, user: Any, history: Any, by_interest: bool = True) -> Sieve:

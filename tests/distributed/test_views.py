@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 import onebitrec as obr
 from onebitrec.cli import main
+from onebitrec.distributed import write_recommendations
 from onebitrec.errors import InputError
 from tests.distributed.helpers import (
     QUICK,
@@ -41,6 +42,23 @@ def test_times_views_and_a_catalogue_together(client, views, tmp_path):
     assert_same_model(found, expected)
     assert_same_lists(found, expected, [stars, views])
     assert found.fitted_.model.fitted_until == planted.END + planted.DAY
+
+
+def test_impressions(client, tmp_path):
+    thumbs, shown = planted.thumbs(), planted.shown()
+    # Some users and items were only shown.
+    shown.loc[::13, "user"], shown.loc[::17, "item"] = -1 - shown["user"] % 9, -3
+    folder = write_files(tmp_path / "shown", cut(shown, 3))
+    found = obr.Recommender(QUICK).fit(spread(thumbs), shown=folder, client=client)
+    expected = obr.Recommender(QUICK).fit(thumbs, shown=shown)
+    assert_same_lists(found, expected, [thumbs, {"shown": shown}])
+    history = [spread(thumbs), {"shown": folder}]
+    write_recommendations(found, tmp_path / "lists", history=history, client=client)
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "lists"),
+        found.recommend(history=[thumbs, {"shown": shown}]),
+        check_dtype=False,
+    )
 
 
 @pytest.mark.parametrize("kind", ["none", "no rows", "likes"])

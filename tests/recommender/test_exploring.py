@@ -120,3 +120,20 @@ def test_old_files_take_both_options(path):
     lists = model.recommend_for(likes, dislikes, 5, variety=0.5, explore=0.5)
     assert lists["item"].nunique() == 5
     assert len(model.ask("newcomer", 3, aim="lists")) == 3
+
+
+@pytest.mark.parametrize("known_by", ["an update", "their dates"])
+def test_new_arrivals_are_tried_among_thousands_of_other_unrated_items(known_by, tmp_path):
+    ids = np.arange(5020)
+    items = pd.DataFrame({"item": ids, "genre": [f"g{g % 6}" for g in genre_of(ids)]})
+    is_new, model = (ids >= 2000) & (ids < 2020), obr.Recommender("offsets")
+    if known_by == "an update":
+        model.fit(planted.thumbs(), items=items[~is_new]).update(items=items[is_new])
+    else:
+        added = pd.to_datetime(np.where(is_new, "2024-06-01", "2021-01-01"))
+        model.fit(planted.thumbs(), items=items.assign(added=added))
+    model.save(tmp_path / "model.obr")
+    tried = obr.load(tmp_path / "model.obr").recommend(explore=0.1).query("item >= 90")["item"]
+    # By their number alone, they would have 0.4% of those places.
+    assert 0.2 < tried.isin(ids[is_new]).mean() < 0.6
+    assert tried[tried.isin(ids[is_new])].nunique() > 15

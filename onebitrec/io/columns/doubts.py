@@ -40,7 +40,9 @@ class Doubts:
             return None
         if role == "title" and self.sample.varies_within(name, item):
             return "differs from row to row of one item"
-        if role in ("weight", "rank") and self.sample.is_fixed_by(name, item):
+        # An app may well show an item to everyone at the same rank.
+        is_of_user = role == "weight" or (role == "rank" and self._has_a_row_a_cell)
+        if is_of_user and self.sample.is_fixed_by(name, item):
             return "is the same in every row of an item"
         return None
 

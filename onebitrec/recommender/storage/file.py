@@ -131,6 +131,7 @@ def _document(fitted: Fitted, parameters: dict[str, Any]) -> dict[str, Any]:
         "pairs_alone": fitted.pairs_alone,
         "view_unit": shared.view_unit,
         "n_solved_items": shared.n_items,
+        "n_items_at_fit": fitted.n_items_at_fit,
         "fitted_until": _plain_time(model.fitted_until),
         "latest_time": _plain_time(model.latest_time),
         "mean": completion.mean,
@@ -246,6 +247,7 @@ def _assemble(document: dict[str, Any], arrays: dict[str, Array]) -> Fitted:
     catalogue, profiles = (_table(document, arrays, name) for name in TABLES)
     fitted = Fitted(model, Ids(document["user_ids"]), item_ids, schema, titles, profiles)
     fitted = replace(fitted, pairs_alone=bool(document.get("pairs_alone")))
+    fitted = replace(fitted, n_items_at_fit=range(len(item_ids) + 1)[document["n_items_at_fit"]])
     fitted = fitted if catalogue is None else fitted.with_catalogue(catalogue)
     check_tables(fitted)
     return fitted

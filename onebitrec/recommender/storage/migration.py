@@ -48,6 +48,7 @@ def to_todays_layout(document: dict[str, Any], arrays: dict[str, Array]) -> None
     rows = stored_rows(arrays)
     has_others = (~rows.is_pair & ((rows.sign != 0) | (rows.kind == Kind.VIEW))).any()
     document["pairs_alone"] = document["like_level"] is None and not has_others
+    document["n_items_at_fit"] = len(document["item_ids"])
     document["view_unit"] = document["blend"].get("view_unit", 1.0)
     n_solved, width = document["n_solved_items"], arrays["completion/users"].shape[1]
     n_new = len(document["item_ids"]) - n_solved
