@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from scipy.stats import spearmanr
 
 import onebitrec as obr
 from benchmarks import common
+from onebitrec.data.rows import Rows
+from onebitrec.model.board import board_of_battles
+from onebitrec.model.questions import next_battles
 from tests import battles
 from tests.battles import at_random, decided, few_cast_most, fought, held_share
 
@@ -156,16 +160,17 @@ def ties() -> list[str]:
 def battles_to_top_five(random: Any, strengths: Any, *, is_proposed: bool) -> int:
     """Until the board's top five have been the true ones three times running, or 3,000 battles."""
     ring = random.permutation(ITEMS)
-    log, streak = fought(random, strengths, ring, np.roll(ring, 1)), 0
-    model, count = obr.Recommender("offsets").fit(log), len(log)
-    while streak < 3 and count < 3000:
+    sides, wins, streak = (ring, np.roll(ring, 1)), np.zeros((2, 0), int), 0
+    while streak < 3 and wins.shape[1] < 3000:
+        wins = np.hstack([wins, decided(fought(random, strengths, *sides)).T])
+        # What `leaderboard` and `ask` call, without the updates that would take most of the time.
+        rows = Rows.of_thumbs(0 * wins[0], wins[0], np.ones(wins.shape[1]), 0.0)
+        board = board_of_battles(replace(rows, versus=wins[1]), ITEMS)
+        streak = (streak + 1) * (np.argsort(board.strengths.values)[-5:].min() == ITEMS - 5)
         sides = at_random(random, ITEMS, 40)
         if is_proposed:
-            sides = model.ask(n=40)[["item", "versus"]].to_numpy(int).T
-        model.update(fought(random, strengths, *sides))
-        is_right = model.leaderboard()["item"][:5].min() == ITEMS - 5
-        streak, count = (streak + 1) * is_right, count + 40
-    return count
+            sides = tuple(np.array(next_battles(board, 40, np.arange(ITEMS)), int).T[::2])
+    return wins.shape[1]
 
 
 def proposals() -> list[str]:

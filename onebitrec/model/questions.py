@@ -28,8 +28,10 @@ _CANDIDATES = 300
 _REFERENCES = 20
 # A question's worth is scaled by the item's familiarity to this power: a skip teaches nothing.
 _FAMILIARITY = 0.25
-# On a board, about this many places at the top matter alike.
-_TOP_PLACES = 5
+# On a board, who is in this many top places matters most. Any other order has this share of that.
+_TOP_PLACES, _OTHER_ORDERS = 5, 0.1
+# No battle is proposed twice in a round of this many. Longer rounds would waste battles.
+_ROUND = 10
 
 
 class Question(NamedTuple):
@@ -112,22 +114,28 @@ def choose(
 def next_battles(board: Board, n: int, among: Array) -> list[Question]:
     """Up to `n` battles, each chosen as if those before were fought.
 
-    Two items in the wrong order cost their gap, and more near the top. Each battle is the one
-    expected to cut that cost most.
+    Two items in the wrong order cost their gap: more near the top, and most if only one of them
+    belongs there. Each battle is the one expected to cut that cost most.
     """
     strengths, errors = board.centred()
-    items = largest(strengths + 2 * errors, among, _CANDIDATES)
+    if len(items := largest(strengths + 2 * errors, among, _CANDIDATES)) < 2:
+        return []
+    cutoff = np.sort(strengths[items])[-min(_TOP_PLACES, len(items) // 2) - 1 :][:2].mean()
     covariance = board.covariance[items][:, items]
     covariance = covariance.toarray() if scipy.sparse.issparse(covariance) else covariance
     gaps = strengths[items, None] - strengths[items]
     information, is_open = board.strengths.information(gaps), ~np.tri(len(items), dtype=bool)
     questions = []
-    for _ in range(min(n, int(is_open.sum()))):
+    for at in range(min(n, int(is_open.sum()))):
+        is_open = is_open if at % _ROUND else ~np.tri(len(items), dtype=bool)
         variances = _of_differences(covariance) + 1e-12
         z_scores = gaps / np.sqrt(variances)
         worth = (ndtr(z_scores).sum(axis=0) + _TOP_PLACES) ** -1.5
         # Twice the variance, or an item that began unluckily would never get another chance.
         doubts = np.exp(-(z_scores**2) / 4) / np.sqrt(variances) * np.outer(worth, worth)
+        is_top = ndtr((strengths[items] - cutoff) / np.sqrt(variances.mean(axis=0) / 2))
+        straddles = np.outer(is_top, 1 - is_top)
+        doubts *= _OTHER_ORDERS + straddles + straddles.T
         np.fill_diagonal(doubts, 0)
         moment = np.diag(doubts.sum(axis=0)) - doubts
         taught = information / (1 + information * variances)
