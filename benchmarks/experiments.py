@@ -42,7 +42,7 @@ def first_winner(seed: int, gain: float, days: int = DAYS) -> Call | None:
         likes[:known][comes] += random.poisson(rates[:known][comes])
         parts = {"first": ~is_second[:known], "second": is_second[:known]}
         counts = {name: likes[:known][part] for name, part in parts.items()}
-        arms = {name: verdict.Totals(len(c), c.sum(), c @ c) for name, c in counts.items()}
+        arms = {name: verdict.Totals(len(c), c.sum(), float(c @ c)) for name, c in counts.items()}
         if (arm := verdict.winner(arms)) is not None:
             return Call(arm, day, known)
     return None

@@ -1,4 +1,4 @@
-"""The commands that read a model: `recommend`, `predict`, `similar` and `explain`."""
+"""The commands that read a model: `recommend`, `top`, `predict`, `similar` and `explain`."""
 
 import warnings
 from typing import Any
@@ -43,7 +43,10 @@ _where_option = click.option(
     metavar="COLUMN=VALUE",
     callback=_conditions,
     help="Only items with this value, or LOW..HIGH, in the catalogue. Repeat a column for any "
-    "of several values.",
+    "of several values. COLUMN!=VALUE rules one out, and COLUMN:all=VALUE asks for each.",
+)
+_for_user_option = click.option(
+    "--for-user", metavar="ID", help="Leave out what this user knows, or is likely to dislike."
 )
 
 
@@ -58,6 +61,7 @@ _where_option = click.option(
 @_allow_option
 @_exclude_option
 @_where_option
+@click.option("--boost", metavar="COLUMN", help="Multiply scores by this column of the catalogue.")
 @click.option(
     "--allow-file", metavar="FILE", help="An item a line; or user and item, for each user's own."
 )
@@ -206,6 +210,49 @@ def _items(model: "obr.Recommender", flag: str, texts: tuple[str, ...], path: st
 
 @click.command()
 @model_argument
+@click.option(
+    "--by",
+    type=click.Choice(["trending", "popular", "latest"]),
+    default="trending",
+    show_default=True,
+)
+@n_option
+@_allow_option
+@_exclude_option
+@_where_option
+@_for_user_option
+@destination_options
+def top(model_file: str, by: str, n: int, to: Destination, **filters: Any) -> None:
+    """List the trending, the most liked or the latest items.
+
+    Gives rank, item and score. The latest go by the catalogue's column of dates.
+
+    \b
+    Example:
+      onebitrec top movies.obr --by latest --where genres=Comedy --for-user 42
+    """
+    from onebitrec.cli import outputs
+
+    model = _load(to, model_file)
+    outputs.show(getattr(model, by)(n, **_row_filters(model, **filters)), to)
+
+
+def _row_filters(
+    model: "obr.Recommender",
+    allow: tuple[str, ...],
+    exclude: tuple[str, ...],
+    where: Any,
+    for_user: str | None,
+) -> dict[str, Any]:
+    items = {
+        "allow": _items(model, "--allow", allow, None),
+        "exclude": _items(model, "--exclude", exclude, None),
+    }
+    return items | {"where": where, "user": for_user}
+
+
+@click.command()
+@model_argument
 @click.argument("cells_file", metavar="PAIRS")
 @selection_options("cells_file")
 @click.option(
@@ -248,16 +295,15 @@ def predict(model_file: str, cells_file: str, to: Destination, **layout: Any) ->
 @_allow_option
 @_exclude_option
 @_where_option
+@_for_user_option
 @destination_options
 def similar(
     model_file: str,
     items: tuple[str, ...],
     user: str | None,
     n: int,
-    allow: tuple[str, ...],
-    exclude: tuple[str, ...],
-    where: dict[str, Any] | None,
     to: Destination,
+    **filters: Any,
 ) -> None:
     """List items that the same people try and like, or similar users.
 
@@ -273,19 +319,15 @@ def similar(
 
     if bool(items) == (user is not None):
         raise click.UsageError("Give one of --item or --user.")
-    if user is not None and (allow or exclude or where):
-        raise click.UsageError("--allow, --exclude and --where go with --item.")
+    if user is not None and any(filters.values()):
+        raise click.UsageError("--allow, --exclude, --where and --for-user go with --item.")
     model = _load(to, model_file)
     if user is not None:
         table = model.similar_users(user, n)
     else:
         found = inputs.find_items(model, items)
         table = model.similar_items(
-            found if len(found) > 1 else found[0],
-            n,
-            allow=inputs.find_items(model, allow) or None,
-            exclude=inputs.find_items(model, exclude) or None,
-            where=where,
+            found if len(found) > 1 else found[0], n, **_row_filters(model, **filters)
         )
     outputs.show(table, to)
 

@@ -7,6 +7,7 @@ from scipy.special import log_ndtr, ndtr
 
 from onebitrec._support.arrays import Array, chunks, starts_of
 from onebitrec._support.threads import in_parallel, serial_blas
+from onebitrec.model.boosting import Boost
 from onebitrec.model.reranking import Reranker
 from onebitrec.model.state import Model
 from onebitrec.model.users import UserStates, UserStore
@@ -39,6 +40,7 @@ class Ranker:
     exploration: Exploration | None = None
     lucky_keys: Array | None = None
     """For `Luck`: one for each user asked for."""
+    boost: Boost | None = None
 
     def of_users(self, places: slice) -> "Ranker":
         trying, keys = self.exploration, self.lucky_keys
@@ -48,11 +50,9 @@ class Ranker:
 
     def appeal(self, model: Model, history: History) -> "Appeal":
         """In this model or a changed one. A lone key goes with all the users of the `history`."""
-        if (keys := self.lucky_keys) is None:
-            return Appeal(model, history)
-        return Appeal(
-            model, history, Luck.of(model.signals, np.broadcast_to(keys, history.n_users))
-        )
+        keys, n_users = self.lucky_keys, history.n_users
+        luck = None if keys is None else Luck.of(model.signals, np.broadcast_to(keys, n_users))
+        return Appeal(model, history, luck, self.boost)
 
     def key(self, appeal: Array, z_score: Array) -> Array:
         """From `Appeal.at`."""
@@ -69,6 +69,7 @@ class Ranker:
         n_open = len(self.model.items if filters.items is None else filters.items)
         is_large = n_open > max(LARGE_CATALOGUE, 100 * n) and self.by_interest
         is_large = is_large and self.exploration is None and filters.allowed is None
+        is_large = is_large and self.boost is None
         size = 1 if is_large else max(_CELLS_PER_BLOCK // max(n_open, 1), _FEWEST_USERS_PER_BLOCK)
 
         def block(places: slice) -> Lists:
@@ -88,7 +89,10 @@ class Ranker:
 class Appeal:
     """The part of the score that comes from the signals: interest³ × dislike_penalty."""
 
-    def __init__(self, model: Model, history: History, luck: Luck | None = None) -> None:
+    def __init__(
+        self, model: Model, history: History, luck: Luck | None = None, boost: Boost | None = None
+    ) -> None:
+        self.model, self.history, self.boost = model, history, boost
         self.interest = Interest(model.signals, history)
         if luck is not None:
             self.interest.log_factors.append(luck)
@@ -98,6 +102,8 @@ class Appeal:
         result = self.interest.at(users, items) ** POWER
         if self.penalty is not None:
             result *= np.exp(-self.penalty.at(users, items), dtype=float)
+        if self.boost is not None:
+            result *= self.boost.at(self.model, self.history, self.penalty, users, items)
         return result
 
 
@@ -144,6 +150,8 @@ class _Block:
             result = self.model.z_score_bounds(self.states, self.filters.items)
         else:
             result = self.appeal.interest.matrix(len(self.model.items), self.filters.items)
+            if self.ranker.boost is not None:
+                result = self.ranker.boost.bounds(result, self.filters.items)
         result = np.ascontiguousarray(result, np.float32)
         self.filters.apply(result, self.states.rows)
         return result

@@ -30,12 +30,16 @@ from onebitrec.model.ranker import Ranker
 from onebitrec.model.users import warn_of_missing
 from onebitrec.ranking.filters import Filters
 from onebitrec.recommender import (
+    arrivals,
     boards,
+    boosts,
     catalogues,
     changes,
     factors,
     fitting,
     lists,
+    neighbours,
+    rows,
     settings,
     storage,
 )
@@ -218,6 +222,7 @@ class Recommender(Settings):
         allow: Any = None,
         exclude: Any = None,
         where: Mapping[str, Any] | None = None,
+        boost: Any = None,
         include_seen: bool = False,
         include_viewed: bool = False,
         variety: float = 0.0,
@@ -241,7 +246,10 @@ class Recommender(Settings):
         allow, exclude : items; or, user by user, a dict of them or a (user, item) DataFrame
             A user whom a dict or table does not name is not restricted by it.
         where : dict
-            For columns of the catalogue: a value, a list of values or a range. All must hold.
+            For columns of the catalogue: a value, a list of values or a range, or a dict of those
+            under "not", "all" or "any". All columns must pass.
+        boost : a column of the catalogue, or a number for each of `items_`
+            Multiplies the score. True doubles it. It lifts nothing that resembles a dislike.
         include_seen : bool
             Keep the items that the user has rated, passed or viewed.
         include_viewed : bool
@@ -277,7 +285,7 @@ class Recommender(Settings):
         filters = lists.filters_for(
             fitted, labels, allow, exclude, where, Filters(include_seen, include_viewed)
         )
-        ranker = self._ranker(fitted, caution, exposure, variety)
+        ranker = boosts.boosted(self._ranker(fitted, caution, exposure, variety), fitted, boost)
         ranker = lists.exploring(
             fitted, ranker, explore, self.seed if seed is None else seed, labels
         )
@@ -295,6 +303,7 @@ class Recommender(Settings):
         allow: Any = None,
         exclude: Any = None,
         where: Mapping[str, Any] | None = None,
+        boost: Any = None,
         variety: float = 0.0,
         explore: float | None = None,
         seed: int | None = None,
@@ -306,12 +315,12 @@ class Recommender(Settings):
         check_count("n", n, optional=True)
         fitted, nobody = self.fitted_, pd.Index([0])
         with serial_blas():
-            rows = changes.visitor_rows(fitted, likes, dislikes)
-            state = updating.moved(fitted.model, fitted.model.users.blank, rows).states
+            thumbs = changes.visitor_rows(fitted, likes, dislikes)
+            state = updating.moved(fitted.model, fitted.model.users.blank, thumbs).states
         filters = Filters(items=lists.open_items(fitted, allow, exclude, where))
         # A visitor's thumbs stand in for an id, so that not all visitors try the same items.
-        name = rows.item.tolist(), rows.sign.tolist()
-        ranker = self._ranker(fitted, caution, exposure, variety)
+        name = thumbs.item.tolist(), thumbs.sign.tolist()
+        ranker = boosts.boosted(self._ranker(fitted, caution, exposure, variety), fitted, boost)
         # Nothing is learned from a visitor's list, so by default it takes no chances.
         share = 0 if explore is None else explore
         ranker = lists.exploring(fitted, ranker, share, self.seed if seed is None else seed, [name])
@@ -329,23 +338,51 @@ class Recommender(Settings):
         allow: Any = None,
         exclude: Any = None,
         where: Mapping[str, Any] | None = None,
+        user: Any = None,
+        history: Any = None,
     ) -> pd.DataFrame:
         """Items tried and liked by the same people: rank, item and similarity, from -1 to 1.
 
         For a list of items, each gets its `n`, and a first column similar_to says whose they are.
-        `allow`, `exclude` and `where` limit the results, as in `recommend_for`.
+        `allow`, `exclude` and `where` limit the results, as in `recommend_for`. With `user`,
+        what they have interacted with is left out, and so is what resembles their dislikes.
         """
         check_count("n", n)
         fitted = self.fitted_
         among = lists.open_items(fitted, allow, exclude, where)
-        return lists.similar_items(fitted, item, n, among, fitted.by_interest(self.exposure))
+        sieve = rows.sieve_for(
+            fitted, user, history, by_interest := fitted.by_interest(self.exposure)
+        )
+        return neighbours.similar_items(fitted, item, n, among, by_interest, sieve)
+
+    @takes_any_table
+    def trending(self, n: int = 10, **filters: Any) -> pd.DataFrame:
+        """What people have sought out lately, for everyone: rank, item and score.
+
+        The `filters` are those of `similar_items`: allow, exclude, where, user and history.
+        """
+        return rows.row(fitted := self.fitted_, rows.trend(fitted), n, **filters)
+
+    @takes_any_table
+    def popular(self, n: int = 10, **filters: Any) -> pd.DataFrame:
+        """As `trending`, by all the likes and views that each item has had."""
+        return rows.row(fitted := self.fitted_, rows.likes(fitted), n, **filters)
+
+    @takes_any_table
+    def latest(self, n: int = 10, **filters: Any) -> pd.DataFrame:
+        """As `trending`, by the catalogue's date. The score is that, in seconds since 1970."""
+        catalogue = (fitted := self.fitted_).catalogue
+        return rows.row(
+            fitted, arrivals.dates(fitted, catalogue, arrivals.date_column(catalogue)), n, **filters
+        )
 
     def similar_users(self, user: Any, n: int = 10) -> pd.DataFrame:
         """Users who try and like the same items: rank, user and similarity, from -1 to 1."""
         check_count("n", n)
         fitted = self.fitted_
-        by_interest = fitted.by_interest(self.exposure)
-        return lists.similar_users(fitted, fitted.user_index(user), n, by_interest)
+        return neighbours.similar_users(
+            fitted, fitted.user_index(user), n, fitted.by_interest(self.exposure)
+        )
 
     @takes_any_table
     def explain(
@@ -487,6 +524,31 @@ class Recommender(Settings):
         check_switch("history", history)
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             self.save_to(file, history=history)
+
+    def plain_list(
+        self, user: str, n: int, options: Mapping[str, Any]
+    ) -> list[tuple[Any, float, float]]:
+        """Item, score and p_like, as `recommend` gives them with all these options of it.
+
+        It is for the service, which holds every history, and where a table would take a fifth
+        of a request.
+        """
+        fitted = self.fitted_
+        items = lists.open_items(fitted, options["allow"], options["exclude"], options["where"])
+        filters = Filters(options["include_seen"], options["include_viewed"], items)
+        ranker = self._ranker(fitted, options["caution"], options["exposure"], options["variety"])
+        seed = self.seed if options["seed"] is None else options["seed"]
+        ranker = lists.exploring(
+            fitted,
+            boosts.boosted(ranker, fitted, options["boost"]),
+            options["explore"],
+            seed,
+            [user],
+        )
+        _, item, key, z_score = ranker.top(fitted.model.users, fitted.users.find(user), n, filters)
+        p_like = ndtr(z_score) if self._parameters.has_chances else np.full(len(item), np.nan)
+        columns = fitted.items.take(item), ranker.score(key), p_like
+        return list(zip(*(column.tolist() for column in columns), strict=True))
 
     def save_to(self, file: BinaryIO, *, history: bool = True) -> None:
         """As `save`, into an open file. `load_from` reads it back."""

@@ -16,7 +16,7 @@ from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.data.schema import RatingSchema
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.io.conversion import Encoding
-from onebitrec.io.conversion.filters import matching
+from onebitrec.io.conversion.filters import matching, only_rules_out
 from onebitrec.model.parameters import Predictor
 from onebitrec.model.questions import usual_kind
 from onebitrec.model.state import Model
@@ -115,7 +115,10 @@ class Fitted:
         """The indices of the items whose catalogue rows pass `where`, ascending."""
         if self.catalogue is None or self.catalogue_items is None:
             raise InputError("where= (--where) needs a catalogue. Fit with items= (--items).")
-        return np.sort(self.catalogue_items.dense()[matching(self.catalogue, where)])
+        rows, passes = self.catalogue_items.dense(), matching(self.catalogue, where)
+        if where and all(map(only_rules_out, where.values())):
+            return np.delete(np.arange(len(self.items)), rows[~passes])
+        return np.sort(rows[passes])
 
     def with_catalogue(self, catalogue: Catalogue) -> "Fitted":
         """All its items are among `items` already."""

@@ -16,13 +16,12 @@ from onebitrec._support.notices import warn
 from onebitrec.data.ids import UNKNOWN, Ids, as_index, is_many
 from onebitrec.errors import InputError, UnknownIdError
 from onebitrec.io.columns.names import named_for
-from onebitrec.model import explaining, questions, similarity
+from onebitrec.model import explaining, questions
 from onebitrec.model.counts import feedback_counts
 from onebitrec.model.ranker import Ranker
 from onebitrec.model.users import UserStates, UserStore
 from onebitrec.ranking.exploration import Exploration
 from onebitrec.ranking.filters import Filters
-from onebitrec.ranking.top import largest
 from onebitrec.recommender import boards, reasons
 from onebitrec.recommender.arrivals import arrivals
 from onebitrec.recommender.changes import with_history
@@ -156,29 +155,6 @@ def explanation(
     return fitted.table(columns | trending)
 
 
-def similar_items(
-    fitted: Fitted, given: Any, n: int, among: Array | None, by_interest: bool
-) -> pd.DataFrame:
-    items = item_indices(fitted, given) if is_many(given) else np.array([fitted.item_index(given)])
-    among = np.arange(len(fitted.items)) if among is None else among
-    likenesses = similarity.of_items(fitted.model, items, by_interest=by_interest)
-    parts = [_nearest(*pair, among, n) for pair in zip(likenesses, items, strict=True)]
-    nothing = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-    rank, item, value = map(np.concatenate, zip(nothing, *parts, strict=True))
-    table = fitted.table({"rank": rank, "item": item, "similarity": value})
-    if is_many(given):
-        table.insert(0, "similar_to", fitted.items.take(items.repeat([len(p[0]) for p in parts])))
-    return table
-
-
-def similar_users(fitted: Fitted, user: int, n: int, by_interest: bool) -> pd.DataFrame:
-    among = np.arange(len(fitted.users))
-    everyone = fitted.model.users.take(among, with_rows=False)
-    likeness = similarity.of_user(fitted.model, everyone, user, by_interest=by_interest)
-    rank, others, value = _nearest(likeness, user, among, n)
-    return pd.DataFrame({"rank": rank, "user": fitted.users.take(others), "similarity": value})
-
-
 def next_questions(
     fitted: Fitted, user: Any, n: int, kind: str | None, aim: str, allow: Any, history: Any
 ) -> pd.DataFrame:
@@ -215,13 +191,6 @@ def _places_of(wanted: Array, ascending: Array) -> Array:
     """Those that are not there are left out."""
     begins, ends = (np.searchsorted(ascending, wanted, side) for side in ("left", "right"))
     return begins[begins < ends]
-
-
-def _nearest(likeness: Array, itself: int, among: Array, n: int) -> tuple[Array, Array, Array]:
-    """Ranks, indices and likenesses."""
-    order = largest(likeness, among, n + 1)
-    order = order[order != itself][:n]
-    return np.arange(1, len(order) + 1), order, likeness[order]
 
 
 def _plain_filter(given: Any) -> Any:

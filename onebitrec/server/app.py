@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,14 @@ from onebitrec.server.metrics import Metrics
 from onebitrec.server.service import Service
 
 _PAGE = Path(__file__).with_name("page")
+_LEFT_OUT = {
+    "intermediate": "/api/recommend with record=false",
+    "collaborative-filtering": "/api/recommend with record=false",
+    "item-to-item": "/api/item/{id}/neighbors",
+    "user-to-user": "/api/user/{id}/neighbors",
+    "measurements": "/api/outcomes",
+    "dashboard": "/api/status and /api/outcomes",
+}
 _SECONDS_TO_FINISH = 10
 # Of the 40 threads and 20 connections. The rest stay free for lists, health and the follower.
 _MOST_IN_THE_DATABASE = 16
@@ -49,7 +57,7 @@ def application(service: Service, types: Mapping[str, Meaning], key: str | None)
         async with places:
             yield
 
-    refused = [400, 404, 413, 415, 422]
+    refused = [400, 404, 405, 413, 415, 422]
     guarded = [*refused, 403 if key is None else 401]
     for routes, dependencies, statuses in (
         (list_routes.router(service, types), keyed, guarded),
@@ -61,6 +69,14 @@ def application(service: Service, types: Mapping[str, Meaning], key: str | None)
         responses = messages.refusals(*statuses)
         app.include_router(routes, prefix="/api", dependencies=dependencies, responses=responses)
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
+    for name, instead in _LEFT_OUT.items():
+        answer = f"This route of Gorse is left out of onebitrec. Use {instead} instead."
+        app.add_route(
+            f"/api/{name}/{{rest:path}}",
+            _always(501, answer),
+            ["GET", "POST", "DELETE"],
+            include_in_schema=False,
+        )
     metrics = Metrics(service)
     app.add_api_route("/metrics", metrics.page, include_in_schema=False)
     app.mount("/page", StaticFiles(directory=_PAGE))
@@ -154,6 +170,10 @@ def _upkeep(service: Service) -> APIRouter:
         return messages.Affected(RowAffected=1)
 
     return routes
+
+
+def _always(status: int, detail: str) -> Callable[[Request], Response]:
+    return lambda _: refusal(status, detail)
 
 
 def _first_fault(_: Request, error: Any) -> Response:

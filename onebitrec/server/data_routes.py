@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,7 +15,15 @@ from onebitrec.io.values.scales import off_scale
 from onebitrec.recommender import held
 from onebitrec.server import experiments, messages, recorded, tables
 from onebitrec.server.database import Stars
-from onebitrec.server.messages import MOST_ROWS, Affected, PathId, Stored, seconds_of, time_text
+from onebitrec.server.messages import (
+    MOST_NAMES,
+    MOST_ROWS,
+    Affected,
+    PathId,
+    Stored,
+    seconds_of,
+    time_text,
+)
 from onebitrec.server.service import Service
 from onebitrec.server.store import Row
 
@@ -27,7 +35,9 @@ _STORED_AS = {
     "Comment": "comment",
 }
 _MOMENT = 0.001
+_THUMBS = {1: "like", -1: "dislike"}
 Batch = Body(max_length=MOST_ROWS)
+Paging = Annotated[messages.Paging, Query()]
 
 
 def _no_options(_: Annotated[messages.NoOptions, Query()]) -> None:
@@ -62,7 +72,9 @@ def entries_of(
         seconds, value = seconds_of(row.Timestamp), stored_value(types, row.FeedbackType, row.Value)
         ids = {"user_id": row.UserId, "item_id": row.ItemId, "versus_id": row.VersusId}
         said = {"kind": kind, "type": row.FeedbackType, "value": value, "comment": row.Comment}
-        entries.append(ids | said | {"time": seconds})
+        entries.append(
+            ids | said | {"time": seconds, "labels": row.Labels, "updated": seconds_of(row.Updated)}
+        )
     return entries
 
 
@@ -100,9 +112,12 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         left_out = [messages.LeftOut(Id=i, Label=name, Reason=why) for i, name, why in faults]
         return Stored(RowAffected=len(rows), LabelsLeftOut=left_out or None)
 
-    def patched(role: str, id_: str, changes: messages.UserPatch) -> Stored:
-        row = store.patch(tables.BY_ROLE[role], id_, _stored(changes, given_only=True))
-        if row is None:
+    def patched(
+        role: str, id_: str, changes: Callable[[Row], Row], named: str | None = None
+    ) -> Stored:
+        if named and named != id_:
+            raise InputError(f"The body names another {role} than the path. An id cannot change.")
+        if (row := store.patch(tables.BY_ROLE[role], id_, changes)) is None:
             raise HTTPException(404, f"There is no {role} {shown(id_)}.")
         return stored(role, [row])
 
@@ -125,25 +140,78 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         store.add_feedback([entry for entry in entries if entry["kind"] != SHOWN], lists)
         return affected(len(entries))
 
-    @routes.get("/feedback", response_model=messages.FeedbackPage, response_model_exclude_none=True)
-    def list_feedback(paging: Annotated[messages.Paging, Query()]) -> Any:
-        if paging.cursor and not (paging.cursor.isdecimal() and len(paging.cursor) < 19):
-            raise InputError("cursor must be one that this route has given.")
-        rows = store.feedback(int(paging.cursor or 0), paging.n + 1)
-        return _page("Feedback", rows, paging.n, "position", _feedback)
-
-    listing: Row = {
+    paged: Row = {"response_model": messages.FeedbackPage, "response_model_exclude_none": True}
+    listing: Row = paged | {
         "response_model": list[messages.FeedbackRow],
-        "response_model_exclude_none": True,
+        "dependencies": NO_OPTIONS,
     }
 
-    @routes.get("/user/{user}/feedback", dependencies=NO_OPTIONS, **listing)
-    def feedback_of_user(user: PathId) -> Any:
-        return list(map(_feedback, store.feedback_of(user)))
+    def feedback_page(paging: messages.Paging, type_: str | None) -> Row:
+        if paging.cursor and not (paging.cursor.isdecimal() and len(paging.cursor) < 19):
+            raise InputError("cursor must be one that this route has given.")
+        rows = store.feedback(int(paging.cursor or 0), paging.n + 1, type_)
+        return _page("Feedback", rows, paging.n, "position", _feedback)
 
-    @routes.get("/user/{user}/feedback/{feedback_type}", dependencies=NO_OPTIONS, **listing)
+    def feedback_of(type_: str | None = None, **ids: str) -> list[messages.FeedbackRow]:
+        return list(map(_feedback, store.feedback_of(type_, **ids)))
+
+    @routes.get("/feedback", **paged)
+    def list_feedback(paging: Paging) -> Any:
+        return feedback_page(paging, None)
+
+    @routes.get("/feedback/{feedback_type}", **paged)
+    def list_feedback_of_type(feedback_type: PathId, paging: Paging) -> Any:
+        return feedback_page(paging, feedback_type)
+
+    @routes.get("/user/{user}/feedback", **listing)
+    def feedback_of_user(user: PathId) -> Any:
+        return feedback_of(user_id=user)
+
+    @routes.get("/user/{user}/feedback/{feedback_type}", **listing)
     def feedback_of_type(user: PathId, feedback_type: PathId) -> Any:
-        return [_feedback(row) for row in store.feedback_of(user) if row["type"] == feedback_type]
+        return feedback_of(feedback_type, user_id=user)
+
+    @routes.get("/item/{item}/feedback", **listing)
+    def feedback_on_item(item: PathId) -> Any:
+        return feedback_of(item_id=item)
+
+    @routes.get("/item/{item}/feedback/{feedback_type}", **listing)
+    def feedback_of_type_on_item(item: PathId, feedback_type: PathId) -> Any:
+        return feedback_of(feedback_type, item_id=item)
+
+    @routes.get("/feedback/{user}/{item}", **listing)
+    def feedback_of_cell(user: PathId, item: PathId) -> Any:
+        return feedback_of(user_id=user, item_id=item)
+
+    @routes.get("/feedback/{feedback_type}/{user}/{item}", response_model_exclude_none=True)
+    def last_feedback(
+        feedback_type: PathId, user: PathId, item: PathId, _: Paging
+    ) -> messages.FeedbackRow:
+        if not (rows := feedback_of(feedback_type, user_id=user, item_id=item)):
+            raise HTTPException(404, "There is no such feedback.")
+        return rows[-1]
+
+    @routes.delete("/feedback/{feedback_type}/{user}/{item}", dependencies=NO_OPTIONS)
+    def delete_feedback_of_type(feedback_type: PathId, user: PathId, item: PathId) -> Affected:
+        rows, serving = store.feedback_of(user_id=user, item_id=item), service.caught_up()
+        is_logged = any(row["type"] == feedback_type for row in rows)
+        # A thumb that the model has and the log has not is the given model's.
+        sign, model = 0, serving.model
+        if (
+            serving.facts.given
+            and model is not None
+            and model.fitted_.has_user(user)
+            and not any(row["kind"] in tables.OPINIONS for row in rows)
+        ):
+            sign = dict(zip(*held.verdicts(model.fitted_, user), strict=True)).get(item, 0)
+        if sign and feedback_type in types and types[feedback_type].kind == _THUMBS[sign]:
+            store.delete_type(None, user, item)
+            return affected(1)
+        if sign and is_logged:
+            raise InputError(
+                "That would undo the starting model's thumb too. To undo both, leave out the type."
+            )
+        return affected(store.delete_type(feedback_type, user, item))
 
     @routes.delete("/feedback/{user}/{item}", dependencies=NO_OPTIONS)
     def delete_feedback(user: PathId, item: PathId) -> Affected:
@@ -177,7 +245,24 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     @routes.patch("/item/{item}", **storing)
     def patch_item(item: PathId, changes: messages.ItemPatch) -> Stored:
-        return patched("item", item, changes)
+        return patched("item", item, lambda _: _stored(changes, given_only=True), changes.ItemId)
+
+    @routes.put("/item/{item}/category/{name}", **storing)
+    def add_category(item: PathId, name: PathId) -> Stored:
+        def added(row: Row) -> Row:
+            if len(names := list(dict.fromkeys([*(row["categories"] or []), name]))) > MOST_NAMES:
+                raise InputError(f"An item may have at most {MOST_NAMES} categories.")
+            return {"categories": names}
+
+        return patched("item", item, added)
+
+    @routes.delete("/item/{item}/category/{name}", **storing)
+    def delete_category(item: PathId, name: PathId) -> Stored:
+        return patched(
+            "item",
+            item,
+            lambda row: {"categories": [c for c in row["categories"] or [] if c != name]},
+        )
 
     @routes.delete("/item/{item}", dependencies=NO_OPTIONS)
     def delete_item(item: PathId) -> Affected:
@@ -193,7 +278,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         return put_users([user])
 
     @routes.get("/users", response_model=messages.UserPage)
-    def list_users(paging: Annotated[messages.Paging, Query()]) -> Any:
+    def list_users(paging: Paging) -> Any:
         rows = store.page(tables.users, paging.cursor, paging.n + 1)
         return _page("Users", rows, paging.n, "id", _user)
 
@@ -203,7 +288,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     @routes.patch("/user/{user}", **storing)
     def patch_user(user: PathId, changes: messages.UserPatch) -> Stored:
-        return patched("user", user, changes)
+        return patched("user", user, lambda _: _stored(changes, given_only=True), changes.UserId)
 
     @routes.delete("/user/{user}", dependencies=NO_OPTIONS)
     def delete_user(user: PathId) -> Affected:
@@ -216,7 +301,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     return routes
 
 
-def _stored(given: messages.UserPatch, *, given_only: bool = False) -> Row:
+def _stored(given: messages.Described, *, given_only: bool = False) -> Row:
     fields = ((_STORED_AS.get(name), value) for name, value in given)
     return {
         name: seconds_of(value) if name == "time" else value
@@ -242,6 +327,8 @@ def _feedback(row: Row) -> messages.FeedbackRow:
         Value=row["value"] or 0.0,
         Comment=row["comment"],
         VersusId=row["versus_id"],
+        Labels=row["labels"],
+        Updated=row["updated"] and time_text(row["updated"]),
     )
 
 

@@ -1,5 +1,6 @@
 """A catalogue's categories, and a given model's items as rows of the database."""
 
+import math
 from collections import Counter
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pandas as pd
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.values import JOINER
 from onebitrec.io.columns.names import plain_name
+from onebitrec.recommender.arrivals import date_column, dates
 from onebitrec.recommender.fitted import Fitted
 from onebitrec.server.store import Row
 
@@ -38,5 +40,18 @@ def item_rows(fitted: Fitted) -> list[Row]:
     """A model's items, so that they can be searched, hidden and changed."""
     ids = fitted.items.labels
     categories = categories_of(fitted.catalogue, category_column(fitted.catalogue), ids)
-    rows = zip(ids, fitted.titles_of(ids), categories, strict=True)
-    return [{"id": id_, "comment": t.replace("\0", ""), "categories": c} for id_, t, c in rows]
+    name = date_column(fitted.catalogue)
+    times = (
+        [math.nan] * len(ids) if name is None else dates(fitted, fitted.catalogue, name).tolist()
+    )
+    return [
+        {
+            "id": id_,
+            "comment": title.replace("\0", ""),
+            "categories": names,
+            "time": None if math.isnan(time) else time,
+        }
+        for id_, title, names, time in zip(
+            ids, fitted.titles_of(ids), categories, times, strict=True
+        )
+    ]

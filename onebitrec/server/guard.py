@@ -51,7 +51,10 @@ class Guard:
             await send(message)
 
         headers, path = Headers(scope=scope), _path(scope["raw_path"])
-        scope, started = {**scope, "path": path}, time.perf_counter()
+        # Gorse's clients send a slash for a blank category, and blanks for unset parameters.
+        path = path.removesuffix("/") if path.startswith("/api/") and path != "/api/" else path
+        scope = {**scope, "path": path, "query_string": _tidied(scope["query_string"])}
+        started = time.perf_counter()
         try:
             self._check_caller(headers, path)
             waiting = [await _whole_body(headers, receive)]
@@ -87,6 +90,14 @@ def _path(raw: bytes) -> str:
     parts = _KEPT_ESCAPES.split(raw.decode("latin-1"))
     return "".join(
         part if at % 2 else unquote(part).replace("%", "%25") for at, part in enumerate(parts)
+    )
+
+
+def _tidied(query: bytes) -> bytes:
+    """With names in lower case, and no blank value but that of allow, which then allows nothing."""
+    pairs = (part.partition(b"=") for part in query.split(b"&"))
+    return b"&".join(
+        name.lower() + b"=" + value for name, _, value in pairs if value or name == b"allow"
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from rpds import HashTrieMap
 
+from onebitrec._support.cached import cached
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.column import Column
 from onebitrec.data.catalogue.encoders import Components, learn_encoder
@@ -23,11 +24,11 @@ from onebitrec.io.columns.kinds import ReadColumn, read_columns, years_in
 from onebitrec.io.conversion.catalogues import with_rows
 from onebitrec.io.origin import Origin
 from onebitrec.io.values.cells import coded, parsed, read_as
+from onebitrec.recommender.arrivals import date_column
 from onebitrec.server import tables
 from onebitrec.server.describing import category_column
 from onebitrec.server.store import Row
 
-NO_ITEM = "\0"
 _MOST_COLUMNS, _SAMPLE_ROWS = 100, 200
 _BLANKS: tuple[Any, ...] = (None, "", [])
 _ORIGIN = Origin("The labels")
@@ -55,6 +56,11 @@ class Labels:
         # A column that was blank in the fit has no kind yet.
         fitted = {name: c for name, c in columns.items() if c.encoder or not c.is_blank}
         return cls(role, given, fitted, category_column(given))
+
+    @cached
+    def date_name(self) -> str:
+        """The column that a posted Timestamp goes into."""
+        return date_column(self.given) or "timestamp"
 
     def names(self) -> list[str]:
         return sorted(set(self.fitted).union(*self.unfitted.values()))
@@ -104,7 +110,7 @@ class Labels:
                 return None
             read = self._columns(name, [*(self.unfitted[id_][name] for id_ in ids), None])[name]
             columns = {name: Column.of(read.format, None, (), read.cells)}
-            self._read[name] = Catalogue(self.role, Ids([*ids, NO_ITEM]), {}, columns)
+            self._read[name] = Catalogue(self.role, Ids([*ids, "\0"]), {}, columns)
         return self._read[name]
 
     def left_out(self, rows: Sequence[Row]) -> list[tuple[str, str, str]]:
@@ -113,7 +119,7 @@ class Labels:
         found = []
         for row in {row["id"]: row for row in rows}.values():
             taken = (self.role, self.category_name) if row.get("categories") else (self.role,)
-            for name, value in _flat_labels(row).items():
+            for name, value in _flat_labels(row, self.date_name).items():
                 if name in taken:
                     found.append((row["id"], name, "The id or the categories have this name."))
                 else:
@@ -163,7 +169,7 @@ class Labels:
         return Catalogue(self.role, known.ids, kinds, columns)
 
     def _labels(self, row: Row) -> Row:
-        labels = _flat_labels(row)
+        labels = _flat_labels(row, self.date_name)
         labels.pop(self.role, None)
         if self.role == "item":
             categories, column = row["categories"], self.fitted.get(self.category_name)
@@ -251,12 +257,12 @@ def _time_text(seconds: float) -> str:
     return str(np.datetime64(round(seconds * 1e6), "us")) + "Z"
 
 
-def _flat_labels(row: Row) -> Row:
+def _flat_labels(row: Row, date_name: str) -> Row:
     """Labels that are an object give a column for each key."""
     given = row.get("labels")
     labels = {} if given is None else _flat(given if isinstance(given, dict) else {"labels": given})
     if row.get("time") is not None:
-        labels.setdefault("timestamp", _time_text(row["time"]))
+        labels.setdefault(date_name, _time_text(row["time"]))
     return labels
 
 

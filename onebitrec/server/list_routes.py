@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 import pandas as pd
@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 
 from onebitrec.data.ids import as_index
 from onebitrec.io.values.event_types import Meaning
-from onebitrec.recommender import Recommender, held
+from onebitrec.recommender import Recommender, arrivals, held, rows
 from onebitrec.server import describing, filtering, messages
 from onebitrec.server.data_routes import NO_OPTIONS, Batch, entries_of
 from onebitrec.server.entries import COLUMNS, LogEntries
@@ -25,8 +25,9 @@ from onebitrec.server.store import Row
 
 Options = Annotated[messages.ListOptions, Query()]
 UserOptions = Annotated[messages.UserListOptions, Query()]
-Filters = Annotated[messages.Filtered, Query()]
+Filters = Annotated[messages.RowOptions, Query()]
 Version = Annotated[Literal["1", "2"], Header(alias="X-API-Version")]
+RowMaker = Callable[[Serving, Recommender, Row], pd.DataFrame | None]
 
 _VISITOR = "\0"  # No stored user can have this id.
 _MOST_CATEGORIES = 200
@@ -56,7 +57,6 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         return JSONResponse(body, headers=headers)
 
     @quick.get("/recommend/{user}", **either)
-    @quick.get("/recommend/{user}/", include_in_schema=False)
     async def recommend(user: PathId, options: UserOptions, version: Version = "1") -> JSONResponse:
         """The header X-List-Id names a list that is recorded."""
         await service.looked()
@@ -75,9 +75,9 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     @routes.post("/session/recommend", **scored)
     def recommend_for_session(
-        rows: Annotated[list[messages.SessionFeedback], Batch], options: Options
+        feedback: Annotated[list[messages.SessionFeedback], Batch], options: Options
     ) -> JSONResponse:
-        serving, given = service.current(), entries_of(rows, types, service.stars)
+        serving, given = service.current(), entries_of(feedback, types, service.stars)
         if (model := copy.copy(serving.model)) is not None:
             visitors = (row | {"position": 0, "user_id": _VISITOR} for row in given)
             entries = LogEntries.of([[row[name] for name in COLUMNS] for row in visitors])
@@ -87,15 +87,54 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         page = Lister(serving, model, _VISITOR, options).page()
         return JSONResponse(_answer(serving, model, page, options.details))
 
+    @routes.post("/session/recommend/{name}", **scored)
+    def recommend_for_session_in_category(
+        name: PathId, feedback: Annotated[list[messages.SessionFeedback], Batch], options: Options
+    ) -> JSONResponse:
+        return recommend_for_session(feedback, _in_category(options, name))
+
+    def row_of(options: messages.RowOptions, table_of: RowMaker) -> JSONResponse:
+        if (model := (serving := service.current()).model) is None:
+            return JSONResponse([])
+        is_known = options.user is not None and model.fitted_.has_user(options.user)
+        arguments = filtering.filters(serving, [options])
+        arguments |= {"n": options.offset + options.n, "user": options.user if is_known else None}
+        table = table_of(serving, model, arguments)
+        page = {} if table is None else by_item(table[options.offset :])
+        return JSONResponse(_answer(serving, model, page, options.details))
+
+    @routes.get("/non-personalized/{kind}", **scored)
+    def non_personalized(
+        kind: Literal["trending", "popular", "latest"], options: Filters
+    ) -> JSONResponse:
+        if kind == "latest":
+            return row_of(options, _latest)
+        return row_of(options, lambda _, model, arguments: getattr(model, kind)(**arguments))
+
+    @routes.get("/latest", **scored)
+    def latest(options: Filters) -> JSONResponse:
+        return non_personalized("latest", options)
+
+    @routes.get("/latest/{name}", **scored)
+    def latest_in_category(name: PathId, options: Filters) -> JSONResponse:
+        return latest(_in_category(options, name))
+
+    @routes.get("/popular", **scored)
+    def popular(options: Filters) -> JSONResponse:
+        return non_personalized("popular", options)
+
+    @routes.get("/popular/{name}", **scored)
+    def popular_in_category(name: PathId, options: Filters) -> JSONResponse:
+        return popular(_in_category(options, name))
+
     @routes.get("/item/{item}/neighbors", **scored)
     def similar_items(item: PathId, options: Filters) -> JSONResponse:
-        model = (serving := service.current()).model
-        if model is None or not model.fitted_.has_item(item):
-            return JSONResponse([])
-        n, filters = options.offset + options.n, filtering.filters(serving, [options])
-        table = model.similar_items(item, n, **filters).rename(columns={"similarity": "score"})
-        page = by_item(table[options.offset :])
-        return JSONResponse(_answer(serving, model, page, options.details))
+        def table_of(_: Serving, model: Recommender, arguments: Row) -> pd.DataFrame | None:
+            if not model.fitted_.has_item(item):
+                return None
+            return model.similar_items(item, **arguments).rename(columns={"similarity": "score"})
+
+        return row_of(options, table_of)
 
     @routes.get("/item/{item}/neighbors/{name}", **scored)
     def similar_items_in_category(item: PathId, name: PathId, options: Filters) -> JSONResponse:
@@ -114,8 +153,8 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         if (model := service.current().model) is None or not model.fitted_.has_user(user):
             return []
         items, signs = held.verdicts(model.fitted_, user)
-        rows = zip(items, model.fitted_.titles_of(items), signs.tolist(), strict=True)
-        return [messages.Verdict(Id=item, Title=title, Sign=sign) for item, title, sign in rows]
+        said = zip(items, model.fitted_.titles_of(items), signs.tolist(), strict=True)
+        return [messages.Verdict(Id=item, Title=title, Sign=sign) for item, title, sign in said]
 
     @routes.get("/predict/{user}/{item}", dependencies=NO_OPTIONS)
     def predict(user: PathId, item: PathId) -> messages.Prediction:
@@ -154,15 +193,27 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     return routes
 
 
+def _latest(serving: Serving, model: Recommender, arguments: Row) -> pd.DataFrame | None:
+    """By the posted times, which no fit may have seen yet; or else by a label that is a date."""
+    name: str | None = serving.applied.items.date_name
+    if (table := filtering.holder_of(serving, str(name))) is None:
+        name = arrivals.date_column(table := model.fitted_.catalogue)
+    return (
+        None
+        if name is None
+        else rows.row(model.fitted_, arrivals.dates(model.fitted_, table, name), **arguments)
+    )
+
+
 def _answer(
     serving: Serving, model: Recommender | None, page: dict[str, Row], details: bool
 ) -> list[Row]:
-    rows = [_scored(item, row["score"]) for item, row in page.items()]
+    scored = [_scored(item, row["score"]) for item, row in page.items()]
     if model is None or not details:
-        return rows
+        return scored
     ids, name = list(page), serving.applied.items.category_name
     categories = describing.categories_of(filtering.holder_of(serving, name), name, as_index(ids))
-    parts = zip(rows, model.fitted_.titles_of(ids), categories, page.values(), strict=True)
+    parts = zip(scored, model.fitted_.titles_of(ids), categories, page.values(), strict=True)
     return [
         row
         | {"Title": title, "Categories": names}

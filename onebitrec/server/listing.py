@@ -7,7 +7,7 @@ import time
 import pandas as pd
 
 from onebitrec.errors import InputError
-from onebitrec.recommender import Recommender, rows
+from onebitrec.recommender import Recommender, boosts
 from onebitrec.server import filtering, messages, visits
 from onebitrec.server.messages import MOST_EXPLAINED
 from onebitrec.server.recorder import Recorder
@@ -84,14 +84,18 @@ class Lister:
         ranking = {name: getattr(options, name) for name in _RANKING}
         filters = filtering.filters(self.serving, self.rules, allow, exclude)
         if self.arm.get("baseline"):
-            fitted = model.fitted_
-            user = self.user if fitted.has_user(self.user) else None
-            table = rows.row(fitted, rows.likes(fitted), n, user=user, **filters)
-            return by_item(table.assign(p_like=math.nan))
-        table = model.recommend(
-            self.user, n, unknown="popular", reasons=options.details, **filters, **ranking
-        )
-        return by_item(table)
+            user = self.user if model.fitted_.has_user(self.user) else None
+            return by_item(model.popular(n, user=user, **filters).assign(p_like=math.nan))
+        if (name := options.boost) is not None:
+            # The column may be one that no fit has seen.
+            catalogue = filtering.holder_of(self.serving, name) or model.fitted_.catalogue
+            ranking["boost"] = boosts.factors_from(model.fitted_, catalogue, name)
+        if options.details:
+            return by_item(
+                model.recommend(self.user, n, unknown="popular", reasons=True, **filters, **ranking)
+            )
+        listed = model.plain_list(self.user, n, filters | ranking)
+        return {item: {"score": score, "p_like": p_like} for item, score, p_like in listed}
 
 
 def by_item(table: pd.DataFrame) -> dict[str, Row]:

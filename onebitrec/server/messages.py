@@ -10,12 +10,20 @@ from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
 from fastapi import Path
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    model_validator,
+)
 
 from onebitrec.io.values.times import seconds_or_blank
 
 MOST_ROWS, MOST_N, MOST_EXPLAINED, MOST_ID, MOST_TEXT = 10_000, 1000, 50, 256, 10_000
-MOST_LABEL_BYTES, MOST_LABEL_DEPTH = 2**16, 8
+MOST_LABEL_BYTES, MOST_LABEL_DEPTH, MOST_NAMES = 2**16, 8, 100
 _NO_TIME = "0001-01-01T00:00:00Z"  # as Go's clients send it
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "m": 60, "h": 3600}
 _LENGTH = rf"([0-9]*\.?[0-9]+)({'|'.join(_SECONDS)})"
@@ -129,9 +137,10 @@ Time = Annotated[
 ]
 Duration = Annotated[str, Field(max_length=64, pattern=f"^(0|({_LENGTH})+)$")]
 AnyLabels = Annotated[Any, AfterValidator(_checked_labels)]
-Names = Annotated[list[Id], Field(max_length=100)]
+Names = Annotated[list[Id], Field(max_length=MOST_NAMES)]
 Count = Annotated[int, Field(ge=1, le=MOST_N)]
 _OR_ONE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+ItemIds = Annotated[list[Words], Field(max_length=MOST_N), _OR_ONE]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -139,7 +148,18 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
-class SessionFeedback(Strict):
+class Body(Strict):
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        """As Go reads JSON, on which Gorse's clients rely."""
+        if not isinstance(given, dict) or given.keys() <= cls.model_fields.keys():
+            return given
+        names = {name.lower(): name for name in cls.model_fields}
+        return {names.get(name.lower(), name): value for name, value in given.items()}
+
+
+class SessionFeedback(Body):
     FeedbackType: Id = Field(description="One of the usual types, or one that the server maps.")
     UserId: Text | None = None
     ItemId: Id
@@ -149,22 +169,30 @@ class SessionFeedback(Strict):
     Value: Annotated[float, Field(ge=-1e12, le=1e12)] | None = None
     Comment: Text | None = None
     VersusId: Id | None = Field(None, description="The loser in prefer; the other item in tie.")
+    Labels: AnyLabels = Field(None, description="Stored and returned. The model does not use it.")
+    Updated: Time | None = Field(None, description="Stored and returned, as Labels is.")
 
 
 class FeedbackRow(SessionFeedback):
     UserId: Id
 
 
-class UserPatch(Strict):
+class Described(Body):
     Labels: AnyLabels = None
     Comment: Text | None = None
+
+
+class UserPatch(Described):
+    UserId: Text | None = Field(None, description="If given, the one in the path.")
+    Subscribe: Names | None = Field(None, exclude=True, description="Taken, and not stored.")
 
 
 class User(UserPatch):
     UserId: Id
 
 
-class ItemPatch(UserPatch):
+class ItemPatch(Described):
+    ItemId: Text | None = Field(None, description="If given, the one in the path.")
     IsHidden: bool | None = None
     Categories: Names | None = None
     Timestamp: Time | None = None
@@ -194,18 +222,27 @@ class Stretch(Strict):
 
 class Rules(Strict):
     category: Annotated[list[Category], Field(max_length=100), _OR_ONE] = Field(
-        [], description="Any of these."
+        [], description="All of these."
     )
     where: Annotated[list[Test], Field(max_length=100), _OR_ONE] = Field(
-        [], description="COLUMN=VALUE."
+        [], description="COLUMN=VALUE, COLUMN!=VALUE or COLUMN:all=VALUE."
     )
+    allow: ItemIds = Field([], description="Only these items. One blank value allows none.")
+    exclude: ItemIds = Field([], description="Not these items.")
 
 
 class Filtered(Rules, Stretch):
     details: bool = Field(False, description="Add each item's title, chance and reasons.")
 
 
+class RowOptions(Filtered):
+    user: Id | None = Field(
+        None, alias="user-id", description="Leave out what they know, or are likely to dislike."
+    )
+
+
 class Ranking(Strict):
+    boost: Id | None = Field(None, description="A column of the items that multiplies the score.")
     caution: Annotated[float, Field(ge=0, le=100)] | None = None
     exposure: bool | None = None
     variety: Share = 0
@@ -263,6 +300,7 @@ _REFUSALS = {
     401: "The key is missing or wrong.",
     403: "Without a key, only this machine and the service's own page may ask.",
     404: "There is no such thing.",
+    405: "The path takes other methods, as it may where an id is blank.",
     413: "The body is too large.",
     415: "The body is not JSON.",
     422: "A parameter or field is not valid, or not supported.",

@@ -41,7 +41,7 @@ class Arm(messages.Ranking, messages.Rules):
         return self
 
 
-class NewExperiment(Strict):
+class NewExperiment(messages.Body):
     Name: messages.Id
     Arms: dict[messages.Id, Arm] = Field(min_length=2, max_length=_MOST_ARMS)
 
@@ -81,7 +81,9 @@ def router(service: Service) -> APIRouter:
         arms = {name: arm.model_dump(exclude_unset=True) for name, arm in given.Arms.items()}
         for name, arm in arms.items():
             try:
-                Lister(serving, serving.model, "\0", messages.ListOptions(), arm).page()
+                Lister(
+                    serving, serving.model, "\0", messages.ListOptions.model_validate({}), arm
+                ).page()
             except InputError as error:
                 raise InputError(f"The arm {shown(name)} makes no list: {error}") from None
         service.recorder.flush()

@@ -94,8 +94,8 @@ def by_arm(database: Database, experiment: int) -> dict[str, list[int]]:
     count, total, is_ours = sa.func.count, sa.func.sum, lists.c.experiment == experiment
     served = sa.select(lists.c.arm, count(lists.c.user_id.distinct()), count()).where(is_ours)
     answer = _answers(database, is_ours)
-    sums = count().label("answers"), total(answer.is_like).label("likes")
-    user = sa.select(answer.arm, *sums).group_by(answer.arm, answer.user_id).subquery().c
+    counts = count().label("answers"), total(answer.is_like).label("likes")
+    user = sa.select(answer.arm, *counts).group_by(answer.arm, answer.user_id).subquery().c
     sums = total(user.answers - user.likes), total(user.likes), total(user.likes * user.likes)
     with database.reading() as connection:
         # The answers come first, so that all their users are among those counted.

@@ -6,8 +6,10 @@ import time
 from collections.abc import Sequence
 from itertools import groupby
 from operator import itemgetter
+from sys import intern
 from typing import Any
 
+import pandas as pd
 import sqlalchemy as sa
 
 from onebitrec.io.values.event_types import SHOWN
@@ -18,8 +20,9 @@ from onebitrec.server.tables import lists, recording
 Row = dict[str, Any]
 
 DAY = 86_400
-# The latest this many lists reach a model, which bounds the memory of a fit.
-_MOST_LISTS, _LISTS_AT_ONCE = 500_000, 20_000
+# The latest this many reach a model, which bounds the memory of a fit.
+_MOST_IMPRESSIONS = 5_000_000
+_LISTS_AT_ONCE = 5000
 _BLANK = dict.fromkeys(lists.c.keys())
 
 
@@ -82,15 +85,28 @@ def impressions(database: Database, after: int, until: int) -> LogEntries:
     order = lists.c.released, lists.c.position
     columns = *order, lists.c.user_id, lists.c.time, lists.c.query, lists.c["items"]
     newest = sa.select(*columns).where(*is_wanted).order_by(*(column.desc() for column in order))
-    query, cells = newest, {}
-    for _ in range(_MOST_LISTS // _LISTS_AT_ONCE):
+    query, parts = newest, list[LogEntries]()
+    while sum(map(len, parts)) < _MOST_IMPRESSIONS:
         with database.reading() as connection:
             rows = connection.execute(query.limit(_LISTS_AT_ONCE)).all()
-        for released, position, user, when, options, items in rows:
-            visit = -position if options is None else released
-            for item, (rank, _) in reversed(items.items()):
-                cells[visit, user, item] = 0, SHOWN, user, item, None, rank, when
+        # In place of a position, each has a number for its visit, or for the list that was posted.
+        cells = [
+            (
+                -position if options is None else released,
+                SHOWN,
+                user,
+                intern(item),
+                None,
+                rank,
+                when,
+            )
+            for released, position, user, when, options, items in rows
+            for item, (rank, _) in reversed(items.items())
+        ]
+        parts.append(LogEntries.of(cells))
         if len(rows) < _LISTS_AT_ONCE:
             break
         query = newest.where(sa.tuple_(*order) < tuple(rows[-1][:2]))
-    return LogEntries.of(list(reversed(cells.values())))
+    shown = LogEntries.joined(parts).take(slice(None, None, -1))
+    keys = pd.DataFrame({"visit": shown.position, "user": shown.user, "item": shown.item})
+    return shown.take(~keys.duplicated().to_numpy())

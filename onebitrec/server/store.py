@@ -1,6 +1,6 @@
 """Feedback, items and users in the database. Each change is one transaction, and is in the log."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -58,14 +58,14 @@ class Store:
         with self.database.writing() as connection:
             self._put(connection, table, list({row["id"]: row for row in rows}.values()))
 
-    def patch(self, table: sa.Table, id_: str, changes: Row) -> Row | None:
-        """Returns the row as it now is, or None if there is none."""
+    def patch(self, table: sa.Table, id_: str, changes: Callable[[Row], Row]) -> Row | None:
+        """`changes` is given the stored row. Returns it as it now is, or None if there is none."""
         with self.database.writing() as connection:
             append(connection, [])  # No other writer may come between the read and the write.
             if not (found := _rows(connection, table.select().where(table.c.id == id_))):
                 return None
-            self._put(connection, table, [found[0] | changes])
-            return found[0] | changes
+            self._put(connection, table, [row := found[0] | changes(found[0])])
+            return row
 
     def delete_feedback(self, user: str, item: str) -> int:
         with self.database.writing() as connection:
@@ -74,6 +74,22 @@ class Store:
                 return 0
             append(connection, [{"kind": tables.NO_FEEDBACK, "user_id": user, "item_id": item}])
             return connection.execute(log.delete().where(log.c.user_id == user, _on(item))).rowcount
+
+    def delete_type(self, type_: str | None, user: str, item: str) -> int:
+        """The log can only undo a whole cell, so the rows of other types are entered again.
+
+        Without a type, only what the given model holds of the cell goes.
+        """
+        of_cell = log.c.user_id == user, _on(item)
+        with self.database.writing() as connection:
+            append(connection, [])
+            rows = _deduplicated(_rows(connection, log.select().where(*of_cell)))
+            kept = [row for row in rows if (row["type"], row["item_id"]) != (type_, item)]
+            if len(kept) < len(rows) or type_ is None:
+                connection.execute(log.delete().where(*of_cell))
+                undo = {"kind": tables.NO_FEEDBACK, "user_id": user, "item_id": item}
+                append(connection, [undo, *kept])
+            return len(rows) - len(kept)
 
     def delete_item(self, item: str) -> int:
         with self.database.writing() as connection:
@@ -98,12 +114,13 @@ class Store:
         with self.database.writing() as connection:
             append(connection, [{"kind": tables.REFIT_ASKED}])
 
-    def feedback(self, after: int, n: int) -> list[Row]:
+    def feedback(self, after: int, n: int, type_: str | None = None) -> list[Row]:
         """The first `n` rows that stand, in order of arrival."""
         found: list[Row] = []
         size = n
         while len(found) < n:
             query = log.select().where(_IS_FEEDBACK, log.c.position > after)
+            query = query if type_ is None else query.where(log.c.type == type_)
             if not (rows := self._read(query.order_by(log.c.position).limit(size))):
                 break
             kept = {row["position"] for row in _deduplicated(self._in_cells_of(rows))}
@@ -112,9 +129,10 @@ class Store:
             after, size = rows[-1]["position"], min(2 * size, _MOST_ROWS_READ)
         return found[:n]
 
-    def feedback_of(self, user: str) -> list[Row]:
-        """The rows that stand, in order of arrival."""
-        return _deduplicated(self._read(log.select().where(_IS_FEEDBACK, log.c.user_id == user)))
+    def feedback_of(self, type_: str | None = None, **ids: str) -> list[Row]:
+        """The rows that stand for a `user_id`, an `item_id` or both, in order of arrival."""
+        rows = _deduplicated(self._read(log.select().where(_IS_FEEDBACK).filter_by(**ids)))
+        return [row for row in rows if type_ in (None, row["type"])]
 
     def page(self, table: sa.Table, after: str, n: int) -> list[Row]:
         return self._read(table.select().where(table.c.id > after).order_by(table.c.id).limit(n))

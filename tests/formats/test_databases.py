@@ -10,6 +10,7 @@ import pytest
 import sqlalchemy as sa
 
 from onebitrec._support.database import engine_for
+from onebitrec.recommender import held
 from onebitrec.server import tables
 from onebitrec.server.database import Database
 from tests.formats import probes
@@ -106,3 +107,16 @@ def test_a_migration_is_all_or_nothing_and_servers_take_turns(dialect, released,
     assert_same(probes.candidates(server), then["candidates"])
     assert_same(server.all_feedback(), then["records"]["feedback"])
     server.service.recorder.flush()
+
+
+def test_format_2_keeps_its_lists_and_experiments(tmp_path):
+    folder = Path(__file__).parent / "database_2"
+    server, then = (
+        InProcess(restored(folder / "app.sql", tmp_path)),
+        stored(folder / "expected.json"),
+    )
+    assert_same(probes.records(server), then["records"])
+    assert_same(server.get("/experiments"), then["experiments"])
+    shown = held.feedback(server.model.fitted_).shown
+    cells = shown.users.take(shown.rows.user), shown.items.take(shown.rows.item)
+    assert sorted(map(list, zip(*cells, shown.rows.threshold, strict=True))) == then["impressions"]

@@ -95,6 +95,11 @@ def test_generated_requests_give_no_500_and_leave_a_refit_possible(server, caplo
             return value(shape | {"type": draw.choices(types, [9, 1])[0]}, name)
         if "anyOf" in shape or "enum" in shape:
             return draw.choice(shape.get("enum") or [value(shape["anyOf"][0], name), None])
+        if "const" in shape:
+            return shape["const"]
+        if "patternProperties" in shape:
+            (inner,) = shape["patternProperties"].values()
+            return {key: draw.choice([{}, value(inner)]) for key in draw.sample(TEXTS, 2)}
         low, high, needed = (
             shape.get("minimum", 0),
             shape.get("maximum", 5),
@@ -108,7 +113,9 @@ def test_generated_requests_give_no_500_and_leave_a_refit_possible(server, caplo
             },
             "array": lambda: [value(shape["items"]) for _ in range(draw.randrange(3))],
             "string": lambda: draw.choice(
-                {"Timestamp": TIMES, "FeedbackType": TEXTS[5:9]}.get(name, TEXTS)
+                {"Timestamp": TIMES, "FeedbackType": TEXTS[5:9], "feedback_type": TEXTS[5:7]}.get(
+                    name, TEXTS
+                )
             ),
             "integer": lambda: int(draw.choice([low, 3, high])),
             "number": lambda: draw.choice([low, 1, high]),
@@ -120,12 +127,13 @@ def test_generated_requests_give_no_500_and_leave_a_refit_possible(server, caplo
 
     operations = [(p, m, own) for p, ways in schema["paths"].items() for m, own in ways.items()]
     successes = set()
+    server.post("/feedback", [row("read", user, item) for user in TEXTS for item in TEXTS])
     for template, method, operation in operations * 20:
         if template.endswith("/refit"):
             continue
         path, query = template.removeprefix("/api"), []
         for parameter in operation.get("parameters", ()):
-            name, given = parameter["name"], value(parameter["schema"])
+            name, given = parameter["name"], value(parameter["schema"], parameter["name"])
             if parameter["in"] == "path":
                 path = path.replace(f"{{{name}}}", spelled(given))
             elif parameter["in"] == "query" and given is not None and draw.random() < 0.3:
@@ -141,7 +149,7 @@ def test_generated_requests_give_no_500_and_leave_a_refit_possible(server, caplo
         Draft202012Validator(schema | answer["schema"]).validate(response.json())
         if response.status_code == 200:
             successes.add((template, method))
-    assert len(successes) == len(operations) - 1
+    assert {operation[:2] for operation in operations} - successes == {("/api/refit", "post")}
     server.refitted()
     assert server.get("/status")["FittedPosition"] > 0 and "Traceback" not in caplog.text
 

@@ -26,8 +26,12 @@ def model(model_file):
     ("query", "options"),
     [
         ({}, {}),
+        ({"explore": 0.5, "seed": 3}, {"explore": 0.5, "seed": 3}),
         ({"caution": 3, "variety": 0.5}, {"caution": 3, "variety": 0.5}),
-        ({"category": ["Drama", "Horror"]}, {"where": {"genres": ["Drama", "Horror"]}}),
+        ({"category": ["Drama", "Film"]}, {"where": {"genres": "Drama"}}),
+        ({"where": ["genres=Drama", "genres=Horror"]}, {"where": {"genres": ["Drama", "Horror"]}}),
+        ({"where": "genres!=Western"}, {"where": {"genres": {"not": "Western"}}}),
+        ({"allow": [*range(20)], "exclude": 3}, {"allow": range(20), "exclude": [3]}),
         ({"where": "genres=Comedy"}, {"where": {"genres": "Comedy"}}),
         ({"include_seen": True, "exposure": False}, {"include_seen": True, "exposure": False}),
     ],

@@ -16,6 +16,7 @@ from onebitrec._support.notices import warn
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.conditions import CellIndex, Condition
 from onebitrec.data.catalogue.values import JOINER, WORDED, CellFormat, as_number
+from onebitrec.data.ids import is_many
 from onebitrec.errors import InputError
 from onebitrec.io.values.cells import joined, label
 from onebitrec.io.values.lists import split
@@ -23,12 +24,16 @@ from onebitrec.io.values.times import seconds_or_blank
 
 _PERIOD = re.compile(r"\d{4}(-\d\d){0,2}")
 _SAME_TRUTH = {"1": "true", "0": "false", "true": "1", "false": "0"}
+_JOINS = {"!": "not", ":all": "all", "": "any"}
 _RECENT_FILTERS = 32
 _MOST_COMPARED = 20_000
 
 
 def matching(catalogue: Catalogue, where: Mapping[str, Any]) -> Array:
-    """Which rows pass every test: a value, a list of values, a range, or None for a blank."""
+    """Which rows pass every test: a value, a list of values, a range, or None for a blank.
+
+    A dict joins such tests, under the keys any, all and not.
+    """
     if not isinstance(where, Mapping):
         raise InputError(
             f"where must map columns to tests, as in {{'genres': 'Comedy'}}; not {shown(where)}."
@@ -50,6 +55,8 @@ def _passing(catalogue: Catalogue, name: str, test: Any) -> tuple[Array, list[st
                 f"where: the {catalogue.role}s have no column {shown(name)}. Known: {known}."
             )
         )
+    if isinstance(test, Mapping):
+        return _passing_joined(catalogue, name, test)
     indexes = column.indexes()
     condition = condition_of(test, name, column.format, indexes)
     # Each step on the dict is atomic, so threads need no lock.
@@ -62,17 +69,52 @@ def _passing(catalogue: Catalogue, name: str, test: Any) -> tuple[Array, list[st
     return result
 
 
+def _passing_joined(
+    catalogue: Catalogue, name: str, tests: Mapping[str, Any]
+) -> tuple[Array, list[str]]:
+    if not tests or not set(tests) <= set(_JOINS.values()):
+        raise InputError(
+            f"where: a dict for the column {shown(name)} takes the keys any, all and not; "
+            f"not {shown(tests)}."
+        )
+    found, warnings = np.ones(len(catalogue.ids), dtype=bool), list[str]()
+    for join, test in tests.items():
+        for one in test if join == "all" and is_many(test) else [test]:
+            passes, more = _passing(catalogue, name, one)
+            found, warnings = found & (passes != (join == "not")), warnings + more
+    return found, warnings
+
+
+def only_rules_out(test: Any) -> bool:
+    """Whether an item without a row passes, as it has none of the values that are ruled out."""
+    if not isinstance(test, Mapping) or not set(test) <= {"not", "all"}:
+        return False
+    unwanted, each = (test.get(join, []) for join in ("not", "all"))
+    unwanted, each = (given if is_many(given) else [given] for given in (unwanted, each))
+    return all(label(value) != "" for value in unwanted) and all(map(only_rules_out, each))
+
+
 def where_from(texts: Iterable[str]) -> dict[str, Any]:
-    """From texts such as genres=Comedy. A repeated column passes any of its values."""
-    values: dict[str, list[str]] = {}
+    """A column that is repeated passes any of its values, or all of those after `:all=`.
+
+    >>> where_from(["genres=War", "genres=Drama", "year!=1999", "tags:all=old", "tags:all=rare"])
+    {'genres': ['War', 'Drama'], 'year': {'not': '1999'}, 'tags': {'all': ['old', 'rare']}}
+    """
+    tests: dict[str, dict[str, list[str]]] = {}
     for text in texts:
-        column, equals, value = text.partition("=")
-        if not (column and equals):
+        start, equals, value = text.partition("=")
+        mark = next(mark for mark in _JOINS if start.endswith(mark))
+        if not ((column := start.removesuffix(mark)) and equals):
             raise InputError(
                 f"where (--where): {shown(text)} is not COLUMN=VALUE, as in genres=Comedy."
             )
-        values.setdefault(column, []).append(value)
-    return {column: tests if len(tests) > 1 else tests[0] for column, tests in values.items()}
+        tests.setdefault(column, {}).setdefault(_JOINS[mark], []).append(value)
+
+    def plain(joins: dict[str, list[str]]) -> Any:
+        test = {join: values if len(values) > 1 else values[0] for join, values in joins.items()}
+        return test["any"] if list(test) == ["any"] else test
+
+    return {column: plain(joins) for column, joins in tests.items()}
 
 
 def condition_of(test: Any, name: str, form: CellFormat, indexes: list[CellIndex]) -> Condition:
