@@ -33,6 +33,8 @@ class _Tuned:
     """The share of its uncertainty that luck adds to an item's like rate, or takes away."""
     calming, few_likes = 0.25, 0.15
     """That share falls with this power of an average item's likes, plus a few."""
+    least_need = 0.25
+    """A factor on that share where users find items by themselves, and so do the exploring."""
     skew = 0.1
     """Of the draws. The logarithm of a gamma variable has a short upper tail."""
     usual_items = 2000
@@ -51,7 +53,8 @@ class Luck(Scores):
         showings, usual = signals[Showings], _Tuned.usual_items
         share = _Tuned.deviations * (showings.mean_likes + _Tuned.few_likes) ** -_Tuned.calming
         crowding = ndtri(10 / max(len(showings.likes), usual)) / ndtri(10 / usual)
-        share = np.float32(max(share, _Tuned.least_deviations) / crowding)
+        need = _Tuned.least_need + (1 - _Tuned.least_need) * (1 - showings.sought_share) ** 2
+        share = np.float32(need * max(share, _Tuned.least_deviations) / crowding)
         return cls(keys.astype(np.int64), share * showings.deviations)
 
     def at(self, users: Array, items: Array) -> Array:

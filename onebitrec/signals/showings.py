@@ -32,7 +32,7 @@ _LEAST_MISSES = 0.2
 class _Tuned:
     """Chosen in simulations of the closed loop on public data."""
 
-    sought_weight = 0.75
+    sought_weight = 0.55
     """Where few likes are answers, personal signals lead, and grow more slowly than a count."""
     prior_likes, prior_showings = 0.55, 7.0
     """Every item starts as if it had this many likes, in at least this many showings."""
@@ -73,7 +73,8 @@ class Showings(Signal):
     @classmethod
     def before_impressions(cls, signals: Signals) -> "Showings":
         likes = np.maximum(signals[Popularity].likes, 0)
-        return cls(np.zeros((2, len(likes))), likes, _NO_RATES, weights=np.ones(1))
+        weights = np.array([_Tuned.sought_weight if likes.any() else 1])
+        return cls(np.zeros((2, len(likes))), likes, _NO_RATES, weights=weights.astype(float))
 
     @cached
     def _evenly(self) -> Array:
@@ -103,6 +104,11 @@ class Showings(Signal):
     @cached
     def mean_likes(self) -> float:
         return float(self.likes.mean() - self.prior_likes)
+
+    @cached
+    def sought_share(self) -> float:
+        """Of all likes."""
+        return float(self.sought.sum() / max(self.sought.sum() + self.counts[0].sum(), 1))
 
     @property
     def rates(self) -> Array:
