@@ -92,7 +92,8 @@ class Greedy(obr.Recommender):
 
 
 def parts() -> list[str]:
-    kinds = {"All parts": obr.Recommender, "No exploring": Greedy, "No impressions": Untold}
+    kinds: dict[str, Any] = {"All parts": obr.Recommender, "No exploring": Greedy}
+    kinds["No impressions"] = Untold
     for name in ("fade", "showings", "residuals"):
         kinds[f"No {name}"] = type(name, (Without,), {"signal": name})
     models, columns = {label: kind("offsets") for label, kind in kinds.items()}, {}
