@@ -20,7 +20,7 @@ from onebitrec.ranking.interest import FLOOR, POWER, Interest
 from onebitrec.ranking.top import Lists, best
 from onebitrec.signals.history import History
 
-_CELLS_PER_BLOCK = 1 << 19
+_CELLS_PER_BLOCK = 1 << 20
 # Fewer users than this and the matrix product would spend its time reading the items.
 _FEWEST_USERS_PER_BLOCK = 32
 # By preference alone, the best items' chances lie close together: this power sets them apart.

@@ -20,6 +20,8 @@ class _Tuned:
 
     weight = 1.25
     """For each fresh showing at a usual rank."""
+    quiet_weight, answer_rates = 0.65, (0.07, 0.2)
+    """Where few showings get an answer, many go unnoticed. It holds up to the first rate."""
     most_showings = 6.0
 
 
@@ -34,7 +36,9 @@ class Fade(Signal):
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
-        return [Feature("ignored", _Tuned.weight)]
+        weights = _Tuned.quiet_weight, _Tuned.weight
+        weight = np.interp(training.answer_rate, _Tuned.answer_rates, weights)
+        return [Feature("ignored", float(weight))]
 
     @classmethod
     def fit(cls, training: Training, earlier: Signals) -> "Fade | None":

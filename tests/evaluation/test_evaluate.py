@@ -15,6 +15,7 @@ from onebitrec.evaluation import Contender, Search, compare, contender, evaluate
 from onebitrec.evaluation.models.registry import NAMES, SOLVERS
 from onebitrec.evaluation.runs import experiment
 from onebitrec.recommender import Recommender
+from tests.recommender import small_data
 
 TIMES = ["fit_seconds", "recommend_seconds"]
 
@@ -290,3 +291,16 @@ def test_absurd_counts_are_refused(thumbs):
     for options in ({"k": 10**5000}, {"trials": 2**63}, {"split": splits.KFold(folds=10**9)}):
         with pytest.raises(InputError, match=r"at most|cannot make"):
             evaluate(thumbs, ["popularity"], **options)
+
+
+def test_a_subclass_of_recommender_runs_as_itself():
+    class Contrary(Recommender):
+        def predict_proba(self, users, items=None):
+            return 1 - super().predict_proba(users, items)
+
+        def predict(self, users, items=None):
+            return -super().predict(users, items)
+
+    models = {"plain": Recommender("offsets"), "contrary": Contrary("offsets")}
+    auc = evaluate(small_data.thumbs(), models, probes=0).set_index("model")["auc"]
+    assert auc["contrary"] == pytest.approx(1 - auc["plain"]) and auc["plain"] > 0.52

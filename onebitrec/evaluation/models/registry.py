@@ -113,9 +113,9 @@ class WithoutUpdate:
             self.predict_proba = model.predict_proba
 
 
-def solver_contender(name: str, **parameters: Any) -> Contender:
-    """`Recommender(**parameters)` as a contender, which learns from whole ratings."""
-    entry = Contender(name, partial(build_recommender, parameters), sees="ratings")
+def solver_contender(name: str, cls: type = Recommender, **parameters: Any) -> Contender:
+    """`cls(**parameters)` as a contender, which learns from whole ratings."""
+    entry = Contender(name, partial(build_recommender, parameters, cls), sees="ratings")
     if parameters["dither"] is None:
         return entry
     dither = dithers.as_dither(parameters["dither"])
@@ -135,12 +135,12 @@ def tuned_solver(chosen: Any, settings: dict[str, Any]) -> Any:
     return replace(solver, **form | settings)
 
 
-def build_recommender(parameters: dict[str, Any], /, **settings: Any) -> Any:
+def build_recommender(parameters: dict[str, Any], cls: type, /, **settings: Any) -> Any:
     solver = tuned_solver(parameters["solver"], settings)
     kind: Any = type(solver)
     _warm_up(kind)
     parameters = parameters | {"solver": solver, "progress": False}
-    recommender = Recommender(**parameters)
+    recommender = cls(**parameters)
     return WithoutUpdate(recommender) if _keeps_order_only(recommender.dither) else recommender
 
 

@@ -70,7 +70,7 @@ def _from_object(name: str, model: Any, fold: Fold, like_at: float | None) -> Co
     if isinstance(model, Contender):
         return replace(model, name=name)
     if isinstance(model, Recommender):
-        return solver_contender(name, **at_like_level(model, fold, like_at))
+        return solver_contender(name, type(model), **at_like_level(model, fold, like_at))
     if not hasattr(model, "fit"):
         raise InputError(
             "A model is a name, a Recommender, a Contender or an object with a fit method, "
