@@ -80,7 +80,8 @@ def fit(
         is_one_log = rest.log is not None and (given["views"] is None or not tables_in(data))
         fitted = _on_one_machine(config, feedback, viewed, rest.shown, catalogues, is_one_log)
         has_events, rest = bool(viewed or rest.shown), replace(rest, shown=None)
-    if has_events:
+    # A dither makes its pairs from ratings, and users chose those items.
+    if has_events or config.encoding.dither is not None:
         fitted = replace(fitted, pairs_alone=False)
     with serial_blas():
         fitted = described(fitted, catalogues)

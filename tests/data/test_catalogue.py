@@ -282,7 +282,7 @@ def test_an_absent_value_warns_each_time(shop, where, hint):
         ({"added": "soon"}, "not a date"),
         ({"price": (9, 1)}, "low end first"),
         ({"genres": range(3)}, "a range needs"),
-        ({"price": {"min": 3}}, "give a value"),
+        ({"price": {"min": 3}}, "any, all and not"),
         ("colour=red", "must map"),
     ],
 )

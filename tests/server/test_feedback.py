@@ -75,7 +75,7 @@ def test_listing_feedback_is_linear_in_sqlites_steps(kind, tmp_path):
         def count(connection, *_):
             connection.set_progress_handler(lambda: steps.append(1), 100)
 
-        assert len(server.store.feedback_of("u")) == len(server.store.feedback(0, n_rows))
+        assert len(server.store.feedback_of(user_id="u")) == len(server.store.feedback(0, n_rows))
         return len(steps)
 
     assert steps_for(2000) < 15 * steps_for(200)
