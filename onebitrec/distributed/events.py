@@ -64,7 +64,7 @@ class PartitionedShown:
 
 
 def logs_of(
-    rows: tuple[Remote, Remote, Remote],
+    rows: tuple[Remote, Remote, Remote | None],
     everyone: Routing,
     whole: Feedback,
     thresholds_vary: bool,
@@ -74,7 +74,7 @@ def logs_of(
     edges, n_items = everyone.edges, len(whole.items)
     shapes = Each([(n_users, n_items) for n_users in np.diff(edges).tolist()])
     settings = whole.schema.scale, whole.like_level, thresholds_vary, view_unit
-    has_shown = any(rows[2].fetch(len))
+    has_shown = rows[2] is not None and any(rows[2].fetch(len))
     both = rows[0].derive(_logs, rows[1], rows[2] if has_shown else None, shapes, *settings)
     parts, cells = both.derive(itemgetter(0)), both.derive(itemgetter(1))
     events = PartitionedEvents(parts, edges, (len(whole.users), n_items), sum(parts.fetch(len)))

@@ -101,7 +101,7 @@ def prepare(
     shown_shards = shards_of(client, shown_pieces, everyone)[0]
     held = pool.hold(_part, list(zip(shards, view_shards, shown_shards, strict=True)))
     rows, seen = held.derive(itemgetter(0), n_parts=len(edges) - 1), held.derive(itemgetter(1))
-    impressions = held.derive(itemgetter(2))
+    impressions = held.derive(itemgetter(2)) if shown_pieces else None
     # Frees their copies of the rows.
     del pieces, view_pieces, shown_pieces, shards, view_shards, shown_shards, held
     seen = seen.derive(_deduplicated_views, _usual_weight(seen))
