@@ -149,7 +149,7 @@ class Fitted:
     def table(self, columns: dict[str, Any]) -> pd.DataFrame:
         """A result, with `item` turned from indices into ids, and titles where there are any."""
         items = self.items.take(columns["item"])
-        titles = {} if self.titles is None else {"title": self.titles.of(items)}
+        titles = {} if self.titles is None else {"title": pd.Index(self.titles.of(items))}
         return frame(columns | {"item": items} | titles)
 
 

@@ -16,6 +16,7 @@ from onebitrec.signals.scores import Scores
 
 # A row keeps its largest entries: as many as nearly all items have, within these limits.
 _LEAST_WIDTH, _MOST_WIDTH = 16, 160
+_MANY_SHARE = 1 / 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,10 @@ class FeatureTable:
             features=self.features.with_rows(items, features),
             values=self.values.with_rows(items, values.view(np.float32)),
         )
+        if len(items) > _MANY_SHARE * len(self.features):
+            # Such as a fit's unrated items. In pages, they would slow down every list.
+            features, values = table.features.dense(), table.values.dense()
+            return replace(self, features=PagedArray(features), values=PagedArray(values))
         if table.features.first is self.features.first and "postings" in vars(self):
             vars(table)["postings"] = self.postings
         return table
