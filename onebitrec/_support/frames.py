@@ -16,9 +16,8 @@ def frame(columns: dict[str, Any]) -> pd.DataFrame:
         for each in arrays
     ):
         return pd.DataFrame(columns)
-    arrays = [
-        a.copy() if isinstance(a, np.ndarray) and not a.flags.writeable else a for a in arrays
-    ]
+    # An index lends its values for reading only.
+    arrays = [a if isinstance(a, np.ndarray) and a.flags.writeable else a.copy() for a in arrays]
     names, index = _names(tuple(columns)).view(), pd.RangeIndex(len(arrays[0]))
     return pd.DataFrame._from_arrays(arrays, names, index, verify_integrity=False)
 

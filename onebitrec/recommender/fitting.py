@@ -67,7 +67,7 @@ def fit(
             raise InputError(_NOTHING)
         names = titles_in(given["titles"], tables_in(views) + parts, tables.items)
         rest, catalogues = Interactions(titles=names), with_embedding()
-        has_events = views is not None or given["shown"] is not None
+        shows_interest = views is not None or given["shown"] is not None
         fitted = _on_cluster(
             config, data if parts else None, views, given["shown"], catalogues, client
         )
@@ -79,9 +79,10 @@ def fit(
         catalogues = with_embedding()
         is_one_log = rest.log is not None and (given["views"] is None or not tables_in(data))
         fitted = _on_one_machine(config, feedback, viewed, rest.shown, catalogues, is_one_log)
-        has_events, rest = bool(viewed or rest.shown), replace(rest, shown=None)
+        shows_interest = bool(viewed or rest.shown) or feedback.rows.sequence is not None
+        rest = replace(rest, shown=None)
     # A dither makes its pairs from ratings, and users chose those items.
-    if has_events or config.encoding.dither is not None:
+    if shows_interest or config.encoding.dither is not None:
         fitted = replace(fitted, pairs_alone=False)
     with serial_blas():
         fitted = described(fitted, catalogues)
