@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The workers fill the cores, so BLAS's own threads would only spin against them.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo serve test test-slow pytest kernels lint notebooks benchmarks
+.PHONY: demo serve test test-slow pytest kernels lint docs notebooks benchmarks
 
 demo: $(VENV)/.has-demo
 	$(BIN)/onebitrec demo
@@ -35,6 +35,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual in build/site, and fails on a broken link.
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
 
 # Runs the notebooks at full size and stores their outputs.
 notebooks: $(VENV)/.has-dev

@@ -1,0 +1,58 @@
+site_name: onebitrec
+site_description: Recommendations from thumbs up and down
+site_dir: build/site
+strict: true
+# Links name their files, so the built site also opens from the disk.
+use_directory_urls: false
+hooks: [docs/site/hooks.py]
+exclude_docs: /site/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  # The reader's own fonts, so that nothing is loaded from another host.
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+plugins:
+  - search
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      # The same anchors as in the repository.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+nav:
+  - Home: README.md
+  - Tasks:
+      - guide.md
+      - reading.md
+      - catalogue.md
+      - recommending.md
+      - evaluation.md
+      - simulation.md
+      - pairs.md
+      - serving.md
+      - cluster.md
+      - paper.md
+      - moving.md
+  - Results:
+      - results.md
+  - Explanation:
+      - data.md
+      - solvers.md
+      - scale.md
+      - architecture.md
+  - Reference:
+      - command-line.md
+      - formats.md
+      - datasets/README.md
+      - CHANGELOG.md
