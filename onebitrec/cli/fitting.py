@@ -146,6 +146,12 @@ def _value(text: str) -> Any:
 @click.option(
     "--recency/--no-recency", default=True, help="Let lists follow time, where the data has times."
 )
+@click.option(
+    "--sequence/--no-sequence",
+    default=None,
+    callback=lambda _, __, given: "auto" if given is None else given,
+    help="Train the sequence model, which takes most of a fit's time.  [default: where it helps]",
+)
 @no_history_option
 @click.option(
     "--scheduler", metavar="ADDRESS", help="Fit a folder of Parquet files on this Dask cluster."

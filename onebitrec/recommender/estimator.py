@@ -75,6 +75,11 @@ class Recommender(Settings):
     recency : bool
         Let lists follow what each user liked lately, and what is trending, where the data has
         times. With False, times only say which repeat counts.
+    sequence : bool or "auto"
+        Train a small network that predicts a user's next item from the order of their likes.
+        "auto" trains it where the data has times and enough events for each item, and keeps it
+        only if held-out rows gain. False is the quick fit. True trains and keeps it wherever
+        there are times.
     text_model : a name on Hugging Face, or a folder
         A sentence model, such as "Xenova/all-MiniLM-L6-v2", that embeds the catalogue's titles
         and descriptions. Needs the text extra.
@@ -643,7 +648,7 @@ class Recommender(Settings):
         caution = self.caution if caution is None else caution
         exposure = self.exposure if exposure is None else exposure
         check_number("caution", caution, at_least=0)
-        settings.check_exposure(exposure)
+        settings.check_auto_switch("exposure", exposure)
         check_number("variety", variety, at_least=0, at_most=1)
         if not (by_interest := fitted.by_interest(exposure)):
             _check_preferences(fitted)

@@ -36,6 +36,7 @@ class Settings:
         caution: float = 1.0,
         exposure: bool | str = "auto",
         recency: bool = True,
+        sequence: bool | str = "auto",
         text_model: str | os.PathLike[str] | None = None,
         seed: int | None = 0,
         progress: bool = False,
@@ -47,6 +48,7 @@ class Settings:
         self.caution = caution
         self.exposure = exposure
         self.recency = recency
+        self.sequence = sequence
         self.text_model = text_model
         self.seed = seed
         self.progress = progress
@@ -100,7 +102,8 @@ class Settings:
         check_count("seed", self.seed, at_least=0, optional=True)
         check_number("like_at", self.like_at, optional=True)
         check_number("caution", self.caution, at_least=0)
-        check_exposure(self.exposure)
+        check_auto_switch("exposure", self.exposure)
+        check_auto_switch("sequence", self.sequence)
         check_switch("recency", self.recency)
         check_switch("progress", self.progress)
         if self.dither is None and self.sequences != 1:
@@ -111,16 +114,17 @@ class Settings:
         encoding = Encoding(
             like_at=self.like_at, dither=dither, sequences=self.sequences, seed=self.seed
         )
-        text_model = resolved(self.text_model)
-        return FitConfig(as_solver(self.solver), encoding, self.recency, self.progress, text_model)
+        solver, text_model = as_solver(self.solver), resolved(self.text_model)
+        sequence = None if self.sequence == "auto" else bool(self.sequence)
+        return FitConfig(solver, encoding, self.recency, sequence, self.progress, text_model)
 
 
 _DEFAULTS = {name: given.default for name, given in inspect.signature(Settings).parameters.items()}
 
 
-def check_exposure(exposure: Any) -> None:
-    if not (isinstance(exposure, bool | np.bool_) or str(exposure) == "auto"):
-        raise InputError(f'exposure must be True or False, or "auto", not {exposure!r}.')
+def check_auto_switch(name: str, value: Any) -> None:
+    if not (isinstance(value, bool | np.bool_) or str(value) == "auto"):
+        raise InputError(f'{name} must be True or False, or "auto", not {value!r}.')
 
 
 def _check_name(name: str, known: list[str]) -> None:

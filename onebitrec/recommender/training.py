@@ -44,6 +44,8 @@ class FitConfig:
     solver: Solver
     encoding: Encoding
     recency: bool
+    sequence: bool | None
+    """None leaves it to the data."""
     progress: bool
     text_model: str | None
 
