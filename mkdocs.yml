@@ -46,6 +46,17 @@ nav:
       - moving.md
   - Results:
       - results.md
+      - results/next-like.md
+      - results/lists.md
+      - results/dislikes.md
+      - results/catalogue.md
+      - results/closed-loop.md
+      - results/probabilities.md
+      - results/solvers.md
+      - results/dithers.md
+      - results/pairs.md
+      - results/speed.md
+      - results/service.md
   - Explanation:
       - data.md
       - solvers.md

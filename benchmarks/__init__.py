@@ -1,1 +1,1 @@
-"""Commands that measure onebitrec and write docs/results.md: `python -m benchmarks.NAME`."""
+"""Commands that measure onebitrec and write the figures in docs/: `python -m benchmarks.NAME`."""

@@ -198,7 +198,7 @@ def main() -> None:
             folder = Path(scratch, str(rows))
             sizes.append(write_thumbs(folder, rows, rows // 100, max(rows // 1000, 2000)))
             runs.append(compare(folder, warm_up))
-    write_block("cluster", report(sizes, runs), page="cluster.md")
+    write_block("cluster", report(sizes, runs))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
-"""What every benchmark needs: the real data sets, the standard split and the results page.
+"""What every benchmark needs: the real data sets, the standard split and the results pages.
 
-ONEBITREC_DATA names the folder of data sets. ONEBITREC_DOCS, if set, takes the place of docs/,
+ONEBITREC_DATA names the folder of data sets. ONEBITREC_DOCS, if set, names a copy of docs/,
 for a trial run that leaves the published figures alone.
 """
 
 import argparse
 import os
 import platform
+import re
 import shlex
 import sys
 import warnings
@@ -276,13 +277,11 @@ def markdown_table(table: pd.DataFrame, *, formats: Mapping[str, str] | None = N
 
 
 def docs_folder() -> Path:
-    folder = Path(os.environ.get("ONEBITREC_DOCS") or Path(__file__).parents[1] / "docs")
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+    return Path(os.environ.get("ONEBITREC_DOCS") or Path(__file__).parents[1] / "docs")
 
 
 def figure_path(name: str) -> Path:
-    """Where to save a figure that the results page links to as figures/NAME."""
+    """Where to save a figure that a block links to as figures/NAME."""
     (docs_folder() / "figures").mkdir(exist_ok=True)
     return docs_folder() / "figures" / name
 
@@ -297,36 +296,50 @@ def machine() -> str:
     return f"{processor}, {cores} {'core' if cores == 1 else 'cores'}"
 
 
-def put_block(page_name: str, name: str, text: str) -> None:
-    """Print `text`, and put it between <!-- name --> and <!-- /name -->, or else append all."""
+def page_of_block(name: str) -> Path:
+    """The one page in the docs that holds <!-- name -->."""
+    opening, folder = f"<!-- {name} -->", docs_folder()
+    pages = [page for page in folder.rglob("*.md") if opening in page.read_text(encoding="utf-8")]
+    if not pages:
+        raise SystemExit(
+            f"No page in {folder} holds the block {name}. "
+            f"Put the lines {opening} and <!-- /{name} --> where it should stand."
+        )
+    if len(pages) > 1:
+        raise SystemExit(f"The block {name} is on several pages: {', '.join(map(str, pages))}.")
+    return pages[0]
+
+
+def put_block(name: str, text: str) -> None:
+    """Print `text`, and put it between <!-- name --> and <!-- /name --> on the page that has them.
+
+    Links in `text` are written from docs/, and are made relative to that page.
+    """
     opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
-    block, path = f"{opening}\n{text.strip()}\n{closing}", docs_folder() / page_name
-    print(block, flush=True)
+    # Printed first, so that a long run's figures outlast an error below.
+    print(opening, text.strip(), closing, sep="\n", flush=True)
+    path = page_of_block(name)
+    to_docs = "../" * len(path.parent.relative_to(docs_folder()).parts)
+    text = re.sub(r"(?<=\]\()(?!#|\w+:)", to_docs, text.strip())
     with locked(path):
-        page = path.read_text(encoding="utf-8") if path.exists() else ""
-        before, opened, rest = page.partition(opening)
+        before, _, rest = path.read_text(encoding="utf-8").partition(opening)
         _, closed, after = rest.partition(closing)
-        if opened and not closed:
+        if not closed:
             raise SystemExit(f"{path} has {opening} without {closing}.")
-        page = before + block + after if opened else f"{page.rstrip()}\n\n{block}\n".lstrip()
         with atomic_path(path) as scratch:
-            scratch.write_text(page, encoding="utf-8")
+            scratch.write_text(f"{before}{opening}\n{text}\n{closing}{after}", encoding="utf-8")
 
 
-def write_block(
-    name: str, text: str, *, command: str | None = None, page: str = "results.md"
-) -> None:
+def write_block(name: str, text: str, *, command: str | None = None) -> None:
     """`put_block`, followed by the command (by default the running one) and the machine."""
     if command is None:
         command = shlex.join(
             ["python", "-m", f"benchmarks.{Path(sys.argv[0]).stem}", *sys.argv[1:]]
         )
-    put_block(page, name, f"{text.strip()}\n\nWritten by `{command}` on {machine()}.")
+    put_block(name, f"{text.strip()}\n\nWritten by `{command}` on {machine()}.")
 
 
-def run_parts(
-    parts: Mapping[str, Callable[[], list[str]]], prefix: str = "", page: str = "results.md"
-) -> None:
+def run_parts(parts: Mapping[str, Callable[[], list[str]]], prefix: str = "") -> None:
     """Write the block of each part named on the command line, or of all, from its paragraphs."""
     command = f"python -m benchmarks.{Path(sys.argv[0]).stem}"
     parser = argparse.ArgumentParser(prog=command)
@@ -338,4 +351,4 @@ def run_parts(
     for name in names or parts:
         with no_notices():
             paragraphs = parts[name]()
-        write_block(prefix + name, "\n\n".join(paragraphs), command=f"{command} {name}", page=page)
+        write_block(prefix + name, "\n\n".join(paragraphs), command=f"{command} {name}")

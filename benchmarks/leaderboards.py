@@ -236,4 +236,4 @@ def speed() -> list[str]:
 
 if __name__ == "__main__":
     parts = order, intervals, ties, proposals, speed
-    common.run_parts({part.__name__: part for part in parts}, "boards-", page="pairs.md")
+    common.run_parts({part.__name__: part for part in parts}, "boards-")

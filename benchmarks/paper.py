@@ -83,7 +83,7 @@ def blocks(errors: pd.DataFrame, times: pd.DataFrame) -> dict[str, str]:
 def publish(results: Path) -> None:
     errors, times = (pd.read_csv(results / f"{name}.csv") for name in ("errors", "times"))
     for name, text in blocks(errors, times).items():
-        put_block("paper.md", name, text)
+        put_block(name, text)
     for name in ("errors", "times"):
         with atomic_path(figure_path(f"paper-{name}.png")) as scratch:
             shutil.copyfile(results / f"{name}.png", scratch)

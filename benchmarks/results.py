@@ -1,4 +1,4 @@
-"""Every solver beside the tuned peers, one block of docs/results.md for each data set.
+"""Every solver beside the tuned peers, one block of docs/results/ for each data set.
 
 python -m benchmarks.results [DATA_SET ...] [--trials N] [--deep] [--reports FOLDER]
 """

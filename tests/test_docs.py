@@ -6,7 +6,7 @@ import pytest
 
 from tests.manual import RELEASE, ROOT, code_of, programs_in, run_python, text_of
 
-PAGES = sorted([*ROOT.glob("*.md"), ROOT / "datasets/README.md", *ROOT.glob("docs/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), ROOT / "datasets/README.md", *ROOT.glob("docs/**/*.md")])
 
 
 def anchors_of(page):
