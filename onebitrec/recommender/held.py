@@ -13,6 +13,7 @@ from onebitrec.data.heavy_accounts import with_own_ids
 from onebitrec.data.ids import UNKNOWN, as_index
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema
+from onebitrec.model.counts import feedback_counts
 from onebitrec.model.features import with_items
 from onebitrec.model.users import UserStore
 from onebitrec.recommender import changes
@@ -34,6 +35,11 @@ def feedback(fitted: Fitted, without_items: Collection[Any] = ()) -> Interaction
 
 def row_count(fitted: Fitted) -> int:
     return len(fitted.model.users.everyone().rows)
+
+
+def user_counts(fitted: Fitted) -> Array:
+    """For each item, how many users have given it feedback."""
+    return feedback_counts(fitted.model)
 
 
 def is_complete(fitted: Fitted) -> bool:

@@ -158,6 +158,7 @@ def _upkeep(service: Service) -> APIRouter:
             RefitSeconds=facts.seconds,
             Refitting=service.refit_position(serving) is not None and service.refit_error is None,
             CanRefit=facts.can_refit,
+            Caution=None if model is None else model.caution,
             RefitError=service.refit_error,
             DataStoreError=service.database.failure,
         )

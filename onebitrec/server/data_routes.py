@@ -24,6 +24,7 @@ from onebitrec.server.messages import (
     seconds_of,
     time_text,
 )
+from onebitrec.server.searching import TitleSearch
 from onebitrec.server.service import Service
 from onebitrec.server.store import Row
 
@@ -100,7 +101,7 @@ def _date(entries: list[Row], service: Service) -> None:
 
 
 def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
-    routes, store = APIRouter(), service.store
+    routes, store, search = APIRouter(), service.store, TitleSearch()
 
     def affected(count: int) -> Affected:
         service.caught_up()
@@ -147,9 +148,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     }
 
     def feedback_page(paging: messages.Paging, type_: str | None) -> Row:
-        if paging.cursor and not (paging.cursor.isdecimal() and len(paging.cursor) < 19):
-            raise InputError("cursor must be one that this route has given.")
-        rows = store.feedback(int(paging.cursor or 0), paging.n + 1, type_)
+        rows = store.feedback(_number_of(paging.cursor), paging.n + 1, type_)
         return _page("Feedback", rows, paging.n, "position", _feedback)
 
     def feedback_of(type_: str | None = None, **ids: str) -> list[messages.FeedbackRow]:
@@ -232,12 +231,17 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     @routes.get("/items", response_model=messages.ItemPage)
     def list_items(paging: Annotated[messages.ItemPaging, Query()]) -> Any:
-        if paging.q and paging.cursor:
-            raise InputError("A search with q has no cursor.")
-        if paging.q.strip():
-            return _page("Items", store.search(paging.q, paging.n), paging.n, "id", _item)
-        rows = store.page(tables.items, paging.cursor, paging.n + 1)
-        return _page("Items", rows, paging.n, "id", _item)
+        if not (text := paging.q.strip()):
+            rows = store.page(tables.items, paging.cursor, paging.n + 1)
+            return _page("Items", rows, paging.n, "id", _item)
+        start, model = _number_of(paging.cursor), service.current().model
+        found = [] if model is None else search.items(model.fitted_, text)
+        # The model has a deleted item until the next refit.
+        kept = store.by_id(tables.items, ids := found[start : start + paging.n])
+        return {
+            "Cursor": str(start + paging.n) if start + paging.n < len(found) else "",
+            "Items": [_item(kept[item]) for item in ids if item in kept],
+        }
 
     @routes.get("/item/{item}", dependencies=NO_OPTIONS, response_model=messages.Item)
     def get_item(item: PathId) -> Any:
@@ -308,6 +312,12 @@ def _stored(given: messages.Described, *, given_only: bool = False) -> Row:
         for name, value in fields
         if name and not (given_only and value is None)
     }
+
+
+def _number_of(cursor: str) -> int:
+    if cursor and not (cursor.isdecimal() and len(cursor) < 19):
+        raise InputError("cursor must be one that this route has given.")
+    return int(cursor or 0)
 
 
 def _page(name: str, rows: list[Row], n: int, key: str, shape: Any) -> Row:

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
+from urllib.parse import quote
 
 import pandas as pd
 from fastapi import APIRouter, Header, Query
@@ -44,6 +45,8 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         serving, headers = service.serving, {}
         marks = {} if (experiment := service.experiment) is None else experiment.marks(user)
         arm = None if experiment is None else experiment.arms[marks["arm"]]
+        if marks:
+            headers["X-Arm"] = quote(marks["arm"], safe="")
         lister = Lister(serving, serving.model, user, options, arm)
         if options.record or options.write_back_type:
             delay = (
@@ -58,7 +61,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
 
     @quick.get("/recommend/{user}", **either)
     async def recommend(user: PathId, options: UserOptions, version: Version = "1") -> JSONResponse:
-        """The header X-List-Id names a list that is recorded."""
+        """The header X-List-Id names a recorded list; X-Arm, percent-encoded, the user's arm."""
         await service.looked()
         # Threads that pass the interpreter back and forth make far fewer lists than one does.
         if not options.details and options.offset + options.n <= _MOST_PLACES_IN_THE_LOOP:

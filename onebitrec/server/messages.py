@@ -212,7 +212,7 @@ class Paging(Strict):
 
 
 class ItemPaging(Paging):
-    q: Words = Field("", description="Words to find in titles and ids. A search has no cursor.")
+    q: Words = Field("", description="Words to find in titles, or an id. The best match is first.")
 
 
 class Stretch(Strict):
@@ -387,5 +387,6 @@ class Status(Health):
     RefitSeconds: float | None
     Refitting: bool = Field(description="A refit is running or due.")
     CanRefit: bool
+    Caution: float | None = Field(description="The model's, for lists that ask for no other.")
     RefitError: str | None
     DataStoreError: str | None

@@ -49,9 +49,7 @@ class Store:
 
     def add_missing(self, connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
         if rows:
-            connection.execute(
-                self._add_ids[table], list(map(_searchable, rows)) if table is items else rows
-            )
+            connection.execute(self._add_ids[table], rows)
 
     def put(self, table: sa.Table, rows: Sequence[Row]) -> None:
         """Add or replace items or users. Of two rows for one id, the later counts."""
@@ -137,12 +135,6 @@ class Store:
     def page(self, table: sa.Table, after: str, n: int) -> list[Row]:
         return self._read(table.select().where(table.c.id > after).order_by(table.c.id).limit(n))
 
-    def search(self, text: str, n: int) -> list[Row]:
-        """The items that have every word in their title or id, shortest title first."""
-        has = (items.c.search.contains(word, autoescape=True) for word in text.casefold().split())
-        order = sa.func.length(items.c.search), items.c.id
-        return self._read(items.select().where(*has).order_by(*order).limit(n))
-
     def by_id(self, table: sa.Table, ids: Iterable[str]) -> dict[str, Row]:
         wanted = list(dict.fromkeys(ids))
         parts = (wanted[part] for part in chunks(len(wanted), _IDS_AT_ONCE))
@@ -180,7 +172,7 @@ class Store:
         if rows:
             insert = self.database.insert(table)
             new = {name: insert.excluded[name] for name in table.c.keys()[1:]}
-            rows = [(_searchable(r) if table is items else r) | {"described": True} for r in rows]
+            rows = [row | {"described": True} for row in rows]
             connection.execute(insert.on_conflict_do_update(index_elements=["id"], set_=new), rows)
 
     def _read(self, query: Any) -> list[Row]:
@@ -215,11 +207,6 @@ def _not_deleted(connection: sa.Connection, rows: list[Row]) -> list[Row]:
 
 def _bare(ids: Iterable[str | None]) -> list[Row]:
     return [{"id": id_} for id_ in dict.fromkeys(ids) if id_ is not None]
-
-
-def _searchable(item: Row) -> Row:
-    title = tables.title_of({"labels": None, "comment": None} | item)
-    return item | {"search": f"{title} {item['id']}".casefold().replace("\0", "")}
 
 
 def _on(item: str) -> Any:

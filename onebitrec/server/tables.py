@@ -59,7 +59,7 @@ items = _table(
     sa.Column("labels", sa.JSON(none_as_null=True)),
     sa.Column("time", sa.Double),
     sa.Column("comment", sa.Text),
-    sa.Column("search", sa.Text),
+    sa.Column("search", sa.Text),  # Part of the format, and unused: the model has the titles.
 )
 users = _table(
     "users",
