@@ -32,18 +32,23 @@ markdown_extensions:
 
 nav:
   - Home: README.md
-  - Tasks:
+  - Start:
+      - first-fit.md
+      - new-app.md
       - guide.md
-      - reading.md
-      - catalogue.md
+      - moving.md
+  - Make lists:
       - recommending.md
+      - catalogue.md
+  - Experiment:
       - evaluation.md
       - simulation.md
+      - dithers.md
       - pairs.md
+      - paper.md
+  - Deploy:
       - serving.md
       - cluster.md
-      - paper.md
-      - moving.md
   - Results:
       - results.md
       - results/next-like.md
@@ -57,13 +62,15 @@ nav:
       - results/pairs.md
       - results/speed.md
       - results/service.md
-  - Explanation:
+      - results/paper.md
+  - Understand:
+      - ranking.md
       - data.md
       - solvers.md
       - scale.md
       - architecture.md
   - Reference:
-      - command-line.md
+      - http.md
       - formats.md
       - datasets/README.md
       - CHANGELOG.md

@@ -1,5 +1,7 @@
 """The small generated files that the manual's code and the notebooks run on."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -29,3 +31,9 @@ def write_examples(folder, n_users=200):
     pd.DataFrame(titles).assign(genres=genres).to_csv(folder / "items.csv", index=False)
     views = timed.drop(columns="rating").sample(frac=0.3, random_state=0)
     views.assign(item=np.roll(views["item"], 1)).to_csv(folder / "views.csv", index=False)
+
+
+if __name__ == "__main__":
+    # A folder of their own, so that nobody's real ratings.csv is overwritten.
+    Path("examples").mkdir(exist_ok=True)
+    write_examples(Path("examples"))

@@ -1,4 +1,4 @@
-"""The evaluation's fixed numbers. None is tuned on data, and docs/evaluation.md states most."""
+"""The evaluation's fixed numbers. None is tuned on data, and `evaluate` states most."""
 
 from dataclasses import dataclass
 
