@@ -5,7 +5,8 @@ strict: true
 # Links name their files, so the built site also opens from the disk.
 use_directory_urls: false
 hooks: [docs/site/hooks.py]
-exclude_docs: /site/
+exclude_docs: /site/**/*.py*
+extra_css: [site/tables.css]
 
 validation:
   omitted_files: warn
@@ -17,7 +18,7 @@ theme:
   name: material
   # The reader's own fonts, so that nothing is loaded from another host.
   font: false
-  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight, toc.integrate]
 
 plugins:
   - search
@@ -50,7 +51,7 @@ nav:
       - serving.md
       - cluster.md
   - Results:
-      - results.md
+      - Summary and method: results.md
       - results/next-like.md
       - results/lists.md
       - results/dislikes.md
