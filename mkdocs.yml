@@ -22,8 +22,25 @@ theme:
 
 plugins:
   - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            line_length: 80
+            members: false
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_labels: false
+            show_root_heading: true
+            show_source: false
 
 markdown_extensions:
+  - attr_list
+  - mkdocs-click
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
@@ -71,6 +88,16 @@ nav:
       - scale.md
       - architecture.md
   - Reference:
+      - reference/index.md
+      - reference/recommender.md
+      - reference/reading.md
+      - reference/comparisons.md
+      - reference/solvers.md
+      - reference/evaluation.md
+      - reference/simulation.md
+      - reference/cluster.md
+      - reference/synthetic.md
+      - reference/commands.md
       - http.md
       - formats.md
       - datasets/README.md

@@ -19,44 +19,82 @@ from onebitrec.data.rows import Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.errors import InputError
 
-__all__ = ["Discrete", "Dither", "Fixed", "Gaussian", "Pairwise", "Uniform", "by_name"]
+__all__ = ["Discrete", "Dither", "Fixed", "Gaussian", "Pairwise", "Uniform"]
 
 Random = np.random.Generator
 _PER = ("cell", "user", "item")
 
 
 class Dither:
-    """The base of all dithers. For one of your own, subclass it and define `thresholds`.
+    """The base class of dithers. For a design of your own, subclass it and define `thresholds`.
 
-    >>> class Logistic(Dither):
+    A model file holds only the name of such a class. The loaded model works, but needs
+    `set_params(dither=...)` before another fit. A cluster refuses such a dither, so call `binarize`
+    first and fit the comparisons there.
+
+    Examples
+    --------
+    >>> class Logistic(obr.dithers.Dither):
     ...     def thresholds(self, users, items, ratings, sequences, random):
     ...         return random.logistic(3.5, 0.6, (len(ratings), sequences))
-    >>> from onebitrec import binarize
     >>> stars = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [5, 1, 4]})
-    >>> len(binarize(stars, Logistic(), sequences=2))
+    >>> len(obr.binarize(stars, Logistic(), sequences=2))
     6
     """
 
     def thresholds(
         self, users: Array, items: Array, ratings: Array, sequences: int, random: Random
     ) -> Array:
-        """Return finite thresholds in rating units, of the shape (len(ratings), sequences).
+        """Draw the thresholds that the ratings are compared with.
 
-        A rating at or above its threshold gives +1. The built-in dithers, which also need the
-        scale and the like level, draw theirs only through `binarize`.
+        `binarize` calls this on a dither of your own. The built-in dithers also need the scale and
+        the like level, so they draw theirs only inside `binarize`.
 
         Parameters
         ----------
-        users, items, ratings : arrays with one entry for each rating
-            The ids are the data's own. Thresholds are stored beside the bits, so they reveal
-            whatever they take from `ratings`: say that in `describe`.
-        random : numpy.random.Generator
-            Draw from it alone, so that `seed` decides the result.
+        users
+            The id of each rating's user.
+        items
+            The id of each rating's item.
+        ratings
+            The ratings. Thresholds are stored beside the bits, so they reveal whatever they take
+            from these. If yours take anything, say so in `describe`.
+        sequences
+            How many thresholds each rating needs.
+        random
+            The generator to draw from. Use no other, so that `seed` decides the result.
+
+        Returns
+        -------
+        ndarray
+            Finite thresholds in rating units, of the shape `(len(ratings), sequences)`.
+
+        Examples
+        --------
+        >>> columns = stars.to_numpy().T
+        >>> Logistic().thresholds(*columns, 2, np.random.default_rng(0)).shape
+        (3, 2)
         """
         raise NotImplementedError(f"Draw the thresholds of {type(self).__name__} with binarize.")
 
     def describe(self, sequences: int = 1) -> str:
-        """What the comparisons reveal of the ratings, as a label for results."""
+        """Say how much the comparisons reveal of the ratings.
+
+        Parameters
+        ----------
+        sequences
+            How many thresholds each rating is compared with.
+
+        Returns
+        -------
+        str
+            A short label, which `evaluate` shows in its column `input`.
+
+        Examples
+        --------
+        >>> obr.dithers.Gaussian(per="user").describe(3)
+        '3 bits a rating plus user means'
+        """
         return "1 bit a rating" if sequences == 1 else f"{sequences} bits a rating"
 
     def compared_rows(
@@ -182,9 +220,16 @@ class _Centred(Dither, ABC):
 
 @dataclass(frozen=True)
 class Fixed(_Centred):
-    """One threshold, the like level: plain thumbs.
+    """One threshold for every rating, the like level, which gives plain thumbs.
 
-    With `per` or `centre` as in `Gaussian`, the threshold is that centre instead.
+    With `per` or `centre`, the threshold is that centre instead. The other arguments are those of
+    [`Gaussian`][onebitrec.dithers.Gaussian].
+
+    Examples
+    --------
+    >>> stars = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [5, 1, 4]})
+    >>> obr.binarize(stars, obr.dithers.Fixed()).to_frame()["threshold"].tolist()
+    [3.5, 3.5, 3.5]
     """
 
     def describe(self, sequences: int = 1) -> str:
@@ -234,19 +279,32 @@ class _Spread(_Centred):
 
 @dataclass(frozen=True)
 class Gaussian(_Spread):
-    """Normally distributed thresholds.
+    """Thresholds that are normally distributed around a centre.
 
     Parameters
     ----------
-    per : "cell", "user" or "item"
-        Whose centre a cell's thresholds scatter around: everyone's, its user's or its item's.
-    centre : number, mapping from id to number, or "pilot"
-        By default the mean rating; a user's or item's mean is shrunk towards the overall one,
-        and the thresholds then reveal it. Supplied centres reveal nothing. "pilot" spends a
-        quarter of the cells on the overall centre, and estimates the centres from those bits.
-    spread : number, or mapping from id to number
-        The standard deviation, in rating units. By default, and for an id that the mapping
-        lacks, that of the ratings. `per` says whether the ids are users or items.
+    per
+        Whose centre the thresholds scatter around: everyone's (`"cell"`), the `"user"`'s or the
+        `"item"`'s.
+    centre
+        The centre, in rating units. By default it is the mean rating. A user's or item's mean is
+        shrunk towards everyone's, and the thresholds then reveal it, which is more than one bit a
+        rating. To avoid that, give a number, a mapping from id to number, or `"pilot"`, which
+        estimates the centres from the bits of a quarter of the ratings. The last two need
+        `per="user"` or `per="item"`.
+    spread
+        The standard deviation of the thresholds, in rating units and above 0: a number, or a
+        mapping from the ids that `per` names to numbers. By default, and for an id that the mapping
+        lacks, it is that of the ratings.
+
+    Examples
+    --------
+    >>> stars = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [5, 1, 4]})
+    >>> obr.binarize(stars, obr.dithers.Gaussian(centre=3, spread=1)).to_frame().round(1)
+       user  item  sign  threshold
+    0     1     7     1        3.1
+    1     1     8    -1        2.9
+    2     2     7     1        4.0
     """
 
     def scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
@@ -255,9 +313,22 @@ class Gaussian(_Spread):
 
 @dataclass(frozen=True)
 class Uniform(_Spread):
-    """Thresholds uniform within `spread` of the centre; see `Gaussian`.
+    """Thresholds that are uniformly distributed around a centre.
 
-    The default `spread` gives them the standard deviation of the ratings.
+    The other arguments are those of [`Gaussian`][onebitrec.dithers.Gaussian].
+
+    Parameters
+    ----------
+    spread
+        The greatest distance from the centre, in rating units: a number, or a mapping from id to
+        number. The default gives the thresholds the standard deviation of the ratings.
+
+    Examples
+    --------
+    >>> stars = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [5, 1, 4]})
+    >>> bits = obr.binarize(stars, obr.dithers.Uniform(centre=3, spread=2))
+    >>> bits.to_frame()["threshold"].round(1).tolist()
+    [3.1, 1.5, 1.8]
     """
 
     def scatter(self, shape: tuple[int, int], spread: Array, random: Random) -> Array:
@@ -269,9 +340,27 @@ class Uniform(_Spread):
 
 @dataclass(frozen=True, kw_only=True)
 class Discrete(_Spread):
-    """An even number of equally likely `levels`, the outermost at `spread` from the centre.
+    """Thresholds that are drawn from a few equally likely levels around a centre.
 
-    On a scale with steps, each becomes a question "at least r?", stored as r - step / 2.
+    On a scale with steps, each becomes a question that a person can answer, "at least r?", and is
+    stored as `r - step / 2`. The other arguments are those of
+    [`Gaussian`][onebitrec.dithers.Gaussian].
+
+    Parameters
+    ----------
+    spread
+        The distance of the outermost levels from the centre, in rating units: a number, or a
+        mapping from id to number. The default gives the levels the standard deviation of the
+        ratings.
+    levels
+        How many levels there are: an even number, from 2.
+
+    Examples
+    --------
+    >>> stars = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [5, 1, 4]})
+    >>> bits = obr.binarize(stars, obr.dithers.Discrete(centre=3, spread=1.5, levels=4))
+    >>> bits.to_frame()["threshold"].tolist()
+    [2.5, 3.5, 4.5]
     """
 
     levels: int = 10
@@ -298,16 +387,29 @@ class Discrete(_Spread):
 
 @dataclass(frozen=True, kw_only=True)
 class Pairwise(Dither):
-    """Compare a user's ratings with a few of their own: one reference item a sequence.
+    """Thresholds that are the user's own ratings of a few reference items, one for each sequence.
+
+    Each other rating answers "is it at least as good as the reference?". Where the reference has
+    the lowest rating on the scale, the question is "is it better?".
 
     Parameters
     ----------
-    references : "spread", "random" or "favourites"
-        Spread evenly over the user's ratings, drawn at random, or the best rated.
-    order_only : bool
-        By default the references' ratings are the thresholds, so they are kept as whole ratings.
-        With True, rows say only which item won, and ties are dropped; a rating that is
-        left in no pair becomes a pass.
+    references
+        How they are chosen: `"spread"` evenly over the user's ratings, at `"random"`, or as the
+        user's `"favourites"`.
+    order_only
+        Whether a row says only which item won. There is then no scale and no like level, ties are
+        dropped, and a rating that is left in no pair becomes a pass. With False, the references are
+        kept as whole ratings.
+
+    Examples
+    --------
+    >>> stars = pd.DataFrame({"user": 1, "item": [7, 8, 9], "rating": [5, 1, 4]})
+    >>> dither = obr.dithers.Pairwise(references="favourites", order_only=True)
+    >>> obr.binarize(stars, dither).to_frame()
+       user  item  sign  threshold  versus  sequence
+    0     1     8    -1        0.0       7         0
+    1     1     9    -1        0.0       7         0
     """
 
     references: str = "spread"

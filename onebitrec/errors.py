@@ -11,7 +11,7 @@ class InputError(ValueError):
 
 
 class UnknownIdError(InputError, KeyError):
-    """A user or item that the model has never seen."""
+    """A call names a user or an item that the model has never seen."""
 
     # KeyError would print the message in quotes.
     __str__ = Exception.__str__

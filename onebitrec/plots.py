@@ -20,7 +20,28 @@ _LONGEST_NAME = 36
 
 @takes_any_table
 def plot_leaderboard(board: pd.DataFrame, n: int | None = 30, *, ax: Any = None) -> Any:
-    """The first `n` rows of what `Recommender.leaderboard` gives. Returns matplotlib's axes."""
+    """Draw a leaderboard's scores with their 95% intervals. It needs the `plot` extra.
+
+    Parameters
+    ----------
+    board
+        The table that [`Recommender.leaderboard`][onebitrec.Recommender.leaderboard] returns.
+    n
+        How many rows to draw, from the top. None draws them all.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes of the plot.
+
+    Examples
+    --------
+    >>> battles = pd.DataFrame({"winner": ["ash", "ash", "fir"], "loser": ["fir", "oak", "oak"]})
+    >>> board = obr.Recommender().fit(battles).leaderboard()
+    >>> obr.plot_leaderboard(board).figure.savefig("board.svg")
+    """
     check_count("n", n, optional=True)
     if not {"item", "score", "low", "high"} <= set(getattr(board, "columns", ())):
         raise InputError("plot_leaderboard takes the table that leaderboard() returns.")
@@ -41,10 +62,30 @@ def plot_leaderboard(board: pd.DataFrame, n: int | None = 30, *, ax: Any = None)
 
 
 def plot_map(model: Recommender, labels: int = 12, *, ax: Any = None) -> Any:
-    """Users and items along the two factors that matter most. Returns matplotlib's axes.
+    """Draw the users and the items along the two factors that matter most.
 
-    A user likes the items in their direction more than others do. Up to `labels` items are named,
-    from the outside in, where there is room.
+    A user likes the items in their direction more than others do, and items near the middle divide
+    nobody. It needs the `plot` extra.
+
+    Parameters
+    ----------
+    model
+        A fitted model. One that found no differences in taste has no map, which is an error.
+    labels
+        The most items to name. They are named from the outside in, where there is room.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes of the plot.
+
+    Examples
+    --------
+    >>> two_camps = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> model = obr.Recommender().fit(two_camps)
+    >>> obr.plot_map(model, labels=2).figure.savefig("map.svg")
     """
     check_count("labels", labels, at_least=0)
     if not model.rank_:

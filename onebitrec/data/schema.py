@@ -7,7 +7,22 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Scale:
-    """A rating scale from `low` to `high`. A `step` of 0 means continuous ratings."""
+    """A rating scale, as a model's `scale_` gives it and the argument `scale` takes it.
+
+    Parameters
+    ----------
+    low
+        The lowest rating.
+    high
+        The highest rating.
+    step
+        The distance from one rating to the next, or 0 if ratings are continuous.
+
+    Examples
+    --------
+    >>> print(obr.Scale(0.5, 5, 0.5))
+    0.5 to 5 in steps of 0.5
+    """
 
     low: float
     high: float

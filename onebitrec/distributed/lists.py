@@ -43,32 +43,38 @@ def write_recommendations(
     variety: float = 0.0,
     client: Any = None,
 ) -> None:
-    """Have the workers write every user's best `n` items to a folder of Parquet files.
+    """Have the workers of a Dask cluster write every user's list to a folder of Parquet files.
 
-    In the order of their names, the files hold the table that `model.recommend` gives.
+    In the order of their names, the files hold the table that `model.recommend` returns. It needs
+    the `dask` extra. The other arguments are those of
+    [`Recommender.recommend`][onebitrec.Recommender.recommend].
 
     Parameters
     ----------
-    folder : path
-        Every machine must see it at the same path. Earlier lists in it are replaced once the new
-        ones are whole. A folder that holds anything else is refused.
-    history : Dask DataFrame or folder of Parquet files, or a list of them
-        The users' feedback and views, which shape their lists and are left out of them. Only
-        needed for a model that does not hold them, such as one fitted on a cluster. Views are
-        told by their columns, as in `recommend`, and may also be a pandas DataFrame.
-        Impressions go in the list as {"shown": impressions}.
-    where, include_viewed, variety
-        As in `recommend`.
-    include_seen : bool
-        Keep the items that a user has rated, passed or viewed. Lists can then go without
-        `history`, but are cruder for it.
-    client : Dask client, or a scheduler's address
-        By default, Dask's current client.
+    model
+        Any fitted `Recommender`.
+    folder
+        Where to write. Every machine must see it at the same path. Earlier lists in it are replaced
+        once the new ones are whole, and a folder that holds anything else is refused.
+    history
+        The users' feedback, for a model that does not hold it, such as one fitted on a cluster. It
+        is a Dask DataFrame or a folder of Parquet files. With views or impressions, give a list
+        such as `["ratings/", "views/", {"shown": "shown/"}]`.
+    n
+        The length of each list.
+    client
+        A Dask client, or a scheduler's address. By default it is Dask's current client.
 
     Examples
     --------
-    >>> model = Recommender().fit("ratings/", client=client)  # doctest: +SKIP
-    >>> write_recommendations(model, "lists/", history="ratings/", client=client)  # doctest: +SKIP
+    >>> from dask.distributed import Client
+    >>> thumbs = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [1, -1, 1]})
+    >>> model = obr.Recommender().fit(thumbs)
+    >>> with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    ...     obr.distributed.write_recommendations(model, "lists", client=client)
+    >>> pd.read_parquet("lists")[["user", "rank", "item"]]
+       user  rank  item
+    0     2     1     8
     """
     if not hasattr(model, "__sklearn_is_fitted__"):
         raise InputError(f"model must be a fitted Recommender, not {type(model).__name__}.")

@@ -31,20 +31,36 @@ from onebitrec.io.files.writing import check_folder
 def evaluate(
     ratings: pd.DataFrame | Comparisons, models: Models = None, **options: Any
 ) -> pd.DataFrame:
-    """Compare models on held-out rows. Returns one row a model, and another for its tuned form.
+    """Compare models on held-out feedback, and return the table of results.
 
-    The columns are model, input, the metrics, fit_seconds, recommend_seconds, status, tuned,
-    trials and settings, then each metric's 95% interval as METRIC_low and METRIC_high. For auc,
-    ndcg, rmse and pair_accuracy, METRIC_gap (with _low and _high) is the paired difference from
-    METRIC_rival, the best other model that had the same input. Last come takes_new_rows,
-    dislikes (how a peer of implicit feedback counted them) and update_seconds. The arguments are
-    `compare`'s.
+    Every model gets the same training rows, the same candidates and the same number of tuning
+    trials. The arguments are those of [`compare`][onebitrec.evaluation.compare], which also keeps
+    the report and every paired difference.
 
-    >>> ratings = pd.DataFrame(
-    ...     [(u, i, 1 if i < 5 else -1) for u in range(30) for i in range(10)],
-    ...     columns=["user", "item", "rating"],
-    ... )
-    >>> evaluate(ratings, models=["popularity"])[["model", "input", "ndcg"]]
+    Returns
+    -------
+    DataFrame
+        One row for each model, and another for its tuned form. The columns are:
+
+        - `model`, and `input`, which says what it learned from.
+        - The [metrics][onebitrec.evaluation.metrics.measures], such as `auc` and `ndcg`. All but
+          `coverage` have a 95% interval, from 200 bootstrap resamples of the test users, as in
+          `auc_low` and `auc_high`.
+        - For `auc`, `ndcg`, `rmse` and `pair_accuracy`, the best other model with the same input,
+          as in `auc_rival`, and the paired difference from it, as in `auc_gap`, `auc_gap_low` and
+          `auc_gap_high`.
+        - `fit_seconds` for one fit, with a solver's own tuning, `recommend_seconds` for the lists
+          of all test users and, on replay, `update_seconds` for taking in all new rows.
+        - `status`, which is `ok`, or says why the model failed or was skipped.
+        - `tuned`, `trials` and `settings`, which say what tuning chose.
+        - `takes_new_rows`, and `dislikes`, which says how an implicit-feedback peer counted them:
+          `left out`, `against` or `as interest`.
+
+    Examples
+    --------
+    >>> rows = [(user, item, 1 if item < 5 else -1) for user in range(30) for item in range(10)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> obr.evaluate(thumbs, models=["popularity"])[["model", "input", "ndcg"]]
             model   input  ndcg
     0  popularity  thumbs   1.0
     """
@@ -74,47 +90,96 @@ def compare(
     title: str = "Comparison of models",
     progress: bool = False,
 ) -> Results:
-    """Like `evaluate`, but returns `Results`: the table, any paired difference, and the report.
+    """Compare models as [`evaluate`][onebitrec.evaluate] does, and keep all the results.
 
     Parameters
     ----------
     ratings
-        Stars or thumbs as user, item, rating[, timestamp], or pairs as user, winner, loser.
-        With `test`, also `Comparisons`. Or one log of events, whose views are then the `views`.
+        A table of stars or thumbs (`user`, `item`, `rating` and perhaps `timestamp`), of pairs
+        (`user`, `winner`, `loser`), or a log of events. A log gives both the ratings and the views;
+        if it has thumbs and stars, the stars are tested as thumbs.
+
+        With `test`, it may be `Comparisons`, whose like level decides which test ratings are likes.
+        Unless they are plain thumbs or pairs, only onebitrec's solvers run on them, untuned, and
+        the popular list is guessed from the bits.
     models
-        Names such as "obsvt2" or "surprise-svd:stars", `Recommender`s, `Contender`s or unfitted
-        models of your own; or a dict from a label to one of these. By default, the quick ones.
-        A model that fails or is not installed says so in `status`, and the others go on.
+        A list of [names][onebitrec.evaluation.models.registry], `Recommender`s,
+        [`Contender`][onebitrec.evaluation.Contender]s or unfitted models of your own, or a dict
+        from a label to one of those. By default the usual ones for the data run. A `Recommender`
+        learns from what its own `fit` would, so from whole ratings unless it has a dither. A model
+        that fails or is not installed says so in `status`, and the others go on.
     split
-        "random" (the default for ratings), "kfold", "time", "last", "new-users", "new-items",
-        "replay", "items" (the default for pairs), or a `Split`. "replay" is how a deployed model
-        is used.
+        How test rows are chosen: `"random"`, `"kfold"`, `"replay"`, `"time"`, `"last"`,
+        `"new-users"`, `"new-items"`, `"items"`, or a
+        [`splits.Split`][onebitrec.evaluation.splits.Split] with settings. The default is
+        `"random"`, or `"items"` for pairs. `"replay"` is closest to how a deployed model is used.
     test
-        Rows to test on, instead of a split.
+        A table of rows to test on, in place of a split. Those that are also in training are dropped
+        and counted. In any test, rows with a user or an item that training lacks stay in, and such
+        a user gets the same popular list from every model.
     events
-        The meanings of a log's types, as in `Recommender.fit`.
+        The meanings of a log's types, as in [`Recommender.fit`][onebitrec.Recommender.fit].
     views
-        Clicks, plays or purchases as user, item[, timestamp, weight], for the models that take
-        them. No list holds an item that its user has viewed. The ratings may then be likes alone.
-    items, users, features
-        The catalogue, the profiles and the kinds of their columns, as in `Recommender.fit`, for the
-        models that take them.
+        Clicks, plays or purchases, as in `Recommender.fit`. The ratings may then be likes alone,
+        and if so only lists are measured. No list holds an item that its user has viewed. The peers
+        that take views count each as a like. Models never get the views of test cells, nor, in a
+        split by time, those after the cut. In a log given here, likes count as views and what a
+        user disliked is left out.
+    items
+        The catalogue, as in `Recommender.fit`, for the models that take one. Leave out columns that
+        are computed from the ratings, since they give the test away. Except on new items, lists
+        rank only the items of training, so figures with and without a catalogue compare.
+    users
+        The profiles, as in `Recommender.fit`. A test user who has one, and no training row, gets
+        the model's own list instead of the popular one. If one table has integer ids and another
+        text, all are compared as text.
+    features
+        The kinds of those tables' columns, as in `Recommender.fit`.
     like_at
-        The lowest rating that is a like. By default 4 on five stars, else the midpoint.
+        The lowest rating that is a like. By default it is 4 on five stars, and otherwise the
+        midpoint.
     k
         The length of a list.
     trials
-        How many settings each model with a search space tries besides its defaults.
+        How many settings each model with a search space tries besides its defaults. 0 turns tuning
+        off, which is quicker but unfair to peers whose defaults are poor. The training rows are
+        split again, and the settings with the best RMSE, or else AUC, or else nDCG, are refitted on
+        all of them. A peer's first trials did well on public data sets; on data of another size or
+        kind, raise `trials`.
     probes
-        How many users the dislike probe tries, for each model that takes new rows.
+        How many test users dislike one of their top three after the test, for each model that has
+        lists and `update`. `neighbours_rise` is the share of tries in which that item's ten nearest
+        neighbours by co-likes then rise in mean log rank. It should be near 0, though a model that
+        ignores dislikes has 0 too.
     exposure
-        False where items were assigned and not chosen: named solvers then rank by preference.
+        Set it to False where users were assigned their items. onebitrec's named solvers then rank
+        by preference alone.
+    seed
+        The seed of the split, the tuning, the intervals and the named models. The intervals leave
+        out the randomness of a fit, so vary it to see that.
     client
-        Runs the folds and trials: a Dask client, or any executor with `submit`.
+        A Dask client, or any executor with `submit`, to run folds and trials side by side. Only the
+        times change. Each fit runs on one worker, so the ratings must fit in its memory. Start a
+        process pool by `spawn`, and define your own models in an importable module.
     output
-        A folder for results.csv, rewritten as each model finishes, and report.html.
+        A folder for `report.html`, and for `results.csv`, which is rewritten as each model
+        finishes.
     title
-        The report's heading.
+        The heading of the report.
+    progress
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Results
+        The table, the paired differences, the advice and the report.
+
+    Examples
+    --------
+    >>> rows = [(user, item, 1 if item < 5 else -1) for user in range(30) for item in range(10)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> obr.evaluation.compare(thumbs, {"most liked": "popularity"}, split="kfold", k=3)
+    <Results of most liked>
     """
     check_count("k", k)
     check_count("trials", trials, at_least=0)

@@ -36,18 +36,48 @@ def replay_questions(
     seed: int = 0,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Interview held-out users one question at a time, and measure the error after each.
+    """Measure how quickly questions teach a model about new users.
 
-    A copy of `model` (by default `Recommender()`) is fitted without the held-out users: up to
-    `users` of them, a fifth of all at most, drawn from those with enough ratings. Two thirds of
-    each one's ratings can be asked about, by every strategy alike. The rest are the test.
+    The model is fitted without some users. Each of those is then asked one question at a time, and
+    answers from their real ratings. Two thirds of their ratings can be asked about, and the error
+    is measured on the rest. So every question gets an answer, where a real user would skip some.
 
-    The strategies are "designed thresholds" (stars only) and "designed thumbs", which come from
-    `Recommender.ask`; "popular thumbs", most rated first; and "random thumbs".
+    Parameters
+    ----------
+    ratings
+        A table of stars or thumbs, with the columns `user`, `item` and `rating`.
+    model
+        The `Recommender` whose settings are used. It is not changed. By default it is a plain one.
+    questions
+        How many questions each user answers. Only users with three times as many ratings, and at
+        least 15, are interviewed.
+    users
+        The most users to interview. No more than a fifth of all users are.
+    strategies
+        Which ways of choosing questions to compare; by default, all. `"designed thresholds"`, which
+        needs stars, and `"designed thumbs"` come from `Recommender.ask`. `"popular thumbs"` asks
+        about the most rated items first, and `"random thumbs"` about any.
+    like_at
+        The lowest rating that is a like, as in `compare`.
+    seed
+        The seed of the choice of users and of their test rows.
+    progress
+        Whether to show a progress bar on stderr.
 
-    Returns one row for each strategy and number of questions from 0: strategy, questions, rmse
-    (stars only) and log_loss. Each metric has its 95% interval as _low and _high, and its paired
-    difference from as many random thumbs as _gap, _gap_low and _gap_high.
+    Returns
+    -------
+    DataFrame
+        One row for each `strategy` and number of `questions` from 0, with `log_loss` and, for
+        stars, `rmse`. Each metric has a 95% interval, as in `rmse_low` and `rmse_high`. If random
+        thumbs ran, `rmse_gap` and the like are the paired difference from as many of those.
+
+    Examples
+    --------
+    >>> rows = [(user, item, 1 if item < 8 else -1) for user in range(10) for item in range(16)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> replay = obr.evaluation.replay_questions(thumbs, questions=1)
+    >>> replay["strategy"].unique().tolist()
+    ['designed thumbs', 'popular thumbs', 'random thumbs']
     """
     check_count("questions", questions)
     check_count("users", users)
@@ -147,10 +177,24 @@ def _tabulate(samples: dict[tuple[str, int], measures.Samples]) -> pd.DataFrame:
 
 
 def plot_questions(replay: pd.DataFrame, *, metric: str | None = None) -> Any:
-    """A matplotlib Figure of error against questions, from the table of `replay_questions`.
+    """Draw the error against the number of questions. It needs the `plot` extra.
 
-    `metric` is "rmse" or "log_loss"; by default the first that the table has. A band is the 95%
-    interval of the difference from random thumbs.
+    Parameters
+    ----------
+    replay
+        The table that `replay_questions` returns.
+    metric
+        `"rmse"` or `"log_loss"`. By default it is the first of these that the table has.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A line for each strategy. Its band is the 95% interval of the difference from random thumbs.
+
+    Examples
+    --------
+    >>> replay = pd.DataFrame({"strategy": "random thumbs", "questions": [0, 1], "rmse": [1.1, 1]})
+    >>> obr.evaluation.plot_questions(replay).savefig("questions.svg")
     """
     measured = [name for name in ("rmse", "log_loss") if name in replay]
     metric = measured[0] if metric is None else metric

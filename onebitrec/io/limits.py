@@ -1,6 +1,6 @@
 """The most that a file may hold, so that a small one cannot take all memory or time.
 
-`read_ratings` lists these. Each is far above what the published data sets need.
+The docstring of `onebitrec.io` lists these. Each is far above what the published data sets need.
 """
 
 MAX_LINE_BYTES = 4 * 2**20

@@ -1,4 +1,25 @@
-"""Leaderboards as tables: everyone's, one judge's, the divisive items, and the next battles."""
+"""How the scores of a leaderboard are found, and the battles that would sharpen it.
+
+- **From pairs**, the scores are Bradley–Terry strengths, so they depend on neither the solver nor
+  the order of the battles. Each item gets one extra battle, split evenly, which keeps an unbeaten
+  item finite. Strength is taken as constant: for a recent board, give recent battles. Lists and
+  `predict_pair` take up new strengths only at the next fit.
+- **Busy judges** count for less, as far as judges are found to differ, and the intervals widen to
+  match. Scores are stretched, by at most 1.5, so that they give a typical judge's odds and not a
+  random one's. A log without judges is one judge's. Above 3,000 items, each interval ignores the
+  errors of the item's opponents.
+- **With any thumbs or stars**, a score is the item's offset in a probit model that also has one for
+  each user, so harsh users do not drag an item down. Scores with few ratings are drawn towards the
+  mean, and 400 points are about tenfold odds of a like. Items are connected through the users who
+  rated both, and a judge's pairs count as independent.
+- **One judge's board** starts from everyone's, and their own battles move it. Its `comparisons` are
+  their own.
+- **An item's spread** shows in battles only where a judge compares it more than once. With thumbs
+  or stars, it and a judge's board come from the factors, so they hold only what the model can
+  predict.
+- **Proposed battles** are among the 300 items that could be best. One may come again, unless the
+  user passed it.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,19 @@
-"""`update`, `forget` and `history=`: feedback, read as the fit's was, joined to the users' own."""
+"""What `update` and `forget` change in a fitted model, and what waits for the next fit.
+
+- **Cost.** An update costs the rows of the users concerned, however many others there are. Changes
+  take turns, so it waits for a fit that is running.
+- **Order.** A batch ends in the same state as its rows one by one, except for equal pairs. Rows
+  that a later one replaces are counted in a notice, and passes that replace thumbs give a warning.
+- **Ratings.** If the fit turned stars into plain thumbs, so does an update; after any other dither,
+  it keeps them whole. A model of thumbs that never were stars refuses thresholds, and a model of
+  pairs alone takes only pairs, passes and views.
+- **New items** are placed by their features and by those who rate or view them, and can be listed
+  and trend at once. A thumb on one shapes that user's list, but not their `p_like` of other items.
+  It has no neighbours until the next fit.
+- **Impressions** that are sent again with the same time change nothing. One from over a day after
+  the user's feedback on its item is passed over.
+- **Skips** must name items that the model knows. They are saved with the feedback.
+"""
 
 import time
 from dataclasses import replace

@@ -1,4 +1,32 @@
-"""The reasons for lists, as columns and in words."""
+"""The reasons that `reasons=True` adds to a list.
+
+The column `reason` holds a sentence, such as "Because you liked Aladdin (1992). In common: Musical,
+Animation (genres)." The column `basis` names its kind, which is the first of these that holds:
+
+- `liked` or `viewed`, "Because you liked X": the item ranks lower once you `forget` X, under the
+  same filters and options, and the two have something in common.
+- `trending`, "Trending": it ranks lower without the trend, which gives over a quarter of its score.
+- `popular`, "Popular": it is in the most liked fifth of the items that have likes, and has two at
+  least. For a user without likes, one is enough.
+- `new`, "New here": at most two users have given feedback on it.
+- `taste`, "Fits your taste as a whole": the user has likes or views.
+- `remaining`, "Among the best that are left": the user has none.
+
+"Lower because you disliked Y" is added where the item ranks higher once you forget Y, the two have
+something in common, and Y takes at least a fifth off its score.
+
+More columns hold the parts, for your own wording:
+
+- `because` and `despite` are X and Y, or blank.
+- `shared` has up to three values that the item and X both have in the catalogue. It is blank where
+  what they share is the people who like them.
+- `because_effect`, `despite_effect` and, if the model follows time, `trending` say how much the
+  score would fall without X, without Y and without the trend.
+
+Each claim is checked by making the list again, so reasons cost far more than the list. Two likes
+and one dislike are tried for each place, and 120 for a whole list, so a like that did raise an item
+can go unnamed.
+"""
 
 from typing import Any
 

@@ -1,4 +1,23 @@
-"""A pretrained sentence model in ONNX format, from a folder or from Hugging Face."""
+"""A pretrained sentence model, which compares the items' texts by their meaning.
+
+- **Which models.** Give a name on Hugging Face, or a folder, that has `tokenizer.json` and
+  `onnx/model.onnx` in one file. A folder may have `model.onnx` at its top.
+  `Xenova/all-MiniLM-L6-v2` is for English, and takes 90 MB.
+- **What is embedded.** Each item's columns of the kind `text` are joined, title first, without HTML
+  tags or a closing year in brackets, and cut to 256 tokens. The vector is the model's output
+  `sentence_embedding`, or else the mean over the tokens. It becomes one more vector column,
+  `text_model`, which is blank for an item without text. Profiles are not embedded.
+- **Downloads.** Only the model that you name is downloaded, into Hugging Face's cache, when a text
+  first needs it or the service starts. After that no network is used. ONNX Runtime's telemetry is
+  turned off.
+- **Time.** Each core embeds about 500 titles a second. `update` embeds only new and changed texts,
+  and another `fit` of the same or a loaded model reuses the vectors that it has.
+- **The model file** holds the vectors, at two bytes a number, and the sentence model's name or full
+  path. Only a new text needs the sentence model and the `text` extra.
+- **The service** embeds items as they are posted, and again at the next refit. A starting model
+  brings its own setting. Without one, give `--text-model` at every start and to every server; it
+  takes effect at the next refit.
+"""
 
 import os
 from collections.abc import Sequence

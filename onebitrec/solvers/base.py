@@ -83,7 +83,14 @@ class ValidatedSolver(Solver):
 
 @dataclass(frozen=True)
 class Offsets(Solver):
-    """How generous each user is and how liked each item is, and no interaction: a baseline."""
+    """A baseline that learns only how generous each user is and how well liked each item is.
+
+    Examples
+    --------
+    >>> thumbs = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> obr.Recommender(obr.solvers.Offsets()).fit(thumbs).rank_
+    0
+    """
 
     def _solve(self, problem: Problem, random: np.random.Generator, tick: Tick) -> Completion:
         side = SideInformation(ImplicitFactors.none(problem.shape))

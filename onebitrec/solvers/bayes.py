@@ -23,18 +23,34 @@ from onebitrec.solvers.tuning import quick_fit
 
 @dataclass(frozen=True, kw_only=True)
 class Bayes(Solver):
-    """Gibbs sampling of offsets, factors, their priors and the noise. The most accurate solver.
+    """A Gibbs sampler of the offsets, the factors, their priors and the noise.
+
+    It is the most accurate solver, and the only one that gives `predict_std`. It is slower than the
+    default.
+
+    The chain starts from one run of OB-SVT-II. The factors have normal priors, with a learned
+    covariance and a mean that is regressed on the side information. The noise is learned where a
+    user's thresholds vary; otherwise it is 1 for thumbs, and a quarter of the scale for stars. All
+    that a user says about an item rests on one hidden value, so the 45 pairs of a ranking of ten
+    count as ten values. The draws are not kept: their mean is cut to one and a half times the
+    sampled rank.
 
     Parameters
     ----------
-    rank : int
-        The least number of factors; it is rounded up to 14, 30, 46 and so on. By default 14, or
-        30 where there are many comparisons for each user and item.
-    draws : int
-        Sweeps to average, after a burn-in of a tenth as many. By default from 600 on small data
-        down to 60 on very large data, where a sweep costs more and the average converges sooner.
-    side_information : bool
-        Let who rated what, the catalogue and the profiles inform the priors.
+    rank
+        The least number of factors, which is rounded up to 14, 30, 46 and so on. By default it is
+        14, or 30 where each user and item has many ratings.
+    draws
+        How many sweeps to average, from 2, after a burn-in of a tenth as many. The default runs
+        from 600 on small data down to 60 on very large data.
+    side_information
+        Whether who rated what, the catalogue and the profiles inform the priors.
+
+    Examples
+    --------
+    >>> thumbs = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> obr.Recommender(obr.solvers.Bayes(draws=20)).fit(thumbs).settings_
+    {'rank': 14, 'draws': 20}
     """
 
     rank: int | None = None

@@ -46,22 +46,28 @@ class Thresholds:
 
 @dataclass(frozen=True, kw_only=True)
 class Bregman(OBSVT):
-    """OB-SVT that raises each threshold by what the estimate still misses it by.
+    """OB-SVT with adaptive thresholds: each is raised by what the estimate still misses it by.
 
-    It needs no new answers. See `OBSVT2` for the other settings.
+    It is for studying the paper, and needs no new answers from users. The other arguments are those
+    of [`OBSVT2`][onebitrec.solvers.OBSVT2].
 
     Parameters
     ----------
-    inner : "obsvt1" or "obsvt2"
-    inner_iterations : int
-        The inner solver's iterations between two changes of the thresholds.
-    warm_start : bool
-        Carry the multipliers over each change. With False, as in `literal`, the inner solver
-        starts from zero each time; `iterations` and `max_iterations` then count those rounds,
-        and `tolerance` applies to the thresholds' move.
+    inner
+        The solver that runs between two changes of the thresholds: `"obsvt1"` or `"obsvt2"`.
+    inner_iterations
+        How many iterations it runs each time.
+    warm_start
+        Whether the multipliers carry over each change. With False, as in `literal`, the inner
+        solver starts from zero each time. `iterations` and `max_iterations` then count those
+        rounds, and `tolerance` applies to the move of the thresholds.
 
-    >>> Bregman.literal(inner="obsvt1", inner_iterations=30).warm_start
-    False
+    Examples
+    --------
+    >>> thumbs = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> solver = obr.solvers.Bregman(inner="obsvt1", inner_iterations=5)
+    >>> np.sign(obr.Recommender(solver).fit(thumbs).predict(0, [0, 7])).tolist()
+    [1.0, -1.0]
     """
 
     inner: str = "obsvt2"

@@ -1,4 +1,21 @@
-"""Held-out cells: the loss that picks settings, and the calibration that makes it a probability."""
+"""How held-out cells turn a solver's estimate into chances.
+
+- **Calibration.** A probit regression sets the noise, and the sizes of the offsets and of the
+  low-rank part. That part keeps only the gain that luck cannot explain. So with little evidence the
+  model is the offsets, and those fade to the base rate.
+- **Cross-fitting.** Where a tenth of the cells is under 1,000, up to five folds share one
+  calibration. Under 60 cells nothing is held out, and the low-rank part counts half.
+- **Typicality.** An item like those that a user chooses to rate gets a higher chance, by a weight
+  that held-out cells set.
+- **Skew.** Where sure likes fail more often than sure dislikes, or the reverse, one more number
+  bends the probit.
+- **Skewed ratings**, such as prices or minutes watched, are fitted as their normal scores, with a
+  notice. `predict` answers in their own unit, and is unsteady under a very heavy tail. A setting in
+  that unit, such as `margin`, turns this off.
+- **Steps.** On a scale with steps, a threshold moves to the half step that asks the same question,
+  and the lowest and highest ratings count as open-ended. People do not use the steps evenly, so the
+  boundary of a like is fitted too.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -189,26 +189,39 @@ class _Choice(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class MLE(ValidatedSolver):
-    """Maximises the likelihood of the comparisons inside a nuclear-norm ball.
+    """The baseline of Davenport et al. (2014): maximum likelihood inside a nuclear-norm ball.
+
+    It runs accelerated projected gradient descent. By default it gets the same offsets, scaling and
+    side information as OB-SVT, and held-out cells correct the size of its result. The other
+    arguments are those of [`OBSVT2`][onebitrec.solvers.OBSVT2].
 
     Parameters
     ----------
-    link : "logistic" or "probit"
-    blind : bool
-        Ignore the drawn thresholds: every comparison is read as one against their mean, and
-        their spread counts as noise. Plain thumbs are not affected.
-    radius : float
-        The largest nuclear norm, in rating units, after scaling. By default it grows for as
-        long as that helps on held-out cells.
-    noise : float
-        The link's standard deviation, in rating units. By default, what held-out cells show.
-    max_rank : int or None
-        None solves the convex problem exactly, and costs more where the solution's rank is high.
-    max_iterations, tolerance
-        For each radius, stop at `max_iterations` or once the matrix moves by less than the share
-        `tolerance`.
-    offsets, scaling, side_information, validation
-        As in `OBSVT2`. Held-out cells also calibrate the size of the result.
+    link
+        The distribution of the noise: `"logistic"` or `"probit"`.
+    blind
+        Whether to ignore the drawn thresholds. Every comparison is then read as one against their
+        mean, and their spread counts as noise. Plain thumbs are not affected.
+    radius
+        The largest nuclear norm, in rating units after scaling. By default it grows for as long as
+        that helps on held-out cells.
+    noise
+        The standard deviation of the link, in rating units. By default it is what held-out cells
+        show.
+    max_rank
+        The highest rank. None solves the convex problem exactly, which costs more where the
+        solution's rank is high.
+    max_iterations
+        The most iterations for each radius.
+    tolerance
+        For each radius, stop once the matrix moves by less than this share.
+
+    Examples
+    --------
+    >>> thumbs = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> solver = obr.solvers.MLE(link="probit", radius=10)
+    >>> obr.Recommender(solver).fit(thumbs).settings_["radius"]
+    10.0
     """
 
     link: str = "logistic"
@@ -231,9 +244,21 @@ class MLE(ValidatedSolver):
 
     @classmethod
     def published(cls, **settings: Any) -> "MLE":
-        """Without offsets, scaling or side information, then `settings`.
+        """Make the solver as it was published, without offsets, scaling or side information.
 
-        >>> MLE.published(link="probit").offsets
+        Parameters
+        ----------
+        **settings
+            Settings to apply on top, such as `link`.
+
+        Returns
+        -------
+        MLE
+            The solver.
+
+        Examples
+        --------
+        >>> obr.solvers.MLE.published(link="probit").offsets
         False
         """
         plain: dict[str, Any] = dict.fromkeys(("offsets", "scaling", "side_information"), False)

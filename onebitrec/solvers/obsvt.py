@@ -195,41 +195,7 @@ class _Average:
 
 @dataclass(frozen=True, kw_only=True)
 class OBSVT(TunedSolver):
-    """Settings that all forms of OB-SVT share. None means: chosen from the training data.
-
-    Parameters
-    ----------
-    shrinkage : float
-        The paper's τ, subtracted from each singular value.
-    step : float
-        The paper's δ.
-    margin : float
-        How far beyond its threshold each comparison should hold, in rating units. A negative
-        margin is the paper's noise tolerance: rows may be violated by that much.
-    iterations : int
-        Run exactly this many, instead of stopping on held-out cells. The first iterations, in
-        which X stays zero, are skipped and not counted.
-    max_iterations, tolerance
-        With neither `iterations` nor held-out cells, stop at `max_iterations` or once the
-        singular values move by less than the share `tolerance`.
-    max_rank : int, "auto" or None
-        "auto" starts at 32 and doubles while that helps. None sets no limit.
-    offsets, scaling, side_information : bool
-        Fit user and item offsets first; scale rows and columns by their counts; use who rated
-        what, the catalogue and the profiles.
-    momentum, averaging : bool
-        Nesterov's momentum on the multipliers; return a weighted mean of the iterates.
-    refinement : bool
-        End with a few steps that shrink each user and item by their own evidence, for as long as
-        that helps on held-out cells. It needs `offsets` and `validation`.
-    collapse : bool
-        Keep only the tightest interval of each cell's comparisons.
-    validation : float
-        The share of cells, up to 30,000, held out to tune, stop and calibrate. 0 turns that off.
-    sweeps : int
-        Subspace iterations for each truncated SVD.
-    precision : "single" or "double"
-    """
+    """What all forms of OB-SVT share. `OBSVT2` describes the settings."""
 
     momentum: bool = True
     averaging: bool = True
@@ -246,9 +212,24 @@ class OBSVT(TunedSolver):
 
     @classmethod
     def literal(cls: type[Self], **settings: Any) -> Self:
-        """The algorithm as the paper prints it, with every addition off, then `settings`.
+        """Make the solver as the paper prints it, with all of onebitrec's additions turned off.
 
-        >>> OBSVT1.literal(shrinkage=2500, step=2.4, iterations=50).offsets
+        `OBSVT1`, `OBSVT2`, `Randomized` and `Bregman` all have this method.
+
+        Parameters
+        ----------
+        **settings
+            Settings to apply on top, such as `shrinkage`, `step` and `iterations`.
+
+        Returns
+        -------
+        Solver
+            A solver of the same class, in double precision, with a margin of 0 and no limit on the
+            rank.
+
+        Examples
+        --------
+        >>> obr.solvers.OBSVT2.literal(shrinkage=400, step=0.48, iterations=60).offsets
         False
         """
         off = ("offsets", "scaling", "side_information", "momentum", "averaging", "collapse")
@@ -310,7 +291,17 @@ class OBSVT(TunedSolver):
 
 @dataclass(frozen=True, kw_only=True)
 class OBSVT1(OBSVT):
-    """OB-SVT-I: minimises τ‖X‖* + ½‖X‖² under the comparisons. See `OBSVT2` for the settings."""
+    """OB-SVT-I, whose multipliers may also fall. Run to the end, it solves a convex problem.
+
+    It minimises `τ‖X‖* + ½‖X‖²` under the comparisons. Its arguments are those of
+    [`OBSVT2`][onebitrec.solvers.OBSVT2].
+
+    Examples
+    --------
+    >>> thumbs = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> obr.Recommender(obr.solvers.OBSVT1(max_rank=1)).fit(thumbs).rank_
+    1
+    """
 
     def _constraints(self, problem: Problem, *arguments: Any) -> Accumulated:
         return problem.start(Projected, *arguments)
@@ -318,7 +309,67 @@ class OBSVT1(OBSVT):
 
 @dataclass(frozen=True, kw_only=True)
 class OBSVT2(OBSVT):
-    __doc__ = f"OB-SVT-II, the default: multipliers only ever grow.\n\n    {OBSVT.__doc__}"
+    """OB-SVT-II, the default solver. It is fast, and also runs on a cluster.
+
+    Each iteration shrinks the singular values of a sparse matrix of multipliers, and then raises
+    the multipliers of the comparisons that do not hold. A setting that you give is kept. Those left
+    at None are chosen from the data, and the model's `settings_` shows them.
+
+    Parameters
+    ----------
+    shrinkage
+        The paper's τ, which is subtracted from each singular value. It is 0 or more.
+    step
+        The paper's δ, the step of the multipliers, above 0. A chosen step is halved if the run
+        diverges, but one that you set raises `DivergenceError`.
+    margin
+        How far beyond its threshold each comparison should hold, in rating units. A negative margin
+        is the paper's noise tolerance: comparisons may be violated by that much. The default is
+        about two standard deviations of the noise, or one where thresholds vary, since a matrix of
+        zeros satisfies all plain thumbs.
+    iterations
+        Run exactly this many iterations, instead of stopping when the held-out loss no longer
+        falls. The first ones, in which the matrix stays zero, are skipped and not counted.
+    max_iterations
+        The most iterations to run when `iterations` is not set.
+    tolerance
+        With `validation=0` and no `iterations`, stop once the singular values move by less than
+        this share.
+    max_rank
+        The highest rank. `"auto"` starts at 32 and doubles while that helps. None sets no limit.
+    offsets
+        Whether to fit an overall offset, and one for each user and item, before the low-rank part.
+    scaling
+        Whether to scale rows and columns by `(count + 10) ** -0.25`, so that the most rated items
+        do not take all the rank.
+    side_information
+        Whether to use who rated what, the catalogue and the profiles to learn preferences. Who
+        rated what is left out where its pattern looks random.
+    momentum
+        Whether the multipliers move with Nesterov's momentum, which saves iterations.
+    averaging
+        Whether the result is a weighted mean of the iterates, instead of the last one.
+    refinement
+        Whether to end with a few Newton steps that shrink each user and item by their own evidence.
+        It needs `offsets` and `validation`.
+    collapse
+        Whether to keep only the tightest interval of the comparisons of each user and item, so that
+        more sequences cost no more time.
+    validation
+        The share of the cells, from 0 to 0.5, that is held out to tune, stop and calibrate. At most
+        30,000 cells are. 0 turns that off.
+    sweeps
+        The number of subspace iterations in each truncated SVD.
+    precision
+        The floating-point precision: `"single"` or `"double"`.
+
+    Examples
+    --------
+    >>> thumbs = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> model = obr.Recommender(obr.solvers.OBSVT2(margin=1.5, iterations=12)).fit(thumbs)
+    >>> model.settings_["margin"], model.settings_["iterations"]
+    (1.5, 12)
+    """
 
 
 def obsvt_path(solver: OBSVT, problem: Problem) -> Iterator[LowRank]:

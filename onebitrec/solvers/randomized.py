@@ -74,21 +74,27 @@ class Sketched(Accumulated):
 
 @dataclass(frozen=True, kw_only=True)
 class Randomized(OBSVT):
-    """OB-SVT-II on a new random sketch at each iteration. See `OBSVT2` for the other settings.
+    """OB-SVT-II on a new random sketch of the comparisons at each iteration.
+
+    It is for studying the paper, and saves no time. Updates are scaled up to equal OB-SVT-II's on
+    average, so `step` means the same in both, and a short sketch needs a smaller one. The other
+    arguments are those of [`OBSVT2`][onebitrec.solvers.OBSVT2].
 
     Parameters
     ----------
-    sketch : "rows", "blocks" or "gaussian"
-        A sample of all comparisons; a sample of one dither sequence's comparisons; or Gaussian
-        combinations of the violations (with `collapse=False`, of one sequence's).
-    share : float
-        The paper's β: the sketch's length, as a share of the rows that it is drawn from.
+    sketch
+        `"rows"` samples all comparisons, and `"blocks"` those of one dither sequence. `"gaussian"`
+        takes Gaussian combinations of the violations or, with `collapse=False`, of one sequence's.
+    share
+        The paper's β: the length of the sketch, as a share of the rows that it is drawn from. It is
+        above 0 and at most 1.
 
-    Updates are scaled up to equal OB-SVT-II's on average, so `step` means the same in both, and
-    a short sketch needs a smaller one.
-
-    >>> Randomized(sketch="gaussian", share=0.1).share
-    0.1
+    Examples
+    --------
+    >>> thumbs = np.kron([[1, -1], [-1, 1]], np.ones((3, 4)))
+    >>> solver = obr.solvers.Randomized(sketch="gaussian", share=0.2)
+    >>> np.sign(obr.Recommender(solver).fit(thumbs).predict(0, [0, 7])).tolist()
+    [1.0, -1.0]
     """
 
     sketch: str = "rows"

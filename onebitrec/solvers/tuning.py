@@ -1,4 +1,15 @@
-"""Choosing OB-SVT's settings from the data: searching, retrying, stopping and refitting."""
+"""How OB-SVT chooses the settings that you leave unset.
+
+The step is one over the curvature of the constraints along the first gradient's leading directions.
+The shrinkage starts at the size at which the matrix would leave zero after ten steps, or after four
+on more than 300,000 thumbs, where the refinement makes up the difference. Up to 300,000 intervals,
+other margins, shrinkages, ranks and weights of side information are then tried on held-out cells,
+one at a time.
+
+The run stops when the held-out loss no longer falls, and so does the refinement. Up to 600,000
+cells, everything is then fitted again on every cell, for as many iterations. Beyond that, only the
+last step of the refinement takes the held-out cells in.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator

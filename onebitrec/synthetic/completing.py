@@ -43,15 +43,30 @@ def completed(problem: Problem, solver: Solver, seed: int | None) -> Array:
 def complete(
     comparisons: Comparisons, solver: str | Solver = "obsvt2", *, seed: int | None = 0
 ) -> Array:
-    """The whole matrix that `solver` recovers, in the thresholds' units and not clipped.
+    """Recover a whole matrix from one-bit comparisons.
 
-    Comparisons made from an array give an array of its shape. For others, rows and columns are
-    in the order of `Recommender.users_` and `items_`.
+    Parameters
+    ----------
+    comparisons
+        The comparisons, such as [`binarize`][onebitrec.binarize] makes from an array.
+    solver
+        A solver's name, or an object from `onebitrec.solvers`.
+    seed
+        The seed of the solver's random draws. None draws afresh.
 
-    >>> from onebitrec import binarize, synthetic
-    >>> truth = synthetic.low_rank_matrix((80, 60), rank=2)
-    >>> bits = binarize(synthetic.observe(truth), "gaussian", sequences=5, like_at=0)
-    >>> synthetic.relative_error(complete(bits), truth) < 0.4
+    Returns
+    -------
+    ndarray
+        The dense estimate, in the units of the thresholds and not clipped. Comparisons that were
+        made from an array give one of its shape. For others, the rows and columns are in the order
+        of a fitted model's `users_` and `items_`.
+
+    Examples
+    --------
+    >>> truth = obr.synthetic.low_rank_matrix((80, 60), rank=2)
+    >>> bits = obr.binarize(obr.synthetic.observe(truth), "gaussian", sequences=5, like_at=0)
+    >>> estimate = obr.synthetic.complete(bits, obr.solvers.OBSVT2(iterations=20, validation=0))
+    >>> obr.synthetic.relative_error(estimate, truth) < 0.4
     True
     """
     check_count("seed", seed, at_least=0, optional=True)

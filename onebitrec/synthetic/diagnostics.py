@@ -18,20 +18,41 @@ from onebitrec.synthetic.matrices import checked_matrix, checked_shape
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What `diagnose` returns."""
+    """How well an estimate agrees with its comparisons, as `diagnose` returns it.
+
+    Attributes
+    ----------
+    consistent
+        Whether every comparison holds. One that the estimate meets exactly counts as holding.
+    hamming_distance
+        The share of the comparisons that do not hold.
+    average_distance
+        The paper's T_ave: the mean distance between the estimate and the thresholds.
+    """
 
     consistent: bool
-    """Every comparison holds. One that the estimate meets exactly counts as holding."""
     hamming_distance: float
-    """The share of comparisons that do not hold."""
     average_distance: float
-    """The paper's T_ave: the mean distance between the estimate and the thresholds."""
 
 
 def relative_error(estimate: Any, truth: Any) -> float:
-    """‖estimate − truth‖ / ‖truth‖, in the Frobenius norm. All zeros score 1.
+    """Measure how far an estimate is from the true matrix.
 
-    >>> relative_error([[3.0, 0.0]], [[3.0, 4.0]])
+    Parameters
+    ----------
+    estimate
+        A 2-D array of finite numbers.
+    truth
+        An array of the same shape, which is not all zeros.
+
+    Returns
+    -------
+    float
+        `‖estimate − truth‖ / ‖truth‖` in the Frobenius norm. An estimate of all zeros scores 1.
+
+    Examples
+    --------
+    >>> obr.synthetic.relative_error([[3.0, 0.0]], [[3.0, 4.0]])
     0.8
     """
     estimate, truth = checked_matrix("estimate", estimate), checked_matrix("truth", truth)
@@ -43,10 +64,24 @@ def relative_error(estimate: Any, truth: Any) -> float:
 
 
 def diagnose(estimate: Any, comparisons: Comparisons) -> Diagnosis:
-    """Check a matrix, laid out as `complete` returns it, against `comparisons`.
+    """Check an estimate against the comparisons that it was made from.
 
-    >>> thumbs = Comparisons.from_ratings(np.array([[1, -1], [1, 1]]))
-    >>> diagnose([[2, -1], [-3, 2]], thumbs)
+    Parameters
+    ----------
+    estimate
+        A matrix that is laid out as `complete` returns it.
+    comparisons
+        The comparisons. Passes among them are left out.
+
+    Returns
+    -------
+    Diagnosis
+        Whether they all hold, the share that does not, and their mean distance from the estimate.
+
+    Examples
+    --------
+    >>> thumbs = obr.Comparisons.from_ratings(np.array([[1, -1], [1, 1]]))
+    >>> obr.synthetic.diagnose([[2, -1], [-3, 2]], thumbs)
     Diagnosis(consistent=False, hamming_distance=0.25, average_distance=2.0)
     """
     estimate, shape = checked_matrix("estimate", estimate), shape_of(comparisons)
@@ -61,16 +96,24 @@ def diagnose(estimate: Any, comparisons: Comparisons) -> Diagnosis:
 
 @dataclass(frozen=True)
 class Bound:
-    """What `error_bound` returns."""
+    """A bound on an estimate's error, as `error_bound` returns it.
+
+    Attributes
+    ----------
+    error
+        The bound on `‖estimate − truth‖`, in the Frobenius norm.
+    probability
+        The least chance that it holds.
+    epsilon
+        The theorems' ε: the smallest that the number of comparisons allows.
+    vacuous
+        Whether an estimate of all zeros is sure to meet the bound too, or its probability is 0.
+    """
 
     error: float
-    """The bound on ‖estimate − truth‖, in the Frobenius norm."""
     probability: float
-    """The least chance that it holds."""
     epsilon: float
-    """The theorems' ε: the smallest that the number of comparisons allows."""
     vacuous: bool
-    """An estimate of all zeros is sure to meet the bound too, or its probability is 0."""
 
 
 def error_bound(
@@ -81,12 +124,32 @@ def error_bound(
     comparisons: int,
     hamming_distance: float = 0.0,
 ) -> Bound:
-    """Theorem 1, or Theorem 2 for an estimate that violates the share `hamming_distance`.
+    """Compute the paper's bound on an estimate's error, by its Theorems 1 and 2.
 
-    Both assume no noise, dithers uniform within ±`peak`, and that the truth and the estimate
-    alike have at most this `rank` and no entry beyond ±`peak`.
+    Both assume that there is no noise, and that the thresholds are uniform within ±`peak`. Their ε
+    comes from the sample count in Corollary 1, the only one that is stated with a constant.
 
-    >>> bound = error_bound((500, 500), rank=10, peak=20, comparisons=125_000)
+    Parameters
+    ----------
+    shape
+        The numbers of rows and columns.
+    rank
+        The highest rank that the truth or the estimate may have.
+    peak
+        The largest magnitude that an entry of either may have.
+    comparisons
+        The number of comparisons.
+    hamming_distance
+        The share of them, from 0 to 1, that the estimate violates. At 0 the bound is Theorem 1's.
+
+    Returns
+    -------
+    Bound
+        The bound, the chance that it holds, and whether it says anything.
+
+    Examples
+    --------
+    >>> bound = obr.synthetic.error_bound((500, 500), rank=10, peak=20, comparisons=125_000)
     >>> round(bound.error), bound.vacuous
     (27726, True)
     """
@@ -104,9 +167,23 @@ def error_bound(
 
 
 def comparisons_needed(shape: tuple[int, int], *, rank: int, peak: float, error: float) -> int:
-    """How many comparisons Theorem 1 asks for, to bound the Frobenius error by `error`.
+    """Compute how many comparisons the paper's Theorem 1 needs to bound the error.
 
-    >>> comparisons_needed((10, 10), rank=1, peak=1, error=20)
+    The other arguments are those of [`error_bound`][onebitrec.synthetic.error_bound].
+
+    Parameters
+    ----------
+    error
+        The bound to reach on `‖estimate − truth‖`, in the Frobenius norm.
+
+    Returns
+    -------
+    int
+        The number of comparisons.
+
+    Examples
+    --------
+    >>> obr.synthetic.comparisons_needed((10, 10), rank=1, peak=1, error=20)
     1280
     """
     rows, columns = checked_shape(shape, rank)

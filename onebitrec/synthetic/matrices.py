@@ -44,9 +44,28 @@ def low_rank_matrix(
     factors: str = "gaussian",
     seed: int | None = 0,
 ) -> Array:
-    """The product of two factors, with "gaussian" N(0, 1) or "uniform" U(0, 1) entries.
+    """Draw a random matrix of low rank, as the product of two factors.
 
-    >>> int(np.linalg.matrix_rank(low_rank_matrix((30, 20), rank=3)))
+    Parameters
+    ----------
+    shape
+        The numbers of rows and columns.
+    rank
+        The rank, which is at most the shorter side.
+    factors
+        The distribution of the factors' entries: `"gaussian"` for N(0, 1), or `"uniform"` for U(0,
+        1).
+    seed
+        The seed of the draw. None draws afresh.
+
+    Returns
+    -------
+    ndarray
+        The dense matrix.
+
+    Examples
+    --------
+    >>> int(np.linalg.matrix_rank(obr.synthetic.low_rank_matrix((30, 20), rank=3)))
     3
     """
     rows, columns = checked_shape(shape, rank)
@@ -64,12 +83,30 @@ def observe(
     distribution: str = "gaussian",
     seed: int | None = 0,
 ) -> Array:
-    """A noisy copy of a random `share` of the cells, with NaN in the others.
+    """Hide some of a matrix's cells at random, and add noise to the others.
 
-    `noise` is the standard deviation of "gaussian" noise, or the mean of "poisson" noise, which
-    is not centred.
+    Parameters
+    ----------
+    matrix
+        A 2-D array of finite numbers.
+    share
+        The share of the cells to keep, above 0 and at most 1.
+    noise
+        The standard deviation of Gaussian noise, or the mean of Poisson noise, which is not
+        centred.
+    distribution
+        The kind of noise: `"gaussian"` or `"poisson"`.
+    seed
+        The seed of the draws. None draws afresh.
 
-    >>> int(np.isnan(observe(np.ones((10, 10)), share=0.3)).sum())
+    Returns
+    -------
+    ndarray
+        A copy of the matrix, with NaN in the hidden cells.
+
+    Examples
+    --------
+    >>> int(np.isnan(obr.synthetic.observe(np.ones((10, 10)), share=0.3)).sum())
     70
     """
     matrix = checked_matrix("matrix", matrix)
@@ -84,13 +121,27 @@ def observe(
 
 
 def paper_dither(observed: Any, kind: str = "gaussian", *, levels: int = 10) -> dithers.Dither:
-    """The paper's dither for `observed`: centred on zero, and scaled by its largest magnitude.
+    """Make the paper's dither, which is centred on zero and scaled by the largest magnitude seen.
 
-    "gaussian" has a third of that as its standard deviation. "uniform", and the `levels` of
-    "discrete", span it on either side.
+    Parameters
+    ----------
+    observed
+        A 2-D array, with NaN in its missing cells.
+    kind
+        `"gaussian"` has a third of that magnitude as its standard deviation. `"uniform"` and
+        `"discrete"` span it on either side of zero.
+    levels
+        The even number of levels of the discrete dither.
 
-    >>> paper_dither(np.array([[1.0, np.nan], [-6.0, 2.0]])).spread
-    2.0
+    Returns
+    -------
+    Dither
+        The dither, for `binarize`.
+
+    Examples
+    --------
+    >>> obr.synthetic.paper_dither(np.array([[1.0, np.nan], [-6.0, 2.0]]))
+    Gaussian(per='cell', centre=0.0, spread=2.0)
     """
     check_choice("kind", kind, ("gaussian", "uniform", "discrete"))
     peak = float(np.abs(np.nan_to_num(checked_matrix("observed", observed, gaps=True))).max())

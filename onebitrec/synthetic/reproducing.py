@@ -33,10 +33,32 @@ _LINES = {PRINTED: "--", DEFAULTS: "-"}
 def reproduce(
     folder: str | os.PathLike[str], *, quick: bool = False, progress: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Rerun the paper's figure and timing table, and return their errors and times.
+    """Rerun the experiments of the paper's figure and timing table. It needs the `plot` extra.
 
-    Writes errors.csv, errors.png, times.csv and times.png in `folder`, with one row for each
-    draw. It takes minutes at the paper's sizes, and seconds with `quick`. Needs the plot extra.
+    Parameters
+    ----------
+    folder
+        Where to write `errors.csv`, `errors.png`, `times.csv` and `times.png`. It is made if it is
+        missing.
+    quick
+        Whether to use small matrices, fewer points and short runs, which takes seconds instead of
+        minutes.
+    progress
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    errors : DataFrame
+        One row for each draw of each point. `experiment` is the figure's panel, from a to f;
+        `series` and `form` name the line; `x` is the point on it; and `relative_error` is the
+        result.
+    times : DataFrame
+        One row for each draw, with the `seconds` that a `method` took to reach the squared relative
+        error `nmse` on a matrix of that `size`.
+
+    Examples
+    --------
+    >>> errors, times = obr.synthetic.reproduce("results", quick=True)  # doctest: +SKIP
     """
     from tqdm import tqdm
 

@@ -1,10 +1,31 @@
-"""The metrics, each measured on the test users and on bootstrap resamples of them.
+"""The metrics in the table of a comparison. A model gets those that its methods allow.
 
-Every function returns arrays with one value for each row of `weights`, which says how often each
-user counts. Row 0 counts everyone once, and so gives the estimate itself. All models share the
-same weights, so subtracting two models' arrays gives a paired bootstrap of their difference.
-`users` is always a row's column in `weights`.
+| Column | Meaning |
+|---|---|
+| `auc` | The chance that a like scores above a dislike, over all test rows |
+| `user_auc` | The same within each user who has both, averaged over those users |
+| `accuracy`, `log_loss` | Those of the predicted chance of a like |
+| `calibration_error` | The mean gap between predicted and observed shares, in ten bins |
+| `rmse`, `mae` | The errors on the rating scale, for models that had more than thumbs |
+| `ndcg`, `precision`, `recall`, `map` | Those of the top `k`, over the users with a test like |
+| `likes_found`, `dislikes_shown` | The mean numbers of test likes and dislikes in a list |
+| `dislike_share` | Dislikes over likes and dislikes in the lists |
+| `coverage` | The share of the items that are in some list |
+| `mean_popularity` | The mean share of training users who rated a listed item |
+| `likeness` | The mean cosine of co-likes between two items of a list, over up to 2,000 lists |
+| `neighbours_rise` | How often a dislike lifts the items most like it; see `probes` |
+| `pair_accuracy` | The share of test pairs that are put in order. An equal score counts half |
+
+Lists rank every item of training that the user has not rated there, and only a like is a hit. MAP
+divides by the smaller of `k` and the user's likes. Read `dislike_share` beside `likes_found`, since
+obscure items get neither. Noise alone makes `calibration_error` positive. Scores that are not
+chances, such as Surprise's, first pass through a logistic curve that is fitted on validation rows.
 """
+
+# Every function returns arrays with one value for each row of `weights`, which says how often each
+# user counts. Row 0 counts everyone once, and so gives the estimate itself. All models share the
+# same weights, so subtracting two models' arrays gives a paired bootstrap of their difference.
+# `users` is always a row's column in `weights`.
 
 from dataclasses import dataclass
 

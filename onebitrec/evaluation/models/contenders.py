@@ -15,17 +15,43 @@ Overrides = dict[str, Any]
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    """Settings to try: those in `first` in order, then random combinations from `grid`.
+    """The settings that tuning tries for a [`Contender`][onebitrec.evaluation.Contender].
 
-    >>> Search(first=[{"rank": 8}], grid={"rank": [8, 16]}).trials(5)
-    [{'rank': 8}, {'rank': 16}]
+    Parameters
+    ----------
+    first
+        Dicts of settings, which are tried first and in this order.
+    grid
+        The values that each setting may take. Further trials are random combinations of them.
+
+    Examples
+    --------
+    >>> search = obr.evaluation.Search(first=[{"rank": 8}], grid={"rank": [8, 16]})
     """
 
     first: Sequence[Mapping[str, Any]] = ()
     grid: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
     def trials(self, count: int, *, seed: int = 0) -> list[Overrides]:
-        """Up to `count` different settings. A longer search begins with the shorter one."""
+        """List the settings to try. A longer search begins with the shorter one.
+
+        Parameters
+        ----------
+        count
+            The most settings to give.
+        seed
+            The seed of the draws from `grid`.
+
+        Returns
+        -------
+        list of dict
+            Different settings, each as keyword arguments for the model.
+
+        Examples
+        --------
+        >>> search.trials(5)
+        [{'rank': 8}, {'rank': 16}]
+        """
         chosen = [dict(settings) for settings in self.first[:count]]
         rng = np.random.default_rng(seed)
         combinations = math.prod(map(len, self.grid.values())) if self.grid else 0
@@ -41,31 +67,58 @@ class Search:
 
 @dataclass(frozen=True)
 class Contender:
-    """A model to evaluate. `build(**settings)` returns a new, unfitted one.
+    """A model of your own, with what it may learn from and the settings to try.
 
-    The model needs `fit(table)`, where the table has the columns user, item and rating (or user,
-    winner and loser), and one or more of these. Ids are the data's own, in NumPy arrays.
+    The model needs a method `fit(table)`. The table has the columns `user`, `item` and `rating`, or
+    `user`, `winner` and `loser`. It also needs one or more of these methods, which get the data's
+    own ids in NumPy arrays:
 
-    - `predict(users, items)`: a score for each row, higher for better. The evaluation turns
-      scores into chances on validation data, and ranks by them if there is no `recommend`.
-    - `predict_proba(users, items)`: the chance of a like for each row.
-    - `recommend(users, n)`: a DataFrame of user and item, each user's best first, without the
-      items that the user rated in training. Only users that it was told of are asked for.
-    - `predict_pair(users, items, versus)`: the chance that the item is preferred, for pairs.
+    - `predict(users, items)` returns a score for each row, higher for better. Scores are turned
+      into chances on validation rows, and they rank the lists if there is no `recommend`.
+    - `predict_proba(users, items)` returns the chance of a like for each row.
+    - `recommend(users, n)` returns a DataFrame of `user` and `item`, each user's best first,
+      without the items that they rated in training. It is asked only about users that it was told
+      of.
+    - `predict_pair(users, items, versus)` returns the chance that the item is preferred.
 
-    With `update(table)` it is given later rows, on replay and in the dislike probe. If `fit` or
-    `update` has a parameter `views`, it gets the views there, or None when there are none. So
-    too `fit` gets `items`, `users` and `features`, where they were given. If it took `items`, and
-    `recommend` has a parameter `allow`, that names the items that the lists may hold.
+    With `update(table)`, it is given later rows, on replay and in the dislike probe. If `fit` or
+    `update` has a parameter `views`, it gets the views there, or None if there are none; the table
+    may then have no rows. Likewise, `fit` gets `items`, `users` and `features` if it names them. If
+    it took `items`, and `recommend` has a parameter `allow`, that names the items that the lists
+    may hold. Without `allow`, it is asked for longer lists, which is slower.
 
-    With `sees="thumbs"` its ratings are ±1. With `sees="ratings"` they are whole, and `predict`
-    should answer on their scale. `input` names the input in the table, where that is neither.
-    `search` holds the settings that tuning tries. `lists=False` skips the list metrics, and
-    `predicts_ratings=False` RMSE and MAE.
+    Parameters
+    ----------
+    name
+        The model's label in the results.
+    build
+        A class or function that takes settings as keyword arguments, and returns a new, unfitted
+        model.
+    sees
+        `"thumbs"` gives it ratings of 1 and -1. `"ratings"` gives it whole ratings, and `predict`
+        should then answer on their scale.
+    input
+        A label for the column `input`, if neither of those words describes what it learns from.
+    search
+        The settings that tuning tries. Without it, the model is not tuned.
+    lists
+        Whether to measure its lists.
+    predicts_ratings
+        Whether to measure its RMSE and MAE.
 
-    >>> from onebitrec.evaluation.models.baselines import BradleyTerry
-    >>> Contender("one ranking", BradleyTerry, search=Search(grid={"ridge": [0.1, 10]})).sees
-    'thumbs'
+    Examples
+    --------
+    >>> class ItemMeans:
+    ...     def fit(self, thumbs):
+    ...         self.means = thumbs.groupby("item")["rating"].mean()
+    ...
+    ...     def predict(self, users, items):
+    ...         return self.means.reindex(items, fill_value=0).to_numpy()
+    >>> rows = [(user, item, 1 if item < 5 else -1) for user in range(30) for item in range(10)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> obr.evaluate(thumbs, [obr.evaluation.Contender("means", ItemMeans)])[["model", "auc"]]
+       model  auc
+    0  means  1.0
     """
 
     name: str

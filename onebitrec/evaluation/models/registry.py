@@ -1,4 +1,37 @@
-"""The models that can be asked for by name."""
+"""The models that can be asked for by name.
+
+| Name | Model | Runs by default |
+|---|---|---|
+| `obsvt2`, `obsvt1`, `bayes`, `mle`, `offsets` | onebitrec with that solver | Yes |
+| `randomized`, `bregman` | The other forms of OB-SVT | |
+| `mle-published` | `mle` without offsets, scaling or side information | |
+| `popularity` | The most liked items | Yes |
+| `trending` | Likes that fade; `half_life` is a share of the time span | If models get times |
+| `ease` | EASE (Steck, 2019); lists only. It is skipped above 15,000 items | Yes |
+| `implicit-als`, `implicit-knn` | implicit's ALS and item neighbours; lists only | Yes |
+| `implicit-bpr` | implicit's BPR, on likes alone; lists only | |
+| `surprise-baseline`, `surprise-svd` | Surprise's BaselineOnly and SVD | Yes |
+| `surprise-svdpp` | Surprise's SVD++ | |
+| `surprise-knn` | Surprise's KNNBaseline; no lists, and memory grows with items² | |
+| `lightfm` | LightFM with the features; lists only | With `items` or `users`, if installed |
+| `content` | The mean cosine of features with the user's likes; lists only | On new items |
+| `popular-content` | Popularity times that likeness; lists only | |
+| `bradley-terry` | One ranking for all users; pairs only | For pairs |
+
+A plain name learns from thumbs, even if the data has stars. A suffix changes that:
+
+- `:stars` gives whole ratings to onebitrec or Surprise. On stars, `obsvt2:stars` and
+  `surprise-svd:stars` run by default too. Surprise gets other scales mapped to 1–5.
+- `:gaussian`, or another dither's name, gives onebitrec one dithered bit for each rating.
+- `:interest` makes `ease`, `implicit-als` or `implicit-knn` count a dislike as a weak sign of
+  interest, which often wins hits and fails the dislike probe. Without it, or with `:likes`, tuning
+  may count a dislike against its item, but never for it. Except on replay, `implicit-als:interest`
+  runs by default. These three give the popular list to a user without a like.
+
+LightFM comes with the `lightfm` extra, which needs a C compiler on Windows. It gets the features as
+onebitrec encodes them, draws its negative examples from the items of training, runs on one thread
+and takes no new rows. Its tuning goes by nDCG.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -55,13 +88,24 @@ NAMES = (*SOLVERS, *_BASELINES, *_PEERS)
 def contender(
     name: str, *, like_at: float | None = None, exposure: bool = True, seed: int = 0
 ) -> Contender:
-    """The `Contender` behind a name, to inspect or to alter with `dataclasses.replace`.
+    """Give the `Contender` behind a model's name, to look at or to alter.
 
-    A plain name learns from thumbs. "NAME:stars" gets whole ratings, and for onebitrec's solvers
-    "NAME:gaussian" (or another dither) gets one dithered bit a rating. "ease", "implicit-als" and
-    "implicit-knn" learn from likes; as "NAME:interest" they count a dislike as interest too.
+    The other arguments are those of [`compare`][onebitrec.evaluation.compare].
 
-    >>> contender("obsvt2:gaussian").input
+    Parameters
+    ----------
+    name
+        One of the [models' names][onebitrec.evaluation.models.registry], perhaps with a suffix such
+        as `:stars`.
+
+    Returns
+    -------
+    Contender
+        The model with its search space. `dataclasses.replace` can give it another.
+
+    Examples
+    --------
+    >>> obr.evaluation.contender("obsvt2:gaussian").input
     '1 bit a rating'
     """
     model, _, feedback = name.partition(":")

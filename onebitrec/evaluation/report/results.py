@@ -25,7 +25,26 @@ _TRAITS = ("takes_new_rows", "dislikes", "update_seconds")
 
 @dataclass(repr=False)
 class Results:
-    """What `compare` returns. `protocol` says, topic by topic, how the figures were taken."""
+    """The results of a comparison, as [`compare`][onebitrec.evaluation.compare] returns them.
+
+    Attributes
+    ----------
+    protocol
+        How the figures were taken, as a sentence or two for each topic, such as `"Split"`.
+    title
+        The heading of the report.
+    k
+        The length of the lists.
+
+    Examples
+    --------
+    >>> rows = [(user, item, 1 if item < 5 else -1) for user in range(30) for item in range(10)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> models = ["popularity", "offsets"]
+    >>> results = obr.evaluation.compare(thumbs, models, exposure=False, trials=0, probes=0)
+    >>> results
+    <Results of popularity, offsets>
+    """
 
     _rows: list[ResultRow]
     protocol: dict[str, str]
@@ -41,7 +60,20 @@ class Results:
         return f"<Results of {', '.join(row.label for row in self._rows)}>"
 
     def table(self) -> pd.DataFrame:
-        """One row a model, as `evaluate` returns it."""
+        """Give the table of results.
+
+        Returns
+        -------
+        DataFrame
+            One row for each model, with the columns of [`evaluate`][onebitrec.evaluate].
+
+        Examples
+        --------
+        >>> results.table()[["model", "status", "ndcg"]]
+                model status  ndcg
+        0  popularity     ok   1.0
+        1     offsets     ok   1.0
+        """
         measured = [name for name in METRICS if any(name in row.samples for row in self._rows)]
         headlines = [name for name in HEADLINES if name in measured]
         ends = ("low", "high")
@@ -55,7 +87,29 @@ class Results:
         return pd.DataFrame([self._record(row) for row in self._rows], columns=columns)
 
     def difference(self, model: str, other: str, metric: str) -> tuple[float, float, float]:
-        """`model` minus `other` on a metric: the estimate, and the ends of its paired interval."""
+        """Measure how far one model is from another, on the same resamples of the test users.
+
+        Judge by this, and not by whether two intervals overlap: hard users are hard for both.
+
+        Parameters
+        ----------
+        model
+            A label from the table's column `model`.
+        other
+            The label of the model to subtract.
+        metric
+            The name of a metric that both have, such as `"ndcg"`.
+
+        Returns
+        -------
+        tuple of float
+            The difference, and the low and high ends of its 95% interval.
+
+        Examples
+        --------
+        >>> results.difference("offsets", "popularity", "ndcg")
+        (0.0, 0.0, 0.0)
+        """
         rows = {row.label: row for row in self._rows}
         for label in (model, other):
             check_choice("model", label, rows)
@@ -64,7 +118,20 @@ class Results:
         return interval(rows[model].samples[metric] - rows[other].samples[metric])
 
     def by_activity(self) -> pd.DataFrame:
-        """The metrics within quartiles of users by their training rows: model, activity, …"""
+        """Give the metrics for each quartile of the users, by their number of training rows.
+
+        Returns
+        -------
+        DataFrame
+            The columns `model` and `activity`, which names the quartile, and then the metrics.
+
+        Examples
+        --------
+        >>> results.by_activity()[["model", "activity", "ndcg"]].head(2)
+                model activity  ndcg
+        0  popularity      6–7   1.0
+        1  popularity        8   1.0
+        """
         return pd.DataFrame(
             {"model": row.label, "activity": label}
             | {name: at[group] for name, at in row.by_activity.items() if name != "coverage"}
@@ -74,10 +141,23 @@ class Results:
         )
 
     def by_group(self) -> pd.DataFrame:
-        """The main metrics, with intervals over users, for groups of test rows: model, group, …
+        """Give the main metrics for light and heavy users, and for popular and rare items.
 
-        The groups are users with under 5, 5 to 20 and over 20 earlier rows, and popular items (the
-        most rated fifth of those in training) and rare ones. An empty group is left out.
+        The users are grouped by whether they have under 5, 5 to 20 or over 20 earlier rows. Popular
+        items are the most rated fifth of those in training. An empty group is left out.
+
+        Returns
+        -------
+        DataFrame
+            The columns `model` and `group`, and then each metric with its 95% interval, as in
+            `ndcg`, `ndcg_low` and `ndcg_high`.
+
+        Examples
+        --------
+        >>> results.by_group()[["model", "group", "ndcg"]].head(2)
+                model                 group  ndcg
+        0  popularity  5 to 20 earlier rows   1.0
+        1  popularity         popular items   1.0
         """
         return pd.DataFrame(
             {"model": row.label, "group": group}
@@ -87,12 +167,39 @@ class Results:
         )
 
     def summary(self) -> list[str]:
-        """A few plain sentences: which model to use, how sure that is, and what is not shown."""
+        """Say which model to use, how sure that is, and what the split cannot show.
+
+        Returns
+        -------
+        list of str
+            The sentences with which the report opens.
+
+        Examples
+        --------
+        >>> print(results.summary()[-1].partition(",")[0])
+        A random split rewards guessing what people have rated already
+        """
         advice = summary.advice(self._rows, self.k)
         return [self._warning, *advice] if self._warning else [*advice, self._caveat]
 
     def code(self, model: str | None = None) -> str:
-        """The code that fits a model with its chosen settings; by default, the winner."""
+        """Give the Python code that fits a model with the settings that tuning chose.
+
+        Parameters
+        ----------
+        model
+            A label from the table's column `model`. By default it is the winner.
+
+        Returns
+        -------
+        str
+            The code.
+
+        Examples
+        --------
+        >>> print(results.code("offsets"))
+        model = obr.Recommender(solver='offsets', exposure=False).fit(ratings)
+        """
         rows = {row.label: row for row in self._rows if row.code}
         if model is not None:
             check_choice("model", model, rows)
@@ -102,7 +209,19 @@ class Results:
         return row.code
 
     def calibration(self) -> pd.DataFrame:
-        """For each tenth of predicted chance: model, rows, mean `predicted`, share `observed`."""
+        """Compare the predicted chances of a like with what happened, in ten bins of chance.
+
+        Returns
+        -------
+        DataFrame
+            For each model and bin that has test rows: `model`, the number of `rows`, their mean
+            `predicted` chance, and the `observed` share of likes.
+
+        Examples
+        --------
+        >>> results.calibration().query("model == 'offsets'")["observed"].tolist()
+        [0.0, 1.0]
+        """
         records = [
             (row.label, int(count), chances / count, likes / count)
             for row in self._rows
@@ -113,16 +232,40 @@ class Results:
         return pd.DataFrame(records, columns=["model", "rows", "predicted", "observed"])
 
     def verdicts(self) -> list[str]:
-        """A sentence for each headline metric: which model leads, and how surely.
+        """Say which model leads on each headline metric, and how surely.
 
-        It compares models with the same input: the first in the table that two of them had. If
-        the split can show little, a sentence that says so comes first.
+        It compares models with the same input: the first in the table that two of them had.
+
+        Returns
+        -------
+        list of str
+            A sentence for each metric. If the split can show little, one that says so comes first.
+
+        Examples
+        --------
+        >>> print(results.verdicts()[0].partition(",")[0])
+        nDCG@10 from thumbs: popularity has 1.000
         """
         sentences = summary.verdicts(self._rows, self.k)
         return [self._warning, *sentences] if self._warning else sentences
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.csv and report.html into `folder`, which is made if it is missing."""
+        """Write the table as `results.csv`, and the report as `report.html`.
+
+        The report names three users and some of their ratings, so share it as you would the data.
+        Its figures need the `plot` extra.
+
+        Parameters
+        ----------
+        folder
+            Where to write them. It is made if it is missing.
+
+        Examples
+        --------
+        >>> results.save("comparison")
+        >>> sorted(path.name for path in Path("comparison").iterdir())
+        ['report.html', 'results.csv']
+        """
         check_folder(folder, FILES)
         self._save_table(folder)
         page.write(page.render(self, self._rows, self._examples, self._titles), folder)

@@ -32,17 +32,34 @@ from onebitrec.io.files.writing import check_folder
 
 
 def simulate(ratings: pd.DataFrame, models: Models = None, **options: Any) -> pd.DataFrame:
-    """Let each model learn from the answers to its own lists. Returns one row a model.
+    """Simulate an app in which each model learns from the answers to its own lists.
 
-    The columns are model, likes_per_list, ratio_to_best_peer, dislikes_per_list, dislikes_per_like,
-    coverage, mean_p_like, share_liked, peer, seconds, status and settings, then each measure's 95%
-    interval over the seeds as MEASURE_low and MEASURE_high. The arguments are `run_simulation`'s.
+    Each day some users get a list. For each item that they notice, they give their real thumb, if
+    the ratings have one. Tastes never change and unrated items earn nothing, so use it to rank
+    models, and not to forecast an app's likes. The arguments are those of
+    [`run_simulation`][onebitrec.evaluation.run_simulation], which also keeps each day's figures and
+    the report.
 
-    >>> ratings = pd.DataFrame(
-    ...     [(u, i, 1 if i < 20 else -1) for u in range(30) for i in range(40)],
-    ...     columns=["user", "item", "rating"],
-    ... )
-    >>> table = simulate(ratings, "popularity", peers=False, days=3, attention=1, trials=0)
+    Returns
+    -------
+    DataFrame
+        One row for each `model`, over all days but the first. Each of these measures has a 95%
+        interval over the seeds, as in `coverage_low` and `coverage_high`:
+
+        - `likes_per_list`, `dislikes_per_list` and `dislikes_per_like`.
+        - `ratio_to_best_peer`: its likes, over those of the peer that earned the most.
+        - `coverage`: the share of the items that were in some list.
+        - `mean_p_like` and `share_liked`: what it predicted for the listed items that were
+          answered, and what happened. They should agree.
+
+        `peer` marks the peers, `seconds` is the time for all seeds without tuning, `status` is `ok`
+        or says why the model failed, and `settings` is what tuning chose.
+
+    Examples
+    --------
+    >>> rows = [(user, item, 1 if item < 20 else -1) for user in range(30) for item in range(40)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> table = obr.simulate(thumbs, "popularity", peers=False, days=3, attention=1, trials=0)
     >>> table[["model", "likes_per_list", "dislikes_per_list"]]
             model  likes_per_list  dislikes_per_list
     0  popularity             2.0                0.0
@@ -77,34 +94,73 @@ def run_simulation(
     title: str = "Models in a closed loop",
     progress: bool = False,
 ) -> Simulation:
-    """Like `simulate`, but returns a `Simulation`: the table, the days, and the report.
+    """Simulate an app as [`simulate`][onebitrec.simulate] does, and keep all the results.
+
+    The items are those that the drawn users rated. No list holds an item that its user has
+    answered, and a short list is filled with the most liked items, then with random ones. Until
+    there is a like, no model is fitted and lists are random. The other arguments are those of
+    [`compare`][onebitrec.evaluation.compare].
 
     Parameters
     ----------
-    ratings, items, users, features, events, like_at
-        As in `compare`. The ratings are stars or thumbs, and their times are not used.
+    ratings
+        A table of stars or thumbs, or a log of events. Passes, views and times are not used.
     models
-        As in `compare`; by default "onebitrec", which is `Recommender()`. A model whose `fit` or
-        `update` has a parameter `shown` gets its own lists there: user, item, rank and timestamp.
+        The models, as in `compare`. The default is `"onebitrec"`, a plain `Recommender`, which is
+        not tuned. A name that is no solver's is one more peer. Models get thumbs as `user`, `item`,
+        `rating` and `timestamp`, which is the day's.
+
+        If a model's `fit` or `update` has a parameter `shown`, it gets its own lists there, as
+        `user`, `item`, `rank` and `timestamp`. It is then asked about newcomers too, and must
+        itself leave out what it has shown too often. With a parameter `items`, it gets the items
+        that exist on that day.
     peers
-        Whether "random", "popularity", "thompson", "implicit-als" and "ease" run too.
+        Whether `random`, `popularity`, `thompson`, `implicit-als` and `ease` run too. `thompson` is
+        Thompson sampling over each item's likes and impressions, the same for all users.
     start
-        The share of the ratings that is known before the first day.
-    population, days, visitors, k
-        How many users are drawn, and how many of them get a list of `k` on each day. By default a
-        third of them get ten items, or two where there are under 300.
-    attention, rank_decay
-        A user notices an item with chance `attention / rank ** rank_decay`.
+        The share of the ratings that is known before the first day, from 0 to under 1.
+    population
+        How many users are drawn from those with 20 ratings or more. If those are under 100, they
+        are drawn from the 100 most active.
+    days
+        How many days the app runs, from 2. The first day's lists are random, are the same for all
+        models, and do not count.
+    visitors
+        How many users get a list each day. By default a third of them do.
+    k
+        The length of a list. By default it is 10, or 2 where there are under 300 items.
+    attention
+        The chance that a user notices the first item of a list, above 0 and at most 1.
+    rank_decay
+        For the other items, that chance is divided by their rank to this power.
     late_items
-        The share of the items that arrive after the first day, spread evenly.
+        The share of the items, from 0 to under 1, that arrive after the first day, spread evenly.
     refit_every
-        Days from one fit to the next. In between, a model that has `update` is told the news.
+        The days from one fit to the next. In between, a model that has `update` gets each day's
+        rows.
     trials
-        How many settings each model with a search space tries besides its defaults.
-    seeds, seed
-        How many worlds are drawn, and the seed of all the draws.
-    output, title
-        A folder for results.csv, days.csv and report.html, and the report's heading.
+        How many settings each peer, and each `Contender` with a search, tries besides its defaults,
+        on another draw of users. A peer then also tries showing an item more than once
+        (`max_showings`) and mixing in random items (`random_share`). 0 turns tuning off.
+    seeds
+        How many times the simulation runs. Within each run, all models have the same users, visits
+        and luck.
+    seed
+        The seed of all the draws.
+    output
+        A folder for `results.csv`, `days.csv` and `report.html`.
+
+    Returns
+    -------
+    Simulation
+        The table, each day's figures, the advice and the report.
+
+    Examples
+    --------
+    >>> rows = [(user, item, 1 if item < 20 else -1) for user in range(30) for item in range(40)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> obr.evaluation.run_simulation(thumbs, peers=False, start=0, days=2, seeds=1)
+    <Simulation of onebitrec>
     """
     scenario = Scenario(
         start=start,

@@ -43,19 +43,48 @@ class ModelRuns:
 
 @dataclass(repr=False)
 class Simulation:
-    """What `run_simulation` returns."""
+    """The results that [`run_simulation`][onebitrec.evaluation.run_simulation] returns.
+
+    Attributes
+    ----------
+    title
+        The heading of the report.
+    protocol
+        How the figures were taken, as a sentence or two for each topic.
+
+    Examples
+    --------
+    >>> rows = [(user, item, 1 if item < 20 else -1) for user in range(30) for item in range(40)]
+    >>> thumbs = pd.DataFrame(rows, columns=["user", "item", "rating"])
+    >>> small = {"peers": False, "days": 2, "attention": 1, "trials": 0, "seeds": 2}
+    >>> simulation = obr.evaluation.run_simulation(thumbs, ["popularity", "random"], **small)
+    >>> simulation
+    <Simulation of popularity, random>
+    """
 
     _models: list[ModelRuns]
     title: str
     protocol: dict[str, str]
-    """How the figures were taken, topic by topic."""
     _scenario: Scenario
 
     def __repr__(self) -> str:
         return f"<Simulation of {', '.join(model.name for model in self._models)}>"
 
     def table(self) -> pd.DataFrame:
-        """One row a model, as `simulate` returns it. The first day does not count."""
+        """Give the table of results, in which the first day does not count.
+
+        Returns
+        -------
+        DataFrame
+            One row for each model, with the columns of [`simulate`][onebitrec.simulate].
+
+        Examples
+        --------
+        >>> simulation.table()[["model", "likes_per_list"]].round(1)
+                model  likes_per_list
+        0  popularity             2.0
+        1      random             1.2
+        """
         totals = {name: _by_seed(days) for name, days in self._days().items()}
         peers = [totals[m.name]["likes"] for m in self._models if m.is_peer and m.name in totals]
         best = max(peers, key=np.sum, default=0)
@@ -71,7 +100,22 @@ class Simulation:
         return pd.DataFrame(records, columns=columns)
 
     def by_day(self) -> pd.DataFrame:
-        """Model, day, likes_per_list, dislikes_per_list and the coverage so far, with intervals."""
+        """Give each model's figures day by day.
+
+        Returns
+        -------
+        DataFrame
+            The columns `model`, `day` (from 1), `likes_per_list`, `dislikes_per_list` and the
+            `coverage` so far. Each measure has a 95% interval, as in `coverage_low` and
+            `coverage_high`.
+
+        Examples
+        --------
+        >>> simulation.by_day()[["model", "day", "likes_per_list"]].round(1).head(2)
+                model  day  likes_per_list
+        0  popularity    1             0.8
+        1  popularity    2             2.0
+        """
         records = [
             {"model": name, "day": day} | _measured(totals, report.BY_DAY)
             for name, days in self._days().items()
@@ -82,11 +126,34 @@ class Simulation:
         )
 
     def summary(self) -> list[str]:
-        """A few plain sentences: who earns the most likes, how surely, and what is not shown."""
+        """Say which model earns the most likes, how surely, and what the simulation cannot show.
+
+        Returns
+        -------
+        list of str
+            The sentences with which the report opens.
+
+        Examples
+        --------
+        >>> print(simulation.summary()[0].partition(":")[0])
+        With 20% of the ratings known, popularity earns the most
+        """
         return report.summary(self.table(), self._scenario)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.csv, days.csv and report.html into `folder`, which is made if missing."""
+        """Write the two tables as `results.csv` and `days.csv`, and the report as `report.html`.
+
+        Parameters
+        ----------
+        folder
+            Where to write them. It is made if it is missing.
+
+        Examples
+        --------
+        >>> simulation.save("simulation")
+        >>> sorted(path.name for path in Path("simulation").iterdir())
+        ['days.csv', 'report.html', 'results.csv']
+        """
         check_folder(folder, FILES)
         Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
         table, days = self.table(), self.by_day()

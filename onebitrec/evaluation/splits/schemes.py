@@ -18,7 +18,18 @@ _NOT_THE_FUTURE = (
 
 
 class Split(ABC):
-    """Chooses test rows. Subclass it for a split of your own; `str` of it goes in the protocol."""
+    """The base class of the ways to choose test rows.
+
+    For a split of your own, subclass it and define `test_rows`. Its `str` goes into the report's
+    protocol.
+
+    Examples
+    --------
+    >>> class EveryFifth(obr.evaluation.splits.Split):
+    ...     def test_rows(self, table, *, seed=0):
+    ...         return [np.arange(len(table)) % 5 == 4]
+    >>> table = pd.DataFrame({"user": [1, 1, 1, 2, 2], "item": [7, 8, 9, 7, 8]})
+    """
 
     hides_times: ClassVar[bool] = False
     """Whether models get their rows without timestamps."""
@@ -27,10 +38,46 @@ class Split(ABC):
 
     @abstractmethod
     def test_rows(self, table: pd.DataFrame, *, seed: int = 0) -> list[np.ndarray]:
-        """One boolean mask over the rows of `table` for each fold. The other rows train."""
+        """Choose the test rows. The other rows are for training.
+
+        Parameters
+        ----------
+        table
+            All the feedback, with the columns that `evaluate` takes.
+        seed
+            The seed of any random draws.
+
+        Returns
+        -------
+        list of ndarray
+            For each fold, a boolean mask over the rows of `table`.
+
+        Examples
+        --------
+        >>> EveryFifth().test_rows(table)
+        [array([False, False, False, False,  True])]
+        """
 
     def validation_rows(self, training: pd.DataFrame, *, seed: int = 0) -> np.ndarray:
-        """The training rows to tune and calibrate on, chosen the way the test rows were."""
+        """Choose the training rows to tune and calibrate on, as the test rows were chosen.
+
+        Parameters
+        ----------
+        training
+            One fold's training rows.
+        seed
+            The seed that chose the test rows.
+
+        Returns
+        -------
+        ndarray
+            A boolean mask over the rows of `training`.
+
+        Examples
+        --------
+        >>> EveryFifth().validation_rows(table)
+        array([False, False, False, False,  True])
+        """
         return self.test_rows(training, seed=seed + 1)[0]
 
 
@@ -44,9 +91,16 @@ class _ByShare(Split):
 
 @dataclass(frozen=True, kw_only=True)
 class Random(_ByShare):
-    """Each row is a test row with chance `share`.
+    """The split `"random"`, which tests on rows drawn at random. Models get no times.
 
-    >>> Random(share=0.5).test_rows(pd.DataFrame({"user": [1, 1, 2, 2]}))
+    Parameters
+    ----------
+    share
+        The chance that a row is a test row, between 0 and 1.
+
+    Examples
+    --------
+    >>> obr.evaluation.splits.Random(share=0.5).test_rows(pd.DataFrame({"user": [1, 1, 2, 2]}))
     [array([False,  True,  True,  True])]
     """
 
@@ -63,7 +117,18 @@ class Random(_ByShare):
 
 @dataclass(frozen=True, kw_only=True)
 class KFold(Split):
-    """Every row is tested once, in one of `folds` random parts of equal size."""
+    """The split `"kfold"`, which tests every row once and averages. Models get no times.
+
+    Parameters
+    ----------
+    folds
+        The number of random parts of equal size, from 2.
+
+    Examples
+    --------
+    >>> obr.evaluation.splits.KFold(folds=2).test_rows(pd.DataFrame({"user": [1, 1, 2, 2]}))
+    [array([ True,  True, False, False]), array([False, False,  True,  True])]
+    """
 
     hides_times = True
     caveat = _NOT_THE_FUTURE
@@ -89,7 +154,19 @@ class KFold(Split):
 
 @dataclass(frozen=True, kw_only=True)
 class ByTime(_ByShare):
-    """The latest `share` of the rows. Rows with the same timestamp stay on one side."""
+    """The split `"time"`, which tests on the latest rows, and tells no model of any of them.
+
+    Parameters
+    ----------
+    share
+        The share of the rows to test on, between 0 and 1. Rows with the same time stay on one side.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"timestamp": [4, 1, 3, 2]})
+    >>> obr.evaluation.splits.ByTime(share=0.25).test_rows(table)
+    [array([ True, False, False, False])]
+    """
 
     caveat = (
         "No model is told of anything after the cut, so this split cannot show how one follows "
@@ -106,13 +183,34 @@ class ByTime(_ByShare):
 
 @dataclass(frozen=True, kw_only=True)
 class Replay(_ByShare):
-    """Fit on the past, and walk through the latest `share` of the rows as a deployed model would.
+    """The split `"replay"`, which fits on the past and walks through the rest in order of time.
 
-    Just before each of a `sample` of them (None for all), a model that has been given every
-    earlier row is asked for that user's list, and for its chance of a like. The sample is drawn
-    from the rows of users with an earlier row.
+    Just before each test row, a model is given every earlier row through `update`. It is then asked
+    for that user's list, and for the chance of a like. If the row is a like, its item is the one
+    hit. Rows with equal times come in a seeded random order.
 
-    >>> Replay(share=0.5).test_rows(pd.DataFrame({"timestamp": [4, 1, 3, 2]}))
+    - A second rating of an item reaches the models, but is not tested. A row whose item the user
+      viewed first is tested just before that view, or not at all if the view is in training.
+    - Metrics are means over test rows, and intervals are over users. A few busy users can make up
+      most of a replay, so judge by the paired differences.
+    - Any item that someone has interacted with may be listed, but only onebitrec, `popularity` and
+      `trending` can list one that came after the fit. Surprise and BPR take no new rows, and give a
+      new user the popular list. A model that fails during the walk gets no score.
+    - By default `popularity`, `trending`, `obsvt2`, `ease`, `implicit-als` and `surprise-svd` run.
+      `obsvt2` is then not tuned, as each trial is one more walk.
+
+    Parameters
+    ----------
+    share
+        The share of the rows to walk through, between 0 and 1.
+    sample
+        How many of them to test on, drawn from those of users with an earlier row. None tests them
+        all.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"timestamp": [4, 1, 3, 2]})
+    >>> obr.evaluation.splits.Replay(share=0.5).test_rows(table)
     [array([ True, False,  True, False])]
     """
 
@@ -150,7 +248,19 @@ class Replay(_ByShare):
 
 @dataclass(frozen=True, kw_only=True)
 class LeaveLastOut(Split):
-    """Each user's `last` latest rows, ties by row order. A user's first row always trains."""
+    """The split `"last"`, which tests on each user's latest rows. Equal times go by row order.
+
+    Parameters
+    ----------
+    last
+        How many rows of each user to test on. A user's first row is always for training.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"user": [1, 1, 2, 2], "timestamp": [4, 1, 2, 3]})
+    >>> obr.evaluation.splits.LeaveLastOut().test_rows(table)
+    [array([ True, False, False,  True])]
+    """
 
     caveat = (
         "Other users' later ratings are in training, so this split cannot show how a model "
@@ -173,9 +283,21 @@ class LeaveLastOut(Split):
 
 @dataclass(frozen=True, kw_only=True)
 class NewUsers(_ByShare):
-    """A random `share` of the users train with only `known` rows, and are tested on the rest.
+    """The split `"new-users"`, which tests on users of whom models know only a few rows.
 
-    The known rows are their earliest if there are timestamps, and random otherwise.
+    Parameters
+    ----------
+    share
+        The share of the users, between 0 and 1, who are drawn to be new.
+    known
+        How many rows of each stay in training: their earliest, or random ones if there are no
+        times. 0 shows what profiles are worth.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"user": [1, 1, 2, 2], "timestamp": [1, 2, 3, 4]})
+    >>> obr.evaluation.splits.NewUsers(share=0.5, known=1).test_rows(table)
+    [array([False,  True, False, False])]
     """
 
     caveat = "Only newcomers are tested, so this split cannot show how regular users fare."
@@ -200,9 +322,25 @@ class NewUsers(_ByShare):
 
 @dataclass(frozen=True, kw_only=True)
 class NewItems(_ByShare):
-    """Every rating of a random `share` of the items. Lists then rank those items alone.
+    """The split `"new-items"`, which holds out every rating and view of some items.
 
-    >>> NewItems(share=0.5).test_rows(pd.DataFrame({"item": ["a", "b", "a"]}))
+    Lists then rank those items alone, and models get no times. A model that takes `items` makes its
+    own lists, and cannot list an item that the catalogue lacks. Another is ranked by its
+    predictions, and one that has none is skipped. A user whom training lacks gets one random order
+    from every model. The dislike probe, `likeness` and `mean_popularity` are left out.
+
+    By default `content`, `offsets`, `obsvt2`, `bayes` and `lightfm` run. Without a catalogue, the
+    three solvers run alone, and their AUC is the figure that a catalogue has to beat.
+
+    Parameters
+    ----------
+    share
+        The share of the items to hold out, between 0 and 1.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"item": ["a", "b", "a"]})
+    >>> obr.evaluation.splits.NewItems(share=0.5).test_rows(table)
     [array([ True, False,  True])]
     """
 
@@ -222,10 +360,21 @@ class NewItems(_ByShare):
 
 @dataclass(frozen=True, kw_only=True)
 class HeldOutItems(_ByShare):
-    """For pairs: a `share` of each user's items is held out, with every pair that touches one.
+    """The split `"items"`, for pairs, which holds out some of each user's items.
 
-    None of the user's training pairs names a held-out item, so no test pair follows from them
-    by transitivity. The default holds out 3 of 10 items.
+    Every pair that names one of those is a test row, so none follows from the user's training pairs
+    by transitivity.
+
+    Parameters
+    ----------
+    share
+        The share of each user's items to hold out, between 0 and 1.
+
+    Examples
+    --------
+    >>> pairs = pd.DataFrame({"user": 1, "winner": ["a", "a", "b"], "loser": ["b", "c", "c"]})
+    >>> obr.evaluation.splits.HeldOutItems(share=0.4).test_rows(pairs)
+    [array([False,  True,  True])]
     """
 
     caveat = "Only choices between two items are tested, so this split cannot show lists."

@@ -1,4 +1,81 @@
-"""From a table of items or of users to a `Catalogue`, and later rows into it."""
+"""How a table of items, or of users, becomes features.
+
+The table has one row for each id. The id is in the column `item` or `user`, in one with a usual
+name such as `movieId`, `sku` or `id`, or in a named index. Failing those, it is a first column of
+codes, a key such as `Handle` or, in a file, the title. Every other column is a feature, and any
+cell may be blank.
+
+A shop's export needs no cleaning. A first or last row of totals is dropped. Rows that repeat an id
+are variants of one product if they leave the title blank, or repeat it beside a column such as
+`Variant Price` or `SKU`. Their stock is added up, other numbers give the lowest, and options and
+texts become a list. If your feedback is about variants, name their column as the id. An exact copy
+of a row in a file is dropped. Any other repeated id is an error, and so is a blank one.
+
+# Kinds of column
+
+The values decide a column's kind, and its name breaks ties. `features={"zip": "category"}`
+overrides that, and values that cannot be of the given kind are an error.
+
+- **`category`** is for short texts that repeat, booleans, 0 and 1, numbers with leading zeros,
+  pandas categoricals, and whole numbers under a name such as `zip` or `brand_id`. Each value that
+  two rows have is a feature, and so is a blank.
+- **`list`** is for several values in a cell, and for paths of categories. The features are the
+  TF-IDF of the parts that two rows have.
+- **`text`** is for titles and prose. The features are the TF-IDF of the words that two rows have,
+  without case. Chinese, Japanese, Korean and Thai go by pairs of characters.
+- **`number`** is for numbers, also with a currency or a unit. The features are linear splines at up
+  to 5 and up to 24 quantiles, which are flat beyond the ends, and one for a blank.
+- **`date`** is for dates as ratings may have them, and for Unix times under a name such as
+  `created_at`. They are encoded as numbers are. Dates that all read both ways are day-first.
+- **`vector`** is for lists or arrays of numbers of one length, or their text. Eight or more
+  numbered columns, such as `emb_0` to `emb_383`, are one vector. The features are up to 64
+  principal components.
+- **`ignore`** is for a column that is blank, constant, or unique to each row and not prose, such as
+  a URL.
+
+An odd cell, such as `Coming soon` among prices, counts as blank, and the notice counts such cells.
+A column keeps its kind with one of them or, among numbers, dates and vectors, with up to one in
+ten. A vector is odd if it has another length, a gap, or an entry 100 times beyond those of most
+rows.
+
+If most titles end in a year, as `Heat (1995)` does, that becomes a column `year`, unless there is
+one. A list or a text keeps its 30,000 commonest terms, counted in at most 200,000 rows.
+
+# Numbers
+
+`1.199,90 €`, `USD 10.99`, `₹1,29,999`, `CHF 1’299.50`, `12%`, `80 min` and `1h 30m` are all
+numbers. The cells that can be read only one way decide the decimal mark for their whole column, and
+for later rows and filters. Without any, `1,199`, `1.199 €` and `1.199 km` are 1199, and so is
+`1.199` among whole numbers in the hundreds.
+
+A column counts in its commonest unit, which the notice names. Weights, lengths, volumes, durations
+and bytes are converted to it, in filters too. A cell in another currency, or in a unit that does
+not convert, is odd.
+
+# Lists and paths
+
+- A Python list or set, or a list in JSON, gives its entries. An object gives its `name`, `title` or
+  the like.
+- `Comedy|Drama` is split at the bars.
+- `red, wool` and `red; wool` are split if the parts come up in other rows, or under a name such as
+  `tags`.
+- `Ada Lund, Ivy Voss and Cy Orr` gives full names. They are also split at `&` or `/` if they come
+  up in other rows, or under a name such as `director`.
+- `Clothing > Hats` gives `Clothing` and `Clothing > Hats`, so that a filter passes all that is
+  under a category. Levels may also be separated by `>>`, `›`, `»` or `::` and, under a name such as
+  `category`, by `/` or a dot.
+
+Prose, `Acme, Inc.`, commas in brackets, and a column of pairs such as `Austin, TX` stay whole. Give
+such a column the kind `list` to split it.
+
+# Later rows
+
+Rows in an `update` add ids or change known ones. Only the columns that are given change, and for a
+dict only its keys. Kinds, vocabularies and quantiles stay until the next fit, so a new category or
+column has no feature yet, though filters find it. A cell that does not suit its column is an error,
+unless the column had odd cells in the fit. A model that was fitted without the table learns from
+its features only at the next fit.
+"""
 
 import os
 from collections.abc import Mapping

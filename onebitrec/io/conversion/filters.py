@@ -1,4 +1,23 @@
-"""The tests in `where=`, and the rows of a column that pass them."""
+"""The tests that `where` can make on a column of the catalogue.
+
+`where` maps columns to tests, and an item must pass them all. Any column can be tested but a
+vector. An unknown column is an error. A value that no item has gives a warning, which names the
+nearest one.
+
+| Test | Passes |
+|---|---|
+| `"Comedy"`, `1995`, `True` | An equal value, or a list with it. Case matters; `"1"` is `1` |
+| `"Ada Lund, Ivy Voss"` | In a column of such lists, one with all those parts |
+| `["Comedy", "War"]`, or a set | Any of them |
+| `(1990, 1999)`, `(1990, None)` | Numbers, dates or numeric categories in the range, ends too |
+| `"1990..1999"`, `"1990.."`, a `slice` | The same |
+| `range(1990, 2000)`, a `pd.Interval` | The same, without their open ends |
+| `"2018"`, `"2018-03"`, `"2018-03-01"` | That year, month or day in UTC, also to end a range |
+| `None` | A blank cell, which passes no test above |
+| `{"not": "Horror"}` | What fails that test, and any item without a row |
+| `{"all": ["Comedy", "War"]}` | What passes each of those tests |
+| `{"any": ["Comedy", "War"], "not": "Horror"}` | What passes under every key |
+"""
 
 import datetime
 import difflib

@@ -37,20 +37,36 @@ def read_items(
     separator: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a catalogue, for `items=`: `item`, then the file's other columns as they are written.
+    """Read a catalogue with a row for each item, for the argument `items` of `fit` and `update`.
 
-    The column of titles is named `title`, and the rows of a product's variants become one.
-    MovieLens's movies.csv, movies.dat and u.item are also found in their folder or zip. `columns`
-    names the item and the title, and the other options are those of `read_ratings`.
+    A notice says how each column will be read, by the
+    [rules for catalogues][onebitrec.io.conversion.catalogues]. MovieLens's files are known by their
+    content. In another file without a header, the columns are named `column 1`, `column 2` and so
+    on. In a folder or an archive, `items.*`, `catalog*.*`, `movies.*`, `u.item`, `comments.csv`,
+    `titles.*`, `games.*`, `products.*` or `*_info.*` is found. The other arguments are those of
+    [`read_ratings`][onebitrec.read_ratings].
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "movies.dat")
-    ...     _ = path.write_text("6::Heat (1995)::Action|Crime\\n7::Sabrina (1995)::Comedy\\n")
-    ...     read_items(path)
-       item           title        genres
-    0     6     Heat (1995)  Action|Crime
-    1     7  Sabrina (1995)        Comedy
+    Parameters
+    ----------
+    columns
+        Which column holds the `item` or the `title`, as in `{"item": "code"}`. By default the title
+        is a column such as `title` or `name`, or else one like `app_name` whose values mostly
+        differ.
+
+    Returns
+    -------
+    DataFrame
+        The column `item`, then the file's other columns with their values as written. The column of
+        titles is named `title`. The genre flags of `u.item` become one list, `genres`, and
+        MovieLens's words for no genre become blanks.
+
+    Examples
+    --------
+    >>> _ = Path("shop.csv").write_text("sku,name,tags\\n007,Mug,home|gift\\n008,Pan,home\\n")
+    >>> obr.read_items("shop.csv")
+      item title       tags
+    0  007   Mug  home|gift
+    1  008   Pan       home
     """
     source = selected(path, table, query)
     return _read(source, "item", columns, separator=separator, encoding=encoding)
@@ -65,19 +81,28 @@ def read_users(
     separator: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read profiles, for `users=`: `user`, then the file's other columns as they are written.
+    """Read profiles with a row for each user, for the argument `users` of `fit` and `update`.
 
-    MovieLens's users.dat and u.user are also found in their folder or zip. `columns` names the
-    user, and the other options are those of `read_ratings`.
+    In a folder or an archive, `users.*`, `u.user` or `profiles.*` is found. The other arguments are
+    those of [`read_ratings`][onebitrec.read_ratings].
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "u.user")
-    ...     _ = path.write_text("1|31|F|baker|02139\\n2|48|M|pilot|60614\\n")
-    ...     read_users(path)
-       user  age gender occupation    zip
-    0     1   31      F      baker  02139
-    1     2   48      M      pilot  60614
+    Parameters
+    ----------
+    columns
+        Which column holds the `user`, as in `{"user": "email"}`.
+
+    Returns
+    -------
+    DataFrame
+        The column `user`, then the file's other columns with their values as written.
+
+    Examples
+    --------
+    >>> _ = Path("users.csv").write_text("userId,job,zip\\n1,baker,02139\\n2,pilot,60614\\n")
+    >>> obr.read_users("users.csv")
+       user    job    zip
+    0     1  baker  02139
+    1     2  pilot  60614
     """
     source = selected(path, table, query)
     return _read(source, "user", columns, separator=separator, encoding=encoding)

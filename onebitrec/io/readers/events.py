@@ -61,19 +61,30 @@ def read_events(
     encoding: str | None = None,
     day_first: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a log whose rows say what they are, such as click or like, for `fit` or `update`.
+    """Read a log in which each row has a type of event, such as click or like.
 
-    Returns user, item and event, with timestamp (seconds since 1970), weight, value, rating, rank
-    and versus where the log has them. The options are those of `read_ratings`.
+    Give the result to [`Recommender.fit`][onebitrec.Recommender.fit], whose `events` says what each
+    type means, or to `update` or `evaluate`. The other arguments are those of
+    [`read_ratings`][onebitrec.read_ratings].
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "log.csv")
-    ...     _ = path.write_text("USER_ID,ITEM_ID,EVENT_TYPE\\nann,tea,click\\nann,gin,dislike\\n")
-    ...     read_events(path)
-      user item    event
-    0  ann  tea    click
-    1  ann  gin  dislike
+    Parameters
+    ----------
+    columns
+        Which column has each role of the result, as in `{"event": "what"}`.
+
+    Returns
+    -------
+    DataFrame
+        The columns `user`, `item` and `event`, and those of `timestamp`, `weight`, `value`,
+        `rating`, `rank` and `versus` that the log has.
+
+    Examples
+    --------
+    >>> _ = Path("log.csv").write_text("user,item,event_type\\n1,tea,click\\n1,gin,dislike\\n")
+    >>> obr.read_events("log.csv")
+       user item    event
+    0     1  tea    click
+    1     1  gin  dislike
     """
     layout: dict[str, Any] = {"separator": separator, "encoding": encoding, "columns": columns}
     loaded = load_table(selected(path, table, query), look_for=VIEWS_FILES, **layout)

@@ -49,28 +49,47 @@ def read_pairs(
     unrated: float | str | None = "auto",
     ties: bool = False,
 ) -> pd.DataFrame:
-    """Read "A over B" choices, for `Comparisons.from_pairs`.
+    """Read choices between two items, battles or rankings, as pairs of a winner and a loser.
 
-    The file has the columns user, winner and loser. Or it holds battles: two sides (the roles left
-    and right) and a winner, which names a side, an item or a tie. Or rankings: the columns user,
-    item and rank (lowest is best), Sushi's `.order` layout or PrefLib's orders. A ranking of n
-    items gives all n(n-1)/2 pairs. Equal ranks give none.
+    The file may hold any of these:
 
-    Tied battles are left out, and counted in the notice. With `ties`, they stay, and a column tie
-    marks them, which `fit` and `update` understand.
+    - Choices, in the columns `user`, `winner` and `loser`, and perhaps a flag `tie`.
+    - Battles: two sides, such as `model_a` and `model_b`, and an outcome. That is the winning item,
+      its side (`model_a`, `A`, `left`, `1-0`), a tie, or a score or flag for each side.
+    - Rankings, in the columns `user`, `item` and `rank`, where the lowest rank is the best. Sushi's
+      `.order` files and PrefLib's soc, soi, toc and toi are read too. A ranking gives every pair
+      that it implies, and equal ranks give none. In PrefLib's files each voter is a user, numbered
+      from 0. Items are the alternatives' names, or their numbers if names repeat, and what a
+      partial order omits is not compared.
 
-    Without a user column, every row is one judge's, whom `user` names. `thumbs` gives a battle's
-    own values for the left side's loss, win and tie. `unrated` is the rank of unranked items.
-    The other options are those of `read_ratings`.
+    The other arguments are those of [`read_ratings`][onebitrec.read_ratings].
 
-    Returns a DataFrame of user, winner and loser, and timestamp (seconds since 1970) where the
-    file has times. Repeated pairs are kept.
+    Parameters
+    ----------
+    columns
+        Which column has each role above. The sides of a battle have the roles `left` and `right`,
+        as in `{"left": "home", "right": "away", "winner": "result"}`.
+    user
+        The id of the one judge, in a file without a user column. By default it is `"judge"`.
+    thumbs
+        The outcome's own values for a loss of the left side, for its win and, if there is one, for
+        a tie, as in `(0, 1)`.
+    unrated
+        The rank that means "not ranked", such as 0. None says that every number is a rank.
+    ties
+        Whether to keep tied battles, marked in a column `tie`, which `fit` and `update` understand.
+        Otherwise they are dropped, and the notice counts them.
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "rankings.csv")
-    ...     _ = path.write_text("user,item,rank\\nann,eel,2\\nann,tuna,1\\n")
-    ...     read_pairs(path)
+    Returns
+    -------
+    DataFrame
+        The columns `user`, `winner` and `loser`, and `timestamp` if the file has times. Repeated
+        pairs are kept.
+
+    Examples
+    --------
+    >>> _ = Path("rankings.csv").write_text("user,item,rank\\nann,eel,2\\nann,tuna,1\\n")
+    >>> obr.read_pairs("rankings.csv")
       user winner loser
     0  ann   tuna   eel
     """

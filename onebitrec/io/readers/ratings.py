@@ -43,44 +43,70 @@ def read_ratings(
     user: Any = None,
     reading: RatingSchema | None = None,
 ) -> pd.DataFrame:
-    """Read stars or thumbs from a file, and say in a notice what was understood.
+    """Read star ratings or thumbs from a file or a database.
 
-    Where a file could mean two things, the InputError names the option that settles it.
+    The format, the columns and the scale are detected, and a notice on stderr says what was found.
+    Most files need no option. Where a file could mean two things, the error names the option that
+    settles it. [How files are read][onebitrec.io] has the rules.
 
     Parameters
     ----------
-    path : CSV or other delimited text, JSON Lines, Excel or Parquet, packed or not. In a folder
-        or an archive, the ratings file is found by its name. Or a database URL, with the sql extra.
-    table, query : for a database, the name of a table, or a SELECT statement.
-    columns : the column for some of user, item, rating, timestamp and title, by name or by
-        position from 0: `{"item": "isbn"}`, or a list in that order. None leaves one out.
-    separator, encoding : detected by default.
-    thumbs : the values `(dislike, like)` or `(dislike, like, pass)`, or a dict from each value
-        to -1, +1 or 0. Thumb words, 0/1 and -1/0/1 are understood without it.
-    unrated : the number that marks a row as not rated; such rows are dropped. None means that
-        every number is a rating. By default, a suspicious 0, -1 or 99 is an error.
-    repeats : which rating of a user and item counts, by time or else by row: "latest", "first",
-        or "error" to refuse repeats. None keeps them all.
-    scale : `(low, high)` or `(low, high, step)`; by default, found from the ratings.
-    day_first : whether 01/02/2024 is in February; by default, found from the dates.
-    wide : the file has a row for each user and a column for each item. A list in `columns` then
-        chooses the items.
-    user : whose ratings these are, for one person's export, which has no user column.
-    reading : a fitted model's reading of its data, to read this file alike without guessing.
+    path
+        A file of delimited text, JSON, JSON Lines or Matrix Market or, with the `formats` extra,
+        Parquet or Excel. It may be packed with gzip, bzip2, xz, zip or tar. In a folder or an
+        archive, `ratings.*`, `u.data` or `votes.csv` is found; name another file as in
+        `ml-100k.zip/u1.base`. With the `sql` extra, it may be a SQLAlchemy URL.
+    table
+        The table or view to read from a database, as `name` or `schema.name`. By default it is the
+        only table, or the one with a usual name such as `ratings`.
+    query
+        A `SELECT` statement to read in place of `table`. Without times, its `ORDER BY` decides
+        which of two ratings is the later.
+    columns
+        Which column holds the `user`, `item`, `rating`, `timestamp` or `title`, by name or by
+        position from 0. Give a dict such as `{"item": "isbn"}`, or a list in that order. None in
+        place of a name leaves that column out.
+    separator
+        The text between the cells of a row, such as `";"`. By default it is detected.
+    encoding
+        The file's text encoding, such as `"cp1250"`. By default it is detected.
+    thumbs
+        The file's own values for thumbs: `(dislike, like)`, `(dislike, like, pass)`, or a dict from
+        each value to -1, 1 or 0. Words such as yes and no, and the numbers 1 and 0 or 1 and -1,
+        need no option. Among -1, 0 and 1, the 0 is a pass: seen, with no opinion.
+    unrated
+        The number that means "not rated". Rows that hold it are dropped. None says that every
+        number is a rating. With `"auto"`, a suspicious 0, -1 or 99 is an error.
+    repeats
+        Which rating counts where a user rated an item twice: the `"latest"` or the `"first"`, by
+        time or else by row. `"error"` refuses repeats, and None keeps them all.
+    scale
+        The rating scale, as `(low, high)` or `(low, high, step)`, where a step of 0 means
+        continuous. By default it runs from the lowest rating to the highest, except that stars
+        which reach 5 or 10 start at 1 (or 0.5). Set it if later ratings may fall outside that.
+    day_first
+        Whether 01/02/2024 is in February. By default the dates decide. If they read both ways, they
+        are taken as day-first, unless the order of the rows depends on it, which is an error.
+    wide
+        Whether the file has a row for each user and a column for each item. A list in `columns`
+        then chooses the items.
+    user
+        The id to give the user of one person's export, which has no user column.
+    reading
+        For the command line's use: how a fitted model read its data, so that this file is read
+        alike.
 
     Returns
     -------
-    A DataFrame with one row for each user and item, in the file's order. Its columns are user,
-    item and rating (float64; a like is +1, a dislike -1, a pass 0), then timestamp (seconds since
-    1970) and title where the file has them.
+    DataFrame
+        One row for each user and item, in the file's order, with the columns `user`, `item` and
+        `rating`. A like is 1, a dislike -1 and a pass 0. The columns `timestamp`, in seconds since
+        1970, and `title` follow if the file has them. Ids are exact, so `007` and `7` stay apart.
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "votes.csv")
-    ...     _ = path.write_text("User ID;Film;Liked\\n007;Heat;yes\\n7;Heat;no\\n")
-    ...     read_ratings(path)
+    >>> _ = Path("votes.csv").write_text("User ID;Film;Liked\\n007;Heat;yes\\n7;Heat;no\\n")
+    >>> obr.read_ratings("votes.csv")
       user  item  rating
     0  007  Heat     1.0
     1    7  Heat    -1.0

@@ -28,16 +28,26 @@ def read_shown(
     encoding: str | None = None,
     day_first: bool | None = None,
 ) -> pd.DataFrame:
-    """Read impressions, for `shown=`. The options are those of `read_ratings`.
+    """Read impressions, the items that each user was shown, for `shown` in `fit` and `update`.
 
-    Returns user and item, then rank and timestamp (seconds since 1970) where the file has them.
-    Rows without a user are dropped.
+    Rows without a user are dropped. The other arguments are those of
+    [`read_ratings`][onebitrec.read_ratings].
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "lists.csv")
-    ...     _ = path.write_text("userId,position,sku\\nann,1,tea\\nann,2,gin\\n")
-    ...     read_shown(path)
+    Parameters
+    ----------
+    columns
+        Which column holds the `user`, `item`, `rank` or `timestamp`. A rank is the item's place in
+        its list: a whole number from 1, or blank.
+
+    Returns
+    -------
+    DataFrame
+        The columns `user` and `item`, then `rank` and `timestamp` if the file has them.
+
+    Examples
+    --------
+    >>> _ = Path("lists.csv").write_text("userId,position,sku\\nann,1,tea\\nann,2,gin\\n")
+    >>> obr.read_shown("lists.csv")
       user item  rank
     0  ann  tea   1.0
     1  ann  gin   2.0

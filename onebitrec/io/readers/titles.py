@@ -23,18 +23,27 @@ def read_titles(
     separator: str | None = None,
     encoding: str | None = None,
 ) -> pd.Series:
-    """Read a Series of titles, indexed by item id.
+    """Read the items' titles, for the argument `titles` of `fit` and `update`.
 
-    It takes MovieLens's movies.csv, movies.dat and u.item, also in their folder or zip, Polis's
-    comments.csv, and any table with an id and a title. An item listed twice keeps its last title;
-    one without a title is left out. `columns` names the item and the title, and the other options
-    are those of `read_ratings`.
+    Any table with an id and a title will do. MovieLens's `movies.csv`, `movies.dat` and `u.item`,
+    and Polis's `comments.csv`, are also found in their folder or archive. The other arguments are
+    those of [`read_ratings`][onebitrec.read_ratings].
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "movies.dat")
-    ...     _ = path.write_text("6::Heat (1995)::Action\\n7::Sabrina (1995)::Comedy\\n")
-    ...     read_titles(path).to_dict()
+    Parameters
+    ----------
+    columns
+        Which column holds the `item` or the `title`.
+
+    Returns
+    -------
+    Series
+        The titles, indexed by item id. An item that is listed twice keeps its last title, and one
+        without a title is left out.
+
+    Examples
+    --------
+    >>> _ = Path("movies.dat").write_text("6::Heat (1995)::Action\\n7::Sabrina (1995)::Comedy\\n")
+    >>> obr.read_titles("movies.dat").to_dict()
     {6: 'Heat (1995)', 7: 'Sabrina (1995)'}
     """
     loaded = load_table(

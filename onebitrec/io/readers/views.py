@@ -40,18 +40,36 @@ def read_views(
     day_first: bool | None = None,
     user: Any = None,
 ) -> pd.DataFrame:
-    """Read clicks, plays or purchases, for `views=`. The options are those of `read_ratings`.
+    """Read clicks, plays or purchases, for the argument `views` of `fit` and `update`.
 
-    Returns user and item, then timestamp (seconds since 1970) and weight where the file has them.
-    A weight is a count or an amount, such as plays or seconds. Repeated views are kept. Rows
-    without a user are dropped, and so are returns, whose weight is negative.
-    A log that has other types of event too, such as dislikes, comes as from `read_events`.
+    Repeated views are kept. Rows [without a user][onebitrec.io.readers.visitors] are dropped. In a
+    folder or an archive, `views.*`, `events.*`, `clicks.*` or `plays.*` is found. The other
+    arguments are those of [`read_ratings`][onebitrec.read_ratings].
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "plays.csv")
-    ...     _ = path.write_text("userId,track,play count\\nann,Help!,12\\n")
-    ...     read_views(path)
+    Parameters
+    ----------
+    columns
+        Which column holds the `user`, `item`, `timestamp` or `weight`. A weight is a count or an
+        amount, such as `plays`, `quantity` or `seconds`, and an empty one is an ordinary view. In
+        it, `1,234` has a thousands separator, unless another cell has a decimal comma. A row with a
+        negative quantity is a return, and is dropped; in a column named `weight` it may mean a
+        dislike, so it is an error, except in a log of events. Without a header, the order is user,
+        item, timestamp, weight, but a third column of numbers mostly under ten million is the
+        weight. A column of ratings is not read.
+    user
+        The id to give the user of one person's export. Its rows without an item are dropped.
+
+    Returns
+    -------
+    DataFrame
+        The columns `user` and `item`, then `timestamp` and `weight` if the file has them. A file
+        that also has other events, such as dislikes in words or as -1, is returned as by
+        [`read_events`][onebitrec.read_events].
+
+    Examples
+    --------
+    >>> _ = Path("plays.csv").write_text("userId,track,play count\\nann,Help!,12\\n")
+    >>> obr.read_views("plays.csv")
       user   item  weight
     0  ann  Help!    12.0
     """

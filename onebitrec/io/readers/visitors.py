@@ -1,4 +1,18 @@
-"""Rows of visitors without an id, who must not all become one user."""
+"""Rows of visitors without an id are dropped and counted, so that they do not become one user.
+
+An id is busy if it has over three times the rows of the average user.
+
+| The user is | In views | In ratings |
+|---|---|---|
+| Empty | Dropped | An error |
+| `NULL`, `\\N`, `N/A`, `undefined`, `anonymous`, `(not set)` | Dropped | Dropped if busy |
+| The nil UUID | Dropped | Dropped if busy |
+| `NA`, `NaN`, `None`, `guest`, `unknown`, `-`, -1 | Dropped if busy | An id |
+
+Any other id, such as 0, may be a real user's. The notice points it out if it has a tenth of the
+rows, and three times those of the next user. The views in a DataFrame go by the rule for ratings,
+except that a missing user is dropped.
+"""
 
 from typing import Any
 

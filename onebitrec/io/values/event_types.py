@@ -1,4 +1,33 @@
-"""What a type of event means. Logs that are fitted and the service go by this one rule."""
+"""What each type of event means. Logs that are fitted and the service go by this one rule.
+
+A table is a log if it has a column of types, such as `event_type`, `action` or `FeedbackType`. A
+notice says how each type was read, and `events` gives a type another of these meanings. The case of
+a type plays no part.
+
+| Meaning | The row is | The default for types such as |
+|---|---|---|
+| `like` | A thumb up | like, love, upvote, `ThumbsUp`, `video_liked` |
+| `dislike` | A thumb down | dislike, downvote, not interested, hide, block |
+| `view` or `read` | A view | click, purchase, bookmark, and any type not listed here |
+| `view:3` or `3` | A view with three times the weight | |
+| `rating` | The stars or thumb in `rating` or `value` | rating, rate, review, vote |
+| `prefer` | A choice of the item over the one in `versus` | prefer |
+| `tie` | A tie of the item with the one in `versus` | tie |
+| `pass` | Seen, with no opinion. It takes back a thumb | pass, neutral, unlike, `remove_like` |
+| `skip` | No interest and no opinion. `ask` leaves the item out | skip |
+| `shown` | An impression, at the place in `rank` if there is one | impression, shown |
+| `ignore` | Left out | refund, report, unfollow, `remove_from_cart` |
+
+- A view's weight is in a column of weights, or is a `value` above 0. From a weight of 3 on, it
+  counts the most that views of one item can.
+- A column of types under another name is found if it holds thumbs beside other types.
+  `columns={"event": "what"}` names it, and `columns={"event": None}` says that the table is no log.
+- Types that are numbers need a meaning each. A row without a type is dropped and counted, except
+  that in `views` it is a view.
+- Where no type is a thumb or a rating, the rows that have a `rating` are ratings.
+- A log that is given as `views` is read in the same way, so its dislikes are dislikes. So is a
+  table of thumbs, in words or as 1 and -1.
+"""
 
 import math
 import re
