@@ -122,9 +122,10 @@ def compare(
     views
         Clicks, plays or purchases, as in `Recommender.fit`. The ratings may then be likes alone,
         and if so only lists are measured. No list holds an item that its user has viewed. The peers
-        that take views count each as a like. Models never get the views of test cells, nor, in a
-        split by time, those after the cut. In a log given here, likes count as views and what a
-        user disliked is left out.
+        that take views count each as a like. Models never get the views of test cells, nor those
+        after the cut of `"time"`, nor those after a user's first test row in `"last"` and
+        `"new-users"`. In a log given here, likes count as views and what a user disliked is left
+        out.
     items
         The catalogue, as in `Recommender.fit`, for the models that take one. Leave out columns that
         are computed from the ratings, since they give the test away. Except on new items, lists

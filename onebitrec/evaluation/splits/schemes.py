@@ -96,7 +96,8 @@ class Random(_ByShare):
     Parameters
     ----------
     share
-        The chance that a row is a test row, between 0 and 1.
+        The chance that a row is a test row, between 0 and 1. The test rows are exactly
+        `np.random.default_rng(seed).random(n) < share`.
 
     Examples
     --------
