@@ -36,6 +36,12 @@ SMALLER = {
         "obr.demo_items()": 'obr.read_items("items.csv")',
     },
     "6-battles-and-opinions": {},
+    "7-an-app-from-its-first-day": {
+        DEMO: 'obr.read_ratings("ratings.csv")',
+        "obr.demo_items()": 'obr.read_items("items.csv")',
+        "15, 100": "3, 20",
+        "trials=2": "trials=0, seeds=2",
+    },
 }
 
 
