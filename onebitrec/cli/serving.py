@@ -93,9 +93,9 @@ def serve(
       onebitrec serve movies.obr --db postgresql://app@localhost/app
     """
     from onebitrec.cli import feedback
-    from onebitrec.io.values.event_types import KINDS, SHOWN, Meaning
+    from onebitrec.io.values.event_types import SHOWN, Meaning
     from onebitrec.recommender.text_model import load_text_model, resolved
-    from onebitrec.server import adopting, app, logs
+    from onebitrec.server import adopting, app, logs, tables
     from onebitrec.server.database import Database
     from onebitrec.server.recorder import Periods
     from onebitrec.server.service import Service
@@ -107,7 +107,7 @@ def serve(
         raise click.UsageError("--history needs the MODEL that it belongs to.")
     if text_model is not None and model_file is not None:
         raise click.UsageError("A MODEL brings its own text model. Give --text-model to fit.")
-    meanings = {kind: Meaning(kind) for kind in (*KINDS, SHOWN)} | types
+    meanings = {kind: Meaning(kind) for kind in (*tables.FEEDBACK, SHOWN)} | types
     model = None if model_file is None else obr.load(model_file)
     text_model = resolved(text_model)
     # A text model that cannot be had stops the start, before anything is stored.

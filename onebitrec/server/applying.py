@@ -71,10 +71,12 @@ class Applied:
             model.update(items=records, titles=titles or None)
         if users and model.fitted_.profiles is not None:
             model.update(users=self.users.records(users))
-        feedback, waiting = run.of_kind(*tables.FEEDBACK), run.take(slice(0))
-        if model.fitted_.encoding.like_level is None:  # Pairs alone leave no place for a thumb.
-            feedback = run.of_kind("prefer", "tie", "read", "skip")
-            waiting = run.of_kind(*tables.VERDICTS)
+        # Pairs alone leave no place for a thumb, and thumbs none for a threshold.
+        unplaced: tuple[str, ...] = () if model.scale_ == stars.scale else tables.ANSWERS
+        if model.fitted_.encoding.like_level is None:
+            unplaced = tables.VERDICTS + tables.ANSWERS
+        feedback = run.of_kind(*(kind for kind in tables.FEEDBACK if kind not in unplaced))
+        waiting = run.of_kind(*unplaced)
         try:
             if len(feedback):
                 model.update(feedback.events(stars))

@@ -66,6 +66,10 @@ def entries_of(
             raise InputError("VersusId goes with the types prefer and tie, and names another item.")
         if kind == "rating" and (row.Value is None or off_scale(np.array(row.Value), stars.scale)):
             raise InputError(f"A rating needs a Value from {stars.scale}. --scale sets that.")
+        if kind in tables.ANSWERS and (
+            row.Value is None or not stars.scale.low <= row.Value <= stars.scale.high
+        ):
+            raise InputError(f"An answer needs its Threshold as the Value, from {stars.scale}.")
         if kind == "read" and (row.Value or 0) < 0:
             raise InputError("The Value of a view is its weight, and cannot be negative.")
         if kind == SHOWN and not ((rank := row.Value or 0) == int(rank) and 0 <= rank < 2**31):
@@ -84,7 +88,8 @@ def _date(entries: list[Row], service: Service) -> None:
 
     So a fast clock moves the time of that user's word on that item, and of nothing else.
     """
-    now, verdicts = time.time(), [entry for entry in entries if entry["kind"] in tables.VERDICTS]
+    now, replacing = time.time(), tables.VERDICTS + tables.ANSWERS
+    verdicts = [entry for entry in entries if entry["kind"] in replacing]
     users = list({entry["user_id"] for entry in verdicts if entry["time"] is None})
     model = service.caught_up().model if users else None
     latest = {} if model is None else held.verdict_times(model.fitted_, users, now)

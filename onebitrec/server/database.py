@@ -225,7 +225,8 @@ class Database:
         if (earlier := self.stars()) == stars:
             return
         with self.writing() as connection:
-            if connection.scalar(sa.select(sa.exists().where(log.c.kind == "rating"))):
+            is_on_scale = log.c.kind.in_(["rating", *tables.ANSWERS])
+            if connection.scalar(sa.select(sa.exists().where(is_on_scale))):
                 raise InputError(
                     f"{self.name} holds ratings from {earlier.scale}. Their scale and what counts "
                     "as a like cannot change."

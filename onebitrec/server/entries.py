@@ -108,7 +108,7 @@ class LogEntries:
         return MixedLog(self.kind, self.user, self.item, self.versus, self.value, self.time, *stars)
 
     def _is(self, *kinds: str) -> Array:
-        return np.logical_or.reduce([self.kind == kind for kind in kinds])
+        return _among(self.kind, set(kinds))
 
 
 class OtherLogError(Exception):

@@ -182,8 +182,9 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
                 Title=model.fitted_.titles_of([item])[0],
                 VersusId=None if pd.isna(versus) else versus,
                 VersusTitle=None if pd.isna(versus) else model.fitted_.titles_of([versus])[0],
+                Threshold=threshold if options.kind == "threshold" else None,
             )
-            for item, versus in zip(table["item"], table["versus"], strict=True)
+            for item, versus, threshold in table[["item", "versus", "threshold"]].to_numpy(object)
         ]
 
     @routes.get("/categories", dependencies=NO_OPTIONS)

@@ -270,7 +270,7 @@ class UserListOptions(ListOptions):
 
 class QuestionOptions(Strict):
     n: Annotated[int, Field(ge=1, le=MOST_EXPLAINED)] = 1
-    kind: Literal["thumb", "pair"] = "thumb"
+    kind: Literal["thumb", "threshold", "pair"] = "thumb"
     aim: Literal["lists", "predictions"] = "lists"
 
 
@@ -363,6 +363,9 @@ class NextQuestion(BaseModel):
     Title: str
     VersusId: str | None
     VersusTitle: str | None
+    Threshold: float | None = Field(
+        description="For that kind: post the type above or below, with this as the Value."
+    )
 
 
 class Prediction(BaseModel):

@@ -185,13 +185,19 @@ def _rows(connection: sa.Connection, query: Any) -> list[Row]:
 
 
 def _deduplicated(rows: list[Row]) -> list[Row]:
-    """As in the model: a verdict replaces the earlier ones, and any other row only its repeats."""
-    kept = {}
-    for row in sorted(rows, key=itemgetter("time", "position")):
-        time = None if row["kind"] == "skip" else row["time"]
-        same = () if row["kind"] in tables.VERDICTS else (row["type"], row["versus_id"], time)
-        kept[row["user_id"], row["item_id"], same] = row
+    """Without the rows that a later one of the same sort replaces."""
+    in_order = sorted(rows, key=itemgetter("time", "position"))
+    kept = {(row["user_id"], row["item_id"], _sort_of(row)): row for row in in_order}
     return sorted(kept.values(), key=itemgetter("position"))
+
+
+def _sort_of(row: Row) -> tuple[Any, ...]:
+    """All verdicts are one sort, and so are the answers at a threshold. Others only repeat."""
+    if row["kind"] in tables.VERDICTS:
+        return ()
+    if row["kind"] in tables.ANSWERS:
+        return (row["value"],)
+    return row["type"], row["versus_id"], None if row["kind"] == "skip" else row["time"]
 
 
 def _not_deleted(connection: sa.Connection, rows: list[Row]) -> list[Row]:

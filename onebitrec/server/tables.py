@@ -7,9 +7,11 @@ import sqlalchemy as sa
 
 FORMAT_VERSION = 2
 
-OPINIONS = ("like", "dislike", "pass", "rating", "prefer", "tie")
 VERDICTS = ("like", "dislike", "pass", "rating")
 """Of these, only the latest for a user and an item stands."""
+ANSWERS = ("above", "below")
+"""To a threshold question. One replaces only what was said at its threshold."""
+OPINIONS = (*VERDICTS, *ANSWERS, "prefer", "tie")
 FEEDBACK = (*OPINIONS, "read", "skip")
 """The kinds of log entry that are feedback, and the feedback types that need no mapping."""
 ITEM_CHANGED, USER_CHANGED, REFIT_ASKED = "item", "user", "refit"

@@ -42,6 +42,7 @@ def warm_up(model: Recommender) -> None:
             partial(model.similar_users, user),
             partial(model.ask, user, aim="lists"),
             partial(model.ask, user, kind="pair"),
+            partial(model.ask, user, kind="threshold"),
         ]
     # An update lays new arrays over the fitted ones, and those may need loops of their own.
     for verb in [*questions, *changes, *questions]:

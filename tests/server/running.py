@@ -89,7 +89,9 @@ class InProcess(Client):
 
 
 class Server(Client):
-    def __init__(self, url, *arguments, key=None, environment=()):
+    def __init__(self, url, *arguments, key=None, environment=(), source=None):
+        """`source` is a folder with another version of the package."""
+        self.source = source
         self.url, self.key, self.folder = url, key, tempfile.TemporaryDirectory()
         self.command = [sys.executable, "-m", "onebitrec", "serve", "--port", "0", *arguments]
         given = {"ONEBITREC_DB": url, "ONEBITREC_API_KEY": key or "", **dict(environment)}
@@ -110,7 +112,9 @@ class Server(Client):
 
     def start(self):
         with Path(self.folder.name, "log").open("w") as log:
-            self.process = subprocess.Popen(self.command, stderr=log, env=self.environment)
+            self.process = subprocess.Popen(
+                self.command, stderr=log, env=self.environment, cwd=self.source
+            )
         wait_until(lambda: " at http" in self.log or self.process.poll() is not None)
         assert self.process.poll() is None, self.log
         self.address = wait_until(lambda: re.search(r" at (http\S+)\n", self.log))[1]

@@ -27,13 +27,16 @@ class MixedLog:
     """Checked events of several kinds, in the order in which they came."""
 
     meaning: Array
-    """like, dislike, pass, rating, prefer, tie, read, skip or shown. Other rows are passed over."""
+    """like, dislike, pass, rating, above, below, prefer, tie, read, skip or shown.
+
+    Other rows are passed over.
+    """
     user: Array
     item: Array
     versus: Array
     """The item that loses, in a row of prefer; the other item, in a tie."""
     value: Array
-    """A rating on the `scale`, a view's weight or an impression's rank. The last two may be NaN."""
+    """A rating or threshold on the `scale`; or else NaN, a view's weight or a rank."""
     time: Array
     scale: Scale
     like_level: float
@@ -41,8 +44,8 @@ class MixedLog:
 
 def from_log(log: MixedLog, encoding: Encoding) -> Interactions:
     meaning = log.meaning
-    is_up = (meaning == "like") | (meaning == "prefer") | (meaning == "tie")
-    sign = np.select([is_up, meaning == "dislike"], [1, -1])
+    is_up = (meaning == "like") | (meaning == "above") | (meaning == "prefer") | (meaning == "tie")
+    sign = np.select([is_up, (meaning == "dislike") | (meaning == "below")], [1, -1])
     is_opinion = (sign != 0) | (meaning == "pass") | (meaning == "rating")
     opinions = views = skips = shown = None
     if len(at := np.flatnonzero(is_opinion)):
@@ -127,16 +130,18 @@ def _opinions_in(log: MixedLog, at: Array, sign: Array, encoding: Encoding) -> F
         encoding.schema.scale == log.scale and not encoding.as_thumbs
     )
     is_whole = is_rating & has_unit
-    scale, level = (log.scale, log.like_level) if is_whole.any() else (None, 0.0)
+    is_answer = (log.meaning[at] == "above") | (log.meaning[at] == "below")
+    scale, level = (log.scale, log.like_level) if (is_whole | is_answer).any() else (None, 0.0)
     rows = Rows.of_thumbs(user, item[: len(at)], sign, level, log.time[at])
     if is_pair.any():
         versus = np.full(len(at), NONE, np.int32)
         versus[is_pair], rows.kind[is_pair] = item[len(at) :], Kind.PAIR
         rows.kind[is_tie] = Kind.TIE
         rows = replace(rows, versus=versus, threshold=np.where(is_pair, 0.0, level))
-    if scale is not None:
+    rows.kind[is_answer], rows.threshold[is_answer] = Kind.ANSWER, value[is_answer]
+    if is_whole.any():
         rated = rows.take(is_whole)
-        whole = Rows.of_ratings(rated.user, rated.item, value[is_whole], scale.step, rated.time)
+        whole = Rows.of_ratings(rated.user, rated.item, value[is_whole], log.scale.step, rated.time)
         places = np.append(np.flatnonzero(~is_whole), np.flatnonzero(is_whole).repeat(2))
         rows = Rows.concat([rows.take(~is_whole), whole]).take(places.argsort(kind="stable"))
     schema, like_level = RatingSchema(scale=scale), None if is_pair.all() else level

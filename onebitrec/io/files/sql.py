@@ -27,6 +27,7 @@ _SERVICE_FEEDBACK = (
     "SELECT user_id, item_id, kind AS event_type, value, versus_id, time AS timestamp "
     f"FROM {_SERVICE_LOG} WHERE kind IN {KINDS} ORDER BY position"
 )
+_SERVICE_ANSWERS = f"SELECT count(*) FROM {_SERVICE_LOG} WHERE kind IN ('above', 'below')"
 
 
 def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | None) -> Table:
@@ -46,11 +47,13 @@ def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | Non
         parts = [_columns(chunk, len(names)) for chunk in chunks if chunk]
         result.close()
         stars = _stars_of_service(connection) if name == _SERVICE_LOG else None
+        n_answers = connection.exec_driver_sql(_SERVICE_ANSWERS).scalar() if stars else 0
     columns = [_joined(pieces) for pieces in zip(*parts, strict=True)] or [[] for _ in names]
     table = Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1), origin)
     if stars is not None:
         scale, level = Scale(*stars["scale"]), stars["like_level"]
         attach_schema(table.frame, RatingSchema(scale))
+        table.note_dropped("with an answer to a threshold question", n_answers)
         if (table.frame["event_type"] == "rating").any():
             like_at = level + scale.step / 2
             table.notes.append(f"To the service, a rating of {like_at:g} is a like (--like-at)")
