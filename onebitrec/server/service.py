@@ -1,6 +1,7 @@
 """Keeping what is served in step with the database: its log, its models, and their refits."""
 
 import asyncio
+import ctypes
 import json
 import os
 import subprocess
@@ -130,6 +131,7 @@ class Service:
         if new is not None:
             self._follower.submit(self._catch_up, new).result()
             self.refit_error = None
+            _return_free_memory()
             logger.info("Serving the model of log position %d.", new.facts.position)
 
     def _repeat(self, step: Callable[[], None]) -> None:
@@ -272,3 +274,9 @@ class Service:
                 print(json.dumps(task), file=child.stdin, flush=True)
             said = child.stdout.read().strip()
             return (said or f"it ended with status {child.returncode}") if child.wait() else None
+
+
+def _return_free_memory() -> None:
+    """glibc keeps what an earlier model held, in gaps that the next one fits only in part."""
+    with suppress(AttributeError, OSError):  # Other C libraries have no such call.
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
