@@ -88,6 +88,7 @@ class Ids:
         self._later_index: HashTrieMap[Any, int] = _NONE_LATER
         self._later_label: HashTrieMap[int, Any] = _NONE_LATER
         self._labels: pd.Index | None = None
+        self._first_as_list: list[Any] | None = None
 
     @property
     def _first(self) -> pd.Index:
@@ -169,6 +170,7 @@ class Ids:
                 return found, Ids(self.labels.tolist() + new)
         indices, result = range(len(self), len(self) + len(new)), Ids.__new__(Ids)
         result._given, result._labels = self._first, None
+        result._first_as_list = self._first_as_list
         result._later_index = self._later_index.update(dict(zip(new, indices, strict=True)))
         result._later_label = self._later_label.update(dict(zip(indices, new, strict=True)))
         return found, result
@@ -191,6 +193,12 @@ class Ids:
         for place in np.flatnonzero(~is_first).tolist():
             labels[place] = self._later_label[int(indices[place])]
         return pd.Index(labels, self.dtype)
+
+    def take_list(self, indices: Array) -> list[Any]:
+        """For a few at a time, very often. The first call makes a Python object of each id."""
+        if (first := self._first_as_list) is None:
+            first = self._first_as_list = self._first.tolist()
+        return [first[at] if at < len(first) else self._later_label[at] for at in indices.tolist()]
 
     def take_or_blank(self, indices: Array) -> Any:
         """The ids at `indices`, blank at negative ones. Integers stay exact."""

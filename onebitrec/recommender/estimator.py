@@ -552,8 +552,8 @@ class Recommender(Settings):
         )
         _, item, key, z_score = ranker.top(fitted.model.users, fitted.users.find(user), n, filters)
         p_like = ndtr(z_score) if self._parameters.has_chances else np.full(len(item), np.nan)
-        columns = fitted.items.take(item), ranker.score(key), p_like
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        columns = fitted.items.take_list(item), ranker.score(key).tolist(), p_like.tolist()
+        return list(zip(*columns, strict=True))
 
     def save_to(self, file: BinaryIO, *, history: bool = True) -> None:
         """As `save`, into an open file. `load_from` reads it back."""
