@@ -24,14 +24,22 @@ def dates(fitted: Fitted, catalogue: Catalogue | None, name: str | None) -> Arra
     """For each item, in seconds since 1970, or NaN."""
     if catalogue is None or name is None:
         raise InputError("The latest items need a catalogue with a column of dates (--items).")
-    cells = catalogue.columns[name].take(catalogue.ids.find(fitted.items))
-    return np.append(cells.values.astype(float), np.nan)[cells.codes]
+
+    def look_up() -> Array:
+        cells = catalogue.columns[name].take(catalogue.ids.find(fitted.items))
+        return np.append(cells.values.astype(float), np.nan)[cells.codes]
+
+    return catalogue.once_for(fitted.items, ("dates", name), look_up)
 
 
 def arrivals(fitted: Fitted) -> Array:
     """The items that came since the fit, and those with a later date than nearly all others."""
-    is_new = np.arange(len(fitted.items)) >= fitted.n_items_at_fit
-    if (name := date_column(fitted.catalogue)) is not None:
-        days = np.fmax(dates(fitted, fitted.catalogue, name), -np.inf)
-        is_new |= days > np.quantile(days, 1 - _NEW_SHARE, method="lower")
-    return np.flatnonzero(is_new)
+    since_fit, catalogue = np.arange(fitted.n_items_at_fit, len(fitted.items)), fitted.catalogue
+    if catalogue is None or (name := date_column(catalogue)) is None:
+        return since_fit
+
+    def newest() -> Array:
+        days = np.fmax(dates(fitted, catalogue, name), -np.inf)
+        return np.flatnonzero(days > np.quantile(days, 1 - _NEW_SHARE, method="lower"))
+
+    return np.union1d(catalogue.once_for(fitted.items, "newest", newest), since_fit)

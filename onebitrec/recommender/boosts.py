@@ -36,8 +36,11 @@ def factors_from(fitted: Fitted, catalogue: Catalogue | None, name: str) -> Arra
             )
         return np.maximum(numbers, 0)
 
-    cells = catalogue.columns[name].take(catalogue.ids.find(fitted.items))
-    return np.nan_to_num(np.append(factors(cells.values), 1)[cells.codes], nan=1.0)
+    def look_up() -> Array:
+        cells = catalogue.columns[name].take(catalogue.ids.find(fitted.items))
+        return np.nan_to_num(np.append(factors(cells.values), 1)[cells.codes], nan=1.0)
+
+    return catalogue.once_for(fitted.items, ("boost", name), look_up)
 
 
 def boosted(ranker: Ranker, fitted: Fitted, boost: Any) -> Ranker:

@@ -108,3 +108,17 @@ def test_for_a_user(shop):
 def test_mistakes(shop, options, cause):
     with pytest.raises(InputError, match=cause):
         shop.recommend(1, **options)
+
+
+def test_rows_and_boosts_follow_the_items_as_they_change(shop):
+    model = copy.copy(shop)
+    for change in (
+        {"feedback": [{"user": 1, "item": 500, "rating": 1}]},
+        {"items": [{"item": 500, "added": pd.Timestamp("2022"), "margin": 3.0}]},
+    ):
+        assert 500 not in model.latest()["item"].values
+        model.recommend(2, boost="margin", explore=0.5)
+        assert len(model.update(**change).recommend(2, boost="margin", explore=0.5)) == 10
+    assert model.latest(1)["item"].item() == 500
+    plain, boosted = (model.recommend(2, allow=[500], boost=b)["score"] for b in (None, "margin"))
+    assert boosted.item() == pytest.approx(3 * plain.item())

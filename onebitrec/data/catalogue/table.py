@@ -1,6 +1,6 @@
 """The table of items, or of users: its typed columns, and their features."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,9 +30,16 @@ class Catalogue:
     """Those in `kinds`, then any that came later and serve filters only."""
     recent_filters: dict[Any, tuple[Array, list[str]]] = field(default_factory=dict, init=False)
     """A cache: the rows that passed each recent test, and its warnings."""
+    _worked_out: dict[Any, tuple[Ids, Array]] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Catalogue, (self.role, self.ids, self.kinds, self.columns)
+
+    def once_for(self, ids: Ids, key: Any, compute: Callable[[], Array]) -> Array:
+        """What `compute` makes of this table and a model's `ids`, kept until those change."""
+        if (kept := self._worked_out.get(key)) is None or kept[0] is not ids:
+            kept = self._worked_out[key] = ids, compute()
+        return kept[1]
 
     @property
     def embedding(self) -> str | None:
