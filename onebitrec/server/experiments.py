@@ -97,6 +97,7 @@ def _result(database: Database, id_: int, arms: Row) -> Row:
         n_users, n_lists, n_dislikes, n_likes, squares = counted.get(name, [0] * 5)
         totals[name] = verdict.Totals(n_users, n_likes, squares)
         arm, first = totals[name], next(iter(totals.values()))
+        is_compared = arm is not first and arm.users and first.users
         report[name] = {
             "Options": options,
             "Users": n_users,
@@ -105,7 +106,7 @@ def _result(database: Database, id_: int, arms: Row) -> Row:
             "Dislikes": n_dislikes,
             "LikesPerUser": arm.mean,
             "DislikesPerUser": n_dislikes / max(n_users, 1),
-            "Difference": None if arm is first else arm.mean - first.mean,
-            "Interval": None if arm is first else verdict.interval(arm, first, len(arms)),
+            "Difference": arm.mean - first.mean if is_compared else None,
+            "Interval": verdict.interval(arm, first, len(arms)) if is_compared else None,
         }
     return {"Arms": report, "Winner": verdict.winner(totals)}

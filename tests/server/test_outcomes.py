@@ -93,6 +93,9 @@ def test_arms_are_checked_and_join_the_request(server, model_file):
     cautious = server.scores(7, caution=9, category="Drama")
     put({"caution": 9, "category": "Film"})
     assert server.scores(7, caution=0, category="Drama") == cautious
+    server.get("/recommend/7")
+    # One arm has no user yet, and so nothing to compare.
+    assert server.get("/experiment")["Arms"]["b"]["Difference"] is None
     put({"baseline": "popular"})
     thumbs = planted.thumbs()
     likes = thumbs[thumbs["rating"] > 0]["item"].astype(str).value_counts()
