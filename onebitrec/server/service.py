@@ -25,7 +25,7 @@ from onebitrec.server.snapshots import CURRENT, Facts
 from onebitrec.server.store import Store
 
 _SECONDS_BETWEEN_LOOKS, _SECONDS_AFTER_FAILURE = 0.25, 60
-_SECONDS_A_LIST_WAITS = 3
+_SECONDS_A_LIST_WAITS, _SECONDS_BETWEEN_TRIMS = 3, 2
 _NICENESS = 5
 # A catalogue without feedback is fitted again on the spot as it grows, until the log is this long.
 _LONGEST_LOG_OF_ITEMS = 50_000
@@ -54,7 +54,7 @@ class Service:
         self._follower, self._queueing = ThreadPoolExecutor(1), threading.Lock()
         self._busy_since: float | None = None
         self._head: Head | None = None
-        self._is_wal_empty = False
+        self._is_wal_empty, self._trim_at = False, 0.0
         self.serving = self._loaded()
         self._look = self._follower.submit(self._catch_up)
         self._look.result()
@@ -131,8 +131,11 @@ class Service:
         if new is not None:
             self._follower.submit(self._catch_up, new).result()
             self.refit_error = None
-            _return_free_memory()
             logger.info("Serving the model of log position %d.", new.facts.position)
+        # Not only after a swap, since a request may hold on to the earlier model for a moment.
+        if new is not None or time.monotonic() > self._trim_at:
+            self._trim_at = time.monotonic() + _SECONDS_BETWEEN_TRIMS
+            _return_free_memory()
 
     def _repeat(self, step: Callable[[], None]) -> None:
         while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS):
