@@ -21,7 +21,7 @@ from tests.server.running import InProcess
 
 pytestmark = pytest.mark.slow
 MARKUP = '<img src=x onerror="document.title=1">'
-PHONE = {"width": 340, "height": 640}
+DESKTOP, PHONE = {"width": 1200, "height": 720}, {"width": 340, "height": 640}
 API, DAY = "**/api/**", 86_400
 expect.set_options(timeout=30_000)
 
@@ -43,11 +43,15 @@ def listening(server):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def shared_tab():
+    """A new tab for each test would take longer than many of them do."""
     if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs chromium on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        page = browser.new_page(reduced_motion="reduce")
+        page.clock.install()
+        yield page
 
 
 @pytest.fixture(scope="module")
@@ -63,13 +67,22 @@ def server(model_file, database_file):
 
 
 @pytest.fixture
-def tab(browser):
-    page, troubles = browser.new_page(), []
-    page.clock.install()
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or troubles.append(sent.url))
+def tab(shared_tab):
+    page, troubles = shared_tab, []
+    listeners = {
+        "pageerror": lambda error: troubles.append(error),
+        "request": lambda sent: "//127.0.0.1:" in sent.url or troubles.append(sent.url),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
+    page.set_viewport_size(DESKTOP)
     yield page
-    page.close()
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
+    page.unroute_all(behavior="ignoreErrors")
+    page.context.set_offline(False)
+    page.evaluate("sessionStorage.clear(); localStorage.clear()")
+    page.goto("about:blank")
     assert not troubles
 
 
@@ -195,6 +208,8 @@ def test_a_thumb_that_was_not_saved_is_named_and_sent(page, server):
 
     page.route("**/api/feedback*", lambda route: route.fulfill(status=502, body="<h1>Proxy</h1>"))
     item, _ = thumb_first(page)
+    expect(alert).to_contain_text("Not saved")
+    assert page.locator("#toast").is_hidden()
     button(page, "Discard").click()
     expect(alert).not_to_contain_text("Not saved")
     page.unroute_all()
@@ -316,17 +331,18 @@ def test_a_hang_has_a_sign_and_the_banner_clears(page):
     expect(page.locator("#waiting")).to_be_hidden()
 
 
-def test_lists_go_on_while_the_database_is_away(page, database_file):
-    alert = page.get_by_role("alert")
+def test_lists_go_on_while_the_database_is_away(tab, server, database_file):
+    page, alert = tab, tab.get_by_role("alert")
     with closing(sqlite3.connect(database_file, isolation_level=None)) as connection:
         connection.execute("ALTER TABLE onebitrec_state RENAME TO away")
         try:
-            page.reload()
+            page.goto(server.page_address)
             expect(alert).to_contain_text("The database is away")
             thumb_first(page)
             expect(alert).to_contain_text("Not saved")
         finally:
             connection.execute("ALTER TABLE away RENAME TO onebitrec_state")
+    page.clock.fast_forward(2000)
     expect(page.locator("#count")).to_have_text("1 up, 0 down")
     expect(alert).to_be_hidden()
 
@@ -394,7 +410,6 @@ def test_a_wrong_key_and_then_an_empty_service(tab, tmp_path):
         expect(tab.locator("#question")).to_be_visible()
         tab.locator("#list").get_by_label("Like Mocha", exact=True).click()
         expect(tab.locator("#list li").first).to_contain_text("Because you liked Mocha.")
-        tab.close()
 
 
 def test_the_operator_runs_an_experiment(page, server):

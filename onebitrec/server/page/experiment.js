@@ -61,7 +61,7 @@ async function change(method, bodyOf) {
     await load();
     $("experiment-title").focus();
   } catch (error) {
-    say($("experiment-problem"), error.message);
+    say($("experiment-problem"), error.message.replace(/^body Arms/, "The arm"));
   } finally {
     $("experiment-controls").disabled = false;
   }

@@ -33,7 +33,8 @@ export const fetchList = (asked) => (asked.like ? similar(asked) : recommended(a
 function headings({ items, source, arm }, { user, history }) {
   if (source) return [`More like ${nameOf(source)}`, `It leaves out what ${quoted(user)} knows, and what is close to their dislikes.`];
   const inArm = arm && `This user is in the arm ${quoted(arm)} of the experiment. Its options come before those set here.`;
-  if (history.length) return [`Recommended for ${user}`, inArm];
+  // A model that was saved without its feedback still knows its users' tastes.
+  if (history.length || items.some((item) => item.Basis === "taste")) return [`Recommended for ${user}`, inArm];
   const isNew = items.length && items.every((item) => item.Basis === "new");
   return [`${isNew ? "From the catalogue" : "Popular"}, until you give a thumb`, inArm];
 }

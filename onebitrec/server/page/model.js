@@ -36,7 +36,7 @@ onStatus(() => {
     ]),
   );
   say($("model-problem"), problems().filter(Boolean).join("\n"));
-  $("refit").hidden = !status.CanRefit || !status.Items;
+  $("refit").hidden = !status.CanRefit || !status.Items || !status.Ready;
   $("refit").disabled = status.Refitting;
   $("refit").textContent = status.Refitting ? "Refitting…" : "Refit now";
   $("status").textContent = `${counted(status.Users, "user")} and ${counted(status.Items, "item")}.`;

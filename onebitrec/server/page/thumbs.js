@@ -4,7 +4,7 @@
 
 import { instead, request } from "./api.js";
 import { $ } from "./dom.js";
-import { showToast } from "./toast.js";
+import { closeToast, showToast } from "./toast.js";
 import { showUnsaved, task } from "./trouble.js";
 import { nameOf, quoted } from "./words.js";
 
@@ -74,6 +74,8 @@ export const sendThumbs = task(async () => {
 });
 
 export function save(change) {
+  // The note on the last thumb would pass for this one's success.
+  closeToast();
   const waiting = unsavedOn(change.user, change.item.Id);
   const { Id, Title } = change.item;
   keep([...outbox.filter((other) => other !== waiting), { ...change, item: { Id, Title } }]);

@@ -65,10 +65,7 @@ export function showEffect(text) {
   keepClear();
 }
 
-undoButton.addEventListener("click", () => {
-  closeToast();
-  undo();
-});
+undoButton.addEventListener("click", () => undo());
 seeButton.addEventListener("click", () => {
   $("list-title").focus({ preventScroll: true });
   $("listing").scrollIntoView();
@@ -77,3 +74,4 @@ seeButton.addEventListener("click", () => {
 closeButton.addEventListener("click", closeToast);
 addEventListener("keydown", ({ key }) => key === "Escape" && closeToast());
 addEventListener("scroll", keepClear);
+new ResizeObserver(keepClear).observe(document.body);
