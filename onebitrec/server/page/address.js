@@ -4,7 +4,8 @@
 import { trimmed } from "./words.js";
 
 const text = (given) => given ?? "";
-const between = (least, most, usual) => (given) => (given && least <= +given && +given <= most ? +given : usual);
+const between = (least, most, usual) => (given) =>
+  given && least <= +given && +given <= most ? +given : usual;
 const whole = (read) => (given) => Math.floor(read(given));
 
 // Each takes what the address has, or null, and gives a value that the service accepts.
@@ -31,14 +32,17 @@ function read() {
 
 // A change to null restores the usual value.
 export function addressWith(changes) {
-  const unusual = Object.entries({ ...place, ...changes }).filter(([name, value]) => value !== null && value !== READERS[name](null));
+  const unusual = Object.entries({ ...place, ...changes }).filter(
+    ([name, value]) => value !== null && value !== READERS[name](null),
+  );
   return `#${new URLSearchParams(unusual)}`;
 }
 
 function arrive() {
   const before = place;
   place = read();
-  for (const listener of listeners) listener((...names) => names.some((name) => place[name] !== before[name]));
+  for (const listener of listeners)
+    listener((...names) => names.some((name) => place[name] !== before[name]));
 }
 
 // With `replace`, Back passes over this step.

@@ -42,7 +42,12 @@ export async function request(method, parts, { query = {}, body, seconds = USUAL
   const headers = { "Content-Type": "application/json", ...keyHeader() };
   const [response, text] = await whileWaiting(async () => {
     try {
-      const answered = await fetch(address, { method, headers, body, signal: AbortSignal.timeout(1000 * seconds) });
+      const answered = await fetch(address, {
+        method,
+        headers,
+        body,
+        signal: AbortSignal.timeout(1000 * seconds),
+      });
       return [answered, await answered.text()];
     } catch {
       throw new ServiceError("The service does not answer. Is “onebitrec serve” still running?", 0);
@@ -60,10 +65,14 @@ export async function request(method, parts, { query = {}, body, seconds = USUAL
   return { answer, headers: response.headers };
 }
 
-export const get = async (parts, query, options) => (await request("GET", parts, { query, ...options })).answer;
+export const get = async (parts, query, options) =>
+  (await request("GET", parts, { query, ...options })).answer;
 
 // For `catch`: these statuses are an answer, and not a failure.
-export const instead = (value, ...statuses) => (error) => (statuses.includes(error.status) ? value : Promise.reject(error));
+export const instead =
+  (value, ...statuses) =>
+  (error) =>
+    statuses.includes(error.status) ? value : Promise.reject(error);
 
 // From an item as the database has it, to one as lists give it.
 export const listed = (item) => ({

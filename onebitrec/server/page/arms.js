@@ -14,7 +14,10 @@ function parsed(text) {
   }
 }
 
-const numeric = (name, max, value) => ({ input: { type: "number", max, value }, options: (text) => ({ [name]: Number(text) }) });
+const numeric = (name, max, value) => ({
+  input: { type: "number", max, value },
+  options: (text) => ({ [name]: Number(text) }),
+});
 
 // For each choice in an arm's menu: the field that goes with it, and the options that it makes.
 const KINDS = {
@@ -62,7 +65,9 @@ function addArm(firstName, firstKind) {
 
 // As JSON text, because an object would put arms that are named by numbers in another order.
 export function describedExperiment() {
-  const described = arms().map(fieldsOf).map(([name, kind, value]) => [trimmed(name.value), KINDS[kind.value].options(value.value)]);
+  const described = arms()
+    .map(fieldsOf)
+    .map(([name, kind, value]) => [trimmed(name.value), KINDS[kind.value].options(value.value)]);
   const [title, names] = [trimmed($("experiment-name").value), described.map(([name]) => name)];
   if (!title || names.includes("")) throw new Error("The experiment and each of its arms need a name.");
   const twice = names.find((name, at) => names.indexOf(name) !== at);

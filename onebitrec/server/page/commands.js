@@ -17,7 +17,11 @@ export function command(text) {
   copy.addEventListener("click", async () => {
     getSelection().selectAllChildren(code);
     // Over plain HTTP from another machine there is no clipboard, and the selection has to do.
-    copy.textContent = (await navigator.clipboard?.writeText(text).then(() => "Copied", () => null)) ?? "Selected";
+    copy.textContent =
+      (await navigator.clipboard?.writeText(text).then(
+        () => "Copied",
+        () => null,
+      )) ?? "Selected";
   });
   return node;
 }

@@ -14,7 +14,8 @@ function drawCategories() {
   const names = [...new Set([...categories, place.category])].filter(Boolean);
   const options = [new Option("All", ""), ...names.map((name) => new Option(name, name))];
   // Replacing equal options would close a menu that is open.
-  if (String([...$("category").options].map(({ value }) => value)) !== String(["", ...names])) $("category").replaceChildren(...options);
+  if (String([...$("category").options].map(({ value }) => value)) !== String(["", ...names]))
+    $("category").replaceChildren(...options);
   $("category").value = place.category;
 }
 

@@ -8,7 +8,8 @@ function filled(node, attributes, children) {
   return node;
 }
 
-export const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+export const html = (tag, attributes = {}, ...children) =>
+  filled(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -36,7 +37,8 @@ export function onSubmit(form, work) {
 
 // The first cell of each row is its heading. On a phone, cells may be shown with their labels.
 export function table(headings, rows) {
-  const cell = (content, at) => (at ? html("td", { "data-label": headings[at] }, content) : html("th", { scope: "row" }, content));
+  const cell = (content, at) =>
+    at ? html("td", { "data-label": headings[at] }, content) : html("th", { scope: "row" }, content);
   return html(
     "table",
     {},
@@ -45,4 +47,5 @@ export function table(headings, rows) {
   );
 }
 
-export const figures = (pairs) => pairs.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));
+export const figures = (pairs) =>
+  pairs.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));

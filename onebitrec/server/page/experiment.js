@@ -18,15 +18,36 @@ function draw(reports) {
   shownRunning = runningOf(reports);
   $("experiment").replaceChildren(
     ...(latest
-      ? [html("h3", {}, latest.Name, html("span", { class: "quiet" }, ` ${timesOf(latest)}`)), ...reportOf(latest)]
-      : [html("p", {}, "None has run yet. An experiment gives each user the lists of one arm, and says which arm gets more likes.")]),
+      ? [
+          html("h3", {}, latest.Name, html("span", { class: "quiet" }, ` ${timesOf(latest)}`)),
+          ...reportOf(latest),
+        ]
+      : [
+          html(
+            "p",
+            {},
+            "None has run yet. An experiment gives each user the lists of one arm, and says which arm gets more likes.",
+          ),
+        ]),
   );
   $("running").hidden = !shownRunning;
   $("starting").hidden = Boolean(shownRunning);
   $("starting").open ||= !latest;
   $("earlier").hidden = !earlier.length;
   $("earlier-reports").replaceChildren(
-    ...earlier.map((report) => html("details", {}, html("summary", {}, `${report.Name}: ${headline(report)} `, html("span", { class: "quiet" }, timesOf(report))), ...reportOf(report))),
+    ...earlier.map((report) =>
+      html(
+        "details",
+        {},
+        html(
+          "summary",
+          {},
+          `${report.Name}: ${headline(report)} `,
+          html("span", { class: "quiet" }, timesOf(report)),
+        ),
+        ...reportOf(report),
+      ),
+    ),
   );
 }
 
@@ -54,7 +75,9 @@ async function change(method, bodyOf) {
     const reports = await fetchReports();
     if (runningOf(reports) !== shownRunning) {
       draw(reports);
-      throw new Error("Nothing was done, because the experiment has been changed elsewhere. This is how it stands now.");
+      throw new Error(
+        "Nothing was done, because the experiment has been changed elsewhere. This is how it stands now.",
+      );
     }
     await request(method, ["experiment"], { body, ...PATIENTLY });
     $("starting").open = false;

@@ -15,7 +15,10 @@ async function recommended({ user, category, caution, variety, n }) {
   const { answer, headers } = await request("GET", ["recommend", user], { query });
   const arm = headers.get("X-Arm");
   // Only an experiment's baseline gives no reasons.
-  const items = answer.map((item) => ({ ...item, Why: item.Why ?? "Among the most liked, which is all that this arm lists." }));
+  const items = answer.map((item) => ({
+    ...item,
+    Why: item.Why ?? "Among the most liked, which is all that this arm lists.",
+  }));
   return { items, arm: arm && decodeURIComponent(arm) };
 }
 
@@ -24,17 +27,25 @@ async function similar({ user, category, like, n }) {
     get(["item", like, "neighbors"], { details: true, "user-id": user, category, n }),
     lastPicked?.Id === like ? lastPicked : get(["item", like]).then(listed, () => ({ Id: like })),
   ]);
-  const why = (item) => (item.Score > 0 ? `Similar to ${nameOf(source)}.` : "Not much like it, but the closest that is left.");
+  const why = (item) =>
+    item.Score > 0 ? `Similar to ${nameOf(source)}.` : "Not much like it, but the closest that is left.";
   return { items: items.map((item) => ({ ...item, Why: why(item) })), source };
 }
 
 export const fetchList = (asked) => (asked.like ? similar(asked) : recommended(asked));
 
 function headings({ items, source, arm }, { user, history }) {
-  if (source) return [`More like ${nameOf(source)}`, `It leaves out what ${quoted(user)} knows, and what is close to their dislikes.`];
-  const inArm = arm && `This user is in the arm ${quoted(arm)} of the experiment. Its options come before those set here.`;
+  if (source)
+    return [
+      `More like ${nameOf(source)}`,
+      `It leaves out what ${quoted(user)} knows, and what is close to their dislikes.`,
+    ];
+  const inArm =
+    arm &&
+    `This user is in the arm ${quoted(arm)} of the experiment. Its options come before those set here.`;
   // A model that was saved without its feedback still knows its users' tastes.
-  if (history.length || items.some((item) => item.Basis === "taste")) return [`Recommended for ${user}`, inArm];
+  if (history.length || items.some((item) => item.Basis === "taste"))
+    return [`Recommended for ${user}`, inArm];
   const isNew = items.length && items.every((item) => item.Basis === "new");
   return [`${isNew ? "From the catalogue" : "Popular"}, until you give a thumb`, inArm];
 }
@@ -45,7 +56,11 @@ function whyEmpty({ source }, { user }) {
     const all = button("Show all categories", () => go({ category: null }));
     return [`Nothing${like} in the category ${quoted(place.category)} is left for ${quoted(user)}.`, all];
   }
-  return [source ? `Nothing${like} is left to list.` : `Nothing is left for ${quoted(user)}: they know every item that may be listed.`];
+  return [
+    source
+      ? `Nothing${like} is left to list.`
+      : `Nothing is left for ${quoted(user)}: they know every item that may be listed.`,
+  ];
 }
 
 function frame(title, remark, hasMore) {
@@ -79,4 +94,6 @@ $("back").addEventListener("click", () => {
   go({ like: null, n: null });
   $("list-title").focus();
 });
-$("more-listed").addEventListener("click", () => go({ n: Math.min(place.n + MORE_SHOWN, MOST_EXPLAINED) }, { replace: true }));
+$("more-listed").addEventListener("click", () =>
+  go({ n: Math.min(place.n + MORE_SHOWN, MOST_EXPLAINED) }, { replace: true }),
+);

@@ -16,7 +16,8 @@ function problems() {
     status.DataStoreError && `The database: ${status.DataStoreError}`,
     status.RefitError && `The last refit failed, and the model before it serves on: ${status.RefitError}`,
     !status.Ready && database() === "Connected" && "The model is being reloaded from the database.",
-    !status.CanRefit && "This model is never refitted, as it was saved without its feedback. Serve it with --history.",
+    !status.CanRefit &&
+      "This model is never refitted, as it was saved without its feedback. Serve it with --history.",
   ];
 }
 

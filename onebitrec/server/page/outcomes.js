@@ -14,37 +14,72 @@ const SHARES = { format: percent, leastStep: 0.0001 };
 const CHARTS = [
   {
     title: "Thumbs on listed items",
-    series: [{ name: "Likes", field: "Likes", style: "up" }, { name: "Dislikes", field: "Dislikes", style: "down" }],
+    series: [
+      { name: "Likes", field: "Likes", style: "up" },
+      { name: "Dislikes", field: "Dislikes", style: "down" },
+    ],
     ...COUNTS,
   },
   {
     title: "Lists and their users",
-    series: [{ name: "Lists", field: "Lists", style: "plain" }, { name: "Users", field: "Users", style: "unsure" }],
+    series: [
+      { name: "Lists", field: "Lists", style: "plain" },
+      { name: "Users", field: "Users", style: "unsure" },
+    ],
     ...COUNTS,
   },
   {
     title: "Share of thumbs that were likes",
-    series: [{ name: "Liked", field: "ShareLiked", style: "up" }, { name: "Expected", field: "PLike", style: "unsure" }],
+    series: [
+      { name: "Liked", field: "ShareLiked", style: "up" },
+      { name: "Expected", field: "PLike", style: "unsure" },
+    ],
     ...SHARES,
   },
-  { title: "Share of the catalogue in some list", series: [{ name: "Listed", field: "Coverage", style: "plain" }], ...SHARES },
+  {
+    title: "Share of the catalogue in some list",
+    series: [{ name: "Listed", field: "Coverage", style: "plain" }],
+    ...SHARES,
+  },
 ];
 
 function report(days) {
-  const [lists, likes, dislikes] = ["Lists", "Likes", "Dislikes"].map((field) => days.reduce((sum, row) => sum + row[field], 0));
+  const [lists, likes, dislikes] = ["Lists", "Likes", "Dislikes"].map((field) =>
+    days.reduce((sum, row) => sum + row[field], 0),
+  );
   if (!lists) {
     const advice = `No list was recorded in the last ${counted(days.length, "day")}. Lists on this page are previews, and are not recorded. Those that your app asks for are, as is this one:`;
     return [html("p", {}, advice), command(curl("recommend/ann"))];
   }
-  const totals = [["Lists", number(lists)], ["Likes", number(likes)], ["Dislikes", number(dislikes)], ["Likes per 100 lists", number(+((100 * likes) / lists).toPrecision(3))]];
+  const totals = [
+    ["Lists", number(lists)],
+    ["Likes", number(likes)],
+    ["Dislikes", number(dislikes)],
+    ["Likes per 100 lists", number(+((100 * likes) / lists).toPrecision(3))],
+  ];
   const columns = CHARTS.flatMap(({ series, format }) => series.map((one) => ({ ...one, format })));
-  const rows = days.map((row) => [day(row.Day), ...columns.map(({ field, format }) => format(row[field]))]).reverse();
+  const rows = days
+    .map((row) => [day(row.Day), ...columns.map(({ field, format }) => format(row[field]))])
+    .reverse();
   const hasValues = ({ series }) => series.some(({ field }) => days.some((row) => row[field] != null));
   return [
     html("dl", { class: "figures" }, ...figures(totals)),
     html("div", { class: "charts" }, ...CHARTS.filter(hasValues).map((chart) => dayChart(days, chart))),
-    html("p", { class: "quiet" }, "Days are in UTC. A thumb counts on the day of the list that it answers. “Expected” is the chance of a like that the model gave those items."),
-    html("details", {}, html("summary", {}, "As a table"), html("div", { class: "scrolls", tabindex: 0 }, table(["Day", ...columns.map(({ name }) => name)], rows))),
+    html(
+      "p",
+      { class: "quiet" },
+      "Days are in UTC. A thumb counts on the day of the list that it answers. “Expected” is the chance of a like that the model gave those items.",
+    ),
+    html(
+      "details",
+      {},
+      html("summary", {}, "As a table"),
+      html(
+        "div",
+        { class: "scrolls", tabindex: 0 },
+        table(["Day", ...columns.map(({ name }) => name)], rows),
+      ),
+    ),
   ];
 }
 
@@ -55,7 +90,8 @@ const load = task(async (isLatest) => {
     const days = await get(["outcomes"], { days: place.days }, PATIENTLY);
     if (isLatest()) $("outcomes").replaceChildren(...report(days));
   } catch (error) {
-    if (isLatest()) $("outcomes").replaceChildren(html("p", { class: "note" }, "The outcomes could not be loaded."));
+    if (isLatest())
+      $("outcomes").replaceChildren(html("p", { class: "note" }, "The outcomes could not be loaded."));
     throw error;
   } finally {
     if (isLatest()) $("outcomes").setAttribute("aria-busy", false);
@@ -67,6 +103,8 @@ $("refresh").addEventListener("click", load);
 follow((changed) => {
   if (!changed("view", "days")) return;
   const periods = [...new Set([...PERIODS, place.days])];
-  $("days").replaceChildren(...periods.map((days) => new Option(`Last ${counted(days, "day")}`, days, false, days === place.days)));
+  $("days").replaceChildren(
+    ...periods.map((days) => new Option(`Last ${counted(days, "day")}`, days, false, days === place.days)),
+  );
   load();
 });

@@ -33,7 +33,10 @@ function row(item, { user, thumbs }, group) {
   part(".link").addEventListener("click", () => showSimilar(item));
 
   const [from, waiting] = [thumbs.get(item.Id) ?? null, unsavedOn(user, item.Id)];
-  for (const [type, label] of [["like", "Like"], ["dislike", "Dislike"]]) {
+  for (const [type, label] of [
+    ["like", "Like"],
+    ["dislike", "Dislike"],
+  ]) {
     const button = part(`[data-action=${type}]`);
     button.setAttribute("aria-label", `${label} ${nameOf(item)}`);
     button.setAttribute("aria-pressed", type === from);
@@ -56,7 +59,8 @@ export function fill(list, items, person, { holdsStill = false } = {}) {
   const focused = list.contains(document.activeElement) ? document.activeElement : null;
   const focusedId = focused?.closest("li").dataset.id;
   const nodes = items.map((item) => row(item, person, holdsStill ? `${list.id} ${item.Id}` : list.id));
-  for (const node of nodes) node.classList.toggle("entered", before.length > 1 && !before.includes(node.dataset.id));
+  for (const node of nodes)
+    node.classList.toggle("entered", before.length > 1 && !before.includes(node.dataset.id));
   list.replaceChildren(...nodes);
   if (focused) {
     const same = nodes.find((node) => node.dataset.id === focusedId);

@@ -19,7 +19,8 @@ let timer;
 
 function draw() {
   $("more-found").hidden = !person || !found.cursor;
-  if (person && found.text && !found.items.length && !found.cursor) note($("found"), found.problem ?? `No title has ${quoted(found.text)}.`);
+  if (person && found.text && !found.items.length && !found.cursor)
+    note($("found"), found.problem ?? `No title has ${quoted(found.text)}.`);
   else fill($("found"), person ? found.items : [], person, { holdsStill: true });
 }
 
@@ -34,9 +35,11 @@ const load = task(async (isLatest) => {
   try {
     const query = { q: text, n: earlier.cursor ? MORE_SHOWN : FIRST_SHOWN, cursor: earlier.cursor };
     const page = text ? await get(["items"], query) : { Items: [], Cursor: "" };
-    if (isLatest()) found = { text, items: [...earlier.items, ...page.Items.map(listed)], cursor: page.Cursor };
+    if (isLatest())
+      found = { text, items: [...earlier.items, ...page.Items.map(listed)], cursor: page.Cursor };
   } catch (error) {
-    if (isLatest() && earlier === NOTHING_ASKED) found = { ...NOTHING_ASKED, text, problem: "The search did not work." };
+    if (isLatest() && earlier === NOTHING_ASKED)
+      found = { ...NOTHING_ASKED, text, problem: "The search did not work." };
     throw error;
   } finally {
     if (isLatest()) draw();

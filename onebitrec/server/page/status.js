@@ -23,13 +23,17 @@ export const loadStatus = task(async (isLatest) => {
     status = now;
     for (const listener of listeners) listener(before);
     if (!status.DataStoreConnected) {
-      throw new Error("The database is away. Lists still work, but search and outcomes do not, and thumbs have to wait.");
+      throw new Error(
+        "The database is away. Lists still work, but search and outcomes do not, and thumbs have to wait.",
+      );
     }
     retryIdle(loadStatus);
-    if (status.DataStoreReadOnly) throw new Error("The database is read-only. Lists work, but thumbs have to wait.");
+    if (status.DataStoreReadOnly)
+      throw new Error("The database is read-only. Lists work, but thumbs have to wait.");
     isWell = !isTroubled() && status.Items && !status.Refitting;
   } finally {
-    if (isLatest()) timer = setTimeout(lookIfSeen, 1000 * (isWell ? SECONDS_BETWEEN_LOOKS : SECONDS_WHILE_WAITING));
+    if (isLatest())
+      timer = setTimeout(lookIfSeen, 1000 * (isWell ? SECONDS_BETWEEN_LOOKS : SECONDS_WHILE_WAITING));
   }
 });
 

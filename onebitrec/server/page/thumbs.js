@@ -18,7 +18,8 @@ let redraw = async () => {};
 // The listener shows the lists as they now are.
 export const onThumbsChanged = (listener) => (redraw = listener);
 
-export const unsavedOn = (user, id) => outbox.findLast((change) => change.user === user && change.item.Id === id);
+export const unsavedOn = (user, id) =>
+  outbox.findLast((change) => change.user === user && change.item.Id === id);
 
 function keep(changes) {
   outbox = changes;
@@ -31,7 +32,9 @@ function unsavedLine({ user, item, to }) {
 
 async function store({ user, item, from, to, isUndo }) {
   if (to) {
-    return request("POST", ["feedback"], { body: JSON.stringify([{ FeedbackType: to, UserId: user, ItemId: item.Id }]) });
+    return request("POST", ["feedback"], {
+      body: JSON.stringify([{ FeedbackType: to, UserId: user, ItemId: item.Id }]),
+    });
   }
   // By its type, so that the user's views of the item stay. A rating or an app's own type needs more.
   const typed = await request("DELETE", ["feedback", from, user, item.Id]).catch(instead(null, 400));

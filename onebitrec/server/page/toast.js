@@ -7,12 +7,22 @@ import { quoted } from "./words.js";
 const SECONDS_SHOWN = 8;
 
 // These are kept, as a row that is drawn again takes the toast out of the document with it.
-const [toast, done, effect, undoButton, seeButton, closeButton] = ["toast", "done", "effect", "undo", "see", "close"].map($);
+const [toast, done, effect, undoButton, seeButton, closeButton] = [
+  "toast",
+  "done",
+  "effect",
+  "undo",
+  "see",
+  "close",
+].map($);
 let undo, timer, lastControl;
 
 function closeLater() {
   clearTimeout(timer);
-  timer = setTimeout(() => (toast.matches(":focus-within") || isPointedAt() ? closeLater() : closeToast()), 1000 * SECONDS_SHOWN);
+  timer = setTimeout(
+    () => (toast.matches(":focus-within") || isPointedAt() ? closeLater() : closeToast()),
+    1000 * SECONDS_SHOWN,
+  );
 }
 
 // After a tap, a phone goes on saying that the finger hovers there.

@@ -18,7 +18,8 @@ function draw() {
   const isKeyNew = needsKey && $("key-form").hidden;
   $("trouble").hidden = !error;
   say($("cause"), error?.message);
-  if ($("unsaved").textContent !== unsaved.join("")) $("unsaved").replaceChildren(...unsaved.map((line) => html("li", {}, line)));
+  if ($("unsaved").textContent !== unsaved.join(""))
+    $("unsaved").replaceChildren(...unsaved.map((line) => html("li", {}, line)));
   $("discard").hidden = !unsaved.length;
   $("key-form").hidden = !needsKey;
   $("retry").hidden = needsKey;

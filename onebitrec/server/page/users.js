@@ -9,10 +9,14 @@ const VISITOR = "onebitrec-visitor";
 const STARTED = "onebitrec-started";
 const TYPES = { 1: "like", "-1": "dislike" };
 
-const startedHere = () => [localStorage.getItem(VISITOR), ...JSON.parse(sessionStorage.getItem(STARTED) ?? "[]")];
+const startedHere = () => [
+  localStorage.getItem(VISITOR),
+  ...JSON.parse(sessionStorage.getItem(STARTED) ?? "[]"),
+];
 
 // From now on, the id may be given thumbs though the service does not know it.
-export const startUser = (user) => sessionStorage.setItem(STARTED, JSON.stringify([...new Set([...startedHere(), user])]));
+export const startUser = (user) =>
+  sessionStorage.setItem(STARTED, JSON.stringify([...new Set([...startedHere(), user])]));
 
 function newVisitor() {
   const user = `visitor-${Math.random().toString(36).slice(2, 8)}`;
@@ -24,7 +28,8 @@ function newVisitor() {
 // Null for an id that nobody has.
 export async function fetchPerson(user) {
   const history = await get(["user", user, "history"]);
-  const exists = history.length || startedHere().includes(user) || (await get(["user", user]).catch(instead(null, 404)));
+  const exists =
+    history.length || startedHere().includes(user) || (await get(["user", user]).catch(instead(null, 404)));
   const thumbs = new Map(history.filter((item) => item.Sign).map((item) => [item.Id, TYPES[item.Sign]]));
   return exists ? { user, history, thumbs } : null;
 }

@@ -30,7 +30,11 @@ function showUnknown(user) {
     startUser(user);
     load();
   });
-  showNobody(`There is no user ${quoted(user)}`, "The service has no feedback under this id. An app would get the popular list for it.", start);
+  showNobody(
+    `There is no user ${quoted(user)}`,
+    "The service has no feedback under this id. An app would get the popular list for it.",
+    start,
+  );
 }
 
 const load = task(async (isLatest) => {
@@ -38,7 +42,11 @@ const load = task(async (isLatest) => {
   if (asked.view !== "lists") return;
   $("list").setAttribute("aria-busy", true);
   try {
-    const [person, list, question] = await Promise.all([fetchPerson(asked.user), fetchList(asked), nextQuestion(asked.user)]);
+    const [person, list, question] = await Promise.all([
+      fetchPerson(asked.user),
+      fetchList(asked),
+      nextQuestion(asked.user),
+    ]);
     if (!isLatest()) return;
     const isAfterThumb = !isOutdated;
     isOutdated = false;
@@ -53,7 +61,10 @@ const load = task(async (isLatest) => {
   } catch (error) {
     if (isLatest() && isOutdated) {
       $("lists").classList.toggle("nobody", !hasPerson);
-      showNoList(`No list for ${quoted(asked.user)}`, error.status === 401 ? "Enter the key above." : "It could not be loaded.");
+      showNoList(
+        `No list for ${quoted(asked.user)}`,
+        error.status === 401 ? "Enter the key above." : "It could not be loaded.",
+      );
     }
     throw error;
   } finally {

@@ -15,7 +15,9 @@ onStatus(() => {
   const isEmpty = !status.Items;
   if (isEmpty && $("welcome").hidden) {
     $("post-items").replaceChildren(command(curl("items", ITEMS)));
-    $("serve-films").replaceChildren(command("onebitrec demo -o films.obr\nonebitrec serve films.obr --db sqlite:///films.db"));
+    $("serve-films").replaceChildren(
+      command("onebitrec demo -o films.obr\nonebitrec serve films.obr --db sqlite:///films.db"),
+    );
   }
   $("welcome").hidden = !isEmpty;
   $("lists").classList.toggle("empty", isEmpty);

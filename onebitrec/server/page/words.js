@@ -9,13 +9,19 @@ export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ?
 // Small rates keep two digits, so that 0.004 does not read as nothing.
 export const rate = (value, signDisplay = "auto") =>
   value
-    .toLocaleString("en", { signDisplay, ...(Math.abs(value) < 0.1 ? { maximumSignificantDigits: 2 } : { minimumFractionDigits: 2, maximumFractionDigits: 2 }) })
+    .toLocaleString("en", {
+      signDisplay,
+      ...(Math.abs(value) < 0.1
+        ? { maximumSignificantDigits: 2 }
+        : { minimumFractionDigits: 2, maximumFractionDigits: 2 }),
+    })
     .replace("-", "−");
 
 export const percent = (share) =>
   share == null ? NOTHING : share.toLocaleString("en", { style: "percent", maximumSignificantDigits: 2 });
 
-export const day = (date) => new Date(date).toLocaleDateString("en", { month: "short", day: "numeric", timeZone: "UTC" });
+export const day = (date) =>
+  new Date(date).toLocaleDateString("en", { month: "short", day: "numeric", timeZone: "UTC" });
 
 export function ago(time) {
   const minutes = Math.max(Math.round((Date.now() - Date.parse(time)) / 60_000), 0);
