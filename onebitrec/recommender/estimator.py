@@ -539,7 +539,7 @@ class Recommender(Settings):
         of a request.
         """
         fitted = self.fitted_
-        items = lists.open_items(fitted, options["allow"], options["exclude"], options["where"])
+        items = lists.open_items(fitted, options["allow"], None, None)
         filters = Filters(options["include_seen"], options["include_viewed"], items)
         ranker = self._ranker(fitted, options["caution"], options["exposure"], options["variety"])
         seed = self.seed if options["seed"] is None else options["seed"]

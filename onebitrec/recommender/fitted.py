@@ -26,6 +26,14 @@ from onebitrec.signals.showings import Showings
 
 
 @dataclass(frozen=True, eq=False)
+class FoundItems:
+    """In place of a list of ids, for a caller that has looked them up already."""
+
+    indices: Array
+    """Ascending."""
+
+
+@dataclass(frozen=True, eq=False)
 class Fitted:
     model: Model
     users: Ids
@@ -101,6 +109,8 @@ class Fitted:
 
     def known_items(self, items: Any, *, warn_as: str | None = None) -> Array:
         """The distinct indices of `items`, ascending. Unknown ones are dropped."""
+        if isinstance(items, FoundItems):
+            return items.indices
         if isinstance(items, Mapping):
             raise InputError("Give a list of items, not a dict, whose values would be ignored.")
         wanted = as_index(() if items is None else items)

@@ -83,7 +83,11 @@ def open_items(fitted: Fitted, allow: Any, exclude: Any, where: Any) -> Array | 
         raise InputError(
             "These lists are for no user id, so allow and exclude must list items, not users."
         )
-    items = None if where is None else fitted.items_where(where)
+    return narrowed(fitted, None if where is None else fitted.items_where(where), allow, exclude)
+
+
+def narrowed(fitted: Fitted, items: Array | None, allow: Any, exclude: Any) -> Array | None:
+    """Those of the ascending `items` that pass. None stands for all items, and for no filter."""
     if allow is not None:
         allowed = fitted.known_items(allow, warn_as="allow")
         items = allowed if items is None else items[_places_of(allowed, items)]

@@ -100,7 +100,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         if (model := (serving := service.current()).model) is None:
             return JSONResponse([])
         is_known = options.user is not None and model.fitted_.has_user(options.user)
-        arguments = filtering.filters(serving, [options])
+        arguments: Row = {"allow": filtering.allowed(serving, [options])}
         arguments |= {"n": options.offset + options.n, "user": options.user if is_known else None}
         table = table_of(serving, model, arguments)
         page = {} if table is None else by_item(table[options.offset :])
@@ -173,9 +173,7 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
     ) -> list[messages.NextQuestion]:
         if (model := (serving := service.current()).model) is None:
             return []
-        barred = serving.barred.index
-        allow = None if barred is None else model.items_[~model.items_.isin(barred)]
-        table = model.ask(user, allow=allow, **options.model_dump())
+        table = model.ask(user, allow=filtering.allowed(serving, []), **options.model_dump())
         return [
             messages.NextQuestion(
                 ItemId=item,

@@ -4,12 +4,14 @@ It is the same whether a server saw each entry come and go, or has just started 
 those that are left.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onebitrec._support.cached import cached
+from onebitrec.data.ids import Ids
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import snapshots, tables
 from onebitrec.server.applying import Applied
@@ -31,10 +33,8 @@ class Barred:
     """The items that are in no list."""
 
     ids: frozenset[str]
-
-    @cached
-    def index(self) -> pd.Index | None:
-        return pd.Index(list(self.ids)) if self.ids else None
+    passing: dict[Any, tuple[Ids, np.ndarray | None]] = field(default_factory=dict, init=False)
+    """A cache for `filtering`. It starts empty at any change to an item, barred or not."""
 
     def after(self, entries: LogEntries, store: Store) -> "Barred":
         if not (changed := set(entries.of_kind(tables.ITEM_CHANGED, tables.NO_ITEM).item)):

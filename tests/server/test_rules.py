@@ -10,7 +10,7 @@ import onebitrec as obr
 from onebitrec.cli import main
 from tests.recommender import planted
 from tests.recommender.test_rules import CATALOGUE
-from tests.server.conftest import QUICK
+from tests.server.conftest import QUICK, row
 from tests.server.running import InProcess
 
 
@@ -81,3 +81,20 @@ def test_the_latest_of_a_service_that_started_empty(tmp_path):
         "/items", [{"ItemId": year, "Timestamp": f"{year}-01-01"} for year in ("2001", "2002")]
     )
     assert ids(server, "/latest") == ["2002", "2001"]
+
+
+def test_a_repeated_filter_follows_each_change(shop, tmp_path):
+    server = InProcess(f"sqlite:///{tmp_path}/app.db", shop[0])
+    expected = {str(item) for item in range(planted.N_ITEMS) if item % 2 or item > 87}
+    changes = [
+        ("PATCH", "/item/1", {"IsHidden": True}, "1"),
+        ("PATCH", "/item/2", {"Categories": ["b"]}, "2"),
+        ("POST", "/feedback", [row("like", 7, "new")], "new"),
+        ("DELETE", "/item/3", None, "3"),
+    ]
+    for method, path, body, moved in changes:
+        server.call(method, path, body)
+        expected ^= {moved}
+        for route in "/popular?", "/recommend/nobody?record=false&":
+            assert set(ids(server, f"{route}where=tags!=a&n=100&exclude=5")) == expected - {"5"}
+            assert set(ids(server, f"{route}where=tags!=a&n=100")) == expected
