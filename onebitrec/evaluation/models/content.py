@@ -103,22 +103,33 @@ class PopularContent(Content):
 
 
 class LightFM(_FeatureModel):
-    """LightFM (Kula, 2015), on the features that onebitrec reads. Other settings go to LightFM.
+    """The model `lightfm`: LightFM (Kula, 2015), on the features that onebitrec reads.
 
     Parameters
     ----------
-    item_ids, user_ids
-        The weight of a feature of its own for each one in training; 0 for the table's alone.
-    catalogue, profiles
-        The weight of the items' features, and of the users'.
+    seed
+        The seed of its random draws.
+    epochs
+        How many passes it makes over the training rows.
+    item_ids
+        The weight of a feature for each item's id. With 0, only the catalogue's features count.
+    user_ids
+        The same for each user's id.
+    catalogue
+        The weight of the items' features.
+    profiles
+        The weight of the users' features.
     text
-        The weight of the columns of free text; 0 leaves them out.
+        The weight of the columns of free text. 0 leaves them out.
     norm
-        "l1" or "l2" gives each row of features a length of 1; None leaves it as it is.
+        `"l1"` or `"l2"` scales each row of features to a length of 1, and None does not.
     dislike
-        The weight of a dislike as a sign of interest. The logistic loss counts it against instead.
+        The weight of a dislike as a sign of interest. The logistic loss counts it against the item
+        instead.
     alpha
         LightFM's `item_alpha` and `user_alpha`.
+    **settings
+        LightFM's own, such as `loss`, `no_components`, `learning_rate` and `max_sampled`.
     """
 
     def __init__(
