@@ -21,8 +21,8 @@ _PICTURES = (".png", ".svg", ".pdf")
 @click.command()
 @click.argument("source", metavar="BATTLES_OR_MODEL")
 @selection_options("source")
-@click.option("--judge", metavar="ID", help="The board in the eyes of this one user.")
-@click.option("--divisive", is_flag=True, help="List the items on which users differ most.")
+@click.option("--judge", metavar="ID", help="Rank the items by the taste of this one user.")
+@click.option("--divisive", is_flag=True, help="List the items on which users differ most instead.")
 @click.option("--plot", metavar="FILE", help="Also draw the top 30, as .png, .svg or .pdf.")
 @history_option
 @destination_options
@@ -36,16 +36,18 @@ def leaderboard(
     to: Destination,
     reading: dict[str, Any],
 ) -> None:
-    """Rank items by strength, on the Elo scale, with 95% intervals.
+    """Rank items on the Elo scale, with 95% intervals.
 
-    Takes battles, other pairs, thumbs, stars or a model. Gives rank, item, score, low, high and
-    comparisons. Groups of items that never met are ranked apart.
+    Give a file of battles, other pairs, thumbs or stars, or a model. The result has the columns
+    rank, item, score, low, high and comparisons. Groups of items that were never compared are
+    ranked separately.
+
+    Examples:
 
     \b
-    Examples:
-      onebitrec leaderboard battles.csv --plot board.png
-      onebitrec leaderboard battles.csv --judge ann
-      onebitrec leaderboard movies.obr -o board.csv
+        onebitrec leaderboard battles.csv --plot board.png
+        onebitrec leaderboard battles.csv --judge ann
+        onebitrec leaderboard movies.obr -o board.csv
     """
     from onebitrec._support.atomic import atomic_path, check_writable
     from onebitrec._support.extras import require

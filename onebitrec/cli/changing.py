@@ -46,9 +46,17 @@ _HOW = (
 @shown_option
 @items_option
 @users_option
-@click.option("--like", "likes", multiple=True, metavar="ITEM", help="By id or title.")
-@click.option("--dislike", "dislikes", multiple=True, metavar="ITEM", help="By id or title.")
-@click.option("--titles", metavar="FILE", help="Titles for new or renamed items.")
+@click.option(
+    "--like",
+    "likes",
+    multiple=True,
+    metavar="ITEM",
+    help="An item that --user likes, by id or title. Repeat it for more.",
+)
+@click.option(
+    "--dislike", "dislikes", multiple=True, metavar="ITEM", help="An item that --user dislikes."
+)
+@click.option("--titles", metavar="FILE", help="A file of titles for new or renamed items.")
 @_output_option
 @history_option
 @no_history_option
@@ -72,13 +80,16 @@ def update(
     """Add feedback to a model, without a refit.
 
     FILES hold ratings, pairs, comparisons or events, from new or known users. They are read as
-    the fit's were. MODEL is changed in place, and stays as it was if anything is wrong.
+    the fit's were, so a 1 is one star for a model of stars. To give such a model thumbs, name the
+    column sign, or pass --thumbs. MODEL is changed in place, and stays as it was if anything is
+    wrong.
+
+    Examples:
 
     \b
-    Examples:
-      onebitrec update movies.obr today.csv --items new_films.csv
-      onebitrec update movies.obr --user ann --like Fargo --dislike "Die Hard"
-      onebitrec update movies.obr imdb_export.csv --user ann
+        onebitrec update movies.obr today.csv --items new_films.csv
+        onebitrec update movies.obr --user ann --like Fargo --dislike "Die Hard"
+        onebitrec update movies.obr imdb_export.csv --user ann
     """
     import pandas as pd
 
@@ -136,9 +147,13 @@ def update(
 
 @click.command()
 @model_argument
-@click.option("--user", required=True, metavar="ID", help="Whose feedback to forget.")
+@click.option("--user", required=True, metavar="ID", help="The user whose feedback to forget.")
 @click.option(
-    "--item", "items", multiple=True, metavar="ITEM", help="Only this item, by id or title."
+    "--item",
+    "items",
+    multiple=True,
+    metavar="ITEM",
+    help="Forget only their feedback on this item, given by id or title. Repeat it for more.",
 )
 @_output_option
 @history_option
@@ -155,10 +170,11 @@ def forget(
 
     MODEL is changed in place. What the items learned from that feedback goes only with a new fit.
 
-    \b
     Examples:
-      onebitrec forget movies.obr --user 42 --item Fargo
-      onebitrec forget movies.obr --user 42
+
+    \b
+        onebitrec forget movies.obr --user 42 --item Fargo
+        onebitrec forget movies.obr --user 42
     """
     from onebitrec.cli import feedback, inputs
 
@@ -182,12 +198,13 @@ def forget(
     type=click.IntRange(min=1),
     default=8,
     metavar="N",
-    help="How many to ask.  [default: 8]",
+    help="How many questions to ask.  [default: 8]",
 )
 @click.option(
     "--kind",
     type=click.Choice(["thumb", "threshold", "pair"]),
-    help="The kind of question.  [default: the kind that the model was fitted on]",
+    help="Ask whether you like an item, whether you would give it some rating, or which of two "
+    "you prefer.  [default: the kind that the model was fitted on]",
 )
 @click.option(
     "--aim",
@@ -197,7 +214,11 @@ def forget(
     help="What the questions should improve. Those for lists are thumbs, unless --kind is given.",
 )
 @click.option(
-    "-n", type=click.IntRange(min=1), default=10, metavar="N", help="List length.  [default: 10]"
+    "-n",
+    type=click.IntRange(min=1),
+    default=10,
+    metavar="N",
+    help="The length of the list.  [default: 10]",
 )
 @click.option("--save", is_flag=True, help="Keep the answers of --user in MODEL.")
 @history_option
@@ -213,12 +234,15 @@ def ask(
 ) -> None:
     """Answer a few questions, and get recommendations.
 
-    Each question is chosen in the light of the answers so far. MODEL changes only with --save.
+    Each question is chosen in the light of the answers so far. Type y for yes, n for no, u if you
+    do not know the item, s to skip it and leave it out of the list, or q to get the list now.
+    MODEL changes only with --save.
+
+    Examples:
 
     \b
-    Examples:
-      onebitrec ask movies.obr --aim lists
-      onebitrec ask movies.obr --user ann --questions 12 --save
+        onebitrec ask movies.obr --aim lists
+        onebitrec ask movies.obr --user ann --questions 12 --save
     """
     from onebitrec.cli import feedback, outputs
 

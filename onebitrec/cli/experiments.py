@@ -31,7 +31,9 @@ _ON_A_TERMINAL = ("auc", "pair_accuracy", "log_loss", "rmse", "ndcg")
 
 @click.command()
 @click.option("--user", default="2", metavar="ID", show_default=True, help="Whose list to show.")
-@click.option("-o", "--output", metavar="MODEL", help="Keep the model, to try the other commands.")
+@click.option(
+    "-o", "--output", metavar="MODEL", help="Save the model here, to try the other commands on."
+)
 @seed_option
 def demo(user: str, output: str | None, seed: int) -> None:
     """See it work on real film ratings.
@@ -39,9 +41,10 @@ def demo(user: str, output: str | None, seed: int) -> None:
     Turns MovieLens stars into thumbs, fits on most of them, tests on the rest, and recommends.
     Then a visitor turns a film down. Needs the demo extra.
 
-    \b
     Example:
-      onebitrec demo -o movies.obr && onebitrec ask movies.obr
+
+    \b
+        onebitrec demo -o movies.obr && onebitrec ask movies.obr
     """
     from onebitrec.cli.demo import run
 
@@ -59,8 +62,9 @@ def demo(user: str, output: str | None, seed: int) -> None:
 @click.option(
     "--models",
     metavar="A,B",
-    help="Such as obsvt2,bayes,mle,implicit-als,surprise-svd. A name learns from thumbs; add "
-    ":stars for whole ratings or :gaussian for a dithered bit.  [default: the quick ones]",
+    help="The models to compare, such as obsvt2,bayes,implicit-als,surprise-svd. A name learns "
+    "from thumbs; add :stars for whole ratings, or :gaussian for a dithered bit.  "
+    "[default: the usual ones for the data]",
 )
 @click.option("-o", "--output", metavar="FOLDER", help="Write results.csv and report.html here.")
 @click.option(
@@ -68,17 +72,22 @@ def demo(user: str, output: str | None, seed: int) -> None:
     type=click.Choice(
         ["random", "kfold", "time", "last", "new-users", "new-items", "items", "replay"]
     ),
-    help="How to hold rows out.  [default: random; for pairs, items]",
+    help="How to choose the test rows. replay is closest to a deployed model, and needs times.  "
+    "[default: random; for pairs, items]",
 )
 @click.option("--test", metavar="FILE", help="Test on this file instead of a split.")
 @click.option("-k", default=10, show_default=True, help="The length of a list.")
 @click.option(
-    "--trials", default=3, show_default=True, help="Settings to try for each model; 0 for none."
+    "--trials",
+    default=3,
+    show_default=True,
+    help="How many settings to try for each model. 0 turns tuning off.",
 )
 @click.option(
     "--exposure/--no-exposure",
     default=True,
-    help="Turn off where users were assigned their items, to rank by preference alone.",
+    help="Turn it off where users were assigned their items, to rank by preference alone.  "
+    "[default: on]",
 )
 @dither_options(default=None)
 @reading_options
@@ -96,9 +105,18 @@ def evaluate(
 ) -> None:
     """Compare models on held-out ratings, pairs or events.
 
-    With --test, RATINGS may be a file of comparisons. With --dither, onebitrec's solvers learn
-    from ratings through that dither. With --views, RATINGS may be likes alone. With --items,
-    --split new-items shows how well items that nobody has rated are placed.
+    It prints a table of metrics, and says which model to use. With --views, RATINGS may be likes
+    alone. With --items, --split new-items shows how well items that nobody has rated are placed.
+
+    With --dither, onebitrec's solvers learn through that dither, unless their name has an input
+    of its own, such as obsvt2:stars. With --test, RATINGS may be a file of comparisons. With a
+    dither or dithered comparisons, the default models are offsets, obsvt2, obsvt1, mle and bayes.
+
+    Examples:
+
+    \b
+        onebitrec evaluate ratings.csv --split replay -o comparison
+        onebitrec evaluate ratings.csv --models obsvt2,implicit-als --trials 10
     """
     from onebitrec.cli import feedback, inputs, outputs
     from onebitrec.evaluation import compare
@@ -192,18 +210,41 @@ def _setting(flag: str, default: float, metavar: str, words: str) -> Any:
 @users_option
 @feature_option
 @click.option("-o", "--output", metavar="FOLDER", help="Write the tables and report.html here.")
-@click.option("--models", metavar="A,B", help="Names, as for evaluate.  [default: onebitrec]")
-@click.option("--peers/--no-peers", default=True, help="Whether the five usual peers run too.")
+@click.option(
+    "--models",
+    metavar="A,B",
+    help="The models to run, named as for evaluate.  [default: onebitrec]",
+)
+@click.option(
+    "--peers/--no-peers",
+    default=True,
+    help="Whether random, popularity, thompson, implicit-als and ease run too.  [default: they do]",
+)
 @_setting("--population", 600, "N", "How many users are drawn.")
-@_setting("--days", 20, "N", "How long the app runs.")
-@click.option("--visitors", type=int, metavar="N", help="Users a day.  [default: a third]")
+@_setting("--days", 20, "N", "How many days the app runs.")
+@click.option(
+    "--visitors",
+    type=int,
+    metavar="N",
+    help="How many users get a list each day.  [default: a third]",
+)
 @click.option("-k", type=int, help="The length of a list.  [default: 10; under 300 items, 2]")
-@_setting("--attention", 0.7, "CHANCE", "That a user notices a list's first item.")
-@_setting("--rank-decay", 0.0, "POWER", "Attention is divided by the rank to this power.")
+@_setting("--attention", 0.7, "CHANCE", "The chance that a user notices a list's first item.")
+@_setting(
+    "--rank-decay",
+    0.0,
+    "POWER",
+    "For the other items, that chance is divided by their rank to this power.",
+)
 @_setting("--late-items", 0.0, "SHARE", "The share of the items that arrive after the first day.")
-@_setting("--refit-every", 1, "DAYS", "In between, models are only updated.")
-@_setting("--trials", 6, "N", "Settings to try for each peer; 0 for none.")
-@_setting("--seeds", 3, "N", "How many worlds are drawn.")
+@_setting(
+    "--refit-every",
+    1,
+    "DAYS",
+    "The days from one fit to the next. In between, models are only updated.",
+)
+@_setting("--trials", 6, "N", "How many settings to try for each peer. 0 turns tuning off.")
+@_setting("--seeds", 3, "N", "How many times the simulation runs, for the intervals.")
 @seed_option
 @like_at_option
 @event_option
@@ -216,14 +257,15 @@ def simulate(
     reading: dict[str, Any],
     **options: Any,
 ) -> None:
-    """See how models learn from the answers to their own lists.
+    """Simulate an app whose models learn from their own lists.
 
     Each day some users get a list, and give their real thumb for the items that they notice and
-    have rated. Takes a few minutes.
+    have rated. It takes a few minutes.
+
+    Example:
 
     \b
-    Example:
-      onebitrec simulate ratings.csv --start 0 --items movies.csv -o report
+        onebitrec simulate ratings.csv --start 0 --items movies.csv -o report
     """
     from onebitrec.cli import feedback, inputs, outputs
     from onebitrec.evaluation import run_simulation
@@ -250,11 +292,19 @@ def simulate(
     metavar="FOLDER",
     help="Write errors.csv, errors.png, times.csv and times.png here.",
 )
-@click.option("--quick", is_flag=True, help="Small matrices: seconds instead of minutes.")
+@click.option(
+    "--quick", is_flag=True, help="Use small matrices, which takes seconds instead of minutes."
+)
 def reproduce(output: str, quick: bool) -> None:
     """Rerun the paper's figure and timing table.
 
-    Prints each method's mean relative error. The files have one row for each random draw.
+    It prints each method's mean relative error. The files have one row for each random draw. It
+    needs the plot extra.
+
+    Example:
+
+    \b
+        onebitrec reproduce -o results --quick
     """
     from onebitrec.cli import outputs
 

@@ -37,7 +37,9 @@ _WORDS = {"true": True, "false": False, "none": None}
     type=click.Choice(["ratings", "pairs", "views", "items", "users"]),
     help="What to read it as.  [default: what its columns show]",
 )
-@click.option("-n", type=click.IntRange(min=0), default=5, help="Rows to show.  [default: 5]")
+@click.option(
+    "-n", type=click.IntRange(min=0), default=5, help="How many rows to show.  [default: 5]"
+)
 @event_option
 @reading_options
 def inspect(
@@ -45,14 +47,15 @@ def inspect(
 ) -> None:
     """Show how a file would be read, without fitting.
 
-    Gives the columns' roles, the scale, the counts, the span of time, what is dropped and why,
+    It shows the columns' roles, the scale, the counts, the span of time, what is dropped and why,
     and the first rows. SOURCE is a file, a folder or a database URL.
 
-    \b
     Examples:
-      onebitrec inspect ratings.csv
-      onebitrec inspect movies.dat --as items
-      onebitrec inspect sqlite:///app.db --table votes --thumbs 1,2
+
+    \b
+        onebitrec inspect ratings.csv
+        onebitrec inspect movies.dat --as items
+        onebitrec inspect sqlite:///app.db --table votes --thumbs 1,2
     """
     from onebitrec.cli import inspection
 
@@ -62,19 +65,27 @@ def inspect(
 @click.command()
 @click.argument("ratings")
 @selection_options("ratings")
-@click.option("-o", "--output", required=True, metavar="BITS", help=".csv, .csv.gz or .parquet.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="BITS",
+    help="The .csv, .csv.gz or .parquet file to write.",
+)
 @dither_options(default="fixed")
 @reading_options
 def convert(ratings: str, output: str, binarizing: dict[str, Any], reading: dict[str, Any]) -> None:
     """Turn ratings into one-bit comparisons.
 
     Each rating is compared with a threshold, and only the sign is kept. By default that is the
-    like level, which gives plain thumbs. Pairs and rankings are written as they are.
+    like level, which gives plain thumbs. Pairs and rankings are written as they are. Fitting the
+    result gives the same model as fitting the ratings with the same dither flags and seed.
+
+    Examples:
 
     \b
-    Examples:
-      onebitrec convert ratings.csv -o thumbs.csv --like-at 4
-      onebitrec convert ratings.csv -o bits.csv --dither gaussian --sequences 3
+        onebitrec convert ratings.csv -o thumbs.csv --like-at 4
+        onebitrec convert ratings.csv -o bits.csv --dither gaussian --sequences 3
     """
     from onebitrec.cli import feedback, outputs
 
@@ -117,15 +128,21 @@ def _value(text: str) -> Any:
 @users_option
 @feature_option
 @text_model_option
-@click.option("-o", "--output", required=True, metavar="MODEL", help="Such as movies.obr.")
-@click.option("--titles", metavar="FILE", help="Item ids and titles, to show in results.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="MODEL",
+    help="The model file to write, such as movies.obr.",
+)
+@click.option("--titles", metavar="FILE", help="A file of item ids and titles, to show in results.")
 @click.option(
     "--solver",
     default="obsvt2",
     metavar="NAME",
     show_default=True,
-    help="obsvt2 is fast and bayes the most accurate. Also obsvt1, randomized, bregman, mle and "
-    "offsets.",
+    help="The solver. obsvt2 is fast, and bayes is the most accurate. The others are obsvt1, "
+    "randomized, bregman, mle and offsets.",
 )
 @click.option(
     "--set",
@@ -133,18 +150,31 @@ def _value(text: str) -> Any:
     multiple=True,
     metavar="NAME=VALUE",
     callback=_settings,
-    help="Set one of the solver's settings by hand. Repeat for more.",
+    help="Set one of the solver's settings to a number, true, false, none or a word. Repeat it "
+    "for more.",
 )
-@click.option("--literal", is_flag=True, help="OB-SVT as the paper prints it, with no additions.")
-@click.option("--caution", default=1.0, show_default=True, help="The default for recommend.")
+@click.option(
+    "--literal",
+    is_flag=True,
+    help="Run OB-SVT as the paper prints it, with no additions. --set applies on top.",
+)
+@click.option(
+    "--caution",
+    default=1.0,
+    show_default=True,
+    help="More gives lists with fewer dislikes, and fewer hits. recommend can override it.",
+)
 @click.option(
     "--exposure/--no-exposure",
     default=None,
     callback=lambda _, __, given: "auto" if given is None else given,
-    help="The default for recommend.  [default: off for pairs alone]",
+    help="Whether lists go by what users would choose to try, or by preference alone. "
+    "recommend can override it.  [default: on, except for pairs alone]",
 )
 @click.option(
-    "--recency/--no-recency", default=True, help="Let lists follow time, where the data has times."
+    "--recency/--no-recency",
+    default=True,
+    help="Whether lists follow recent likes and trends, if the data has times.  [default: on]",
 )
 @click.option(
     "--sequence/--no-sequence",
@@ -177,20 +207,22 @@ def fit(
     reading: dict[str, Any],
     **ranking: Any,
 ) -> None:
-    """Fit a model to ratings, thumbs, comparisons, pairs or a log of events.
+    """Fit a model to feedback, and save it.
 
-    Several FILES are mixed in one fit. Stars are kept whole unless --dither is given.
+    FILES hold ratings, thumbs, pairs, comparisons or a log of events, and are mixed in one fit.
+    With --views or --items, they may be left out. Stars are kept whole unless --dither is given.
+
+    Examples:
 
     \b
-    Examples:
-      onebitrec fit ratings.csv --titles movies.csv -o movies.obr
-      onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
-      onebitrec fit thumbs.csv --views clicks.csv --items films.csv -o model.obr
-      onebitrec fit thumbs.csv --shown lists.csv -o model.obr
-      onebitrec fit --items films.csv -o model.obr
-      onebitrec fit events.csv --event star=like --event buy=view:3 -o model.obr
-      onebitrec fit sqlite:///app.db --table thumbs -o model.obr
-      onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
+        onebitrec fit ratings.csv --titles movies.csv -o movies.obr
+        onebitrec fit thumbs.csv pairs.csv -o mixed.obr --solver bayes
+        onebitrec fit thumbs.csv --views clicks.csv --items films.csv -o app.obr
+        onebitrec fit thumbs.csv --shown lists.csv -o model.obr
+        onebitrec fit --items films.csv -o model.obr
+        onebitrec fit events.csv --event star=like --event buy=view:3 -o model.obr
+        onebitrec fit sqlite:///app.db --table thumbs -o model.obr
+        onebitrec fit bits.csv -o model.obr --set step=0.5 --set iterations=40
     """
     from onebitrec.cli import feedback, inputs, outputs
 

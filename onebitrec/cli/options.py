@@ -25,7 +25,10 @@ SIDE_FILES = ("views", "shown", "items", "users", "titles")
 
 model_argument = click.argument("model_file", metavar="MODEL")
 no_history_option = click.option(
-    "--no-history", is_flag=True, help="Leave the users' feedback out of the model."
+    "--no-history",
+    is_flag=True,
+    help="Leave the users' feedback out of the model file. Commands that need it then take "
+    "--history.",
 )
 like_at_option = click.option(
     "--like-at",
@@ -41,16 +44,26 @@ history_option = click.option(
     "and write shown=FILE for their impressions.",
 )
 views_option = click.option(
-    "--views", metavar="FILE", help="Clicks, plays or purchases: user, item[, timestamp, weight]."
+    "--views",
+    metavar="FILE",
+    help="A file of clicks, plays or purchases, with the columns user and item, and perhaps "
+    "timestamp and weight.",
 )
 shown_option = click.option(
-    "--shown", metavar="FILE", help="What users were shown: user, item[, rank, timestamp]."
+    "--shown",
+    metavar="FILE",
+    help="A file of what users were shown, such as the output of recommend: user and item, and "
+    "perhaps rank and timestamp.",
 )
 items_option = click.option(
-    "--items", metavar="FILE", help="The catalogue: an item column, and any features."
+    "--items",
+    metavar="FILE",
+    help="The catalogue: a file with a row for each item, whose other columns are features.",
 )
 users_option = click.option(
-    "--users", metavar="FILE", help="Profiles: a user column, and any features."
+    "--users",
+    metavar="FILE",
+    help="The profiles: a file with a row for each user, whose other columns are features.",
 )
 text_model_option = click.option(
     "--text-model",
@@ -59,14 +72,16 @@ text_model_option = click.option(
     "such as Xenova/all-MiniLM-L6-v2. Needs the text extra.",
 )
 seed_option = click.option(
-    "--seed", default=0, metavar="S", show_default=True, help="For all random draws."
+    "--seed", default=0, metavar="S", show_default=True, help="The seed of all random draws."
 )
 n_option = click.option("-n", default=10, show_default=True, help="The length of a list.")
 separator_option = click.option(
-    "--separator", metavar="TEXT", help="Between cells, such as ';' or 'tab'."
+    "--separator",
+    metavar="TEXT",
+    help="The text between cells, such as ';' or 'tab'.  [default: detected]",
 )
 encoding_option = click.option(
-    "--encoding", metavar="NAME", help="The file's encoding, such as cp1251."
+    "--encoding", metavar="NAME", help="The file's encoding, such as cp1251.  [default: detected]"
 )
 
 
@@ -89,7 +104,8 @@ feature_option = click.option(
     metavar="COLUMN=KIND",
     multiple=True,
     callback=_kinds,
-    help="Read a column as category, list, number, date, text, vector or ignore. Repeatable.",
+    help="Read a column of --items or --users as category, list, number, date, text, vector or "
+    "ignore. Repeat it for more.",
 )
 
 
@@ -116,8 +132,8 @@ def meanings_option(name: str, parameter: str) -> Decorator:
         multiple=True,
         metavar="TYPE=MEANING",
         callback=parsed,
-        help="Take a type of event as like, dislike, view, rating, prefer, tie, pass, skip or "
-        "ignore. view:3 weighs it as three views. Repeatable.",
+        help="What a type of event means: like, dislike, view, rating, prefer, tie, pass, skip, "
+        "shown or ignore. view:3 is a view with three times the weight. Repeat it for more.",
     )
 
 
@@ -153,7 +169,12 @@ class Destination(NamedTuple):
 def destination_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the flags for where a result goes to a command, which gets them as `to`."""
 
-    @click.option("-o", "--output", metavar="FILE", help="Write .csv, .csv.gz, .tsv or .parquet.")
+    @click.option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="Write the result to this .csv, .csv.gz, .tsv or .parquet file.",
+    )
     @click.option(
         "--exact-ids/--safe-ids",
         default=None,
@@ -237,13 +258,18 @@ _READING_OPTIONS = (
         type=parse_columns,
         multiple=True,
         metavar="ROLE=NAME,...",
-        help="Columns for user, item, rating, timestamp, title or event, by name or position from "
-        "0. With --wide, a list of the items. For the file of --views, write views.item=NAME.",
+        help="Which column holds the user, item, rating, timestamp, title or event, by name or by "
+        "position from 0, as in item=isbn. timestamp= leaves the time out. With --wide, list "
+        "the items. For the file of --views, write views.item=NAME. Repeat it for more.",
     ),
     separator_option,
     encoding_option,
     click.option(
-        "--thumbs", type=_thumbs, metavar="DISLIKE,LIKE", help="The file's own thumb values."
+        "--thumbs",
+        type=_thumbs,
+        metavar="DISLIKE,LIKE",
+        help="The file's own values for a dislike, a like and perhaps a pass, as in 1,2 or "
+        "1=down,2=up,3=up.",
     ),
     click.option(
         "--unrated",
@@ -255,18 +281,27 @@ _READING_OPTIONS = (
         "--scale",
         type=parse_scale,
         metavar="LOW,HIGH[,STEP]",
-        help="The rating scale, such as 1,5.",
+        help="The rating scale, such as 1,5. A step of 0 means continuous.  [default: detected]",
     ),
     click.option(
         "--repeats",
         type=click.Choice(["latest", "first", "error"]),
         help="Which of a user's ratings of one item counts.  [default: latest]",
     ),
-    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     click.option(
-        "--wide", is_flag=True, default=None, help="A row for each user, a column for each item."
+        "--day-first/--month-first",
+        default=None,
+        help="Whether 01/02/2024 is in February or in January.  [default: detected]",
     ),
-    click.option("--user", metavar="ID", help="Whose feedback it is, where nothing else says."),
+    click.option(
+        "--wide",
+        is_flag=True,
+        default=None,
+        help="The file has a row for each user and a column for each item.",
+    ),
+    click.option(
+        "--user", metavar="ID", help="The user whose feedback it is, if no column names one."
+    ),
 )
 
 
@@ -303,16 +338,22 @@ _DITHER_OPTIONS = (
     click.option(
         "--dither",
         type=click.Choice(DITHERS),
-        help="How thresholds are drawn; fixed gives plain thumbs.",
+        help="How to draw the thresholds that turn ratings into bits. fixed gives plain thumbs.",
     ),
     click.option(
         "--per",
         type=click.Choice(["cell", "user", "item"]),
-        help="Centre them on the overall mean, the user's or the item's.  [default: cell]",
+        help="Centre the thresholds on everyone's mean rating (cell), the user's or the item's.  "
+        "[default: cell]",
     ),
-    click.option("--sequences", default=1, metavar="M", help="Bits for each rating.  [default: 1]"),
     click.option(
-        "--spread", type=float, metavar="X", help="How far thresholds scatter, in rating units."
+        "--sequences", default=1, metavar="M", help="How many bits each rating gives.  [default: 1]"
+    ),
+    click.option(
+        "--spread",
+        type=float,
+        metavar="X",
+        help="How far the thresholds scatter, in rating units.  [default: as far as the ratings]",
     ),
     click.option(
         "--references",
@@ -320,7 +361,10 @@ _DITHER_OPTIONS = (
         help="Which of a user's items the pairwise dither compares with.  [default: spread]",
     ),
     click.option(
-        "--order-only", is_flag=True, default=None, help="Pairwise: say only which item won."
+        "--order-only",
+        is_flag=True,
+        default=None,
+        help="With the pairwise dither, keep only which item won.",
     ),
     like_at_option,
     seed_option,

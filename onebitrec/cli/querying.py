@@ -20,7 +20,7 @@ from onebitrec.cli.options import (
 )
 from onebitrec.cli.program import tell
 
-_ITEM_HELP = "An id, a title, or a part of only one title."
+_ITEM_HELP = "The item, as an id, a title, or a part of only one title."
 _PLACES_EXPLAINED = 100
 
 
@@ -32,60 +32,101 @@ def _conditions(_: Any, __: Any, texts: tuple[str, ...]) -> dict[str, str | list
 
 
 _allow_option = click.option(
-    "--allow", multiple=True, metavar="ITEM", help="Choose among these items only."
+    "--allow", multiple=True, metavar="ITEM", help="List only this item. Repeat it for more."
 )
 _exclude_option = click.option(
-    "--exclude", multiple=True, metavar="ITEM", help="Leave this item out."
+    "--exclude", multiple=True, metavar="ITEM", help="Leave this item out. Repeat it for more."
 )
 _where_option = click.option(
     "--where",
     multiple=True,
     metavar="COLUMN=VALUE",
     callback=_conditions,
-    help="Only items with this value, or LOW..HIGH, in the catalogue. Repeat a column for any "
-    "of several values. COLUMN!=VALUE rules one out, and COLUMN:all=VALUE asks for each.",
+    help="List only items with this value in the catalogue, or in the range LOW..HIGH. Repeat "
+    "a column to accept any of several values; different columns must all hold. "
+    "COLUMN!=VALUE rules a value out, and COLUMN:all=VALUE requires each.",
 )
 _for_user_option = click.option(
-    "--for-user", metavar="ID", help="Leave out what this user knows, or is likely to dislike."
+    "--for-user",
+    metavar="ID",
+    help="Leave out what this user has interacted with, and items similar to their dislikes.",
 )
 
 
 @click.command()
 @model_argument
-@click.option("--user", "users", multiple=True, metavar="ID", help="Repeat for more users.")
-@click.option("--all", "everyone", is_flag=True, help="Every user of the model.")
-@click.option("--like", "likes", multiple=True, metavar="ITEM", help="A visitor's like.")
-@click.option("--dislike", "dislikes", multiple=True, metavar="ITEM", help="A visitor's dislike.")
-@click.option("--popular", is_flag=True, help="The list for someone of whom nothing is known.")
+@click.option(
+    "--user",
+    "users",
+    multiple=True,
+    metavar="ID",
+    help="The user whose list to give. Repeat it for more.",
+)
+@click.option("--all", "everyone", is_flag=True, help="Give a list to every user of the model.")
+@click.option(
+    "--like",
+    "likes",
+    multiple=True,
+    metavar="ITEM",
+    help="An item that a visitor likes. The visitor is not stored.",
+)
+@click.option(
+    "--dislike",
+    "dislikes",
+    multiple=True,
+    metavar="ITEM",
+    help="An item that the visitor dislikes.",
+)
+@click.option(
+    "--popular", is_flag=True, help="Give the list for a visitor of whom nothing is known."
+)
 @n_option
 @_allow_option
 @_exclude_option
 @_where_option
 @click.option("--boost", metavar="COLUMN", help="Multiply scores by this column of the catalogue.")
 @click.option(
-    "--allow-file", metavar="FILE", help="An item a line; or user and item, for each user's own."
+    "--allow-file",
+    metavar="FILE",
+    help="List only the items in this file, which has one on each line. With the columns user "
+    "and item, each user gets their own, and one who is not named is not restricted.",
 )
-@click.option("--exclude-file", metavar="FILE", help="Laid out like --allow-file.")
-@click.option("--include-seen", is_flag=True, help="Keep items rated, passed or viewed.")
-@click.option("--include-viewed", is_flag=True, help="Keep items that were only viewed.")
 @click.option(
-    "--variety", default=0.0, metavar="X", help="From 0 to 1: spread a list over the user's tastes."
+    "--exclude-file",
+    metavar="FILE",
+    help="Leave out the items in this file, which is laid out as for --allow-file.",
+)
+@click.option(
+    "--include-seen", is_flag=True, help="Keep items that the user has rated, passed or viewed."
+)
+@click.option("--include-viewed", is_flag=True, help="Keep items that the user has only viewed.")
+@click.option(
+    "--variety",
+    default=0.0,
+    metavar="X",
+    help="How far to spread a list over the user's tastes, from 0 to 1.  [default: 0]",
 )
 @click.option(
     "--explore",
     type=float,
     metavar="X",
-    help="From 0 to 1: the share of places for little-known items. Without it, a model that has "
-    "impressions explores as far as it is unsure.",
+    help="The share of the places, from 0 to 1, for items with little feedback. Without it, a "
+    "model that has impressions explores as far as it is unsure.",
 )
-@click.option("--seed", type=int, metavar="S", help="For exploring.  [default: the model's]")
 @click.option(
-    "--caution", type=float, metavar="X", help="More gives fewer dislikes, and fewer hits."
+    "--seed", type=int, metavar="S", help="The seed for exploring.  [default: the model's]"
+)
+@click.option(
+    "--caution",
+    type=float,
+    metavar="X",
+    help="More gives fewer dislikes, and fewer hits.  [default: the model's]",
 )
 @click.option(
     "--exposure/--no-exposure",
     default=None,
-    help="Weigh in what the user would try at all, or rank by preference alone.",
+    help="Whether lists go by what the user would choose to try, or by preference alone.  "
+    "[default: the model's]",
 )
 @click.option("--reasons", is_flag=True, help="Add a column that says why each item has its place.")
 @click.option(
@@ -121,15 +162,18 @@ def recommend(
 ) -> None:
     """List the best items for users, or for a visitor.
 
-    Gives user, rank, item, score and p_like, and the title if the model has titles. An ITEM is
-    an id, a title, or a part of only one title. Flags that take an ITEM can be repeated.
+    Say whose list you want with --user, --all, --like and --dislike, or --popular. The result has
+    the columns user, rank, item, score and p_like, which is the chance of a like, and title if the
+    model has titles. An ITEM is an id, a title, or a part of only one title. Flags that take an
+    ITEM can be repeated.
+
+    Examples:
 
     \b
-    Examples:
-      onebitrec recommend movies.obr --user 42 -n 5
-      onebitrec recommend movies.obr --all --allow-file in_stock.txt -o lists.csv
-      onebitrec recommend movies.obr --like "Toy Story" --dislike "Die Hard"
-      onebitrec recommend movies.obr --user 42 --where genres=Comedy --variety 0.5
+        onebitrec recommend movies.obr --user 42 -n 5
+        onebitrec recommend movies.obr --all --allow-file stock.txt -o lists.csv
+        onebitrec recommend movies.obr --like "Toy Story" --dislike "Die Hard"
+        onebitrec recommend movies.obr --user 7 --where genres=Drama --variety 0.5
     """
     from onebitrec.cli import feedback, inputs, outputs
 
@@ -215,6 +259,7 @@ def _items(model: "obr.Recommender", flag: str, texts: tuple[str, ...], path: st
     type=click.Choice(["trending", "popular", "latest"]),
     default="trending",
     show_default=True,
+    help="Order by recent likes and views, by all of them, or by the catalogue's date.",
 )
 @n_option
 @_allow_option
@@ -225,11 +270,12 @@ def _items(model: "obr.Recommender", flag: str, texts: tuple[str, ...], path: st
 def top(model_file: str, by: str, n: int, to: Destination, **filters: Any) -> None:
     """List the trending, the most liked or the latest items.
 
-    Gives rank, item and score. The latest go by the catalogue's column of dates.
+    The result has the columns rank, item and score.
+
+    Example:
 
     \b
-    Example:
-      onebitrec top movies.obr --by latest --where genres=Comedy --for-user 42
+        onebitrec top movies.obr --by latest --where genres=Comedy --for-user 42
     """
     from onebitrec.cli import outputs
 
@@ -259,7 +305,7 @@ def _row_filters(
     "--columns",
     type=parse_columns,
     metavar="USER,ITEM",
-    help="The columns, by name or position from 0.",
+    help="The columns of the user and the item, by name or by position from 0.",
 )
 @separator_option
 @encoding_option
@@ -267,12 +313,14 @@ def _row_filters(
 def predict(model_file: str, cells_file: str, to: Destination, **layout: Any) -> None:
     """Predict a rating and the chance of a like.
 
-    PAIRS has the columns user and item. Each row gives one of user, item, prediction and p_like,
-    in the same order. An unknown id falls back on the offsets, with a warning.
+    PAIRS is a file with the columns user and item. The result adds prediction, the expected
+    rating, and p_like, the chance of a like. An unknown user or item is predicted from averages
+    alone, with a warning.
+
+    Example:
 
     \b
-    Example:
-      onebitrec predict movies.obr pairs.csv > predictions.csv
+        onebitrec predict movies.obr pairs.csv > predictions.csv
     """
     from onebitrec.cli import inputs, outputs
 
@@ -305,15 +353,16 @@ def similar(
     to: Destination,
     **filters: Any,
 ) -> None:
-    """List items that the same people try and like, or similar users.
+    """List similar items, or similar users.
 
-    Gives rank, item or user, and similarity, from -1 to 1. With several --item, a first column
-    similar_to says whose list a row is in.
+    The result has the columns rank, item or user, and similarity, from -1 to 1. With several
+    --item, a first column similar_to says whose list a row is in.
+
+    Examples:
 
     \b
-    Examples:
-      onebitrec similar movies.obr --item "Toy Story" --where year=1990..1999
-      onebitrec similar movies.obr --user 42
+        onebitrec similar movies.obr --item "Toy Story" --where year=1990..1999
+        onebitrec similar movies.obr --user 42
     """
     from onebitrec.cli import inputs, outputs
 
@@ -334,7 +383,7 @@ def similar(
 
 @click.command()
 @model_argument
-@click.option("--user", required=True, metavar="ID", help="Whose recommendation it is.")
+@click.option("--user", required=True, metavar="ID", help="The user whose recommendation it is.")
 @click.option("--item", required=True, metavar="ITEM", help=_ITEM_HELP)
 @n_option
 @history_option
@@ -344,14 +393,15 @@ def explain(
 ) -> None:
     """Show which of a user's thumbs move an item most.
 
-    Gives item, sign (the user's verdict on it), effect and p_like_effect: how much the score and
-    p_like of --item would fall without that thumb. A view has the sign 0. If lists follow time,
-    trending says how much of the score is due to the item's trend. If the item is among the
-    user's first 100, a notice gives its place and the reason for it.
+    Each row is one of the user's items, with its sign: 1 for a like, -1 for a dislike and 0 for a
+    view. effect and p_like_effect say how much the score and p_like of --item would fall without
+    it. If lists follow time, trending says how much of the score is due to the item's trend. If the
+    item is among the user's first 100, a notice gives its place and the reason for it.
+
+    Example:
 
     \b
-    Example:
-      onebitrec explain movies.obr --user 42 --item "Fargo"
+        onebitrec explain movies.obr --user 42 --item "Fargo"
     """
     from onebitrec.cli import feedback, inputs, outputs
 

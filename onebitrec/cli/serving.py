@@ -24,45 +24,57 @@ from onebitrec.cli.program import tell
     envvar="ONEBITREC_DB",
     metavar="URL",
     show_default=True,
-    help="SQLite or PostgreSQL. Or set ONEBITREC_DB.",
+    help="The SQLite or PostgreSQL database, which ONEBITREC_DB can also give.",
 )
-@click.option("--host", default="127.0.0.1", metavar="H", help="[default: 127.0.0.1]")
 @click.option(
-    "--port", default=8087, type=click.IntRange(0, 65535), metavar="P", help="[default: 8087]"
+    "--host",
+    default="127.0.0.1",
+    metavar="H",
+    help="The address to listen on.  [default: 127.0.0.1]",
+)
+@click.option(
+    "--port",
+    default=8087,
+    type=click.IntRange(0, 65535),
+    metavar="P",
+    help="The port to listen on.  [default: 8087]",
 )
 @click.option(
     "--api-key",
     envvar="ONEBITREC_API_KEY",
     metavar="KEY",
-    help="Needed on any host but loopback. Better, set ONEBITREC_API_KEY.",
+    help="The key that requests must send as X-API-Key. It is needed on any host but loopback, "
+    "and is safer in ONEBITREC_API_KEY.",
 )
 @meanings_option("--feedback-type", "types")
 @click.option(
     "--scale",
     type=parse_scale,
     metavar="LOW,HIGH[,STEP]",
-    help="Of the type rating.  [default: 1,5]",
+    help="The scale of feedback of the type rating.  [default: 1,5]",
 )
 @like_at_option
 @click.option(
     "--refit-every",
     type=click.IntRange(min=0),
     metavar="ROWS",
-    help="0 refits only when asked.  [default: each time the log grows by a tenth]",
+    help="Refit after this many new rows. 0 refits only when asked.  [default: each time the "
+    "log grows by a tenth]",
 )
 @click.option(
     "--visit",
     default=30.0,
     type=click.FloatRange(0, 1440),
     metavar="MINUTES",
-    help="This long without a list ends a user's visit.  [default: 30]",
+    help="A user's visit ends after this long without a list. Its lists then reach the model "
+    "as impressions.  [default: 30]",
 )
 @click.option(
     "--keep-lists",
     default=90.0,
     type=click.FloatRange(0, 36_500),
     metavar="DAYS",
-    help="Then recorded lists are deleted.  [default: 90]",
+    help="Delete recorded lists after this many days.  [default: 90]",
 )
 @history_option
 @text_model_option
@@ -87,10 +99,11 @@ def serve(
     background. MODEL is one to start from: it is copied there, and its file stays as it is.
     Needs the serve extra.
 
-    \b
     Examples:
-      onebitrec serve
-      onebitrec serve movies.obr --db postgresql://app@localhost/app
+
+    \b
+        onebitrec serve
+        onebitrec serve movies.obr --db postgresql://app@localhost/app
     """
     from onebitrec.cli import feedback
     from onebitrec.io.values.event_types import SHOWN, Meaning
