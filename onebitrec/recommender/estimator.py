@@ -57,45 +57,65 @@ if hasattr(os, "register_at_fork"):
 
 
 class Recommender(Settings):
-    """Learns preferences from thumbs, stars, dithered bits or pairs, and recommends.
+    """A model that learns tastes from thumbs, stars, pairs or views, and recommends items.
+
+    Ids go in and come out as your own, and `"42"` finds 42. Any number of threads may use a model
+    while another changes it. A model also works in scikit-learn's pipelines and searches. As there,
+    an impossible setting is refused by `fit`, and not by the constructor.
 
     Parameters
     ----------
-    solver : name, or an object from `onebitrec.solvers`
-        "obsvt2" is fast and "bayes" the most accurate. Also "obsvt1", "randomized", "bregman",
-        "mle" and "offsets".
-    dither, sequences, like_at
-        As in `binarize`. Without a dither, `fit` keeps star ratings whole.
-    caution : float
-        Lists are sorted by interest × p_like ** caution: more gives fewer dislikes, and fewer
-        hits.
-    exposure : bool or "auto"
-        False ranks by preference alone. Use that where users were assigned their items. "auto" is
-        False after a fit on pairs alone, and otherwise True.
-    recency : bool
-        Let lists follow what each user liked lately, and what is trending, where the data has
-        times. With False, times only say which repeat counts.
-    sequence : bool or "auto"
-        Train a small network that predicts a user's next item from the order of their likes.
-        "auto" trains it where the data has times and enough events for each item, and keeps it
-        only if held-out rows gain. False is the quick fit. True trains and keeps it wherever
-        there are times.
-    text_model : a name on Hugging Face, or a folder
-        A sentence model, such as "Xenova/all-MiniLM-L6-v2", that embeds the catalogue's titles
-        and descriptions. Needs the text extra.
-    seed : int or None
-        The same seed gives the same result, on any number of threads.
-    progress : bool
-        Show a progress bar on stderr.
+    solver
+        What learns the preferences: a name, or an object from `onebitrec.solvers`. `"obsvt2"` is
+        fast, and `"bayes"` is the most accurate. The others are `"obsvt1"`, `"randomized"`,
+        `"bregman"`, `"mle"` and `"offsets"`.
+    dither
+        How `fit` turns stars into bits, as in [`binarize`][onebitrec.binarize]. None keeps them
+        whole.
+    sequences
+        How many bits each rating gives. More than 1 needs a dither.
+    like_at
+        The lowest rating that is a like. By default it is 4 on five stars, and the midpoint on any
+        other scale.
+    caution
+        The power, from 0, to which the chance of a like is raised in an item's score. More gives
+        lists with fewer dislikes, and fewer hits. Even at 0, a dislike lowers the items that are
+        similar to it.
+    exposure
+        Whether lists also go by what a user would choose to try. False ranks by preference alone,
+        which suits users who were assigned their items, as in a survey. `"auto"` is False after a
+        fit on pairs alone, and otherwise True.
+    recency
+        Whether lists follow each user's recent likes and what is trending, if the data has times.
+        With False, times only decide which repeat counts.
+    sequence
+        Whether to train a small network that predicts a user's next item from the order of their
+        likes. `"auto"` trains it where the data has times and enough events for each item, and
+        keeps it only if held-out rows gain. False is the quick fit. True trains and keeps it
+        wherever there are times.
+    text_model
+        A [sentence model][onebitrec.recommender.text_model] that compares the catalogue's texts by
+        meaning: a folder, or a name on Hugging Face such as `"Xenova/all-MiniLM-L6-v2"`. It needs
+        the `text` extra.
+    seed
+        The seed of all random draws. One seed gives the same result on any number of threads, and
+        None draws afresh.
+    progress
+        Whether to show a progress bar on stderr.
 
     Examples
     --------
-    >>> thumbs = pd.DataFrame(
-    ...     {"user": ["ann", "ann", "bo", "bo"], "item": ["tea", "gin", "tea", "jam"]}
-    ... ).assign(rating=[1, -1, 1, 1])
-    >>> Recommender().fit(thumbs).recommend("ann")[["user", "rank", "item"]]
+    >>> thumbs = pd.DataFrame({
+    ...     "user":   ["ann", "ann", "bo",  "bo",  "bo",  "cy",  "cy",  "cy"],
+    ...     "item":   ["tea", "gin", "tea", "jam", "rum", "gin", "rum", "jam"],
+    ...     "rating": [1,     -1,    1,     1,     -1,    1,     1,     -1],
+    ... })
+    >>> items = pd.DataFrame({"item": ["tea", "jam", "gin", "rum"], "proof": [0, 0, 75, 80]})
+    >>> model = obr.Recommender().fit(thumbs, items=items)
+    >>> model.recommend("ann")[["user", "rank", "item"]]
       user  rank item
     0  ann     1  jam
+    1  ann     2  rum
     """
 
     _state: Fitted | None = None
@@ -116,36 +136,69 @@ class Recommender(Settings):
         client: Any = None,
         **reading: Any,
     ) -> "Recommender":
-        """Start afresh from `data`.
+        """Learn from feedback, and discard whatever the model held before.
 
-        `data` is `Comparisons`; a DataFrame of ratings, pairs or comparisons; a list of those, to
-        mix them; a list of dicts; a SciPy sparse matrix; or an array with NaN in its missing
-        cells. For scikit-learn, it may hold only users and items, with their ratings in `y`.
+        A notice on stderr says how each table was read. Beside `views` or `items`, the feedback may
+        be likes alone, or be left out. The model then makes lists, but until a fit has dislikes
+        too, `caution` does nothing, and predictions and `exposure=False` are errors.
 
-        `data` may also be one log whose rows have a type, such as click or like. Likes and dislikes
-        are thumbs, and the rest views. `events` gives types other meanings, and weights, as in
-        {"star": "like", "purchase": "view:3", "scroll": "ignore"}. Updates go by them too.
+        Parameters
+        ----------
+        data
+            The feedback, as one of these, or as a list that mixes them:
 
-        Wherever a DataFrame is taken, so is a Polars frame or an Arrow table.
+            - A table, or a list of dicts, of `user`, `item` and `rating`, which is stars or a thumb
+              of 1 or -1. It may have `timestamp` and `title`.
+            - A table of `user`, `winner` and `loser`, or of battles.
+            - A log of events, with `user`, `item` and a column of types such as `event`.
+            - [`Comparisons`][onebitrec.Comparisons], or a table of them.
+            - A matrix of users by items, with positions as ids: sparse, or an array with NaN in its
+              missing cells.
 
-        `views` are clicks, plays or purchases: user, item, and perhaps timestamp and weight. They
-        shape lists and never `p_like`. With them, `data` may be likes alone, or be left out.
+            A Dask DataFrame or a folder of Parquet files is fitted on a cluster.
+        y
+            For scikit-learn: the ratings, if `data` holds only users and items.
+        events
+            The [meanings of a log's types][onebitrec.io.values.event_types], where the usual ones
+            will not do, as in `{"star": "like", "buy": "view:3"}`. The model remembers them for
+            updates.
+        views
+            Clicks, plays or purchases: a table of `user`, `item` and perhaps `timestamp` and
+            `weight`, or a sparse matrix of weights. They shape lists, and never `p_like`.
+        shown
+            Impressions: a table of `user`, `item` and perhaps `rank` (from 1) and `timestamp`, such
+            as `recommend` returns. With them, ignored items fade, items go by their likes over
+            their impressions, and lists explore.
+        items
+            The [catalogue][onebitrec.io.conversion.catalogues]: a table, or a list of dicts, with a
+            row for each `item`. Its other columns are features, and can be filtered on.
+        users
+            The users' profiles, in the same form, with a row for each `user`.
+        features
+            The kinds of those tables' columns, where the guess is wrong, as in
+            `{"zip": "category"}`. The kinds are `category`, `list`, `text`, `number`, `date`,
+            `vector` and `ignore`.
+        titles
+            A dict or Series from item id to title. Results then have a column `title`.
+        client
+            The Dask client, or the scheduler's address, for a
+            [fit on a cluster][onebitrec.distributed]. By default it is Dask's current client. Such
+            a model holds no feedback; see `save`.
+        **reading
+            For a table that could mean two things, these options of
+            [`read_ratings`][onebitrec.read_ratings]: `columns`, `thumbs`, `unrated`, `repeats`,
+            `scale`, `day_first`, `wide` and `user`.
 
-        `shown` are impressions: user, item, and perhaps rank and timestamp, as `recommend` gives
-        them. With them, ignored items fade, items go by their likes over their showings, and
-        lists explore.
+        Returns
+        -------
+        Recommender
+            This model.
 
-        `items` is the catalogue: a table with an item column, whose other columns are features.
-        `users` holds profiles in the same way. A notice says how each column was read, and
-        `features` overrides that, as in {"zip": "category"}. The kinds are category, list, number,
-        date, text, vector and ignore.
-
-        `titles` maps item ids to titles, which results then show; a title column in `data` does
-        the same. `reading` is for a DataFrame or a matrix that is ambiguous, with the options of
-        `read_ratings`: columns, thumbs, unrated, repeats, scale, day_first, wide and user.
-
-        With a Dask DataFrame or a folder of Parquet files, the comparisons stay on the workers of
-        `client`, a Dask client or a scheduler's address, and the model holds no feedback.
+        Examples
+        --------
+        >>> clicks = pd.DataFrame({"user": ["ann", "di"], "item": ["jam", "tea"]})
+        >>> obr.Recommender().fit(thumbs, views=clicks).users_.tolist()
+        ['ann', 'bo', 'cy', 'di']
         """
         config, tables = self.checked_config(), catalogues.Tables(items, users, features)
         given = {"y": y, "reading": reading, "events": events, "views": views, "titles": titles}
@@ -157,17 +210,50 @@ class Recommender(Settings):
 
     @takes_any_table
     def predict(self, users: Any, items: Any = None) -> Array:
-        """The expected rating; for thumbs 2 · p_like − 1, and for pairs alone the preference.
+        """Predict the ratings that users would give to items.
 
-        `users` and `items` go in pairs; a single id goes with all of the other. `users` may also
-        be a table of both. An unknown id falls back on the offsets, with one warning.
+        Parameters
+        ----------
+        users
+            A user's id or a sequence of ids, or a table with the columns `user` and `item`.
+        items
+            An item's id, or a sequence with one for each user. A single id on either side goes with
+            all those on the other. An unknown user or item is predicted from the offsets alone,
+            with one warning.
+
+        Returns
+        -------
+        ndarray
+            The expected ratings, within the scale. For data that came as thumbs they are
+            `2 * p_like - 1`, and for pairs alone they are the raw preferences.
+
+        Examples
+        --------
+        >>> jam, rum = model.predict("ann", ["jam", "rum"])
+        >>> print(jam > rum)
+        True
         """
         predictor, cells = self._with_preferences.cells(*cells_in(users, items))
         return predictor.prediction(*cells)
 
     @takes_any_table
     def predict_proba(self, users: Any, items: Any = None) -> Array:
-        """The chance of a like, given that the user rates the item."""
+        """Predict the chance that a user likes an item, given that they rate it.
+
+        It is too high for items that are pressed on users at random, since people mostly rate what
+        they expect to like. A model of pairs alone has no such chance. The arguments are those of
+        [`Recommender.predict`][onebitrec.Recommender.predict].
+
+        Returns
+        -------
+        ndarray
+            The chances, from 0 to 1. Lists have the same in their column `p_like`.
+
+        Examples
+        --------
+        >>> (model.predict_proba("ann", ["tea", "gin"]) > 0.5).tolist()
+        [True, False]
+        """
         if self._with_preferences.model.parameters.like_level is None:
             raise InputError(
                 'This model has no like level: pairs alone do not say where "like" begins. '
@@ -177,18 +263,66 @@ class Recommender(Settings):
         return ndtr(predictor.z_score(*cells))
 
     def predict_pair(self, users: Any, items: Any, versus: Any) -> Array:
-        """The chance that each user prefers `items` to `versus`, given that it is no tie."""
+        """Predict the chance that a user prefers one item to another, given that it is no tie.
+
+        Parameters
+        ----------
+        users
+            A user's id, or a sequence of ids.
+        items
+            The first item of each pair. A single id goes with all the others, as in `predict`.
+        versus
+            The second item of each pair.
+
+        Returns
+        -------
+        ndarray
+            The chances, from 0 to 1, that the first item wins.
+
+        Examples
+        --------
+        >>> (model.predict_pair(["ann", "cy"], "jam", "gin") > 0.5).tolist()
+        [True, False]
+        """
         predictor, cells = self._with_preferences.cells(users, items, versus)
         return predictor.prefers(*cells)
 
     def predict_tie(self, users: Any, items: Any, versus: Any) -> Array:
-        """The chance that each user calls `items` and `versus` a tie; 0 if the fit had none."""
+        """Predict the chance that a user calls two items a tie.
+
+        The arguments are those of [`Recommender.predict_pair`][onebitrec.Recommender.predict_pair].
+
+        Returns
+        -------
+        ndarray
+            The chances, which are 0 if the fit had no ties.
+
+        Examples
+        --------
+        >>> model.predict_tie("ann", "jam", "rum").tolist()
+        [0.0]
+        """
         predictor, cells = self._with_preferences.cells(users, items, versus)
         return predictor.ties(*cells)
 
     @takes_any_table
     def predict_std(self, users: Any, items: Any = None) -> Array:
-        """The standard deviation of each preference, noise apart. Needs the solver "bayes"."""
+        """Say how unsure each predicted preference is. It needs the solver `"bayes"`.
+
+        The arguments are those of [`Recommender.predict`][onebitrec.Recommender.predict].
+
+        Returns
+        -------
+        ndarray
+            The standard deviations, without the noise of a single rating. They are right on average
+            for each user and each item, and approximate for one user and item.
+
+        Examples
+        --------
+        >>> bayes = obr.Recommender(obr.solvers.Bayes(draws=20)).fit(thumbs)
+        >>> bayes.predict_std("ann", ["jam", "rum"]).shape
+        (2,)
+        """
         if self._parameters.completion.user_variance is None:
             raise InputError('This solver gives no uncertainty. Fit with solver="bayes".')
         predictor, cells = self.fitted_.cells(*cells_in(users, items))
@@ -196,9 +330,25 @@ class Recommender(Settings):
 
     @takes_any_table
     def score(self, data: Any, y: Any = None) -> float:
-        """The mean log chance of the likes, dislikes and choices in `data`: higher is better.
+        """Measure how well the model predicts some feedback, as scikit-learn's searches do.
 
-        This is what scikit-learn's searches maximise. `data` and `y` are as in `fit`.
+        Parameters
+        ----------
+        data
+            Held-out ratings, thumbs or pairs, as in `fit`. Passes and ties are left out.
+        y
+            The ratings, if `data` holds only users and items.
+
+        Returns
+        -------
+        float
+            The mean log chance of the likes, dislikes and choices. Higher is better, and guessing
+            at even odds scores -0.69.
+
+        Examples
+        --------
+        >>> model.score(thumbs) > -0.69
+        True
         """
         fitted = self._with_preferences
         if (given := to_interactions(fitted.encoding, data, y=y).opinions) is None:
@@ -239,43 +389,73 @@ class Recommender(Settings):
         unknown: str = "error",
         history: Any = None,
     ) -> pd.DataFrame:
-        """The best `n` items for one user, for several, or by default for all.
-
-        Returns the columns user, rank, item, score and p_like, and title if there are titles.
-        A list that runs out of candidates is shorter. Equal scores go in the order of `items_`.
+        """List the best items for one user, for several or for all.
 
         Parameters
         ----------
-        n : int or None
-            None ranks every candidate.
-        allow, exclude : items; or, user by user, a dict of them or a (user, item) DataFrame
-            A user whom a dict or table does not name is not restricted by it.
-        where : dict
-            For columns of the catalogue: a value, a list of values or a range, or a dict of those
-            under "not", "all" or "any". All columns must pass.
-        boost : a column of the catalogue, or a number for each of `items_`
-            Multiplies the score. True doubles it. It lifts nothing that resembles a dislike.
-        include_seen : bool
-            Keep the items that the user has rated, passed or viewed.
-        include_viewed : bool
-            Keep those that they have only viewed.
-        variety : float, from 0 to 1
-            Spread each list over the user's tastes. Scores stay, and so no longer only fall.
-        explore : float, from 0 to 1
-            The share of the places that promising items with little feedback may take. By default,
-            a model that has impressions explores as far as it is unsure of an item, and 0 stops it.
-        seed : int
-            For exploring, in place of the model's. One seed gives a user the same draws.
-        caution, exposure
-            Override the model's settings for this call.
-        reasons : bool
-            Add why each item has its place: a sentence in the column reason, and then its parts.
-        unknown : "error", "popular" or "skip"
-            What to do for a user that the model has not seen.
-        history : feedback, as for `update`
-            The users' feedback, for a model that does not hold it. A table with no column but
-            user, item, timestamp, weight and title holds views. Impressions go in a list with
-            the others, as in [thumbs, {"shown": impressions}].
+        users
+            A user's id, or a sequence of ids. None means every user.
+        n
+            The length of each list, which is shorter if the candidates run out. None ranks them
+            all.
+        allow
+            The only items that may be listed. To give each user their own, pass a dict from user to
+            items, or a table of `user` and `item`. A user whom it does not name is not restricted.
+        exclude
+            Items that may not be listed, in the same forms.
+        where
+            [Tests][onebitrec.io.conversion.filters] on the catalogue's columns, all of which an
+            item must pass, as in `{"genres": "Comedy", "year": (1990, 1999)}`.
+        boost
+            A factor on each item's score: the name of a column of the catalogue, or an array in the
+            order of `items_`. In a column of true and false, true doubles the score. A blank leaves
+            it, and a negative number counts as 0. It needs `exposure`, and lifts no item that is
+            similar to one the user disliked.
+        include_seen
+            Whether to keep the items that the user has rated, compared, passed or viewed.
+        include_viewed
+            Whether to keep those that they have only viewed.
+        variety
+            How far to spread each list over the user's tastes, from 0 to 1. It reorders their best
+            200 items and keeps the first in its place, so scores no longer only fall. It needs no
+            catalogue, costs some hits, and promotes no item that is similar to a dislike.
+        explore
+            The share of the places, from 0 to 1, for items on which under 30 users have given
+            feedback. They are drawn by their score, with some luck, and never if they are similar
+            to a dislike. Where there are over 500, new arrivals go first in half of the lists. With
+            None, a model that has impressions explores as far as it is unsure of each item; 0 stops
+            that.
+        seed
+            The seed for exploring; by default, the model's. One seed always gives a user the same
+            draws, so pass the day or a session's number to vary them.
+        caution
+            A value for this call, in place of the model's setting.
+        exposure
+            A value for this call, in place of the model's setting.
+        reasons
+            Whether to add [columns that say why][onebitrec.recommender.reasons] each item has its
+            place.
+        unknown
+            What a user whom the model has not seen gets: an `"error"`, the `"popular"` list, or no
+            rows (`"skip"`).
+        history
+            The users' feedback, for a model that does not hold it; see
+            [`Recommender.save`][onebitrec.Recommender.save].
+
+        Returns
+        -------
+        DataFrame
+            The columns `user`, `rank` (from 1), `item`, `score`, `p_like` and, if the model has
+            titles, `title`. The score orders one user's items, and is not a probability; equal
+            scores go in the order of `items_`. `p_like` is the chance of a like, and is empty until
+            a fit has seen both likes and dislikes.
+
+        Examples
+        --------
+        >>> model.recommend(["ann", "bo"], n=1, where={"proof": (40, None)})[["user", "item"]]
+          user item
+        0  ann  rum
+        1   bo  gin
         """
         check_count("n", n, optional=True)
         check_switch("include_seen", include_seen)
@@ -316,7 +496,30 @@ class Recommender(Settings):
         exposure: bool | str | None = None,
         reasons: bool = False,
     ) -> pd.DataFrame:
-        """`recommend` for a visitor, who is not stored. With no thumbs, the popular list."""
+        """List the best items for a visitor, who is not stored.
+
+        The visitor gets the list that a new user with these thumbs would get, or with none, the
+        popular list. It does not explore unless `explore` is given. The other arguments are those
+        of [`Recommender.recommend`][onebitrec.Recommender.recommend], with filters as plain items.
+
+        Parameters
+        ----------
+        likes
+            The ids of the items that the visitor likes. Unknown ones are left out, with a warning.
+        dislikes
+            The ids of those that they dislike. A model of pairs alone reads each like as a win over
+            each dislike, so it needs both or neither.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `recommend`, without `user`.
+
+        Examples
+        --------
+        >>> model.recommend_for(likes=["gin"], dislikes=["tea"])["item"].tolist()
+        ['rum', 'jam']
+        """
         check_count("n", n, optional=True)
         fitted, nobody = self.fitted_, pd.Index([0])
         with serial_blas():
@@ -346,11 +549,34 @@ class Recommender(Settings):
         user: Any = None,
         history: Any = None,
     ) -> pd.DataFrame:
-        """Items tried and liked by the same people: rank, item and similarity, from -1 to 1.
+        """List the items that are most like an item.
 
-        For a list of items, each gets its `n`, and a first column similar_to says whose they are.
-        `allow`, `exclude` and `where` limit the results, as in `recommend_for`. With `user`,
-        what they have interacted with is left out, and so is what resembles their dislikes.
+        Items are alike if the same people try them and like them; with `exposure=False`, only the
+        liking counts. With a catalogue, their features count for most, and for all where an item
+        has no likes. The other arguments are those of
+        [`Recommender.recommend`][onebitrec.Recommender.recommend], with filters as plain items.
+
+        Parameters
+        ----------
+        item
+            An item's id, or a list of ids.
+        n
+            How many to list for each.
+        user
+            A user's id. What they have interacted with is left out, and so is what is similar to
+            their dislikes.
+
+        Returns
+        -------
+        DataFrame
+            The columns `rank`, `item`, `similarity` (from -1 to 1) and perhaps `title`. For a list
+            of ids, a first column `similar_to` says whose row it is. Of two items that are equally
+            similar, the better known comes first.
+
+        Examples
+        --------
+        >>> model.similar_items("gin", n=1)["item"].tolist()
+        ['rum']
         """
         check_count("n", n)
         fitted = self.fitted_
@@ -362,27 +588,95 @@ class Recommender(Settings):
 
     @takes_any_table
     def trending(self, n: int = 10, **filters: Any) -> pd.DataFrame:
-        """What people have sought out lately, for everyone: rank, item and score.
+        """List the items that have had the most likes and views lately.
 
-        The `filters` are those of `similar_items`: allow, exclude, where, user and history.
+        Those that answered an impression only break ties, so that lists do not make their own
+        trends. Without times, the order is that of `popular`.
+
+        Parameters
+        ----------
+        n
+            The length of the list.
+        **filters
+            `allow`, `exclude`, `where`, `user` and `history`, as in `similar_items`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `rank`, `item`, `score` and perhaps `title`.
+
+        Examples
+        --------
+        >>> model.trending(1)["item"].tolist()
+        ['tea']
         """
         return rows.row(fitted := self.fitted_, rows.trend(fitted), n, **filters)
 
     @takes_any_table
     def popular(self, n: int = 10, **filters: Any) -> pd.DataFrame:
-        """As `trending`, by all the likes and views that each item has had."""
+        """List the items that have had the most likes and views of all time.
+
+        The arguments are those of [`Recommender.trending`][onebitrec.Recommender.trending].
+
+        Returns
+        -------
+        DataFrame
+            The columns `rank`, `item`, `score` and perhaps `title`.
+
+        Examples
+        --------
+        >>> model.popular(1, exclude=["tea"], where={"proof": 0})["item"].tolist()
+        ['jam']
+        """
         return rows.row(fitted := self.fitted_, rows.likes(fitted), n, **filters)
 
     @takes_any_table
     def latest(self, n: int = 10, **filters: Any) -> pd.DataFrame:
-        """As `trending`, by the catalogue's date. The score is that, in seconds since 1970."""
+        """List the newest items, by the catalogue's column of dates.
+
+        Of several such columns, it takes the first that is named like timestamp, added, published,
+        released or created. Items without a date are left out. The arguments are those of
+        [`Recommender.trending`][onebitrec.Recommender.trending].
+
+        Returns
+        -------
+        DataFrame
+            The columns `rank`, `item`, `score` and perhaps `title`. The score is the date, in
+            seconds since 1970.
+
+        Examples
+        --------
+        >>> dated = items.assign(added=pd.date_range("2024-01-01", periods=4))
+        >>> obr.Recommender().fit(items=dated).latest(2)["item"].tolist()
+        ['rum', 'gin']
+        """
         catalogue = (fitted := self.fitted_).catalogue
         return rows.row(
             fitted, arrivals.dates(fitted, catalogue, arrivals.date_column(catalogue)), n, **filters
         )
 
     def similar_users(self, user: Any, n: int = 10) -> pd.DataFrame:
-        """Users who try and like the same items: rank, user and similarity, from -1 to 1."""
+        """List the users who try and like the same items as a user.
+
+        The result shows other users' ids, so mind who gets to see it.
+
+        Parameters
+        ----------
+        user
+            A user's id.
+        n
+            How many to list.
+
+        Returns
+        -------
+        DataFrame
+            The columns `rank`, `user` and `similarity`, from -1 to 1.
+
+        Examples
+        --------
+        >>> model.similar_users("ann")["user"].tolist()
+        ['bo', 'cy']
+        """
         check_count("n", n)
         fitted = self.fitted_
         return neighbours.similar_users(
@@ -393,12 +687,37 @@ class Recommender(Settings):
     def explain(
         self, user: Any, item: Any, n: int | None = 10, *, history: Any = None
     ) -> pd.DataFrame:
-        """The `n` items among the user's own feedback that move `item` most, up or down.
+        """List the feedback that moves an item's score most for a user, up or down.
 
-        Returns item, sign (their verdict on it), effect and p_like_effect: how much the score
-        and p_like would fall if the model were to `forget` that item. A view has the sign 0.
-        If lists follow time, trending says how much of the score is due to the item's trend.
-        For a user with over 700 items, the smaller effects are estimates.
+        The effects do not add up to the score, and say nothing of the item's place, as
+        `reasons=True` in `recommend` does. A like can have a negative effect, by drawing the list
+        elsewhere, and a dislike a positive one. For a user with over 700 items, the smaller effects
+        are rough.
+
+        Parameters
+        ----------
+        user
+            A user's id.
+        item
+            The id of the item to explain.
+        n
+            How many of the user's items to list. None lists them all.
+        history
+            The user's feedback, for a model that does not hold it; see `save`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `item` and `sign`, which is 1 for a like, -1 for a dislike and 0 for a view.
+            `effect` and `p_like_effect` estimate how much the score and `p_like` would fall if you
+            were to `forget` that item. If the model follows time, `trending` is the part of the
+            score that the trend gives, and is the same in every row. `title` follows if the model
+            has titles.
+
+        Examples
+        --------
+        >>> model.explain("ann", "jam").set_index("item")["sign"].sort_index().to_dict()
+        {'gin': -1, 'tea': 1}
         """
         check_count("n", n, optional=True)
         fitted = self.fitted_
@@ -412,12 +731,35 @@ class Recommender(Settings):
 
     @takes_any_table
     def leaderboard(self, user: Any = None, *, history: Any = None) -> pd.DataFrame:
-        """The items in order of strength, for everyone or in the eyes of one `user`.
+        """Rank the items by strength, from all the feedback so far, updates included.
 
-        Returns rank, item, score, low, high and comparisons. Scores are on the Elo scale: their
-        mean is 1000, and 400 points are odds of ten to one. Low and high bound a 95% interval.
-        Groups of items that never met are ranked apart, and a column group then numbers them.
-        The board is made from all the feedback so far, updates included.
+        Items that were never compared, even through others, are ranked in separate groups, with a
+        warning. An item with no feedback is left out.
+        [Leaderboard scores][onebitrec.recommender.boards] has the method.
+
+        Parameters
+        ----------
+        user
+            The id of a user, to rank the items by their taste. None ranks them for everyone.
+        history
+            All the feedback, for a model that does not hold it; see `save`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `rank`, `item` and `score`, which is on the Elo scale: the mean is 1000, and
+            400 points are odds of ten to one. `low` and `high` bound its 95% interval, and
+            `comparisons` counts the item's battles or ratings. `group` numbers the groups, if there
+            are several, and `title` follows if the model has titles.
+
+        Examples
+        --------
+        >>> battles = pd.DataFrame({"winner": ["A", "A", "B"], "loser": ["B", "C", "C"]})
+        >>> obr.Recommender().fit(battles).leaderboard()[["rank", "item", "comparisons"]]
+           rank item  comparisons
+        0     1    A            2
+        1     2    B            2
+        2     3    C            2
         """
         fitted = self._with_preferences
         judge = None if user is None else fitted.user_index(user)
@@ -426,9 +768,25 @@ class Recommender(Settings):
 
     @takes_any_table
     def divisive_items(self, n: int | None = 10, *, history: Any = None) -> pd.DataFrame:
-        """The items on which users differ most: rank, item, spread and comparisons.
+        """List the items on which users differ most.
 
-        The spread is the standard deviation of an item's score between users, in Elo points.
+        Parameters
+        ----------
+        n
+            How many to list. None lists them all.
+        history
+            All the feedback, for a model that does not hold it; see `save`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `rank`, `item`, `spread` and `comparisons`. The spread is the standard
+            deviation of the item's score between users, in Elo points.
+
+        Examples
+        --------
+        >>> model.divisive_items(2).columns.tolist()
+        ['rank', 'item', 'spread', 'comparisons']
         """
         check_count("n", n, optional=True)
         with serial_blas():
@@ -445,20 +803,47 @@ class Recommender(Settings):
         allow: Any = None,
         history: Any = None,
     ) -> pd.DataFrame:
-        """The most informative next questions for a new or known user.
+        """Choose the questions whose answers would tell the most about a user.
 
-        Returns user, item, threshold and versus. Add a sign column (1 yes, -1 no, 0 pass) and
-        give it to `update`; or, if they do not know the item, give it as `skipped=`, which keeps
-        the item open for lists. Either way, it is not asked about again.
+        To answer, add a column `sign` (1 for yes, -1 for no and 0 for a pass) and give the table to
+        `update`. A column `tie` marks a tied pair. If the user does not know the item, give the
+        table as `skipped` instead. Either way, they are not asked about it again.
 
-        `aim` is "predictions", for the least error, or "lists": thumbs that cover different
-        tastes, and then follow the answers. Or it is "board": the battles that would most sharpen
-        the leaderboard, above all its top. A model of pairs alone asks those anyway where there is
-        no `user`, or nothing to learn about their taste. A column tie marks a tied answer.
+        Parameters
+        ----------
+        user
+            The id of a new or known user. It may be left out when asking for battles.
+        n
+            How many questions to give. They complement each other.
+        kind
+            `"thumb"` asks "Do you like it?", `"threshold"` asks "Is your rating above
+            `threshold`?", and `"pair"` asks "Do you prefer it to `versus`?". By default it is the
+            kind that the model was fitted on or, with `aim="lists"`, thumbs.
+        aim
+            What the answers should improve. `"predictions"` lowers their error, and suits lists
+            with `exposure=False`. `"lists"` looks for likes among the most liked items of different
+            tastes. `"board"` gives the battles that would most sharpen the top of the leaderboard;
+            a model of pairs alone asks those anyway if there is no `user`, or nothing to learn
+            about their taste.
+        allow
+            The only items to ask about, however little known. They are also the ones whose
+            predictions the questions aim to improve.
+        history
+            The user's feedback, for a model that does not hold it; see `save`.
 
-        `kind` is "thumb", "threshold" ("at least this rating?") or "pair" ("better than
-        versus?"); by default, the kind that the model was fitted on. `allow` names the items that
-        the user can answer about.
+        Returns
+        -------
+        DataFrame
+            The columns `user`, `item`, `threshold` and `versus`. If the model has titles, `title`
+            follows, and for pairs `versus_title`.
+
+        Examples
+        --------
+        >>> question = model.ask("di", allow=["gin"])
+        >>> question[["user", "item", "threshold"]]
+          user item  threshold
+        0   di  gin        0.0
+        >>> model = model.update(question.assign(sign=1))
         """
         check_count("n", n)
         with serial_blas():
@@ -477,17 +862,43 @@ class Recommender(Settings):
         titles: Any = None,
         history: Any = None,
     ) -> "Recommender":
-        """Take in ratings, pairs, answers or views from new or known users, without a refit.
+        """Take in new feedback, items or users, which count at once, without a refit.
 
-        `feedback`, `views` and `shown` are as in `fit`, and values are read as they were there. A
-        thumb or rating replaces the cell's earlier one; a row without a time happened now. If
-        anything is wrong, the model stays as it was. `events` adds to the remembered meanings.
+        It [moves the users concerned][onebitrec.recommender.changes], and leaves what was learned
+        about the fitted items as it is, so refit from time to time. If anything is wrong, the model
+        stays as it was. The other arguments are those of
+        [`Recommender.fit`][onebitrec.Recommender.fit].
 
-        `items` and `users` add rows to the catalogue and the profiles, or change the columns that
-        they give.
+        Parameters
+        ----------
+        feedback
+            A table or a list of dicts, as `data` is in `fit`, from new or known users. Ratings and
+            dates are read as the fit's were, and a rating off that scale is an error. A column
+            `sign` always means 1 for a like, -1 for a dislike and 0 for a pass. A thumb or a rating
+            replaces the user's earlier one of that item, and a row without a time happened now.
+        events
+            More meanings of a log's types, which the model remembers too.
+        items
+            Rows to add to the catalogue. For a known item, only the columns that are given change.
+        users
+            Profiles to add or change, in the same way.
+        skipped
+            A table of `user` and `item`, such as `ask` returns, for items that the user does not
+            know. They are not asked about again. Unlike a pass, a skip changes no list and replaces
+            nothing.
+        history
+            The users' earlier feedback, for a model that does not hold it; see `save`.
 
-        `skipped` has users, and items that they do not know, such as questions from `ask`. Those
-        are not asked about again. Unlike a pass, a skip changes no list and replaces nothing.
+        Returns
+        -------
+        Recommender
+            This model.
+
+        Examples
+        --------
+        >>> model = model.update([{"user": "ann", "item": "jam", "sign": 1}])
+        >>> model.recommend("ann")["item"].tolist()
+        ['rum']
         """
         tables = {"views": views, "items": items, "users": users, "skipped": skipped}
         tables["shown"] = shown
@@ -516,16 +927,66 @@ class Recommender(Settings):
 
     @takes_any_table
     def forget(self, user: Any, items: Any = None, *, history: Any = None) -> "Recommender":
-        """Undo a user's feedback on `items`, with their impressions of those, or remove the user.
+        """Undo a user's feedback on some items, or remove the user.
 
-        What the fitted items' vectors learned from that feedback goes only with a new `fit`.
+        What the fitted items learned from that feedback goes only with a new `fit`. A row that the
+        forgotten one had replaced does not come back.
+
+        Parameters
+        ----------
+        user
+            A user's id.
+        items
+            The ids of the items whose thumbs, ratings, pairs, views, skips and impressions to undo.
+            None removes the user altogether, with their profile.
+        history
+            The user's feedback, for a model that does not hold it; see `save`.
+
+        Returns
+        -------
+        Recommender
+            This model.
+
+        Examples
+        --------
+        >>> model.forget("ann").users_.tolist()
+        ['bo', 'cy']
         """
         with self._lock, serial_blas():
             self._state = changes.forgotten(self.fitted_, user, items, history)
         return self
 
     def save(self, path: str | os.PathLike[str], *, history: bool = True) -> None:
-        """Write the model, with every user's feedback unless `history` is False."""
+        """Write the model to a file, which `load` reads. A failed write leaves the old file whole.
+
+        **The file holds the users' ids and all their feedback, with times.** Treat it as you would
+        the ratings. A pickled model holds the same.
+
+        Parameters
+        ----------
+        path
+            The file, whose name usually ends in `.obr`.
+        history
+            False leaves out the feedback, views, skips and impressions, as a fit on a cluster does.
+            The ids, profiles and user vectors remain, and still say much about a person.
+
+            Such a model still predicts, finds similar items and serves visitors and new users.
+            Calls about a known user's list, questions or feedback need their rows as
+            `history=thumbs`, or as `history=[thumbs, views, {"shown": impressions}]`. A table holds
+            views if it has no column but `user`, `item`, `timestamp`, `weight` and `title`. It is
+            an error if none of the users has rows, and a warning if some have none.
+            `recommend(include_seen=True)` works without them, but warns, as the list is poorer.
+
+            Its draws for `explore` differ from the full model's, and so do the predictions of
+            `"bayes"` for items that a user compared in pairs. After `update` or `forget` it holds
+            those users' feedback, so save it with `history=False` again.
+
+        Examples
+        --------
+        >>> model.save("drinks.obr", history=False)
+        >>> obr.load("drinks.obr").recommend("ann", history=thumbs)["item"].tolist()
+        ['jam', 'rum']
+        """
         check_switch("history", history)
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             self.save_to(file, history=history)
@@ -573,50 +1034,59 @@ class Recommender(Settings):
 
     @property
     def users_(self) -> pd.Index:
+        """The ids of the model's users, including those who have only a profile."""
         return self.fitted_.users.labels
 
     @property
     def items_(self) -> pd.Index:
+        """The ids of the model's items, including those that are only in the catalogue."""
         return self.fitted_.items.labels
 
     @property
     def titles_(self) -> pd.Series | None:
+        """The titles by item id, or None if the model has none."""
         titles, items = self.fitted_.titles, self.items_
         return None if titles is None else pd.Series(titles.of(items), items, name="title")
 
     @property
     def user_factors_(self) -> pd.DataFrame:
-        """A row for each user. Times an item's row, it is their own taste in that item.
+        """The users' taste vectors, with a row for each id and the most important factor first.
 
-        That is the preference less the offsets. The first factor matters most, then the second.
+        The dot product of a user's row and an item's is their preference, less both offsets.
         """
         return factors.principal(self.fitted_)[0]
 
     @property
     def item_factors_(self) -> pd.DataFrame:
-        """A row for each item, with the columns of `user_factors_`."""
+        """The items' vectors, with a row for each id and the columns of `user_factors_`."""
         return factors.principal(self.fitted_)[1]
 
     @property
     def scale_(self) -> Scale | None:
+        """The rating scale, or None if the data came as thumbs or pairs."""
         return self._parameters.scale
 
     @property
     def like_level_(self) -> float | None:
+        """The threshold that a like clears, such as 3.5 on five stars or 0 for thumbs.
+
+        It is None after a fit on pairs, views or likes alone.
+        """
         return self._parameters.like_level if self._parameters.has_preferences else None
 
     @property
     def rank_(self) -> int:
+        """The number of factors of taste. It is 0 if the fit found no differences in taste."""
         return self._parameters.completion.rank
 
     @property
     def settings_(self) -> dict[str, Any]:
-        """What the solver chose, such as its shrinkage, step, margin and iterations."""
+        """The settings that the solver ran with, such as its shrinkage, step and iterations."""
         return dict(self._parameters.completion.settings)
 
     @property
     def history_(self) -> pd.DataFrame:
-        """The solver's run, one row an iteration: rank, violated share and validation loss."""
+        """The solver's run, a row for each iteration, such as its rank and held-out loss."""
         return pd.DataFrame(self._parameters.completion.record).apply(pd.to_numeric)
 
     @property
@@ -665,7 +1135,27 @@ def _check_preferences(fitted: Fitted) -> Fitted:
 
 
 def load(path: str | os.PathLike[str]) -> Recommender:
-    """Read a model that `Recommender.save` wrote. The file holds no pickle, so no code runs."""
+    """Read a model that `Recommender.save` wrote, in this release or an earlier one.
+
+    The file holds no pickle, so loading it runs no code.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Recommender
+        The fitted model.
+
+    Examples
+    --------
+    >>> thumbs = pd.DataFrame({"user": [1, 1, 2], "item": [7, 8, 7], "rating": [1, -1, 1]})
+    >>> obr.Recommender().fit(thumbs).save("model.obr")
+    >>> obr.load("model.obr").items_.tolist()
+    [7, 8]
+    """
     with Path(path).expanduser().open("rb") as file:
         return load_from(file, path)
 

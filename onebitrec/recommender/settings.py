@@ -68,7 +68,23 @@ class Settings:
         return Tags(estimator_type=None, target_tags=TargetTags(required=False))
 
     def get_params(self, deep: bool = False) -> dict[str, Any]:
-        """The constructor's arguments. `deep` adds the solver's settings, as `solver__step`."""
+        """Give the model's settings, as scikit-learn expects.
+
+        Parameters
+        ----------
+        deep
+            Whether to add the solver's settings, under names such as `solver__step`.
+
+        Returns
+        -------
+        dict
+            The value of each argument of `Recommender`.
+
+        Examples
+        --------
+        >>> obr.Recommender(caution=2).get_params()["caution"]
+        2
+        """
         plain = {name: getattr(self, name) for name in _DEFAULTS}
         nested = {}
         with suppress(InputError):  # It is for fit to refuse a solver that is none.
@@ -76,10 +92,25 @@ class Settings:
         return plain | {f"solver__{name}": value for name, value in nested.items()}
 
     def set_params(self: Self, **parameters: Any) -> Self:
-        """Change settings. `solver__step=0.5` changes one of the solver's.
+        """Change the model's settings. As in scikit-learn, a value is checked where it is used.
 
-        `caution` and `exposure` take effect at once, the others at the next `fit`. As in
-        scikit-learn, a value is checked where it is used.
+        `caution`, `exposure` and the `seed` for exploring take effect at once, and the others at
+        the next `fit`.
+
+        Parameters
+        ----------
+        **parameters
+            Arguments of `Recommender`, or settings of its solver, as in `solver__step=0.5`.
+
+        Returns
+        -------
+        Recommender
+            This model.
+
+        Examples
+        --------
+        >>> obr.Recommender().set_params(caution=3)
+        Recommender(caution=3)
         """
         merged = self.get_params()
         for key in sorted(parameters, key=lambda key: "__" in key):
