@@ -4,7 +4,7 @@ import copy
 import os
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -470,10 +470,7 @@ class Recommender(Settings):
         filters = lists.filters_for(
             fitted, labels, allow, exclude, where, Filters(include_seen, include_viewed)
         )
-        ranker = boosts.boosted(self._ranker(fitted, caution, exposure, variety), fitted, boost)
-        ranker = lists.exploring(
-            fitted, ranker, explore, self.seed if seed is None else seed, labels
-        )
+        ranker = self._ranker(fitted, labels, caution, exposure, variety, boost, explore, seed)
         if include_seen and history is None and ranker.by_interest:
             warn_of_missing(source.take(found, with_rows=False))
         return lists.recommendations(fitted, ranker, labels, source, found, n, filters, reasons)
@@ -528,10 +525,9 @@ class Recommender(Settings):
         filters = Filters(items=lists.open_items(fitted, allow, exclude, where))
         # A visitor's thumbs stand in for an id, so that not all visitors try the same items.
         name = thumbs.item.tolist(), thumbs.sign.tolist()
-        ranker = boosts.boosted(self._ranker(fitted, caution, exposure, variety), fitted, boost)
         # Nothing is learned from a visitor's list, so by default it takes no chances.
         share = 0 if explore is None else explore
-        ranker = lists.exploring(fitted, ranker, share, self.seed if seed is None else seed, [name])
+        ranker = self._ranker(fitted, [name], caution, exposure, variety, boost, share, seed)
         table = lists.recommendations(
             fitted, ranker, nobody, state, np.zeros(1, int), n, filters, reasons
         )
@@ -724,9 +720,7 @@ class Recommender(Settings):
         index, target = np.array([fitted.user_index(user)]), fitted.item_index(item)
         with serial_blas():
             state = changes.with_history(fitted, index, history).users.take(index)
-            ranker = lists.exploring(
-                fitted, self._ranker(fitted), None, self.seed, fitted.users.take(index)
-            )
+            ranker = self._ranker(fitted, fitted.users.take(index))
             return lists.explanation(fitted, ranker, state, target, n)
 
     @takes_any_table
@@ -992,29 +986,26 @@ class Recommender(Settings):
             self.save_to(file, history=history)
 
     def plain_list(
-        self, user: str, n: int, options: Mapping[str, Any]
+        self,
+        user: str,
+        n: int,
+        *,
+        allow: Any = None,
+        include_seen: bool = False,
+        include_viewed: bool = False,
+        **ranking: Any,
     ) -> list[tuple[Any, float, float]]:
-        """Item, score and p_like, as `recommend` gives them with all these options of it.
+        """Item, score and p_like, as `recommend` gives them. `ranking` has its other options.
 
         It is for the service, which holds every history, and where a table would take a fifth
         of a request.
         """
         fitted = self.fitted_
-        items = lists.open_items(fitted, options["allow"], None, None)
-        filters = Filters(options["include_seen"], options["include_viewed"], items)
-        ranker = self._ranker(fitted, options["caution"], options["exposure"], options["variety"])
-        seed = self.seed if options["seed"] is None else options["seed"]
-        ranker = lists.exploring(
-            fitted,
-            boosts.boosted(ranker, fitted, options["boost"]),
-            options["explore"],
-            seed,
-            [user],
-        )
+        filters = Filters(include_seen, include_viewed, lists.narrowed(fitted, None, allow, None))
+        ranker = self._ranker(fitted, [user], **ranking)
         _, item, key, z_score = ranker.top(fitted.model.users, fitted.users.find(user), n, filters)
-        p_like = ndtr(z_score) if self._parameters.has_chances else np.full(len(item), np.nan)
-        columns = fitted.items.take_list(item), ranker.score(key).tolist(), p_like.tolist()
-        return list(zip(*columns, strict=True))
+        scores, chances = ranker.score(key).tolist(), lists.chances(fitted, z_score).tolist()
+        return list(zip(fitted.items.take_list(item), scores, chances, strict=True))
 
     def save_to(self, file: BinaryIO, *, history: bool = True) -> None:
         """As `save`, into an open file. `load_from` reads it back."""
@@ -1111,9 +1102,13 @@ class Recommender(Settings):
     def _ranker(
         self,
         fitted: Fitted,
+        users: Iterable[Any],
         caution: float | None = None,
         exposure: bool | str | None = None,
         variety: float = 0.0,
+        boost: Any = None,
+        explore: float | None = None,
+        seed: int | None = None,
     ) -> Ranker:
         caution = self.caution if caution is None else caution
         exposure = self.exposure if exposure is None else exposure
@@ -1122,7 +1117,9 @@ class Recommender(Settings):
         check_number("variety", variety, at_least=0, at_most=1)
         if not (by_interest := fitted.by_interest(exposure)):
             _check_preferences(fitted)
-        return Ranker(fitted.model, float(caution), by_interest, float(variety))
+        ranker = Ranker(fitted.model, float(caution), by_interest, float(variety))
+        seed = self.seed if seed is None else seed
+        return lists.exploring(fitted, boosts.boosted(ranker, fitted, boost), explore, seed, users)
 
 
 def _check_preferences(fitted: Fitted) -> Fitted:

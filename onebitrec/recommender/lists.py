@@ -129,19 +129,22 @@ def recommendations(
     check_switch("reasons", with_reasons)
     lists = ranker.top(source, users, n or len(fitted.items), filters)
     place, item, key, z_score = lists
-    p_like = ndtr(z_score) if fitted.model.parameters.has_chances else np.full(len(item), np.nan)
     table = fitted.table(
         {
             "user": labels.take(place),
             "rank": np.arange(1, len(place) + 1) - place.searchsorted(place),
             "item": item,
             "score": ranker.score(key),
-            "p_like": p_like,
+            "p_like": chances(fitted, z_score),
         }
     )
     if not with_reasons:
         return table
     return table.assign(**reasons.columns(fitted, ranker, source, users, filters, lists))
+
+
+def chances(fitted: Fitted, z_score: Array) -> Array:
+    return ndtr(z_score) if fitted.model.parameters.has_chances else np.full(len(z_score), np.nan)
 
 
 def explanation(

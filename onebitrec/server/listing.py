@@ -81,22 +81,20 @@ class Lister:
         if (model := self.model) is None:
             return {}
         options = self.options
-        ranking = {name: getattr(options, name) for name in _RANKING}
         allowed = filtering.allowed(self.serving, self.rules, allow, exclude)
         if self.arm.get("baseline"):
             user = self.user if model.fitted_.has_user(self.user) else None
             return by_item(model.popular(n, user=user, allow=allowed).assign(p_like=math.nan))
+        arguments: Row = {name: getattr(options, name) for name in _RANKING} | {"allow": allowed}
         if (name := options.boost) is not None:
             # The column may be one that no fit has seen.
             catalogue = filtering.holder_of(self.serving, name) or model.fitted_.catalogue
-            ranking["boost"] = boosts.factors_from(model.fitted_, catalogue, name)
+            arguments["boost"] = boosts.factors_from(model.fitted_, catalogue, name)
         if options.details:
             return by_item(
-                model.recommend(
-                    self.user, n, unknown="popular", reasons=True, allow=allowed, **ranking
-                )
+                model.recommend(self.user, n, unknown="popular", reasons=True, **arguments)
             )
-        listed = model.plain_list(self.user, n, ranking | {"allow": allowed})
+        listed = model.plain_list(self.user, n, **arguments)
         return {item: {"score": score, "p_like": p_like} for item, score, p_like in listed}
 
 

@@ -36,6 +36,7 @@ def warm_up(model: Recommender) -> None:
     for user in [*model.users_[:1], _USER]:
         recommend = partial(model.recommend, user, unknown="popular")
         questions += [
+            partial(model.plain_list, user, 1),
             partial(recommend, exclude=[item], variety=0.5, explore=0.5),
             partial(recommend, allow=[item], exposure=False),
             partial(recommend, n=2, reasons=True),
