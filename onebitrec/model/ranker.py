@@ -19,12 +19,16 @@ from onebitrec.ranking.filters import Filters
 from onebitrec.ranking.interest import FLOOR, POWER, Interest
 from onebitrec.ranking.top import Lists, best
 from onebitrec.signals.history import History
+from onebitrec.signals.sequence import Sequence
 
 _CELLS_PER_BLOCK = 1 << 20
 # Fewer users than this and the matrix product would spend its time reading the items.
 _FEWEST_USERS_PER_BLOCK = 32
 # By preference alone, the best items' chances lie close together: this power sets them apart.
 _BY_CHANCE = 10
+# A sequence model spreads interest out, and foresees dislikes as well as likes. With this many times
+# the caution, a sixth fewer of the hits are dislikes than without that model.
+_CAUTION_WITH_SEQUENCE = 6
 # Items drawn for exploring beyond a list's length, as dislikes rule some out.
 _SPARE_TRIALS = 30
 
@@ -58,7 +62,10 @@ class Ranker:
         """From `Appeal.at`."""
         if not self.by_interest:
             return z_score
-        return appeal * ndtr(z_score) ** (self.caution * self.model.parameters.has_preferences)
+        power = self.caution * self.model.parameters.has_preferences
+        if self.model.signals.get(Sequence) is not None:
+            power *= _CAUTION_WITH_SEQUENCE
+        return appeal * ndtr(z_score) ** power
 
     def score(self, key: Array) -> Array:
         """The key as it is shown: a z-score becomes p_like, where that exists."""

@@ -12,6 +12,7 @@ from onebitrec.signals.content import Content
 from onebitrec.signals.history import History
 from onebitrec.signals.item_knn import ItemKNN
 from onebitrec.signals.scores import Spread
+from onebitrec.signals.sequence import Sequence
 from onebitrec.signals.svd import SVD
 
 
@@ -28,6 +29,10 @@ class _Tuned:
     """The share of a penalty that goes by direction in the SVD, and so to new items too."""
     by_content = 0.25
     """The share that a new item passes on by its content, as it has no neighbours yet."""
+    with_sequence = 3.0
+    """More on the latest one's nearest neighbour, as a sequence model spreads the scores out."""
+    unlifted_cosine = 0.4
+    """With the latest dislikes, in the SVD. From here on, they lift nothing through that model."""
 
 
 class Penalty:
@@ -42,14 +47,19 @@ class Penalty:
             for share, left in zip(_Tuned.fresh, history.freshness, strict=True):
                 weights += share * left
         weights *= disliked
-        self.near = Spread(table.likeness, history, weights)
         self.mutual = Spread(table.mutual, history, _Tuned.mutual * disliked)
         self.direction = _Tuned.by_direction * self.svd.space.direction_of(history, weights)
-        self.aversion = self.kind = None
+        self.aversion = self.kind = self.lift = None
         if (content := signals.get(Content)) is not None:
             self.aversion = content.aversion(history)
             if (of_new := weights * (events.item >= signals.n_fitted_items)).any():
                 self.kind = content.resembling(history, _Tuned.by_content * of_new)
+        if (sequence := signals.get(Sequence)) is not None:
+            latest = disliked * history.freshness[0]
+            self.lift = sequence.lift(history, signals)
+            self.latest_direction = self.svd.space.direction_of(history, latest)
+            weights = weights + _Tuned.with_sequence * latest
+        self.near = Spread(table.likeness, history, weights)
 
     @classmethod
     def of(cls, signals: Signals, history: History) -> "Penalty | None":
@@ -66,4 +76,8 @@ class Penalty:
             result += POWER * np.maximum(self.aversion.at(users, items), 0)
         if self.kind is not None:
             result += np.maximum(self.kind.at(users, items), 0)
+        if self.lift is not None:
+            cosines = self.svd.space.along(self.latest_direction, users, items)
+            undone = np.clip(cosines / _Tuned.unlifted_cosine, 0, 1)
+            result += POWER * undone * np.maximum(self.lift.at(users, items), 0)
         return result

@@ -1,5 +1,6 @@
 """Fitting the signals: once without some likes, to weigh them by those, and again on all."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from onebitrec.signals.base import Feature, Signal, Signals, Training
 from onebitrec.signals.clock import Clock
 from onebitrec.signals.draws import Draws
 from onebitrec.signals.events import EventLog
+from onebitrec.signals.sequence import Sequence
 from onebitrec.signals.shown import ShownLog
 from onebitrec.signals.svd import SVD
 
@@ -37,6 +39,8 @@ class _Tuned:
     users_for_units, cells_for_units = 100, 7_500_000
     least_share = 0.01
     """A feature with less of the weight than this is not worth computing for each list."""
+    sequence_weights, sequence_gain = (0.35, 0.6, 0.9), 1.01
+    """Those that are tried, and how many times the held-out gain one must bring to be kept."""
 
 
 class FittedSignals(NamedTuple):
@@ -46,7 +50,14 @@ class FittedSignals(NamedTuple):
 
 
 def fit_signals(
-    log: EventLog, shown: ShownLog | None, features: SideFeatures, recency: bool, draws: Draws
+    log: EventLog,
+    shown: ShownLog | None,
+    features: SideFeatures,
+    draws: Draws,
+    *,
+    recency: bool,
+    sequence: bool | None,
+    tick: Callable[[str], None] = lambda stage: None,
 ) -> FittedSignals:
     """Without `recency`, times are not used."""
     sample = log.sample(_Tuned.sample_events / max(len(log), 1))
@@ -55,6 +66,7 @@ def fit_signals(
     sample = replace(sample, time=None) if clock is None else sample.in_order(draws)
     at_hand = sample if len(sample) == len(log) else log.at_hand(sample)
     training = Training(log, at_hand, sample, _Tuned.usual_view_weight, clock, draws, features)
+    training = replace(training, sequence=sequence, tick=tick)
     if shown is not None:
         training = replace(training, answer_rate=training.answered_share * len(log) / len(shown))
     training = replace(_with_learned_shares(training), shown=shown)
@@ -98,14 +110,15 @@ def _with_learned_shares(training: Training) -> Training:
             view_weight=view_weight,
             held_out=(events, queries.since),
         )
-        signals = _unweighted(first)
+        # The sequence model takes long, so it waits until the others have their weights.
+        signals = _unweighted(replace(first, sequence=False))
         by_signal = {signal.name: signal.features(training) for signal in signals}
         features = [feature for each in by_signal.values() for feature in each]
         multiplies = np.array([s.multiplies for s in signals for _ in by_signal[s.name]])
         weights, gain = np.array([feature.default for feature in features]), 0.0
         weights[~multiplies] /= weights[~multiplies].sum()
         if kept is not events:
-            examples = _examples(signals, first, queries, _split(weights, by_signal), multiplies)
+            examples = _examples(signals, first, queries, _split(weights, by_signal))
             if len(examples.is_wanted):
                 weights = examples.best_weights(weights, [(f.low, f.high) for f in features])
             gain = examples.gain(weights)
@@ -113,8 +126,30 @@ def _with_learned_shares(training: Training) -> Training:
         for signal in signals:
             if signal.is_scaled:
                 shares[signal.name] *= shares[signal.name] >= _Tuned.least_share
-        outcomes.append((gain, replace(training, view_weight=view_weight, shares=shares)))
-    return max(outcomes, key=lambda outcome: outcome[0])[1]
+        outcomes.append((gain, first, signals, shares))
+    _, first, signals, shares = max(outcomes, key=lambda outcome: outcome[0])
+    training = replace(training, view_weight=first.view_weight, shares=shares)
+    if kept is events or (sequence := Sequence.fit(first, signals)) is None:
+        return training
+    signals = signals.having(replace(sequence, weights=np.ones(1)))
+    weight = _sequence_weight(signals, first, queries, shares)
+    return replace(training, shares={**shares, Sequence.name: weight}, first_fit=signals)
+
+
+def _sequence_weight(
+    signals: Signals, training: Training, queries: Queries, shares: dict[str, Array]
+) -> Array:
+    """Beside the others' `shares`. Zero, unless the held-out likes gain or the user insists."""
+    tried = np.array(_Tuned.sequence_weights)
+    examples = _examples(signals, training, queries, {**shares, Sequence.name: tried[:1]})
+    others = np.concatenate([shares[signal.name] for signal in signals.without(Sequence)])
+    without, *gains = (examples.gain(np.append(others, weight)) for weight in (0, *tried))
+    import os
+
+    if os.environ.get("DBG"):
+        print(without, gains, {k: v.round(2) for k, v in shares.items()})
+    is_kept = training.sequence or max(gains) > _Tuned.sequence_gain * without
+    return tried[[np.argmax(gains)]] * bool(is_kept)
 
 
 def _unweighted(training: Training) -> Signals:
@@ -159,11 +194,11 @@ def _examples(
     training: Training,
     queries: Queries,
     defaults: dict[str, Array],
-    multiplies: Array,
 ) -> Examples:
     """Each feature's scores for the best items, in the queries whose likes are among those."""
     n_items, units = training.log.shape[1], _units(signals, training)
     features = [each for signal in signals for each in _each_feature(signal, units[signal.name])]
+    multiplies = np.array([feature.multiplies for feature in features])
     usual = signals.mapped(lambda s: replace(s, weights=defaults[s.name] * units[s.name]))
     width, size = min(_Tuned.n_candidates, n_items), max(_CELLS_PER_BLOCK // n_items, 8)
 

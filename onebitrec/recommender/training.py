@@ -99,7 +99,15 @@ def trained(
         def rank() -> tuple[FittedSignals, Rows | None]:
             tick("who tries what")
             events, shown, held = log()
-            return fit_signals(events, shown, features, config.recency, draws), held
+            return fit_signals(
+                events,
+                shown,
+                features,
+                draws,
+                recency=config.recency,
+                sequence=config.sequence,
+                tick=tick,
+            ), held
 
         (least, most), n_rows = _OVERLAPPED_ROWS, len(feedback.rows)
         overlap = least < n_rows < most - _ROWS_PER_ID * sum(shape)

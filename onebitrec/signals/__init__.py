@@ -11,6 +11,7 @@ from onebitrec.signals.next_items import NextItems
 from onebitrec.signals.popularity import Popularity
 from onebitrec.signals.rarity import Rarity
 from onebitrec.signals.residuals import Residuals
+from onebitrec.signals.sequence import Sequence
 from onebitrec.signals.showings import Showings
 from onebitrec.signals.svd import SVD
 from onebitrec.signals.transitions import Transitions
@@ -24,6 +25,7 @@ SIGNALS: list[type[Signal]] = [
     NextItems,
     Trend,
     Rarity,
+    Sequence,
     Content,
     Showings,
     Residuals,

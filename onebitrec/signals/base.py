@@ -61,6 +61,12 @@ class Training:
     """In the second fit. It may lie on a cluster."""
     answer_rate: float = 0.0
     """Of the shown cells: those with feedback."""
+    sequence: bool | None = None
+    """Whether to have a sequence model. None leaves it to the data."""
+    first_fit: "Signals | None" = None
+    """In the second fit, for a signal that goes on from where the first ended."""
+    tick: Callable[[str], None] = field(default=lambda stage: None)
+    """Shows progress."""
 
     @property
     def is_timed(self) -> bool:

@@ -5,7 +5,7 @@ ones, and with them a fifth of everyone's list.
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class Draws:
         """Uniform from 0 to 1, and independent for each `purpose`."""
         salt = np.uint32(zlib.crc32(purpose.encode(), self.seed))
         return cell_hashes(self.user_keys[user] ^ salt, self.item_keys[item]) / 2**32
+
+    def of_items(self, items: Array) -> "Draws":
+        return replace(self, item_keys=self.item_keys[items])
 
     def item_vectors(self, width: int) -> Array:
         """A row for each item, uniform around zero."""

@@ -90,8 +90,14 @@ def with_todays_signals(fitted: Fitted, document: dict[str, Any]) -> Fitted:
         fitted.users.hashes(), fitted.items.hashes()[:n_fitted], int(random.integers(2**32))
     )
     with serial_blas():
+        # Opening a file should not take as long as training a sequence model does.
         signals, factors = fit_signals(
-            EventLog(in_fit, (len(users), n_fitted)), None, features, recency, draws
+            EventLog(in_fit, (len(users), n_fitted)),
+            None,
+            features,
+            draws,
+            recency=recency,
+            sequence=False,
         )
         profiles = user_profiles(replace(model, signals=signals), of_users) if of_users else None
     if profiles is not None:

@@ -1,0 +1,178 @@
+"""A factor for what comes next, from a small network on the order of a user's events."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from onebitrec import kernels
+from onebitrec._support.arrays import Array
+from onebitrec._support.cached import cached
+from onebitrec._support.paged import PagedArray
+from onebitrec.signals.base import Described, Feature, Signal, Signals, Training, check_shapes
+from onebitrec.signals.events import Events
+from onebitrec.signals.history import History
+from onebitrec.signals.network import DECAYS, Layers, Network
+from onebitrec.signals.network_training import Schedule, Trainer, untrained
+from onebitrec.signals.scores import Dot
+
+
+class _Tuned:
+    """Chosen on validation rows of MovieLens 100K and 1M."""
+
+    fewest_events, events_an_item = 30_000, 25
+    """Below either, the network learns less than the other signals know."""
+    ordered_share = 0.2
+    """Of the events: at least so many come after an earlier moment of their user's."""
+    fewest_of_an_item, most_items = 5, 50_000
+    """For an item to have embeddings. The others share one row."""
+    log_events, passes = np.log([100_000, 1_000_000]), (8.0, 2.0)
+    """A small log is gone through more often."""
+    rate, shrinkage = 0.012, 2.0
+    further = Schedule(passes=0.25, rate=0.3, shrinkage=0.075)
+    """As shares of the first training's: once the held-out events are back."""
+    frequency_power = 0.8
+    """Under 1, as the other signals favour popular items too."""
+    neutral_place, n_sampled_users = 20, 200
+    """The factor is 1 for the item at this place in a typical user's order, and for a new item."""
+    faded = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Sequence(Signal):
+    """Dislikes tell it where a user is browsing. `ranking.dislikes` keeps them from doing more."""
+
+    name = "sequence"
+    multiplies = True
+    is_scaled = False
+
+    row_of: Array
+    """For each fitted item, its row of `inputs`. Rare and new items share row 0."""
+    inputs: Array
+    layers: Layers
+    outputs: PagedArray
+    """For each item, its output embedding and then its bias. Zero for one without events."""
+
+    @classmethod
+    def features(cls, training: Training) -> list[Feature]:
+        return [Feature("next item", 0.35)]
+
+    @classmethod
+    def fit(cls, training: Training, earlier: Signals) -> "Sequence | None":
+        if not training.is_timed or training.sequence is False or training.has_dropped(cls):
+            return None
+        events, n_items = training.sample.sought(), training.log.shape[1]
+        counts = np.bincount(events.item, minlength=n_items)
+        first = training.first_fit and training.first_fit.get(cls)
+        if not (first or training.sequence or _promises_a_gain(events, counts)):
+            return None
+        # In the order of their ids' hashes, which the order of the log's rows does not change.
+        least = max(_Tuned.fewest_of_an_item, np.sort(counts)[-_Tuned.most_items :][0])
+        items = np.flatnonzero(counts >= least)
+        items = np.append(0, items[np.argsort(training.draws.item_keys[items], kind="stable")])
+        row_of = np.zeros(n_items, np.int32)
+        row_of[items[1:]] = np.arange(1, len(items))
+
+        network = untrained(training.draws, items)
+        network.table[0] = 0
+        passes = float(np.interp(np.log(len(events) + 1), _Tuned.log_events, _Tuned.passes))
+        schedule = Schedule(passes, _Tuned.rate, _Tuned.shrinkage)
+        if first:
+            network = first._resumed(network, items)
+            schedule = Schedule(*np.multiply(schedule, _Tuned.further))
+        trainer = Trainer(events, row_of[events.item], training.draws)
+        trainer.train(network, schedule, partial(training.tick, "what comes next"))
+        return cls._of(network, row_of, training)._centred(events, earlier)
+
+    def score(self, history: History, signals: Signals) -> Dot:
+        vectors = history.kept(self.name, lambda _: self._vectors(history, with_dislikes=True))
+        return Dot(np.float32(self.weights[0]) * vectors, self.outputs)
+
+    def lift(self, history: History, signals: Signals) -> Dot:
+        """How much of the score comes from the users' dislikes."""
+        without = np.float32(self.weights[0]) * self._vectors(history, with_dislikes=False)
+        return Dot(self.score(history, signals).vectors - without, self.outputs)
+
+    def with_items(self, n_items: int, described: Described | None) -> "Sequence":
+        if n_items == len(self.outputs):
+            return self
+        return replace(self, outputs=self.outputs.grown_to(n_items))
+
+    def check(self, n_items: int, signals: Signals) -> None:
+        n_hidden, width = self.layers.output.shape
+        check_shapes(
+            (self.row_of, (signals.n_fitted_items,)),
+            (self.inputs, (len(self.inputs), width)),
+            (self.layers.hidden, (len(DECAYS) * width + 1, 2 * n_hidden)),
+            (self.outputs, (n_items, width + 1)),
+            (self.weights, (1,)),
+        )
+        is_typed = self.row_of.dtype == np.int32 and self.inputs.dtype == np.float32
+        if not is_typed or ((self.row_of < 0) | (self.row_of >= len(self.inputs))).any():
+            raise ValueError("its sequence model is impossible")
+
+    @cached
+    def _exact_layers(self) -> Layers:
+        """In double precision, the rounding leaves no trace of the batch."""
+        return Layers(self.layers.hidden.astype(float), self.layers.output.astype(float))
+
+    @cached
+    def _ones(self) -> Array:
+        return np.ones(len(self.inputs), np.float32)
+
+    def _vectors(self, history: History, *, with_dislikes: bool) -> Array:
+        """Zero for a user who has liked and viewed nothing."""
+        events, is_fitted = history.events, history.events.item < len(self.row_of)
+        steps = np.ones(len(events), np.float32) if with_dislikes else 1 - events.dislike
+        weights = steps * kernels.selection.freshness(
+            history.starts, events.times, steps, DECAYS.astype(float), _Tuned.faded
+        )
+        # Each decay of each user is summed as if it were a user.
+        starts = history.starts[:-1] + len(events) * np.arange(len(DECAYS))[:, None]
+        starts, weights = np.append(starts, weights.size), weights.ravel()
+        rows = np.tile(self.row_of.take(events.item, mode="clip") * is_fitted, len(DECAYS))
+        sums = kernels.scoring.weighted_rows((starts, rows, weights), self.inputs, self._ones)
+        means = sums / np.maximum(kernels.scoring.totals(starts, weights), 1)[:, None]
+        contexts = means.reshape(len(DECAYS), history.n_users, sums.shape[1]).swapaxes(0, 1)
+        result = np.ones((history.n_users, self.inputs.shape[1] + 1), np.float32)
+        result[:, :-1] = self._exact_layers.forward(contexts).vectors
+        result[history.totals(history.liked) == 0] = 0
+        return result
+
+    @classmethod
+    def _of(cls, network: Network, row_of: Array, training: Training) -> "Sequence":
+        outputs, added = np.hsplit(network.table, 2)
+        counts = training.log.weighted(1, 1).margins()[1]
+        biases = _Tuned.frequency_power * np.log(counts + 1)
+        rows = np.column_stack([outputs[row_of], biases]) * (counts > 0)[:, None]
+        return cls(row_of, outputs + added, network.layers, PagedArray(rows.astype(np.float32)))
+
+    def _centred(self, events: Events, signals: Signals) -> "Sequence":
+        """With the biases shifted, so that items without events neither gain nor lose."""
+        users = np.unique(events.user)
+        users = users[:: -(-len(users) // _Tuned.n_sampled_users) or 1]
+        history = signals.history(events.of_users(users), len(users))
+        rows = self.outputs.first.copy()
+        is_known = rows.any(axis=1)
+        logits = self._vectors(history, with_dislikes=True) @ rows[is_known].T
+        if logits.size:
+            place = max(logits.shape[1] - _Tuned.neutral_place, 0)
+            rows[is_known, -1] -= np.partition(logits, place, axis=1)[:, place].mean()
+        return replace(self, outputs=PagedArray(rows))
+
+    def _resumed(self, untrained: Network, items: Array) -> Network:
+        """A network for `items`, as far as this one was trained."""
+        rows, table = self.row_of[items], untrained.table
+        is_known = rows > 0
+        is_known[0] = False
+        outputs = self.outputs.first[items[is_known], :-1]
+        table[is_known] = np.hstack([outputs, self.inputs[rows[is_known]] - outputs])
+        return Network(table, Layers(self.layers.hidden.copy(), self.layers.output.copy()))
+
+
+def _promises_a_gain(events: Events, counts: Array) -> bool:
+    """Whether the log is large, dense and ordered enough."""
+    if len(events) < max(_Tuned.fewest_events, _Tuned.events_an_item * np.count_nonzero(counts)):
+        return False
+    later_moments = len(events.moment_starts()) - 1 - len(np.unique(events.user))
+    return later_moments >= _Tuned.ordered_share * len(events)
