@@ -26,9 +26,6 @@ _CELLS_PER_BLOCK = 1 << 20
 _FEWEST_USERS_PER_BLOCK = 32
 # By preference alone, the best items' chances lie close together: this power sets them apart.
 _BY_CHANCE = 10
-# A sequence model spreads interest out, and foresees dislikes as well as likes. With this many times
-# the caution, a sixth fewer of the hits are dislikes than without that model.
-_CAUTION_WITH_SEQUENCE = 6
 # Items drawn for exploring beyond a list's length, as dislikes rule some out.
 _SPARE_TRIALS = 30
 
@@ -63,8 +60,8 @@ class Ranker:
         if not self.by_interest:
             return z_score
         power = self.caution * self.model.parameters.has_preferences
-        if self.model.signals.get(Sequence) is not None:
-            power *= _CAUTION_WITH_SEQUENCE
+        if (sequence := self.model.signals.get(Sequence)) is not None:
+            power *= sequence.caution
         return appeal * ndtr(z_score) ** power
 
     def score(self, key: Array) -> Array:

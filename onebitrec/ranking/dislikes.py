@@ -29,9 +29,9 @@ class _Tuned:
     """The share of a penalty that goes by direction in the SVD, and so to new items too."""
     by_content = 0.25
     """The share that a new item passes on by its content, as it has no neighbours yet."""
-    with_sequence = 3.0
-    """More on the latest one's nearest neighbour, as a sequence model spreads the scores out."""
-    unlifted_cosine = 0.4
+    with_sequence = 4.0
+    """More on the neighbours of the latest ones, as a sequence model spreads the scores out."""
+    unlifted_cosine = 0.6
     """With the latest dislikes, in the SVD. From here on, they lift nothing through that model."""
 
 
@@ -47,19 +47,15 @@ class Penalty:
             for share, left in zip(_Tuned.fresh, history.freshness, strict=True):
                 weights += share * left
         weights *= disliked
+        self.near = Spread(table.likeness, history, weights)
         self.mutual = Spread(table.mutual, history, _Tuned.mutual * disliked)
         self.direction = _Tuned.by_direction * self.svd.space.direction_of(history, weights)
-        self.aversion = self.kind = self.lift = None
+        self.aversion = self.kind = None
         if (content := signals.get(Content)) is not None:
             self.aversion = content.aversion(history)
             if (of_new := weights * (events.item >= signals.n_fitted_items)).any():
                 self.kind = content.resembling(history, _Tuned.by_content * of_new)
-        if (sequence := signals.get(Sequence)) is not None:
-            latest = disliked * history.freshness[0]
-            self.lift = sequence.lift(history, signals)
-            self.latest_direction = self.svd.space.direction_of(history, latest)
-            weights = weights + _Tuned.with_sequence * latest
-        self.near = Spread(table.likeness, history, weights)
+        self.latest = _Latest(signals, history, disliked) if signals.get(Sequence) else None
 
     @classmethod
     def of(cls, signals: Signals, history: History) -> "Penalty | None":
@@ -76,8 +72,22 @@ class Penalty:
             result += POWER * np.maximum(self.aversion.at(users, items), 0)
         if self.kind is not None:
             result += np.maximum(self.kind.at(users, items), 0)
-        if self.lift is not None:
-            cosines = self.svd.space.along(self.latest_direction, users, items)
-            undone = np.clip(cosines / _Tuned.unlifted_cosine, 0, 1)
-            result += POWER * undone * np.maximum(self.lift.at(users, items), 0)
+        if self.latest is not None:
+            result += self.latest.at(users, items)
         return result
+
+
+class _Latest:
+    """A sequence model expects a disliked item to be followed by similar ones. This undoes that."""
+
+    def __init__(self, signals: Signals, history: History, disliked: Array) -> None:
+        weights, table = disliked * history.freshness[0], signals[ItemKNN].neighbours
+        self.space, self.lift = signals[SVD].space, signals[Sequence].lift(history, signals)
+        self.near = Spread(table.broad_likeness, history, _Tuned.with_sequence * weights)
+        self.direction = self.space.direction_of(history, weights) / _Tuned.unlifted_cosine
+
+    def at(self, users: Array, items: Array) -> Array:
+        undone = np.clip(self.space.along(self.direction, users, items), 0, 1)
+        return self.near.at(users, items) + POWER * undone * np.maximum(
+            self.lift.at(users, items), 0
+        )

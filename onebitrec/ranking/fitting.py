@@ -39,8 +39,13 @@ class _Tuned:
     users_for_units, cells_for_units = 100, 7_500_000
     least_share = 0.01
     """A feature with less of the weight than this is not worth computing for each list."""
-    sequence_weights, sequence_gain = (0.35, 0.6, 0.9), 1.01
-    """Those that are tried, and how many times the held-out gain one must bring to be kept."""
+    sequence_weights = 0.35, 0.6, 0.9
+    """Those that are tried."""
+    sequence_gains, sequence_cautions = (1.01, 1.05), (2, 6)
+    """A sequence model is kept from the first gain in the top ten. More pays for more caution.
+
+    It spreads interest out, and foresees dislikes as well as likes, so it needs some in any case.
+    """
 
 
 class FittedSignals(NamedTuple):
@@ -131,25 +136,30 @@ def _with_learned_shares(training: Training) -> Training:
     training = replace(training, view_weight=first.view_weight, shares=shares)
     if kept is events or (sequence := Sequence.fit(first, signals)) is None:
         return training
-    signals = signals.having(replace(sequence, weights=np.ones(1)))
-    weight = _sequence_weight(signals, first, queries, shares)
-    return replace(training, shares={**shares, Sequence.name: weight}, first_fit=signals)
+    signals = signals.having(sequence := replace(sequence, weights=np.ones(1)))
+    weight, gain = _sequence_trial(signals, first, queries, shares)
+    caution = float(np.interp(gain, _Tuned.sequence_gains, _Tuned.sequence_cautions))
+    is_kept = training.sequence or gain >= _Tuned.sequence_gains[0]
+    return replace(
+        training,
+        shares={**shares, Sequence.name: np.array([weight if is_kept else 0])},
+        first_fit=signals.having(replace(sequence, caution=caution)),
+    )
 
 
-def _sequence_weight(
+def _sequence_trial(
     signals: Signals, training: Training, queries: Queries, shares: dict[str, Array]
-) -> Array:
-    """Beside the others' `shares`. Zero, unless the held-out likes gain or the user insists."""
-    tried = np.array(_Tuned.sequence_weights)
-    examples = _examples(signals, training, queries, {**shares, Sequence.name: tried[:1]})
+) -> tuple[float, float]:
+    """Its best weight beside the others' `shares`, and how many times their gain that brings."""
+    tried = _Tuned.sequence_weights
+    examples = _examples(signals, training, queries, {**shares, Sequence.name: np.array(tried[:1])})
     others = np.concatenate([shares[signal.name] for signal in signals.without(Sequence)])
-    without, *gains = (examples.gain(np.append(others, weight)) for weight in (0, *tried))
+    without, *gains = (examples.gain(np.append(others, each), places=10) for each in (0, *tried))
     import os
 
     if os.environ.get("DBG"):
-        print(without, gains, {k: v.round(2) for k, v in shares.items()})
-    is_kept = training.sequence or max(gains) > _Tuned.sequence_gain * without
-    return tried[[np.argmax(gains)]] * bool(is_kept)
+        print(np.array(gains) / without)
+    return tried[int(np.argmax(gains))], max(gains) / without if without else 1.0
 
 
 def _unweighted(training: Training) -> Signals:

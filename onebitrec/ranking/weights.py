@@ -35,13 +35,13 @@ class Examples(NamedTuple):
     is_wanted: Array
     is_timed: bool
 
-    def gain(self, weights: Array) -> float:
+    def gain(self, weights: Array, places: int | None = None) -> float:
         """The discounted gain of the candidates in the order of these weights."""
         added, logs = (
             np.tensordot(weights[part], self.scores[part], 1)
             for part in (~self.multiplies, self.multiplies)
         )
-        order = np.argsort(-added * np.exp(logs), axis=1)
+        order = np.argsort(-added * np.exp(logs), axis=1)[:, :places]
         discounts = 1 / np.log2(np.arange(order.shape[1]) + 2)
         return float(np.sum(np.take_along_axis(self._targets, order, axis=1) @ discounts))
 

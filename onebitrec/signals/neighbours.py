@@ -49,6 +49,11 @@ class Neighbours:
         return Neighbours(self.items, near + _Tuned.least_likeness * (self.weights > 0))
 
     @cached
+    def broad_likeness(self) -> "Neighbours":
+        """The same, with less of a fall."""
+        return Neighbours(self.items, np.sqrt(self.likeness.weights))
+
+    @cached
     def mutual(self) -> "Neighbours":
         """High only where each of two items is by far the other's nearest, as sequels are."""
         items, weights = (

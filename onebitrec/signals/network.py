@@ -17,7 +17,7 @@ DECAYS = np.array([0.001, 0.5, 0.85, 0.97], np.float32)
 """For each mean, what is left of an event after each later one."""
 SKIPPED = 1
 """The mean that also goes round the hidden layer."""
-NORMALISING = 0.03
+NORMALISING = 0.1
 """The weight of the squared log of the softmax's total in the loss. It makes logits log chances."""
 
 

@@ -52,6 +52,8 @@ class Sequence(Signal):
     layers: Layers
     outputs: PagedArray
     """For each item, its output embedding and then its bias. Zero for one without events."""
+    caution: float = 1.0
+    """A factor on the model's own. It spends part of the gain in hits on fewer dislikes."""
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
@@ -82,7 +84,8 @@ class Sequence(Signal):
             schedule = Schedule(*np.multiply(schedule, _Tuned.further))
         trainer = Trainer(events, row_of[events.item], training.draws)
         trainer.train(network, schedule, partial(training.tick, "what comes next"))
-        return cls._of(network, row_of, training)._centred(events, earlier)
+        trained = cls._of(network, row_of, training)._centred(events, earlier)
+        return replace(trained, caution=first.caution) if first else trained
 
     def score(self, history: History, signals: Signals) -> Dot:
         vectors = history.kept(self.name, lambda _: self._vectors(history, with_dislikes=True))
@@ -108,7 +111,11 @@ class Sequence(Signal):
             (self.weights, (1,)),
         )
         is_typed = self.row_of.dtype == np.int32 and self.inputs.dtype == np.float32
-        if not is_typed or ((self.row_of < 0) | (self.row_of >= len(self.inputs))).any():
+        if (
+            not is_typed
+            or self.caution < 0
+            or ((self.row_of < 0) | (self.row_of >= len(self.inputs))).any()
+        ):
             raise ValueError("its sequence model is impossible")
 
     @cached
