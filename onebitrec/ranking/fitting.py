@@ -39,13 +39,10 @@ class _Tuned:
     users_for_units, cells_for_units = 100, 7_500_000
     least_share = 0.01
     """A feature with less of the weight than this is not worth computing for each list."""
-    sequence_weights = 0.35, 0.6, 0.9
-    """Those that are tried."""
-    sequence_gains, sequence_cautions = (1.01, 1.05), (2, 6)
-    """A sequence model is kept from the first gain in the top ten. More pays for more caution.
-
-    It spreads interest out, and foresees dislikes as well as likes, so it needs some in any case.
-    """
+    sequence_gains = 1.01, 1.05, 1.2
+    """Of the held-out top tens, with a sequence model over without. It is kept from the first."""
+    sequence_weights, sequence_cautions = (0.4, 0.55, 0.9), (2.5, 8, 8)
+    """At those gains. It foresees dislikes as well as likes, so part of its gain buys caution."""
 
 
 class FittedSignals(NamedTuple):
@@ -137,8 +134,11 @@ def _with_learned_shares(training: Training) -> Training:
     if kept is events or (sequence := Sequence.fit(first, signals)) is None:
         return training
     signals = signals.having(sequence := replace(sequence, weights=np.ones(1)))
-    weight, gain = _sequence_trial(signals, first, queries, shares)
-    caution = float(np.interp(gain, _Tuned.sequence_gains, _Tuned.sequence_cautions))
+    gain = _sequence_gain(signals, first, queries, shares)
+    weight, caution = (
+        float(np.interp(gain, _Tuned.sequence_gains, values))
+        for values in (_Tuned.sequence_weights, _Tuned.sequence_cautions)
+    )
     is_kept = training.sequence or gain >= _Tuned.sequence_gains[0]
     return replace(
         training,
@@ -147,19 +147,15 @@ def _with_learned_shares(training: Training) -> Training:
     )
 
 
-def _sequence_trial(
+def _sequence_gain(
     signals: Signals, training: Training, queries: Queries, shares: dict[str, Array]
-) -> tuple[float, float]:
-    """Its best weight beside the others' `shares`, and how many times their gain that brings."""
-    tried = _Tuned.sequence_weights
-    examples = _examples(signals, training, queries, {**shares, Sequence.name: np.array(tried[:1])})
+) -> float:
+    """How many times as good the queries' top tens are with it as with the others' `shares` alone."""
+    weight = Sequence.features(training)[0].default
+    examples = _examples(signals, training, queries, {**shares, Sequence.name: np.array([weight])})
     others = np.concatenate([shares[signal.name] for signal in signals.without(Sequence)])
-    without, *gains = (examples.gain(np.append(others, each), places=10) for each in (0, *tried))
-    import os
-
-    if os.environ.get("DBG"):
-        print(np.array(gains) / without)
-    return tried[int(np.argmax(gains))], max(gains) / without if without else 1.0
+    without, with_it = (examples.gain(np.append(others, each), places=10) for each in (0, weight))
+    return with_it / without if without else 1.0
 
 
 def _unweighted(training: Training) -> Signals:

@@ -22,13 +22,11 @@ from onebitrec.signals.network import DECAYS, Batch, Layers, Negatives, Network
 class _Tuned:
     """Chosen on validation rows of MovieLens 100K and 1M."""
 
-    width, n_hidden, first_deviation = 64, 64, 0.05
-    run, lead_in, batch = 48, 24, 1536
+    width, n_hidden, first_deviation = 64, 48, 0.05
+    run, lead_in, batch = 48, 24, 1024
     """In events: those to predict in a run, those before them as context only, and in a step."""
-    n_negatives, negative_power = 256, 0.5
+    n_negatives, negative_power = 384, 0.5
     """For each half of a step. They are drawn by this power of their frequency."""
-    dropout = 0.25
-    """The share of events that are left out of the context."""
     moment_decays, warm_up_steps = (0.9, 0.98), 20
 
 
@@ -39,6 +37,8 @@ class Schedule(NamedTuple):
     """At the start. It falls linearly to zero."""
     shrinkage: float
     """The weight decay of all steps together, as the logarithm of a divisor."""
+    dropout: float
+    """The share of events that are left out of the context."""
 
 
 def untrained(draws: Draws, items: Array) -> Network:
@@ -77,7 +77,9 @@ class Trainer:
 
         def learn(half: tuple[Array, int, Negatives, Network]) -> None:
             runs, turn, sampled, out = half
-            network.gradient(batch := self._batch(runs, turn), sampled, priors, out)
+            network.gradient(
+                batch := self._batch(runs, turn, schedule.dropout), sampled, priors, out
+            )
             is_used[batch.rows] = is_used[sampled.rows] = True
 
         steps_a_pass = -(-len(self.events) // _Tuned.batch)
@@ -103,11 +105,11 @@ class Trainer:
             edges = np.searchsorted(places, np.linspace(0, 2**32, steps_a_pass + 1)[1:-1])
             yield from ((some, turn) for some in np.split(runs, edges))
 
-    def _batch(self, runs: Array, turn: int) -> Batch:
+    def _batch(self, runs: Array, turn: int, dropout: float) -> Batch:
         begins, firsts, ends = runs.T
         at, lengths = spans(begins, ends), ends - begins
         draws = self.draws.of_cells(self.events.user[at], self.events.item[at], f"dropout {turn}")
-        is_input, is_target = draws >= _Tuned.dropout, at >= firsts.repeat(lengths)
+        is_input, is_target = draws >= dropout, at >= firsts.repeat(lengths)
         return Batch(np.append(0, lengths.cumsum()), self.rows[at], is_input, is_target)
 
     def _runs(self, turn: int) -> tuple[Array, Array]:

@@ -26,11 +26,11 @@ class _Tuned:
     """Of the events: at least so many come after an earlier moment of their user's."""
     fewest_of_an_item, most_items = 5, 50_000
     """For an item to have embeddings. The others share one row."""
-    log_events, passes = np.log([100_000, 1_000_000]), (8.0, 2.0)
-    """A small log is gone through more often."""
-    rate, shrinkage = 0.012, 2.0
-    further = Schedule(passes=0.25, rate=0.3, shrinkage=0.075)
-    """As shares of the first training's: once the held-out events are back."""
+    log_events = np.log([100_000, 1_000_000])
+    schedules = Schedule(10, 0.012, 3, 0.3), Schedule(1.7, 0.009, 0.2, 0.05)
+    """For logs of those sizes. A small one is gone through more often, and with more restraint."""
+    further = Schedule(passes=0.25, rate=0.3, shrinkage=0.075, dropout=1)
+    """As factors on those: once the held-out events are back."""
     frequency_power = 0.8
     """Under 1, as the other signals favour popular items too."""
     neutral_place, n_sampled_users = 20, 200
@@ -77,8 +77,8 @@ class Sequence(Signal):
 
         network = untrained(training.draws, items)
         network.table[0] = 0
-        passes = float(np.interp(np.log(len(events) + 1), _Tuned.log_events, _Tuned.passes))
-        schedule = Schedule(passes, _Tuned.rate, _Tuned.shrinkage)
+        grown = np.interp(np.log(len(events) + 1), _Tuned.log_events, [0, 1])
+        schedule = Schedule(*np.exp([1 - grown, grown] @ np.log(_Tuned.schedules)))
         if first:
             network = first._resumed(network, items)
             schedule = Schedule(*np.multiply(schedule, _Tuned.further))
