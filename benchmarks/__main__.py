@@ -31,6 +31,7 @@ SIDE_BY_SIDE = (
 )
 ALONE = (
     "speed",
+    "sequence",
     "scale",
     "updates",
     "catalogue cost",

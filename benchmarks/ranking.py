@@ -142,6 +142,8 @@ def groups() -> list[str]:
 def _without_signal(name: str, model: Model) -> Model:
     if (signal := model.signals.by_name.get(name)) is None:
         return model
+    if name == "sequence":
+        return replace(model, signals=model.signals.without(type(signal)))
     if name == "svd":
         # The users' stored factors have its weights in them.
         first, is_last = model.users.first, np.arange(model.users.first.factors.shape[1])[::-1] == 0
@@ -158,6 +160,7 @@ WITHOUT = {
     "transitions": "transitions",
     "next items": "next_items",
     "the trend": "trend",
+    "the sequence model": "sequence",
     "rarity": "rarity",
     "the dislikes' penalty": "",
     "`p_like`, the completed matrix": "",

@@ -60,12 +60,15 @@ def effects_on(ranker: Ranker, state: UserStates, item: int) -> Effects:
             appeal[place] = ranker.appeal(model, model.history(rest)).at(*cell)[0]
 
     def score(model: Model) -> Array:
-        return ranker.score(ranker.key(ranker.appeal(model, history).at(*cell), z_score))
+        appeal = ranker.appeal(model, history).at(*cell)
+        return ranker.score(ranker.key(appeal, z_score, history.n_liked))
 
     whole, trending = score(model), None
     if model.signals.get(Trend) is not None:
         trending = float((whole - score(replace(model, signals=model.signals.without(Trend))))[0])
-    effect = whole - ranker.score(ranker.key(appeal, z_without))
+    effect = whole - ranker.score(
+        ranker.key(appeal, z_without, history.n_liked - (history.liked > 0))
+    )
     sign = np.sign(events.like - events.dislike).astype(np.int8)
     return Effects(events.item, sign, effect, ndtr(z_score) - ndtr(z_without), trending)
 

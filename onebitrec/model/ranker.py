@@ -55,13 +55,13 @@ class Ranker:
         luck = None if keys is None else Luck.of(model.signals, np.broadcast_to(keys, n_users))
         return Appeal(model, history, luck, self.boost)
 
-    def key(self, appeal: Array, z_score: Array) -> Array:
-        """From `Appeal.at`."""
+    def key(self, appeal: Array, z_score: Array, n_liked: Array) -> Array:
+        """From `Appeal.at`, and `History.n_liked` of each cell's user."""
         if not self.by_interest:
             return z_score
-        power = self.caution * self.model.parameters.has_preferences
+        power: float | Array = self.caution * self.model.parameters.has_preferences
         if (sequence := self.model.signals.get(Sequence)) is not None:
-            power *= sequence.caution
+            power = np.where(n_liked > 0, power * sequence.caution, power)
         return appeal * ndtr(z_score) ** power
 
     def score(self, key: Array) -> Array:
@@ -141,7 +141,9 @@ class _Block:
     def _scored(self, users: Array, items: Array) -> Lists:
         key = z_score = self.predictor.z_score(users, items)
         if self.appeal is not None:
-            key = self.ranker.key(self.appeal.at(users, items), z_score)
+            key = self.ranker.key(
+                self.appeal.at(users, items), z_score, self.history.n_liked[users]
+            )
         return Lists(users, items, key, z_score)
 
     def _in_columns(self, users: Array, columns: Array) -> Lists:

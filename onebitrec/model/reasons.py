@@ -196,5 +196,6 @@ class Reasons:
 
     def _scores(self, model: Model, state: UserStates) -> Array:
         cells = np.zeros(len(self.listed), int), self.listed
-        appeal = self.ranker.appeal(model, model.history(state)).at(*cells)
-        return self.ranker.score(self.ranker.key(appeal, model.predictor(state).z_score(*cells)))
+        history, z_score = model.history(state), model.predictor(state).z_score(*cells)
+        appeal = self.ranker.appeal(model, history).at(*cells)
+        return self.ranker.score(self.ranker.key(appeal, z_score, history.n_liked))

@@ -150,7 +150,7 @@ def _with_learned_shares(training: Training) -> Training:
 def _sequence_gain(
     signals: Signals, training: Training, queries: Queries, shares: dict[str, Array]
 ) -> float:
-    """How many times as good the queries' top tens are with it as with the others' `shares` alone."""
+    """How many times as good the queries' top tens are with it as by the others' `shares`."""
     weight = Sequence.features(training)[0].default
     examples = _examples(signals, training, queries, {**shares, Sequence.name: np.array([weight])})
     others = np.concatenate([shares[signal.name] for signal in signals.without(Sequence)])
@@ -187,7 +187,8 @@ def _units(signals: Signals, training: Training) -> dict[str, Array]:
     def unit(feature: Signal) -> float:
         if not feature.is_scaled or not count:
             return 1.0
-        scores = summed([feature.score(history, signals)], (count, n_items))
+        # A feature that mostly lowers, as fine filters do in a tiny catalogue, is not a small one.
+        scores = np.abs(summed([feature.score(history, signals)], (count, n_items)))
         scores[events.user, events.item] = 0
         size = float(np.take_along_axis(scores, best_columns(scores, top), 1).mean())
         return 1 / size if size > 1e-7 else 0.0

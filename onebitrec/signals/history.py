@@ -54,6 +54,11 @@ class History:
         return self.events.weights(0, self.view_weight)
 
     @cached
+    def n_liked(self) -> Array:
+        """For each user, how many items they have liked or viewed."""
+        return self.totals(np.sign(self.liked))
+
+    @cached
     def liked_in_fit(self) -> Array:
         """The same, and nothing for a new item."""
         if not len(self.new_places):

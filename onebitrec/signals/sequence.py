@@ -53,7 +53,7 @@ class Sequence(Signal):
     outputs: PagedArray
     """For each item, its output embedding and then its bias. Zero for one without events."""
     caution: float = 1.0
-    """A factor on the model's own. It spends part of the gain in hits on fewer dislikes."""
+    """A factor on the model's own, for users with likes. It trades some hits for fewer dislikes."""
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
@@ -111,11 +111,8 @@ class Sequence(Signal):
             (self.weights, (1,)),
         )
         is_typed = self.row_of.dtype == np.int32 and self.inputs.dtype == np.float32
-        if (
-            not is_typed
-            or self.caution < 0
-            or ((self.row_of < 0) | (self.row_of >= len(self.inputs))).any()
-        ):
+        is_outside = (self.row_of < 0) | (self.row_of >= len(self.inputs))
+        if not is_typed or is_outside.any() or self.caution < 0:
             raise ValueError("its sequence model is impossible")
 
     @cached
@@ -143,7 +140,7 @@ class Sequence(Signal):
         contexts = means.reshape(len(DECAYS), history.n_users, sums.shape[1]).swapaxes(0, 1)
         result = np.ones((history.n_users, self.inputs.shape[1] + 1), np.float32)
         result[:, :-1] = self._exact_layers.forward(contexts).vectors
-        result[history.totals(history.liked) == 0] = 0
+        result[history.n_liked == 0] = 0
         return result
 
     @classmethod

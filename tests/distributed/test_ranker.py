@@ -17,10 +17,11 @@ from tests.recommender import described, planted
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("recency", [True, False])
-def test_lists_follow_time_as_on_one_machine(client, recency):
-    thumbs, expected = planted.thumbs(), obr.Recommender("offsets", recency=recency)
-    found = obr.Recommender("offsets", recency=recency).fit(spread(thumbs), client=client)
+@pytest.mark.parametrize("recency, sequence", [(True, "auto"), (True, True), (False, "auto")])
+def test_lists_follow_time_as_on_one_machine(client, recency, sequence):
+    thumbs, settings = planted.thumbs(), {"recency": recency, "sequence": sequence}
+    expected = obr.Recommender("offsets", **settings)
+    found = obr.Recommender("offsets", **settings).fit(spread(thumbs), client=client)
     view = [{"user": 0, "item": 3, "timestamp": planted.END}]
     found.update(views=view, history=thumbs)
     expected.fit(thumbs).update(views=view)

@@ -32,7 +32,7 @@ def fitted():
     genres = pd.DataFrame({"item": range(95), "genre": [f"g{item // 15}" for item in range(95)]})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Examples, "best_weights", lambda self, defaults, bounds: defaults)
-        model = obr.Recommender(planted.SOLVER).fit(
+        model = obr.Recommender(planted.SOLVER, sequence=True).fit(
             planted.thumbs(), views=planted.views(), shown=planted.shown(), items=genres
         )
     return model.update(rows((1, 500, 1), (2, 500, -1), (900, 3, 1)))
@@ -147,3 +147,13 @@ def test_a_toy_signal_is_fitted_weighed_updated_explained_saved_and_loaded(tmp_p
             obr.load(tmp_path / "model.obr")
     finally:
         SIGNALS.append(Partners)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_feature_swamps_the_others_in_a_tiny_catalogue(seed):
+    user, item = np.indices((30, 10)).reshape(2, -1)
+    agreed = pd.DataFrame({"user": user, "item": item, "rating": np.where(item < 5, 1, -1)})
+    lists = (
+        obr.Recommender().fit(agreed[np.random.default_rng(seed).random(300) >= 0.2]).recommend()
+    )
+    assert (lists["item"] >= 5).groupby(lists["user"]).is_monotonic_increasing.all()
