@@ -61,7 +61,7 @@ class Ranker:
             return z_score
         power: float | Array = self.caution * self.model.parameters.has_preferences
         if (sequence := self.model.signals.get(Sequence)) is not None:
-            power = np.where(n_liked > 0, power * sequence.caution, power)
+            power *= sequence.caution_after(n_liked)
         return appeal * ndtr(z_score) ** power
 
     def score(self, key: Array) -> Array:

@@ -29,10 +29,10 @@ class _Tuned:
     """The share of a penalty that goes by direction in the SVD, and so to new items too."""
     by_content = 0.25
     """The share that a new item passes on by its content, as it has no neighbours yet."""
-    with_sequence = 4.0
-    """More on the neighbours of the latest ones, as a sequence model spreads the scores out."""
-    unlifted_cosine = 0.6
-    """With the latest dislikes, in the SVD. From here on, they lift nothing through that model."""
+    with_sequence = 10.0
+    """More on the latest ones' neighbours, times the weight by which that model spreads scores."""
+    unlifted_cosine, unlifted_likeness = 0.7, 0.5
+    """With the latest dislikes. From either on, they lift nothing through that model."""
 
 
 class Penalty:
@@ -82,12 +82,13 @@ class _Latest:
 
     def __init__(self, signals: Signals, history: History, disliked: Array) -> None:
         weights, table = disliked * history.freshness[0], signals[ItemKNN].neighbours
-        self.space, self.lift = signals[SVD].space, signals[Sequence].lift(history, signals)
-        self.near = Spread(table.broad_likeness, history, _Tuned.with_sequence * weights)
-        self.direction = self.space.direction_of(history, weights) / _Tuned.unlifted_cosine
+        self.space, sequence = signals[SVD].space, signals[Sequence]
+        self.lift, self.weight = sequence.lift(history, signals), float(sequence.weights[0])
+        self.near = Spread(table.broad_likeness, history, weights)
+        self.direction = self.space.direction_of(history, weights)
 
     def at(self, users: Array, items: Array) -> Array:
-        undone = np.clip(self.space.along(self.direction, users, items), 0, 1)
-        return self.near.at(users, items) + POWER * undone * np.maximum(
-            self.lift.at(users, items), 0
-        )
+        near, cosines = self.near.at(users, items), self.space.along(self.direction, users, items)
+        undone = np.maximum(cosines / _Tuned.unlifted_cosine, near / _Tuned.unlifted_likeness)
+        lift = POWER * np.maximum(self.lift.at(users, items), 0)
+        return _Tuned.with_sequence * self.weight * near + np.minimum(undone, 1) * lift

@@ -41,7 +41,7 @@ class _Tuned:
     """A feature with less of the weight than this is not worth computing for each list."""
     sequence_gains = 1.01, 1.05, 1.2
     """Of the held-out top tens, with a sequence model over without. It is kept from the first."""
-    sequence_weights, sequence_cautions = (0.4, 0.55, 0.9), (2.5, 8, 8)
+    sequence_weights, sequence_cautions = (0.4, 0.55, 0.9), (2.5, 8, 6)
     """At those gains. It foresees dislikes as well as likes, so part of its gain buys caution."""
 
 

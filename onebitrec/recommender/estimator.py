@@ -80,7 +80,7 @@ class Recommender(Settings):
     caution
         The power, from 0, to which the chance of a like is raised in an item's score. More gives
         lists with fewer dislikes, and fewer hits. Even at 0, a dislike lowers the items that are
-        similar to it.
+        similar to it. A model with a sequence model multiplies it by a factor of its own.
     exposure
         Whether lists also go by what a user would choose to try. False ranks by preference alone,
         which suits users who were assigned their items, as in a survey. `"auto"` is False after a
@@ -90,7 +90,7 @@ class Recommender(Settings):
         With False, times only decide which repeat counts.
     sequence
         Whether to train a small network that predicts a user's next item from the order of their
-        likes. `"auto"` trains it where the data has times and enough events for each item, and
+        items. `"auto"` trains it where the data has times and enough events for each item, and
         keeps it only if held-out rows gain. False is the quick fit. True trains and keeps it
         wherever there are times.
     text_model

@@ -145,7 +145,7 @@ class Change:
 class Signal(ABC):
     """A frozen dataclass whose fields are arrays, numbers or such dataclasses, and so are saved.
 
-    A user's dislikes must add nothing to its score.
+    Dislikes alone must add nothing to its score.
     """
 
     name: ClassVar[str]

@@ -35,6 +35,8 @@ class _Tuned:
     """Under 1, as the other signals favour popular items too."""
     neutral_place, n_sampled_users = 20, 200
     """The factor is 1 for the item at this place in a typical user's order, and for a new item."""
+    likes_for_caution = 12
+    """With fewer, `p_like` says little but an item's acclaim, and more caution would list hits."""
     faded = 0.01
 
 
@@ -53,7 +55,7 @@ class Sequence(Signal):
     outputs: PagedArray
     """For each item, its output embedding and then its bias. Zero for one without events."""
     caution: float = 1.0
-    """A factor on the model's own, for users with likes. It trades some hits for fewer dislikes."""
+    """A factor on the model's own. It trades some hits for fewer dislikes."""
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
@@ -95,6 +97,9 @@ class Sequence(Signal):
         """How much of the score comes from the users' dislikes."""
         without = np.float32(self.weights[0]) * self._vectors(history, with_dislikes=False)
         return Dot(self.score(history, signals).vectors - without, self.outputs)
+
+    def caution_after(self, n_liked: Array) -> Array:
+        return np.interp(n_liked, (0, _Tuned.likes_for_caution), (1, self.caution))
 
     def with_items(self, n_items: int, described: Described | None) -> "Sequence":
         if n_items == len(self.outputs):

@@ -59,10 +59,12 @@ def test_it_finds_the_next_item_where_the_quick_fit_does_not(model):
 
 
 def test_a_visitor_is_listed_for_as_a_user_is(model):
-    history = walked([5, 15, 25])
-    expected = copy.copy(model).update(history).recommend(-1, 3)
-    found = model.recommend(-1, 3, history=history)
-    assert found["item"].tolist() == expected["item"].tolist() and found["item"][0] == 35
+    thumbs = walked([5, 15, 25]).drop(columns="timestamp")
+    expected = copy.copy(model).update(thumbs).recommend(-1, 3)
+    found = model.recommend_for(thumbs["item"].tolist(), n=3)
+    assert found["item"].tolist() == expected["item"].tolist()
+    # Without an order, the walk may go on at either end.
+    assert set(found["item"][:2]) == {35, 96}
 
 
 @pytest.mark.parametrize("ratings", [[1, -1, 1], [-1, 1, -1]])
