@@ -27,7 +27,8 @@ class SASRec:
     def fit(self, thumbs: pd.DataFrame) -> "SASRec":
         torch, random = self.torch, np.random.default_rng(0)
         torch.manual_seed(0)
-        self.rated, self.sequences = Histories(thumbs), {}
+        self.rated = Histories(thumbs)
+        self.sequences: dict[Any, list[int]] = {}
         self.n_fitted = len(self.rated.items)
         self._append(thumbs.sample(frac=1, random_state=0))
         self.network = self._untrained()

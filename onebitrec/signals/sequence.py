@@ -181,7 +181,8 @@ class Sequence(Signal):
 
 def _promises_a_gain(events: Events, counts: Array) -> bool:
     """Whether the log is large, dense and ordered enough."""
-    if len(events) < max(_Tuned.fewest_events, _Tuned.events_an_item * np.count_nonzero(counts)):
+    n_items = int(np.count_nonzero(counts))
+    if len(events) < max(_Tuned.fewest_events, _Tuned.events_an_item * n_items):
         return False
     later_moments = len(events.moment_starts()) - 1 - len(np.unique(events.user))
     return later_moments >= _Tuned.ordered_share * len(events)
