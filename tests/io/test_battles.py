@@ -106,3 +106,31 @@ def test_one_judge_ranks_the_items_as_bradley_terry_does(tmp_path):
     for line in advised, ["recommend", f"{tmp_path}/m.obr", "--all"]:
         header, *lines = (row.split(",") for row in CliRunner().invoke(main, line).stdout.split())
         assert [int(row[header.index("item")]) for row in lines] == ranking
+
+
+@pytest.mark.parametrize(
+    ("sides", "picked"),
+    [
+        (("design_a", "design_b"), ["ash", "oak", "tie", "oak"]),
+        (("design_a_id", "design_b_id"), [1, 2, 0, 2]),
+        (("old", "new"), ["left", "right", "tie", "right"]),
+        (("old", "new"), ["A", "B", "tie", "B"]),
+    ],
+)
+def test_a_battle_log_under_any_names_gets_advice_that_reads_it(tmp_path, sides, picked):
+    log = pd.DataFrame({"reviewer": "ann", "picked": picked, sides[0]: LEFT, sides[1]: RIGHT})
+    log.to_csv(path := tmp_path / "log.csv", index=False)
+    advice = f"--columns left={sides[0]},right={sides[1]},winner=picked"
+    for read, source in (obr.read_pairs, path), (obr.Recommender().fit, log):
+        with pytest.raises(InputError, match=advice):
+            read(source)
+    for command in ["leaderboard"], ["inspect"], ["fit", "-o", str(tmp_path / "model.obr")]:
+        assert advice in CliRunner().invoke(main, [*command, str(path)]).output
+    pairs = obr.read_pairs(path, columns={"left": sides[0], "right": sides[1], "winner": "picked"})
+    assert list(zip(pairs["winner"], pairs["loser"], strict=True)) == PAIRS
+
+
+def test_thumbs_of_numbered_users_and_items_are_not_taken_for_battles():
+    table = pd.DataFrame({"who": [5, 6, 7, 8], "what": [6, 7, 8, 5], "said": [0, 1, 1, 0]})
+    with pytest.raises(InputError, match="there is no user column"):
+        obr.Recommender().fit(table)

@@ -2,10 +2,22 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
-from onebitrec.io.columns.names import hints_at, is_personal_rating, is_vague, named_for, plain_name
+import numpy as np
+import pandas as pd
+
+from onebitrec.io.columns.names import (
+    hints_at,
+    is_personal_rating,
+    is_vague,
+    named_for,
+    plain_name,
+    sides_in,
+)
 from onebitrec.io.columns.sample import EARLIEST_TIME, Sample
+from onebitrec.io.values.ratings import thumb_key
 
 REPEATING = "makes most rows repeat a user and item"
 LUMPING = "lumps together what another column tells apart"
@@ -181,3 +193,20 @@ class Doubts:
         return (
             "is the same in every row of an item" if self.sample.is_fixed_by(name, item) else None
         )
+
+
+def battle_roles(frame: pd.DataFrame) -> dict[str, Any]:
+    """Two columns with the same ids, and a third that names one of them, or its side."""
+    sample = Sample(frame.head(200))
+    names = [name for name in frame.columns if not named_for("user", [name])][:12]
+    rows = {n: np.array([*map(thumb_key, sample[n].texts), ""])[sample[n].codes] for n in names}
+    for left, right in combinations([name for name in names if sample[name].could_be_ids], 2):
+        if set(rows[left]).isdisjoint(rows[right]) or (rows[left] == rows[right]).mean() > 0.1:
+            continue
+        for name in (name for name in names if name not in (left, right)):
+            is_item = ((rows[name] == rows[left]) | (rows[name] == rows[right])).mean() > 0.5
+            is_side = len(sample[name].texts) <= 4 and sides_in(sample[name].texts)
+            # Beside numbered users and items, 0 and 1 are thumbs.
+            if is_item or (is_side and (sides_in([left, right]) or not sample[name].holds_numbers)):
+                return {"left": left, "right": right, "winner": name}
+    return {}

@@ -14,7 +14,7 @@ from typing import Any
 from onebitrec._support.messages import shown
 from onebitrec.errors import InputError
 from onebitrec.io.advice import option
-from onebitrec.io.columns.doubts import LUMPING, REPEATING, Doubts, unexplained
+from onebitrec.io.columns.doubts import LUMPING, REPEATING, Doubts, battle_roles, unexplained
 from onebitrec.io.columns.names import (
     Columns,
     Proposal,
@@ -56,11 +56,18 @@ def find_roles(
     names = list(table.frame.columns)
     proposal = Proposal(names, table.origin, needed, optional, columns, remembered)
     finder = _RoleFinder(table, proposal, is_one_person)
-    if proposal.is_by_place:
-        finder.check_places()
-    else:
-        finder.match_names()
-    finder.refuse_missing()
+    try:
+        if proposal.is_by_place:
+            finder.check_places()
+        else:
+            finder.match_names()
+        finder.refuse_missing()
+    except InputError:
+        if proposal.stated or len(needed) < 2 or not (battle := battle_roles(table.frame)):
+            raise
+        raise table.origin.error(
+            f"this looks like a log of battles. Read it as pairs, with {option('columns', battle)}."
+        ) from None
     finder.warn_of_swap()
     table.roles.update(found := proposal.chosen())
     return found
