@@ -10,7 +10,7 @@ from onebitrec._support.arrays import Array
 
 _PAGE_ROWS = 128
 # A change to more rows than both of these is made in a plain copy, which is quicker to read.
-_MANY_ROWS, _MANY_SHARE = 1024, 1 / 64
+_MANY_ROWS, MANY_SHARE = 1024, 1 / 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class PagedArray:
 
     def with_rows(self, rows: Array, values: Array, *, in_pages: bool = False) -> "PagedArray":
         """With `values` in these rows. Any that they skip at the end are zero."""
-        if not in_pages and len(rows) > max(_MANY_ROWS, _MANY_SHARE * len(self)):
+        if not in_pages and len(rows) > max(_MANY_ROWS, MANY_SHARE * len(self)):
             result = self.grown_to(int(rows.max()) + 1).dense()
             result = result.copy() if result is self.first else result
             result[rows] = values

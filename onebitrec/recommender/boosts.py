@@ -11,11 +11,12 @@ from onebitrec._support.messages import listed, shown
 from onebitrec.data.catalogue import Catalogue
 from onebitrec.data.catalogue.values import as_number
 from onebitrec.errors import InputError
+from onebitrec.io.values.ratings import TRUTHS
 from onebitrec.model.boosting import Boost
 from onebitrec.model.ranker import Ranker
 from onebitrec.recommender.fitted import Fitted
 
-_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_FLAGS = TRUTHS | {"1": True, "0": False}
 _FLAG_FACTOR, _LARGEST_FACTOR = 2.0, 1e12
 
 
@@ -27,8 +28,8 @@ def factors_from(fitted: Fitted, catalogue: Catalogue | None, name: str) -> Arra
 
     def factors(values: Array) -> Array:
         words = [str(value).lower().removesuffix(".0") for value in values]
-        if set(words) <= _TRUTHS.keys():
-            return np.array([_FLAG_FACTOR if _TRUTHS[word] else 1.0 for word in words])
+        if set(words) <= _FLAGS.keys():
+            return np.array([_FLAG_FACTOR if _FLAGS[word] else 1.0 for word in words])
         numbers = np.array(list(map(as_number, values)), float)
         if catalogue.columns[name].format.kind == "date" or np.isnan(numbers).mean() >= 0.5:
             raise InputError(

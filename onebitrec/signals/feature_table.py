@@ -9,14 +9,13 @@ import scipy.sparse
 from onebitrec import kernels
 from onebitrec._support.arrays import Array, renumbered
 from onebitrec._support.cached import cached
-from onebitrec._support.paged import PagedArray
+from onebitrec._support.paged import MANY_SHARE, PagedArray
 from onebitrec.linalg.regression import Features
 from onebitrec.signals.base import Described, check_shapes
 from onebitrec.signals.scores import Scores
 
 # A row keeps its largest entries: as many as nearly all items have, within these limits.
 _LEAST_WIDTH, _MOST_WIDTH = 16, 160
-_MANY_SHARE = 1 / 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +57,7 @@ class FeatureTable:
             features=self.features.with_rows(items, features),
             values=self.values.with_rows(items, values.view(np.float32)),
         )
-        if len(items) > _MANY_SHARE * len(self.features):
+        if len(items) > MANY_SHARE * len(self.features):
             # Such as a fit's unrated items. In pages, they would slow down every list.
             features, values = table.features.dense(), table.values.dense()
             return replace(self, features=PagedArray(features), values=PagedArray(values))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.cached import cached
-from onebitrec.io.values.ratings import EMPTY_WORDS, parse_rating, thumb_key, thumb_sign
+from onebitrec.io.values.ratings import EMPTY_WORDS, TRUTHS, parse_rating, thumb_key, thumb_sign
 from onebitrec.io.values.scales import look_like_counts
 from onebitrec.io.values.times import are_day_numbers
 
@@ -21,7 +21,6 @@ _RUNS, _RUN_ROWS = 20, 400
 _MOST_LEVELS = 21
 _COINCIDENCE = 1e-4
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|.*[A-Za-z]{3}.* \d{4}\b")
-_TRUTHS = frozenset(["true", "false", "yes", "no", "t", "f", "y", "n"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +94,7 @@ class CodedColumn:
     @property
     def holds_truths(self) -> bool:
         """Yes and no, which could answer any question."""
-        return not _TRUTHS.isdisjoint(map(str.lower, self.texts))
+        return not TRUTHS.keys().isdisjoint(map(str.lower, self.texts))
 
     @property
     def holds_verdicts(self) -> bool:

@@ -39,6 +39,7 @@ THUMB_WORDS = {
     }.items()
     for word in words.split(",")
 }
+TRUTHS = {word: THUMB_WORDS[word] > 0 for word in ("true", "false", "yes", "no", *"tfyn")}
 SIGNS = {"1": 1, "-1": -1}
 _EMOJI_MODIFIERS = re.compile("[\ufe0e\ufe0f\U0001f3fb-\U0001f3ff]")
 _VERDICT = re.compile(
