@@ -322,7 +322,7 @@ def _wording(model: "obr.Recommender", question: Any, kind: str) -> str:
 def _answer(question: str) -> str | None:
     """The word, or None to stop. The talk is on stderr, so that the list can be piped."""
     while True:
-        click.echo(f"{question} [y/n/s/q] ", nl=False, err=True)
+        click.echo(f"{question} [y/n/s/u/q] ", nl=False, err=True)
         line = sys.stdin.readline()
         if not line or not sys.stdin.isatty():
             tell("")

@@ -31,3 +31,12 @@ def attached_comparisons(frame: pd.DataFrame) -> tuple[RatingSchema, float | Non
 def attach_comparisons(frame: pd.DataFrame, noted: dict[str, Any] | None) -> None:
     """`noted` is what `comparison_file.attrs_from` found in a file's header."""
     frame.attrs = {"comparisons": noted} if noted else {}
+
+
+def attached_kinds(frame: pd.DataFrame) -> str | None:
+    """What a reader's notice said of a catalogue's columns."""
+    return frame.attrs.get("kinds")
+
+
+def attach_kinds(frame: pd.DataFrame, described: str) -> None:
+    frame.attrs = {"kinds": described}

@@ -1125,8 +1125,8 @@ class Recommender(Settings):
 def _check_preferences(fitted: Fitted) -> Fitted:
     if not fitted.model.parameters.has_preferences:
         raise InputError(
-            "This model was fitted on views or likes alone, so it makes lists but knows no "
-            "preferences. Fit it again once there are dislikes too."
+            "This model was not fitted on both likes and dislikes, so it makes lists but knows no "
+            "preferences. Fit it again once there are both."
         )
     return fitted
 

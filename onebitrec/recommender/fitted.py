@@ -62,7 +62,7 @@ class Fitted:
 
     @property
     def has_preferences(self) -> bool:
-        """False after a fit on views or likes alone, which gives lists and no predictions."""
+        """False after a fit without both likes and dislikes: it gives lists, and no predictions."""
         return self.model.parameters.has_preferences
 
     @property

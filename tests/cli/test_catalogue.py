@@ -36,3 +36,19 @@ def test_a_feature_flag_overrides_the_guess(run, caplog):
 def test_the_catalogue_is_not_written_over(run):
     told = run("fit log.csv --items items.csv -o items.csv", succeeds=False).stderr
     assert "it is an input" in told
+
+
+def test_the_kinds_of_column_are_told_again_only_if_they_change(run, caplog):
+    items = pd.read_csv("thumbs.csv")[["item"]].drop_duplicates()
+    items.assign(size=[at % 7 for at in range(len(items))]).to_csv("sizes.csv", index=False)
+    line = "fit --items sizes.csv -o sizes.obr"
+    run(line)
+    assert caplog.text.count("Number: size") == 1
+    run(f"{line} --feature size=category")
+    assert "Category: size" in caplog.text
+    told = run("predict sizes.obr thumbs.csv", succeeds=False).stderr
+    assert "not fitted on both likes and dislikes" in told
+
+
+def test_the_prompt_offers_every_answer(run):
+    assert "[y/n/s/u/q]" in run("ask thumbs.obr", stdin="u\nq\n").stderr

@@ -15,7 +15,7 @@ pexpect = pytest.importorskip("pexpect")
 
 pytestmark = pytest.mark.slow
 COMMAND = [sys.executable, "-m", "onebitrec"]
-PROMPT = r"\[y/n/s/q\] "
+PROMPT = r"\[y/n/s/u/q\] "
 
 
 def imported_by(line):

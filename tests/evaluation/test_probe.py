@@ -52,7 +52,7 @@ def test_the_probe_tells_rising_from_falling_and_from_standing_still(thumbs):
 
 def test_the_summary_warns_of_a_leader_that_fails_the_probe(thumbs):
     summary = compare(thumbs, {"eager": Reacts(1), "deaf": Reacts(0)}).summary()
-    assert summary[0].startswith("For lists, use eager")
+    assert summary[0].startswith("For lists, eager has no clear lead.")
     assert "too close to call" in summary[0]
     assert "eager takes a dislike for interest" in summary[1]
     assert "use deaf" in summary[1]

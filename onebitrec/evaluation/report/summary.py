@@ -39,9 +39,11 @@ def advice(rows: list[ResultRow], k: int) -> list[str]:
         else:
             lead = leader.samples[metric] - rival.samples[metric]
             gap, low, high = interval(lead if METRICS[metric].higher_is_better else -lead)
-            sure = "That lead is clear" if low > 0 else "That is too close to call"
+            choice, sure = f"use {leader.label}", "That lead is clear"
+            if not low > 0:
+                choice, sure = f"{leader.label} has no clear lead", "That is too close to call"
             sentences.append(
-                f"{purpose}, use {leader.label}. Its {figure}, {gap:.3f} ahead of {rival.label}. "
+                f"{purpose}, {choice}. Its {figure}, {gap:.3f} ahead of {rival.label}. "
                 f"{sure} (95% interval {low:+.3f} to {high:+.3f})."
             )
         if metric == "ndcg" and _estimate(leader, "neighbours_rise") > SETTINGS.most_rises:

@@ -94,6 +94,7 @@ from onebitrec.data.catalogue.encoders import learn_encoder
 from onebitrec.data.catalogue.values import CodedValues
 from onebitrec.data.ids import Ids, as_index
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attached_kinds
 from onebitrec.io.columns.kinds import described, joined_vector, read_columns, years_in
 from onebitrec.io.columns.names import named_for, plain_name
 from onebitrec.io.columns.products import are_variants, merged_variants, product_key, total_rows
@@ -122,7 +123,8 @@ def to_catalogue(table: Any, role: str, features: Mapping[str, str] | None = Non
         name: Column.of(one.format, learn_encoder(one.kind, one.cells), one.sources, one.cells)
         for name, one in read.items()
     }
-    _tell(origin, [counted(len(ids), role), *notes, described(read)])
+    if (kinds := described(read)) != attached_kinds(frame) or notes:
+        _tell(origin, [counted(len(ids), role), *notes, kinds])
     return Catalogue(role, ids, {name: one.kind for name, one in read.items()}, columns)
 
 

@@ -11,6 +11,7 @@ from onebitrec._support.database import selected
 from onebitrec._support.messages import counted, shown
 from onebitrec._support.notices import notice
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attach_kinds
 from onebitrec.io.columns.kinds import described, read_columns
 from onebitrec.io.columns.names import Columns, has_no_header, named_for, plain_name, words_of
 from onebitrec.io.columns.products import are_variants, merged_variants, product_key, total_rows
@@ -145,6 +146,7 @@ def catalogue_in(table: Table, role: str, columns: Columns | None = None) -> pd.
     # A column that fits no kind is for `fit` to refuse, where features= can settle it.
     with suppress(InputError):
         table.notes.append(described(read_columns({name: frame[name] for name in others}, origin)))
+        attach_kinds(frame, table.notes[-1])
     return frame
 
 
