@@ -207,7 +207,7 @@ class Comparisons(HasFeedback):
         >>> obr.Comparisons.concat([bits, obr.Comparisons.from_pairs(pairs)])
         <Comparisons: 3 rows, 3 users, 2 items, scale 1 to 5 in steps of 1>
         """
-        parts = list(parts)
+        parts = [] if parts is None else list(parts)
         if not parts or not all(isinstance(part, Comparisons) for part in parts):
             raise InputError("concat takes one or more Comparisons.")
         return cls(encoded([part.feedback for part in parts], Encoding()))

@@ -105,8 +105,8 @@ def evaluate(
 ) -> None:
     """Compare models on held-out ratings, pairs or events.
 
-    It prints a table of metrics, and says which model to use. With --views, RATINGS may be likes
-    alone. With --items, --split new-items shows how well items that nobody has rated are placed.
+    It prints a table of metrics, and says which model to use. On likes alone, it measures lists.
+    With --items, --split new-items shows how well items that nobody has rated are placed.
 
     With --dither, onebitrec's solvers learn through that dither, unless their name has an input
     of its own, such as obsvt2:stars. With --test, RATINGS may be a file of comparisons. With a

@@ -29,7 +29,7 @@ from onebitrec.io.files.writing import check_folder
 
 
 def evaluate(
-    ratings: pd.DataFrame | Comparisons, models: Models = None, **options: Any
+    ratings: pd.DataFrame | Comparisons | None, models: Models = None, **options: Any
 ) -> pd.DataFrame:
     """Compare models on held-out feedback, and return the table of results.
 
@@ -69,7 +69,7 @@ def evaluate(
 
 @takes_any_table
 def compare(
-    ratings: pd.DataFrame | Comparisons,
+    ratings: pd.DataFrame | Comparisons | None,
     models: Models = None,
     *,
     split: Split | str | None = None,
@@ -97,7 +97,8 @@ def compare(
     ratings
         A table of stars or thumbs (`user`, `item`, `rating` and perhaps `timestamp`), of pairs
         (`user`, `winner`, `loser`), or a log of events. A log gives both the ratings and the views;
-        if it has thumbs and stars, the stars are tested as thumbs.
+        if it has thumbs and stars, the stars are tested as thumbs. On likes alone, only lists are
+        measured. With None, each of the `views` is tested as a like.
 
         With `test`, it may be `Comparisons`, whose like level decides which test ratings are likes.
         Unless they are plain thumbs or pairs, only onebitrec's solvers run on them, untuned, and
@@ -120,12 +121,11 @@ def compare(
     events
         The meanings of a log's types, as in [`Recommender.fit`][onebitrec.Recommender.fit].
     views
-        Clicks, plays or purchases, as in `Recommender.fit`. The ratings may then be likes alone,
-        and if so only lists are measured. No list holds an item that its user has viewed. The peers
-        that take views count each as a like. Models never get the views of test cells, nor those
-        after the cut of `"time"`, nor those after a user's first test row in `"last"` and
-        `"new-users"`. In a log given here, likes count as views and what a user disliked is left
-        out.
+        Clicks, plays or purchases, as in `Recommender.fit`. No list holds an item that its user has
+        viewed. The peers that take views count each as a like. Models never get the views of test
+        cells, nor those after the cut of `"time"`, nor those after a user's first test row in
+        `"last"` and `"new-users"`. In a log given here, likes count as views and what a user
+        disliked is left out.
     items
         The catalogue, as in `Recommender.fit`, for the models that take one. Leave out columns that
         are computed from the ratings, since they give the test away. Except on new items, lists

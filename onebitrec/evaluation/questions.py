@@ -196,6 +196,8 @@ def plot_questions(replay: pd.DataFrame, *, metric: str | None = None) -> Any:
     >>> replay = pd.DataFrame({"strategy": "random thumbs", "questions": [0, 1], "rmse": [1.1, 1]})
     >>> obr.evaluation.plot_questions(replay).savefig("questions.svg")
     """
+    if not {"strategy", "questions"} <= set(getattr(replay, "columns", ())):
+        raise InputError("plot_questions takes the table that replay_questions returns.")
     measured = [name for name in ("rmse", "log_loss") if name in replay]
     metric = measured[0] if metric is None else metric
     check_choice("metric", metric, measured)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import onebitrec as obr
 from onebitrec.errors import InputError
 from onebitrec.evaluation import Contender, evaluate, splits
 from onebitrec.evaluation.splits.folds import make_folds
@@ -119,3 +120,39 @@ def test_bad_views_are_refused(thumbs, views, pairs):
             evaluate(thumbs, views=bad, split=split)
     with pytest.raises(InputError, match="Pairs"):
         evaluate(pairs, views=views)
+
+
+@pytest.mark.parametrize("split", ["random", splits.Replay(sample=20)])
+def test_likes_alone_and_views_alone_are_measured_by_their_lists(thumbs, split):
+    likes = thumbs[thumbs["rating"] > 0]
+    options = {"models": ["popularity", "obsvt2"], "split": split, "trials": 0, "probes": 0}
+    results = obr.evaluation.compare(likes, **options)
+    table = results.table()
+    assert table["status"].tolist() == ["ok", "ok"]
+    assert "log_loss" not in table
+    assert table["ndcg"][1] > table["ndcg"][0]
+    of_views = evaluate(None, views=likes.drop(columns="rating"), **options)
+    assert of_views["ndcg"].tolist() == table["ndcg"].tolist()
+    exec(results.code("obsvt2"), scope := {"obr": obr, "ratings": likes})
+    assert len(scope["model"].recommend(100, 3)) == 3
+
+
+def test_likes_alone_beside_a_catalogue_are_measured(thumbs):
+    items = pd.DataFrame({"item": thumbs["item"].unique(), "genre": ["jazz", "folk"] * 25})
+    table = evaluate(thumbs[thumbs["rating"] > 0], ["obsvt2"], items=items, trials=0, probes=2)
+    assert table["status"].tolist() == ["ok"]
+
+
+@pytest.mark.parametrize(
+    "function", [evaluate, obr.evaluation.plot_questions, obr.Comparisons.concat]
+)
+def test_none_for_the_table_is_a_clear_error(function):
+    with pytest.raises(InputError, match=r"Expected a DataFrame|takes (the table|one or more)"):
+        function(None)
+
+
+def test_a_view_of_each_like_changes_no_list(thumbs):
+    likes = thumbs[thumbs["rating"] > 0]
+    views, items = likes.drop(columns="rating"), likes[["item"]].drop_duplicates()
+    one, other = (obr.Recommender().fit(likes, **kw) for kw in ({"views": views}, {"items": items}))
+    pd.testing.assert_frame_equal(one.recommend([100, 101]), other.recommend([100, 101]))

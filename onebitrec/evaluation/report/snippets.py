@@ -22,6 +22,8 @@ def fit_line(contender: Contender, settings: Overrides, fold: Fold) -> str:
     model = contender.build(**settings)
     if fold.views is not None and takes(model.fit, "views"):
         table += ", views=views"
+    elif fold.gives_likes_as_views(model):
+        table += ", views=ratings.drop(columns='rating')"
     for name, value in fold.catalogues.taken_by(model).items():
         table += f", {name}={dict(value) if name == 'features' else name}"
     return f"{before}model = {_constructor(contender.build, settings)}.fit({table})"

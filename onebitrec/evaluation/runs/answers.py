@@ -102,6 +102,8 @@ def _fit(model: Any, fold: Fold, whole: bool) -> Answers:
     beside = {name: copy(value) for name, value in fold.catalogues.taken_by(model).items()}
     if fold.views is not None and takes(model.fit, "views"):
         beside["views"] = fold.views.copy() if len(fold.views) else None
+    elif fold.gives_likes_as_views(model):
+        beside["views"] = table.drop(columns="rating")
     started = time.perf_counter()
     model.fit(table, **beside)
     seconds = time.perf_counter() - started

@@ -22,6 +22,7 @@ from onebitrec.evaluation.splits.walk import Walk, plan_walk
 from onebitrec.io import clean_pairs, clean_ratings
 from onebitrec.io.attached import attach_schema
 from onebitrec.io.values.scales import found_scale
+from onebitrec.recommender import Recommender
 
 THUMBS = RatingSchema(thumbs={"-1": -1, "1": 1})
 
@@ -71,8 +72,14 @@ class Fold:
 
     @property
     def of_likes_alone(self) -> bool:
-        """Beside views that is enough for lists, but it leaves nothing to predict."""
-        return self.views is not None and bool((self.train["rating"] >= self.like_level).all())
+        """That is enough for lists, but it leaves nothing to predict."""
+        if self.of_pairs or (self.views is None and self.train["rating"].nunique() > 1):
+            return False
+        return bool((self.train["rating"] >= self.like_level).all())
+
+    def gives_likes_as_views(self, model: Any) -> bool:
+        """A Recommender fits likes alone only beside views, and a view of a like adds nothing."""
+        return isinstance(model, Recommender) and self.views is None and self.of_likes_alone
 
     @cached
     def list_of_row(self) -> np.ndarray:
@@ -187,8 +194,8 @@ def make_folds(
     catalogues: SideTables | None = None,
 ) -> tuple[list[Fold], str]:
     """The folds, and how they were made in words."""
-    for table in (data, test):
-        if table is not None and not isinstance(table, pd.DataFrame):
+    for table in [data] if test is None else [data, test]:
+        if not isinstance(table, pd.DataFrame):
             raise InputError(
                 f"Expected a DataFrame, not {type(table).__name__}. "
                 "Read a file with read_ratings or read_pairs first."

@@ -37,6 +37,10 @@ def without_logs(
     seen = [table for table in seen if table is not None]
     if len(seen) > 1:
         seen = [pd.concat(same_id_types(*map(checked_views, seen)), ignore_index=True)]
+    if ratings is None and seen:
+        notice("There are only views, so each is tested as a like.")
+        ratings = checked_views(seen.pop()).drop(columns="weight", errors="ignore").assign(rating=1)
+        attach_schema(ratings, THUMBS)
     return ratings, test, next(iter(seen), None), like_at
 
 
