@@ -75,12 +75,12 @@ def test_the_services_database_is_a_log(run, table, database_url):
     posted = [row("star", "ann", 1), row("dislike", "ann", 2), row("read", "ann", 3, Value=5)]
     posted += [row("rating", "bo", 1, Value=4), row("rating", "bo", 2, Value=5)]
     posted += [row("prefer", "bo", 3, VersusId="4"), row("skip", "bo", 2), row("like", "cy", 1)]
-    service.post("/feedback", posted)
+    service.post("/feedback", [*posted, row("above", "bo", 5, Value=2.5)])
     service.post("/item", {"ItemId": "9"})
     service.call("DELETE", "/user/cy")
     service.store.database.engine.dispose()
 
-    assert "7 events, 2 users" in run(f"inspect {database_url}").stdout
+    assert "8 events, 2 users" in run(f"inspect {database_url}").stdout
     run(f"fit {database_url} {QUICK} m.obr")
     model = obr.load("m.obr")
     assert model.scale_ == obr.Scale(1, 5, 1) and model.users_.tolist() == ["ann", "bo"]

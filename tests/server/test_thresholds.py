@@ -70,9 +70,24 @@ def test_a_model_of_thumbs_asks_about_no_threshold(server):
     assert response.status_code == 400 and "ratings" in response.json()["detail"]
 
 
-def test_a_fit_from_the_database_says_that_it_leaves_answers_out(tmp_path, caplog):
+def test_a_session_says_that_a_model_of_thumbs_takes_no_answer(server):
+    response = server.http.post("/session/recommend", json=[row("above", "", 1, Value=2.5)])
+    assert response.status_code == 400 and "model fitted on ratings" in response.json()["detail"]
+
+
+@pytest.mark.parametrize("has_stars", [False, True])
+def test_a_fit_from_the_database_takes_the_answers(has_stars, model_file, tmp_path):
     server = InProcess(url := f"sqlite:///{tmp_path}/app.db")
-    server.add([row("like", "ann", 1), row("above", "ann", 2, Value=2.5)])
-    with caplog.at_level("INFO", "onebitrec"):
-        assert len(obr.read_events(url)) == 1
-    assert "1 row with an answer" in caplog.text
+    said = [("above", 1, 1.5), ("above", 1, 4.5), ("below", 1, 4.5), ("like", 2, None)]
+    said += [("below", 2, 4.5), ("above", 3, 2.5), ("dislike", 3, None)]
+    said += [("rating", 4, 2)] * has_stars
+    server.add([row(kind, "ann", item, Value=value) for kind, item, value in said])
+    expected = [("1", -1, 4.5), ("1", 1, 1.5), ("2", -1, 4.5), ("2", 1, 3.5), ("3", -1, 3.5)]
+    expected += [("4", -1, 2.5), ("4", 1, 1.5)] * has_stars
+    log = obr.read_events(url)
+    model = obr.Recommender("offsets").fit(log)
+    assert said_by("ann", model) == said_by("ann", server.refitted()) == expected
+    assert said_by("ann", model.forget("ann").update(log)) == expected
+    assert ("2", 1, 2.5) in said_by("ann", obr.Recommender("offsets", like_at=3).fit(log))
+    if not has_stars:  # A model of thumbs has no place for them, and takes the rest.
+        assert [sign for _, sign, _ in said_by("ann", obr.load(model_file).update(log))] == [1, -1]

@@ -51,6 +51,8 @@ def _opinions(log: EventTables, like_at: float | None) -> pd.DataFrame:
             "The log has no likes, dislikes or ratings to test on. Say which type is a like, as "
             "in events={'purchase': 'like'} (--event purchase=like)."
         )
+    for answers in log.of("answers"):
+        notice(f"The evaluation leaves out the log's {counted(len(answers), 'threshold answer')}.")
     if "rating" in tables[0] and "pairs" in log.tables:
         notice(f"The evaluation leaves out the log's {counted(len(log.tables['pairs']), 'pair')}.")
     if len(tables) == 1:

@@ -14,7 +14,14 @@ from onebitrec.errors import InputError
 from onebitrec.io.columns.names import kind_of, plain_name
 from onebitrec.io.conversion import frames
 from onebitrec.io.conversion.encoding import Encoding, encoded
-from onebitrec.io.conversion.events import MixedLog, from_log, from_shown, from_skips, from_views
+from onebitrec.io.conversion.events import (
+    MixedLog,
+    from_answers,
+    from_log,
+    from_shown,
+    from_skips,
+    from_views,
+)
 from onebitrec.io.conversion.logs import LogReader
 from onebitrec.io.conversion.records import as_frame, plain_opinions
 from onebitrec.io.conversion.tables import check_options, on_one_scale, ratings_table, read_as
@@ -57,6 +64,7 @@ def to_interactions(
         table = logs.parted(table, as_views=usual is viewed)
         if isinstance(table, EventTables):
             parts = [table.of("ratings", "thumbs", "pairs")]
+            parts[0] += [from_answers(answers, encoding) for answers in table.of("answers")]
             parts += map(table.of, ("views", "skips", "shown"))
         elif isinstance(table, Interactions):
             parts = list(map(tables_in, (table.opinions, table.views, table.skips, table.shown)))

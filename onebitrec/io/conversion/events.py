@@ -12,10 +12,12 @@ from onebitrec._support.arrays import Array
 from onebitrec.data.feedback import Interactions, deduplicated
 from onebitrec.data.ids import Ids
 from onebitrec.data.impressions import NO_RANK
+from onebitrec.data.levels import like_level
 from onebitrec.data.rows import NONE, Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema, Scale
 from onebitrec.data.views import usual_weight
 from onebitrec.errors import InputError
+from onebitrec.io.attached import attached_schema
 from onebitrec.io.columns.names import named_for
 from onebitrec.io.conversion.encoding import Encoding
 from onebitrec.io.readers.shown import clean_shown
@@ -59,6 +61,17 @@ def from_log(log: MixedLog, encoding: Encoding) -> Interactions:
         rank = np.fmax(log.value[at], NO_RANK)
         shown = _events(Kind.SHOWN, log.user[at], log.item[at], rank, log.time[at])
     return Interactions(opinions, views, skips, shown=shown)
+
+
+def from_answers(table: pd.DataFrame, encoding: Encoding) -> Feedback | None:
+    """From the answers among a log's `EventTables`."""
+    schema = attached_schema(table)
+    assert schema is not None and schema.scale is not None
+    level = encoding.like_level or like_level(schema.scale, encoding.like_at)
+    columns = table.reindex(columns=["event", "user", "item", "value", "timestamp"])
+    event, user, item, value, time = (columns[name].to_numpy() for name in columns)
+    log = MixedLog(event, user, item, item, value, time, schema.scale, level)
+    return from_log(log, encoding).opinions
 
 
 def from_views(table: Any, encoding: Encoding) -> Feedback:
@@ -131,6 +144,11 @@ def _opinions_in(log: MixedLog, at: Array, sign: Array, encoding: Encoding) -> F
     )
     is_whole = is_rating & has_unit
     is_answer = (log.meaning[at] == "above") | (log.meaning[at] == "below")
+    if is_answer.any() and encoding.schema and encoding.schema.scale is None:
+        raise InputError(
+            "An answer to a threshold question (above, below) needs a model fitted on ratings, "
+            "and this one has no scale of stars."
+        )
     scale, level = (log.scale, log.like_level) if (is_whole | is_answer).any() else (None, 0.0)
     rows = Rows.of_thumbs(user, item[: len(at)], sign, level, log.time[at])
     if is_pair.any():

@@ -17,7 +17,7 @@ from onebitrec.io.attached import attach_schema
 from onebitrec.io.columns.table import Table
 from onebitrec.io.files.sources import RATINGS_FILES, VIEWS_FILES
 from onebitrec.io.origin import Origin
-from onebitrec.io.values.event_types import KINDS
+from onebitrec.io.values.event_types import ANSWERS, KINDS
 
 _ROWS_AT_ONCE = 20_000
 _OF_EVERY_LIST, _OF_SOME_LISTS = {"rank", "item", "score", "p_like"}, {"user", "title", "reason"}
@@ -25,9 +25,8 @@ _SERVICE_LOG = "onebitrec_log"
 # The log's other entries are changes to items and users. What was deleted is gone from it.
 _SERVICE_FEEDBACK = (
     "SELECT user_id, item_id, kind AS event_type, value, versus_id, time AS timestamp "
-    f"FROM {_SERVICE_LOG} WHERE kind IN {KINDS} ORDER BY position"
+    f"FROM {_SERVICE_LOG} WHERE kind IN {KINDS + ANSWERS} ORDER BY position"
 )
-_SERVICE_ANSWERS = f"SELECT count(*) FROM {_SERVICE_LOG} WHERE kind IN ('above', 'below')"
 
 
 def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | None) -> Table:
@@ -47,13 +46,11 @@ def read_selection(rows: Selection, look_for: Sequence[str], max_rows: int | Non
         parts = [_columns(chunk, len(names)) for chunk in chunks if chunk]
         result.close()
         stars = _stars_of_service(connection) if name == _SERVICE_LOG else None
-        n_answers = connection.exec_driver_sql(_SERVICE_ANSWERS).scalar() if stars else 0
     columns = [_joined(pieces) for pieces in zip(*parts, strict=True)] or [[] for _ in names]
     table = Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1), origin)
     if stars is not None:
         scale, level = Scale(*stars["scale"]), stars["like_level"]
         attach_schema(table.frame, RatingSchema(scale))
-        table.note_dropped("with an answer to a threshold question", n_answers)
         if (table.frame["event_type"] == "rating").any():
             like_at = level + scale.step / 2
             table.notes.append(f"To the service, a rating of {like_at:g} is a like (--like-at)")

@@ -14,7 +14,7 @@ from onebitrec._support.numerals import parse_number
 from onebitrec.data.schema import LogSchema, RatingSchema
 from onebitrec.data.views import usual_weight
 from onebitrec.io.advice import option
-from onebitrec.io.attached import attached_schema
+from onebitrec.io.attached import attach_schema, attached_schema
 from onebitrec.io.columns.events import log_columns
 from onebitrec.io.columns.names import Columns, named_for
 from onebitrec.io.columns.sample import CodedColumn
@@ -24,7 +24,7 @@ from onebitrec.io.files.sources import VIEWS_FILES, FilePath
 from onebitrec.io.readers import cleaning
 from onebitrec.io.readers.ratings import ratings_in
 from onebitrec.io.readers.views import events_in, typed_events
-from onebitrec.io.values.event_types import IGNORE, SHOWN, Meaning, usual_kinds
+from onebitrec.io.values.event_types import ANSWERS, IGNORE, SHOWN, Meaning, usual_kinds
 from onebitrec.io.values.ratings import thumb_key
 
 _SIGNS = {"like": 1, "dislike": -1, "pass": 0}
@@ -37,7 +37,7 @@ class EventTables:
     """A log's rows by what they mean, as the other readers give them. A kind may be missing."""
 
     tables: dict[str, pd.DataFrame]
-    """Under ratings, thumbs, pairs, views, skips and shown."""
+    """Under ratings, thumbs, pairs, answers, views, skips and shown."""
     schema: LogSchema
     types: dict[str, int]
     """The rows of each type, as `thumb_key` spells it."""
@@ -118,6 +118,11 @@ def log_in(
         return None
     types = CodedColumn.of(table.frame[found["event"]])
     usual = dict(zip(types.texts, usual_kinds(types.texts), strict=True))
+    scale = (attached_schema(table.frame) or RatingSchema()).scale
+    if scale and "value" in found:
+        # A model on another scale has no place for the service's answers.
+        has_place = not is_fitted or known.scale == scale
+        usual |= {name: name if has_place else IGNORE for name in ANSWERS}
     meanings = [_meaning(name, usual[name], known.log, table) for name in types.texts]
     kind = _kinds(table, found, types, meanings, known.log, as_views)
     layout = {name: options.pop(name) for name in ("day_first", "user") if name in options}
@@ -146,6 +151,9 @@ def log_in(
         tables["thumbs"] = parting.thumbs(is_thumb, kind)
     if (is_pair := (kind == "prefer") | (kind == "tie")).any():
         tables["pairs"] = parting.pairs(is_pair, found["versus"]).assign(tie=kind[is_pair] == "tie")
+    if (is_answer := np.isin(kind, ANSWERS)).any():
+        tables["answers"] = parting.answers(is_answer, found["value"], kind)
+        attach_schema(tables["answers"], RatingSchema(scale))
     if (is_view := kind == "read").any():
         factors = np.array([*(meaning.weight for meaning in meanings), 1.0])[codes[is_view]]
         tables["views"], unit = parting.views(is_view, factors, unit)
@@ -272,6 +280,11 @@ class _Parting:
         losers = self.table.take(self.events.index[rows].to_numpy()).ids(name, "versus").values
         pairs = self.events[rows].filter(["user", "item", "timestamp"])
         return pairs.rename(columns={"item": "winner"}).assign(loser=losers)
+
+    def answers(self, rows: Array, name: Any, kind: Array) -> pd.DataFrame:
+        answers = self.events[rows].filter(["user", "item", "timestamp"])
+        thresholds = self.table.frame[name].iloc[answers.index].to_numpy(float)
+        return answers.assign(event=kind[rows], value=thresholds)
 
     def shown(self, rows: Array) -> pd.DataFrame:
         impressions = self.events[rows].filter(["user", "item", "timestamp"])

@@ -42,6 +42,8 @@ from onebitrec.io.values.ratings import thumb_key, thumb_sign
 
 KINDS = ("like", "dislike", "pass", "rating", "prefer", "tie", "read", "skip")
 """The kinds of feedback. A read is a view."""
+ANSWERS = ("above", "below")
+"""To threshold questions. Only the service's log has them."""
 SHOWN, IGNORE = "shown", "ignore"
 
 _SIGNS = {"1": "like", "0": "read", "-1": "dislike"}
