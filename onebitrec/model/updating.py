@@ -110,7 +110,12 @@ def forgetting(model: Model, state: UserStates, items: Array) -> UserStates:
     if state.shown is not None:
         state = replace(state, shown=state.shown.take(~np.isin(state.shown.item, items)))
     rows = state.rows
-    rows = rows.take(~(np.isin(rows.item, items) | np.isin(rows.full("versus"), items)))
+    is_gone = np.isin(rows.item, items) | np.isin(rows.full("versus"), items)
+    return _holding(model, state, rows.take(~is_gone))
+
+
+def _holding(model: Model, state: UserStates, rows: Rows) -> UserStates:
+    """One user, with only these of their rows."""
     after = moved(model, state, rows).states
     if (residuals := state.residuals) is None:
         return after
@@ -126,6 +131,13 @@ def without_items(model: Model, user: int, items: Array) -> Model:
         # With no opinion left, what the solver made of them goes too.
         blank = replace(model.users.blank, shown=after.shown)
         after = moved(model, blank, after.rows, after.profiles).states
+    return _after_forgetting(model, model.users.with_states(users, after), before, after)
+
+
+def without_rows(model: Model, user: int, is_gone: Array) -> Model:
+    """Without some of one user's rows. Giving them again restores the user's vector."""
+    before = model.users.take(users := np.array([user]))
+    after = _holding(model, before, before.rows.take(~is_gone))
     return _after_forgetting(model, model.users.with_states(users, after), before, after)
 
 

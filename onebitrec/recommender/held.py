@@ -13,6 +13,7 @@ from onebitrec.data.heavy_accounts import with_own_ids
 from onebitrec.data.ids import UNKNOWN, as_index
 from onebitrec.data.rows import Feedback, Kind, Rows
 from onebitrec.data.schema import RatingSchema
+from onebitrec.model import updating
 from onebitrec.model.counts import feedback_counts
 from onebitrec.model.features import with_items
 from onebitrec.model.users import UserStore
@@ -78,6 +79,37 @@ def holds(fitted: Fitted, user: Any, item: Any) -> bool:
     return bool(index in rows.item or index in rows.full("versus"))
 
 
+def events(fitted: Fitted, user: Any, item: Any) -> list[tuple[str, float | None, float | None]]:
+    """The meaning, stars or threshold, and time of each thing that the user said of the item."""
+    if not holds(fitted, user, item):
+        return []
+    rows, is_on_item = _rows_on(fitted, user, item)
+    rows = rows.take(is_on_item & ~((rows.kind == Kind.RATING) & (rows.sign < 0)))
+    half_step = fitted.schema.scale.step / 2 if fitted.schema.scale else 0
+    times = np.where(np.isnan(rows.full("time")), fitted.model.fitted_until, rows.full("time"))
+    found = []
+    for kind, sign, threshold, time in zip(
+        rows.kind, rows.sign, rows.threshold, times, strict=True
+    ):
+        if kind in (Kind.BIT, Kind.ANSWER):
+            meaning, value = "above" if sign > 0 else "below", float(threshold)
+        elif kind == Kind.THUMB:
+            meaning, value = "like" if sign > 0 else "dislike", None
+        else:
+            meaning = {Kind.VIEW: "read", Kind.PAIR: "prefer"}.get(kind, Kind(kind).name.lower())
+            value = float(threshold + half_step) if kind == Kind.RATING else None
+        found.append((meaning, value, float(time) if np.isfinite(time) else None))
+    return found
+
+
+def without_kinds(fitted: Fitted, user: Any, item: Any, kinds: list[Kind]) -> Fitted:
+    """Without these kinds of what the user said of the item."""
+    rows, is_on_item = _rows_on(fitted, user, item)
+    is_gone = is_on_item & np.isin(rows.kind, kinds)
+    model = updating.without_rows(fitted.model, fitted.user_index(user), is_gone)
+    return replace(fitted, model=model)
+
+
 def showings(fitted: Fitted, user: Any, item: Any) -> Interactions:
     """The impressions of one cell."""
     index = fitted.users.find(user)
@@ -111,6 +143,13 @@ def with_ids(fitted: Fitted, users: Array, items: Array) -> Fitted:
     if len(items):
         item_ids = item_ids.extended(as_index(items))[1]
     return replace(fitted, model=with_items(model, len(item_ids)), users=user_ids, items=item_ids)
+
+
+def _rows_on(fitted: Fitted, user: Any, item: Any) -> tuple[Rows, Array]:
+    """The user's rows, and which are on the item. A pair is on its winner."""
+    rows = fitted.model.users.take(fitted.users.find(user)).rows
+    is_lost = (rows.kind == Kind.PAIR) & (rows.sign < 0)
+    return rows, np.where(is_lost, rows.full("versus"), rows.item) == fitted.item_index(item)
 
 
 def _part(fitted: Fitted, rows: Rows, schema: RatingSchema, level: float | None) -> Feedback | None:

@@ -37,7 +37,7 @@ def adopt(store: Store, model: Recommender, history: Any, digest: str) -> None:
     if model.scale_ is not None:
         database.set_stars(model.scale_, model.like_level_)
     removals = LogEntries.read(database, 0, database.head().position, removals=True)
-    applying.remove(model, removals)
+    model = applying.without(model, removals)
 
     gone = set(removals.of_kind(tables.NO_ITEM).item)
     items = [row for row in describing.item_rows(model.fitted_) if row["id"] not in gone]

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from onebitrec.data.rows import Kind
 from onebitrec.recommender import Recommender, held
 from onebitrec.server import recorded, tables
 from onebitrec.server.database import Stars
@@ -16,6 +17,15 @@ from onebitrec.server.logs import logger
 from onebitrec.server.store import Row, Store
 
 _DELETED = {"is_deleted": True, "labels": None, "categories": None, "comment": None}
+_ROWS_OF_SORT = {
+    # A verdict replaces earlier answers, which must not come back with a restart.
+    tables.SORTS["like"]: [Kind.THUMB, Kind.RATING, Kind.BIT, Kind.PASS, Kind.ANSWER],
+    tables.SORTS["above"]: [Kind.ANSWER],
+    tables.SORTS["prefer"]: [Kind.PAIR],
+    tables.SORTS["tie"]: [Kind.TIE],
+    tables.SORTS["read"]: [Kind.VIEW],
+    tables.SORTS["skip"]: [Kind.SKIP],
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +74,7 @@ class Applied:
         # Ties in a list go by the order in which the model got its items. That is the log's.
         named = run.of_kind(tables.USER_CHANGED, tables.NO_FEEDBACK).user, run.named_items()[1]
         model = model.with_fitted(held.with_ids(model.fitted_, *map(pd.unique, named)))
-        remove(model, run)
+        model = without(model, run)
         if items := [row for row in items if model.fitted_.has_item(row["id"])]:
             titles = {row["id"]: tables.title_of(row) for row in items if "is_deleted" not in row}
             records = None if model.fitted_.catalogue is None else self.items.records(items)
@@ -93,13 +103,20 @@ class Applied:
         return replace(self, model=model)
 
 
-def remove(model: Recommender, removals: LogEntries) -> None:
+def without(model: Recommender, removals: LogEntries) -> Recommender:
     """Deleted items are left to the next refit. Until then they are barred from lists."""
+    model = copy.copy(model)
     if gone := set(removals.of_kind(tables.NO_USER).user):
         for user in [user for user in model.users_ if tables.digest(user) in gone]:
             model.forget(user)
     undone = removals.of_kind(tables.NO_FEEDBACK)
-    _forget(model, zip(undone.user, undone.item, strict=True))
+    for user, item, sort in zip(undone.user, undone.item, undone.value, strict=True):
+        if sort not in _ROWS_OF_SORT:
+            _forget(model, [(user, item)])
+        elif held.holds(model.fitted_, user, item):
+            fitted = held.without_kinds(model.fitted_, user, item, _ROWS_OF_SORT[sort])
+            model = model.with_fitted(fitted)
+    return model
 
 
 def _forget(model: Recommender, cells: Iterable[tuple[str, str]]) -> None:

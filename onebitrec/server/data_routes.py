@@ -195,27 +195,44 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
             raise HTTPException(404, "There is no such feedback.")
         return rows[-1]
 
+    @routes.get("/user/{user}/history/{item}", **listing)
+    def opinion_of_item(user: PathId, item: PathId) -> Any:
+        """The verdict and answers, also from a given model, as rows that can be posted again."""
+        kinds, model = tables.VERDICTS + tables.ANSWERS, service.caught_up().model
+        rows = [
+            row for row in store.feedback_of(user_id=user, item_id=item) if row["kind"] in kinds
+        ]
+        logged, scale = {row["time"] for row in rows}, service.stars.scale
+        given = [
+            messages.FeedbackRow.model_construct(
+                FeedbackType=kind,
+                UserId=user,
+                ItemId=item,
+                Value=value,
+                Timestamp=time_text(seconds and min(seconds, time.time())),
+            )
+            for kind, value, seconds in (held.events(model.fitted_, user, item) if model else [])
+            if kind in kinds and seconds not in logged
+            # A dither may draw a threshold beyond the scale, which no answer can have.
+            if kind not in tables.ANSWERS or scale.low <= (value or 0) <= scale.high
+        ]
+        return given + list(map(_feedback, rows))
+
     @routes.delete("/feedback/{feedback_type}/{user}/{item}", dependencies=NO_OPTIONS)
     def delete_feedback_of_type(feedback_type: PathId, user: PathId, item: PathId) -> Affected:
-        rows, serving = store.feedback_of(user_id=user, item_id=item), service.caught_up()
-        is_logged = any(row["type"] == feedback_type for row in rows)
-        # A thumb that the model has and the log has not is the given model's.
-        sign, model = 0, serving.model
-        if (
-            serving.facts.given
-            and model is not None
-            and model.fitted_.has_user(user)
-            and not any(row["kind"] in tables.OPINIONS for row in rows)
-        ):
-            sign = dict(zip(*held.verdicts(model.fitted_, user), strict=True)).get(item, 0)
-        if sign and feedback_type in types and types[feedback_type].kind == _THUMBS[sign]:
-            store.delete_type(None, user, item)
-            return affected(1)
-        if sign and is_logged:
-            raise InputError(
-                "That would undo the starting model's thumb too. To undo both, leave out the type."
-            )
-        return affected(store.delete_type(feedback_type, user, item))
+        logged = {row["kind"] for row in store.feedback_of(user_id=user, item_id=item)}
+        # What the model has and the log has not is the given model's.
+        given: set[str | None] = set()
+        if (model := service.caught_up().model) and held.holds(model.fitted_, user, item):
+            given |= {kind for kind, _, _ in held.events(model.fitted_, user, item)} - logged
+            if logged.isdisjoint(tables.OPINIONS):
+                signs = dict(zip(*held.verdicts(model.fitted_, user), strict=True))
+                given.add(_THUMBS.get(signs.get(item, 0)))
+            elif not logged.isdisjoint(tables.VERDICTS):
+                given -= set(tables.VERDICTS)
+        kind = types[feedback_type].kind if feedback_type in types else None
+        count = store.delete_type(feedback_type, user, item, kind if kind in given else None)
+        return affected(count)
 
     @routes.delete("/feedback/{user}/{item}", dependencies=NO_OPTIONS)
     def delete_feedback(user: PathId, item: PathId) -> Affected:

@@ -57,7 +57,7 @@ def refit(store: Store, position: int, text_model: str | None = None) -> None:
     removals = LogEntries.read(database, 0, position, removals=True)
     new = removals.take(removals.position > facts.position)
     if given is not None:
-        applying.remove(given, new)
+        given = applying.without(given, new)
     if facts.can_refit:
         deleted, shown = (
             removals.of_kind(tables.NO_ITEM),

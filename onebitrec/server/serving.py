@@ -136,6 +136,9 @@ class Serving:
         if self.stored.model is None:
             return self.applied
         stored, deleted = self.stored.model.fitted_, recent.take(is_deleted)
+        # An answer may have replaced half of a rating.
+        if len(deleted.of_kind(*tables.ANSWERS)):
+            return None
         # The model cannot give up an item, or move it to another place in its order.
         positions, ids = recent.named_items()
         brought = ids[~pd.Index(ids).duplicated() & np.isin(positions, deleted.position)]

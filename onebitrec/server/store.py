@@ -73,21 +73,24 @@ class Store:
             append(connection, [{"kind": tables.NO_FEEDBACK, "user_id": user, "item_id": item}])
             return connection.execute(log.delete().where(log.c.user_id == user, _on(item))).rowcount
 
-    def delete_type(self, type_: str | None, user: str, item: str) -> int:
-        """The log can only undo a whole cell, so the rows of other types are entered again.
+    def delete_type(self, type_: str, user: str, item: str, given_kind: str | None) -> int:
+        """The log can only drop a whole cell, so the rows of other types are entered again.
 
-        Without a type, only what the given model holds of the cell goes.
+        The models lose only the sort of the deleted rows, or that of the `given_kind`, which the
+        given model holds and the log does not.
         """
         of_cell = log.c.user_id == user, _on(item)
         with self.database.writing() as connection:
             append(connection, [])
             rows = _deduplicated(_rows(connection, log.select().where(*of_cell)))
             kept = [row for row in rows if (row["type"], row["item_id"]) != (type_, item)]
-            if len(kept) < len(rows) or type_ is None:
+            kinds = [row["kind"] for row in rows if (row["type"], row["item_id"]) == (type_, item)]
+            if kinds := kinds or ([given_kind] if given_kind else []):
                 connection.execute(log.delete().where(*of_cell))
                 undo = {"kind": tables.NO_FEEDBACK, "user_id": user, "item_id": item}
-                append(connection, [undo, *kept])
-            return len(rows) - len(kept)
+                sorts = sorted({tables.SORTS[kind] for kind in kinds})
+                append(connection, [*(undo | {"value": sort} for sort in sorts), *kept])
+            return len(kinds)
 
     def delete_item(self, item: str) -> int:
         with self.database.writing() as connection:

@@ -5,17 +5,22 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from onebitrec.io.values import event_types
+
 FORMAT_VERSION = 2
 
 VERDICTS = ("like", "dislike", "pass", "rating")
 """Of these, only the latest for a user and an item stands."""
-ANSWERS = ("above", "below")
+ANSWERS = event_types.ANSWERS
 """To a threshold question. One replaces only what was said at its threshold."""
 OPINIONS = (*VERDICTS, *ANSWERS, "prefer", "tie")
 FEEDBACK = (*OPINIONS, "read", "skip")
 """The kinds of log entry that are feedback, and the feedback types that need no mapping."""
 ITEM_CHANGED, USER_CHANGED, REFIT_ASKED = "item", "user", "refit"
 REMOVALS = NO_FEEDBACK, NO_ITEM, NO_USER = "no feedback", "no item", "no user"
+SORTS = dict.fromkeys(VERDICTS, 1) | dict.fromkeys(ANSWERS, 2)
+SORTS |= {"prefer": 3, "tie": 4, "read": 5, "skip": 6}
+"""The `value` of a `NO_FEEDBACK` that takes only this sort out of the models."""
 
 metadata = sa.MetaData()
 _POSITION = sa.BigInteger().with_variant(sa.Integer, "sqlite")

@@ -36,9 +36,10 @@ def test_deleting_one_type_keeps_the_others(server):
 
     liked = next(item for item, sign in signs(7).items() if sign > 0)
     server.post("/feedback", [row("read", 7, liked)])
-    assert server.http.delete(f"/feedback/read/7/{liked}").status_code == 400
+    assert server.call("DELETE", f"/feedback/read/7/{liked}") == {"RowAffected": 1}
     assert server.call("DELETE", f"/feedback/dislike/7/{liked}") == {"RowAffected": 0}
     assert signs(7)[liked] == 1
+    server.post("/feedback", [row("read", 7, liked)])
     assert server.call("DELETE", f"/feedback/like/7/{liked}") == {"RowAffected": 1}
     assert signs(7)[liked] == 0
 

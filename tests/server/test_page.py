@@ -10,12 +10,15 @@ import time
 from contextlib import closing, contextmanager
 from urllib.parse import quote
 
+import pandas as pd
 import pytest
 import uvicorn
 from playwright.sync_api import expect, sync_playwright
 
 import onebitrec as obr
+from onebitrec.recommender import held
 from onebitrec.server import experiments
+from tests.recommender.planted import END
 from tests.server.conftest import row
 from tests.server.running import InProcess
 
@@ -155,6 +158,32 @@ def test_a_thumb_moves_the_list_and_can_be_undone(page, server):
     expect(page.locator("#history")).to_have_text("None yet.")
     assert [kept["FeedbackType"] for kept in server.get(f"/user/{user}/feedback")] == ["read"]
     assert not any(day["Lists"] for day in server.get("/outcomes"))
+
+
+def test_undo_leaves_a_user_as_they_were(tab, tmp_path):
+    stars = {"user": ["ann", "bo", "bo"], "item": list("aab"), "rating": [5, 1, 4], "time": END}
+    model = obr.Recommender("offsets").fit(pd.DataFrame(stars))
+    server = InProcess(f"sqlite:///{tmp_path}/app.db", model)
+    rated, starred = row("rating", "ann", "b", END, Value=4), row("star", "ann", "c", END + 1)
+    server.add([rated, starred | {"Comment": "Fine"}, row("read", "ann", "b", END)])
+
+    def state():
+        said = {item: set(held.events(server.model.fitted_, "ann", item)) for item in "abc"}
+        stored = {item: server.get(f"/feedback/ann/{item}") for item in "bc"}
+        return said, {item: sorted(map(str, rows)) for item, rows in stored.items()}
+
+    before = state()
+    with listening(server):
+        tab.goto(server.page_address)
+        look_up(tab, "ann")
+        for item, action in ("a", "dislike"), ("b", "like"), ("c", "dislike"):
+            tab.locator(f"#history [data-id={item}] [data-action={action}]").click()
+            expect(tab.locator("#count")).to_contain_text("2 up")
+            assert server.get("/feedback/read/ann/b")
+            button(tab, "Undo").click()
+            expect(tab.locator("#count")).to_have_text("3 up, 0 down")
+            assert state() == before
+            tab.clock.run_for(600)
 
 
 def test_rows_and_their_user_never_differ(page, server):

@@ -57,6 +57,7 @@ def change(server, draw):
         (1, "PATCH", f"/item/{ids[0]}", {"Labels": labels()}),
         (1, "POST", "/user", {"UserId": user, "Labels": labels()}),
         (3, "DELETE", f"/feedback/{user}/{draw.choice(history or ids)}", None),
+        (3, "DELETE", f"/feedback/{draw.choice(KINDS)}/{user}/{draw.choice(history or ids)}", None),
         (1.5, "DELETE", f"/item/{ids[0]}", None),
         (0.5, "DELETE", f"/user/{user}", None),
     ]

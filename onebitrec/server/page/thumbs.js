@@ -1,8 +1,9 @@
 // Saving thumbs. Each waits in an outbox, which outlasts a reload, until the service has it.
 //
-// A change is { user, item, from, to, isUndo }, where `from` and `to` are types of feedback, or null.
+// A change is { user, item, from, to, before, isUndo }. `from` and `to` are types of feedback, or null.
+// `before` holds the rows that the click replaces, such as a rating, for Undo to post again.
 
-import { instead, request } from "./api.js";
+import { get, instead, request } from "./api.js";
 import { $ } from "./dom.js";
 import { closeToast, showToast } from "./toast.js";
 import { showUnsaved, task } from "./trouble.js";
@@ -30,21 +31,27 @@ function unsavedLine({ user, item, to }) {
   return `Not saved: ${to ? `the ${to} of` : "taking back the thumb on"} ${nameOf(item)}, for ${quoted(user)}.`;
 }
 
-async function store({ user, item, from, to, isUndo }) {
-  if (to) {
-    return request("POST", ["feedback"], {
-      body: JSON.stringify([{ FeedbackType: to, UserId: user, ItemId: item.Id }]),
-    });
+async function store(change) {
+  const { user, item, from, to, isUndo } = change;
+  const post = (rows) => request("POST", ["feedback"], { body: JSON.stringify(rows) });
+  // By its type, so that the user's views of the item stay.
+  const remove = (type) => request("DELETE", ["feedback", type, user, item.Id]);
+  if (isUndo) {
+    if (from) await remove(from);
+    // A type that is no longer mapped is refused, and comes back as a plain thumb.
+    const isRestored = change.before.length && (await post(change.before).catch(instead(null, 400)));
+    if (isRestored || !to) return;
   }
-  // By its type, so that the user's views of the item stay. A rating or an app's own type needs more.
-  const typed = await request("DELETE", ["feedback", from, user, item.Id]).catch(instead(null, 400));
-  if (!typed || !(typed.answer.RowAffected || isUndo)) await request("DELETE", ["feedback", user, item.Id]);
+  change.before ??= to === "skip" ? [] : await get(["user", user, "history", item.Id]);
+  keep(outbox);
+  if (to) return post([{ FeedbackType: to, UserId: user, ItemId: item.Id }]);
+  for (const type of new Set([...change.before.map((row) => row.FeedbackType), from])) await remove(type);
 }
 
 function announce(change) {
-  const { user, item, from, to, isUndo } = change;
+  const { user, item, from, to, before, isUndo } = change;
   if (isUndo) return showToast(user, `Undone: ${nameOf(item)}`);
-  const undo = () => save({ user, item, from: to, to: from, isUndo: true });
+  const undo = () => save({ user, item, from: to, to: from, before, isUndo: true });
   showToast(user, `${DONE[to] ?? "Took back the thumb on"} ${nameOf(item)}`, undo);
 }
 
@@ -81,7 +88,9 @@ export function save(change) {
   closeToast();
   const waiting = unsavedOn(change.user, change.item.Id);
   const { Id, Title } = change.item;
-  keep([...outbox.filter((other) => other !== waiting), { ...change, item: { Id, Title } }]);
+  // The one that it replaces may have been stored in part.
+  const added = { before: waiting?.before, ...change, item: { Id, Title } };
+  keep([...outbox.filter((other) => other !== waiting), added]);
   return sendThumbs();
 }
 
