@@ -187,10 +187,10 @@ def _units(signals: Signals, training: Training) -> dict[str, Array]:
     def unit(feature: Signal) -> float:
         if not feature.is_scaled or not count:
             return 1.0
-        # A feature that mostly lowers, as fine filters do in a tiny catalogue, is not a small one.
-        scores = np.abs(summed([feature.score(history, signals)], (count, n_items)))
+        scores = summed([feature.score(history, signals)], (count, n_items))
         scores[events.user, events.item] = 0
-        size = float(np.take_along_axis(scores, best_columns(scores, top), 1).mean())
+        # In a tiny catalogue, a top ten holds negative scores too, which must not cancel out.
+        size = float(np.abs(np.take_along_axis(scores, best_columns(scores, top), 1)).mean())
         return 1 / size if size > 1e-7 else 0.0
 
     return {s.name: np.array(list(map(unit, _each_feature(s, s.weights)))) for s in signals}

@@ -25,6 +25,8 @@ class _Tuned:
     width, n_hidden, first_deviation = 64, 48, 0.05
     run, lead_in, batch = 48, 24, 1024
     """In events: those to predict in a run, those before them as context only, and in a step."""
+    remembered = 600
+    """So many events before a run are no negatives for it, since no list would hold them."""
     n_negatives, negative_power = 384, 0.5
     """For each half of a step. They are drawn by this power of their frequency."""
     moment_decays, warm_up_steps = (0.9, 0.98), 20
@@ -80,12 +82,16 @@ class Trainer:
             network.gradient(
                 batch := self._batch(runs, turn, schedule.dropout), sampled, priors, out
             )
-            is_used[batch.rows] = is_used[sampled.rows] = True
+            is_used[batch.rows[batch.is_input | batch.is_target]] = True
+            is_used[sampled.rows] = True
 
         steps_a_pass = -(-len(self.events) // _Tuned.batch)
         n_steps = int(np.ceil(schedule.passes * steps_a_pass))
         for step, (runs, turn) in enumerate(islice(self._steps(steps_a_pass), n_steps)):
-            halves = [(runs[at::2], turn, next(negatives), out) for at, out in enumerate(gradients)]
+            halves = [
+                (some, turn, next(negatives), out)
+                for some, out in zip(_halves(runs), gradients, strict=True)
+            ]
             in_parallel(learn, halves)
             pace = min((step + 1) / _Tuned.warm_up_steps, 1) * (1 - step / n_steps)
             rate = pace * schedule.rate * (1 - _Tuned.moment_decays[1] ** (step + 1)) ** 0.5
@@ -109,8 +115,9 @@ class Trainer:
         begins, firsts, ends = runs.T
         at, lengths = spans(begins, ends), ends - begins
         draws = self.draws.of_cells(self.events.user[at], self.events.item[at], f"dropout {turn}")
-        is_input, is_target = draws >= dropout, at >= firsts.repeat(lengths)
-        return Batch(np.append(0, lengths.cumsum()), self.rows[at], is_input, is_target)
+        places = at - firsts.repeat(lengths)
+        is_input = (places >= -_Tuned.lead_in) & (draws >= dropout)
+        return Batch(np.append(0, lengths.cumsum()), self.rows[at], is_input, places >= 0)
 
     def _runs(self, turn: int) -> tuple[Array, Array]:
         """Each run's begin, first target and end; and its place in the pass, a 32-bit number."""
@@ -122,11 +129,17 @@ class Trainer:
         n_runs = -((origins - ends) // _Tuned.run)
         user, number = np.arange(len(begins)).repeat(n_runs), spans(0 * n_runs, n_runs)
         first = origins[user] + number * _Tuned.run
-        runs = np.column_stack([first - _Tuned.lead_in, first, first + _Tuned.run])
+        runs = np.column_stack([first - _Tuned.remembered, first, first + _Tuned.run])
         # A user's first event has no context, and so is no target.
         runs = np.clip(runs, begins[user, None] + [0, 1, 0], ends[user, None])
         order = np.argsort(places := cell_hashes(user_keys[user], number), kind="stable")
         return runs[order], places[order]
+
+
+def _halves(runs: Array) -> list[Array]:
+    """With about equally many targets, so that neither thread waits long."""
+    sizes = runs[:, 2] - runs[:, 1]
+    return np.split(runs, [np.searchsorted(sizes.cumsum() - sizes / 2, sizes.sum() / 2)])
 
 
 def _negatives(counts: Array, random: np.random.Generator) -> Iterator[Negatives]:

@@ -27,7 +27,7 @@ class _Tuned:
     fewest_of_an_item, most_items = 5, 50_000
     """For an item to have embeddings. The others share one row."""
     log_events = np.log([100_000, 1_000_000])
-    schedules = Schedule(10, 0.012, 3, 0.3), Schedule(1.7, 0.009, 0.2, 0.05)
+    schedules = Schedule(10, 0.012, 3, 0.3), Schedule(2.2, 0.009, 0.3, 0.05)
     """For logs of those sizes. A small one is gone through more often, and with more restraint."""
     further = Schedule(passes=0.25, rate=0.3, shrinkage=0.075, dropout=1)
     """As factors on those: once the held-out events are back."""
