@@ -42,31 +42,33 @@ def new_items() -> list[str]:
     rows = []
     for name in DATA:
         thumbs, items = thumbs_of(name), common.load_items(name)
-        for seed in range(1 if name.startswith("ml") else 3):
+        for seed in range(1 if name.startswith("ml") else 8):
             score = partial(measured, thumbs, split="new-items", seed=seed)
             ours = score(["obsvt2", "content"], items=items)
             peer = score("lightfm", trials=3, items=items)["ndcg"]
             rows.append(
                 {
                     "Data": common.TITLES[name],
-                    "Seed": seed,
+                    "Splits": 1,
                     "AUC without": score()["auc"].iloc[0],
                     "AUC": ours["auc"]["obsvt2"],
                     "nDCG@10": ours["ndcg"]["obsvt2"],
                     "Cosine": ours["ndcg"]["content"],
                     "LightFM": peer["lightfm"],
                     "LightFM, tuned": peer["lightfm (tuned)"],
-                    "Ours ÷ tuned": ours["ndcg"]["obsvt2"] / peer["lightfm (tuned)"],
                 }
             )
             print(rows[-1], flush=True)
+    by_data = pd.DataFrame(rows).groupby("Data", sort=False)
+    table = by_data.mean().assign(Splits=by_data.size()).reset_index()
+    table["Ours ÷ tuned"] = table["nDCG@10"] / table["LightFM, tuned"]
     return [
         "### Items that nobody has rated",
         "Every rating of a fifth of the items is held out, and those items alone are ranked. The "
         "first three figures are `obsvt2`'s, without the catalogue and with it; the rest are "
         "nDCG@10. LightFM gets the same features, and is tuned on other held-out items. A few "
-        "hits decide MovieTweetings and Steam, so those have three splits each.",
-        common.markdown_table(pd.DataFrame(rows), formats={"Ours ÷ tuned": ".2f"}),
+        "hits decide MovieTweetings and Steam, so those are means over several splits.",
+        common.markdown_table(table, formats={"Ours ÷ tuned": ".2f"}),
         credits(*DATA),
     ]
 
