@@ -89,6 +89,10 @@ def trained(
     draws = Draws(
         feedback.users.hashes(), feedback.items.hashes(), int(for_signals.integers(2**32))
     )
+    sequence = config.sequence
+    if sequence is None and len(feedback.rows) and feedback.rows.is_pair.all():
+        # Pairs were handed out, so their order says nothing of what a user seeks.
+        sequence = False
     with serial_blas(), _progress_bar(config.progress) as tick:
 
         def solve() -> _Solved:
@@ -105,7 +109,7 @@ def trained(
                 features,
                 draws,
                 recency=config.recency,
-                sequence=config.sequence,
+                sequence=sequence,
                 tick=tick,
             ), held
 

@@ -79,9 +79,8 @@ class Trainer:
 
         def learn(half: tuple[Array, int, Negatives, Network]) -> None:
             runs, turn, sampled, out = half
-            network.gradient(
-                batch := self._batch(runs, turn, schedule.dropout), sampled, priors, out
-            )
+            batch = self._batch(runs, turn, schedule.dropout)
+            network.gradient(batch, sampled, priors, out)
             is_used[batch.rows[batch.is_input | batch.is_target]] = True
             is_used[sampled.rows] = True
 

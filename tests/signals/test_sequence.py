@@ -103,6 +103,8 @@ def test_it_is_not_trained_where_it_cannot_gain():
     for hopeless in table.drop(columns="timestamp"), sparse, at_one_time, table.head(5000):
         assert not has_one(fit(hopeless))
     assert not has_one(fit(table, recency=False))
+    pairs = table.drop(columns="rating").rename(columns={"item": "winner"}).assign(loser=N_ITEMS)
+    assert not has_one(fit(pairs))
 
 
 def test_it_is_dropped_where_held_out_rows_do_not_gain():
