@@ -22,8 +22,8 @@ class _Tuned:
 
     fewest_events, events_an_item = 30_000, 25
     """Below either, the network learns less than the other signals know."""
-    ordered_share = 0.2
-    """Of the events: at least so many come after an earlier moment of their user's."""
+    least_order, events_for_order = 1.2, 200_000
+    """Pairs of successive items recur so many times as often as distant ones, in so many events."""
     fewest_of_an_item, most_items = 5, 50_000
     """For an item to have embeddings. The others share one row."""
     log_events = np.log([100_000, 1_000_000])
@@ -184,5 +184,16 @@ def _promises_a_gain(events: Events, counts: Array) -> bool:
     n_items = int(np.count_nonzero(counts))
     if len(events) < max(_Tuned.fewest_events, _Tuned.events_an_item * n_items):
         return False
-    later_moments = len(events.moment_starts()) - 1 - len(np.unique(events.user))
-    return later_moments >= _Tuned.ordered_share * len(events)
+    events = events.take(slice(_Tuned.events_for_order))
+    starts, at = events.starts(int(events.user[-1]) + 1), np.arange(len(events))
+    first, length = starts[events.user], np.diff(starts)[events.user]
+
+    def recurrences(lag: Array | int) -> int:
+        """How often two users have the same two items this far apart."""
+        pairs = (
+            events.item * np.int64(len(counts)) + events.item[first + (at - first + lag) % length]
+        )
+        repeats = np.unique(pairs[length > 3], return_counts=True)[1]
+        return int(repeats @ (repeats - 1))
+
+    return recurrences(1) > _Tuned.least_order * recurrences(length // 2)

@@ -44,6 +44,14 @@ def model():
     return fit(walks())
 
 
+@pytest.fixture
+def stages(monkeypatch):
+    """Those that progress bars have shown."""
+    shown = set()
+    monkeypatch.setattr(tqdm.tqdm, "set_description", lambda bar, stage, refresh: shown.add(stage))
+    return shown
+
+
 def test_it_finds_the_next_item_where_the_quick_fit_does_not(model):
     def hit_rate(model):
         hits = []
@@ -96,22 +104,31 @@ def test_a_stray_row_and_the_order_of_rows_change_few_places(model):
     assert len(before.merge(after)) > 0.85 * len(before)
 
 
-def test_it_is_not_trained_where_it_cannot_gain():
+def test_it_is_not_trained_where_it_cannot_gain(stages):
     table = walks()
     sparse = table.assign(item=table["item"] + N_ITEMS * (table["user"] % 40))
     at_one_time = table.assign(timestamp=table.groupby("user")["timestamp"].transform("min"))
-    for hopeless in table.drop(columns="timestamp"), sparse, at_one_time, table.head(5000):
-        assert not has_one(fit(hopeless))
-    assert not has_one(fit(table, recency=False))
+    shuffled = table.assign(timestamp=table["timestamp"].sample(frac=1, random_state=0).to_numpy())
+    for hopeless in (
+        table.drop(columns="timestamp"),
+        sparse,
+        at_one_time,
+        shuffled,
+        table.head(5000),
+    ):
+        fit(hopeless, progress=True)
+    fit(table, recency=False, progress=True)
     pairs = table.drop(columns="rating").rename(columns={"item": "winner"}).assign(loser=N_ITEMS)
-    assert not has_one(fit(pairs))
+    fit(pairs, progress=True)
+    assert stages and "what comes next" not in stages
 
 
-def test_it_is_dropped_where_held_out_rows_do_not_gain():
+def test_it_is_dropped_where_held_out_rows_do_not_gain(stages):
     table = walks()
     # Everyone takes the same steps, which the other signals already get right.
     first = table.groupby("user")["item"].transform("first")
-    assert not has_one(fit(table.assign(item=(first + table.index % LENGTH) % N_ITEMS)))
+    model = fit(table.assign(item=(first + table.index % LENGTH) % N_ITEMS), progress=True)
+    assert "what comes next" in stages and not has_one(model)
 
 
 def test_a_seed_gives_one_model_on_any_number_of_threads(monkeypatch):
