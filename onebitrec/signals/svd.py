@@ -48,6 +48,8 @@ class _Tuned:
     """If the finest filter gets this much of the SVD's weight and of all, more factors pay."""
     stand_in = 0.5
     """A new item is nobody's neighbour yet, so its factors take this share of that weight too."""
+    events_a_user, emphases, least_popularity = (6, 60), (1.1, 0.0), 0.05
+    """The less is known of users, the more a new item goes by how popular its kind is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,8 @@ class SVD(Signal):
     new_input_weight: float
     from_items: Regression | None = None
     from_users: Regression | None = None
+    emphasis: float = 0.0
+    """A new item's row is multiplied by this power of its predicted popularity over the usual."""
 
     @classmethod
     def features(cls, training: Training) -> list[Feature]:
@@ -130,7 +134,10 @@ class SVD(Signal):
             counts = tried.margins()[1]
             reach = np.column_stack([users[:, :-1], popularity * users[:, -1]])
             regression, rows = svd_features.for_items(of_items, self.space.fitted, reach, counts)
-            svd = replace(svd, space=ItemSpace.of(rows), from_items=regression)
+            emphasis = float(
+                np.interp(counts.sum() / len(users), _Tuned.events_a_user, _Tuned.emphases)
+            )
+            svd = replace(svd, space=ItemSpace.of(rows), from_items=regression, emphasis=emphasis)
             users = svd.everyones_factors(liked)
         if of_users is not None and len(training.log):
             arguments = svd.space.fitted, users, liked.margins()[0], popularity
@@ -243,6 +250,8 @@ class SVD(Signal):
     def _offset(self, features: Any) -> Array:
         assert self.from_items is not None
         rows = svd_features.item_rows(self.from_items.of(features))
+        if (usual := self.space.average[-1]) > 0:
+            rows *= np.maximum(rows[:, -1:] / usual, _Tuned.least_popularity) ** self.emphasis
         return (rows - self.space.average) * has_features(features)
 
     def _placed(self, items: Array) -> "SVD":
