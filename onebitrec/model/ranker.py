@@ -141,9 +141,8 @@ class _Block:
     def _scored(self, users: Array, items: Array) -> Lists:
         key = z_score = self.predictor.z_score(users, items)
         if self.appeal is not None:
-            key = self.ranker.key(
-                self.appeal.at(users, items), z_score, self.history.n_liked[users]
-            )
+            n_liked = self.history.n_liked[users]
+            key = self.ranker.key(self.appeal.at(users, items), z_score, n_liked)
         return Lists(users, items, key, z_score)
 
     def _in_columns(self, users: Array, columns: Array) -> Lists:

@@ -133,29 +133,26 @@ def _with_learned_shares(training: Training) -> Training:
     training = replace(training, view_weight=first.view_weight, shares=shares)
     if kept is events or (sequence := Sequence.fit(first, signals)) is None:
         return training
-    signals = signals.having(sequence := replace(sequence, weights=np.ones(1)))
-    gain = _sequence_gain(signals, first, queries, shares)
-    weight, caution = (
-        float(np.interp(gain, _Tuned.sequence_gains, values))
-        for values in (_Tuned.sequence_weights, _Tuned.sequence_cautions)
-    )
-    is_kept = training.sequence or gain >= _Tuned.sequence_gains[0]
+    sequence = replace(sequence, weights=np.ones(1))
+    weight, caution = _sequence_trial(signals.having(sequence), first, queries, shares)
+    first_fit = signals.having(replace(sequence, caution=caution))
     return replace(
-        training,
-        shares={**shares, Sequence.name: np.array([weight if is_kept else 0])},
-        first_fit=signals.having(replace(sequence, caution=caution)),
+        training, shares=shares | {Sequence.name: np.array([weight])}, first_fit=first_fit
     )
 
 
-def _sequence_gain(
+def _sequence_trial(
     signals: Signals, training: Training, queries: Queries, shares: dict[str, Array]
-) -> float:
-    """How many times as good the queries' top tens are with it as by the others' `shares`."""
-    weight = Sequence.features(training)[0].default
-    examples = _examples(signals, training, queries, {**shares, Sequence.name: np.array([weight])})
+) -> tuple[float, float]:
+    """Its weight and caution, by how much it adds to the others' `shares`. No weight drops it."""
+    tried = Sequence.features(training)[0].default
+    examples = _examples(signals, training, queries, shares | {Sequence.name: np.array([tried])})
     others = np.concatenate([shares[signal.name] for signal in signals.without(Sequence)])
-    without, with_it = (examples.gain(np.append(others, each), places=10) for each in (0, weight))
-    return with_it / without if without else 1.0
+    without, with_it = (examples.gain(np.append(others, each), places=10) for each in (0, tried))
+    gain, gains = with_it / without if without else 1.0, _Tuned.sequence_gains
+    is_kept = training.sequence or gain >= gains[0]
+    weight = float(np.interp(gain, gains, _Tuned.sequence_weights)) if is_kept else 0.0
+    return weight, float(np.interp(gain, gains, _Tuned.sequence_cautions))
 
 
 def _unweighted(training: Training) -> Signals:

@@ -275,6 +275,7 @@ def test_a_double_click_is_one_answer(page, server):
     expect(skip).to_be_enabled()
     page.keyboard.down("Enter")  # The key is held, and repeats.
     expect(skip).to_be_enabled()
+    page.keyboard.up("Enter")
     assert sent == ["POST"] * 4 and len(server.get(f"/user/{user}/feedback")) == 4
 
 
