@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
 import onebitrec as obr
@@ -37,6 +38,11 @@ def on_a_terminal(line):
         # A script's background job ignores SIGINT, and its children inherit that.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
+
+
+def lines_left(child):
+    """Where colorama is installed, numba has it reset the terminal's colours at the exit."""
+    return click.unstyle(child.read()).splitlines()
 
 
 def test_help_imports_only_click():
@@ -81,7 +87,7 @@ def test_a_conversation_asks_by_title_and_then_recommends():
             assert f"{question['threshold'][0] + 0.5:g} out of 5" in child.before
             child.sendline(reply)
         model.update(question.assign(sign=sign))
-    shown = child.read().splitlines()[-4:]
+    shown = lines_left(child)[-4:]
     assert child.wait() == 0
     expected = model.recommend("ann", 4)
     for line, row in zip(shown, expected.itertuples(), strict=True):
@@ -146,6 +152,6 @@ def test_ctrl_c_ends_a_conversation_and_saves_nothing(inherited):
     child.sendline("y")
     child.expect(PROMPT)
     child.sendintr()
-    assert child.read().split()[-1] == "Aborted!"
+    assert lines_left(child)[-1] == "Aborted!"
     assert child.wait() != 0
     assert "ann" not in obr.load("thumbs.obr").users_
