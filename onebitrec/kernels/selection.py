@@ -1,4 +1,4 @@
-"""Finding the few largest of many values."""
+"""Finding the few largest of many values, such as scores, or the times of a user's events."""
 
 import math
 
@@ -7,7 +7,7 @@ from numpy import uint64
 
 from onebitrec._support.arrays import Array
 from onebitrec.kernels import typed_kernel, vector_kernel
-from onebitrec.kernels.types import Float32Rows, Float32s, Float64s, Int64s
+from onebitrec.kernels.types import Float32Rows, Float32s, Float64s, Int32s, Int64s
 
 
 @vector_kernel
@@ -91,6 +91,40 @@ def freshness(
                     for at in range(size, end):
                         result[which, heap[at]] = left
             later += tied
+    return result
+
+
+@typed_kernel
+def decayed_means(
+    events: tuple[Int64s, Int32s, Float32s],
+    time: Float64s,
+    row_of: Int32s,
+    rows: Float32Rows,
+    decays: Float32s,
+    faded: float,
+) -> Array:
+    """Users × decays × width: means of their items' `rows`, by `freshness`. Others take row 0.
+
+    `events` are the users' starts, and each event's item and dislike. The users come twice, the
+    second time without their dislikes.
+    """
+    starts, items, dislikes = events
+    n_users = len(starts) - 1
+    result = np.zeros((2 * n_users, len(decays), rows.shape[1]))
+    for turn in range(2):
+        steps = np.float32(1) - np.float32(turn) * dislikes
+        left = freshness(starts, time, steps, decays.astype(np.float64), faded)
+        for user in range(n_users):
+            for which in range(len(decays)):
+                mean, total = result[turn * n_users + user, which], 0.0
+                for event in range(starts[user], starts[user + 1]):
+                    weight = steps[event] * left[which, event]
+                    if weight:
+                        row = row_of[items[event]] if items[event] < len(row_of) else 0
+                        total += weight
+                        for k in range(uint64(len(mean))):
+                            mean[k] += weight * rows[row, k]
+                mean /= max(total, 1.0)
     return result
 
 

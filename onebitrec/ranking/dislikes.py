@@ -83,7 +83,7 @@ class _Latest:
     def __init__(self, signals: Signals, history: History, disliked: Array) -> None:
         weights, table = disliked * history.freshness[0], signals[ItemKNN].neighbours
         self.space, sequence = signals[SVD].space, signals[Sequence]
-        self.lift, self.weight = sequence.lift(history, signals), float(sequence.weights[0])
+        self.lift, self.weight = sequence.lift(history), float(sequence.weights[0])
         self.near = Spread(table.broad_likeness, history, weights)
         self.direction = self.space.direction_of(history, weights)
 

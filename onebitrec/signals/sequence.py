@@ -90,13 +90,13 @@ class Sequence(Signal):
         return replace(trained, caution=first.caution) if first else trained
 
     def score(self, history: History, signals: Signals) -> Dot:
-        vectors = history.kept(self.name, lambda _: self._vectors(history, with_dislikes=True))
-        return Dot(np.float32(self.weights[0]) * vectors, self.outputs)
+        vectors = history.kept(self.name, self._vectors)
+        return Dot(np.float32(self.weights[0]) * vectors[0], self.outputs)
 
-    def lift(self, history: History, signals: Signals) -> Dot:
+    def lift(self, history: History) -> Dot:
         """How much of the score comes from the users' dislikes."""
-        without = np.float32(self.weights[0]) * self._vectors(history, with_dislikes=False)
-        return Dot(self.score(history, signals).vectors - without, self.outputs)
+        vectors = history.kept(self.name, self._vectors)
+        return Dot(np.float32(self.weights[0]) * (vectors[0] - vectors[1]), self.outputs)
 
     def caution_after(self, n_liked: Array) -> Array:
         return np.interp(n_liked, (0, _Tuned.likes_for_caution), (1, self.caution))
@@ -125,27 +125,21 @@ class Sequence(Signal):
         """In double precision, the rounding leaves no trace of the batch."""
         return Layers(self.layers.hidden.astype(float), self.layers.output.astype(float))
 
-    @cached
-    def _ones(self) -> Array:
-        return np.ones(len(self.inputs), np.float32)
-
-    def _vectors(self, history: History, *, with_dislikes: bool) -> Array:
-        """Zero for a user who has liked and viewed nothing."""
-        events, is_fitted = history.events, history.events.item < len(self.row_of)
-        steps = np.ones(len(events), np.float32) if with_dislikes else 1 - events.dislike
-        weights = steps * kernels.selection.freshness(
-            history.starts, events.times, steps, DECAYS.astype(float), _Tuned.faded
+    def _vectors(self, history: History) -> Array:
+        """With the users' dislikes, and without. Zero for one who has liked and viewed nothing."""
+        events = history.events
+        contexts = kernels.selection.decayed_means(
+            (history.starts, events.item, events.dislike),
+            events.times,
+            self.row_of,
+            self.inputs,
+            DECAYS,
+            _Tuned.faded,
         )
-        # Each decay of each user is summed as if it were a user.
-        starts = history.starts[:-1] + len(events) * np.arange(len(DECAYS))[:, None]
-        starts, weights = np.append(starts, weights.size), weights.ravel()
-        rows = np.tile(self.row_of.take(events.item, mode="clip") * is_fitted, len(DECAYS))
-        sums = kernels.scoring.weighted_rows((starts, rows, weights), self.inputs, self._ones)
-        means = sums / np.maximum(kernels.scoring.totals(starts, weights), 1)[:, None]
-        contexts = means.reshape(len(DECAYS), history.n_users, sums.shape[1]).swapaxes(0, 1)
-        result = np.ones((history.n_users, self.inputs.shape[1] + 1), np.float32)
-        result[:, :-1] = self._exact_layers.forward(contexts).vectors
-        result[history.n_liked == 0] = 0
+        result = np.ones((2, history.n_users, self.inputs.shape[1] + 1), np.float32)
+        vectors = self._exact_layers.forward(contexts).vectors
+        result[..., :-1] = vectors.reshape(2, history.n_users, vectors.shape[1])
+        result[:, history.n_liked == 0] = 0
         return result
 
     @classmethod
@@ -163,7 +157,7 @@ class Sequence(Signal):
         history = signals.history(events.of_users(users), len(users))
         rows = self.outputs.first.copy()
         is_known = rows.any(axis=1)
-        logits = self._vectors(history, with_dislikes=True) @ rows[is_known].T
+        logits = self._vectors(history)[0] @ rows[is_known].T
         if logits.size:
             place = max(logits.shape[1] - _Tuned.neutral_place, 0)
             rows[is_known, -1] -= np.partition(logits, place, axis=1)[:, place].mean()
