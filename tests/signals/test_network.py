@@ -69,3 +69,19 @@ def test_a_step_of_adam_moves_only_its_rows():
     np.testing.assert_allclose(values, expected, atol=1e-6)
     np.testing.assert_allclose(moments[:, rows], np.array([mean, square])[:, rows], rtol=1e-5)
     assert not slopes[:, rows].any() and slopes[:, 0].all()
+
+
+def test_a_list_reads_the_contexts_that_training_does():
+    random = np.random.default_rng(0)
+    items, dislikes = random.integers(N_ROWS + 2, size=9, dtype=np.int32), random.random(9) < 0.3
+    row_of, times = random.permutation(N_ROWS).astype(np.int32), random.permutation(9).astype(float)
+    table = random.random((N_ROWS, 2 * WIDTH), np.float32)
+    events, inputs = (np.array([0, 9]), items, np.float32(dislikes)), sum(np.hsplit(table, 2))
+    found = kernels.selection.decayed_means(events, times, row_of, inputs, DECAYS, 1e-30)
+
+    order, expected = np.argsort(times), np.empty((1, len(DECAYS), WIDTH), np.float32)
+    rows = np.append(np.append(row_of, [0, 0])[items[order]], 0).astype(np.int32)
+    for means, is_input in zip(found, (np.ones(9, bool), ~dislikes[order]), strict=True):
+        batch = np.array([0, 10]), rows, np.append(is_input, False), np.arange(10) == 9
+        kernels.sequence.contexts(batch, table, DECAYS, expected, np.empty((1, 4), np.float32))
+        np.testing.assert_allclose(means, expected[0], rtol=1e-5)
