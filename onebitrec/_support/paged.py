@@ -10,7 +10,7 @@ from onebitrec._support.arrays import Array
 
 _PAGE_ROWS = 128
 # A change to more rows than both of these is made in a plain copy, which is quicker to read.
-_MANY_ROWS, MANY_SHARE = 1024, 1 / 64
+_MANY_ROWS, MANY_SHARE = _PAGE_ROWS, 1 / 64
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from onebitrec import kernels
 from onebitrec._support.arrays import Array
 from onebitrec._support.cached import cached
-from onebitrec._support.paged import PagedArray
+from onebitrec._support.paged import MANY_SHARE, PagedArray
 from onebitrec.signals.base import Described, Feature, Signal, Signals, Training, check_shapes
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
@@ -33,8 +33,11 @@ class _Tuned:
     """As factors on those: once the held-out events are back."""
     frequency_power = 0.8
     """Under 1, as the other signals favour popular items too."""
-    neutral_place, n_sampled_users = 20, 200
-    """The factor is 1 for the item at this place in a typical user's order, and for a new item."""
+    neutral_share, neutral_places, n_sampled_users = 0.04, (10, 300), 200
+    """A new item counts as the one this far down a typical user's order, within those places.
+
+    Higher up, items that nobody has rated would crowd into lists.
+    """
     likes_for_caution = 12
     """With fewer, `p_like` says little but an item's acclaim, and more caution would list hits."""
     faded = 0.01
@@ -104,7 +107,11 @@ class Sequence(Signal):
     def with_items(self, n_items: int, described: Described | None) -> "Sequence":
         if n_items == len(self.outputs):
             return self
-        return replace(self, outputs=self.outputs.grown_to(n_items))
+        outputs = self.outputs.grown_to(n_items)
+        if n_items - len(self.outputs) > MANY_SHARE * n_items:
+            # Such as a fit's unrated items. Beyond the plain array, they would slow every list.
+            outputs = PagedArray(outputs.dense())
+        return replace(self, outputs=outputs)
 
     def check(self, n_items: int, signals: Signals) -> None:
         n_hidden, width = self.layers.output.shape
@@ -159,7 +166,8 @@ class Sequence(Signal):
         is_known = rows.any(axis=1)
         logits = self._vectors(history)[0] @ rows[is_known].T
         if logits.size:
-            place = max(logits.shape[1] - _Tuned.neutral_place, 0)
+            place = int(np.clip(_Tuned.neutral_share * logits.shape[1], *_Tuned.neutral_places))
+            place = max(logits.shape[1] - place, 0)
             rows[is_known, -1] -= np.partition(logits, place, axis=1)[:, place].mean()
         return replace(self, outputs=PagedArray(rows))
 

@@ -98,6 +98,15 @@ def test_it_leaves_a_newcomer_and_a_new_item_to_the_other_signals(model):
     pd.testing.assert_frame_equal(found, expected)
 
 
+@pytest.mark.slow
+def test_unrated_items_do_not_crowd_into_lists(data_folder):
+    ratings = obr.read_ratings(data_folder / "ml-100k" / "u.data")
+    rated, items = ratings[ratings["item"] % 5 > 0], obr.read_items(data_folder / "ml-100k")
+    models = [obr.Recommender("offsets", sequence=s).fit(rated, items=items) for s in (True, False)]
+    with_one, without = ((each.recommend(n=20)["item"] % 5 == 0).mean() for each in models)
+    assert without / 2.5 < with_one < 2.5 * without
+
+
 def test_a_stray_row_and_the_order_of_rows_change_few_places(model):
     stray = pd.concat([walks(), walked([100], user=7)]).sample(frac=1, random_state=0)
     before, after = (each.recommend(n=5)[["user", "item"]] for each in (model, fit(stray)))
