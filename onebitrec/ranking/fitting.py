@@ -38,7 +38,7 @@ class _Tuned:
     """For each validation query, the best items under the default weights."""
     users_for_units, cells_for_units = 100, 7_500_000
     least_share = 0.01
-    """A feature with less of the weight than this is not worth computing for each list."""
+    """A feature with less of the weight than this is dropped, unless its `low` is above 0."""
     sequence_gains = 1.01, 1.05, 1.2
     """Of the held-out top tens, with a sequence model over without. It is kept from the first."""
     sequence_weights, sequence_cautions = (0.4, 0.55, 0.9), (2.5, 8, 6)
@@ -127,7 +127,8 @@ def _with_learned_shares(training: Training) -> Training:
         shares = _split(weights, by_signal)
         for signal in signals:
             if signal.is_scaled:
-                shares[signal.name] *= shares[signal.name] >= _Tuned.least_share
+                is_needed = np.array([feature.low > 0 for feature in by_signal[signal.name]])
+                shares[signal.name] *= (shares[signal.name] >= _Tuned.least_share) | is_needed
         outcomes.append((gain, first, signals, shares))
     _, first, signals, shares = max(outcomes, key=lambda outcome: outcome[0])
     training = replace(training, view_weight=first.view_weight, shares=shares)

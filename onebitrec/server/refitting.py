@@ -3,6 +3,7 @@
 Run as a program, this does one refit, so that the server's own threads keep their speed.
 """
 
+import io
 import json
 import os
 import sys
@@ -18,6 +19,7 @@ from onebitrec.data.ids import Ids
 from onebitrec.errors import InputError
 from onebitrec.io.conversion import Encoding, to_interactions
 from onebitrec.recommender import Recommender, held
+from onebitrec.recommender.estimator import load_from
 from onebitrec.server import applying, recorded, snapshots, tables
 from onebitrec.server.database import Database
 from onebitrec.server.entries import Bookmark, LogEntries, OtherLogError
@@ -73,6 +75,9 @@ def refit(store: Store, position: int, text_model: str | None = None) -> None:
         model = serving.advanced(store, position, released).model
         fitted_at, released = serving.facts.fitted_at or 0, max(released, serving.facts.released)
     files = {CURRENT: snapshots.packed(model)}
+    if model is not None:
+        # One that cannot be read would stop every server from following, and from starting.
+        load_from(io.BytesIO(files[CURRENT]), "The refitted model")
     if given is not None and len(new):
         files[GIVEN] = snapshots.packed(given)
     facts = facts._replace(

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 import onebitrec as obr
 from onebitrec._support.database import engine_for
 from onebitrec.errors import InputError
-from onebitrec.server import tables
+from onebitrec.server import snapshots, tables
 from onebitrec.server.database import Database
 from tests.recommender import planted
 from tests.server.conftest import QUICK, films, row, rows_of
@@ -142,6 +142,15 @@ def test_after_a_failed_refit_the_old_model_serves(model_file, tmp_path):
         server.post("/refit")
         wait_until(lambda: not server.get("/health/ready")["LastRefitFailed"])
         engine.dispose()
+
+
+def test_a_refit_that_cannot_be_read_back_is_not_stored(model_file, tmp_path, monkeypatch):
+    server = InProcess(f"sqlite:///{tmp_path}/app.db", obr.load(model_file))
+    server.add([row("like", 1, 2)])
+    monkeypatch.setattr(snapshots, "packed", lambda model: b"damaged")
+    with pytest.raises(InputError, match="The refitted model"):
+        server.refitted()
+    assert snapshots.read(server.store.database, snapshots.CURRENT)[0] is not None
 
 
 def test_other_tables_stay_and_a_newer_format_is_refused(database_url):

@@ -157,3 +157,12 @@ def test_no_feature_swamps_the_others_in_a_tiny_catalogue(seed):
         obr.Recommender().fit(agreed[np.random.default_rng(seed).random(300) >= 0.2]).recommend()
     )
     assert (lists["item"] >= 5).groupby(lists["user"]).is_monotonic_increasing.all()
+
+
+def test_a_fit_on_little_but_answers_can_be_loaded(tmp_path):
+    """Popularity then has nearly all the weight, but new items still need some of the SVD's."""
+    thumbs = planted.thumbs(timed=False)
+    model = obr.Recommender("offsets").fit(thumbs, shown=thumbs.drop(columns="rating").iloc[3:])
+    model.save(tmp_path / "model.obr")
+    loaded = obr.load(tmp_path / "model.obr").update(rows((1, 500, 1)))
+    assert np.isfinite(loaded.recommend(2, allow=[500])["score"]).all()
