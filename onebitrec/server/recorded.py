@@ -80,11 +80,29 @@ def expire(database: Database, before: float) -> None:
 
 
 def impressions(database: Database, after: int, until: int) -> LogEntries:
-    """Of the releases between those numbers. A visit shows an item once, whatever its reloads."""
-    is_wanted = lists.c.released > after, lists.c.released <= until
-    order = lists.c.released, lists.c.position
-    columns = *order, lists.c.user_id, lists.c.time, lists.c.query, lists.c["items"]
-    newest = sa.select(*columns).where(*is_wanted).order_by(*(column.desc() for column in order))
+    """Of the releases between those numbers."""
+    is_wanted = (lists.c.released > after) & (lists.c.released <= until)
+    return _impressions(database, is_wanted, (lists.c.released, lists.c.position))
+
+
+def all_impressions(database: Database) -> tuple[LogEntries, int]:
+    """With the last release among them, and with the lists of visits that go on.
+
+    Without those, a fit would take their thumbs for likes that users sought out by themselves.
+    Their release then adds nothing, as a model holds a showing at one time only once.
+    """
+    going_on = _impressions(database, lists.c.released.is_(None), (lists.c.position,))
+    released = database.head().released
+    shown = LogEntries.joined([impressions(database, 0, released), going_on])
+    return shown.take(slice(-_MOST_IMPRESSIONS, None)), released
+
+
+def _impressions(
+    database: Database, is_wanted: sa.ColumnElement[bool], order: tuple[sa.Column[Any], ...]
+) -> LogEntries:
+    """A visit shows an item once, whatever its reloads."""
+    columns = lists.c["released", "position", "user_id", "time", "query", "items"]
+    newest = sa.select(*columns).where(is_wanted).order_by(*(column.desc() for column in order))
     query, parts = newest, list[LogEntries]()
     while sum(map(len, parts)) < _MOST_IMPRESSIONS:
         with database.reading() as connection:
@@ -92,7 +110,7 @@ def impressions(database: Database, after: int, until: int) -> LogEntries:
         # In place of a position, each has a number for its visit, or for the list that was posted.
         cells = [
             (
-                -position if options is None else released,
+                -position if options is None else released or 0,
                 SHOWN,
                 user,
                 intern(item),
@@ -106,7 +124,7 @@ def impressions(database: Database, after: int, until: int) -> LogEntries:
         parts.append(LogEntries.of(cells))
         if len(rows) < _LISTS_AT_ONCE:
             break
-        query = newest.where(sa.tuple_(*order) < tuple(rows[-1][:2]))
+        query = newest.where(sa.tuple_(*order) < tuple(rows[-1]._mapping[c] for c in order))
     shown = LogEntries.joined(parts).take(slice(None, None, -1))
     keys = pd.DataFrame({"visit": shown.position, "user": shown.user, "item": shown.item})
     return shown.take(~keys.duplicated().to_numpy())

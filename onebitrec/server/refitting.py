@@ -61,10 +61,8 @@ def refit(store: Store, position: int, text_model: str | None = None) -> None:
     if given is not None:
         given = applying.without(given, new)
     if facts.can_refit:
-        deleted, shown = (
-            removals.of_kind(tables.NO_ITEM),
-            recorded.impressions(database, 0, released),
-        )
+        deleted = removals.of_kind(tables.NO_ITEM)
+        shown, released = recorded.all_impressions(database)
         gone = dict(zip(deleted.item, deleted.time, strict=True))
         shown = shown.take(~(shown.time <= pd.Series(shown.item).map(gone).to_numpy(float)))
         entries = LogEntries.joined([LogEntries.read(database, 0, position), shown])

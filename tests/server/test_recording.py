@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
@@ -9,6 +10,7 @@ import sqlalchemy as sa
 import onebitrec as obr
 from onebitrec.server import recorded, tables
 from onebitrec.server.database import DatabaseError
+from onebitrec.signals.showings import Showings
 from tests.recommender.planted import END
 from tests.server.conftest import row, same_list, scores_of
 from tests.server.running import InProcess, Server, wait_until
@@ -102,6 +104,20 @@ def test_an_ended_visit_reaches_every_server_and_refit_as_shown(fresh, database_
     assert same_list(InProcess(database_url).scores(7), fresh.scores(7))
 
 
+def test_a_refit_during_a_visit_knows_which_thumbs_answer_its_lists(fresh):
+    for _ in range(3):
+        items = listed(fresh, "guest")
+    fresh.post("/feedback", [row("like", "guest", items[0])])
+    fresh.service.recorder.flush()
+    showings = fresh.refitted().fitted_.model.signals[Showings]
+    assert showings.counts[0].sum() == 1 and np.count_nonzero(showings.counts[1]) == 10
+    during = fresh.scores("guest")
+
+    end_visits(fresh)
+    assert same_list(fresh.scores("guest"), during)
+    assert len(fresh.service.current().model.fitted_.model.users.everyone().shown) == 10
+
+
 def test_posted_impressions(fresh, database_url, model_file):
     items = list(fresh.scores(7))[:3]
     rows = [row("shown", 7, item, END, Value=rank) for rank, item in enumerate(items, 1)]
@@ -110,7 +126,7 @@ def test_posted_impressions(fresh, database_url, model_file):
     shown = {"user": 7, "item": list(map(int, items)), "rank": [1, 2, 3], "timestamp": END}
     expected = scores_of(obr.load(model_file).update(shown=pd.DataFrame(shown)).recommend(7, 90))
     # Those of a visit that goes on wait for its end.
-    fresh.post("/feedback", [row("shown", 7, next(iter(expected)))])
+    fresh.post("/feedback", [row("shown", 7, latest := next(iter(expected)))])
     assert len(stored(fresh, 7)) == 2 and same_list(fresh.scores(7, n=90), expected)
 
     fresh.post("/feedback", [row("like", 7, items[0], END)])
@@ -118,7 +134,8 @@ def test_posted_impressions(fresh, database_url, model_file):
     assert same_list(fresh.scores(7), InProcess(database_url).scores(7), 1e-3)
     fresh.call("DELETE", f"/item/{items[1]}")
     fitted = fresh.refitted().fitted_
-    assert fitted.items.take(fitted.model.users.everyone().shown.item).tolist() == items[::2]
+    shown = fitted.items.take(fitted.model.users.everyone().shown.item)
+    assert shown.tolist() == [*items[::2], latest]
 
 
 def test_lists_go_with_their_user_and_with_age(fresh, database_url):
