@@ -21,7 +21,7 @@ from onebitrec.server import verdict
 from tests.server.running import Server, wait_until
 
 EXPERIMENTS, DAYS, NEWCOMERS, LIKES_A_VISIT = 500, 120, 200, 0.5
-WORLDS, VISIT_SECONDS = 2, 2
+WORLDS, VISIT_SECONDS = 5, 2
 
 
 class Call(NamedTuple):
@@ -113,8 +113,10 @@ def loop() -> list[str]:
             run_days(policy, world, lambda: None)["likes"].sum(),
             likes_over_http(world),
         )
-        rows.append((draw, library, served, served / library))
-    table = pd.DataFrame(rows, columns=["World", "Likes in the library", "Over HTTP", "Ratio"])
+        rows.append((str(draw), library, served))
+    rows.append(("All", sum(row[1] for row in rows), sum(row[2] for row in rows)))
+    table = pd.DataFrame(rows, columns=["World", "Likes in the library", "Over HTTP"])
+    table["Ratio"] = table["Over HTTP"] / table["Likes in the library"]
     return [
         "### The closed loop over HTTP",
         "The users of [`simulate`](simulation.md) on MovieLens 100K from nothing, against a "

@@ -13,18 +13,9 @@ Steps = tuple[float, float, float]
 Votes = tuple[Int32s, Int32s, Float64s, Float32s]
 """The users, items, times and weights of events."""
 
-
-@vector_kernel
-def _cell_end(user: Array, item: Array, first: int) -> int:
-    end = first + 1
-    while end < len(user) and item[end] == item[first] and user[end] == user[first]:
-        end += 1
-    return end
-
-
-@vector_kernel
-def _is_pair(versus: Array, row: int) -> bool:
-    return len(versus) > 0 and versus[row] >= 0
+# Crossed bounds leave each row by itself. Most cells have one row, and passing arrays to a helper
+# costs more than all the rest of its work.
+_APART = math.inf, -math.inf
 
 
 @vector_kernel
@@ -43,7 +34,7 @@ def _tightest(
     """What all rows of a cell allow, pairs aside. The bounds cross where they contradict."""
     lower, upper = -math.inf, math.inf
     for row in range(first, end):
-        if sign[row] and not _is_pair(versus, row):
+        if sign[row] and not (len(versus) and versus[row] >= 0):
             low, high = _half_line(sign[row], threshold[row], False, steps)
             lower, upper = max(lower, low), min(upper, high)
     return lower, upper
@@ -57,10 +48,13 @@ def intervals(
     leads, lowers, uppers = np.empty(len(user), np.int64), np.empty(len(user)), np.empty(len(user))
     first = count = 0
     while first < len(user):
-        end = _cell_end(user, item, first)
-        joint, is_joined = _tightest(sign, threshold, versus, first, end, steps), False
+        end, joint, is_joined = first + 1, _APART, False
+        while end < len(user) and item[end] == item[first] and user[end] == user[first]:
+            end += 1
+        if end > first + 1:
+            joint = _tightest(sign, threshold, versus, first, end, steps)
         for row in range(first, end):
-            is_pair = _is_pair(versus, row)
+            is_pair = len(versus) > 0 and versus[row] >= 0
             joins = not is_pair and joint[0] <= joint[1]
             if sign[row] and not (joins and is_joined):
                 bounds = joint if joins else _half_line(sign[row], threshold[row], is_pair, steps)
@@ -95,11 +89,14 @@ def events(
     like, dislike, view = np.zeros((3, count), np.float32)
     latest, first = np.full(count if len(time) else 0, -math.inf), 0
     for cell in range(count):
-        end = _cell_end(user, item, first)
-        joint, is_joined = _tightest(sign, threshold, versus, first, end, steps), False
+        end, joint, is_joined = first + 1, _APART, False
+        while end < len(user) and item[end] == item[first] and user[end] == user[first]:
+            end += 1
+        if end > first + 1:
+            joint = _tightest(sign, threshold, versus, first, end, steps)
         votes, n_votes, viewed = 0, 0, 0.0
         for row in range(first, end):
-            is_pair = _is_pair(versus, row)
+            is_pair = len(versus) > 0 and versus[row] >= 0
             joins = not is_pair and joint[0] <= joint[1]
             if not sign[row]:
                 viewed += threshold[row]

@@ -7,12 +7,11 @@ from onebitrec._support.arrays import Array
 from onebitrec.kernels import kernel, vector_kernel
 
 _ONE = np.float32(1)
-_BISECTIONS = 10
 
 
 @kernel
 def strongest(
-    by_item: tuple[Array, Array],
+    by_item: tuple[Array, Array, Array],
     sources: tuple[Array, Array, Array, Array, Array],
     targets: tuple[Array, Array, Array],
     backwards: np.float32,
@@ -27,13 +26,13 @@ def strongest(
     target counts by one over its distance, and by `backwards` more if it came before. At the same
     place, a source's `tied` stands for both.
     """
-    starts, order = by_item
+    starts, ends, order = by_item
     target_item, target_weight, target_place = targets
     sums, found = np.zeros(len(scale), np.float32), np.empty(len(scale), np.float32)
     touched, values = np.empty(len(scale) + 1, np.uint32), np.empty_like(target_weight)
     for item in range(start, stop):
         # Gathered first, so that their cache misses overlap.
-        events = order[starts[item] : starts[item + 1]]
+        events = order[starts[item] : ends[item]]
         weight, begin, end = sources[0][events], sources[1][events], sources[2][events]
         placed = events[: len(sources[3])]
         place, tied = sources[3][placed], sources[4][placed]
@@ -43,6 +42,10 @@ def strongest(
             # No slices here: counting their references would cost as much as the sums.
             first, factor = uint64(begin[source]), weight[source]
             length = uint64(end[source]) - first
+            if is_dense and not len(place):
+                for at in range(first, first + length):
+                    sums[uint32(target_item[at])] += factor * target_weight[at]
+                continue
             for at in range(length):
                 values[at] = target_weight[first + at]
             if len(place):
@@ -74,35 +77,38 @@ def strongest(
 
 @vector_kernel
 def _keep_largest(items: Array, values: Array, kept_items: Array, kept: Array) -> None:
-    """Counting is fast, so a cutoff is found by bisection, and few values reach the heap."""
-    low, total, n_above = np.float32(0), np.float32(0), len(values)
-    for at in range(uint64(len(values))):
-        total += values[at]
-    high = total / np.float32(len(kept))
-    for _ in range(_BISECTIONS):
-        if 4 * n_above <= 5 * len(kept):
-            break
-        middle, count = (low + high) / np.float32(2), 0
-        for at in range(uint64(len(values))):
-            count += values[at] > middle
-        if count >= len(kept):
-            low, n_above = middle, count
-        else:
+    """Of the positive `values`, which it overwrites. Counting is fast, so it bisects for a cutoff.
+
+    A positive number's bits sort as it does.
+    """
+    bits, count, low, high = values.view(np.int32), uint64(len(values)), np.int32(0), np.int32(0)
+    for at in range(count if count > len(kept) else uint64(0)):
+        high = max(high, bits[at])
+    while high - low > 1:
+        middle, n_above = np.int32(low + (high - low) // 2), np.int32(0)
+        for at in range(count):
+            n_above = np.int32(n_above + (bits[at] > middle))
+        if n_above < len(kept):
             high = middle
-    for at in range(uint64(len(values))):
-        if values[at] > low and values[at] > kept[0]:
-            _replace_least(kept_items, kept, items[at], values[at])
-
-
-@kernel
-def _replace_least(items: Array, values: Array, item: int, value: float) -> None:
-    """In a heap of `values` that has its least at the top."""
-    at = 0
-    while 2 * at + 1 < len(values):
-        child = 2 * at + 1
-        if child + 1 < len(values) and values[child + 1] < values[child]:
-            child += 1
-        if values[child] >= value:
+            continue
+        low = middle
+        if n_above == len(kept):
             break
-        items[at], values[at], at = items[child], values[child], child
-    items[at], values[at] = item, value
+        if 8 * n_above < count:
+            count = _pack_above(items, bits, count, low)
+    # Those above `high` all have room. The rest are tied for the last places.
+    count, filled = _pack_above(items, bits, count, low), 0
+    for is_sure in True, False:
+        for at in range(count):
+            if (bits[at] > high) == is_sure and filled < len(kept):
+                kept_items[filled], kept[filled], filled = items[at], values[at], filled + 1
+
+
+@vector_kernel
+def _pack_above(items: Array, bits: Array, count: uint64, low: int) -> uint64:
+    """Move those above `low` to the front, and return their number."""
+    packed = uint64(0)
+    for at in range(count):
+        if bits[at] > low:
+            items[packed], bits[packed], packed = items[at], bits[at], packed + uint64(1)
+    return packed

@@ -99,13 +99,14 @@ def strongest(
 
     n_items = len(source_scale)
     starts, order = group_by(compact(item), n_items)
+    ends = starts[1:]
     if most_sources and (counts := np.diff(starts)).max() > most_sources:
-        starts, order = _thinned(starts, order, most_sources)
+        ends = _thin(starts, order, most_sources)
         source_scale = source_scale * np.maximum(counts / most_sources, 1)
     width = n_neighbours(n_items)
     items, weights = np.zeros((n_items, width), np.int32), np.zeros((n_items, width), np.float32)
     arguments = (
-        (starts, order),
+        (starts, ends, order),
         tuple(map(compact, sources)),
         tuple(map(compact, targets)),
         np.float32(backwards),
@@ -118,12 +119,14 @@ def strongest(
     return Neighbours(packed.astype(np.int32), weights)
 
 
-def _thinned(starts: Array, order: Array, most: int) -> tuple[Array, Array]:
-    """Of a group with more than `most` entries, one from each of that many equal stretches."""
+def _thin(starts: Array, order: Array, most: int) -> Array:
+    """Of a group with more than `most` entries, keep one from each of that many equal stretches.
+
+    Those move to the group's front in `order`. Returns where each group now ends.
+    """
     counts, stretch = np.diff(starts), np.arange(most)
-    crowded, is_kept = np.flatnonzero(counts > most), (counts <= most).repeat(counts)
+    crowded = np.flatnonzero(counts > most)
     within = (stretch + cell_hashes(stretch, stretch) / 2**32) * (counts[crowded, None] / most)
-    picked = starts[crowded, None] + within.astype(np.int64)
     # Stretches may share an entry at their ends, which then counts twice.
-    times = np.bincount(picked.ravel(), minlength=len(order)) + is_kept
-    return np.append(0, np.cumsum(np.minimum(counts, most))), order.repeat(times)
+    order[starts[crowded, None] + stretch] = order[starts[crowded, None] + within.astype(np.int64)]
+    return starts[:-1] + np.minimum(counts, most)

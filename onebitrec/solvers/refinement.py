@@ -44,11 +44,13 @@ class Slopes:
 
     def __init__(self, problem: Problem, centres: Array, noise: float, hold_out: HoldOut) -> None:
         intervals, self.problem = problem.intervals, problem
-        centre, kept = centres[intervals.user] * ~intervals.is_pair, ~problem.is_held(hold_out)
-        self.bounds = tuple(
-            np.where(kept, (bound - centre) / noise, end).astype(np.float32)
-            for bound, end in ((intervals.lower, -np.inf), (intervals.upper, np.inf))
+        centre = centres.take(intervals.user) * ~intervals.is_pair
+        held = np.flatnonzero(problem.is_held(hold_out))
+        lower, upper = self.bounds = tuple(
+            np.divide(bound - centre, noise, out=np.empty(len(bound), np.float32))
+            for bound in (intervals.lower, intervals.upper)
         )
+        lower[held], upper[held] = -np.inf, np.inf
         self.sharpness = (1 / intervals.noise_factor).astype(np.float32)
 
     def move_to(self, matrix: LowRank) -> tuple[Array, Array]:
