@@ -26,6 +26,7 @@ SHAPES = [
     (160_000, 60_000, 25_000_000, [(DESCRIBED, "obsvt2")]),
     (5_000, 1_000_000, 5_000_000, [(PLAIN, "obsvt2"), (TIMED, "obsvt2")]),
 ]
+GROWTH = 1_000_000, 10_000_000
 START, SPAN = 1_600_000_000, 10**8
 
 
@@ -96,7 +97,7 @@ def measure(path: Path, given: str, solver: str) -> dict[str, Any]:
     test, train = table.iloc[:TEST_ROWS], table.iloc[TEST_ROWS:]
     items = catalogue(stored["tastes"]) if given == DESCRIBED else None
     model = obr.Recommender(solver).fit(train[:20_000])  # loads the compiled code
-    rounds = 3 if len(train) < 2e6 and solver != "bayes" else 1
+    rounds = 3 if len(train) in GROWTH and solver != "bayes" else 1
     seconds = median_seconds({"Fit, s": lambda: model.fit(train, items=items)}, rounds)
     start = time.perf_counter()
     assert len(model.recommend()) == 10 * len(model.users_)
@@ -129,7 +130,7 @@ def main() -> None:
     table = pd.DataFrame(rows)
     usual = one_user(obr.Recommender().fit(common.thumbs(common.load("ml-1m"))))
     by_size = table.set_index(["Rows", "Given", "Solver"])[["Fit, s", "Peak GB"]]
-    growth = by_size.loc[10_000_000] / by_size.loc[1_000_000]
+    growth = by_size.loc[GROWTH[1]] / by_size.loc[GROWTH[0]]
     formats = dict.fromkeys(["Users", "Items", "Rows"], ",") | {"Peak GB": ".2f"}
     paragraphs = [
         "## Scale",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from onebitrec._support.arrays import renumbered, run_starts
+from onebitrec._support.arrays import renumbered, run_starts, sorted_starts
 from onebitrec.data.feedback import lack_of_comparison
 from onebitrec.data.ids import Ids
 from onebitrec.data.rows import Feedback, Rows
@@ -18,15 +18,16 @@ _FEWEST_USERS, _MOST_HEAVY = 10, 20
 def heavy_apart(feedback: Feedback) -> tuple[Feedback, Feedback | None]:
     """The others' rows, and those of the heavy accounts if there are any. Rows are sorted."""
     rows, n_users = feedback.rows, len(feedback.users)
-    if n_users < _FEWEST_USERS or np.bincount(rows.user).max(initial=0) <= _LEAST_ITEMS:
+    starts = sorted_starts(rows.user, n_users)
+    if n_users < _FEWEST_USERS or np.diff(starts).max() <= _LEAST_ITEMS:
         return feedback, None
     is_counted = run_starts(rows.user, rows.item)
     if feedback.like_level is not None:
         # Repeated pairs add up, and would drown the thumbs. Among pairs alone, they are a judge's.
         is_counted |= rows.is_pair
-    counts = np.bincount(rows.user[is_counted], minlength=n_users)
+    counts = np.diff(np.flatnonzero(is_counted).searchsorted(starts))
     busy = np.sort(counts)[-int(np.clip(n_users // 100, 2, _MOST_HEAVY))]
-    is_heavy = (counts > max(_LEAST_ITEMS, _TIMES_THE_BUSIEST * busy))[rows.user]
+    is_heavy = (counts > max(_LEAST_ITEMS, _TIMES_THE_BUSIEST * busy)).repeat(np.diff(starts))
     if not is_heavy.any() or (
         lack_of_comparison(others := rows.take(~is_heavy)) and not lack_of_comparison(rows)
     ):

@@ -37,6 +37,8 @@ class _Tuned:
     n_candidates = 120
     """For each validation query, the best items under the default weights."""
     users_for_units, cells_for_units = 100, 7_500_000
+    share_to_go_on = 0.8
+    """Of the events: a first fit that had more is where the second starts."""
     least_share = 0.01
     """A feature with less of the weight than this is dropped, unless its `low` is above 0."""
     sequence_gains = 1.01, 1.05, 1.2
@@ -84,8 +86,7 @@ def fit_signals(
         signals = signals.having(replace(signal, weights=weights))
     for signal in signals:
         signals = signals.having(signal.finished(training, signals))
-    users = signals[SVD].everyones_factors(log.weighted(0, training.view_weight))
-    return FittedSignals(signals, users)
+    return FittedSignals(signals, signals[SVD].everyones_factors(training))
 
 
 def _with_learned_shares(training: Training) -> Training:
@@ -132,11 +133,14 @@ def _with_learned_shares(training: Training) -> Training:
         outcomes.append((gain, first, signals, shares))
     _, first, signals, shares = max(outcomes, key=lambda outcome: outcome[0])
     training = replace(training, view_weight=first.view_weight, shares=shares)
+    # A hold-out by time hides the newest tastes, so only a random one leaves the SVD a good start.
+    if not training.is_timed and len(kept) > _Tuned.share_to_go_on * len(training.log):
+        training = replace(training, first_fit=signals)
     if kept is events or (sequence := Sequence.fit(first, signals)) is None:
         return training
     sequence = replace(sequence, weights=np.ones(1))
     weight, caution = _sequence_trial(signals.having(sequence), first, queries, shares)
-    first_fit = signals.having(replace(sequence, caution=caution))
+    first_fit = signals.without(SVD).having(replace(sequence, caution=caution))
     return replace(
         training, shares=shares | {Sequence.name: np.array([weight])}, first_fit=first_fit
     )

@@ -1,6 +1,6 @@
 """What some users have done, as the weights that signals put on their items."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,11 +92,10 @@ class History:
         lasting = _LASTING_EVENTS / np.maximum(np.diff(self.starts), _LASTING_EVENTS)
         return self.freshness[-1] + lasting.astype(np.float32)[self.events.user]
 
-    def kept(self, name: str, compute: Callable[["History"], Any]) -> Any:
-        """Something that both a signal and a rule need, computed once."""
-        if (value := vars(self).get(key := f"for {name}")) is None:
-            value = vars(self)[key] = compute(self)
-        return value
+    def kept(self, key: Hashable, compute: Callable[["History"], Any]) -> Any:
+        """Something that several signals or rules need, computed once."""
+        held = vars(self).setdefault("_kept", {})
+        return held[key] if key in held else held.setdefault(key, compute(self))
 
     def totals(self, values: Array) -> Array:
         """For each user, the sum over their events."""

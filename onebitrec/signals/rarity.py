@@ -48,7 +48,7 @@ class Rarity(Signal):
         Where those items hold most of it, as in a small catalogue, a new one would top all lists.
         """
         svd, liked = signals[SVD], training.log.weighted(0, training.view_weight)
-        users, items = svd.everyones_factors(liked), svd.space.fitted
+        users, items = svd.everyones_factors(training).copy(), svd.space.fitted
         users[:, -1] *= signals[Popularity].weights[0]
         whole = float(users.sum(axis=0, dtype=float) @ items.sum(axis=0, dtype=float))
         tried = float(np.einsum("ij,ij->", users, liked.times(items), dtype=float))

@@ -11,7 +11,6 @@ from onebitrec._support.cached import cached
 from onebitrec._support.paged import PagedArray
 from onebitrec.linalg.regression import Regression, has_features
 from onebitrec.linalg.scaling import COUNT_DAMPING, Scaling
-from onebitrec.linalg.sparse import SparseMatrix
 from onebitrec.linalg.subspace import Subspace
 from onebitrec.signals import svd_features
 from onebitrec.signals.base import (
@@ -35,6 +34,8 @@ class _Tuned:
     """Chosen on validation rows of public data sets."""
 
     n_factors, n_fine_factors, sweeps = 63, 127, 4
+    further_sweeps = 2
+    """In their place, when it starts from the vectors of the first fit."""
     user_power, item_power = 0.5, 0.35
     """The matrix is divided by these powers of its row and column sums."""
     cutoffs, sharpness = (3, 8, 16, 32, 52), 8
@@ -104,12 +105,17 @@ class SVD(Signal):
         )
         random, shape = np.random.default_rng(training.draws.seed), training.log.shape
         start = training.draws.item_vectors(min(width + 1, *shape))
+        item_scale = (by_item + COUNT_DAMPING).astype(np.float32) ** _Tuned.item_power
+        first, sweeps = training.first_fit and training.first_fit.get(cls), _Tuned.sweeps
+        if first and first.space.fitted.shape == start.shape:
+            start /= np.linalg.norm(start, axis=0)
+            start[:, :-1] = first.space.fitted[:, :-1] * (first.input_weights * item_scale)[:, None]
+            sweeps = _Tuned.further_sweeps
         subspace = Subspace(shape, width + 1, random, scalings, start=start)
-        singular = subspace.sweep(matrix, _Tuned.sweeps)
+        singular = subspace.sweep(matrix, sweeps)
         vectors = singular.right[:, :width]
         filters = np.array([_filter(singular.values, at)[:width] for at in _Tuned.cutoffs])
 
-        item_scale = (by_item + COUNT_DAMPING).astype(np.float32) ** _Tuned.item_power
         # An item cannot point to itself; as in EASE (Steck, 2019), the others make up for that.
         output_scale = item_scale / np.maximum(1 - vectors**2 @ filters[len(filters) // 2], 0.2)
         likes = training.log.weighted(0, training.view_weight).margins()[1]
@@ -126,8 +132,7 @@ class SVD(Signal):
 
     def finished(self, training: Training, signals: Signals) -> "SVD":
         svd, (of_users, of_items) = self, training.features
-        liked = training.log.weighted(0, training.view_weight)
-        users = self.everyones_factors(liked)
+        users = self.everyones_factors(training)
         popularity = signals.by_name["popularity"].weights[0]
         if of_items is not None and len(training.log):
             tried = training.log.weighted(DISLIKE_AS_INTERACTION, training.view_weight)
@@ -138,9 +143,10 @@ class SVD(Signal):
                 np.interp(counts.sum() / len(users), _Tuned.events_a_user, _Tuned.emphases)
             )
             svd = replace(svd, space=ItemSpace.of(rows), from_items=regression, emphasis=emphasis)
-            users = svd.everyones_factors(liked)
+            users = svd.everyones_factors(training)
         if of_users is not None and len(training.log):
-            arguments = svd.space.fitted, users, liked.margins()[0], popularity
+            likes = training.log.weighted(0, training.view_weight).margins()[0]
+            arguments = svd.space.fitted, users, likes, popularity
             svd = replace(svd, from_users=svd_features.for_users(of_users, *arguments))
         shares = {name: share.sum() for name, share in (training.shares or {}).items()}
         near = shares.get("item_knn", 0) + shares.get("next_items", 0)
@@ -183,13 +189,23 @@ class SVD(Signal):
 
     def factors_from(self, history: History, profiles: Array | None = None) -> Array:
         """From the fitted items. The last columns of `profiles` fade as likes add up."""
+        return self._from_sums(*history.kept(self.space, self._sums), profiles)
+
+    def _sums(self, history: History) -> tuple[Array, Array]:
         events = history.weighted(history.liked)
         sums = kernels.scoring.weighted_rows(events, self.space.rows.first, self.input_weights)
-        return self._from_sums(sums, history.totals(history.liked_in_fit), profiles)
+        return sums, history.totals(history.liked_in_fit)
 
-    def everyones_factors(self, liked: SparseMatrix) -> Array:
-        terms = self.space.fitted * self.input_weights[:, None]
-        return self._from_sums(liked.times(terms), liked.margins()[0], None)
+    def everyones_factors(self, training: Training) -> Array:
+        """Once it has its weights."""
+
+        def compute() -> Array:
+            liked = training.log.weighted(0, training.view_weight)
+            terms = self.space.fitted * self.input_weights[:, None]
+            return self._from_sums(liked.times(terms), liked.margins()[0], None)
+
+        factors: Array = training.kept(self.space, compute)
+        return factors
 
     def with_items(self, n_items: int, described: Described | None) -> "SVD":
         n_fitted, n_before = self.space.n_fitted, len(self.space.rows)

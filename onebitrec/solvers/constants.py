@@ -30,6 +30,7 @@ class Search:
     CELLS_TO_WIDEN = 64  # For each user and item. With fewer, more factors only fit noise.
     PROGRESS = 1e-4  # The share of the loss by which an iteration must lower it.
     RISE = 2e-3  # A loss this share above its best is overfitting, not resting.
+    CLEAR_RISE = 15.0  # Nats above the best, over all held-out cells, that end a run at full rank.
 
 
 class RadiusSearch:

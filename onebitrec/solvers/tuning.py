@@ -273,13 +273,15 @@ def follow(
             best = Outcome(matrices, rank, number, calibration, record)
             best_loss, progressed = loss or 0.0, number
         rising = loss is not None and loss > best_loss * (1 + Search.RISE)
-        if number - progressed >= _patience(iterate, number, rising) or iterate.change < tolerance:
+        lost = 0.0 if loss is None else (loss - best_loss) * len(validator or ())
+        patience = _patience(iterate, number, rising, lost)
+        if number - progressed >= patience or iterate.change < tolerance:
             break
     return best
 
 
-def _patience(iterate: Iterate, number: int, rising: bool) -> int:
+def _patience(iterate: Iterate, number: int, rising: bool, lost_nats: float) -> int:
     """How long to wait for progress. Until the next singular value enters, the loss can rest."""
     if iterate.rank >= iterate.matrix.left.shape[1]:
-        return 3 + (0 if rising else number // 10)
+        return 2 if lost_nats > Search.CLEAR_RISE else 3 + (0 if rising else number // 10)
     return (8 if rising else 30) + number // 4

@@ -55,11 +55,12 @@ def test_the_kernel_keeps_the_largest_entries_of_the_dense_product(width, with_p
     expected[expected < np.sort(expected, axis=1)[:, [-width]]] = 0
 
     starts, order = group_by(source_item, N_ITEMS)
+    by_item = starts, starts[1:], order
     out = np.zeros((N_ITEMS, width), np.int32), np.zeros((N_ITEMS, width), np.float32)
     sources, targets = (weight, begin, end, place, tied), (target_item, target_weight)
     for part in ((0, 9), (9, N_ITEMS)):
         kernels.neighbours.strongest(
-            (starts, order), sources, (*targets, target_place), BACKWARDS, scale, out, *part
+            by_item, sources, (*targets, target_place), BACKWARDS, scale, out, *part
         )
     np.testing.assert_allclose(dense(*out), expected, rtol=1e-5)
 

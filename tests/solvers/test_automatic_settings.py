@@ -1,4 +1,4 @@
-from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,23 @@ from onebitrec.solvers.calibration import Calibration
 from onebitrec.solvers.tuning import Iterate, follow
 
 
-def best_iteration(losses):
-    """Of a run that stays at rank 1 of 32, and has these held-out losses."""
-    matrix, remaining = LowRank(np.zeros((1, 32)), np.zeros((1, 32))), iter(losses)
-    validator = SimpleNamespace(
-        restart=lambda: None, calibrate=lambda _: Calibration(1.0, loss=next(remaining))
-    )
-    run = [Iterate(matrix, 1, 0.5, 1.0)] * len(losses)
+def best_iteration(losses, rank=1, n_held=100):
+    """Of a run that stays at that rank of 32, and has these held-out losses."""
+    matrix, validator = LowRank(np.zeros((1, 32)), np.zeros((1, 32))), MagicMock()
+    validator.calibrate.side_effect = [Calibration(1.0, loss=loss) for loss in losses]
+    validator.__len__.return_value = n_held
+    run = [Iterate(matrix, rank, 0.5, 1.0)] * len(losses)
     return follow(run, validator, lambda: None, limit=300, stop_early=True).iterations
 
 
 def test_a_resting_loss_is_waited_out_and_a_rising_one_is_not():
     assert best_iteration([0.6] * 25 + [0.5]) == 26
     assert best_iteration([0.6] + [0.62] * 24 + [0.5]) == 1
+
+
+def test_a_rise_at_full_rank_ends_the_run_sooner_on_many_held_out_cells():
+    losses = [0.6, 0.605, 0.61, 0.5]
+    assert [best_iteration(losses, 32, n_held) for n_held in (100, 30_000)] == [4, 1]
 
 
 def test_max_rank_holds_for_the_averaged_iterates():
