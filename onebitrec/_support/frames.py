@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_TEXT = pd.Index(["text"]).dtype
+
 
 def frame(columns: dict[str, Any]) -> pd.DataFrame:
     """As `pd.DataFrame(columns)`, for arrays and indexes that the result may keep."""
@@ -20,6 +22,11 @@ def frame(columns: dict[str, Any]) -> pd.DataFrame:
     arrays = [a if isinstance(a, np.ndarray) and a.flags.writeable else a.copy() for a in arrays]
     names, index = _names(tuple(columns)).view(), pd.RangeIndex(len(arrays[0]))
     return pd.DataFrame._from_arrays(arrays, names, index, verify_integrity=False)
+
+
+def texts(values: Any) -> Any:
+    """A column of the type that this pandas gives to text, without its look at every value."""
+    return pd.array(values, _TEXT) if isinstance(_TEXT, pd.StringDtype) else values
 
 
 @lru_cache

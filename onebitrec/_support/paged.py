@@ -118,6 +118,8 @@ class PagedArray:
         return np.zeros((count, *self.first.shape[1:]), self.dtype)
 
     def _spans(self) -> list[tuple[slice, Array]]:
+        if not self.pages:
+            return []
         cut = ((at * _PAGE_ROWS, rows) for at, rows in self.pages.items())
         cut = ((start, rows[: len(self) - start]) for start, rows in cut)
         return [(slice(start, start + len(rows)), rows) for start, rows in cut]

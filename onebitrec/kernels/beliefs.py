@@ -15,6 +15,7 @@ _MOST_ROUNDS = 40
 _DAMPING = 0.8
 # In deviations of the noise: the change in every preference at which the rounds stop.
 _TOLERANCE = 2e-3
+_ONE, _TWO, _THREE = map(uint64, (1, 2, 3))
 
 
 @vector_kernel
@@ -26,29 +27,61 @@ def _dot(left: Array, a: int, right: Array, b: int, length: int) -> float:
 
 
 @vector_kernel
-def _factorise(precision: Array, design: Array, sites: Array, scratch: Array, root: Array) -> None:
-    """`root` becomes the Cholesky factor of `precision + design @ diag(sites) @ design.T`."""
+def _add_gram(design: Array, sites: Array, scratch: Array, out: Array) -> None:
+    """Add `design @ diag(sites) @ design.T` to the lower triangle. A pass serves four entries."""
     size, count = design.shape
-    for a in range(size):
+    for a in range(uint64(size)):
         for j in range(uint64(count)):
-            scratch[0, j] = design[a, j] * sites[j]
-        for b in range(a + 1):
-            value = precision[a, b] + _dot(scratch, 0, design, b, count) - _dot(root, a, root, b, b)
-            root[a, b] = math.sqrt(max(value, 1e-300)) if a == b else value / root[b, b]
+            scratch[j] = design[a, j] * sites[j]
+        for first in range(0, a + uint64(1), 4):
+            # A short last group repeats its last entry.
+            b = uint64(first)
+            c, d, e = min(b + _ONE, a), min(b + _TWO, a), min(b + _THREE, a)
+            w = x = y = z = 0.0
+            for j in range(uint64(count)):
+                w += scratch[j] * design[b, j]
+                x += scratch[j] * design[c, j]
+                y += scratch[j] * design[d, j]
+                z += scratch[j] * design[e, j]
+            sums = out[a, b] + w, out[a, c] + x, out[a, d] + y, out[a, e] + z
+            out[a, b], out[a, c], out[a, d], out[a, e] = sums
+
+
+@vector_kernel
+def _factorise(matrix: Array) -> None:
+    """Its lower triangle becomes its Cholesky factor, and the rest zero."""
+    for b in range(uint64(len(matrix))):
+        diagonal = 0.0
+        for a in range(b, uint64(len(matrix))):
+            value = matrix[a, b]
+            for at in range(b):
+                value -= matrix[a, at] * matrix[b, at]
+            if a == b:
+                matrix[b, b] = diagonal = math.sqrt(max(value, 1e-300))
+            else:
+                matrix[a, b], matrix[b, a] = value / diagonal, 0
 
 
 @vector_kernel
 def _solve(root: Array, right: Array, out: Array) -> None:
     """`out = inverse(root) @ right`, for a lower triangle."""
+    count = uint64(right.shape[1])
     for a in range(uint64(len(root))):
-        for j in range(uint64(right.shape[1])):
+        for j in range(count):
             out[a, j] = right[a, j]
-        for b in range(a):
-            factor = root[a, b]
-            for j in range(uint64(right.shape[1])):
-                out[a, j] -= factor * out[b, j]
+        b = uint64(0)
+        while b + _THREE < a:
+            c, d, e = b + _ONE, b + _TWO, b + _THREE
+            w, x, y, z = root[a, b], root[a, c], root[a, d], root[a, e]
+            for j in range(count):
+                out[a, j] -= w * out[b, j] + x * out[c, j] + y * out[d, j] + z * out[e, j]
+            b = e + _ONE
+        for c in range(b, a):
+            w = root[a, c]
+            for j in range(count):
+                out[a, j] -= w * out[c, j]
         factor = 1 / root[a, a]
-        for j in range(uint64(right.shape[1])):
+        for j in range(count):
             out[a, j] *= factor
 
 
@@ -88,12 +121,17 @@ def propagate(
     size, count = design.shape
     root, whitened = np.zeros((size, size)), np.empty((size, count))
     precisions, shifts, values = np.zeros(count), np.zeros((1, count)), np.zeros(count)
-    anchor, mean, scratch = np.zeros(size), np.zeros(size), np.empty((1, count))
+    anchor, mean, scratch = np.zeros(size), np.zeros(size), np.empty(count)
     for a in range(size):
         for b in range(size):
             anchor[a] += precision[a, b] * prior_mean[b]
     for round_ in range(_MOST_ROUNDS + 1):
-        _factorise(precision, design, precisions, scratch, root)
+        for a in range(size):
+            for b in range(a + 1):
+                root[a, b] = precision[a, b]
+        if round_:
+            _add_gram(design, precisions, scratch, root)
+        _factorise(root)
         for a in range(size):
             total = anchor[a] + _dot(shifts, 0, design, a, count)
             for b in range(a):

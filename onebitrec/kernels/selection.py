@@ -65,32 +65,35 @@ def best_of_each(row: Int64s, keys: Float64s, n_rows: int, n: int) -> tuple[Arra
 
 @typed_kernel
 def freshness(
-    starts: Int64s, time: Float64s, steps: Float32s, decays: Float64s, faded: float
+    starts: Int64s, time: Float64s, steps: Float32Rows, decays: Float64s, faded: float
 ) -> Array:
-    """Decays × events: what is left of each event after the `steps` of its user's later ones.
+    """Rows of `steps` × decays × events: what is left of each after its user's later steps.
 
     Events at one time share the places that they fill. Less than `faded` counts as nothing.
     """
-    result, heap = np.zeros((len(decays), len(time)), np.float32), np.empty(len(time), np.int64)
-    rates = np.log(decays)
-    horizons = math.log(faded) / rates
-    horizon = horizons.max()
+    result = np.zeros((len(steps), len(decays), len(time)), np.float32)
+    heap, remains = np.empty(len(time), np.int64), np.empty((len(steps), len(decays)))
     for user in range(len(starts) - 1):
-        size, later = starts[user + 1] - starts[user], 0.0
+        size, most = starts[user + 1] - starts[user], 1.0
+        remains[:] = 1
         _fill_heap(heap, starts[user], starts[user + 1], time)
-        while size and later < horizon:
-            moment, end, tied = time[heap[0]], size, 0.0
+        while size and most > faded:
+            moment, end, most = time[heap[0]], size, 0.0
             while size and time[heap[0]] == moment:
-                tied, size = tied + steps[_pop(heap, size, time)], size - 1
-            for which in range(len(rates)):
-                if later < horizons[which]:
-                    rate = rates[which]
-                    left = math.exp(rate * later)
-                    if tied > 1:
-                        left *= -math.expm1(rate * tied) / (tied * (1 - decays[which]))
-                    for at in range(size, end):
-                        result[which, heap[at]] = left
-            later += tied
+                _pop(heap, size, time)
+                size -= 1
+            for turn in range(len(steps)):
+                tied = 0.0
+                for at in range(size, end):
+                    tied += steps[turn, heap[at]]
+                for which in range(len(decays)):
+                    left, decay = remains[turn, which], decays[which]
+                    if left > faded:
+                        fall = decay if tied == 1 else decay**tied if tied else 1.0
+                        share = (1 - fall) / (tied * (1 - decay)) if tied > 1 else 1.0
+                        for at in range(size, end):
+                            result[turn, which, heap[at]] = left * share
+                        remains[turn, which], most = left * fall, max(most, left * fall)
     return result
 
 
@@ -110,21 +113,24 @@ def decayed_means(
     """
     starts, items, dislikes = events
     n_users = len(starts) - 1
-    result = np.zeros((2 * n_users, len(decays), rows.shape[1]))
+    result = np.zeros((2 * n_users, len(decays), rows.shape[1]), np.float32)
+    steps = np.ones((2, len(items)), np.float32)
+    for event in range(len(items)):
+        steps[1, event] -= dislikes[event]
+    left = freshness(starts, time, steps, decays.astype(np.float64), faded)
     for turn in range(2):
-        steps = np.float32(1) - np.float32(turn) * dislikes
-        left = freshness(starts, time, steps, decays.astype(np.float64), faded)
         for user in range(n_users):
             for which in range(len(decays)):
-                mean, total = result[turn * n_users + user, which], 0.0
+                place, total = turn * n_users + user, 0.0
                 for event in range(starts[user], starts[user + 1]):
-                    weight = steps[event] * left[which, event]
+                    weight = steps[turn, event] * left[turn, which, event]
                     if weight:
                         row = row_of[items[event]] if items[event] < len(row_of) else 0
                         total += weight
-                        for k in range(uint64(len(mean))):
-                            mean[k] += weight * rows[row, k]
-                mean /= max(total, 1.0)
+                        for k in range(uint64(rows.shape[1])):
+                            result[place, which, k] += weight * rows[row, k]
+                for k in range(uint64(rows.shape[1])):
+                    result[place, which, k] /= max(total, 1.0)
     return result
 
 

@@ -1,4 +1,4 @@
-"""The loops of the sequence network's training. Its matrix products are NumPy's.
+"""The loops of the sequence network. In training, its matrix products are NumPy's.
 
 `runs` holds where each run of events begins, and last their number. `rows` are the events' rows in
 `table`, each an output embedding and then what the input embedding adds to it.
@@ -10,7 +10,8 @@ import numpy as np
 from numpy import float32, uint64
 
 from onebitrec._support.arrays import Array
-from onebitrec.kernels import vector_kernel
+from onebitrec.kernels import typed_kernel, vector_kernel
+from onebitrec.kernels.types import Float32Rows
 
 Batch = tuple[Array, Array, Array, Array]
 """`runs`, `rows`, and for each event whether it is an input and whether it is a target."""
@@ -120,3 +121,47 @@ def adam(rows: Array, values: Array, slopes: Array, moments: Array, settings: Ar
             mean = means[k] = first * means[k] + (float32(1) - first) * slope[k]
             square = squares[k] = second * squares[k] + (float32(1) - second) * slope[k] ** 2
             vector[k] = shrinking * vector[k] - rate * mean / (math.sqrt(square) + float32(1e-9))
+
+
+@vector_kernel
+def _add_products(left: Array, right: Array, out: Array) -> None:
+    """Add `left @ right` for two rows, which share each pass over `right`."""
+    for at in range(uint64(left.shape[1] // 2)):
+        i, j = at + at, at + at + uint64(1)
+        a, b, c, d = left[0, i], left[0, j], left[1, i], left[1, j]
+        for k in range(uint64(right.shape[1])):
+            first, second = right[i, k], right[j, k]
+            out[0, k] += a * first + b * second
+            out[1, k] += c * first + d * second
+
+
+@typed_kernel
+def vectors(means: Float32Rows, hidden: Float32Rows, output: Float32Rows, skipped: int) -> Array:
+    """`Layers.forward` for lists, with a 1 at the end. Unlike it, no row depends on its batch.
+
+    `means` has a flat context for each user, and then a second one for each.
+    """
+    n_users, (n_hidden, width) = len(means) // 2, output.shape
+    result, contexts = np.ones((2, n_users, width + 1), np.float32), means[:2].copy()
+    both, gated = np.empty((2, 2 * n_hidden), np.float32), np.empty((2, n_hidden), np.float32)
+    sums = np.empty((2, width), np.float32)
+    for user in range(n_users):
+        for turn in range(2):
+            for k in range(contexts.shape[1]):
+                contexts[turn, k] = means[turn * n_users + user, k]
+            for k in range(2 * n_hidden):
+                both[turn, k] = hidden[-1, k]
+        _add_products(contexts, hidden, both)
+        for turn in range(2):
+            for k in range(n_hidden):
+                gated[turn, k] = max(both[turn, k], 0) * both[turn, n_hidden + k]
+            for k in range(width):
+                sums[turn, k] = contexts[turn, skipped * width + k]
+        _add_products(gated, output, sums)
+        for turn in range(2):
+            square = 0.0
+            for k in range(width):
+                square += sums[turn, k] ** 2
+            for k in range(width):
+                result[turn, user, k] = sums[turn, k] / np.sqrt(square / width + 1e-6)
+    return result

@@ -21,6 +21,7 @@ from onebitrec.signals.events import EventLog
 from onebitrec.signals.sequence import Sequence
 from onebitrec.signals.shown import ShownLog
 from onebitrec.signals.svd import SVD
+from onebitrec.signals.transitions import Transitions
 
 _CELLS_PER_BLOCK = 1 << 20
 
@@ -140,6 +141,9 @@ def _with_learned_shares(training: Training) -> Training:
         return training
     sequence = replace(sequence, weights=np.ones(1))
     weight, caution = _sequence_trial(signals.having(sequence), first, queries, shares)
+    if weight >= _Tuned.sequence_weights[-1]:
+        # Where the network gains this much, the transitions' regression adds nothing to it.
+        shares = shares | {Transitions.name: np.zeros(1)}
     first_fit = signals.without(SVD).having(replace(sequence, caution=caution))
     return replace(
         training, shares=shares | {Sequence.name: np.array([weight])}, first_fit=first_fit

@@ -30,6 +30,8 @@ class Interest:
         self.terms: list[Scores] = []
         self.log_factors: list[Scores] = []
         for signal in signals if only is None else only:
+            if not (signal.multiplies or signal.has_weight):
+                continue
             scores, last = signal.score(history, signals), self.terms[-1] if self.terms else None
             if signal.multiplies:
                 self.log_factors.append(scores)

@@ -9,8 +9,8 @@ from onebitrec import kernels
 from onebitrec._support.arrays import Array
 
 _LOWEST = np.finfo(np.float32).min
-# A list of n first looks at about 3 n + 10 candidates, which settles nine lists in ten.
-_PER_PLACE, _SPARE = 3, 10
+# A list of n first looks at about 4 n + 24 candidates, which settles nine lists in ten.
+_PER_PLACE, _SPARE = 4, 24
 
 
 class Lists(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onebitrec._support.arrays import Array
-from onebitrec._support.frames import frame
+from onebitrec._support.frames import frame, texts
 from onebitrec._support.notices import warn
 from onebitrec._support.paged import PagedArray
 from onebitrec.data.catalogue import Catalogue
@@ -159,7 +159,7 @@ class Fitted:
     def table(self, columns: dict[str, Any]) -> pd.DataFrame:
         """A result, with `item` turned from indices into ids, and titles where there are any."""
         items = self.items.take(columns["item"])
-        titles = {} if self.titles is None else {"title": pd.Index(self.titles.of(items))}
+        titles = {} if self.titles is None else {"title": texts(self.titles.of(items))}
         return frame(columns | {"item": items} | titles)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from onebitrec._support.arrays import Array
 from onebitrec._support.paged import PagedArray
-from onebitrec.data.ids import UNKNOWN, Ids
+from onebitrec.data.ids import FEW, UNKNOWN, Ids
 from onebitrec.errors import InputError
 
 
@@ -18,7 +18,7 @@ class Titles:
 
     def of(self, items: pd.Index) -> Array:
         """Empty for an item that has none."""
-        found = self.ids.find(items)
+        found = self.ids.find(items.tolist() if len(items) <= FEW else items)
         titles = np.full(len(items), "", dtype=object)
         titles[found != UNKNOWN] = self.texts.take(found[found != UNKNOWN])
         return titles

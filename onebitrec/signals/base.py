@@ -176,6 +176,10 @@ class Signal(ABC):
     def score(self, history: History, signals: "Signals") -> Scores:
         """The weighted sum of its features, for these users and any item, new ones too."""
 
+    @cached
+    def has_weight(self) -> bool:
+        return bool(self.weights.any())
+
     @classmethod
     def before_impressions(cls, signals: "Signals") -> "Signal | None":
         """For a model that gets its first ones in an update, if it can start without a fit."""

@@ -75,8 +75,8 @@ class History:
         """For each of `DECAYS`, what is left of each event."""
         if not self.is_timed:
             return np.zeros((len(DECAYS), len(self.events)), np.float32)
-        steps = np.minimum(self.liked + self.events.dislike, 1)
-        return kernels.selection.freshness(self.starts, self.events.times, steps, DECAYS, _FADED)
+        steps = np.minimum(self.liked + self.events.dislike, 1)[None]
+        return kernels.selection.freshness(self.starts, self.events.times, steps, DECAYS, _FADED)[0]
 
     @cached
     def recent(self) -> list[Array]:

@@ -7,12 +7,11 @@ import numpy as np
 
 from onebitrec import kernels
 from onebitrec._support.arrays import Array
-from onebitrec._support.cached import cached
 from onebitrec._support.paged import MANY_SHARE, PagedArray
 from onebitrec.signals.base import Described, Feature, Signal, Signals, Training, check_shapes
 from onebitrec.signals.events import Events
 from onebitrec.signals.history import History
-from onebitrec.signals.network import DECAYS, Layers, Network
+from onebitrec.signals.network import DECAYS, SKIPPED, Layers, Network
 from onebitrec.signals.network_training import Schedule, Trainer, untrained
 from onebitrec.signals.scores import Dot
 
@@ -122,15 +121,11 @@ class Sequence(Signal):
             (self.outputs, (n_items, width + 1)),
             (self.weights, (1,)),
         )
-        is_typed = self.row_of.dtype == np.int32 and self.inputs.dtype == np.float32
+        weights = self.inputs, self.layers.hidden, self.layers.output
+        is_typed = self.row_of.dtype == np.int32 and all(w.dtype == np.float32 for w in weights)
         is_outside = (self.row_of < 0) | (self.row_of >= len(self.inputs))
-        if not is_typed or is_outside.any() or self.caution < 0:
+        if not is_typed or n_hidden % 2 or is_outside.any() or self.caution < 0:
             raise ValueError("its sequence model is impossible")
-
-    @cached
-    def _exact_layers(self) -> Layers:
-        """In double precision, the rounding leaves no trace of the batch."""
-        return Layers(self.layers.hidden.astype(float), self.layers.output.astype(float))
 
     def _vectors(self, history: History) -> Array:
         """With the users' dislikes, and without. Zero for one who has liked and viewed nothing."""
@@ -143,9 +138,8 @@ class Sequence(Signal):
             DECAYS,
             _Tuned.faded,
         )
-        result = np.ones((2, history.n_users, self.inputs.shape[1] + 1), np.float32)
-        vectors = self._exact_layers.forward(contexts).vectors
-        result[..., :-1] = vectors.reshape(2, history.n_users, vectors.shape[1])
+        flat = contexts.reshape(len(contexts), len(self.layers.hidden) - 1)
+        result = kernels.sequence.vectors(flat, self.layers.hidden, self.layers.output, SKIPPED)
         result[:, history.n_liked == 0] = 0
         return result
 

@@ -71,6 +71,19 @@ def test_a_step_of_adam_moves_only_its_rows():
     assert not slopes[:, rows].any() and slopes[:, 0].all()
 
 
+def test_a_list_gets_the_vectors_that_training_does():
+    random = np.random.default_rng(0)
+    contexts = random.standard_normal((6, len(DECAYS), WIDTH), np.float32)
+    hidden, output = (
+        random.standard_normal(shape, np.float32)
+        for shape in ((contexts[0].size + 1, 12), (6, WIDTH))
+    )
+    found = kernels.sequence.vectors(contexts.reshape(6, -1), hidden, output, SKIPPED)
+    expected = Layers(hidden, output).forward(contexts.astype(float)).vectors
+    np.testing.assert_allclose(found[..., :-1].reshape(6, -1), expected, atol=1e-5)
+    assert (found[..., -1] == 1).all()
+
+
 def test_a_list_reads_the_contexts_that_training_does():
     random = np.random.default_rng(0)
     items, dislikes = random.integers(N_ROWS + 2, size=9, dtype=np.int32), random.random(9) < 0.3
