@@ -26,6 +26,8 @@ from tests import battles
 from tests.battles import at_random, decided, few_cast_most, fought, held_share
 
 ITEMS, BATTLES = 20, 3000
+# The battles that one run needs differ tenfold by luck, so a mean takes many runs.
+PROPOSAL_RUNS = 500
 Log = Callable[[Any, Any], pd.DataFrame]
 
 
@@ -178,25 +180,27 @@ def proposals() -> list[str]:
     kinds = {"Evenly spaced": lambda _: np.linspace(-2, 2, ITEMS), "Normal": planted}
     for name, draw in kinds.items():
         counts = []
-        for random in randoms(60):
+        for random in randoms(PROPOSAL_RUNS):
             strengths = draw(random)
             counts.append(
                 [battles_to_top_five(random, strengths, is_proposed=p) for p in (False, True)]
             )
         chance, proposed = np.mean(counts, axis=0)
+        excess = np.array(counts) @ [-proposed / chance, 1] / chance
         rows.append(
             {
                 "Strengths": name,
                 "Random": chance,
                 "Proposed": proposed,
                 "Saved": 1 - proposed / chance,
+                "±": 1.96 * excess.std() / np.sqrt(len(excess)),
             }
         )
     return [
         "### Proposed battles",
         f"Battles until the board's top five of {ITEMS} are the true ones, three rounds of "
-        "40 running: the mean of 60 runs, each cut off at 3,000.",
-        table(rows, Random=",.0f", Proposed=",.0f", Saved=".0%"),
+        f"40 running: the mean of {PROPOSAL_RUNS} runs, each cut off at 3,000, with a 95% margin.",
+        table(rows, Random=",.0f", Proposed=",.0f", Saved=".0%", **{"±": ".0%"}),
     ]
 
 
