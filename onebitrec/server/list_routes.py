@@ -12,6 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from onebitrec.data.ids import as_index
+from onebitrec.errors import InputError
 from onebitrec.io.values.event_types import Meaning
 from onebitrec.recommender import Recommender, arrivals, held, rows
 from onebitrec.server import describing, filtering, messages
@@ -48,7 +49,9 @@ def router(service: Service, types: Mapping[str, Meaning]) -> APIRouter:
         if marks:
             headers["X-Arm"] = quote(marks["arm"], safe="")
         lister = Lister(serving, serving.model, user, options, arm)
-        if options.record or options.write_back_type:
+        if options.write_back_type and not options.record:
+            raise InputError("A write-back needs the list recorded. Leave out record=false.")
+        if options.record:
             delay = (
                 messages.duration_of(options.write_back_delay) if options.write_back_type else None
             )

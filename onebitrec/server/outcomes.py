@@ -23,7 +23,8 @@ def _cells() -> tuple[Any, Any]:
 def _answers(database: Database, *tests: Any) -> Any:
     """The likes and dislikes that stand, each with the last list before it that had its item.
 
-    A thumb comes after a list by its time or by its arrival, so a slow clock loses none.
+    A thumb comes after a list by its time or by its arrival, so a slow clock loses none. One that
+    is dated over a day before is history, however late it arrives.
     """
     (joined, cell), later = _cells(), log.alias()
     is_replaced = sa.exists().where(
@@ -49,6 +50,7 @@ def _answers(database: Database, *tests: Any) -> Any:
         .join(log, (log.c.user_id == lists.c.user_id) & (log.c.item_id == cell.c.key))
         .where(log.c.kind.in_(["like", "dislike", "rating"]), ~is_replaced, *tests)
         .where((log.c.time >= lists.c.time) | (log.c.position > lists.c.log_position))
+        .where(log.c.time > lists.c.time - DAY)
         .subquery()
     )
     return sa.select(matches).where(matches.c.recency == 1).subquery().c

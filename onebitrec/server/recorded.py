@@ -9,13 +9,14 @@ from operator import itemgetter
 from sys import intern
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
 from onebitrec.io.values.event_types import SHOWN
 from onebitrec.server.database import Database
 from onebitrec.server.entries import LogEntries
-from onebitrec.server.tables import lists, recording
+from onebitrec.server.tables import FEEDBACK, lists, log, recording
 
 Row = dict[str, Any]
 
@@ -85,16 +86,22 @@ def impressions(database: Database, after: int, until: int) -> LogEntries:
     return _impressions(database, is_wanted, (lists.c.released, lists.c.position))
 
 
-def all_impressions(database: Database) -> tuple[LogEntries, int]:
-    """With the last release among them, and with the lists of visits that go on.
+def for_a_fit(database: Database, entries: LogEntries) -> tuple[LogEntries, int]:
+    """The impressions that go with the log's `entries`, and the last release among them.
 
-    Without those, a fit would take their thumbs for likes that users sought out by themselves.
-    Their release then adds nothing, as a model holds a showing at one time only once.
+    Visits that go on add the showings that have feedback, or the fit would take it for likes that
+    users sought out by themselves. The rest wait, so that no list fades while it is on screen. A
+    model holds a showing at one time only once, so the release does not count any twice.
     """
-    going_on = _impressions(database, lists.c.released.is_(None), (lists.c.position,))
-    released = database.head().released
-    shown = LogEntries.joined([impressions(database, 0, released), going_on])
-    return shown.take(slice(-_MOST_IMPRESSIONS, None)), released
+    has_acted = sa.exists().where(
+        log.c.user_id == lists.c.user_id, log.c.position > sa.func.coalesce(lists.c.log_position, 0)
+    )
+    going_on = _impressions(database, lists.c.released.is_(None) & has_acted, (lists.c.position,))
+    said = entries.take(pd.Index(entries.user).isin(going_on.user)).of_kind(*FEEDBACK)
+    cells = set(zip(said.user, said.item, strict=True))
+    is_answered = [cell in cells for cell in zip(going_on.user, going_on.item, strict=True)]
+    going_on, released = going_on.take(np.array(is_answered, bool)), database.head().released
+    return LogEntries.joined([impressions(database, 0, released), going_on]), released
 
 
 def _impressions(

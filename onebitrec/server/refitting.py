@@ -62,10 +62,11 @@ def refit(store: Store, position: int, text_model: str | None = None) -> None:
         given = applying.without(given, new)
     if facts.can_refit:
         deleted = removals.of_kind(tables.NO_ITEM)
-        shown, released = recorded.all_impressions(database)
+        entries = LogEntries.read(database, 0, position)
+        shown, released = recorded.for_a_fit(database, entries)
         gone = dict(zip(deleted.item, deleted.time, strict=True))
         shown = shown.take(~(shown.time <= pd.Series(shown.item).map(gone).to_numpy(float)))
-        entries = LogEntries.joined([LogEntries.read(database, 0, position), shown])
+        entries = LogEntries.joined([entries, shown])
         model = _fitted(store, given, entries, set(gone), text_model)
         fitted_at = time.time()
     else:

@@ -47,6 +47,13 @@ def test_outcomes_by_day(database_url, model_file):
     assert days[-1]["ShareLiked"] == pytest.approx(2 / 3)
 
 
+def test_an_old_like_that_arrives_late_answers_no_list(database_url, model_file):
+    server = InProcess(database_url, obr.load(model_file))
+    old, new = server.get("/recommend/7", n=2)
+    server.post("/feedback", [row("like", 7, old, time.time() - 30 * DAY), row("like", 7, new)])
+    assert sum(day["Likes"] for day in server.get("/outcomes")) == 1
+
+
 def test_an_experiment(database_url, model_file):
     server, other = InProcess(database_url, obr.load(model_file)), InProcess(database_url)
     assert server.http.get("/experiment").status_code == 404

@@ -2,7 +2,6 @@
 
 import time
 
-import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
@@ -82,6 +81,8 @@ def test_write_back_gives_a_fresh_list_after_its_delay(server):
     assert listed(server, 4, **query) == listed(server, 4, **query)
     assert stored(server, 4)[0].left_out_from == stored(server, 4)[0].time + 600
     assert server.get("/user/3/feedback") == []
+    refused = server.http.get("/recommend/3", params=query | {"record": False})
+    assert refused.status_code == 400 and "record=false" in refused.json()["detail"]
 
 
 def test_an_ended_visit_reaches_every_server_and_refit_as_shown(fresh, database_url, model_file):
@@ -104,17 +105,17 @@ def test_an_ended_visit_reaches_every_server_and_refit_as_shown(fresh, database_
     assert same_list(InProcess(database_url).scores(7), fresh.scores(7))
 
 
-def test_a_refit_during_a_visit_knows_which_thumbs_answer_its_lists(fresh):
+def test_a_refit_during_a_visit_knows_its_answers_and_fades_nothing(fresh):
     for _ in range(3):
-        items = listed(fresh, "guest")
-    fresh.post("/feedback", [row("like", "guest", items[0])])
+        items = listed(fresh, 7)
+    fresh.post("/feedback", [row("like", 7, items[0])])
     fresh.service.recorder.flush()
-    showings = fresh.refitted().fitted_.model.signals[Showings]
-    assert showings.counts[0].sum() == 1 and np.count_nonzero(showings.counts[1]) == 10
-    during = fresh.scores("guest")
+    signals = fresh.refitted().fitted_.model.signals
+    assert signals[Showings].counts[0].sum() == 1
+    assert len(set(fresh.scores(7)) & set(items)) >= 6
 
     end_visits(fresh)
-    assert same_list(fresh.scores("guest"), during)
+    assert len(set(fresh.scores(7)) & set(items)) < 6
     assert len(fresh.service.current().model.fitted_.model.users.everyone().shown) == 10
 
 
@@ -126,7 +127,7 @@ def test_posted_impressions(fresh, database_url, model_file):
     shown = {"user": 7, "item": list(map(int, items)), "rank": [1, 2, 3], "timestamp": END}
     expected = scores_of(obr.load(model_file).update(shown=pd.DataFrame(shown)).recommend(7, 90))
     # Those of a visit that goes on wait for its end.
-    fresh.post("/feedback", [row("shown", 7, latest := next(iter(expected)))])
+    fresh.post("/feedback", [row("shown", 7, next(iter(expected)))])
     assert len(stored(fresh, 7)) == 2 and same_list(fresh.scores(7, n=90), expected)
 
     fresh.post("/feedback", [row("like", 7, items[0], END)])
@@ -134,8 +135,7 @@ def test_posted_impressions(fresh, database_url, model_file):
     assert same_list(fresh.scores(7), InProcess(database_url).scores(7), 1e-3)
     fresh.call("DELETE", f"/item/{items[1]}")
     fitted = fresh.refitted().fitted_
-    shown = fitted.items.take(fitted.model.users.everyone().shown.item)
-    assert shown.tolist() == [*items[::2], latest]
+    assert fitted.items.take(fitted.model.users.everyone().shown.item).tolist() == items[::2]
 
 
 def test_lists_go_with_their_user_and_with_age(fresh, database_url):
