@@ -20,7 +20,7 @@ from onebitrec.evaluation.models.peers import Implicit, SurpriseFactors
 from onebitrec.solvers import OBSVT2
 
 DATA = "ml-1m"
-WITH_TIMES = "obsvt2, with times"
+WITH_TIMES = "obsvt2, with times and its sequence model"
 
 
 @cache
@@ -55,13 +55,13 @@ def fit_times(train: pd.DataFrame, table: pd.DataFrame, tuned_svd: dict[str, flo
                 "Times obsvt2's": [each / seconds["obsvt2"] for each in seconds.values()],
             }
         ),
-        formats={"Fit, s": ".2f", "Times obsvt2's": ".1f"},
+        formats={"Fit, s": ".2f", "Times obsvt2's": ".2f"},
     )
 
 
 def serving_times(train: pd.DataFrame) -> str:
     model, als = obr.Recommender().fit(train), Implicit("als").fit(train)
-    timed = obr.Recommender().fit(timed_rows())
+    timed, quick = (obr.Recommender(sequence=on).fit(timed_rows()) for on in ("auto", False))
     everyone, newcomers = np.arange(als.values.shape[0]), count(10**6)
     counts = train["user"].value_counts()
     typical = train[train["user"] == counts.index[len(counts) // 2]]
@@ -77,7 +77,8 @@ def serving_times(train: pd.DataFrame) -> str:
     user = typical["user"].iloc[0]
     pairs = [
         ("Top 10 for all users", model.recommend, "implicit's batch `recommend`", als_lists, 9),
-        ("The same, with times", timed.recommend, "implicit's batch `recommend`", als_lists, 9),
+        ("The same, with times", quick.recommend, "implicit's batch `recommend`", als_lists, 9),
+        ("With the sequence model", timed.recommend, "implicit's batch `recommend`", als_lists, 9),
         (
             "Choosing a question",
             lambda: model.ask(user),
@@ -153,7 +154,8 @@ def main() -> None:
         "all; Surprise uses one. Medians of runs taken in turn, with compiled code already cached. "
         "onebitrec's time is the whole `fit` from a DataFrame, with its own tuning, calibration "
         "and ranker. The peers' is the one call on their prepared input, without the "
-        f"search for the tuned settings. {common.CREDITS[DATA]}",
+        f"search for the tuned settings. ALS has its defaults (100 factors, 15 iterations), and "
+        f"is given a sparse matrix of the likes alone. Surprise gets all the thumbs. {common.CREDITS[DATA]}",
         fit_times(train, table, tuned_svd),
         f"A process that loads the data and fits peaks at {memory:.2f} GB. {iteration_time(train)}",
         serving_times(train),

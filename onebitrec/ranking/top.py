@@ -9,8 +9,9 @@ from onebitrec import kernels
 from onebitrec._support.arrays import Array
 
 _LOWEST = np.finfo(np.float32).min
-# A list of n first looks at about 4 n + 24 candidates, which settles nine lists in ten.
-_PER_PLACE, _SPARE = 4, 24
+# A list of n first looks at about 3 n + 10 candidates, which settles most lists. For a lone user,
+# a second look costs far more than a longer first one.
+_PER_PLACE, _SPARE, _SPARE_ALONE = 3, 10, 34
 
 
 class Lists(NamedTuple):
@@ -51,7 +52,9 @@ def best(
         return found.take(order), cutoffs
 
     n = min(n, bounds.shape[1])
-    first = _under_the_largest(bounds, _PER_PLACE * n + _SPARE)
+    first = _under_the_largest(
+        bounds, _PER_PLACE * n + (_SPARE if len(bounds) > 1 else _SPARE_ALONE)
+    )
     lists, cutoffs = best_from(first)
     if not (is_open := (least := least_bound(cutoffs)) < first).any():
         return lists
