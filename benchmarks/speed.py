@@ -154,8 +154,9 @@ def main() -> None:
         "all; Surprise uses one. Medians of runs taken in turn, with compiled code already cached. "
         "onebitrec's time is the whole `fit` from a DataFrame, with its own tuning, calibration "
         "and ranker. The peers' is the one call on their prepared input, without the "
-        f"search for the tuned settings. ALS has its defaults (100 factors, 15 iterations), and "
-        f"is given a sparse matrix of the likes alone. Surprise gets all the thumbs. {common.CREDITS[DATA]}",
+        "search for the tuned settings. ALS has its defaults (100 factors, 15 iterations), and "
+        "is given a sparse matrix of the likes alone. Surprise gets all the thumbs. "
+        f"{common.CREDITS[DATA]}",
         fit_times(train, table, tuned_svd),
         f"A process that loads the data and fits peaks at {memory:.2f} GB. {iteration_time(train)}",
         serving_times(train),
