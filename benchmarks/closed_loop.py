@@ -119,7 +119,7 @@ def impressions_of(thumbs: pd.DataFrame, for_each: int) -> pd.DataFrame:
 def fit_with(for_each: int) -> tuple[float, float]:
     """The seconds of a fit, and the gigabytes that it allocates at most."""
     thumbs = common.thumbs(common.load("ml-1m-ordered"))
-    fit = partial(obr.Recommender().fit, thumbs, shown=None)
+    fit = partial(obr.Recommender(sequence=False).fit, thumbs, shown=None)
     if for_each:
         fit = partial(fit, shown=impressions_of(thumbs, for_each))
     tracemalloc.start()
@@ -135,8 +135,8 @@ def cost() -> list[str]:
     table["Times the first fit"] = table["Seconds"] / table["Seconds"][0]
     return [
         "### What impressions cost",
-        "A default fit of MovieLens 1M with times, and generated impressions, which half of the "
-        "thumbs answer. Memory is what the "
+        "A fit of MovieLens 1M with times and without the sequence model. Half of the thumbs "
+        "answer the generated impressions. Memory is what the "
         f"fit allocates beside its input. {common.CREDITS['ml-1m']}",
         common.markdown_table(table, formats=dict.fromkeys(table.columns[1:], ".2f")),
     ]

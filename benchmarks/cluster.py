@@ -21,7 +21,7 @@ from distributed import Client, LocalCluster
 
 from benchmarks.common import markdown_table, write_block
 from onebitrec._support.notices import no_notices
-from onebitrec.recommender import Recommender, fitting
+from onebitrec.recommender import Recommender, training
 from onebitrec.solvers import OBSVT2
 
 WORKERS = 2
@@ -86,7 +86,7 @@ def measure(folder: Path, warm_up: Path, address: str | None) -> Run:
     with no_notices():
         fitted(warm_up, OBSVT2(iterations=2, shrinkage=1, margin=1, max_rank=WIDTH))
         before, start = (peak_memory(), worker_peaks()), time.perf_counter()
-        with mock.patch.object(fitting, "_progress_bar", lambda shown: nullcontext(note)):
+        with mock.patch.object(training, "_progress_bar", lambda shown: nullcontext(note)):
             model = fitted(folder, OBSVT2())
     seconds = time.perf_counter() - start
     grown = peak_memory() - before[0], worker_peaks() - before[1]
