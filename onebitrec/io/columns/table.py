@@ -118,7 +118,8 @@ def cell_keys(users: IdColumn, items: IdColumn) -> np.ndarray:
 
 def has_repeats(keys: np.ndarray) -> bool:
     """By sorting, which is several times quicker than hashing."""
-    return not np.diff(np.sort(keys)).all()
+    keys = np.sort(keys)
+    return bool((keys[1:] == keys[:-1]).any())
 
 
 def with_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
