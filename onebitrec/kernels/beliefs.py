@@ -30,10 +30,11 @@ def _dot(left: Array, a: int, right: Array, b: int, length: int) -> float:
 def _add_gram(design: Array, sites: Array, scratch: Array, out: Array) -> None:
     """Add `design @ diag(sites) @ design.T` to the lower triangle. A pass serves four entries."""
     size, count = design.shape
-    for a in range(uint64(size)):
+    for row in range(size):
+        a = uint64(row)
         for j in range(uint64(count)):
             scratch[j] = design[a, j] * sites[j]
-        for first in range(0, a + uint64(1), 4):
+        for first in range(0, row + 1, 4):
             # A short last group repeats its last entry.
             b = uint64(first)
             c, d, e = min(b + _ONE, a), min(b + _TWO, a), min(b + _THREE, a)
@@ -76,10 +77,10 @@ def _solve(root: Array, right: Array, out: Array) -> None:
             for j in range(count):
                 out[a, j] -= w * out[b, j] + x * out[c, j] + y * out[d, j] + z * out[e, j]
             b = e + _ONE
-        for c in range(b, a):
-            w = root[a, c]
+        for rest in range(b, a):
+            w = root[a, rest]
             for j in range(count):
-                out[a, j] -= w * out[c, j]
+                out[a, j] -= w * out[rest, j]
         factor = 1 / root[a, a]
         for j in range(count):
             out[a, j] *= factor

@@ -189,7 +189,8 @@ class SVD(Signal):
 
     def factors_from(self, history: History, profiles: Array | None = None) -> Array:
         """From the fitted items. The last columns of `profiles` fade as likes add up."""
-        return self._from_sums(*history.kept(self.space, self._sums), profiles)
+        sums, counts = history.kept(self.space, self._sums)
+        return self._from_sums(sums, counts, profiles)
 
     def _sums(self, history: History) -> tuple[Array, Array]:
         events = history.weighted(history.liked)
