@@ -10,6 +10,7 @@ import click
 
 import onebitrec as obr
 from onebitrec._support.atomic import check_writable, locked
+from onebitrec._support.surrogates import escaped
 from onebitrec.cli.options import (
     Destination,
     event_option,
@@ -128,7 +129,8 @@ def update(
             if set(liked) & set(disliked):
                 raise click.UsageError("An item cannot be both liked and disliked.")
             signs = [1] * len(liked) + [-1] * len(disliked)
-            parts.append(pd.DataFrame({"user": user, "item": liked + disliked, "sign": signs}))
+            thumbs = {"user": escaped(user), "item": escaped(liked + disliked), "sign": signs}
+            parts.append(pd.DataFrame(thumbs))
         dropped = model.take_in(
             parts,
             events=events,

@@ -10,7 +10,7 @@ import onebitrec as obr
 from onebitrec.cli import main
 from tests.recommender import small_data
 
-MEASURES = ("score", "p_like", "prediction", "similarity", "effect", "p_like_effect")
+MEASURES = ("score", "p_like", "prediction", "similarity", "effect", "p_like_effect", "trending")
 
 
 @pytest.fixture(scope="session")

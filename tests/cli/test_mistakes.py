@@ -14,7 +14,6 @@ HUGE = 10**20 - 1
         ("recomend", "recomend"),
         ("--verbose", "--verbose"),
         ("fit stars.csv", "--output"),
-        ("update stars.obr --user caf\udce9 --like 101", "not valid text"),
         ("fit nothing.csv -o m.obr", "nothing.csv"),
         ("fit titles.csv -o m.obr", "rating"),
         ("fit stars.obr -o m.obr", "stars.obr"),

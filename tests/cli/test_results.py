@@ -199,3 +199,8 @@ def test_evaluate_gives_the_solvers_the_dither(table, flags, dither):
 )
 def test_evaluate_refuses_a_dither_that_would_do_nothing(run, line, cause):
     assert cause in run(f"evaluate {line}", succeeds=False).stderr
+
+
+def test_a_name_that_is_not_valid_text_is_kept_as_its_escape(run, table):
+    run("update stars.obr --user caf\udce9 --like 101")
+    assert table("recommend stars.obr --user caf\udce9 -n 1")["user"].tolist() == ["caf\\udce9"]

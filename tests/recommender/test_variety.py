@@ -50,7 +50,7 @@ def test_a_shaped_list_is_the_same_alone_and_in_a_batch(any_model, exposure):
     any_model.update([{"user": users[0], "winner": "fresh", "loser": any_model.items_[0]}])
     everyone = any_model.recommend(**options).set_index("user")
     alone = pd.concat(any_model.recommend(user, **options) for user in users).set_index("user")
-    pd.testing.assert_frame_equal(everyone.loc[users], alone, check_exact=True)
+    pd.testing.assert_frame_equal(everyone.loc[users.tolist()], alone, check_exact=True)
 
 
 def test_shaped_lists_keep_to_every_filter():
