@@ -85,7 +85,7 @@ def _from_labels(table: Table, found: dict[str, Any], sides: list[Any], thumbs: 
     by_item = np.full(len(column.codes), np.nan)
     if thumbs is None:
         for side, result in zip(sides, (1, -1), strict=True):
-            codes, items = pd.factorize(side)
+            codes, items = pd.factorize(pd.Series(side))
             at = {key: code for code, key in enumerate(keys)}
             same = np.array([at.get(thumb_key(item), -2) for item in items.tolist()])[codes]
             by_item[same == column.codes] = result
