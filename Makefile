@@ -33,7 +33,9 @@ test-slow: $(VENV)/.has-dev
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	@if $(BIN)/python -V | grep -qF ' 3.10.'; then \
+		echo "mypy is skipped: the last NumPy for Python 3.10 has faulty shape types."; \
+	else $(BIN)/mypy; fi
 	$(BIN)/lint-imports
 
 # Builds the manual in build/site, and fails on a broken link.

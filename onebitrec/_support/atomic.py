@@ -125,6 +125,9 @@ def _target(path: str | os.PathLike[str]) -> Path:
     given = Path(path).expanduser()
     if not given.resolve().parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {given.parent} does not exist.")
+    # This refuses a name that is too long. From Python 3.14 on, `exists` would only say no.
+    with suppress(FileNotFoundError):
+        given.stat()
     return given.resolve()
 
 

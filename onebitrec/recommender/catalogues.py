@@ -157,7 +157,7 @@ def _described(indices: Array, catalogue: Catalogue, rows: Array) -> Described:
 
 def _tell_what_helps(catalogue: Catalogue, model: Model) -> None:
     if found := features.regressions(model, catalogue.role):
-        names, shares = list(catalogue.kinds), np.max([each.shares for each in found], axis=0)
+        names, shares = list(catalogue.kinds), np.stack([each.shares for each in found]).max(axis=0)
         helping = [names[at] for at in np.argsort(-shares) if shares[at] > _LEAST_SHARE]
         verdict = f"these help, most first: {listed(helping)}" if helping else "no column helps"
         notice(terminal_safe(f"On held-out {catalogue.role}s, {verdict}."))

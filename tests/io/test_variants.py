@@ -52,7 +52,7 @@ VARIANTS = {
         f"dates {form}": lambda f, form=form: saved(f, date_format=form)
         for form in ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%a %b %d %H:%M:%S UTC %Y")
     },
-    "blank rows": lambda f: saved(f, lineterminator="\n\n,,,\n"),
+    "blank rows": lambda f: saved(f, lineterminator="\r\n").replace("\r\n", "\n\n,,,\n"),
     "title": lambda f: "Shop export, March 2024\n\n" + saved(f),
     "two exports joined": lambda f: saved(f[:2]) + saved(f[2:]),
     "JSON under a key": lambda f: (

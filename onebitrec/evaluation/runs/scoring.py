@@ -80,7 +80,7 @@ def _score_lists(
 ) -> Samples:
     numbers, liked, n_lists = fold.list_of_row[at], fold.liked[at], len(fold.list_users)
     n_likes = np.bincount(numbers[liked], minlength=n_lists)
-    judged = np.zeros((n_lists, min(k, max(fold.n_items, n_likes.max()))), dtype=np.int8)
+    judged = np.zeros((n_lists, min(k, max(fold.n_items, int(n_likes.max())))), dtype=np.int8)
     if len(lists):
         tested = {"list": numbers, "item": fold.test_ids[1][at], "sign": np.where(liked, 1, -1)}
         hits = lists.merge(pd.DataFrame(tested))

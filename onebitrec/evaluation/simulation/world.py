@@ -98,7 +98,8 @@ class World:
         cells = pd.DataFrame({"user": rows, "item": columns, "rating": self._thumbs, "day": 0})
         self.known = cells[is_known]
         self.visits = [
-            rng.choice(len(users), scenario.visitors, replace=False) for _ in range(scenario.days)
+            np.asarray(rng.choice(len(users), scenario.visitors, replace=False))
+            for _ in range(scenario.days)
         ]
 
     def answers(self, lists: pd.DataFrame) -> np.ndarray:

@@ -304,7 +304,7 @@ def _kind_of_numbers(words: str, numbers: Array) -> str:
     if _DATE_NAME.search(words) and len(numbers) and (numbers > 1e7).mean() >= 0.5:
         return "date"
     is_whole = _is_stray((numbers != np.rint(numbers)).sum(), len(numbers))
-    is_flag = _is_stray((~np.isin(numbers, (0, 1))).sum(), len(numbers))
+    is_flag = _is_stray(int((~np.isin(numbers, (0, 1))).sum()), len(numbers))
     return "category" if is_whole and (is_flag or _CODE_NAME.search(words)) else "number"
 
 
@@ -316,7 +316,7 @@ def _are_vectors(words: str, values: list[Any]) -> bool:
     if not vectors or not _is_most(len(vectors), len(filled)):
         return False
     [(width, rows)] = Counter(map(len, vectors)).most_common(1)
-    with_fractions = sum((np.nan_to_num(vector) % 1 > 0).any() for vector in vectors)
+    with_fractions = sum(bool((np.nan_to_num(vector) % 1 > 0).any()) for vector in vectors)
     if not _is_stray(with_fractions, len(vectors)):
         return width > 1
     # Whole numbers may be the ids of tags, which no row would hold twice.
