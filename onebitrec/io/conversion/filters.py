@@ -248,7 +248,8 @@ def _span(value: Any, form: CellFormat) -> tuple[float, float]:
     if _PERIOD.fullmatch(text):
         with suppress(ValueError):
             period = np.datetime64(text)
-            after = period + np.timedelta64(1, np.datetime_data(period.dtype))
+            unit: Any = np.datetime_data(period.dtype)
+            after = period + np.timedelta64(1, unit)
             start, end = np.array([period, after]).astype("M8[s]").astype(np.float64)
             return start, np.nextafter(end, -np.inf)
     start = seconds_or_blank([text], form.day_first)[0]
