@@ -10,7 +10,6 @@ import click
 
 import onebitrec as obr
 from onebitrec._support.atomic import check_writable, locked
-from onebitrec._support.surrogates import escaped
 from onebitrec.cli.options import (
     Destination,
     event_option,
@@ -94,6 +93,7 @@ def update(
     """
     import pandas as pd
 
+    from onebitrec._support.surrogates import escaped
     from onebitrec.cli import feedback, inputs
 
     user, has_thumbs = reading.get("user"), bool(likes or dislikes)
