@@ -1,6 +1,6 @@
-"""A property that is computed once, without a lock."""
+"""Values that are computed once, without a lock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -21,3 +21,12 @@ class cached(Generic[Value]):
             return self  # type: ignore[return-value]
         value = instance.__dict__[self.name] = self.compute(instance)
         return value
+
+
+class Keeping:
+    """For an immutable object from which several others need the same result."""
+
+    def kept(self, key: Hashable, compute: Callable[[Any], Value]) -> Value:
+        """`compute(self)`, worked out once for each key."""
+        held: dict[Hashable, Value] = vars(self).setdefault("_kept", {})
+        return held[key] if key in held else held.setdefault(key, compute(self))

@@ -54,9 +54,7 @@ def _factorise(matrix: Array) -> None:
     for b in range(uint64(len(matrix))):
         diagonal = 0.0
         for a in range(b, uint64(len(matrix))):
-            value = matrix[a, b]
-            for at in range(b):
-                value -= matrix[a, at] * matrix[b, at]
+            value = matrix[a, b] - _dot(matrix, a, matrix, b, b)
             if a == b:
                 matrix[b, b] = diagonal = math.sqrt(max(value, 1e-300))
             else:

@@ -54,7 +54,7 @@ def scheduled(position: int, given_rows: int, every: int | None) -> int:
 def refit(store: Store, position: int, text_model: str | None = None) -> None:
     """Store the new model, unless a later one has been stored meanwhile."""
     database, started = store.database, time.monotonic()
-    bookmark, released = Bookmark.at(database, position), database.head().released
+    bookmark = Bookmark.at(database, position)
     given, facts = snapshots.read(database, GIVEN)
     removals = LogEntries.read(database, 0, position, removals=True)
     new = removals.take(removals.position > facts.position)
@@ -70,7 +70,7 @@ def refit(store: Store, position: int, text_model: str | None = None) -> None:
         model = _fitted(store, given, entries, set(gone), text_model)
         fitted_at = time.time()
     else:
-        serving = Serving.load(store)
+        released, serving = database.head().released, Serving.load(store)
         model = serving.advanced(store, position, released).model
         fitted_at, released = serving.facts.fitted_at or 0, max(released, serving.facts.released)
     files = {CURRENT: snapshots.packed(model)}

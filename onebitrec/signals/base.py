@@ -1,7 +1,7 @@
 """What every signal is, what it is fitted on, and what it is told afterwards."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -10,7 +10,7 @@ import scipy.sparse
 
 from onebitrec import kernels
 from onebitrec._support.arrays import Array, chunks
-from onebitrec._support.cached import cached
+from onebitrec._support.cached import Keeping, cached
 from onebitrec.linalg.regression import SideFeatures
 from onebitrec.signals.clock import Clock
 from onebitrec.signals.draws import Draws
@@ -39,7 +39,7 @@ class Feature(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Training:
+class Training(Keeping):
     """What signals are fitted on: first without some likes, to learn the weights, then on all."""
 
     log: EventLog
@@ -89,11 +89,6 @@ class Training:
         """A default for this log's size: a small one shows only the broadest tastes."""
         grown = np.interp(np.log(len(self.sample) + 1), _SMALL_AND_LARGE, [0, 1])
         return (1 - grown) * np.array(small) + grown * np.array(large)
-
-    def kept(self, key: Hashable, compute: Callable[[], Any]) -> Any:
-        """Something that several signals need, computed once."""
-        held = vars(self).setdefault("_kept", {})
-        return held[key] if key in held else held.setdefault(key, compute())
 
     def has_dropped(self, signal: type["Signal"]) -> bool:
         """Whether learning has given it no weight."""

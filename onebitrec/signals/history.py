@@ -1,14 +1,12 @@
 """What some users have done, as the weights that signals put on their items."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from onebitrec import kernels
 from onebitrec._support.arrays import Array
-from onebitrec._support.cached import cached
+from onebitrec._support.cached import Keeping, cached
 from onebitrec.linalg.scaling import COUNT_DAMPING
 from onebitrec.signals.events import Events
 from onebitrec.signals.shown import ShownCells
@@ -25,7 +23,7 @@ _LASTING_EVENTS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class History(Keeping):
     """The events of users who are numbered from 0. Weights have an entry for each event."""
 
     events: Events
@@ -91,11 +89,6 @@ class History:
         """Recent events stand out, and the others count for less among more."""
         lasting = _LASTING_EVENTS / np.maximum(np.diff(self.starts), _LASTING_EVENTS)
         return self.freshness[-1] + lasting.astype(np.float32)[self.events.user]
-
-    def kept(self, key: Hashable, compute: Callable[["History"], Any]) -> Any:
-        """Something that several signals or rules need, computed once."""
-        held = vars(self).setdefault("_kept", {})
-        return held[key] if key in held else held.setdefault(key, compute(self))
 
     def totals(self, values: Array) -> Array:
         """For each user, the sum over their events."""

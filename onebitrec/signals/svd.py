@@ -199,14 +199,12 @@ class SVD(Signal):
 
     def everyones_factors(self, training: Training) -> Array:
         """Once it has its weights."""
+        return training.kept(self.space, self._everyones_factors)
 
-        def compute() -> Array:
-            liked = training.log.weighted(0, training.view_weight)
-            terms = self.space.fitted * self.input_weights[:, None]
-            return self._from_sums(liked.times(terms), liked.margins()[0], None)
-
-        factors: Array = training.kept(self.space, compute)
-        return factors
+    def _everyones_factors(self, training: Training) -> Array:
+        liked = training.log.weighted(0, training.view_weight)
+        terms = self.space.fitted * self.input_weights[:, None]
+        return self._from_sums(liked.times(terms), liked.margins()[0], None)
 
     def with_items(self, n_items: int, described: Described | None) -> "SVD":
         n_fitted, n_before = self.space.n_fitted, len(self.space.rows)
